@@ -21,9 +21,9 @@ from contenders import CONTENDERS, Contender
 from tqdm import tqdm
 
 from sinter_peel import _core, circuits, codes, theory
-from sinter_peel._bits import Bytes
-from sinter_peel._circuit_model import model_of_circuit
-from sinter_peel._engine import PRESETS
+from sinter_peel._base.bits import Bytes
+from sinter_peel._engine.recipes import PRESETS
+from sinter_peel._model.circuit import model_of_circuit
 
 BATCH = 1024
 MAX_TURNS = 40

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import stim
 
-from sinter_peel import _core, _faults
-from sinter_peel._bits import Bytes, pack, unpack
-from sinter_peel._engine import PRESETS, Engine, Recipe
-from sinter_peel._fallback import Projections
+from sinter_peel import _core
+from sinter_peel._base.bits import Bytes, pack, unpack
+from sinter_peel._engine.engine import Engine
+from sinter_peel._engine.fallback import Projections
+from sinter_peel._engine.recipes import PRESETS, Recipe
+from sinter_peel._model import tables
 
 
 @dataclass
@@ -22,20 +24,20 @@ class Contender:
 
 
 def ours(recipe: Recipe, dem: stim.DetectorErrorModel) -> Contender:
-    engine = Engine(_faults.from_dem(dem), recipe, dem=dem)
+    engine = Engine(tables.from_dem(dem), recipe, dem=dem)
     return Contender(lambda shots: engine.predict(shots)[0], engine)
 
 
 def on_one_basis(build: Callable[[Any, Any], Any], dem: stim.DetectorErrorModel) -> Contender:
     """Gives a peer the model on which it does best: each basis with observables, on its own."""
-    table = _faults.from_dem(dem)
+    table = tables.from_dem(dem)
     view = Projections(_core.Decoder(table, distance=1), table)
     parts = []
     for basis in view.predicting_bases:
         projected = view.tables[basis]
         rows = np.unique(projected.detectors)
-        decoder = build(_faults.check_matrix(projected).tocsr()[rows], projected.probabilities)
-        parts.append((rows, decoder, _faults.observable_matrix(projected)))
+        decoder = build(tables.check_matrix(projected).tocsr()[rows], projected.probabilities)
+        parts.append((rows, decoder, tables.observable_matrix(projected)))
 
     def predict(shots: Bytes) -> Bytes:
         events = unpack(shots ^ view.expected_events, table.num_detectors)

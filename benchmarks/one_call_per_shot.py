@@ -21,7 +21,8 @@ import scipy.sparse
 import stim
 from numpy.typing import NDArray
 
-from sinter_peel import PeelDecoder, _core, _faults, codes
+from sinter_peel import PeelDecoder, _core, codes
+from sinter_peel._model import tables
 
 BASELINE = {
     "bp_method": "ms",
@@ -52,8 +53,8 @@ def circuit_work() -> Iterator[Work]:
         return
     for name, shots in CIRCUIT_SHOTS.items():
         dem = stim.Circuit.from_file(Path(folder, f"{name}.stim")).detector_error_model()
-        table = _faults.from_dem(dem).merged()
-        matrices = _faults.check_matrix(table), _faults.observable_matrix(table)
+        table = tables.from_dem(dem).merged()
+        matrices = tables.check_matrix(table), tables.observable_matrix(table)
         yield Work(f"`{name}`", *matrices, table.probabilities, 2, shots)
 
 

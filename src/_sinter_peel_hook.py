@@ -86,7 +86,7 @@ def _register(sinter: "Any") -> None:
             _load_decoder(self._name).decode_via_files(**arguments)
 
         def __reduce__(self) -> "tuple[Any, ...]":
-            return _load_decoder, (self._name,)
+            return _load_decoder(self._name).__reduce_ex__(1)  # type: ignore[no-any-return]
 
     for name in _decoder_names():
         decoder = LazyDecoder(name)
@@ -95,13 +95,13 @@ def _register(sinter: "Any") -> None:
 
 
 def _decoder_names() -> list[str]:
-    """Reads the keys of `sinter_peel._sinter._DECODERS`, without running the package."""
+    """Reads the keys of `sinter_peel._sinter.names._DECODERS`, without running the package."""
     import ast
     import importlib.util
     import pathlib
 
     package: Any = importlib.util.find_spec("sinter_peel")
-    source = pathlib.Path(package.origin).with_name("_sinter.py").read_bytes()
+    source = pathlib.Path(package.origin).parent.joinpath("_sinter", "names.py").read_bytes()
     for statement in ast.parse(source).body:
         match statement:
             case ast.AnnAssign(target=ast.Name(id="_DECODERS"), value=ast.Dict(keys=keys)):
@@ -110,6 +110,7 @@ def _decoder_names() -> list[str]:
 
 
 def _load_decoder(name: str) -> "Any":
-    from sinter_peel._sinter import sinter_decoders
+    """Pickles of version 1 call this by name."""
+    from sinter_peel._sinter.names import sinter_decoders
 
     return sinter_decoders()[name]

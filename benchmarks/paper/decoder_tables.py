@@ -14,8 +14,10 @@ from measure import Effort, Packed, count_wrong, interval, paper_model, peel_rat
 from numpy.typing import NDArray
 from report import Plot, Row, Table
 
-from sinter_peel import DemDecoder, _bits, _core, _faults, circuits, codes
-from sinter_peel._paper_fallback import BasisBpOsd
+from sinter_peel import DemDecoder, _core, circuits, codes
+from sinter_peel._base import bits
+from sinter_peel._engine.paper import BasisBpOsd
+from sinter_peel._model import tables
 
 Floats = NDArray[np.float64]
 BASELINE = "ldpc BP+OSD"
@@ -37,15 +39,15 @@ def _time_calls(decode: Callable[[Packed], Packed], shots: Packed) -> tuple[list
 
 def _run_baseline(dem: stim.DetectorErrorModel, events: Packed) -> tuple[Packed, Floats]:
     """Returns ldpc's predictions and its time for each shot. It is built once, beforehand."""
-    baseline = BasisBpOsd(_faults.from_dem(dem).merged())
-    answers, times = _time_calls(baseline.decode, _bits.unpack(events, dem.num_detectors))
-    return _bits.pack([baseline.observables @ answer % 2 for answer in answers]), times
+    baseline = BasisBpOsd(tables.from_dem(dem).merged())
+    answers, times = _time_calls(baseline.decode, bits.unpack(events, dem.num_detectors))
+    return bits.pack([baseline.observables @ answer % 2 for answer in answers]), times
 
 
 def _race(dem: stim.DetectorErrorModel, events: Packed, flips: Packed) -> dict[str, float]:
     """Decodes the same shots one at a time, with the `paper` preset and with ldpc alone."""
     decoder = DemDecoder(dem, "paper")
-    answers, from_python = _time_calls(decoder.decode, _bits.unpack(events, dem.num_detectors))
+    answers, from_python = _time_calls(decoder.decode, bits.unpack(events, dem.num_detectors))
     seconds, stages = _core.time_each_shot(decoder._engine.core, events)
     baseline_predictions, baseline = _run_baseline(dem, events)
     # A shot that the core hands on is charged its whole time, BP+OSD and Python included.
@@ -58,7 +60,7 @@ def _race(dem: stim.DetectorErrorModel, events: Packed, flips: Packed) -> dict[s
         "ldpc mean": float(baseline.mean()),
         "median ratio": float(np.median(baseline) / np.median(core)),
         "mean ratio": float(baseline.mean() / core.mean()),
-        "failures": count_wrong(_bits.pack(answers), flips),
+        "failures": count_wrong(bits.pack(answers), flips),
         "ldpc failures": count_wrong(baseline_predictions, flips),
     }
 

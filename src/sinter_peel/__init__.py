@@ -1,10 +1,11 @@
 """Fast decoders for quantum LDPC codes, for stim, sinter and ldpc."""
 
-from sinter_peel._dask import collect_on_dask
-from sinter_peel._dem_decoder import DemDecoder
-from sinter_peel._peel_decoder import PeelDecoder
-from sinter_peel._sinter import SinterPeelDecoder, sinter_decoders
-from sinter_peel._streaming import StreamingDecoder
+from sinter_peel._decoders.dem import DemDecoder
+from sinter_peel._decoders.peel.decoder import PeelDecoder
+from sinter_peel._decoders.streaming.decoder import StreamingDecoder
+from sinter_peel._sinter.dask.collect import collect_on_dask
+from sinter_peel._sinter.decoders import SinterPeelDecoder
+from sinter_peel._sinter.names import sinter_decoders
 
 __all__ = [
     "DemDecoder",

@@ -16,7 +16,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from sinter_peel import _gf2, _parameters
+from sinter_peel._base import gf2, parameters
 
 __all__ = ["BBCode", "get"]
 
@@ -67,8 +67,8 @@ class BBCode:
     """
 
     def __init__(self, l: int, m: int, a: str, b: str) -> None:
-        self._l = _parameters.whole_number("l", l, minimum=1)
-        self._m = _parameters.whole_number("m", m, minimum=1)
+        self._l = parameters.whole_number("l", l, minimum=1)
+        self._m = parameters.whole_number("m", m, minimum=1)
         if self.n > _MAX_QUBITS:
             raise ValueError(
                 f"l={l} and m={m} give {self.n} qubits, but at most {_MAX_QUBITS} are supported."
@@ -78,14 +78,14 @@ class BBCode:
         matrix_a, matrix_b = self._matrix(self._a_terms), self._matrix(self._b_terms)
         self._hx = np.hstack([matrix_a, matrix_b])
         self._hz = np.hstack([matrix_b.T, matrix_a.T])
-        self._lz = _gf2.extend_span(self._hz, _gf2.null_space(self._hx))
+        self._lz = gf2.extend_span(self._hz, gf2.null_space(self._hx))
         if not len(self._lz):
             raise ValueError(
                 f"a={a!r} and b={b!r} encode no qubit for l={l}, m={m}: the checks have full "
                 "rank. Choose other polynomials or orders, or take a known code from codes.get."
             )
-        unpaired = _gf2.extend_span(self._hx, _gf2.null_space(self._hz))
-        self._lx = _gf2.multiply(_gf2.inverse(_gf2.multiply(unpaired, self._lz.T)), unpaired)
+        unpaired = gf2.extend_span(self._hx, gf2.null_space(self._hz))
+        self._lx = gf2.multiply(gf2.inverse(gf2.multiply(unpaired, self._lz.T)), unpaired)
 
     @property
     def l(self) -> int:  # noqa: E743
@@ -181,7 +181,7 @@ def get(n: int) -> BBCode:
     >>> get(32).name
     '[[32,8,2]]'
     """
-    n = _parameters.whole_number("n", n, minimum=1)
+    n = parameters.whole_number("n", n, minimum=1)
     if n not in _CATALOGUE:
         raise ValueError(
             f"No known code has n={n}. Choose from {sorted(_CATALOGUE)}, or give the "

@@ -10,10 +10,11 @@ import numpy as np
 import stim
 import tqdm
 
+import sinter_peel.theory as theory
 from sinter_peel._cli import files, flags, models
-from sinter_peel._dem_decoder import DemDecoder
+from sinter_peel._decoders.dem import DemDecoder
 
-SUMMARY = "Print the theory's figures for a model, and the share of shots that each stage finishes."
+SUMMARY = "Print the theory's figures for a model, the decoder's plan, and each stage's share."
 
 _THEORY_FIGURES = (
     "num_faults",
@@ -46,8 +47,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from sinter_peel import theory  # The other subcommands need not wait for it.
-
     files.refuse_to_overwrite(args.out, models.path(args))
     dem, decoder = models.load(args)
     with files.open_output(args.out) as write:
@@ -55,6 +54,7 @@ def run(args: argparse.Namespace) -> None:
         report: dict[str, Any] = {
             "model": {"num_detectors": dem.num_detectors, "num_observables": dem.num_observables},
             "theory": {name: _finite(getattr(analysis, name)) for name in _THEORY_FIGURES},
+            "plan": decoder.plan,
         }
         if args.shots:
             failures = _count_failures(dem, decoder, args.shots, args.seed)
@@ -89,7 +89,7 @@ def _count_failures(
     return failures
 
 
-def _table(report: dict[str, dict[str, Any]]) -> str:
+def _table(report: dict[str, Any]) -> str:
     def cell(value: Any) -> str:
         if isinstance(value, dict):
             return f"{value['shots']:>12}{value['share']:>10.2%}"
@@ -100,5 +100,8 @@ def _table(report: dict[str, dict[str, Any]]) -> str:
     lines = []
     for heading, rows in report.items():
         lines.append(heading)
+        if isinstance(rows, str):
+            lines += [f"  {line}" for line in rows.splitlines()]
+            continue
         lines += [f"  {name:<18}{cell(value)}" for name, value in rows.items()]
     return "\n".join(lines)

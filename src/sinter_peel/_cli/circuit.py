@@ -2,7 +2,8 @@
 
 import argparse
 
-from sinter_peel import circuits, codes
+import sinter_peel.circuits as circuits
+import sinter_peel.codes as codes
 from sinter_peel._cli import files, flags
 
 SUMMARY = "Write a memory circuit for a bivariate bicycle code."

@@ -11,7 +11,7 @@ import numpy as np
 import tqdm
 
 from sinter_peel._cli import files, flags, models, shots
-from sinter_peel._dem_decoder import DemDecoder
+from sinter_peel._decoders.dem import DemDecoder
 
 SUMMARY = "Predict observable flips from detection events, and count failures."
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import stim
 
-from sinter_peel._circuit_model import model_of_circuit
 from sinter_peel._cli import files
-from sinter_peel._dem_decoder import DemDecoder
-from sinter_peel._engine import recipe_for
+from sinter_peel._decoders.dem import DemDecoder
+from sinter_peel._engine.recipes import recipe_for
+from sinter_peel._model.circuit import model_of_circuit
 
 # stim parses blocks by recursion, and overflows the stack on thousands of levels.
 _MAX_NESTING = 100

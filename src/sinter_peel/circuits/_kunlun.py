@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import stim
 
-from sinter_peel import _parameters, codes
+import sinter_peel.codes as codes
+from sinter_peel._base import parameters
 from sinter_peel.circuits._cz_cycle import cz_layers
 from sinter_peel.circuits._experiment import gate, memory_experiment, noise
 from sinter_peel.circuits._layout import Layout, without
@@ -37,8 +38,8 @@ def kunlun_memory(rounds: int = 6, basis: str = "Z") -> stim.Circuit:
     >>> circuit.num_detectors, circuit.num_observables
     (49, 4)
     """
-    rounds = _parameters.whole_number("rounds", rounds, minimum=1)
-    _parameters.one_of("basis", basis, ("X", "Z"))
+    rounds = parameters.whole_number("rounds", rounds, minimum=1)
+    parameters.one_of("basis", basis, ("X", "Z"))
     layout = Layout(codes.get(18), skip_x=(2, 8), skip_z=(3, 4))
     data, ancillas = layout.data, layout.ancillas["Z"] + layout.ancillas["X"]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import stim
 
-from sinter_peel import _parameters
+from sinter_peel._base import parameters
 from sinter_peel.circuits._experiment import gate, memory_experiment, noise
 from sinter_peel.circuits._layout import LEFT, RIGHT, Coupling, Layout
 from sinter_peel.codes import BBCode, _require_code
@@ -32,8 +32,8 @@ def paper_memory(code: BBCode, rounds: int = 12, p: float = 1e-3) -> stim.Circui
     """
     code = _require_code(code)
     layout = Layout(code, skip_x=range(code.n // 2))
-    rounds = _parameters.whole_number("rounds", rounds, minimum=1)
-    p = _parameters.probability("p", p)
+    rounds = parameters.whole_number("rounds", rounds, minimum=1)
+    p = parameters.probability("p", p)
     data, ancillas = layout.data, layout.ancillas["Z"]
 
     cycle = ["TICK", *gate("R", ancillas), *noise("X_ERROR", p, ancillas)]

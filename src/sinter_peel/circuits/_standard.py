@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import stim
 
-from sinter_peel import _parameters
+from sinter_peel._base import parameters
 from sinter_peel.circuits._cz_cycle import cz_layers
 from sinter_peel.circuits._experiment import gate, memory_experiment
 from sinter_peel.circuits._experiment import noise as channel
@@ -47,11 +47,11 @@ def memory(
     (936, 8784)
     """
     layout = Layout(_require_code(code))
-    rounds = _parameters.whole_number("rounds", rounds, minimum=1)
-    p = _parameters.probability("p", p)
-    _parameters.one_of("basis", basis, ("X", "Z"))
-    _parameters.one_of("noise", noise, ("uniform", "si1000"))
-    _parameters.one_of("detectors", detectors, ("both", "basis"))
+    rounds = parameters.whole_number("rounds", rounds, minimum=1)
+    p = parameters.probability("p", p)
+    parameters.one_of("basis", basis, ("X", "Z"))
+    parameters.one_of("noise", noise, ("uniform", "si1000"))
+    parameters.one_of("detectors", detectors, ("both", "basis"))
     preparation, cycle, read_out = (_uniform if noise == "uniform" else _si1000)(layout, basis, p)
     return memory_experiment(
         layout,

@@ -9,6 +9,7 @@ formula, which describes `circuits.paper_memory` only. `peeling_clears` measures
 0.8684 0.91
 """
 
+from sinter_peel._base.intervals import wilson_interval
 from sinter_peel.theory._analysis import Analysis, analyze
 from sinter_peel.theory._closed_form import (
     FITTED_CLUSTER_FACTOR,
@@ -19,7 +20,6 @@ from sinter_peel.theory._closed_form import (
 )
 from sinter_peel.theory._peeling import peeling_clears
 from sinter_peel.theory._stopping import StoppingDistance, stopping_distance
-from sinter_peel.theory._wilson import wilson_interval
 
 __all__ = [
     "FITTED_CLUSTER_FACTOR",

@@ -7,7 +7,9 @@ import math
 import warnings
 from dataclasses import dataclass
 
-from sinter_peel import _parameters, circuits, codes
+import sinter_peel.circuits as circuits
+import sinter_peel.codes as codes
+from sinter_peel._base import parameters
 from sinter_peel.theory._analysis import analyze
 
 FITTED_CLUSTER_FACTOR = 0.70
@@ -54,7 +56,7 @@ class ClosedForm:
 
     def expected_faults(self, p: float) -> float:
         """Returns lambda = alpha n T p."""
-        return self.alpha * self.n * self.rounds * _parameters.probability("p", p)
+        return self.alpha * self.n * self.rounds * parameters.probability("p", p)
 
     def birthday_bound(self, p: float) -> float:
         """Returns exp(-beta lambda^2)."""
@@ -62,7 +64,7 @@ class ClosedForm:
 
     def density_correction(self, p: float) -> float:
         """Returns exp(-B T p)."""
-        return math.exp(-self.b * self.rounds * _parameters.probability("p", p))
+        return math.exp(-self.b * self.rounds * parameters.probability("p", p))
 
     def peel_probability(self, p: float) -> float:
         """Returns the formula's value. Warns below lambda = 2, and where it rises with p."""
@@ -101,9 +103,9 @@ def peel_probability(n: int = 144, rounds: int = 12, p: float = 1e-3) -> float:
     >>> print(f"{peel_probability(n=144, rounds=12, p=1e-3):.3f}")
     0.878
     """
-    n = _parameters.whole_number("n", n, minimum=1)
-    rounds = _parameters.whole_number("rounds", rounds, minimum=1)
-    p = _parameters.probability("p", p)
+    n = parameters.whole_number("n", n, minimum=1)
+    rounds = parameters.whole_number("rounds", rounds, minimum=1)
+    p = parameters.probability("p", p)
     family = _gross_family(rounds)
     return _evaluate(ClosedForm(n, rounds, family.alpha, family.c, family.a0), p)
 
@@ -116,9 +118,9 @@ def fault_count(n: int, rounds: int, *, column_weight: int = 3) -> int:
     >>> fault_count(144, 12)
     6192
     """
-    n = _parameters.whole_number("n", n, minimum=2)
-    rounds = _parameters.whole_number("rounds", rounds, minimum=1)
-    column_weight = _parameters.whole_number("column_weight", column_weight, minimum=1)
+    n = parameters.whole_number("n", n, minimum=2)
+    rounds = parameters.whole_number("rounds", rounds, minimum=1)
+    column_weight = parameters.whole_number("column_weight", column_weight, minimum=1)
     if n % 2:
         raise ValueError(f"n must be even, as in every bivariate bicycle code, but got {n}.")
     return n * column_weight * rounds + n // 2 * rounds + n

@@ -6,8 +6,9 @@ import numpy as np
 import stim
 from numpy.typing import ArrayLike, NDArray
 
-from sinter_peel import _bits, _faults, _parameters
+from sinter_peel._base import bits, parameters
 from sinter_peel._core import FaultGraph, PeelMode, PeelRule
+from sinter_peel._model import tables
 
 Variant = tuple[PeelMode, PeelRule]
 
@@ -17,13 +18,13 @@ _RULES = {"any": PeelRule.ANY, "all": PeelRule.ALL}
 
 def variant(mode: str, rule: str) -> Variant:
     return (
-        _MODES[_parameters.one_of("mode", mode, _MODES)],
-        _RULES[_parameters.one_of("rule", rule, _RULES)],
+        _MODES[parameters.one_of("mode", mode, _MODES)],
+        _RULES[parameters.one_of("rule", rule, _RULES)],
     )
 
 
 def graph_of(dem: stim.DetectorErrorModel) -> FaultGraph:
-    return FaultGraph(_faults.from_dem(dem))
+    return FaultGraph(tables.from_dem(dem))
 
 
 def peeling_clears(
@@ -63,7 +64,7 @@ def peeling_clears(
     array([False])
     """
     chosen, graph = variant(mode, rule), graph_of(dem)
-    packed = _bits.checked_shots(
+    packed = bits.checked_shots(
         shots, num_detectors=graph.num_detectors, bit_packed=bit_packed_shots
     )
     return graph.clears(*chosen, packed)

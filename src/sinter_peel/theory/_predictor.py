@@ -7,7 +7,7 @@ import warnings
 
 import numpy as np
 
-from sinter_peel import _core
+from sinter_peel._core import FaultGraph
 from sinter_peel.theory._peeling import Variant
 
 _MAX_FAULTS_TO_ENUMERATE = 14
@@ -17,7 +17,7 @@ _MAX_PRIOR = 0.4
 _MAX_TRUSTED_PRIOR = 0.25
 
 
-def peel_probability(graph: _core.FaultGraph, variant: Variant) -> float:
+def peel_probability(graph: FaultGraph, variant: Variant) -> float:
     if graph.num_faults <= _MAX_FAULTS_TO_ENUMERATE:
         return _by_enumeration(graph, variant)
     priors = graph.probabilities
@@ -39,7 +39,7 @@ def peel_probability(graph: _core.FaultGraph, variant: Variant) -> float:
     return prediction
 
 
-def _by_enumeration(graph: _core.FaultGraph, variant: Variant) -> float:
+def _by_enumeration(graph: FaultGraph, variant: Variant) -> float:
     priors = graph.probabilities
     patterns = (np.arange(2**graph.num_faults)[:, None] >> np.arange(graph.num_faults)) & 1 == 1
     chances = np.where(patterns, priors, 1 - priors).prod(axis=1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from sinter_peel import _gf2
+from sinter_peel._base import gf2
 from sinter_peel.codes import BBCode, _require_code
 
 _MAX_EXACT_DIMENSION = 22
@@ -43,18 +43,18 @@ def stopping_distance(code: BBCode) -> StoppingDistance:
     >>> distance, distance.exact
     (32, True)
     """
-    basis = _gf2.null_space(_require_code(code).hz.T)
+    basis = gf2.null_space(_require_code(code).hz.T)
     if len(basis) <= _MAX_EXACT_DIMENSION:
         return StoppingDistance(_lightest_sum(basis), exact=True)
     return StoppingDistance(_lightest_found(basis), exact=False)
 
 
-def _weights(packed_rows: _gf2.Bits) -> NDArray[np.int64]:
+def _weights(packed_rows: gf2.Bits) -> NDArray[np.int64]:
     weights: NDArray[np.int64] = _BITS_IN_BYTE[packed_rows].sum(axis=1, dtype=np.int64)
     return weights
 
 
-def _all_sums(packed_rows: _gf2.Bits) -> _gf2.Bits:
+def _all_sums(packed_rows: gf2.Bits) -> gf2.Bits:
     """Returns the sum of each subset of the rows, the empty one first."""
     sums = np.zeros((1, packed_rows.shape[1]), dtype=np.uint8)
     for row in packed_rows:
@@ -62,7 +62,7 @@ def _all_sums(packed_rows: _gf2.Bits) -> _gf2.Bits:
     return sums
 
 
-def _lightest_sum(basis: _gf2.Bits) -> int:
+def _lightest_sum(basis: gf2.Bits) -> int:
     packed = np.packbits(basis, axis=1)
     table = _all_sums(packed[:_TABLE_DIMENSION])
     lightest = int(_weights(table[1:]).min())
@@ -71,12 +71,12 @@ def _lightest_sum(basis: _gf2.Bits) -> int:
     return lightest
 
 
-def _lightest_found(basis: _gf2.Bits) -> int:
+def _lightest_found(basis: gf2.Bits) -> int:
     """Weighs the rows of echelon forms under random column orders, and their sums in pairs."""
     rng = np.random.default_rng(0)
     lightest: int = basis.shape[1]
     for _ in range(_INFORMATION_SETS):
-        reduced, _ = _gf2.row_reduce(basis[:, rng.permutation(basis.shape[1])])
+        reduced, _ = gf2.row_reduce(basis[:, rng.permutation(basis.shape[1])])
         rows = np.packbits(reduced, axis=1)
         for index, row in enumerate(rows):
             lightest = min(lightest, int(_weights(np.vstack([row, rows[:index] ^ row])).min()))

@@ -1,0 +1,1 @@
+"""Bits, GF(2), intervals and checks on arguments."""

@@ -1,0 +1,1 @@
+"""The decoders that users call: their arguments, shapes and pickles."""

@@ -1,0 +1,130 @@
+"""Predicts observables from detection events, with PyMatching's conventions."""
+
+from typing import Any
+
+import numpy as np
+import stim
+from numpy.typing import ArrayLike, NDArray
+
+from sinter_peel._base.bits import Bytes, checked_bits, checked_shots, pack, unpack
+from sinter_peel._decoders import stored
+from sinter_peel._engine.engine import Engine
+from sinter_peel._engine.recipes import recipe_for
+from sinter_peel._model import tables
+
+_OWN_ATTRIBUTES = frozenset({"_engine", "_arguments", "_num_detectors", "_num_observables"})
+
+
+@stored.public
+class DemDecoder:
+    """A decoder for one detector error model. Threads may share it, and it can be pickled.
+
+    Args:
+        dem: Any model, decomposed or not, with one basis's detectors or both.
+        preset: "fast", "correlated" (more accurate, from both bases) or "paper".
+
+    Example:
+        >>> import stim
+        >>> dem = stim.DetectorErrorModel('''
+        ...     error(0.01) D0 D1 D2 L0
+        ...     error(0.01) D2 D3
+        ... ''')
+        >>> decoder = DemDecoder(dem)
+        >>> decoder.decode([1, 1, 0, 1])
+        array([1], dtype=uint8)
+        >>> decoder.decode_to_errors([1, 1, 0, 1])
+        array([0, 1])
+    """
+
+    def __init__(self, dem: stim.DetectorErrorModel, preset: str = "fast") -> None:
+        recipe = recipe_for(preset)
+        table = tables.from_dem(dem)
+        self._engine = Engine(table, recipe, dem=dem)
+        self._arguments = (dem.copy(), preset)
+        self._num_detectors = table.num_detectors
+        self._num_observables = table.num_observables
+
+    def __getstate__(self) -> dict[str, Any]:
+        dem, preset = self._arguments
+        added = stored.added_attributes(self, _OWN_ATTRIBUTES)
+        return stored.versioned(dem=dem, preset=preset, attributes=added)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stored.version_of(state)  # Version 1 has no state: it calls the constructor.
+        DemDecoder.__init__(self, state["dem"], state["preset"])
+        vars(self).update(state["attributes"])
+
+    @property
+    def plan(self) -> str:
+        """Which detectors are decoded together, by which stages, with which limits, and why.
+
+        It is for people to read, and its wording may change.
+        """
+        return self._engine.describe_plan()
+
+    @property
+    def num_detectors(self) -> int:
+        return self._num_detectors
+
+    @property
+    def num_observables(self) -> int:
+        return self._num_observables
+
+    @property
+    def stats(self) -> dict[str, int]:
+        """The shots decoded so far, each counted once, under the stage that finished it.
+
+        "unsolved" counts those for which no set of faults was found. They got a best guess.
+        """
+        return self._engine.stats
+
+    def decode(self, detection_events: ArrayLike) -> Bytes:
+        """Predicts one shot's observable flips.
+
+        Args:
+            detection_events: Shape (num_detectors,); bools, or numbers 0 and 1.
+
+        Returns:
+            Shape (num_observables,), uint8.
+        """
+        predictions, _ = self._engine.predict(self._one_shot(detection_events))
+        return unpack(predictions[0], self._num_observables)
+
+    def decode_batch(
+        self, shots: ArrayLike, bit_packed_shots: bool = False, bit_packed_predictions: bool = False
+    ) -> Bytes:
+        """Predicts the observable flips of many shots.
+
+        Packed rows are uint8, with bit k in bit k % 8 of byte k // 8, as stim packs them.
+
+        Args:
+            shots: Shape (shots, num_detectors), or (shots, ceil(num_detectors / 8)) if packed.
+            bit_packed_shots: Whether `shots` is packed. Padding bits are ignored.
+            bit_packed_predictions: Whether to pack the result.
+
+        Returns:
+            Shape (shots, num_observables), or (shots, ceil(num_observables / 8)) if packed; uint8.
+        """
+        predictions, _ = self._engine.predict(
+            checked_shots(shots, num_detectors=self._num_detectors, bit_packed=bit_packed_shots)
+        )
+        return predictions if bit_packed_predictions else unpack(predictions, self._num_observables)
+
+    def decode_to_errors(self, detection_events: ArrayLike) -> NDArray[np.intp]:
+        """Finds errors that together fire just these detectors, in both bases.
+
+        Args:
+            detection_events: Shape (num_detectors,); bools, or numbers 0 and 1.
+
+        Returns:
+            Ascending indices into the `error` instructions of `dem.flattened()`.
+        """
+        corrections, _ = self._engine.correct(self._one_shot(detection_events))
+        return np.flatnonzero(corrections[0])
+
+    def _one_shot(self, detection_events: ArrayLike) -> Bytes:
+        name, width = "detection_events", self._num_detectors
+        return pack(checked_bits(detection_events, name=name, ndim=1, width=width))[np.newaxis]
+
+
+stored.keep_old_name("sinter_peel._dem_decoder", {"DemDecoder": DemDecoder})

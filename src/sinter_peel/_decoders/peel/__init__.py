@@ -1,0 +1,1 @@
+"""`PeelDecoder`: the engine behind the interface of ldpc's `BpOsdDecoder`."""

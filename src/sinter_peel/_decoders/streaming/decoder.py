@@ -1,0 +1,281 @@
+"""Decodes round by round, through a window that slides over the experiment."""
+
+import collections
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import stim
+from numpy.typing import ArrayLike
+
+from sinter_peel._base import parameters
+from sinter_peel._base.bits import Bytes, checked_bits, checked_shots, pack, unpack
+from sinter_peel._decoders import stored
+from sinter_peel._decoders.streaming.rounds import checked_rounds
+from sinter_peel._decoders.streaming.schedule import Schedule
+from sinter_peel._decoders.streaming.window import as_integer
+from sinter_peel._engine.recipes import recipe_for
+from sinter_peel._model import tables
+
+# Rounds pushed; detectors pushed and not committed; their events, with the committed faults'
+# flips applied (bit 0 is the oldest); observable flips so far. A push replaces all four at once,
+# so one that is refused or interrupted leaves no trace.
+_Stream = tuple[int, int, int, int]
+_NEW_STREAM: _Stream = (0, 0, 0, 0)
+
+
+_OWN_ATTRIBUTES = frozenset(
+    [
+        "_window",
+        "_commit",
+        "_num_detectors",
+        "_num_observables",
+        "_flip_bytes",
+        "_schedule",
+        "_num_rounds",
+        "_arguments",
+        "_stream",
+        "_lock",
+    ]
+)
+
+
+@stored.public
+class StreamingDecoder:
+    """A decoder that takes one round at a time, in memory that does not grow with the rounds.
+
+    Once `window` rounds are waiting, it decodes them with the last left open to the future,
+    commits the faults that begin in the oldest `commit`, and applies those to later detectors.
+    `window=2, commit=1` is two-shot decoding, which costs good codes much of their accuracy.
+
+    It holds one stream. `decode_batch` leaves that stream alone, and threads may call it at once.
+    A pickle or copy carries the stream's state with it.
+
+    Args:
+        dem: The whole experiment's model. Long repeat blocks are not unrolled.
+        window: The number of rounds decoded together.
+        commit: The number of rounds by which the window moves, at most `window`.
+        preset: One of `DemDecoder`'s presets.
+        detector_rounds: Shape (num_detectors,): each detector's round. Rounds arrive in
+            ascending order of these numbers. By default they are found from a time coordinate,
+            a repeat block or the faults.
+
+    Example:
+        >>> import numpy as np, stim
+        >>> dem = stim.DetectorErrorModel('''
+        ...     repeat 5 {
+        ...         error(0.01) D0 L0
+        ...         error(0.01) D0 D1
+        ...         error(0.01) D1
+        ...         error(0.01) D0 D2
+        ...         error(0.01) D1 D3
+        ...         shift_detectors 2
+        ...     }
+        ... ''')
+        >>> decoder = StreamingDecoder(dem, window=3, commit=1)
+        >>> decoder.round_sizes
+        [2, 2, 2, 2, 2, 2]
+        >>> for events in [[0, 0], [1, 0], [0, 0], [0, 1], [0, 1], [0, 0]]:
+        ...     decoder.push(events)
+        >>> decoder.finish()
+        array([1], dtype=uint8)
+    """
+
+    def __init__(
+        self,
+        dem: stim.DetectorErrorModel,
+        window: int = 7,
+        commit: int = 3,
+        *,
+        preset: str = "fast",
+        detector_rounds: ArrayLike | None = None,
+    ) -> None:
+        tables.check_dem(dem)
+        self._window = parameters.whole_number("`window`", window, minimum=1)
+        self._commit = parameters.whole_number("`commit`", commit, minimum=1)
+        if commit > window:
+            raise ValueError(
+                f"`commit` is {commit}, but a window of {window} rounds cannot commit more than "
+                f"it holds. Pass a `commit` of at most {window}, or a longer `window`."
+            )
+        recipe = recipe_for(preset)
+        self._num_detectors: int = dem.num_detectors
+        self._num_observables: int = dem.num_observables
+        self._flip_bytes = (self._num_observables + 7) // 8
+        given = None
+        if detector_rounds is not None:
+            given = checked_rounds(detector_rounds, self._num_detectors)
+        self._schedule = Schedule(dem, self._window, self._commit, recipe, given)
+        self._num_rounds = len(self._schedule.round_sizes)
+        self._arguments = (dem.copy(), preset, given)
+        self._stream = _NEW_STREAM
+        self._lock = threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        dem, preset, given = self._arguments
+        options = {"window": self._window, "commit": self._commit, "detector_rounds": given}
+        return stored.versioned(
+            arguments={"dem": dem, "preset": preset, **options},
+            stream=self._stream,
+            attributes=stored.added_attributes(self, _OWN_ATTRIBUTES),
+        )
+
+    def __setstate__(self, state: Any) -> None:
+        if stored.version_of(state) == 1:
+            names = ("dem", "preset", "detector_rounds", "window", "commit")
+            arguments = dict(zip(names, state[:-1], strict=True))
+            state = {"arguments": arguments, "stream": state[-1], "attributes": {}}
+        StreamingDecoder.__init__(self, **state["arguments"])
+        self._stream = state["stream"]
+        vars(self).update(state["attributes"])
+
+    @property
+    def num_detectors(self) -> int:
+        return self._num_detectors
+
+    @property
+    def num_observables(self) -> int:
+        return self._num_observables
+
+    @property
+    def round_sizes(self) -> Sequence[int]:
+        """The number of detectors in each round. Its length is the number of pushes in a shot."""
+        return self._schedule.round_sizes
+
+    @property
+    def stats(self) -> dict[str, int]:
+        """The windows decoded so far, each counted once, under the stage that finished it.
+
+        "unsolved" counts those for which no set of faults was found. They got a best guess.
+        """
+        total: collections.Counter[str] = collections.Counter()
+        for engine in self._schedule.engines:
+            total.update(engine.stats)
+        return dict(total)
+
+    def push(self, detection_events: ArrayLike) -> None:
+        """Takes the next round, and decodes a window if that fills one.
+
+        After a refusal the stream is as it was before the call.
+
+        Args:
+            detection_events: Shape (round_sizes[r],) for round r, in ascending order of
+                detector index; bools, or numbers 0 and 1.
+        """
+        with self._lock:
+            num_pushed, num_waiting, events, flips = self._stream
+            if num_pushed == self._num_rounds:
+                raise ValueError(
+                    f"Too many rounds: the model has {self._num_rounds}, and all were pushed. "
+                    "Call finish() to get the observables and begin the next shot."
+                )
+            size = self._schedule.round_sizes.at(num_pushed)
+            events ^= _round_as_integer(detection_events, num_pushed, size) << num_waiting
+            num_pushed += 1
+            num_waiting += size
+            index, rounds_over = divmod(num_pushed - self._window, self._commit)
+            if index >= 0 and rounds_over == 0 and num_pushed < self._num_rounds:
+                window = self._schedule.windows.at(index)
+                effect = window.decode(events)
+                carry = effect >> 8 * self._flip_bytes
+                flips ^= effect ^ (carry << 8 * self._flip_bytes)
+                events = (events >> window.advance) ^ carry
+                num_waiting -= window.advance
+            self._stream = (num_pushed, num_waiting, events, flips)
+
+    def finish(self) -> Bytes:
+        """Decodes the last window, and makes ready for the next shot.
+
+        Returns:
+            The predicted observable flips: shape (num_observables,), uint8.
+        """
+        with self._lock:
+            num_pushed, _, events, flips = self._stream
+            if num_pushed < self._num_rounds:
+                raise ValueError(
+                    f"Too early to finish: {num_pushed} of the model's {self._num_rounds} rounds "
+                    f"were pushed. Push the other {self._num_rounds - num_pushed}, or call "
+                    "reset() to abandon this shot."
+                )
+            flips ^= self._schedule.windows[-1].decode(events) ^ as_integer(
+                self._schedule.expected_flips
+            )
+            self._stream = _NEW_STREAM
+        packed = np.frombuffer(flips.to_bytes(self._flip_bytes, "little"), np.uint8)
+        return unpack(packed, self._num_observables)
+
+    def reset(self) -> None:
+        """Abandons the rounds pushed so far. The next push is round 0."""
+        with self._lock:
+            self._stream = _NEW_STREAM
+
+    def decode_batch(
+        self, shots: ArrayLike, bit_packed_shots: bool = False, bit_packed_predictions: bool = False
+    ) -> Bytes:
+        """Predicts the observable flips of whole shots, just as `push` and `finish` would.
+
+        Packed rows are uint8, with bit k in bit k % 8 of byte k // 8, as stim packs them.
+
+        Args:
+            shots: Shape (shots, num_detectors), or (shots, ceil(num_detectors / 8)) if packed.
+            bit_packed_shots: Whether `shots` is packed. Padding bits are ignored.
+            bit_packed_predictions: Whether to pack the result.
+
+        Returns:
+            Shape (shots, num_observables), or (shots, ceil(num_observables / 8)) if packed; uint8.
+        """
+        shots = checked_shots(shots, num_detectors=self._num_detectors, bit_packed=bit_packed_shots)
+        flips = np.tile(self._schedule.expected_flips, (len(shots), 1))
+        if len(shots):
+            self._slide(shots, flips)
+        return flips if bit_packed_predictions else unpack(flips, self._num_observables)
+
+    def _slide(self, shots: Bytes, flips: Bytes) -> None:
+        if self._schedule.order is not None:
+            shots = pack(unpack(shots, self._num_detectors)[:, self._schedule.order])
+        start = 0
+        carry = shots[:, :0]
+        for window in self._schedule.windows:
+            events = _bits_from(shots, start, window.size)
+            events[:, : carry.shape[1]] ^= carry[:, : events.shape[1]]
+            effects = window.decode_batch(events)
+            flips ^= effects[:, : self._flip_bytes]
+            # A long fault's flips can outlast the rounds that the next window commits.
+            unspent = _bits_from(carry, window.advance, 8 * carry.shape[1] - window.advance)
+            carry = _xor(unspent, effects[:, self._flip_bytes :])
+            start += window.advance
+
+
+def _round_as_integer(values: ArrayLike, index: int, size: int) -> int:
+    if not (type(values) is np.ndarray and values.dtype == np.bool_ and values.shape == (size,)):
+        try:
+            values = checked_bits(values, name="detection_events", ndim=1, width=size)
+        except ValueError as error:
+            raise ValueError(
+                f"{error} Round {index} has {size} detectors (see `round_sizes`); push it again."
+            ) from None
+    return as_integer(np.packbits(values, bitorder="little"))
+
+
+def _bits_from(rows: Bytes, start: int, count: int) -> Bytes:
+    """A copy of `count` bits of each packed row. Later bits of the row may fill the padding."""
+    first, shift = divmod(start, 8)
+    width = max(0, count + 7) // 8
+    if shift == 0 or width == 0:
+        return rows[:, first : first + width].copy()
+    following = rows[:, first + 1 : first + 1 + width]
+    bits: Bytes = np.right_shift(rows[:, first : first + width], shift, order="C")
+    bits[:, : following.shape[1]] |= following << (8 - shift)
+    return bits
+
+
+def _xor(a: Bytes, b: Bytes) -> Bytes:
+    """Sums packed rows of unequal width, in the storage of the wider."""
+    narrow, wide = (a, b) if a.shape[1] < b.shape[1] else (b, a)
+    if narrow.size:
+        wide[:, : narrow.shape[1]] ^= narrow
+    return wide
+
+
+stored.keep_old_name("sinter_peel._streaming._decoder", {"StreamingDecoder": StreamingDecoder})

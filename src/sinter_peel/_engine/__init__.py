@@ -1,0 +1,1 @@
+"""The planner, the engine that follows its plans, and the stages written in Python."""

@@ -1,0 +1,152 @@
+"""The one decoder behind every adapter: the core's cascade, a fallback, and their counts."""
+
+import os
+import threading
+from collections.abc import Callable
+
+import numpy as np
+import stim
+from numpy.typing import ArrayLike, NDArray
+
+from sinter_peel._base.bits import Bytes
+from sinter_peel._core import STAGES, Decoder, FaultTable, correct_one, count_stages
+from sinter_peel._engine.fallback import Answers, Fallback
+from sinter_peel._engine.matching import MatchingFallback
+from sinter_peel._engine.paper import BpOsdFallback
+from sinter_peel._engine.plan import describe
+from sinter_peel._engine.planner import make_plan
+from sinter_peel._engine.recipes import Last, Recipe
+from sinter_peel._model import tables
+
+_DEFERRED = STAGES.index("deferred")
+_UNSOLVED = STAGES.index("unsolved")
+
+
+class Engine:
+    """Decodes bit-packed shots against a table. Safe to share between threads.
+
+    Args:
+        bases, dem: For the planner.
+        callers_fallback: The last stage, if the recipe leaves that to the caller.
+    """
+
+    def __init__(
+        self,
+        table: FaultTable,
+        recipe: Recipe,
+        *,
+        bases: ArrayLike | None = None,
+        dem: stim.DetectorErrorModel | None = None,
+        callers_fallback: Fallback | None = None,
+    ) -> None:
+        self._table, self._recipe, self._callers_fallback = table, recipe, callers_fallback
+        self.plan = plan = make_plan(table, recipe, bases=bases, dem=dem)
+        pieces = plan.grouping.pieces
+        decoded = pieces.table if pieces else table
+        self.core = Decoder(
+            decoded,
+            early=plan.early,
+            defer=plan.last != Last.BP,
+            correlated=plan.correlated,
+            distance=plan.distance,
+            bases=plan.grouping.bases,
+            instruction_set=os.environ.get("SINTER_PEEL_SIMD", ""),
+        )
+        self._fallback = self._make_fallback(decoded)
+        self._can_correct = pieces is None and self.core.can_correct
+        self._unsplit: Engine | None = None
+        self._counts = [0] * len(STAGES)
+        self._lock = threading.Lock()
+
+    def _make_fallback(self, table: FaultTable) -> Fallback | None:
+        plan, pieces = self.plan, self.plan.grouping.pieces
+        if plan.last == Last.MATCHING:
+            return MatchingFallback(
+                self.core,
+                table,
+                correlated=plan.correlated,
+                reviews=plan.reviews_matching,
+                groups=pieces.faults if pieces else None,
+            )
+        if plan.last == Last.PAPER:
+            return BpOsdFallback(self.core, table)
+        return self._callers_fallback
+
+    def describe_plan(self) -> str:
+        return describe(self.plan, self.core)
+
+    @property
+    def stats(self) -> dict[str, int]:
+        """Shots by the stage that finished them."""
+        with self._lock:
+            stats = dict(zip(STAGES, self._counts, strict=True))
+        deferred = stats.pop("deferred")
+        if self._fallback:
+            stats[self._fallback.name] = deferred
+        return stats
+
+    def predict(self, shots: Bytes) -> tuple[Bytes, Bytes]:
+        """Bit-packed observable flips, and each shot's stage as an index into `STAGES`."""
+        predictions, stages = self.core.predict(shots)
+        if self._fallback:
+            _hand_over(self._fallback.predict, shots, predictions, stages)
+        self._count(stages)
+        return predictions, stages
+
+    def correct(self, shots: Bytes) -> tuple[Bytes, Bytes]:
+        """A 0 or 1 for each shot and fault, and each shot's stage."""
+        engine = self if self._can_correct else self._unsplit_engine()
+        corrections, stages = engine.core.correct(shots)
+        if engine._fallback:
+            _hand_over(engine._fallback.correct, shots, corrections, stages)
+        self._count(stages)
+        return corrections, stages
+
+    def correct_one(self, syndrome: object) -> tuple[int, bytes, bytes, NDArray[np.generic]] | None:
+        """A short cut for one unpacked shot: its stage, packed bits, faults, and those as an array.
+
+        Returns None, and counts nothing, where the input or the shot needs `correct`.
+        """
+        result = correct_one(self.core, syndrome) if self._can_correct else None
+        if result is not None:
+            # CPython switches threads only at calls and loops, and the lock would add a third to
+            # the time of an easy shot.
+            self._counts[result[0]] += 1
+        return result
+
+    def set_probabilities(self, probabilities: ArrayLike) -> None:
+        """Answers from now on as a new engine would. A refusal changes nothing."""
+        self.core.set_probabilities(probabilities)
+        self._unsplit = None
+        if self._fallback or not self._can_correct:
+            self._table = tables.with_probabilities(self._table, probabilities)
+        if self._fallback:
+            self._fallback = self._make_fallback(self._table)
+
+    def recount(self, old_stage: int, new_stage: int) -> None:
+        """Moves one shot in `stats`, for a caller that has replaced its answer."""
+        with self._lock:
+            self._counts[old_stage] -= 1
+            self._counts[new_stage] += 1
+
+    def _unsplit_engine(self) -> "Engine":
+        """Where half of a fault is no fault itself, only the whole model has corrections."""
+        if self._unsplit is None:
+            one_basis = np.zeros(self._table.num_detectors, dtype=np.uint8)
+            self._unsplit = Engine(
+                self._table, self._recipe, bases=one_basis, callers_fallback=self._callers_fallback
+            )
+        return self._unsplit
+
+    def _count(self, stages: Bytes) -> None:
+        with self._lock:
+            count_stages(stages, self._counts)
+
+
+def _hand_over(
+    decode: Callable[[Bytes], Answers], shots: Bytes, results: Bytes, stages: Bytes
+) -> None:
+    (deferred,) = (stages == _DEFERRED).nonzero()
+    if len(deferred):
+        results[deferred], solved = decode(shots.take(deferred, axis=0))
+        stages[deferred[~solved]] = _UNSOLVED

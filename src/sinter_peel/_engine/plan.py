@@ -1,0 +1,65 @@
+"""The planner's decisions for one model, and the text that explains them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sinter_peel._base.bits import Bytes
+from sinter_peel._core import Decoder, Early
+from sinter_peel._engine.graphlike import Pieces
+from sinter_peel._engine.recipes import Last
+
+_EARLY_STAGES = {
+    Early.GREEDY: "peeling, pairs and small clusters",
+    Early.PAPER: "the paper's peeling and pair search",
+    Early.SKIP: "none",
+}
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Which detectors are decoded together."""
+
+    labels: bytes = field(repr=False)  # Each detector's basis, 0 or 1.
+    reason: str
+    is_graph: bool = False  # Whether matching can decode each basis.
+    pieces: Pieces | None = field(default=None, repr=False)  # Decoded in place of the faults.
+
+    @property
+    def bases(self) -> Bytes:
+        return np.frombuffer(self.labels, dtype=np.uint8)
+
+
+@dataclass(frozen=True)
+class Plan:
+    grouping: Grouping
+    early: Early
+    early_reason: str
+    last: Last
+    last_reason: str
+    correlated: bool  # Whether the last stage uses one basis's detectors for the other.
+    reviews_matching: bool
+    distance: int  # For the trust rule; 0 leaves it to the core's estimate.
+
+
+def describe(plan: Plan, core: Decoder) -> str:
+    """The plan, with the sizes and limits that follow from it in the compiled `core`."""
+    lines = [f"bases: {core.num_bases}, as {plan.grouping.reason}"]
+    for basis in range(core.num_bases):
+        table = core.projected_table(basis)
+        if basis == 0 or len(table.observables):
+            use = "decoded on every shot"
+        else:
+            use = "decoded for shots in doubt" if plan.correlated else "ignored in predictions"
+        size = f"{len(np.unique(table.detectors)):,} detectors, {table.num_faults:,} faults"
+        lines.append(f"  basis {basis}: {size}, {use}")
+    lines.append(f"early: {_EARLY_STAGES[plan.early]}, as {plan.early_reason}")
+    last = plan.last.value
+    if plan.correlated:
+        last += ", with correlations between the bases"
+    if plan.reviews_matching:
+        last += ", and belief matching for close calls"
+    lines.append(f"later: {last}, as {plan.last_reason}")
+    if plan.early != Early.PAPER:
+        lines.append(f"limits: answers are trusted as for a distance of {core.distance(0)}")
+    return "\n".join(lines)

@@ -1,0 +1,41 @@
+"""What a caller asks of the planner: a preset, and what its adapter allows."""
+
+import enum
+from dataclasses import dataclass
+
+from sinter_peel._core import Early
+
+
+class Last(enum.Enum):
+    """What gets the shots that the early stages leave."""
+
+    BP = "BP on the whole model, relay legs, OSD"
+    MATCHING = "PyMatching"
+    PAPER = "ldpc's BP+OSD, with the paper's settings"
+    CALLER = "ldpc's BP+OSD, with the caller's settings"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    early: Early = Early.GREEDY
+    last: Last = Last.BP  # The planner may put matching in the place of BP.
+    correlated: bool = False
+    is_matrix: bool = False  # The caller wants corrections, and may change the priors at any time.
+    reviews_matching: bool = True  # Close calls of correlated matching go to belief matching.
+    distance: int = 0  # For the trust rule; 0 to estimate it.
+
+
+PRESETS = {
+    "fast": Recipe(),
+    "correlated": Recipe(correlated=True),
+    # It has no trust rule, so any distance will do, and giving one saves the estimate.
+    "paper": Recipe(Early.PAPER, Last.PAPER, distance=1),
+}
+
+
+def recipe_for(preset: str) -> Recipe:
+    if not isinstance(preset, str):
+        raise TypeError(f"`preset` is a {type(preset).__name__}, but needs one of {[*PRESETS]}.")
+    if preset not in PRESETS:
+        raise ValueError(f"There is no preset {preset!r}. Choose one of {[*PRESETS]}.")
+    return PRESETS[preset]

@@ -1,0 +1,1 @@
+"""Tables of faults, from a model, a circuit or a matrix."""

@@ -1,0 +1,1 @@
+"""Everything that sinter calls: decoders, their names, and collecting on dask."""

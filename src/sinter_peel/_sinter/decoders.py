@@ -1,0 +1,160 @@
+"""The adapter that sinter calls."""
+
+import contextlib
+import dataclasses
+import operator
+import pathlib
+from typing import Any, Literal
+
+import numpy as np
+import numpy.typing as npt
+import sinter
+import stim
+
+from sinter_peel._base import parameters
+from sinter_peel._decoders import stored
+from sinter_peel._decoders.dem import DemDecoder
+from sinter_peel._decoders.streaming.decoder import StreamingDecoder
+from sinter_peel._decoders.streaming.rounds import RoundsNotFoundError
+from sinter_peel._engine.recipes import recipe_for
+
+_SHOTS_PER_READ = 4096
+
+
+class _StreamsFiles(sinter.Decoder):
+    """Gives any decoder that compiles a file route which takes pipes and uses constant memory."""
+
+    def decode_via_files(
+        self,
+        *,
+        num_shots: int,
+        num_dets: int,
+        num_obs: int,
+        dem_path: pathlib.Path,
+        dets_b8_in_path: pathlib.Path,
+        obs_predictions_b8_out_path: pathlib.Path,
+        tmp_dir: pathlib.Path,
+    ) -> None:
+        """Decodes the first `num_shots` shots of a b8 file or named pipe into a b8 file.
+
+        Raises:
+            ValueError: The sizes are not the model's, or the input holds too few shots.
+        """
+        dem = stim.DetectorErrorModel(pathlib.Path(dem_path).read_text("utf-8-sig") + "\n")
+        if (num_dets, num_obs) != (dem.num_detectors, dem.num_observables):
+            raise ValueError(
+                f"Got num_dets={num_dets} and num_obs={num_obs}, but {dem_path} has "
+                f"{dem.num_detectors} detectors and {dem.num_observables} observables."
+            )
+        compiled = self.compile_decoder_for_dem(dem=dem)
+        shot_bytes = (num_dets + 7) // 8
+        with open(dets_b8_in_path, "rb") as source, open(obs_predictions_b8_out_path, "wb") as out:
+            for done in range(0, num_shots, _SHOTS_PER_READ):
+                count = min(_SHOTS_PER_READ, num_shots - done)
+                data = source.read(count * shot_bytes)
+                if len(data) < count * shot_bytes:
+                    raise ValueError(
+                        f"{dets_b8_in_path} ends after {done * shot_bytes + len(data)} bytes, but "
+                        f"{num_shots} shots of {num_dets} detectors need {num_shots * shot_bytes}."
+                    )
+                shots = np.frombuffer(data, dtype=np.uint8).reshape(count, shot_bytes)
+                flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
+                out.write(flips.tobytes())
+
+
+@stored.public
+@dataclasses.dataclass(frozen=True)
+class SinterPeelDecoder(_StreamsFiles):
+    """A `sinter.Decoder` that decodes with `DemDecoder`.
+
+    It holds settings only, so it pickles, and one object serves any number of models. It never
+    discards: a shot with no solution gets a best guess, which sinter scores like any other.
+
+    Args:
+        preset: One of `DemDecoder`'s presets.
+        window: Decodes with `StreamingDecoder`, in windows of this many rounds, or of its own
+            choice for "auto". A model whose rounds cannot be found is a single window.
+
+    Examples:
+        >>> import numpy as np, sinter_peel, stim
+        >>> dem = stim.DetectorErrorModel("error(0.1) D0 D1 L0\\nerror(0.1) D1")
+        >>> compiled = sinter_peel.SinterPeelDecoder().compile_decoder_for_dem(dem=dem)
+        >>> shots = np.array([[0b11], [0b10]], dtype=np.uint8)
+        >>> compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots).tolist()
+        [[1], [0]]
+    """
+
+    preset: str = "fast"
+    window: int | Literal["auto"] | None = dataclasses.field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        # A wrong setting should fail here, in the caller's process, and not later in a worker.
+        recipe_for(self.preset)
+        if self.window not in (None, "auto"):
+            parameters.whole_number("`window`", self.window, minimum=1)
+
+    def __repr__(self) -> str:
+        window = "" if self.window is None else f", window={self.window!r}"
+        return f"{type(self).__name__}(preset={self.preset!r}{window})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stored.versioned(attributes=dict(vars(self)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if stored.version_of(state) == 1 else state["attributes"])
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        """Does all the set-up for one model, so that sinter charges none of it to a batch."""
+        if self.window is not None:
+            sizes: dict[str, Any] = {}
+            if self.window != "auto":
+                sizes = {"window": self.window, "commit": max(1, self.window // 2)}
+            with contextlib.suppress(RoundsNotFoundError):
+                return _CompiledPeelDecoder(
+                    self, StreamingDecoder(dem, preset=self.preset, **sizes)
+                )
+        return _CompiledPeelDecoder(self, DemDecoder(dem, preset=self.preset))
+
+
+class _CompiledPeelDecoder(sinter.CompiledDecoder):
+    def __init__(self, settings: SinterPeelDecoder, decoder: DemDecoder | StreamingDecoder) -> None:
+        self._settings = settings
+        self._decoder = decoder
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        dem = self._decoder._arguments[0]
+        return operator.methodcaller("compile_decoder_for_dem", dem=dem), (self._settings,)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Only version 1 has a state."""
+        self._decoder = state["_decoder"]
+        window: Any = "auto" if isinstance(self._decoder, StreamingDecoder) else None
+        self._settings = SinterPeelDecoder(self._decoder._arguments[1], window=window)
+
+    def decode_shots_bit_packed(
+        self, *, bit_packed_detection_event_data: npt.NDArray[np.uint8]
+    ) -> npt.NDArray[np.uint8]:
+        """Maps uint8 (shots, ceil(detectors / 8)) to uint8 (shots, ceil(observables / 8)).
+
+        Detector or observable k is bit k % 8 of byte k // 8.
+        """
+        return self._decoder.decode_batch(
+            bit_packed_detection_event_data, bit_packed_shots=True, bit_packed_predictions=True
+        )
+
+
+class _WindowDecoderOfVersion1:
+    """Unpickles as the decoder that took its place."""
+
+    def __new__(cls) -> Any:
+        return SinterPeelDecoder(window="auto")
+
+
+stored.keep_old_name(
+    "sinter_peel._sinter",
+    {
+        "SinterPeelDecoder": SinterPeelDecoder,
+        "_CompiledPeelDecoder": _CompiledPeelDecoder,
+        "_WindowDecoder": _WindowDecoderOfVersion1,
+    },
+)

@@ -1,0 +1,278 @@
+"""Failure counts against peers, on fixed shots."""
+
+import itertools
+from dataclasses import replace
+
+import ldpc
+import numpy as np
+import pymatching
+import pytest
+import stim
+
+from sinter_peel import DemDecoder, PeelDecoder, _core, circuits, codes
+from sinter_peel._base.bits import pack
+from sinter_peel._engine.engine import Engine
+from sinter_peel._engine.recipes import PRESETS
+from sinter_peel._model import tables
+from small_models import all_fault_sets, count_failures, generated, sample, symptoms
+
+SURFACE = "surface_code:rotated_memory_z"
+
+
+def every_single_fault_is_corrected(dem, preset):
+    table = tables.from_dem(dem)
+    checks, observables = tables.check_matrix(table).T, tables.observable_matrix(table).T
+    decoder = DemDecoder(dem, preset)
+    return all(
+        count_failures(decoder, checks[i : i + 8192].toarray(), observables[i : i + 8192].toarray())
+        == 0
+        for i in range(0, table.num_faults, 8192)
+    )
+
+
+def failures_with_and_without_early_stages(circuit, shots):
+    table = tables.from_dem(circuit.detector_error_model())
+    events, truth = map(pack, sample(circuit, shots))
+    return [
+        np.any(Engine(table, recipe).predict(events)[0] != truth, axis=1).sum()
+        for recipe in (PRESETS["fast"], replace(PRESETS["fast"], early=_core.Early.SKIP))
+    ]
+
+
+@pytest.mark.parametrize("preset", ["fast", "correlated"])
+def test_every_single_fault_is_corrected(preset):
+    dem = circuits.memory(codes.get(72), rounds=3, p=0.001).detector_error_model()
+    assert every_single_fault_is_corrected(dem, preset)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "relay_bb72_Z_p0.003_both",
+        "relay_bb144_Z_p0.001_both",
+        "relay_bb144_choiXZ_p0.001_both",
+        "relay_bb288_Z_p0.001_both",
+        "tess_bb72_Z_si1000_p0.001_both",
+        "tess_bb144_Z_si1000_p0.001_both",
+    ],
+)
+def test_every_single_fault_of_a_public_circuit_is_corrected(public_circuits, name):
+    dem = stim.Circuit.from_file(public_circuits / f"{name}.stim").detector_error_model()
+    assert every_single_fault_is_corrected(dem, "fast")
+
+
+def test_no_more_failures_than_ldpc_and_far_fewer_with_correlations():
+    code = codes.get(72)
+    circuit = circuits.memory(code, rounds=3, p=0.005)
+    shots, truth = sample(circuit, 1500)
+    dem = circuit.detector_error_model()
+    fast, correlated = (
+        count_failures(DemDecoder(dem, preset), shots, truth) for preset in ("fast", "correlated")
+    )
+    one_basis = circuits.memory(code, rounds=3, p=0.005, detectors="basis")
+    checks, observables, priors = symptoms(one_basis.detector_error_model())
+    peer = ldpc.BpOsdDecoder(
+        checks.T, error_channel=list(priors), bp_method="ms", ms_scaling_factor=0.0,
+        schedule="serial", max_iter=10, osd_method="osd_cs", osd_order=2,
+    )  # fmt: skip
+    syndromes = shots[:, tables.from_dem(dem).split_bases() == 0].astype(np.uint8)
+    flips = np.array([peer.decode(syndrome) for syndrome in syndromes]) @ observables % 2
+    assert 40 < fast <= np.any(flips != truth, axis=1).sum() < 200
+    assert correlated < 0.6 * fast
+
+
+@pytest.mark.parametrize(
+    "circuit",
+    [
+        generated("color_code:memory_xyz", 5, 0.003, rounds=3),
+        circuits.memory(codes.get(18), rounds=3, p=0.002),
+        circuits.memory(codes.get(72), rounds=4, p=0.0025),
+    ],
+    ids=["colour", "bb18", "bb72"],
+)
+def test_the_early_stages_cost_no_accuracy(circuit):
+    cascade, bp_alone = failures_with_and_without_early_stages(circuit, 30_000)
+    assert 100 < cascade <= 1.1 * bp_alone
+
+
+@pytest.mark.parametrize(
+    ("task", "distance"),
+    [
+        (SURFACE, 3),
+        (SURFACE, 5),
+        ("surface_code:rotated_memory_x", 3),
+        ("surface_code:unrotated_memory_z", 3),
+        ("repetition_code:memory", 3),
+    ],
+)
+@pytest.mark.parametrize("preset", ["fast", "correlated"])
+def test_never_worse_than_pymatching(task, distance, preset):
+    circuit = generated(task, distance, 0.005)
+    dem = circuit.detector_error_model(decompose_errors=True)
+    shots, truth = sample(circuit, 60_000)
+    correlated = preset == "correlated"
+    peer = pymatching.Matching.from_detector_error_model(dem, enable_correlations=correlated)
+    decoder = DemDecoder(dem, preset)
+    theirs = count_failures(peer, shots, truth, enable_correlations=correlated)
+    assert 50 < count_failures(decoder, shots, truth) <= 1.05 * theirs
+    assert decoder.stats["matching"] > 0
+    detectors, _, _ = symptoms(dem)
+    for shot in shots[:100]:
+        assert np.array_equal(detectors[decoder.decode_to_errors(shot)].sum(axis=0) % 2, shot)
+
+
+def test_belief_matching_beats_correlated_matching_and_explains_its_predictions():
+    circuit = generated(SURFACE, 5, 0.012)
+    dem = circuit.detector_error_model(decompose_errors=True)
+    shots, truth = sample(circuit, 6000)
+    peer = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
+    theirs = peer.decode_batch(shots, enable_correlations=True)
+    decoder = DemDecoder(dem, "correlated")
+    ours = decoder.decode_batch(shots)
+    assert (ours != truth).sum() < 0.95 * (theirs != truth).sum()
+    detectors, observables, _ = symptoms(dem)
+    overruled = np.flatnonzero(ours != theirs)[:40]
+    assert np.array_equal(decoder.decode_batch(shots[overruled[::-1]]), ours[overruled[::-1]])
+    for shot in overruled:
+        errors = decoder.decode_to_errors(shots[shot])
+        assert np.array_equal(detectors[errors].sum(axis=0) % 2, shots[shot])
+        assert np.array_equal(observables[errors].sum(axis=0) % 2, ours[shot])
+
+
+def test_correlated_matching_takes_an_edge_that_is_as_likely_as_not():
+    dem = stim.DetectorErrorModel("""
+        error(0.1) D0 L0
+        error(0.1) D0 D1
+        error(0.1) D1
+        error(0.1) D2
+        error(0.5) D0 L0 ^ D2
+        error(0.5) D0 D1 ^ D2
+        error(0.05) D1 ^ D2
+        error(0.2) D0 L0 ^ D2
+        error(0.5) D0 D1 ^ D2
+    """)
+    decoder = DemDecoder(dem, "correlated")
+    assert decoder.decode([1, 0, 1]) == [1]
+    assert decoder.stats["matching"] == 1
+
+
+@pytest.mark.parametrize("events", list(itertools.product([0, 1], repeat=3)))
+def test_sum_product_is_exact_on_a_tree(events):
+    dem = stim.DetectorErrorModel("""
+        error(0.1) D0 D1 D2
+        error(0.02) D0
+        error(0.3) D0
+        error(0.2) D1
+        error(0.6) D2
+        error(0.05) D2
+    """)
+    detectors, _, probabilities = symptoms(dem)
+    sets, chances = all_fault_sets(probabilities)
+    chances *= np.all(sets @ detectors % 2 == events, axis=1)
+    posteriors = _core.SumProduct(tables.from_dem(dem)).posteriors(events)
+    assert posteriors == pytest.approx(chances @ sets / chances.sum(), abs=1e-3)
+
+
+def test_two_boundary_faults_do_not_hide_a_lighter_path():
+    dem = generated("repetition_code:memory", 3, 0.005).detector_error_model()
+    every_shot = np.array(list(itertools.product([0, 1], repeat=dem.num_detectors)), dtype=np.uint8)
+    expected = pymatching.Matching(dem).decode_batch(every_shot)
+    assert np.array_equal(DemDecoder(dem).decode_batch(every_shot), expected)
+
+
+@pytest.mark.parametrize(("length", "p"), [(9, 0.15), (31, 0.35)])
+def test_a_small_model_gets_the_lighter_of_its_two_corrections(length, p):
+    checks = (np.eye(length - 1, length) + np.eye(length - 1, length, 1)).astype(np.uint8)
+    errors = (np.random.default_rng(1).random((1000, length)) < p).astype(np.uint8)
+    corrections = PeelDecoder(checks, error_rate=p).decode_batch(errors @ checks.T % 2)
+    weights = errors.sum(axis=1)
+    assert np.array_equal(corrections.sum(axis=1), np.minimum(weights, length - weights))
+
+
+def test_the_model_chooses_between_matching_and_bp():
+    undecomposed = generated(SURFACE, 5, 0.001).detector_error_model()
+    assert "matching" in DemDecoder(undecomposed).stats
+    colour = generated("color_code:memory_xyz", 3, 0.001).detector_error_model(
+        decompose_errors=True
+    )
+    assert "matching" not in DemDecoder(colour).stats
+
+
+@pytest.mark.parametrize("rounds", [2, 3, 9])
+def test_a_colour_code_that_stim_decomposes_still_has_every_single_fault_corrected(rounds):
+    dem = stim.Circuit.generated(
+        "color_code:memory_xyz",
+        distance=3,
+        rounds=rounds,
+        before_round_data_depolarization=0.002,
+        before_measure_flip_probability=0.002,
+    ).detector_error_model(decompose_errors=True)
+    detectors, observables, _ = symptoms(dem)
+    assert count_failures(pymatching.Matching(dem), detectors, observables) > 0
+    assert count_failures(DemDecoder(dem), detectors, observables) == 0
+
+
+def test_a_surface_code_whose_graphs_are_joined_still_goes_to_matching():
+    dem = generated(SURFACE, 7, 0.002).detector_error_model(decompose_errors=True).flattened()
+    bases = tables.from_dem(dem).split_bases()
+    dem += stim.DetectorErrorModel(
+        "\n".join(f"error(0.001) D{d} D{d + 1}" for d in np.flatnonzero(np.diff(bases))[50:53])
+    )
+    assert "matching" in DemDecoder(dem).stats
+
+
+@pytest.mark.parametrize("layout", ["rotated", "unrotated"])
+@pytest.mark.parametrize("basis", "xz")
+@pytest.mark.parametrize("noise", ["circuit", "phenomenological"])
+def test_undecomposed_surface_codes_go_to_matching(layout, basis, noise):
+    kinds = ["before_round_data_depolarization", "before_measure_flip_probability"]
+    kinds += ["after_clifford_depolarization"] * (noise == "circuit")
+    for distance, rounds in itertools.product([4, 5], [2, 3, 4, 7]):
+        circuit = stim.Circuit.generated(
+            f"surface_code:{layout}_memory_{basis}",
+            distance=distance,
+            rounds=rounds,
+            **dict.fromkeys(kinds, 0.002),
+        )
+        assert "matching" in DemDecoder(circuit.detector_error_model()).stats
+
+
+@pytest.mark.parametrize("distance", [3, 5])
+def test_the_split_finds_the_bases_that_coordinates_show(distance):
+    dem = generated(SURFACE, distance, 0.001).detector_error_model()
+    coordinates = dem.get_detector_coordinates()
+    colours = np.array([(x + y) % 4 // 2 for x, y, _ in coordinates.values()])
+    assert np.array_equal(tables.from_dem(dem).split_bases(), colours != colours[0])
+
+
+@pytest.mark.parametrize("distance", [3, 5, 7])
+@pytest.mark.parametrize("has_observables", [True, False])
+def test_the_distance_estimate_agrees_with_stim(distance, has_observables):
+    circuit = generated(SURFACE, distance, 0.001)
+    table = tables.from_dem(circuit.detector_error_model())
+    if not has_observables:
+        table = tables.from_matrices(tables.check_matrix(table), None, table.probabilities)
+    assert _core.Decoder(table).distance(0) == len(circuit.shortest_graphlike_error())
+
+
+def test_hardware_shots_against_googles_correlated_matching(public_circuits):
+    folder = public_circuits / "sycamore" / "surface_code_bZ_d5_r05_center_5_5"
+    shots = stim.read_shot_data_file(
+        path=folder / "detection_events.b8", format="b8", num_detectors=120
+    )
+    truth, googles = (
+        stim.read_shot_data_file(
+            path=folder / f"obs_flips_{name}.01", format="01", num_observables=1
+        )
+        for name in ("actual", "predicted_by_correlated_matching")
+    )
+
+    def failures(model, part):
+        decoder = DemDecoder(stim.DetectorErrorModel.from_file(folder / model), "correlated")
+        return count_failures(decoder, shots[part], truth[part])
+
+    from_circuit = failures("circuit_detector_error_model.dem", np.s_[:])
+    fitted = failures("pij_from_even_for_odd.dem", np.s_[1::2])
+    fitted += failures("pij_from_odd_for_even.dem", np.s_[::2])
+    print(f"wrong: {from_circuit} with the circuit's model, {fitted} with the fitted ones")
+    assert max(from_circuit, fitted) <= 0.92 * (googles != truth).sum()
