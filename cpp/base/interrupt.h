@@ -18,8 +18,12 @@ class Interrupt {
     if (work_ >= kWorkBetweenClockReads) poll();
   }
 
+  // One step of compiling, such as looking a fault up in a hash table.
+  void step() { spend(kWorkPerStep); }
+
  private:
   using Clock = std::chrono::steady_clock;
+  static constexpr size_t kWorkPerStep = 64;
   static constexpr size_t kWorkBetweenClockReads = 1 << 19;
   static constexpr std::chrono::milliseconds kTimeBetweenChecks{50};
 

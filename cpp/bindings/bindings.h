@@ -5,7 +5,7 @@
 
 #include <vector>
 
-#include "base/interrupt.h"
+#include "bindings/gil.h"
 #include "decoder/shots.h"
 
 namespace sinter_peel {
@@ -22,11 +22,11 @@ std::vector<T> to_vector(const Array<T>& array) {
 
 template <typename T>
 Array<T> to_array(const std::vector<T>& items) {
-  return Array<T>(static_cast<py::ssize_t>(items.size()), items.data());
+  // NumPy's own copy would release the GIL, which only `without_gil` does safely.
+  Array<T> array(static_cast<py::ssize_t>(items.size()));
+  std::ranges::copy(items, array.mutable_data());
+  return array;
 }
-
-// Raises KeyboardInterrupt in work that runs without the GIL.
-Interrupt python_interrupt();
 
 // Throws std::invalid_argument unless `shots` has a row of packed bits for each shot.
 Shots view_shots(const Array<uint8_t>& shots, uint32_t num_detectors);

@@ -7,13 +7,6 @@
 
 namespace sinter_peel {
 
-Interrupt python_interrupt() {
-  return Interrupt([] {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  });
-}
-
 Shots view_shots(const Array<uint8_t>& shots, uint32_t num_detectors) {
   const size_t width = (num_detectors + 7) / 8;
   if (shots.ndim() != 2 || static_cast<size_t>(shots.shape(1)) != width) {
@@ -32,11 +25,7 @@ py::tuple run(Decoder& decoder, Method method, const Array<uint8_t>& packed, siz
   Array<uint8_t> results({shots.count, width}), stages(packed.shape(0));
   uint8_t* out = results.mutable_data();
   auto* stages_out = reinterpret_cast<Stage*>(stages.mutable_data());
-  {
-    const py::gil_scoped_release no_gil;
-    Interrupt interrupt = python_interrupt();
-    (decoder.*method)(shots, out, stages_out, interrupt);
-  }
+  without_gil([&](Interrupt& interrupt) { (decoder.*method)(shots, out, stages_out, interrupt); });
   return py::make_tuple(results, stages);
 }
 
@@ -74,9 +63,9 @@ void bind_decoder(py::module_& module) {
                        const std::string& instruction_set) {
              Options options{early, defer, correlated, distance, {}, instruction_set};
              if (bases) options.bases = to_vector(*bases);
-             const py::gil_scoped_release no_gil;
-             Interrupt interrupt = python_interrupt();
-             return std::make_unique<Decoder>(std::move(table), std::move(options), interrupt);
+             return without_gil([&](Interrupt& interrupt) {
+               return std::make_unique<Decoder>(std::move(table), std::move(options), interrupt);
+             });
            }),
            "table"_a.none(false), py::kw_only(), "early"_a = Early::kGreedy, "defer"_a = false,
            "correlated"_a = false, "distance"_a = 0, "bases"_a = py::none(),
@@ -92,8 +81,7 @@ void bind_decoder(py::module_& module) {
       .def("set_probabilities",
            [](Decoder& self, const Array<double>& probabilities) {
              const std::vector<double> copy = to_vector(probabilities);
-             const py::gil_scoped_release no_gil;
-             self.set_probabilities(copy);
+             without_gil([&](Interrupt&) { self.set_probabilities(copy); });
            })
       .def("projected_table",
            [](const Decoder& self, size_t basis) {

@@ -11,7 +11,6 @@ void bind_fault_table(py::module_& module) {
   using namespace py::literals;
   using Indices = const Array<uint32_t>&;
   using Table = const FaultTable&;
-  const auto without_gil = py::call_guard<py::gil_scoped_release>();
 
   py::class_<FaultTable, std::shared_ptr<FaultTable>>(module, "FaultTable")
       .def(py::init([](uint32_t num_detectors, uint32_t num_observables, Indices detector_starts,
@@ -27,10 +26,25 @@ void bind_fault_table(py::module_& module) {
            }),
            "num_detectors"_a, "num_observables"_a, "detector_starts"_a, "detectors"_a,
            "observable_starts"_a, "observables"_a, "probabilities"_a)
-      .def_static("from_dem_text", &parse_dem, without_gil)
-      .def("merged", &FaultTable::merged, without_gil)
-      .def("has_heralds", [](const FaultTable& self) { return !find_heralds(self).empty(); })
-      .def("split_bases", [](Table table) { return to_array(split_bases(table)); })
+      .def_static(
+          "from_dem_text",
+          [](std::string_view text) {
+            return without_gil([&](Interrupt& interrupt) { return parse_dem(text, interrupt); });
+          })
+      .def("merged",
+           [](Table table) {
+             return without_gil([&](Interrupt& interrupt) { return table.merged(interrupt); });
+           })
+      .def("has_heralds",
+           [](Table table) {
+             return without_gil(
+                 [&](Interrupt& interrupt) { return !find_heralds(table, interrupt).empty(); });
+           })
+      .def("split_bases",
+           [](Table table) {
+             return to_array(
+                 without_gil([&](Interrupt& interrupt) { return split_bases(table, interrupt); }));
+           })
       .def_readonly("num_detectors", &FaultTable::num_detectors)
       .def_readonly("num_observables", &FaultTable::num_observables)
       .def_property_readonly("num_faults", &FaultTable::num_faults)

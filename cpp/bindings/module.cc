@@ -1,6 +1,7 @@
 #include "bindings/bindings.h"
 
 PYBIND11_MODULE(_core, module) {
+  sinter_peel::track_main_thread();
   sinter_peel::bind_fault_table(module);
   sinter_peel::bind_decoder(module);
   sinter_peel::bind_sum_product(module);

@@ -61,11 +61,9 @@ py::object correct_as(Decoder& decoder, const py::array& syndrome, Word one) {
   const Buffer shot(width), bits(size);
   if (!pack(syndrome, one, shot.data)) return py::none();
   Stage stage;
-  {
-    const py::gil_scoped_release no_gil;
-    Interrupt interrupt = python_interrupt();
+  without_gil([&](Interrupt& interrupt) {
     decoder.correct({shot.data, 1, width}, bits.data, &stage, interrupt);
-  }
+  });
   if (stage == Stage::kDeferred) return py::none();
   py::array correction(syndrome.dtype(), static_cast<py::ssize_t>(size));
   widen(bits.data, size, one, static_cast<Word*>(correction.mutable_data()));

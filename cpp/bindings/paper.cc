@@ -18,10 +18,10 @@ using paper::SetPeeler;
 // Runs `work(peeler, interrupt)` without the GIL.
 template <typename Work>
 auto with_peeler(const FaultGraph& graph, PeelMode mode, PeelRule rule, Work work) {
-  const py::gil_scoped_release no_gil;
-  Interrupt interrupt = python_interrupt();
-  SetPeeler peeler(graph, mode, rule, interrupt);
-  return work(peeler, interrupt);
+  return without_gil([&](Interrupt& interrupt) {
+    SetPeeler peeler(graph, mode, rule, interrupt);
+    return work(peeler, interrupt);
+  });
 }
 
 Array<bool> clears(const FaultGraph& graph, PeelMode mode, PeelRule rule,
@@ -85,9 +85,7 @@ py::tuple time_each_shot(Decoder& decoder, const Array<uint8_t>& packed) {
   const Shots shots = view_shots(packed, decoder.table().num_detectors);
   std::vector<double> seconds(shots.count);
   std::vector<uint8_t> stages(shots.count), prediction(decoder.table().num_observables / 8 + 1);
-  {
-    const py::gil_scoped_release no_gil;
-    Interrupt interrupt = python_interrupt();
+  without_gil([&](Interrupt& interrupt) {
     for (size_t shot = 0; shot < shots.count; ++shot) {
       const Shots alone{shots.bytes + shot * shots.bytes_per_shot, 1, shots.bytes_per_shot};
       Stage stage{};
@@ -96,7 +94,7 @@ py::tuple time_each_shot(Decoder& decoder, const Array<uint8_t>& packed) {
       seconds[shot] = std::chrono::duration<double>(Clock::now() - start).count();
       stages[shot] = static_cast<uint8_t>(stage);
     }
-  }
+  });
   return py::make_tuple(to_array(seconds), to_array(stages));
 }
 
@@ -115,7 +113,9 @@ void bind_paper(py::module_& module) {
       .value("ANY", PeelRule::kAnyPrivate);
 
   py::class_<FaultGraph>(module, "FaultGraph")
-      .def(py::init<const FaultTable&>(), py::call_guard<py::gil_scoped_release>())
+      .def(py::init([](const FaultTable& table) {
+        return without_gil([&](Interrupt& interrupt) { return FaultGraph(table, interrupt); });
+      }))
       .def("clears", &clears)
       .def("clears_subsets", &clears_subsets)
       .def("count_collisions", &count_collisions, "mode"_a, "rule"_a, "share_to_try"_a)

@@ -15,8 +15,8 @@ void bind_sum_product(py::module_& module) {
         for (Detector d = 0; d < self.num_detectors(); ++d) {
           if (events.data()[d] != 0) syndrome.set(d);
         }
-        Interrupt interrupt = python_interrupt();
-        return to_array(self.posteriors(syndrome, interrupt));
+        return to_array(without_gil(
+            [&](Interrupt& interrupt) { return self.posteriors(syndrome, interrupt); }));
       });
 }
 

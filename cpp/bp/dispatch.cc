@@ -36,8 +36,9 @@ std::vector<const Kernel*> detect_kernels() {
 }  // namespace
 
 const std::vector<const Kernel*>& available_kernels() {
-  static const std::vector<const Kernel*> kernels = detect_kernels();
-  return kernels;
+  // Never freed: a daemon thread may still be compiling while the process exits.
+  static const auto* kernels = new std::vector<const Kernel*>(detect_kernels());
+  return *kernels;
 }
 
 const Kernel& choose_kernel(std::string_view name) {

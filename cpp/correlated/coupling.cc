@@ -4,11 +4,13 @@
 
 namespace sinter_peel {
 
-Coupling::Coupling(const FaultTable& table, std::array<const Projection*, 2> projections)
+Coupling::Coupling(const FaultTable& table, std::array<const Projection*, 2> projections,
+                   Interrupt& interrupt)
     : projections_(projections), link_numbers_(table.num_faults(), kNone) {
   RowSet pairs;
   std::array<SparseRows, 2> halves_by_link;
   for (Fault fault = 0; fault < table.num_faults(); ++fault) {
+    interrupt.step();
     const std::array halves{projections[0]->image(fault), projections[1]->image(fault)};
     if (halves[0] == kNone || halves[1] == kNone) continue;
     link_numbers_[fault] = pairs.add(halves);

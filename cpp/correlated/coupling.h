@@ -17,7 +17,8 @@ struct Coupling {
     Fault original;  // The likeliest of the caller's faults that merge into it.
   };
 
-  Coupling(const FaultTable& table, std::array<const Projection*, 2> projections);
+  Coupling(const FaultTable& table, std::array<const Projection*, 2> projections,
+           Interrupt& interrupt);
   void reweigh(std::span<const double> probabilities);
 
   // How much lighter a link is than its halves happening alone.

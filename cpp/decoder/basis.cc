@@ -6,10 +6,10 @@ namespace sinter_peel {
 
 Basis::Basis(const FaultTable& table, const Options& options, const Basis* first,
              Interrupt& interrupt)
-    : projection(table, options.bases, first != nullptr), distance(options.distance) {
+    : projection(table, options.bases, first != nullptr, interrupt), distance(options.distance) {
   graph.connect_all(model());
   if (StarIndex::suits(model())) {
-    stars.emplace(model());
+    stars.emplace(model(), interrupt);
     peeler.emplace(model());
     if (distance == 0 && first && !projection.flips_observables()) distance = first->distance;
     if (distance == 0) distance = estimate_distance(projection, interrupt);

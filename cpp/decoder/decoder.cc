@@ -32,7 +32,7 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
       kernel_(choose_kernel(options_.instruction_set)),
       uncovered_(table_->num_detectors) {
   std::vector<uint8_t>& labels = options_.bases;
-  if (labels.empty()) labels = split_bases(*table_);
+  if (labels.empty()) labels = split_bases(*table_, interrupt);
   if (labels.size() != table_->num_detectors ||
       std::ranges::any_of(labels, [](uint8_t label) { return label > 1; })) {
     throw std::invalid_argument("`bases` needs a 0 or a 1 for each detector.");
@@ -42,7 +42,8 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
     bases_.emplace_back(*table_, options_, &bases_[0], interrupt);
     if (options_.correlated && !options_.defer) {
       coupling_.emplace(
-          *table_, std::array<const Projection*, 2>{&bases_[0].projection, &bases_[1].projection});
+          *table_, std::array<const Projection*, 2>{&bases_[0].projection, &bases_[1].projection},
+          interrupt);
     }
   }
   for (Detector d = 0; d < table_->num_detectors; ++d) {

@@ -18,10 +18,11 @@ bool StarIndex::suits(const FaultModel& model) {
   return num_pairs <= kMaxPairs;
 }
 
-StarIndex::StarIndex(const FaultModel& model)
+StarIndex::StarIndex(const FaultModel& model, Interrupt& interrupt)
     : edges_(model.faults.items.data()), first_stars_(model.num_detectors(), kNone) {
   SeenMembers seen;
   model.covered.for_each([&](Detector centre) {
+    interrupt.spend(16 * model.faults[centre].size());
     first_stars_[centre] = static_cast<uint32_t>(stars_.size());
     const uint32_t end = model.faults.starts[centre + 1];
     for (uint32_t edge = model.faults.starts[centre]; edge < end; edge += 64) {

@@ -4,6 +4,7 @@
 #include <map>
 #include <vector>
 
+#include "base/interrupt.h"
 #include "model/fault_model.h"
 
 namespace sinter_peel {
@@ -44,7 +45,7 @@ class StarIndex {
   // Large faults or very many on a detector would make the index huge, and peeling useless.
   static bool suits(const FaultModel& model);
 
-  explicit StarIndex(const FaultModel& model);
+  StarIndex(const FaultModel& model, Interrupt& interrupt);
 
   // Calls visit(faults of the star, their overlap with `set`) for each star of `centre`.
   template <typename Visit>

@@ -16,8 +16,10 @@ namespace {
 // as a Y error is an X error and a Z error.
 class Classes {
  public:
-  explicit Classes(const FaultTable& table) : table_(table), classes_(table.num_detectors) {
+  Classes(const FaultTable& table, Interrupt& interrupt)
+      : table_(table), interrupt_(interrupt), classes_(table.num_detectors) {
     for (Fault fault = 0; fault < table.num_faults(); ++fault) {
+      interrupt_.step();
       if (table.detectors[fault].empty()) continue;
       symptom_.assign(table.detectors[fault].begin(), table.detectors[fault].end());
       for (Observable o : table.observables[fault]) symptom_.push_back(table.num_detectors + o);
@@ -86,8 +88,10 @@ class Classes {
   void join_indivisible_faults() {
     std::vector<uint32_t> order(faults_.size());
     std::iota(order.begin(), order.end(), 0u);
-    std::ranges::stable_sort(order, {},
-                             [&](uint32_t i) { return table_.detectors[faults_[i]].size(); });
+    std::ranges::stable_sort(order, {}, [&](uint32_t i) {
+      interrupt_.spend(1);
+      return table_.detectors[faults_[i]].size();
+    });
     for (uint32_t number : order) {
       const Row detectors = table_.detectors[faults_[number]];
       if (other_class(detectors) == kNone) continue;
@@ -140,6 +144,7 @@ class Classes {
   std::optional<std::pair<uint32_t, uint32_t>> divide(uint32_t number, Fits fits) {
     const Row whole = symptoms_.rows()[number];
     const Row candidates = under_lowest_[whole[0]];
+    interrupt_.spend(candidates.size());
     for (uint32_t first : candidates.first(std::min(candidates.size(), kMaxCandidates))) {
       if (!fits(table_.detectors[faults_[first]])) continue;
       xor_rows(whole, symptoms_.rows()[first], symptom_);
@@ -151,6 +156,7 @@ class Classes {
 
   // The one class among `detectors` besides that of the first; kNone for none; kMany for several.
   Detector other_class(Row detectors) {
+    interrupt_.step();
     const Detector first = classes_.find(detectors[0]);
     Detector other = kNone;
     for (Detector d : detectors) {
@@ -200,6 +206,7 @@ class Classes {
   static constexpr size_t kMaxCandidates = 4096;  // Keeps a dense row from costing quadratic time.
 
   const FaultTable& table_;
+  Interrupt& interrupt_;
   UnionFind classes_;
   RowSet symptoms_;            // Distinct detectors and observables, the latter numbered last.
   std::vector<Fault> faults_;  // A fault with each symptom.
@@ -218,12 +225,12 @@ bool basis_1_flips_observables(const FaultTable& table, const std::vector<uint8_
 
 }  // namespace
 
-std::vector<uint8_t> split_bases(const FaultTable& table) {
-  Classes classes(table);
+std::vector<uint8_t> split_bases(const FaultTable& table, Interrupt& interrupt) {
+  Classes classes(table, interrupt);
   std::vector<uint8_t> bases = classes.two_colours();
   // Heralds look like part of either basis, but a basis that is decoded without them fails far
   // more often. They can serve only one, so if both flip observables the model stays whole.
-  const std::vector<Detector> heralds = find_heralds(table);
+  const std::vector<Detector> heralds = find_heralds(table, interrupt);
   for (Detector d : heralds) bases[d] = 0;
   if (!classes.is_clean(bases) || (!heralds.empty() && basis_1_flips_observables(table, bases))) {
     std::ranges::fill(bases, uint8_t{0});

@@ -23,10 +23,11 @@ struct Line {
 
 class LineReader {
  public:
-  explicit LineReader(std::string_view text) : text_(text) {}
+  LineReader(std::string_view text, Interrupt& interrupt) : text_(text), interrupt_(interrupt) {}
 
   bool read(Line& line) {
     if (text_.empty()) return false;
+    interrupt_.step();
     const size_t end = std::min(text_.find('\n'), text_.size());
     whole_ = rest_ = text_.substr(0, end);
     text_.remove_prefix(std::min(end + 1, text_.size()));
@@ -118,20 +119,21 @@ class LineReader {
 
   static constexpr int kMaxDigits = 40;
   std::string_view text_, whole_, rest_;
+  Interrupt& interrupt_;
 };
 
 struct Extent {
   double num_detectors = 0, num_observables = 0, num_faults = 0, num_targets = 0, shift = 0;
 };
 
-Extent measure(std::string_view text) {
+Extent measure(std::string_view text, Interrupt& interrupt) {
   struct Block {
     Extent before;
     double count;
   };
   std::vector<Block> open;
   Extent now;
-  LineReader reader(text);
+  LineReader reader(text, interrupt);
   for (Line line; reader.read(line);) {
     for (double d : line.detectors) {
       now.num_detectors = std::max(now.num_detectors, now.shift + d + 1);
@@ -172,12 +174,14 @@ void add_targets(const std::vector<double>& targets, double shift, std::vector<u
   rows.add_row(scratch);
 }
 
-void repeat_faults(FaultTable& table, Fault first, double count, double shift) {
+void repeat_faults(FaultTable& table, Fault first, double count, double shift,
+                   Interrupt& interrupt) {
   const Fault end = table.num_faults();
   if (first == end) return;
   std::vector<uint32_t> row;
   for (double copy = 1; copy < count; ++copy) {
     for (Fault fault = first; fault < end; ++fault) {
+      interrupt.step();
       row.clear();
       for (Detector d : table.detectors[fault]) {
         row.push_back(static_cast<Detector>(d + copy * shift));
@@ -192,8 +196,8 @@ void repeat_faults(FaultTable& table, Fault first, double count, double shift) {
 
 }  // namespace
 
-FaultTable parse_dem(std::string_view text) {
-  const Extent extent = measure(text);
+FaultTable parse_dem(std::string_view text, Interrupt& interrupt) {
+  const Extent extent = measure(text, interrupt);
   check_limits(extent.num_detectors, extent.num_observables, extent.num_faults, extent.num_targets);
   FaultTable table;
   table.num_detectors = static_cast<uint32_t>(extent.num_detectors);
@@ -208,7 +212,7 @@ FaultTable parse_dem(std::string_view text) {
   std::vector<uint32_t> scratch;
   double shift = 0;
   size_t depth_in_skipped_block = 0;
-  LineReader reader(text);
+  LineReader reader(text, interrupt);
   for (Line line; reader.read(line);) {
     if (depth_in_skipped_block > 0 || (line.kind == Kind::kRepeat && line.count == 0)) {
       depth_in_skipped_block += line.kind == Kind::kRepeat;
@@ -225,7 +229,7 @@ FaultTable parse_dem(std::string_view text) {
       const Block block = open.back();
       open.pop_back();
       const double body_shift = shift - block.shift_before;
-      repeat_faults(table, block.first_fault, block.count, body_shift);
+      repeat_faults(table, block.first_fault, block.count, body_shift, interrupt);
       shift = block.shift_before + block.count * body_shift;
     }
   }

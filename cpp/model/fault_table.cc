@@ -53,11 +53,12 @@ void FaultTable::validate() const {
   check_probabilities(probabilities, num_faults());
 }
 
-FaultTable FaultTable::merged() const {
+FaultTable FaultTable::merged(Interrupt& interrupt) const {
   FaultTable out{num_detectors, num_observables, {}, {}, {}};
   RowSet symptoms;
   std::vector<uint32_t> symptom;
   for (Fault fault = 0; fault < num_faults(); ++fault) {
+    interrupt.step();
     symptom.assign(detectors[fault].begin(), detectors[fault].end());
     for (Observable observable : observables[fault]) symptom.push_back(num_detectors + observable);
     const uint32_t number = symptoms.add(symptom);

@@ -3,6 +3,7 @@
 #include <span>
 #include <vector>
 
+#include "base/interrupt.h"
 #include "base/sparse_rows.h"
 
 namespace sinter_peel {
@@ -22,7 +23,7 @@ struct FaultTable {
   void validate() const;
 
   // One fault for each distinct pair of detectors and observables, in order of first appearance.
-  FaultTable merged() const;
+  FaultTable merged(Interrupt& interrupt) const;
 };
 
 void check_probabilities(std::span<const double> probabilities, size_t num_faults);

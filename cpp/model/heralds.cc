@@ -29,7 +29,7 @@ bool is_closed_under_sums(const FaultTable& table, Detector herald, Row faults) 
 
 }  // namespace
 
-std::vector<Detector> find_heralds(const FaultTable& table) {
+std::vector<Detector> find_heralds(const FaultTable& table, Interrupt& interrupt) {
   const auto are_many = [&](size_t count) { return 3 * count > table.num_detectors; };
   BitSet fires_alone(table.num_detectors);
   for (Fault fault = 0; fault < table.num_faults(); ++fault) {
@@ -41,6 +41,7 @@ std::vector<Detector> find_heralds(const FaultTable& table) {
   table.detectors.transpose_into(table.num_detectors, faults);
   std::vector<Detector> heralds;
   fires_alone.for_each([&](Detector d) {
+    interrupt.spend(kMaxEffects * faults[d].size());
     if (is_closed_under_sums(table, d, faults[d])) heralds.push_back(d);
   });
   if (!are_many(heralds.size())) heralds.clear();

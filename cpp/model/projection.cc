@@ -11,9 +11,11 @@ namespace {
 // Divides a fault's detectors and observables between the bases.
 class Divider {
  public:
-  Divider(const FaultTable& table, std::span<const uint8_t> bases) : table_(table), bases_(bases) {
+  Divider(const FaultTable& table, std::span<const uint8_t> bases, Interrupt& interrupt)
+      : table_(table), bases_(bases) {
     SparseRows number_by_fault;
     for (Fault fault = 0; fault < table.num_faults(); ++fault) {
+      interrupt.step();
       divide_detectors(fault);
       if (is_pure()) number_by_fault.items.push_back(pure_.add(table.detectors[fault]));
       number_by_fault.end_row();
@@ -75,12 +77,14 @@ class Divider {
 
 }  // namespace
 
-Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, uint8_t basis)
+Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, uint8_t basis,
+                       Interrupt& interrupt)
     : variants_(table.num_faults(), kNone), is_pure_(table.num_faults()) {
-  Divider divider(table, bases);
+  Divider divider(table, bases, interrupt);
   RowSet detector_sets, variants;
   std::vector<uint32_t> key;
   for (Fault fault = 0; fault < table.num_faults(); ++fault) {
+    interrupt.step();
     divider.divide(fault);
     if (divider.detectors[basis].empty()) continue;
     if (divider.is_pure()) is_pure_.set(fault);
@@ -97,9 +101,11 @@ Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, 
   std::vector<uint32_t> order(sets.size()), rank(sets.size());
   std::iota(order.begin(), order.end(), 0u);
   std::ranges::sort(order, [&](uint32_t a, uint32_t b) {
+    interrupt.spend(1);
     return std::ranges::lexicographical_compare(sets[a], sets[b]);
   });
   for (uint32_t set : order) {
+    interrupt.step();
     rank[set] = model_.num_faults();
     model_.detectors.add_row(sets[set]);
   }

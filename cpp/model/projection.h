@@ -14,7 +14,8 @@ namespace sinter_peel {
 // did not. Faults with equal detectors merge; where their observables differ, the likeliest win.
 class Projection {
  public:
-  Projection(const FaultTable& table, std::span<const uint8_t> bases, uint8_t basis);
+  Projection(const FaultTable& table, std::span<const uint8_t> bases, uint8_t basis,
+             Interrupt& interrupt);
 
   // Weighs the model anew. Nothing structural depends on the probabilities.
   void reweigh(std::span<const double> probabilities);

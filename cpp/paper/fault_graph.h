@@ -9,8 +9,8 @@ namespace sinter_peel::paper {
 // The faults as the paper counts them, for its theory: one for each distinct set of detectors and
 // observables that can occur. Unlike in a FaultModel, two may have the same detectors.
 struct FaultGraph {
-  explicit FaultGraph(const FaultTable& table) {
-    const FaultTable merged = table.merged();
+  FaultGraph(const FaultTable& table, Interrupt& interrupt) {
+    const FaultTable merged = table.merged(interrupt);
     for (Fault fault = 0; fault < merged.num_faults(); ++fault) {
       if (merged.probabilities[fault] == 0) continue;
       detectors.add_row(merged.detectors[fault]);

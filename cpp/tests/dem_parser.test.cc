@@ -20,7 +20,8 @@ constexpr std::string_view kModel =
     "logical_observable L4";
 
 TEST(a_model_is_unrolled) {
-  const FaultTable table = parse_dem(kModel);
+  Interrupt never;
+  const FaultTable table = parse_dem(kModel, never);
   CHECK(table.num_detectors == 12 && table.num_observables == 5);
   CHECK(table.detectors.items == std::vector<uint32_t>({0, 2, 0, 3, 4, 7, 8, 11}));
   CHECK(table.probabilities == std::vector<double>({0.125, 1e-5, 1e-5, 1e-5}));
@@ -55,7 +56,8 @@ TEST(mangled_text_gives_a_valid_table_or_is_refused) {
     }
     FaultTable table;
     try {
-      table = parse_dem(text);
+      Interrupt never;
+      table = parse_dem(text, never);
     } catch (const std::invalid_argument&) {
       ++num_refused;
       continue;

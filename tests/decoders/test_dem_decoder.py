@@ -1,8 +1,6 @@
 import copy
 import pickle
-import subprocess
 import sys
-import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,6 +9,7 @@ import stim
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from processes import run_python
 from sinter_peel import DemDecoder, _core, circuits, codes
 from sinter_peel._model import tables
 from small_models import all_fault_sets, odd_dems, sample, symptoms
@@ -211,11 +210,6 @@ def test_an_unknown_instruction_set_is_refused(monkeypatch):
     monkeypatch.setenv("SINTER_PEEL_SIMD", "mmx")
     with pytest.raises(ValueError, match="'mmx'.*baseline"):
         DemDecoder(stim.DetectorErrorModel("error(0.1) D0"))
-
-
-def run_python(script):
-    command = [sys.executable, "-c", textwrap.dedent(script)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on address space")

@@ -9,6 +9,7 @@ import stim
 from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._core import FaultTable
+from sinter_peel._model.text import out_of_memory, text_of
 
 
 def check_dem(dem: object) -> None:
@@ -21,7 +22,10 @@ def check_dem(dem: object) -> None:
 def from_dem(dem: stim.DetectorErrorModel) -> FaultTable:
     """The errors of `dem.flattened()`, in order. Refuses a model past the limits, unrolled."""
     check_dem(dem)
-    return FaultTable.from_dem_text(str(dem))
+    table = FaultTable.from_dem_text(text_of(dem))
+    if table.num_faults != dem.num_errors:
+        raise out_of_memory(dem)
+    return table
 
 
 def from_matrices(checks: Any, observables: Any | None, probabilities: ArrayLike) -> FaultTable:
