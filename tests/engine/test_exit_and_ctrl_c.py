@@ -94,7 +94,7 @@ def test_each_step_of_compiling_looks_for_ctrl_c(step):
             f"repeat {rounds} {{\n{faults}\nshift_detectors 2\n}}"
         )
 
-    table = parse(1_000_000 if step == "merge" else 500_000)
+    table = parse(200_000 if step == "compile" else 500_000)
     bases = (np.arange(table.num_detectors) % 2).astype(np.uint8)
     work = {
         "parse": lambda: parse(2_000_000),

@@ -5,10 +5,11 @@ model. So each piece is printed with a last line that shows it to be complete.
 """
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import stim
 
-Printable = stim.DetectorErrorModel | stim.Circuit
+Printable: TypeAlias = stim.DetectorErrorModel | stim.Circuit
 
 # stim holds the GIL while it prints, so Ctrl-C waits for one piece.
 _INSTRUCTIONS_PER_PIECE = 1 << 14
