@@ -36,5 +36,6 @@ void bind_decoder(py::module_& module);
 void bind_sum_product(py::module_& module);
 void bind_paper(py::module_& module);
 void bind_one_shot(py::module_& module);
+void bind_sampling(py::module_& module);
 
 }  // namespace sinter_peel

@@ -7,4 +7,5 @@ PYBIND11_MODULE(_core, module) {
   sinter_peel::bind_sum_product(module);
   sinter_peel::bind_paper(module);
   sinter_peel::bind_one_shot(module);
+  sinter_peel::bind_sampling(module);
 }

@@ -6,6 +6,7 @@ from sinter_peel._decoders.streaming.decoder import StreamingDecoder
 from sinter_peel._sinter.dask.collect import collect_on_dask
 from sinter_peel._sinter.decoders import SinterPeelDecoder
 from sinter_peel._sinter.names import sinter_decoders
+from sinter_peel._study.estimate import estimate_failure_rate
 
 __all__ = [
     "DemDecoder",
@@ -13,5 +14,6 @@ __all__ = [
     "SinterPeelDecoder",
     "StreamingDecoder",
     "collect_on_dask",
+    "estimate_failure_rate",
     "sinter_decoders",
 ]

@@ -1,0 +1,109 @@
+#include <pybind11/stl.h>
+
+#include "bindings/bindings.h"
+#include "sampling/chains.h"
+
+namespace sinter_peel {
+namespace {
+
+using Indices = const Array<uint32_t>&;
+
+FaultSets take(const FaultSets& sets, Indices rows) {
+  FaultSets taken;
+  for (uint32_t row : to_vector(rows)) {
+    if (row >= sets.size()) throw std::out_of_range("There is no such set.");
+    taken.add_row(sets[row]);
+  }
+  return taken;
+}
+
+py::tuple symptoms(const Noise& noise, const FaultSets& sets) {
+  if (!sets.items.empty() && std::ranges::max(sets.items) >= noise.rates().size()) {
+    throw std::out_of_range("A set has a fault that the model lacks.");
+  }
+  const size_t count = sets.size();
+  Array<uint8_t> events({count, noise.event_bytes()}), flips({count, noise.flip_bytes()});
+  uint8_t *events_out = events.mutable_data(), *flips_out = flips.mutable_data();
+  without_gil([&](Interrupt& interrupt) { noise.write(sets, events_out, flips_out, interrupt); });
+  return py::make_tuple(events, flips);
+}
+
+void bind_fault_sets(py::module_& module) {
+  py::class_<FaultSets>(module, "FaultSets")
+      .def(py::init([](const std::vector<std::vector<Fault>>& rows) {
+        FaultSets sets;
+        for (const auto& row : rows) sets.add_row(row);
+        return sets;
+      }))
+      .def("__len__", &FaultSets::size)
+      .def("take", take)
+      .def("followed_by",
+           [](FaultSets sets, const FaultSets& more) {
+             for (size_t i = 0; i < more.size(); ++i) sets.add_row(more[i]);
+             return sets;
+           })
+      .def("tolist",
+           [](const FaultSets& sets) {
+             std::vector<std::vector<Fault>> rows;
+             for (size_t i = 0; i < sets.size(); ++i) {
+               rows.emplace_back(sets[i].begin(), sets[i].end());
+             }
+             return rows;
+           })
+      .def("sizes", [](const FaultSets& sets) {
+        std::vector<uint32_t> sizes(sets.size());
+        for (size_t i = 0; i < sizes.size(); ++i) sizes[i] = sets.starts[i + 1] - sets.starts[i];
+        return to_array(sizes);
+      });
+}
+
+// Chains hold the GIL, which guards their state. They work for microseconds between two batches.
+void bind_chains(py::module_& module) {
+  py::class_<Neighbourhoods, std::shared_ptr<Neighbourhoods>>(module, "Neighbourhoods")
+      .def(py::init<std::shared_ptr<Noise>>(), py::arg("noise").none(false));
+  py::class_<Chains>(module, "Chains")
+      .def(py::init<std::shared_ptr<Neighbourhoods>, const RandomBits::Seed&>(),
+           py::arg("model").none(false), py::arg("seed"))
+      .def("start", &Chains::start)
+      .def("advance",
+           [](Chains& self) {
+             Interrupt interrupt(check_signals);
+             return FaultSets(self.advance(interrupt));
+           })
+      .def("answer",
+           [](Chains& self, const Array<bool>& fails) {
+             self.answer({fails.data(), static_cast<size_t>(fails.size())});
+           })
+      .def("snapshots", &Chains::snapshots);
+}
+
+}  // namespace
+
+void bind_sampling(py::module_& module) {
+  using namespace py::literals;
+
+  bind_fault_sets(module);
+  py::class_<Noise, std::shared_ptr<Noise>>(module, "Noise")
+      .def(py::init([](std::shared_ptr<FaultTable> table, Indices silenced) {
+             const std::vector<Fault> faults = to_vector(silenced);
+             return without_gil(
+                 [&](Interrupt&) { return std::make_shared<Noise>(std::move(table), faults); });
+           }),
+           "table"_a.none(false), "silenced"_a = std::vector<Fault>{})
+      .def(
+          "draw",
+          [](const Noise& self, size_t num_shots, const RandomBits::Seed& seed, double scale,
+             bool nonempty) {
+            return without_gil([&](Interrupt& interrupt) {
+              RandomBits random(seed);
+              return self.draw(num_shots, scale, nonempty, random, interrupt);
+            });
+          },
+          "num_shots"_a, "seed"_a, py::kw_only(), "scale"_a = 1.0, "nonempty"_a = false)
+      .def("symptoms", symptoms)
+      .def_property_readonly("rates", [](const Noise& self) { return to_array(self.rates()); })
+      .def_property_readonly("total_rate", &Noise::total_rate);
+  bind_chains(module);
+}
+
+}  // namespace sinter_peel

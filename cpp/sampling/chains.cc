@@ -1,0 +1,83 @@
+#include "sampling/chains.h"
+
+#include <stdexcept>
+
+namespace sinter_peel {
+
+Chains::Chains(std::shared_ptr<const Neighbourhoods> model, const RandomBits::Seed& seed)
+    : model_(std::move(model)), random_(seed), verdicts_(1 << 16) {}
+
+void Chains::start(const FaultSets& sets, double scale, uint64_t num_steps,
+                   uint32_t num_snapshots) {
+  const std::vector<double>& rates = model_->noise().rates();
+  for (Fault f : sets.items) {
+    if (rates.at(f) == 0) throw std::invalid_argument("A set has a fault that cannot happen.");
+  }
+  chains_.clear();
+  askers_.clear();
+  asked_.truncate(0);
+  moves_.emplace(*model_, scale);
+  for (size_t i = 0; i < sets.size(); ++i) {
+    chains_.push_back({{sets[i].begin(), sets[i].end()}, model_->hash(sets[i]), 0, {}});
+  }
+  snapshot_steps_.clear();
+  for (uint64_t left = num_snapshots; left-- > 0;) {
+    snapshot_steps_.push_back(num_steps - left * num_steps / (2 * uint64_t{num_snapshots}));
+  }
+}
+
+const FaultSets& Chains::advance(Interrupt& interrupt) {
+  askers_.clear();
+  asked_.truncate(0);
+  for (uint32_t i = 0; i < chains_.size(); ++i) {
+    if (!run_until_in_doubt(chains_[i], interrupt)) continue;
+    askers_.push_back(i);
+    asked_.add_row(proposal_);
+  }
+  return asked_;
+}
+
+bool Chains::run_until_in_doubt(Chain& chain, Interrupt& interrupt) {
+  while (chain.snapshots.size() < snapshot_steps_.size()) {
+    if (chain.steps_done >= snapshot_steps_[chain.snapshots.size()]) {
+      chain.snapshots.add_row(chain.set);
+      continue;
+    }
+    ++chain.steps_done;
+    interrupt.spend(8 * chain.set.size() + 8);
+    if (!moves_->propose(chain.set, proposal_, random_)) continue;
+    const uint64_t hash = model_->hash(proposal_);
+    if (hash != chain.hash) {
+      const Verdict& known = remembered(hash);
+      if (known.hash != hash || !known.fails.has_value()) return true;
+      if (!*known.fails) continue;
+    }
+    chain.set.swap(proposal_);
+    chain.hash = hash;
+  }
+  return false;
+}
+
+void Chains::answer(std::span<const bool> fails) {
+  if (fails.size() != askers_.size()) throw std::invalid_argument("Each set needs one verdict.");
+  for (size_t i = 0; i < fails.size(); ++i) {
+    const uint64_t hash = model_->hash(asked_[i]);
+    remembered(hash) = {hash, fails[i]};
+    if (!fails[i]) continue;
+    Chain& chain = chains_[askers_[i]];
+    chain.set.assign(asked_[i].begin(), asked_[i].end());
+    chain.hash = hash;
+  }
+}
+
+FaultSets Chains::snapshots() const {
+  FaultSets all;
+  for (const Chain& chain : chains_) {
+    for (size_t i = 0; i < snapshot_steps_.size(); ++i) {
+      all.add_row(i < chain.snapshots.size() ? chain.snapshots[i] : Row(chain.set));
+    }
+  }
+  return all;
+}
+
+}  // namespace sinter_peel

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "sampling/noise.h"
+
+namespace sinter_peel {
+
+// What moves need to know of a model: the faults at each detector, and a hash of each symptom.
+class Neighbourhoods {
+ public:
+  explicit Neighbourhoods(std::shared_ptr<const Noise> noise);
+
+  const Noise& noise() const { return *noise_; }
+
+  // The summed rate of the faults at a detector, and one of them in proportion to its rate.
+  double rate_at(Detector d) const { return cumulative_[faults_.starts[d + 1] - 1]; }
+  Fault draw_at(Detector d, RandomBits& random) const;
+
+  // Equal for sets that flip the same detectors and observables.
+  uint64_t hash(Row faults) const;
+
+ private:
+  std::shared_ptr<const Noise> noise_;
+  SparseRows faults_;
+  std::vector<double> cumulative_;
+  std::vector<uint64_t> hashes_;
+};
+
+// Random changes to a set of arrivals, each in detailed balance with the noise at one scale. So a
+// chain that also refuses every change after which the decoder succeeds samples its failures.
+class Moves {
+ public:
+  Moves(const Neighbourhoods& model, double scale);
+
+  // Makes one move from `from` into `to`. False if the set stays as it is.
+  bool propose(Row from, std::vector<Fault>& to, RandomBits& random);
+
+ private:
+  struct Refresh {
+    double share;
+    Poisson arrivals;
+  };
+
+  bool refresh(std::vector<Fault>& set, RandomBits& random) const;
+  bool slide(std::vector<Fault>& set, RandomBits& random);
+  bool hop(std::vector<Fault>& set, RandomBits& random);
+  void list_detectors(Row set, size_t except);
+  ptrdiff_t overlap(Fault fault) const;
+  double pull(Fault fault) const;
+
+  const Neighbourhoods& model_;
+  const SparseRows& detectors_;
+  std::vector<Refresh> refreshes_;
+  std::vector<Detector> listed_;  // Of the arrivals that stay, with repeats.
+  std::vector<uint32_t> times_listed_;
+};
+
+}  // namespace sinter_peel

@@ -1,0 +1,1 @@
+"""Measures decoders: failure rates that sampling cannot reach, and their plots."""

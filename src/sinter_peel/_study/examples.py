@@ -1,0 +1,128 @@
+"""Shrinks failing sets to examples, and weighs the decoder's answer to each against the truth."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+import sinter
+from numpy.typing import NDArray
+
+from sinter_peel._base.bits import unpack
+from sinter_peel._core import FaultSets, FaultTable
+from sinter_peel._decoders.dem import DemDecoder
+from sinter_peel._sinter.decoders import SinterPeelDecoder
+from sinter_peel._study.experiment import Experiment
+
+MAX_EXAMPLES = 32
+
+# Decoders round their weights, so a closer call than this is a tie.
+_TIE_NATS = 0.25
+
+
+def shrink(experiment: Experiment, sets: Iterable[list[int]], limit: int) -> list[list[int]]:
+    """Drops faults from the smallest sets while they still fail, in at most `limit` decodes."""
+    distinct = dict.fromkeys(tuple(_odd_ones(faults)) for faults in sets)
+    kept = [list(faults) for faults in sorted(distinct, key=len)[:MAX_EXAMPLES]]
+    # Each set tries to drop one run of its faults after another, and then shorter runs.
+    runs = [max(1, len(faults) // 8) for faults in kept]
+    places, misses = [0] * len(kept), [0] * len(kept)
+    while active := [i for i, faults in enumerate(kept) if misses[i] < len(faults)][:limit]:
+        limit -= len(active)
+        trials = [kept[i][: places[i]] + kept[i][places[i] + runs[i] :] for i in active]
+        for i, trial, fails in zip(
+            active, trials, experiment.fails(FaultSets(trials)), strict=True
+        ):
+            if fails:
+                kept[i], misses[i] = trial, 0
+            else:
+                places[i] += runs[i]
+                misses[i] += runs[i] == 1
+            if places[i] >= len(kept[i]):
+                places[i], runs[i] = 0, max(1, runs[i] // 2)
+    return [list(faults) for faults in sorted({*map(tuple, kept)}, key=lambda f: (len(f), f))]
+
+
+def as_errors(table: FaultTable, arrivals: list[int]) -> list[int]:
+    """The errors that happen. An error likelier than not does, unless its absence arrives."""
+    return sorted({*arrivals} ^ {*np.flatnonzero(table.probabilities > 0.5).tolist()})
+
+
+def count_heavier(experiment: Experiment, examples: list[list[int]]) -> int | None:
+    """How many answers are less likely than the true error. None if the decoder gives none."""
+    decoder = experiment.decoder
+    if isinstance(decoder, SinterPeelDecoder) and decoder.window is None:
+        excess = _excess_of_our_answers(experiment, decoder.preset, examples)
+    elif decoder is sinter.BUILT_IN_DECODERS["pymatching"]:
+        excess = _excess_of_matchings(experiment, examples)
+    else:
+        return None
+    return sum(bool(nats > _TIE_NATS) for nats in excess)
+
+
+def _excess_of_our_answers(
+    experiment: Experiment, preset: str, examples: list[list[int]]
+) -> Iterable[float]:
+    """Weighs both on the model that the preset decodes: for most, each basis on its own."""
+    table = experiment.table
+    decoder: DemDecoder = experiment.compiled._decoder
+    bases = np.zeros(table.num_detectors) if preset == "correlated" else table.split_bases()
+    views = [_BasisView(table, bases == basis) for basis in np.unique(bases)]
+    for arrivals, events in zip(examples, _events(experiment, examples), strict=True):
+        truth, answer = as_errors(table, arrivals), decoder.decode_to_errors(events).tolist()
+        yield sum(view.weight(answer) - view.weight(truth) for view in views if view.matters)
+
+
+class _BasisView:
+    """The faults as one basis sees them, with those that look alike merged."""
+
+    def __init__(self, table: FaultTable, in_basis: NDArray[np.bool_]) -> None:
+        detectors = np.split(table.detectors, table.detector_starts[1:-1])
+        observables = np.split(table.observables, table.observable_starts[1:-1])
+        seen = [tuple(row[in_basis[row]].tolist()) for row in detectors]
+        own = {
+            observable
+            for mine, row, flipped in zip(seen, detectors, observables, strict=True)
+            if len(mine) == len(row)
+            for observable in flipped.tolist()
+        }
+        self.matters = bool(own)
+        self._looks = [
+            (mine, tuple(o for o in flipped.tolist() if o in own))
+            for mine, flipped in zip(seen, observables, strict=True)
+        ]
+        self._chances: dict[object, float] = {}
+        for look, p in zip(self._looks, table.probabilities.tolist(), strict=True):
+            q = self._chances.get(look, 0.0)
+            self._chances[look] = p * (1 - q) + q * (1 - p)
+
+    def weight(self, errors: list[int]) -> float:
+        counts = Counter(self._looks[error] for error in errors)
+        odd = [look for look, count in counts.items() if count % 2 and look != ((), ())]
+        chances = np.clip([self._chances[look] for look in odd], 1e-300, 1 - 1e-16)
+        return float(np.sum(np.log1p(-chances) - np.log(chances)))
+
+
+def _excess_of_matchings(experiment: Experiment, examples: list[list[int]]) -> Iterable[float]:
+    """Weighs both as edges of PyMatching's graph."""
+    matching = experiment.compiled.matcher
+    errors = [item for item in experiment.dem.flattened() if item.type == "error"]
+    for arrivals, events in zip(examples, _events(experiment, examples), strict=True):
+        pieces = Counter(
+            tuple(sorted(target.val for target in group if target.is_relative_detector_id()))
+            for error in as_errors(experiment.table, arrivals)
+            for group in errors[error].target_groups()
+        )
+        edges = [piece for piece, count in pieces.items() if count % 2 and piece]
+        if all(len(edge) <= 2 for edge in edges):  # PyMatching leaves larger errors out.
+            data = {1: matching.get_boundary_edge_data, 2: matching.get_edge_data}
+            true_weight = sum(data[len(edge)](*edge)["weight"] for edge in edges)
+            yield matching.decode(events, return_weight=True)[1] - true_weight
+
+
+def _events(experiment: Experiment, sets: list[list[int]]) -> NDArray[np.uint8]:
+    events, _ = experiment.noise().symptoms(FaultSets(sets))
+    return unpack(events, experiment.table.num_detectors)
+
+
+def _odd_ones(faults: list[int]) -> list[int]:
+    return sorted(fault for fault, count in Counter(faults).items() if count % 2)

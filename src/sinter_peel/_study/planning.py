@@ -1,0 +1,142 @@
+"""Surveys a problem cheaply, and decides from that where the decodes go.
+
+Costs are counts, never times, so a seed fixes the result. Their unit is one quiet shot's decode.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sinter_peel._core import FaultSets
+from sinter_peel._model import tables
+from sinter_peel._sinter.decoders import SinterPeelDecoder
+from sinter_peel._study.experiment import Experiment, Seed, Source
+from sinter_peel._study.splitting import Level, Population, Schedule
+
+# From one level to the next, in standard deviations of the number of faults in a shot.
+_LEVEL_STEP = 0.6
+# A replicate of size 1.
+_CHAINS, _DECODES_PER_CHAIN_AND_LEVEL, _LONE_SHOTS = 16, 10, 64
+# The survey climbs until so many shots give so many failures.
+_SURVEY_SHOTS, _SURVEY_FAILURES = 2048, 6
+# No budget makes direct samples useful below this rate.
+_OUT_OF_REACH = 1e-10
+_LEAST_MOVE_COST = 4.0
+
+
+@dataclass(frozen=True)
+class Survey:
+    source: Source
+    scales: list[float]  # Down to 1, from one at which failures are common. Empty if none is.
+    chances: list[float]  # Roughly, at each scale, that a shot drawn from the source fails.
+    lone_faults_chance: float = 0.0  # That a shot has one of the source's silenced faults.
+
+
+def move_cost(experiment: Experiment) -> float:
+    """What it costs to decode a set that fails, or nearly does.
+
+    Our cascade answers most shots at once, but spends on such a set a few dozen times as much for
+    the 72-qubit code, and a thousand times for the gross code. Matching takes it in its stride.
+    """
+    table = experiment.table
+    if not isinstance(experiment.decoder, SinterPeelDecoder) or table.num_faults == 0:
+        return _LEAST_MOVE_COST
+    in_basis = table.split_bases() == 0
+    if (in_basis.astype(np.int64) @ tables.check_matrix(table)).max(initial=0) <= 2:
+        return _LEAST_MOVE_COST
+    return float(np.clip((in_basis.sum() / 30) ** 2, _LEAST_MOVE_COST, 2000))
+
+
+def shot_cost(chance: float, move_cost: float) -> float:
+    """Shots get dearer as failures get common. At a few percent, every shot nearly fails."""
+    return max(1.0, move_cost * min(1.0, math.sqrt(chance / 0.03)))
+
+
+def find_lone_faults(experiment: Experiment) -> tuple[int, ...]:
+    """The faults that fail on their own.
+
+    They need no others, so moves do not lead to them, and high noise hides them behind the rest.
+    """
+    faults = np.flatnonzero(experiment.noise().rates)
+    failed = experiment.fails(FaultSets(faults[:, np.newaxis].tolist()))
+    return tuple(faults[failed].tolist())
+
+
+def survey(experiment: Experiment, source: Source, seed: Seed, limit: float) -> Survey:
+    """Raises the noise until the decoder fails, then comes down with a few short chains."""
+    total_rate = experiment.noise(source.silenced).total_rate
+    lone_chance = -math.expm1(-experiment.noise().rates[list(source.silenced)].sum())
+    scales, last_decode = [1.0], experiment.num_decodes + limit
+    # Past this many faults in a shot, every detector is as random as it can be.
+    while 0 < scales[0] * total_rate < 64 + 4 * experiment.table.num_detectors:
+        failing: list[list[int]] = []
+        shots, most = 0, min(_SURVEY_SHOTS, (last_decode - experiment.num_decodes) / 12)
+        while len(failing) < _SURVEY_FAILURES and (more := int(min(32 + shots, most - shots))) > 0:
+            failing += experiment.sample(source, scales[0], more, seed.spawn(1)[0]).sets
+            shots += more
+        if len(failing) >= _SURVEY_FAILURES:
+            population = Population(experiment, source, np.random.default_rng(seed))
+            population.rescale(scales[0])
+            population.admit(failing, shots, 1.0)
+            chances = _descend(experiment, source, population, scales, last_decode)
+            return Survey(source, scales, chances, lone_chance)
+        # Where shots hardly ever have two faults, there is little to miss by a long stride.
+        next_try = scales[0] * (1.25 if scales[0] * total_rate > 1 else 4)
+        while scales[0] < next_try:
+            scales.insert(
+                0, scales[0] * math.exp(_LEVEL_STEP / math.sqrt(scales[0] * total_rate + 1))
+            )
+    return Survey(source, [], [], lone_chance)
+
+
+def _descend(
+    experiment: Experiment,
+    source: Source,
+    population: Population,
+    scales: list[float],
+    last_decode: float,
+) -> list[float]:
+    chances = []
+    for done, scale in enumerate(scales, start=1):
+        population.rescale(scale)
+        chances.append(population.rate / experiment.share_drawn(source, scale))
+        if done < len(scales) and chances[-1] > _OUT_OF_REACH:
+            limit = int(min(last_decode - experiment.num_decodes, 1 << 20))
+            decodes = min(_CHAINS * _DECODES_PER_CHAIN_AND_LEVEL, limit / (len(scales) - done))
+            population.move(_CHAINS, decodes=decodes, limit=limit)
+    return chances
+
+
+def make_schedule(survey: Survey, size: float, move_cost: float) -> tuple[Schedule, float]:
+    """A replicate of about `size` times the least useful effort, and its cost.
+
+    It starts at the lowest noise at which half the cost of its moves buys enough failures. As much
+    again buys fresh failures at the levels below, of kinds that are rare higher up.
+    """
+    num_chains = max(2, round(_CHAINS * math.sqrt(size)))
+    level_decodes = size * _CHAINS * _DECODES_PER_CHAIN_AND_LEVEL
+    lone_shots = math.ceil(_LONE_SHOTS * size) if survey.source.silenced else 0
+    costs = [shot_cost(chance, move_cost) for chance in survey.chances]
+
+    def start_shots(start: int) -> float:
+        return max(2, len(costs) - 1 - start) * level_decodes * move_cost / 2 / costs[start]
+
+    wanted = num_chains / 2
+    enough = [j for j in range(len(costs)) if start_shots(j) * survey.chances[j] >= wanted]
+    start = max(enough, default=0)
+    levels: list[Level] = []
+    worth = 0.0  # The direct failures that would give the precision that the population has.
+    for j in range(start, len(costs)):
+        shots = start_shots(start) * costs[start] / costs[j] * 0.4 * 0.6 ** (j - start - 1)
+        if j == start:
+            shots = max(start_shots(j), wanted / survey.chances[j])
+        hits = shots * survey.chances[j]
+        if hits < worth / 200:
+            shots = hits = 0
+        levels.append(Level(survey.scales[j], math.ceil(shots), hits / (hits + worth)))
+        worth = 1 / (1 / (worth + hits) + 8 / level_decodes)
+    move_decodes = math.ceil(level_decodes * max(0, len(levels) - 1))
+    cost = (move_decodes + lone_shots) * move_cost
+    cost += sum(level.fresh_shots * c for level, c in zip(levels, costs[start:], strict=True))
+    return Schedule(survey.source, tuple(levels), num_chains, move_decodes, lone_shots), cost
