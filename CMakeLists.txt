@@ -62,6 +62,8 @@ else()
   file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cc)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
   target_link_libraries(_core PRIVATE core)
+  # GCC 13 sees an overflow that cannot happen where pybind11 3 unpacks over six arguments.
+  target_compile_options(_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-array-bounds>)
   target_precompile_headers(_core PRIVATE <pybind11/numpy.h> <pybind11/stl.h>)
   install(TARGETS _core DESTINATION sinter_peel)
   # The start-up hook goes beside the package, since Python reads .pth files only there.
