@@ -35,6 +35,11 @@ void bind_fault_table(py::module_& module) {
            [](Table table) {
              return without_gil([&](Interrupt& interrupt) { return table.merged(interrupt); });
            })
+      .def("kinds",
+           [](Table table) {
+             return to_array(
+                 without_gil([&](Interrupt& interrupt) { return table.kinds(interrupt); }));
+           })
       .def("has_heralds",
            [](Table table) {
              return without_gil(

@@ -53,15 +53,25 @@ void FaultTable::validate() const {
   check_probabilities(probabilities, num_faults());
 }
 
-FaultTable FaultTable::merged(Interrupt& interrupt) const {
-  FaultTable out{num_detectors, num_observables, {}, {}, {}};
+std::vector<Fault> FaultTable::kinds(Interrupt& interrupt) const {
+  std::vector<Fault> numbers(num_faults());
   RowSet symptoms;
   std::vector<uint32_t> symptom;
   for (Fault fault = 0; fault < num_faults(); ++fault) {
     interrupt.step();
     symptom.assign(detectors[fault].begin(), detectors[fault].end());
     for (Observable observable : observables[fault]) symptom.push_back(num_detectors + observable);
-    const uint32_t number = symptoms.add(symptom);
+    numbers[fault] = symptoms.add(symptom);
+  }
+  return numbers;
+}
+
+FaultTable FaultTable::merged(Interrupt& interrupt) const {
+  FaultTable out{num_detectors, num_observables, {}, {}, {}};
+  const std::vector<Fault> numbers = kinds(interrupt);
+  for (Fault fault = 0; fault < num_faults(); ++fault) {
+    interrupt.step();
+    const Fault number = numbers[fault];
     if (number == out.num_faults()) {
       out.detectors.add_row(detectors[fault]);
       out.observables.add_row(observables[fault]);

@@ -22,6 +22,9 @@ struct FaultTable {
   // Throws std::invalid_argument unless the above holds and the model is within the limits.
   void validate() const;
 
+  // For each fault, the number of the fault in `merged()` that it becomes part of.
+  std::vector<Fault> kinds(Interrupt& interrupt) const;
+
   // One fault for each distinct pair of detectors and observables, in order of first appearance.
   FaultTable merged(Interrupt& interrupt) const;
 };

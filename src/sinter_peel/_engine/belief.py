@@ -81,6 +81,6 @@ class BeliefMatching:
 
 def _distinct_columns(matrix: Any) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The first column of each kind, and the kind of each column."""
-    numbers: dict[tuple[int, ...], int] = {}
-    kinds = [numbers.setdefault(rows, len(numbers)) for rows in tables.column_tuples(matrix)]
-    return np.unique(kinds, return_index=True)[1], np.array(kinds, dtype=np.intp)
+    kinds = tables.from_matrices(matrix, None, np.zeros(matrix.shape[1])).kinds().astype(np.intp)
+    # Kinds are numbered as they first appear, so the highest so far rises at each first column.
+    return np.flatnonzero(np.diff(np.maximum.accumulate(kinds), prepend=-1)), kinds

@@ -1,5 +1,6 @@
 """Builds and runs PyMatching's graphs (Higgott and Gidney, arXiv:2303.15933)."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,17 @@ def short_of_even(parts: Any, probabilities: NDArray[np.float64]) -> NDArray[np.
     return np.asarray(-np.expm1(-losses / np.maximum(1, worst)) / 2)
 
 
+class _ModelAsText(stim.DetectorErrorModel):  # type: ignore[misc]
+    """PyMatching wants a model, but only prints it. stim would be slow, and could cut it short."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self._text = text
+
+    def __str__(self) -> str:
+        return self._text
+
+
 class Graph:
     """Matches bit-packed events, for which a matching must exist."""
 
@@ -54,10 +66,15 @@ class Graph:
         return cls(matching, observables.shape[0], correlated=False)
 
     @classmethod
-    def correlated(cls, dem: stim.DetectorErrorModel, num_observables: int) -> "Graph":
+    def correlated(cls, dem_text: str, num_observables: int) -> "Graph":
         import pymatching
 
-        matching = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
+        build = functools.partial(
+            pymatching.Matching.from_detector_error_model, enable_correlations=True
+        )
+        matching = build(_ModelAsText(dem_text))
+        if not matching.num_edges:  # A PyMatching that does not go by the text sees no errors.
+            matching = build(stim.DetectorErrorModel(dem_text))
         return cls(matching, num_observables, correlated=True)
 
     def predict(self, events: Bytes) -> Bytes:

@@ -12,6 +12,7 @@ from sinter_peel._base.bits import Bytes, pack
 from sinter_peel._core import FaultTable
 from sinter_peel._engine.graph import PROBABILITY_RANGE, Graph, weights_of
 from sinter_peel._model import tables
+from sinter_peel._model.text import pieces_of_text
 
 # stim invents pieces that are no faults where it needs them, as for transversal gates, and BP then
 # does better. Models fitted to hardware lack a few real edges, in under 1% of their probability.
@@ -20,7 +21,8 @@ _MAX_INVENTED_SHARE = 0.03
 # A code that matching cannot decode has many faults that show it, so a sample finds one.
 _MAX_TRIED_HYPEREDGES = 1024
 
-_ERROR_LINE = re.compile(r"^ *error(?:\[[^\]]*\])?(\([^)]*\))(.*)$", re.MULTILINE)
+_TAG = re.compile(r"\[[^\]]*\]")  # stim escapes every ']' inside a tag.
+_ERROR_HEAD = re.compile(r"error\([^)]*\)")
 
 
 @dataclass(frozen=True)
@@ -47,17 +49,18 @@ def is_graphlike(table: FaultTable, bases: Bytes) -> bool:
 
 def pieces_of(dem: stim.DetectorErrorModel, table: FaultTable) -> Pieces | None:
     """The graph that the model's `^` hints describe, if it is a faithful one."""
-    if "^" not in str(dem):
+    texts = list(pieces_of_text(dem))
+    if not any("^" in piece for piece in texts):
         return None
-    lines = [
-        (probability, targets.split("^"))
-        for probability, targets in _ERROR_LINE.findall(str(dem.flattened()))
-    ]
-    text = [f"error{probability} {part}" for probability, parts in lines for part in parts]
-    text.append(f"detector D{table.num_detectors - 1}")
-    if table.num_observables:
-        text.append(f"logical_observable L{table.num_observables - 1}")
-    pieces = FaultTable.from_dem_text("\n".join(text))
+    # Each piece becomes a line, with a probability of 1 if it is its fault's first, and else 0.
+    pieces = FaultTable.from_dem_text(
+        "\n".join(
+            _ERROR_HEAD.sub("error(1)", _TAG.sub("", piece)).replace("^", "\nerror(0)")
+            for piece in texts
+        )
+    )
+    owners = np.cumsum(pieces.probabilities, dtype=np.intp) - 1
+    pieces = tables.with_probabilities(pieces, table.probabilities[owners])
     if np.diff(pieces.detector_starts).max(initial=0) > 2:
         return None
 
@@ -73,10 +76,8 @@ def pieces_of(dem: stim.DetectorErrorModel, table: FaultTable) -> Pieces | None:
     )
     in_component.sum_duplicates()
     is_hyperedge = in_component.max(axis=0).toarray().ravel() > 2
-    owners = np.repeat(np.arange(len(lines)), [len(parts) for _, parts in lines])
-    real = set(_symptoms(table))
     is_invented = np.zeros(table.num_faults, dtype=np.bool_)
-    is_invented[owners[[symptom not in real for symptom in _symptoms(pieces)]]] = True
+    is_invented[owners[~_are_faults(pieces, table)]] = True
     probabilities = table.probabilities
     if probabilities[is_invented].sum() > _MAX_INVENTED_SHARE * probabilities.sum():
         return None
@@ -90,10 +91,17 @@ def pieces_of(dem: stim.DetectorErrorModel, table: FaultTable) -> Pieces | None:
     return Pieces(pieces, bases, owners)
 
 
-def _symptoms(table: FaultTable) -> list[tuple[int, ...]]:
-    """Each fault's detectors, and its observables numbered after them."""
-    matrices = [tables.check_matrix(table), tables.observable_matrix(table)]
-    return tables.column_tuples(scipy.sparse.vstack(matrices, format="csc"))
+def _are_faults(pieces: FaultTable, table: FaultTable) -> NDArray[np.bool_]:
+    """For each piece, whether a fault of the table has just its detectors and observables."""
+    # Only the distinct pieces and the faults of their size need comparing.
+    edges, is_small = pieces.merged(), np.diff(table.detector_starts) <= 2
+    checks, observables = (
+        scipy.sparse.hstack([matrix(table)[:, is_small], matrix(edges)], format="csc")
+        for matrix in (tables.check_matrix, tables.observable_matrix)
+    )
+    kinds = tables.from_matrices(checks, observables, np.zeros(checks.shape[1])).kinds()
+    of_faults, of_edges = np.split(kinds, [np.count_nonzero(is_small)])
+    return np.isin(of_edges, of_faults)[pieces.kinds()]
 
 
 def _matching_corrects(table: FaultTable, pieces: FaultTable, faults: NDArray[np.intp]) -> bool:

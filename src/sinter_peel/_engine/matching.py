@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse.csgraph
-import stim
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack, unpack
@@ -14,6 +13,12 @@ from sinter_peel._engine.belief import BeliefMatching
 from sinter_peel._engine.fallback import Answers, Projections
 from sinter_peel._engine.graph import PROBABILITY_RANGE, Graph, short_of_even, weights_of
 from sinter_peel._model import tables
+
+# Shots are matched this many packed bytes at a time, since checking their parities unpacks them.
+_BYTES_PER_CHUNK = 1 << 17
+
+# A model's text is made in pieces, which bounds the memory beside it and the wait after Ctrl-C.
+_ERRORS_PER_PIECE = 1 << 16
 
 
 class MatchingFallback:
@@ -50,8 +55,8 @@ class MatchingFallback:
         self._review = None
         if correlated:
             parts, surprises = _parts(core, table, projections.tables, groups)
-            dem = _decomposed_model(projections.tables, parts, short_of_even(parts, surprises))
-            self._graph = Graph.correlated(dem, table.num_observables)
+            text = _decomposed_text(projections.tables, parts, short_of_even(parts, surprises))
+            self._graph = Graph.correlated(text, table.num_observables)
             self._predicting = self._covered
             if reviews and observables.nnz:
                 self._review = BeliefMatching(checks, observables, parts, surprises, predicting)
@@ -62,6 +67,18 @@ class MatchingFallback:
             self._predicting = pack(predicting)
 
     def predict(self, shots: Bytes) -> Answers:
+        step = 1 + _BYTES_PER_CHUNK // (1 + shots.shape[1])
+        if len(shots) <= step:
+            return self._predict_chunk(shots)
+        width = len(self._projections.expected_prediction)
+        predictions = np.empty((len(shots), width), dtype=np.uint8)
+        solved = np.empty(len(shots), dtype=np.bool_)
+        for start in range(0, len(shots), step):
+            chunk = slice(start, start + step)
+            predictions[chunk], solved[chunk] = self._predict_chunk(shots[chunk])
+        return predictions, solved
+
+    def _predict_chunk(self, shots: Bytes) -> Answers:
         events, solved = self._matchable(shots, self._predicting)
         predictions = self._graph.predict(events)
         if review := self._review:
@@ -135,25 +152,37 @@ def _parts(
     return parts, np.clip(surprises, *PROBABILITY_RANGE)
 
 
-def _decomposed_model(
+def _decomposed_text(
     bases: list[FaultTable], parts: Any, probabilities: NDArray[np.float64]
-) -> stim.DetectorErrorModel:
-    targets = [text for edges in bases for text in _targets(edges)]
-    lines = [
-        f"error({p!r}) {' ^ '.join(targets[edge] for edge in edges)}"
-        for p, edges in zip(probabilities.tolist(), tables.column_tuples(parts), strict=True)
-        if edges
-    ]
-    return stim.DetectorErrorModel("\n".join(lines))
+) -> str:
+    """A model with an error for each column of `parts`, whose edges are joined by `^`."""
+    targets = np.concatenate([_targets(edges) for edges in bases])
+    values, kinds = np.unique(probabilities, return_inverse=True)
+    heads = np.array([f"\nerror({p!r})" for p in values.tolist()], dtype=object)
+    pieces = []
+    for start in range(0, len(probabilities), _ERRORS_PER_PIECE):
+        errors = parts[:, start : start + _ERRORS_PER_PIECE].sorted_indices()
+        filled = np.flatnonzero(np.diff(errors.indptr))
+        words = np.empty(2 * errors.nnz, dtype=object)
+        words[::2] = " ^"
+        words[2 * errors.indptr[filled]] = heads[kinds[start + filled]]
+        words[1::2] = targets[errors.indices]
+        pieces.append("".join(words.tolist()))
+    return "".join(pieces)
 
 
-def _targets(table: FaultTable) -> list[str]:
-    detectors = tables.column_tuples(tables.check_matrix(table))
-    observables = tables.column_tuples(tables.observable_matrix(table))
-    return [
-        " ".join([f"D{d}" for d in ds] + [f"L{o}" for o in os])
-        for ds, os in zip(detectors, observables, strict=True)
-    ]
+def _targets(edges: FaultTable) -> NDArray[np.object_]:
+    """Each edge's detectors and observables, as stim writes them after a space."""
+    texts = np.full(edges.num_faults, "", dtype=object)
+    for letter, starts, targets in (
+        ("D", edges.detector_starts, edges.detectors),
+        ("L", edges.observable_starts, edges.observables),
+    ):
+        filled = np.flatnonzero(np.diff(starts))
+        words = np.array(list(map(f" {letter}{{}}".format, targets.tolist())), dtype=object)
+        if len(filled):
+            texts[filled] += np.add.reduceat(words, starts[filled])
+    return texts
 
 
 def _closed_parts(checks: Any, covered: NDArray[np.bool_]) -> Any:
