@@ -178,6 +178,12 @@ def test_the_file_route_reads_a_named_pipe(tmp_path):
     writer.join()
 
 
+def test_the_file_route_takes_no_detectors_for_empty_shots(tmp_path):
+    (tmp_path / "events.b8").touch()
+    dem = stim.DetectorErrorModel("error(0.1) D0 L8\nerror(0.9) L0")
+    assert decode_files(tmp_path, dem, 11, num_dets=0) == bytes([1, 0] * 11)
+
+
 def test_the_file_route_trusts_num_shots(tmp_path):
     echo_shots(10).tofile(tmp_path / "events.b8")
     assert decode_files(tmp_path, ECHO, 4) == echo_shots(10)[:4].tobytes()

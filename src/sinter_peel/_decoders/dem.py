@@ -11,6 +11,7 @@ from sinter_peel._decoders import stored
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model import tables
+from sinter_peel._model.text import PicklableModel
 
 _OWN_ATTRIBUTES = frozenset({"_engine", "_arguments", "_num_detectors", "_num_observables"})
 
@@ -47,7 +48,7 @@ class DemDecoder:
     def __getstate__(self) -> dict[str, Any]:
         dem, preset = self._arguments
         added = stored.added_attributes(self, _OWN_ATTRIBUTES)
-        return stored.versioned(dem=dem, preset=preset, attributes=added)
+        return stored.versioned(dem=PicklableModel(dem), preset=preset, attributes=added)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         stored.version_of(state)  # Version 1 has no state: it calls the constructor.

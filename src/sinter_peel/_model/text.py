@@ -38,6 +38,17 @@ def pieces_of_text(item: Printable) -> Iterator[str]:
         yield text[: -len(last_line) - 1]
 
 
+class PicklableModel(stim.DetectorErrorModel):  # type: ignore[misc]
+    """A copy of a model that pickles as the plain model, but through `text_of`."""
+
+    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+        super().__init__()
+        self.__iadd__(dem)
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return stim.DetectorErrorModel, (text_of(self),)
+
+
 def out_of_memory(item: Printable) -> MemoryError:
     kind = "circuit" if isinstance(item, stim.Circuit) else "model"
     return MemoryError(

@@ -17,6 +17,7 @@ from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._decoders.streaming.decoder import StreamingDecoder
 from sinter_peel._decoders.streaming.rounds import RoundsNotFoundError
 from sinter_peel._engine.recipes import recipe_for
+from sinter_peel._model.text import PicklableModel
 
 _SHOTS_PER_READ = 4096
 
@@ -37,11 +38,13 @@ class _StreamsFiles(sinter.Decoder):
     ) -> None:
         """Decodes the first `num_shots` shots of a b8 file or named pipe into a b8 file.
 
+        `num_dets=0` stands for shots in which nothing fired, as sinter's own decoders take it.
+
         Raises:
             ValueError: The sizes are not the model's, or the input holds too few shots.
         """
         dem = stim.DetectorErrorModel(pathlib.Path(dem_path).read_text("utf-8-sig") + "\n")
-        if (num_dets, num_obs) != (dem.num_detectors, dem.num_observables):
+        if num_dets not in (0, dem.num_detectors) or num_obs != dem.num_observables:
             raise ValueError(
                 f"Got num_dets={num_dets} and num_obs={num_obs}, but {dem_path} has "
                 f"{dem.num_detectors} detectors and {dem.num_observables} observables."
@@ -58,6 +61,8 @@ class _StreamsFiles(sinter.Decoder):
                         f"{num_shots} shots of {num_dets} detectors need {num_shots * shot_bytes}."
                     )
                 shots = np.frombuffer(data, dtype=np.uint8).reshape(count, shot_bytes)
+                if not num_dets:
+                    shots = np.zeros((count, (dem.num_detectors + 7) // 8), dtype=np.uint8)
                 flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
                 out.write(flips.tobytes())
 
@@ -122,7 +127,7 @@ class _CompiledPeelDecoder(sinter.CompiledDecoder):
         self._decoder = decoder
 
     def __reduce__(self) -> tuple[Any, ...]:
-        dem = self._decoder._arguments[0]
+        dem = PicklableModel(self._decoder._arguments[0])
         return operator.methodcaller("compile_decoder_for_dem", dem=dem), (self._settings,)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

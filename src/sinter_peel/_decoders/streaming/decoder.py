@@ -17,6 +17,7 @@ from sinter_peel._decoders.streaming.schedule import Schedule
 from sinter_peel._decoders.streaming.window import as_integer
 from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model import tables
+from sinter_peel._model.text import PicklableModel
 
 # Rounds pushed; detectors pushed and not committed; their events, with the committed faults'
 # flips applied (bit 0 is the oldest); observable flips so far. A push replaces all four at once,
@@ -116,7 +117,7 @@ class StreamingDecoder:
         dem, preset, given = self._arguments
         options = {"window": self._window, "commit": self._commit, "detector_rounds": given}
         return stored.versioned(
-            arguments={"dem": dem, "preset": preset, **options},
+            arguments={"dem": PicklableModel(dem), "preset": preset, **options},
             stream=self._stream,
             attributes=stored.added_attributes(self, _OWN_ATTRIBUTES),
         )

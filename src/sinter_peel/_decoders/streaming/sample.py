@@ -10,6 +10,7 @@ import stim
 
 from sinter_peel._core import FaultTable
 from sinter_peel._decoders.streaming.folded import Fold
+from sinter_peel._model.text import text_of
 
 _TAG = r"(?:\[[^\]\n]*\])?"
 _CONTROL_LINE = re.compile(
@@ -61,7 +62,7 @@ class Sample:
     ) -> None:
         self._window, self._commit, self._grain = window, commit, grain
         self.reach = 0  # Every line names detectors less than this far past the current shift.
-        self.text = str(dem)
+        self.text = text_of(dem)
         root = _Loop(1)
         if "repeat" in self.text:
             root = self._shortened(self.text)
