@@ -1,6 +1,7 @@
 import json
 
 import pytest
+import scipy.stats
 import stim
 
 from sinter_peel import _cli, circuits, codes, theory
@@ -72,6 +73,11 @@ def test_analyze_counts_failures(command, tmp_path):
     (tmp_path / "blind.dem").write_text("error(0.25) L0\nerror(0.1) D0")
     report = json.loads(command("analyze --dem blind.dem --shots 4000 --out_format json"))
     assert report["sampled"]["failures"] == pytest.approx(1000, abs=150)
+    interval = scipy.stats.binomtest(report["sampled"]["failures"], 4000).proportion_ci(
+        method="wilson"
+    )
+    rates = [report["sampled"][name] for name in ("rate", "rate_low_95", "rate_high_95")]
+    assert rates == pytest.approx([report["sampled"]["failures"] / 4000, *interval])
     assert "stages" not in command("analyze --dem blind.dem --shots 0")
     assert "PyMatching" in report["plan"]
     assert "later: PyMatching" in command("analyze --dem blind.dem --shots 0")

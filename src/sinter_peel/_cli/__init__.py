@@ -1,10 +1,12 @@
 """The `sinter-peel` command. Each subcommand is a module with `add_arguments` and `run`."""
 
 import argparse
+import contextlib
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from sinter_peel._cli import analyze, circuit, decode
 
@@ -14,14 +16,16 @@ _COMMANDS = {"circuit": circuit, "decode": decode, "analyze": analyze}
 _EXIT_INTERRUPTED = 130
 _EXIT_BROKEN_PIPE = 141
 
+# What terminals, `timeout`, `ulimit -t` and job schedulers send. SIGQUIT stays a way out at once.
+_ENDING_SIGNALS = ("SIGHUP", "SIGTERM", "SIGALRM", "SIGXCPU", "SIGUSR1", "SIGUSR2")
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one subcommand and returns the exit status."""
     args = _parser().parse_args(argv)
-    # Unwinding, where the default is to die at once, removes the unfinished output.
-    old_handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        _COMMANDS[args.command].run(args)
+        with _unwinding_on_signals():
+            _COMMANDS[args.command].run(args)
     except KeyboardInterrupt:
         return _EXIT_INTERRUPTED
     except BrokenPipeError:
@@ -31,9 +35,29 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, MemoryError) as error:
         print(f"sinter-peel {args.command}: {_one_line(error)}", file=sys.stderr)
         return 1
-    finally:
-        signal.signal(signal.SIGTERM, old_handler)
     return 0
+
+
+@contextlib.contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """Unwinding, where the default is to die at once, removes the unfinished output."""
+    numbers = [getattr(signal, name) for name in _ENDING_SIGNALS if hasattr(signal, name)]
+    # What the caller ignores, as nohup does SIGHUP, stays ignored.
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+
+    def handle_all(handler: Any) -> None:
+        for number in numbers:
+            signal.signal(number, handler)
+
+    def unwind(number: int, _: object) -> None:
+        handle_all(lambda *_: None)  # A closing terminal signals twice.
+        sys.exit(128 + number)
+
+    handle_all(unwind)
+    try:
+        yield
+    finally:
+        handle_all(signal.SIG_DFL)
 
 
 def _parser() -> argparse.ArgumentParser:

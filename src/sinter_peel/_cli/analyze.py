@@ -11,6 +11,7 @@ import stim
 import tqdm
 
 import sinter_peel.theory as theory
+from sinter_peel._base.intervals import wilson_interval
 from sinter_peel._cli import files, flags, models
 from sinter_peel._decoders.dem import DemDecoder
 
@@ -58,7 +59,15 @@ def run(args: argparse.Namespace) -> None:
         }
         if args.shots:
             failures = _count_failures(dem, decoder, args.shots, args.seed)
-            report["sampled"] = {"preset": args.preset, "shots": args.shots, "failures": failures}
+            low, high = wilson_interval(failures, args.shots)
+            report["sampled"] = {
+                "preset": args.preset,
+                "shots": args.shots,
+                "failures": failures,
+                "rate": failures / args.shots,
+                "rate_low_95": low,
+                "rate_high_95": high,
+            }
             report["stages"] = {
                 stage: {"shots": count, "share": count / args.shots}
                 for stage, count in decoder.stats.items()

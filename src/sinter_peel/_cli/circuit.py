@@ -5,6 +5,7 @@ import argparse
 import sinter_peel.circuits as circuits
 import sinter_peel.codes as codes
 from sinter_peel._cli import files, flags
+from sinter_peel._model.text import text_of
 
 SUMMARY = "Write a memory circuit for a bivariate bicycle code."
 
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
         detectors=args.detectors,
     )
     with files.open_output(args.out) as write:
-        write(f"{circuit}\n".encode())
+        write(f"{text_of(circuit)}\n".encode())
 
 
 def _code(args: argparse.Namespace) -> codes.BBCode:

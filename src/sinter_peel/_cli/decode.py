@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 import tqdm
 
-from sinter_peel._cli import files, flags, models, shots
+from sinter_peel._cli import files, flags, models, plausibility, shots
 from sinter_peel._decoders.dem import DemDecoder
 
 SUMMARY = "Predict observable flips from detection events, and count failures."
@@ -62,6 +62,8 @@ def run(args: argparse.Namespace) -> None:
         write = stack.enter_context(files.open_output(args.out))
         progress = stack.enter_context(_progress_bar(args, readers[0]))
         for batch in _batches(readers, _batch_size(decoder), args.shots):
+            if not num_shots and (doubt := plausibility.check(batch.detectors, readers[0], dem)):
+                progress.write(f"{readers[0].name}: warning: {doubt}", file=sys.stderr)
             predictions = decoder.decode_batch(
                 batch.detectors, bit_packed_shots=True, bit_packed_predictions=True
             )
@@ -95,7 +97,10 @@ def _inputs(args: argparse.Namespace, decoder: DemDecoder) -> Iterator[tuple[str
     # `stim detect` writes observables into the dets format whether it is asked to or not.
     with_observables = args.in_includes_appended_observables or args.in_format == "dets"
     appended = decoder.num_observables if with_observables else 0
-    yield args.events, shots.Layout(args.in_format, decoder.num_detectors, appended)
+    advice = ""
+    if decoder.num_observables and not with_observables:
+        advice = " If observables are appended, add --in_includes_appended_observables."
+    yield args.events, shots.Layout(args.in_format, decoder.num_detectors, appended, advice)
     if args.obs_in is not None:
         yield args.obs_in, shots.Layout(args.obs_in_format, 0, decoder.num_observables)
 

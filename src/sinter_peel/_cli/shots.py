@@ -5,6 +5,9 @@ scratch file. 01 and b8 are plain arrays, which numpy reads far faster than stim
 """
 
 import abc
+import contextlib
+import errno
+import io
 import itertools
 import os
 import pathlib
@@ -33,6 +36,7 @@ class Layout(NamedTuple):
     format: str
     num_detectors: int
     num_observables: int
+    advice: str = ""  # For the user whose file does not fit.
 
     @property
     def bits(self) -> int:
@@ -60,7 +64,7 @@ class ShotReader(abc.ABC):
         self.name = name
         self.shots_read = 0
         self._stream = stream
-        self._layout = layout
+        self.layout = layout
         self._scratch = scratch
 
     def read(self, count: int) -> Batch:
@@ -81,17 +85,22 @@ class ShotReader(abc.ABC):
         """Tells whether all that follows the first `shots` shots is blank lines, or nothing."""
         return self.shots_read == shots and len(self.read(PTB64_GROUP).detectors) == 0
 
+    def other_readings(self, num_observables: int) -> Iterator[tuple[Layout, Batch]]:
+        """Yields the first shots in each other layout that a mistaken flag could hide."""
+        return iter(())
+
     @abc.abstractmethod
     def _read(self, count: int) -> Batch: ...
 
     def _parse(self, data: bytes) -> Batch:
-        _renewed(self._scratch).write_bytes(data)
+        with _blame_folder(self._scratch):
+            _renewed(self._scratch).write_bytes(data)
         return Batch(
             *stim.read_shot_data_file(
                 path=str(self._scratch),
-                format=self._layout.format,
-                num_detectors=self._layout.num_detectors,
-                num_observables=self._layout.num_observables,
+                format=self.layout.format,
+                num_detectors=self.layout.num_detectors,
+                num_observables=self.layout.num_observables,
                 separate_observables=True,
                 bit_packed=True,
             )
@@ -99,13 +108,13 @@ class ShotReader(abc.ABC):
 
     def _split(self, bits: npt.NDArray[np.uint8]) -> Batch:
         """Packs rows of 0 and 1."""
-        parts = np.hsplit(bits, [self._layout.num_detectors])
+        parts = np.hsplit(bits, [self.layout.num_detectors])
         return Batch(*(np.packbits(part, axis=1, bitorder="little") for part in parts))
 
     def _mismatch(self, cause: str) -> ValueError:
         return ValueError(
-            f"{self.name}: {cause}. It is cut short, or is not {self._layout.format} data "
-            f"for {self._layout}."
+            f"{self.name}: {cause}. It is cut short, or is not {self.layout.format} data "
+            f"for {self.layout}.{self.layout.advice}"
         )
 
 
@@ -119,7 +128,7 @@ class _TextReader(ShotReader):
         self._shot_lines = self._read_shot_lines()
 
     def trailing_blank_shots(self) -> int:
-        return self.shots_read - self._last_filled_line if self._layout.format == "hits" else 0
+        return self.shots_read - self._last_filled_line if self.layout.format == "hits" else 0
 
     def is_blank_after(self, shots: int) -> bool:
         if not self._blank_is_shot:
@@ -130,7 +139,7 @@ class _TextReader(ShotReader):
 
     def _read(self, count: int) -> Batch:
         lines = list(itertools.islice(self._shot_lines, count))
-        if self._layout.format == "01":
+        if self.layout.format == "01":
             return self._parse_01(lines)
         try:
             return self._parse("".join(f"{line}\n" for _, line in lines).encode())
@@ -144,7 +153,7 @@ class _TextReader(ShotReader):
             raise
 
     def _parse_01(self, lines: list[tuple[int, str]]) -> Batch:
-        width = self._layout.bits
+        width = self.layout.bits
         text = "".join(line for _, line in lines).encode()
         bits = np.frombuffer(text, np.uint8) ^ np.uint8(ord("0"))
         if bits.max(initial=0) > 1 or any(len(line) != width for _, line in lines):
@@ -167,7 +176,7 @@ class _TextReader(ShotReader):
                 yield number, line
 
     def _read_lines(self) -> Iterator[str]:
-        longest = 4096 + 16 * self._layout.bits  # A line that lists every bit is shorter.
+        longest = 4096 + 16 * self.layout.bits  # A line that lists every bit is shorter.
         unfinished = ""
         for piece in files.read_text(self._stream):
             *lines, unfinished = (unfinished + piece).split("\n")
@@ -180,6 +189,8 @@ class _TextReader(ShotReader):
 
 class _FixedSizeReader(ShotReader):
     """b8 and ptb64: each record, of one shot or of 64, has the same number of bytes."""
+
+    _head = b""
 
     def __init__(self, stream: BinaryIO, name: str, layout: Layout, scratch: pathlib.Path) -> None:
         super().__init__(stream, name, layout, scratch)
@@ -199,16 +210,30 @@ class _FixedSizeReader(ShotReader):
             return None
         return self._file_bytes // self._record_bytes * self._record_shots
 
+    def other_readings(self, num_observables: int) -> Iterator[tuple[Layout, Batch]]:
+        for format, appended in itertools.product(("b8", "ptb64"), {0, num_observables}):
+            layout = Layout(format, self.layout.num_detectors, appended)
+            if (format, appended) == (self.layout.format, self.layout.num_observables):
+                continue
+            with contextlib.suppress(ValueError):
+                other = _FixedSizeReader(io.BytesIO(self._head), "", layout, self._scratch)
+                yield (
+                    layout,
+                    other.read(len(self._head) // other._record_bytes * other._record_shots),
+                )
+
     def _read(self, count: int) -> Batch:
         data = self._stream.read(count // self._record_shots * self._record_bytes)
-        if not self.shots_read and _looks_like_text(data):
-            raise self._mismatch("it holds text")
+        if not self.shots_read:
+            self._head = data
+            if _looks_like_text(data):
+                raise self._mismatch("it holds text")
         bytes_before = self.shots_read // self._record_shots * self._record_bytes
         self._check_whole_records(bytes_before + len(data))
-        return self._parse_b8(data) if self._layout.format == "b8" else self._parse(data)
+        return self._parse_b8(data) if self.layout.format == "b8" else self._parse(data)
 
     def _parse_b8(self, data: bytes) -> Batch:
-        width = self._layout.bits
+        width = self.layout.bits
         rows = np.frombuffer(data, np.uint8).reshape(-1, self._record_bytes)
         if width % 8 and len(overfull := np.flatnonzero(rows[:, -1] >> width % 8)):
             shot = self.shots_read + overfull[0] + 1
@@ -237,7 +262,7 @@ class _RunLengthReader(ShotReader):
     _unread = b""
 
     def _read(self, count: int) -> Batch:
-        shot_bits = self._layout.bits + 1
+        shot_bits = self.layout.bits + 1
         pieces = [self._unread]
         bits = int(_r8_run_bits(self._unread).sum())
         while bits < count * shot_bits and (piece := self._stream.read(_R8_READ_BYTES)):
@@ -253,7 +278,7 @@ class _RunLengthReader(ShotReader):
         size = int(ends[shots - 1]) + 1 if shots else 0
         if shots < count and size < len(data):
             shot = self.shots_read + shots + 1
-            raise self._mismatch(f"shot {shot} does not end after {self._layout.bits} bits")
+            raise self._mismatch(f"shot {shot} does not end after {self.layout.bits} bits")
         self._unread = data[size:]
         return self._parse(data[:size])
 
@@ -278,13 +303,38 @@ def encode(observables: npt.NDArray[np.uint8], layout: Layout, scratch: pathlib.
             f"ptb64 holds groups of {PTB64_GROUP} shots, but the input leaves "
             f"{len(observables) % PTB64_GROUP} over. Choose another --out_format."
         )
-    stim.write_shot_data_file(
-        data=observables,
-        path=str(_renewed(scratch)),
-        format=layout.format,
-        num_observables=layout.num_observables,
-    )
-    return scratch.read_bytes()
+    with _blame_folder(scratch):
+        stim.write_shot_data_file(
+            data=observables,
+            path=str(_renewed(scratch)),
+            format=layout.format,
+            num_observables=layout.num_observables,
+        )
+        data = scratch.read_bytes()
+        if not _is_whole(data, len(observables), layout):  # stim ignores a failed write.
+            raise OSError(errno.EIO, "A write was cut short")
+    return data
+
+
+def _is_whole(data: bytes, num_shots: int, layout: Layout) -> bool:
+    if layout.format in TEXT_FORMATS:
+        return data.count(b"\n") == num_shots
+    if layout.format == "r8":
+        return int(_r8_run_bits(data).sum()) == num_shots * (layout.bits + 1)
+    if layout.format == "b8":
+        return len(data) == num_shots * ((layout.bits + 7) // 8)
+    return 8 * len(data) == num_shots * layout.bits
+
+
+@contextlib.contextmanager
+def _blame_folder(scratch: pathlib.Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OSError(
+            f"cannot write a temporary file in {scratch.parent.parent}: {error.strerror}. Free "
+            "space there, set TMPDIR to another folder, or raise `ulimit -f`."
+        ) from error
 
 
 def _renewed(scratch: pathlib.Path) -> pathlib.Path:
