@@ -1,7 +1,9 @@
+import importlib
 import os
 import signal
 import sys
 import time
+import warnings
 
 import distributed
 import numpy as np
@@ -11,6 +13,7 @@ import sinter
 import stim
 
 import sinter_peel
+from sinter_peel._sinter.dask import dispatch
 
 # Each shot spells 64 random bits, which identify it. The observable flips with the first.
 QUBITS = " ".join(map(str, range(64)))
@@ -59,6 +62,11 @@ class Witness(sinter.Decoder, sinter.CompiledDecoder):
 class Broken(sinter.Decoder):
     def compile_decoder_for_dem(self, *, dem):
         raise ZeroDivisionError("from the worker")
+
+
+class FromAMissingModule(sinter.Decoder):
+    def __reduce__(self):
+        return importlib.import_module, ("a_module_that_workers_lack",)
 
 
 class OnlyFiles(sinter.Decoder):
@@ -209,11 +217,18 @@ def test_a_task_may_tighten_the_limits(client):
     assert [stats.shots for stats in results] == [0, 7, 100]
 
 
-def test_an_error_on_a_worker_reaches_the_caller(client):
+@pytest.mark.parametrize(
+    ("decoder", "error", "message"),
+    [
+        (Broken(), ZeroDivisionError, "from the worker"),
+        (FromAMissingModule(), ImportError, "a_module_that_workers_lack"),
+    ],
+)
+def test_an_error_on_a_worker_reaches_the_caller(client, decoder, error, message):
     task = sinter.Task(circuit=REPETITION, decoder="broken")
-    with pytest.raises(ZeroDivisionError, match="from the worker"):
+    with pytest.raises(error, match=message):
         sinter_peel.collect_on_dask(
-            [task], client, max_shots=1000, custom_decoders={"broken": Broken()}
+            [task], client, max_shots=1000, custom_decoders={"broken": decoder}
         )
 
 
@@ -271,6 +286,69 @@ def test_killing_a_worker_loses_no_batch_and_counts_none_twice(client, tmp_path)
     assert stats.shots == 5000
     # A batch that dask runs again has the same seed, and so the same shots.
     assert_counts_exactly(stats, path, np.unique(witness.shots()))
+
+
+@pytest.fixture
+def pause(client, monkeypatch):
+    """Makes workers pause as dask's memory monitor does, by lowering its threshold."""
+
+    def set_threshold(fraction, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = fraction
+
+    def set_paused(addresses, paused=True):
+        client.run(set_threshold, 1e-9 if paused else 0.8, workers=addresses)
+        wanted = "paused" if paused else "running"
+        while any(client.scheduler_info()["workers"][a]["status"] != wanted for a in addresses):
+            time.sleep(0.02)
+
+    monkeypatch.setattr(dispatch, "_SURVEY_SECONDS", 0.1)
+    yield set_paused
+    set_paused(list(client.nthreads()), paused=False)
+
+
+def test_the_batches_of_a_paused_worker_go_elsewhere_and_count_once(client, pause, tmp_path):
+    witness, path = Witness(tmp_path, delay=0.3), tmp_path / "stats.csv"
+    paused = []
+
+    def pause_the_busiest(_):
+        if not paused:
+            queues = client.processing()
+            paused.append(max(queues, key=lambda address: len(queues[address])))
+            pause(paused)
+
+    stats = witness.collect(
+        client, max_shots=800, save_resume_filepath=path, progress_callback=pause_the_busiest
+    )
+    assert stats.shots == 800
+    assert_counts_exactly(stats, path, np.unique(witness.shots()))
+
+
+def test_with_every_worker_paused_the_run_says_why_it_waits(client, pause, monkeypatch):
+    monkeypatch.setattr(dispatch, "_PATIENCE_SECONDS", 0.2)
+    workers, messages = list(client.nthreads()), []
+
+    def resume(message, *_):
+        messages.append(str(message))
+        pause(workers, paused=False)
+
+    pause(workers)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", "collect_on_dask")
+        warnings.showwarning = resume
+        (stats,) = sinter_peel.collect_on_dask(
+            [sinter.Task(circuit=REPETITION)], client, max_shots=100
+        )
+    assert stats.shots == 100
+    assert "paused for lack of memory" in messages[0]
+
+
+def test_a_circuit_of_any_length_runs_as_in_sinter(client):
+    qubits = " ".join(map(str, range(1000)))
+    circuit = stim.Circuit(
+        f"REPEAT 40000 {{\nI {qubits}\n}}\nM(0.25) 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    (stats,) = sinter_peel.collect_on_dask([sinter.Task(circuit=circuit)], client, max_shots=1000)
+    assert (stats.shots, stats.errors) == (1000, pytest.approx(250, abs=75))
 
 
 def test_the_default_cluster_listens_on_loopback_only_and_is_closed():

@@ -9,9 +9,13 @@ import stim
 _MAX_UNROLLED_TARGETS = 1 << 25
 
 
-def model_of_circuit(circuit: stim.Circuit) -> stim.DetectorErrorModel:
-    """Makes sinter's three attempts in sinter's order, on which a task's strong id depends."""
-    if (size := _unrolled_targets(circuit)) > _MAX_UNROLLED_TARGETS:
+def model_of_circuit(circuit: stim.Circuit, *, any_length: bool = False) -> stim.DetectorErrorModel:
+    """Makes sinter's three attempts in sinter's order, on which a task's strong id depends.
+
+    Args:
+        any_length: Whether to take any circuit, as sinter does, for decoders that need not unroll.
+    """
+    if not any_length and (size := _unrolled_targets(circuit)) > _MAX_UNROLLED_TARGETS:
         raise ValueError(
             f"The circuit unrolls to {size:,} gate targets, but the limit is "
             f"{_MAX_UNROLLED_TARGETS:,}. Use fewer rounds, or decode its model a window at a "

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 import sinter
 import tqdm
 
+from sinter_peel._model.text import text_of
 from sinter_peel._sinter.dask import worker
+from sinter_peel._sinter.dask.dispatch import Dispatcher
 from sinter_peel._sinter.dask.ledger import FilePath, Ledger
 from sinter_peel._sinter.dask.schedule import Quota, Run
 from sinter_peel._sinter.names import sinter_decoders
@@ -118,6 +120,8 @@ def _plan(
     limits: sinter.CollectionOptions,
 ) -> Iterator[tuple[worker.Job, sinter.CollectionOptions]]:
     """Checks all that can be checked without a cluster, and reads files that only we can see."""
+    from distributed.protocol.pickle import dumps  # It also takes classes from a script.
+
     if decoders is None:
         decoders = "greedy_peel"
     default_names = [decoders] if isinstance(decoders, str) else list(decoders)
@@ -136,7 +140,7 @@ def _plan(
         if task.circuit is None and task.circuit_path is not None:
             circuit = task.circuit_path.read_text("utf-8-sig") + "\n"
         else:
-            circuit = str(task.circuit)
+            circuit = text_of(task.circuit)
         dem = task.detector_error_model
         for name in default_names if task.decoder is None else [task.decoder]:
             if name not in known:
@@ -146,9 +150,9 @@ def _plan(
                 )
             job = worker.Job(
                 circuit=circuit,
-                dem=None if dem is None else str(dem),
+                dem=None if dem is None else text_of(dem),
                 decoder_name=name,
-                decoder=known[name],
+                pickled_decoder=dumps(known[name]),
                 postselection_mask=task.postselection_mask,
                 postselected_observables_mask=task.postselected_observables_mask,
                 json_metadata=task.json_metadata,
@@ -183,12 +187,26 @@ def _connect(client: Any, num_workers: int | None) -> Iterator[Any]:
         yield own_client
 
 
+def _apply(client: Any, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    """Returns a completed future of `function(item)` for each item."""
+    dispatcher: Dispatcher[int] = Dispatcher(client)
+    for index, item in enumerate(items):
+        dispatcher.submit(index, function, item)
+    futures = {}
+    for index, future in dispatcher.arrivals():
+        if future.status == "error":
+            future.result()
+        futures[index] = future
+        dispatcher.close(index)
+    return [futures[index] for index in range(len(items))]
+
+
 def _prepare(
     client: Any, plans: list[tuple[worker.Job, sinter.CollectionOptions]], ledger: Ledger
 ) -> list[Quota]:
     """Has the cluster derive each task's model and strong id."""
-    jobs = [client.submit(worker.with_model, job, pure=False) for job, _ in plans]
-    strong_ids = client.gather([client.submit(worker.strong_id, job, pure=False) for job in jobs])
+    jobs = _apply(client, worker.with_model, [job for job, _ in plans])
+    strong_ids = client.gather(_apply(client, worker.strong_id, jobs))
     quotas: dict[str, Quota] = {}
     for (job, options), future, strong_id in zip(plans, jobs, strong_ids, strict=True):
         if strong_id in quotas:

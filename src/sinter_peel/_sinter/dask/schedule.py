@@ -5,20 +5,19 @@ import dataclasses
 import secrets
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import sinter
 
 from sinter_peel._sinter.dask import worker
+from sinter_peel._sinter.dask.dispatch import Dispatcher
 from sinter_peel._sinter.dask.ledger import Ledger
 
 _FIRST_BATCH_SHOTS = 64
 _BATCH_GROWTH = 16
 _BATCH_SECONDS = 5.0
 _BATCHES_PER_THREAD = 2  # One runs while the next is on its way.
-_RECOUNT_THREADS_SECONDS = 1.0
 _SALVAGE_SECONDS = 2.0
 
 
@@ -58,8 +57,14 @@ class Quota:
         self.batch_shots = max(1, min(fitting, max(self.batch_shots, batch.shots * _BATCH_GROWTH)))
 
 
+class _Batch(NamedTuple):
+    task: int
+    shots: int
+    seed: int
+
+
 class Run:
-    """Only this object counts shots, once per future, however often dask had to compute it."""
+    """Only this object counts shots, once per batch, however often dask had to compute it."""
 
     def __init__(
         self,
@@ -73,37 +78,29 @@ class Run:
         self._finished: frozenset[int] = frozenset()
         self._ledger = ledger
         self._report = report
-        self._pending: dict[Any, tuple[int, int]] = {}  # From future to (task, shots).
+        self._pending: Dispatcher[_Batch] = Dispatcher(client)
         self._name = secrets.token_hex(8)
         # Counting up keeps a run's seeds distinct. The random start keeps runs apart.
         self._seed = secrets.randbits(64)
-        self._slots = 0
-        self._slots_expire = 0.0
 
     def run(self) -> None:
-        from distributed import as_completed
-
-        arrivals = as_completed(loop=self._client.loop)
         try:
-            arrivals.update(list(self._submit_batches()))
-            for future in arrivals:
-                stats = self._record(future, future.result())
-                arrivals.update(list(self._submit_batches()))
+            self._submit_batches()
+            for batch, future in self._pending.arrivals():
+                stats = self._record(batch, future.result())
+                self._submit_batches()
                 self._report(stats, len(self._unfinished))
         finally:
             self._wind_down()
 
-    def _submit_batches(self) -> Iterator[Any]:
-        if time.monotonic() >= self._slots_expire:  # Workers come and go.
-            self._slots = _BATCHES_PER_THREAD * max(1, sum(self._client.nthreads().values()))
-            self._slots_expire = time.monotonic() + _RECOUNT_THREADS_SECONDS
+    def _submit_batches(self) -> None:
+        slots = _BATCHES_PER_THREAD * max(1, self._pending.running_threads())
         # Taking the tasks in order keeps few of them compiled at a time.
         for index, quota in self._unfinished.items():
-            while len(self._pending) < self._slots and (
-                shots := quota.next_batch_shots(self._slots)
-            ):
+            while len(self._pending) < slots and (shots := quota.next_batch_shots(slots)):
                 self._seed = (self._seed + 1) % 2**64
-                future = self._client.submit(
+                self._pending.submit(
+                    _Batch(index, shots, self._seed),
                     worker.sample_batch,
                     quota.job,
                     run=self._name,
@@ -111,21 +108,19 @@ class Run:
                     shots=shots,
                     seed=self._seed,
                     finished_tasks=self._finished,
-                    pure=False,
                 )
-                self._pending[future] = (index, shots)
                 quota.pending_shots += shots
-                yield future
 
-    def _record(self, future: Any, batch: sinter.AnonTaskStats) -> sinter.TaskStats:
+    def _record(self, batch: _Batch, result: sinter.AnonTaskStats) -> sinter.TaskStats:
         with _interrupts_deferred():
-            index, shots = self._pending.pop(future)
+            self._pending.close(batch)
+            index = batch.task
             quota = self._unfinished[index]
-            stats = quota.total.with_edits(**vars(batch))
+            stats = quota.total.with_edits(**vars(result))
             self._ledger.record(stats)
             quota.total = self._ledger.totals[stats.strong_id]
-            quota.pending_shots -= shots
-            quota.resize_batches(batch)
+            quota.pending_shots -= batch.shots
+            quota.resize_batches(result)
             if quota.is_finished():
                 del self._unfinished[index]
                 self._finished |= {index}
@@ -135,13 +130,12 @@ class Run:
     def _wind_down(self) -> None:
         """Saves the batches that have finished, cancels the rest, and frees the workers."""
         # The cluster may be gone, and that must not hide the error that brought us here.
-        for future in list(self._pending):
-            if future.status == "finished":
-                with contextlib.suppress(Exception):
-                    self._record(future, future.result(timeout=_SALVAGE_SECONDS))
+        for batch, future in self._pending.finished().items():
+            with contextlib.suppress(Exception):
+                self._record(batch, future.result(timeout=_SALVAGE_SECONDS))
         if self._client.status == "running":
             with contextlib.suppress(Exception):
-                self._client.cancel(list(self._pending))
+                self._pending.cancel()
                 self._client.run(worker.forget, self._name, on_error="ignore")
 
 

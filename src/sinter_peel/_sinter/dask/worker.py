@@ -2,6 +2,7 @@
 
 import dataclasses
 import pathlib
+import pickle
 import tempfile
 import threading
 import time
@@ -13,9 +14,12 @@ import sinter
 import stim
 
 from sinter_peel._model.circuit import model_of_circuit
+from sinter_peel._model.text import text_of
 
 # sinter's own batch size. It bounds the memory of a batch, however many shots that has.
 _SHOTS_PER_CALL = 1024
+# A long circuit gets fewer shots in a call.
+_EVENT_BITS_PER_CALL = 1 << 28
 
 _Bits = npt.NDArray[np.uint8]
 
@@ -27,7 +31,8 @@ class Job:
     circuit: str
     dem: str | None
     decoder_name: str
-    decoder: Any
+    # dask would unpickle it in a worker's main loop, which a missing module ends, again and again.
+    pickled_decoder: bytes
     postselection_mask: _Bits | None
     postselected_observables_mask: _Bits | None
     json_metadata: Any
@@ -46,7 +51,8 @@ class Job:
 def with_model(job: Job) -> Job:
     if job.dem is not None:
         return job
-    return dataclasses.replace(job, dem=str(model_of_circuit(stim.Circuit(job.circuit))))
+    dem = model_of_circuit(stim.Circuit(job.circuit), any_length=True)
+    return dataclasses.replace(job, dem=text_of(dem))
 
 
 def strong_id(job: Job) -> str:
@@ -57,22 +63,26 @@ class _CompiledJob:
     def __init__(self, job: Job) -> None:
         self._task = job.to_task()
         self._circuit: stim.Circuit = self._task.circuit
+        assert self._circuit is not None
+        fitting = _EVENT_BITS_PER_CALL // (1 + self._circuit.num_detectors)
+        self._shots_per_call = max(1, min(fitting, _SHOTS_PER_CALL))
         self._sampler = self._decoder = None
-        if isinstance(job.decoder, sinter.Sampler):
-            self._sampler = job.decoder.compiled_sampler_for_task(self._task)
+        decoder = pickle.loads(job.pickled_decoder)
+        if isinstance(decoder, sinter.Sampler):
+            self._sampler = decoder.compiled_sampler_for_task(self._task)
             return
         dem = self._task.detector_error_model
         try:
-            self._decoder = job.decoder.compile_decoder_for_dem(dem=dem)
+            self._decoder = decoder.compile_decoder_for_dem(dem=dem)
         except NotImplementedError:
-            self._decoder = _FileDecoder(job.decoder, dem)
+            self._decoder = _FileDecoder(decoder, dem)
 
     def sample(self, shots: int, seed: int) -> sinter.AnonTaskStats:
         start = time.monotonic()
         source = self._circuit.compile_detector_sampler(seed=seed)
         total = sinter.AnonTaskStats()
         while total.shots < shots:
-            count = min(_SHOTS_PER_CALL, shots - total.shots)
+            count = min(self._shots_per_call, shots - total.shots)
             stats = self._sampler.sample(count) if self._sampler else self._decode(source, count)
             if stats.shots < 1:
                 raise ValueError(f"The sampler {self._task.decoder!r} took no shots.")
@@ -107,13 +117,15 @@ class _FileDecoder:
     def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
         self._decoder = decoder
         self._dem = dem
+        self._dem_text = f"{text_of(dem)}\n"
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: _Bits) -> _Bits:
         shots = len(bit_packed_detection_event_data)
         with tempfile.TemporaryDirectory() as name:
             folder = pathlib.Path(name)
-            self._dem.to_file(folder / "model.dem")
-            bit_packed_detection_event_data.tofile(folder / "events.b8")
+            # stim's and NumPy's own writers can miss a full disk.
+            (folder / "model.dem").write_text(self._dem_text, "utf-8")
+            (folder / "events.b8").write_bytes(bit_packed_detection_event_data.tobytes())
             self._decoder.decode_via_files(
                 num_shots=shots,
                 num_dets=self._dem.num_detectors,
@@ -124,7 +136,13 @@ class _FileDecoder:
                 tmp_dir=folder,
             )
             flips = np.fromfile(folder / "flips.b8", dtype=np.uint8)
-        return flips.reshape(shots, (self._dem.num_observables + 7) // 8)
+        width = (self._dem.num_observables + 7) // 8
+        if flips.size != shots * width:
+            raise OSError(
+                f"{type(self._decoder).__name__} wrote {flips.size} bytes of predictions where "
+                f"{shots * width} are needed. Check that {folder.parent} has space."
+            )
+        return flips.reshape(shots, width)
 
 
 # By run, then by (task, thread): other people's decoders need not be thread-safe.
