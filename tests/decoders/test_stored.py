@@ -21,8 +21,15 @@ WRITER = runpy.run_path(FOLDER / "write.py")
 DEM = WRITER["DEM"]
 
 
+def read(path):
+    data = path.read_bytes()
+    if b"numpy._core" in data and np.lib.NumpyVersion(np.__version__) < "1.26.1":
+        pytest.skip("this NumPy cannot open the arrays that NumPy 2 pickled")
+    return data
+
+
 def opener(folder):
-    return lambda name: pickle.loads((folder / f"{name}.pickle").read_bytes())
+    return lambda name: pickle.loads(read(folder / f"{name}.pickle"))
 
 
 @pytest.fixture(params=["v1", "v2", "today", "v1 saved again"])
@@ -77,9 +84,9 @@ def test_a_peel_decoder_keeps_its_options_priors_and_last_shot(load):
 
 @pytest.mark.parametrize("name", ["peel", "stream", "compiled", "hooked"])
 def test_version_1_opens_before_the_package_is_imported(name):
-    code = "import pickle, sys; print(type(pickle.load(open(sys.argv[1], 'rb'))))"
-    path = FOLDER / "v1" / f"{name}.pickle"
-    assert "class" in subprocess.check_output([sys.executable, "-c", code, path], text=True)
+    code = "import pickle, sys; print(type(pickle.load(sys.stdin.buffer)))"
+    data = read(FOLDER / "v1" / f"{name}.pickle")
+    assert b"class" in subprocess.check_output([sys.executable, "-c", code], input=data)
 
 
 def test_new_pickles_name_no_private_module_of_ours_and_carry_a_version():
@@ -92,7 +99,7 @@ def test_new_pickles_name_no_private_module_of_ours_and_carry_a_version():
 
 @pytest.mark.parametrize("name", ["stream", "peel", "dem", "names"])
 def test_a_later_format_is_refused(name):
-    data = (FOLDER / "v2" / f"{name}.pickle").read_bytes()
+    data = read(FOLDER / "v2" / f"{name}.pickle")
     later = data.replace(b"version\x94K\x02", b"version\x94K\x63")
     with pytest.raises(ValueError, match="format 99.*Upgrade"):
         pickle.loads(later)

@@ -5,6 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+import sinter
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -36,6 +39,9 @@ def test_a_peer_can_get_just_the_failed_shots():
     assert 0 < int(theirs) < int(ours)
 
 
+@pytest.mark.skipif(
+    "pymatching-correlated" not in sinter.BUILT_IN_DECODERS, reason="the example needs sinter 1.16"
+)
 def test_compare_presets_draws_both_pictures(tmp_path):
     output = run("examples/compare_presets.py", "--shots", "100", "--out", tmp_path)
     assert len(re.findall(r"\d+ failures in \d+", output)) == 21

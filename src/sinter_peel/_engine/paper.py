@@ -40,7 +40,7 @@ class BasisBpOsd:
             bp_method="ms",
             schedule="serial",
             max_iter=100,
-            ms_scaling_factor=0,
+            ms_scaling_factor=0.0,
             osd_method="osd_cs" if order else "osd_0",
             osd_order=order,
         )
