@@ -1,4 +1,4 @@
-"""Adds sinter_peel's decoder names to sinter's built-in ones, when sinter is imported.
+"""Adds sinter_peel's decoder and sampler names to sinter's built-in ones, when sinter is imported.
 
 sinter has no plugin discovery, and it spawns its workers, so a bare name has to be registered in
 every interpreter. `sinter_peel_hook.pth` therefore calls `install` at start-up, unless the
@@ -88,25 +88,40 @@ def _register(sinter: "Any") -> None:
         def __reduce__(self) -> "tuple[Any, ...]":
             return _load_decoder(self._name).__reduce_ex__(1)  # type: ignore[no-any-return]
 
-    for name in _decoder_names():
+    names = _names()
+    for name in names["_DECODERS"]:
         decoder = LazyDecoder(name)
         sinter.BUILT_IN_DECODERS.setdefault(name, decoder)  # For `sinter predict`.
         sinter.BUILT_IN_SAMPLERS.setdefault(name, decoder)  # For `sinter collect`.
 
+    class LazySampler(sinter.Sampler):  # type: ignore[misc]
+        def __init__(self, name: str) -> None:
+            self._name = name
 
-def _decoder_names() -> list[str]:
-    """Reads the keys of `sinter_peel._sinter.names._DECODERS`, without running the package."""
+        def compiled_sampler_for_task(self, task: "Any") -> "Any":
+            return _load_sampler(self._name).compiled_sampler_for_task(task)
+
+        def __reduce__(self) -> "tuple[Any, ...]":
+            return _load_sampler(self._name).__reduce_ex__(1)  # type: ignore[no-any-return]
+
+    for name in names["_SAMPLERS"]:
+        sinter.BUILT_IN_SAMPLERS.setdefault(name, LazySampler(name))
+
+
+def _names() -> dict[str, list[str]]:
+    """Reads the keys of each dict in `sinter_peel._sinter.names`, without running the package."""
     import ast
     import importlib.util
     import pathlib
 
     package: Any = importlib.util.find_spec("sinter_peel")
     source = pathlib.Path(package.origin).parent.joinpath("_sinter", "names.py").read_bytes()
+    names = {}
     for statement in ast.parse(source).body:
         match statement:
-            case ast.AnnAssign(target=ast.Name(id="_DECODERS"), value=ast.Dict(keys=keys)):
-                return [ast.literal_eval(key) for key in keys if key is not None]
-    return []
+            case ast.AnnAssign(target=ast.Name(id=table), value=ast.Dict(keys=keys)):
+                names[table] = [ast.literal_eval(key) for key in keys if key is not None]
+    return names
 
 
 def _load_decoder(name: str) -> "Any":
@@ -114,3 +129,9 @@ def _load_decoder(name: str) -> "Any":
     from sinter_peel._sinter.names import sinter_decoders
 
     return sinter_decoders()[name]
+
+
+def _load_sampler(name: str) -> "Any":
+    from sinter_peel._sinter.names import sinter_samplers
+
+    return sinter_samplers()[name]

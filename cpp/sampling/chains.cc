@@ -16,7 +16,7 @@ void Chains::start(const FaultSets& sets, double scale, uint64_t num_steps,
   chains_.clear();
   askers_.clear();
   asked_.truncate(0);
-  moves_.emplace(*model_, scale);
+  moves_.emplace(*model_, scale, num_steps);
   for (size_t i = 0; i < sets.size(); ++i) {
     chains_.push_back({{sets[i].begin(), sets[i].end()}, model_->hash(sets[i]), 0, {}});
   }

@@ -3,7 +3,9 @@
 namespace sinter_peel {
 namespace {
 
-constexpr double kRefreshChance = 0.45, kSlideChance = 0.1;
+constexpr double kThinningChance = 0.2, kSlideChance = 0.1, kMaxStretchChance = 0.27;
+// Enough to renew the bystanders a few times. The rest of a long chain is better spent on hops.
+constexpr double kStretchesPerChain = 16;
 // Most arrivals are bystanders, which barely touch the others. Moving one is seldom worth a decode.
 constexpr double kBystanderChance = 0.25;
 
@@ -15,6 +17,15 @@ Neighbourhoods::Neighbourhoods(std::shared_ptr<const Noise> noise) : noise_(std:
   for (Detector d = 0; d < table.num_detectors; ++d) {
     double sum = 0;
     for (Fault f : faults_[d]) cumulative_.push_back(sum += noise_->rates()[f]);
+  }
+  places_.resize(table.num_faults());
+  double rate_before = 0;
+  for (Detector d = 0; d < table.num_detectors; ++d) {
+    for (Fault f : faults_[d]) {
+      if (table.detectors[f][0] != d || noise_->rates()[f] == 0) continue;
+      places_[f] = rate_before / noise_->total_rate();
+      rate_before += noise_->rates()[f];
+    }
   }
   for (Fault f = 0; f < table.num_faults(); ++f) {
     uint64_t hash = 0;
@@ -36,31 +47,43 @@ uint64_t Neighbourhoods::hash(Row faults) const {
   return hash;
 }
 
-Moves::Moves(const Neighbourhoods& model, double scale)
+Moves::Moves(const Neighbourhoods& model, double scale, uint64_t num_steps)
     : model_(model),
       detectors_(model.noise().table().detectors),
-      times_listed_(model.noise().table().num_detectors) {
-  // A refresh survives if it spares the few arrivals that cause the failure, whose number varies.
-  for (double share : {0.03, 0.08, 0.15, 0.3}) {
-    refreshes_.push_back({share, Poisson(share * scale * model.noise().total_rate())});
-  }
-}
+      arrivals_(scale * model.noise().total_rate()),
+      stretch_chance_(
+          std::min(kMaxStretchChance, kStretchesPerChain / (static_cast<double>(num_steps) + 1))),
+      times_listed_(model.noise().table().num_detectors) {}
 
 bool Moves::propose(Row from, std::vector<Fault>& to, RandomBits& random) {
   to.assign(from.begin(), from.end());
-  const double choice = random.uniform();
-  if (choice < kRefreshChance) return refresh(to, random);
+  // A refresh survives if it spares the few arrivals that cause the failure. They lie close in
+  // time, so a whole stretch often does. A thin share can drop just one of them.
+  constexpr double kStretches[] = {0.15, 0.3, 0.5}, kShares[] = {0.06, 0.18};
+  double choice = random.uniform();
+  if ((choice -= stretch_chance_) < 0) return refresh(to, kStretches[random.below(3)], 1, random);
+  if ((choice -= kThinningChance) < 0) return refresh(to, 1, kShares[random.below(2)], random);
   if (to.empty()) return false;
-  return choice < kRefreshChance + kSlideChance ? slide(to, random) : hop(to, random);
+  return choice < kSlideChance ? slide(to, random) : hop(to, random);
 }
 
-// Drops a share of the arrivals, and draws that share of a shot anew. Only this changes the size.
-bool Moves::refresh(std::vector<Fault>& set, RandomBits& random) const {
-  const Refresh& chosen = refreshes_[random.below(refreshes_.size())];
-  const size_t dropped = std::erase_if(set, [&](Fault) { return random.uniform() < chosen.share; });
-  const uint32_t added = chosen.arrivals.draw(random);
-  for (uint32_t i = 0; i < added; ++i) set.push_back(model_.noise().draw_fault(random));
-  return dropped + added > 0;
+// Drops the arrivals in a random part of the shot, and draws that part anew. Only this changes a
+// set's size. The part is a share of the arrivals in a stretch of places.
+bool Moves::refresh(std::vector<Fault>& set, double stretch, double share,
+                    RandomBits& random) const {
+  const double start = random.uniform();
+  const auto is_in_part = [&](Fault fault) {
+    const double offset = model_.place(fault) - start;
+    return (offset < 0 ? offset + 1 : offset) < stretch && random.uniform() < share;
+  };
+  size_t changes = std::erase_if(set, is_in_part);
+  for (uint32_t left = arrivals_.draw(random); left > 0; --left) {
+    if (const Fault fault = model_.noise().draw_fault(random); is_in_part(fault)) {
+      set.push_back(fault);
+      ++changes;
+    }
+  }
+  return changes > 0;
 }
 
 // Moves an arrival to another fault at one of its own detectors.

@@ -18,13 +18,17 @@ class Neighbourhoods {
   double rate_at(Detector d) const { return cumulative_[faults_.starts[d + 1] - 1]; }
   Fault draw_at(Detector d, RandomBits& random) const;
 
+  // Where a fault lies in [0, 1), by its first detector, which in most circuits means in time.
+  // Arrivals are spread evenly over that range.
+  double place(Fault fault) const { return places_[fault]; }
+
   // Equal for sets that flip the same detectors and observables.
   uint64_t hash(Row faults) const;
 
  private:
   std::shared_ptr<const Noise> noise_;
   SparseRows faults_;
-  std::vector<double> cumulative_;
+  std::vector<double> cumulative_, places_;
   std::vector<uint64_t> hashes_;
 };
 
@@ -32,18 +36,13 @@ class Neighbourhoods {
 // chain that also refuses every change after which the decoder succeeds samples its failures.
 class Moves {
  public:
-  Moves(const Neighbourhoods& model, double scale);
+  Moves(const Neighbourhoods& model, double scale, uint64_t num_steps);
 
   // Makes one move from `from` into `to`. False if the set stays as it is.
   bool propose(Row from, std::vector<Fault>& to, RandomBits& random);
 
  private:
-  struct Refresh {
-    double share;
-    Poisson arrivals;
-  };
-
-  bool refresh(std::vector<Fault>& set, RandomBits& random) const;
+  bool refresh(std::vector<Fault>& set, double stretch, double share, RandomBits& random) const;
   bool slide(std::vector<Fault>& set, RandomBits& random);
   bool hop(std::vector<Fault>& set, RandomBits& random);
   void list_detectors(Row set, size_t except);
@@ -52,7 +51,8 @@ class Moves {
 
   const Neighbourhoods& model_;
   const SparseRows& detectors_;
-  std::vector<Refresh> refreshes_;
+  Poisson arrivals_;
+  double stretch_chance_;
   std::vector<Detector> listed_;  // Of the arrivals that stay, with repeats.
   std::vector<uint32_t> times_listed_;
 };

@@ -5,15 +5,18 @@ from sinter_peel._decoders.peel.decoder import PeelDecoder
 from sinter_peel._decoders.streaming.decoder import StreamingDecoder
 from sinter_peel._sinter.dask.collect import collect_on_dask
 from sinter_peel._sinter.decoders import SinterPeelDecoder
-from sinter_peel._sinter.names import sinter_decoders
+from sinter_peel._sinter.names import sinter_decoders, sinter_samplers
+from sinter_peel._sinter.samplers import SinterPeelSampler
 from sinter_peel._study.estimate import estimate_failure_rate
 
 __all__ = [
     "DemDecoder",
     "PeelDecoder",
     "SinterPeelDecoder",
+    "SinterPeelSampler",
     "StreamingDecoder",
     "collect_on_dask",
     "estimate_failure_rate",
     "sinter_decoders",
+    "sinter_samplers",
 ]

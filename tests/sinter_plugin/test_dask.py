@@ -372,3 +372,13 @@ def test_the_default_cluster_listens_on_loopback_only_and_is_closed():
     assert stats.shots == 100
     assert {address.ip for address in during} == {"127.0.0.1"}
     assert not during & listening()
+
+
+def test_our_samplers_run_on_a_cluster(client):
+    names = ["greedy_peel", "greedy_peel_sampler"]
+    results = sinter_peel.collect_on_dask(
+        [sinter.Task(circuit=REPETITION)], client, decoders=names, max_shots=20_000
+    )
+    assert sorted((stats.decoder, stats.shots) for stats in results) == [(n, 20_000) for n in names]
+    assert results[0].errors == pytest.approx(results[1].errors, rel=0.3)
+    assert results[0].errors > 300

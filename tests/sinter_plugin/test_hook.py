@@ -9,12 +9,13 @@ import pytest
 import sinter_peel
 
 NAMES = sorted(sinter_peel.sinter_decoders())
+TABLES = [str(NAMES), str(sorted([*NAMES, *sinter_peel.sinter_samplers()]))]
 PRINT_NAMES = """
 import sinter
 for table in sinter.BUILT_IN_DECODERS, sinter.BUILT_IN_SAMPLERS:
     print(sorted(name for name in table if name.startswith("greedy_peel")))
 """
-STAND_IN_SINTER = "class Decoder: pass\nBUILT_IN_DECODERS = {}\nBUILT_IN_SAMPLERS = {}\n"
+STAND_IN_SINTER = "Decoder = Sampler = object\nBUILT_IN_DECODERS = {}\nBUILT_IN_SAMPLERS = {}\n"
 
 
 @pytest.fixture
@@ -51,29 +52,31 @@ def test_importing_sinter_registers_every_name_without_importing_the_package(pyt
 import pickle, sys
 print("sinter_peel" in sys.modules, type(sinter.__spec__.loader).__name__)
 print(pickle.loads(pickle.dumps(sinter.BUILT_IN_DECODERS["greedy_peel"])))
+print(pickle.loads(pickle.dumps(sinter.BUILT_IN_SAMPLERS["greedy_peel_sampler"])))
 """
     assert python(PRINT_NAMES + code) == [
-        *[str(NAMES)] * 2,
+        *TABLES,
         "False SourceFileLoader",
         "SinterPeelDecoder(preset='fast')",
+        "SinterPeelSampler(preset='fast')",
     ]
 
 
 @pytest.mark.parametrize("module", ["sinter_peel", "ldpc"])
 def test_sinter_may_be_imported_by_the_package_or_its_dependency(python, module):
-    assert python(f"import {module}" + PRINT_NAMES) == [str(NAMES)] * 2
+    assert python(f"import {module}" + PRINT_NAMES) == TABLES
 
 
-@pytest.mark.parametrize(("off_switch", "names"), [("1", []), ("0", NAMES)])
+@pytest.mark.parametrize(("off_switch", "names"), [("1", ["[]", "[]"]), ("0", TABLES)])
 def test_the_off_switch(python, tmp_path, off_switch, names):
     (tmp_path / "sinter.py").write_text(STAND_IN_SINTER)
-    assert python(PRINT_NAMES, off_switch) == [str(names)] * 2
+    assert python(PRINT_NAMES, off_switch) == names
 
 
 def test_a_look_up_does_not_use_the_hook_up(python, tmp_path):
     (tmp_path / "sinter.py").write_text(STAND_IN_SINTER)
     code = "import importlib.util; assert importlib.util.find_spec('sinter').loader.get_filename()"
-    assert python(code + PRINT_NAMES) == [str(NAMES)] * 2
+    assert python(code + PRINT_NAMES) == TABLES
 
 
 def test_a_name_that_sinter_already_has_is_kept(python, tmp_path):

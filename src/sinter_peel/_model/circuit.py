@@ -27,6 +27,17 @@ def model_of_circuit(circuit: stim.Circuit, *, any_length: bool = False) -> stim
     return circuit.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)
 
 
+def exact_model_of_circuit(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """A model whose shots follow just the circuit's distribution, or `ValueError`.
+
+    Unless it is allowed to approximate, stim refuses disjoint errors that no independent ones can
+    stand for, such as heralded erasures, and detectors that are random without noise.
+    """
+    if _unrolled_targets(circuit) > _MAX_UNROLLED_TARGETS:
+        raise ValueError("The circuit is too long to unroll.")
+    return circuit.detector_error_model()
+
+
 def _unrolled_targets(circuit: stim.Circuit) -> int:
     total = 0
     for item in circuit:

@@ -1,4 +1,4 @@
-"""The names under which sinter knows our decoders."""
+"""The names under which sinter knows our decoders and samplers."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,7 @@ import sinter
 
 from sinter_peel._decoders import stored
 from sinter_peel._sinter.decoders import SinterPeelDecoder
+from sinter_peel._sinter.samplers import SinterPeelSampler
 
 # sinter merges saved results by decoder name alone, so each setting needs a name of its own.
 # `_sinter_peel_hook` reads these keys from this file without importing it: keep them literal.
@@ -14,6 +15,10 @@ _DECODERS: dict[str, Callable[[], sinter.Decoder]] = {
     "greedy_peel_correlated": lambda: SinterPeelDecoder(preset="correlated"),
     "greedy_peel_paper": lambda: SinterPeelDecoder(preset="paper"),
     "greedy_peel_window": lambda: SinterPeelDecoder(window="auto"),
+}
+_SAMPLERS: dict[str, Callable[[], sinter.Sampler]] = {
+    "greedy_peel_sampler": lambda: SinterPeelSampler(preset="fast"),
+    "greedy_peel_correlated_sampler": lambda: SinterPeelSampler(preset="correlated"),
 }
 
 
@@ -29,6 +34,20 @@ def sinter_decoders() -> dict[str, sinter.Decoder]:
         SinterPeelDecoder(preset='fast')
     """
     return {name: make_decoder() for name, make_decoder in _DECODERS.items()}
+
+
+@stored.public
+def sinter_samplers() -> dict[str, sinter.Sampler]:
+    """Returns this package's samplers by name, for sinter's `custom_decoders`.
+
+    On the command line, pass `--custom_decoders_module_function sinter_peel:sinter_samplers`.
+
+    Examples:
+        >>> import sinter_peel
+        >>> sinter_peel.sinter_samplers()["greedy_peel_sampler"]
+        SinterPeelSampler(preset='fast')
+    """
+    return {name: make_sampler() for name, make_sampler in _SAMPLERS.items()}
 
 
 stored.keep_old_name("sinter_peel._sinter", {"sinter_decoders": sinter_decoders})

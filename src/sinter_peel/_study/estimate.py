@@ -12,7 +12,6 @@ from sinter_peel._decoders import stored
 from sinter_peel._model.circuit import model_of_circuit
 from sinter_peel._sinter.names import sinter_decoders
 from sinter_peel._study import examples
-from sinter_peel._study.experiment import Experiment
 from sinter_peel._study.search import Progress, Search
 from sinter_peel._study.workers import Workers
 
@@ -75,7 +74,7 @@ def estimate_failure_rate(
         dem: The noise, and the model that the decoder is built for. A circuit stands for the model
             that sinter would derive from it.
         decoder: A `sinter.Decoder`, or a name that sinter knows, such as "pymatching".
-        max_decodes: The shots that the decoder may be given, most of which will be used. By
+        max_decodes: The most shots that the decoder may be given. The run is sized to fit. By
             default the effort doubles until the interval is narrow, or reaches a fixed limit.
         seed: Fixes the result, for any number of processes.
         processes: With more than one, the decoder is pickled, and a script must keep its work under
@@ -113,13 +112,15 @@ def estimate(
         reserved = min(reserved, budget // 20)
         budget -= reserved
     decoder = resolve_decoder(decoder)
-    experiment = Experiment(_model_of(model), decoder)
-    with Workers(experiment, processes) as workers:
-        search = Search(experiment, workers, np.random.SeedSequence(seed), budget, progress)
+    with Workers(_model_of(model), decoder, processes) as workers:
+        experiment = workers.experiment
+        search = Search(workers, np.random.SeedSequence(seed), budget, progress)
         interval = search.run()
     progress(search.num_decodes, "shrinking examples")
     before = experiment.num_decodes
-    found = examples.shrink(experiment, search.failing_sets, reserved)
+    found = examples.shrink(experiment, search.failing_sets, reserved - reserved // 8)
+    if not examples.fail_again(experiment, found[: reserved // 8]):
+        interval = interval.doubted("the decoder answered differently when given a shot again")
     return FailureEstimate(
         rate=interval.rate,
         low=interval.low,

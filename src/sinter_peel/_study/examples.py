@@ -8,7 +8,7 @@ import sinter
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import unpack
-from sinter_peel._core import FaultSets, FaultTable
+from sinter_peel._core import FaultSets, FaultTable, Noise
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._sinter.decoders import SinterPeelDecoder
 from sinter_peel._study.experiment import Experiment
@@ -42,6 +42,11 @@ def shrink(experiment: Experiment, sets: Iterable[list[int]], limit: int) -> lis
     return [list(faults) for faults in sorted({*map(tuple, kept)}, key=lambda f: (len(f), f))]
 
 
+def fail_again(experiment: Experiment, examples: list[list[int]]) -> bool:
+    """Whether each example fails once more, given all of its detection events."""
+    return bool(experiment.fails(FaultSets(examples), Noise(experiment.whole_table)).all())
+
+
 def as_errors(table: FaultTable, arrivals: list[int]) -> list[int]:
     """The errors that happen. An error likelier than not does, unless its absence arrives."""
     return sorted({*arrivals} ^ {*np.flatnonzero(table.probabilities > 0.5).tolist()})
@@ -63,7 +68,7 @@ def _excess_of_our_answers(
     experiment: Experiment, preset: str, examples: list[list[int]]
 ) -> Iterable[float]:
     """Weighs both on the model that the preset decodes: for most, each basis on its own."""
-    table = experiment.table
+    table = experiment.whole_table
     decoder: DemDecoder = experiment.compiled._decoder
     bases = np.zeros(table.num_detectors) if preset == "correlated" else table.split_bases()
     views = [_BasisView(table, bases == basis) for basis in np.unique(bases)]
@@ -120,7 +125,7 @@ def _excess_of_matchings(experiment: Experiment, examples: list[list[int]]) -> I
 
 
 def _events(experiment: Experiment, sets: list[list[int]]) -> NDArray[np.uint8]:
-    events, _ = experiment.noise().symptoms(FaultSets(sets))
+    events, _ = Noise(experiment.whole_table).symptoms(FaultSets(sets))
     return unpack(events, experiment.table.num_detectors)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from sinter_peel._core import FaultSets, Neighbourhoods, Noise
+from sinter_peel._core import FaultSets, FaultTable, Neighbourhoods, Noise
 from sinter_peel._model import tables
 from sinter_peel._sinter import scoring
+from sinter_peel._sinter.decoders import SinterPeelDecoder
 
 Seed = np.random.SeedSequence
 
@@ -36,8 +37,9 @@ class Count:
 class Experiment:
     def __init__(self, dem: stim.DetectorErrorModel, decoder: Any) -> None:
         self.dem, self.decoder = dem, decoder
-        self.table = tables.from_dem(dem)
+        self.whole_table = tables.from_dem(dem)
         self.compiled = scoring.compile_decoder(decoder, dem)
+        self.table = _part_that_is_read(self.whole_table, decoder)
         self.num_decodes = 0
         self._noises: dict[tuple[int, ...], Noise] = {}
         self._neighbourhoods: dict[tuple[int, ...], Neighbourhoods] = {}
@@ -57,16 +59,18 @@ class Experiment:
         mean = scale * self.noise(source.silenced).total_rate
         return -math.expm1(-mean) if source.nonempty else 1.0
 
-    def fails(self, sets: FaultSets) -> NDArray[np.bool_]:
+    def fails(self, sets: FaultSets, noise: Noise | None = None) -> NDArray[np.bool_]:
         """Whether the decoder mispredicts each set. A discarded shot is no failure."""
         size = self._batch_size(0)
         if len(sets) > size:
             parts = np.array_split(np.arange(len(sets)), math.ceil(len(sets) / size))
-            return np.concatenate([self.fails(sets.take(part)) for part in parts])
+            return np.concatenate([self.fails(sets.take(part), noise) for part in parts])
         if len(sets) == 0:
             return np.zeros(0, dtype=np.bool_)
         self.num_decodes += len(sets)
-        return scoring.mistakes(self.compiled, *self.noise().symptoms(sets))
+        name = type(self.decoder).__name__
+        wrong, kept = scoring.mistakes(self.compiled, name, *(noise or self.noise()).symptoms(sets))
+        return np.asarray(wrong.any(axis=1) & kept)
 
     def sample(
         self, source: Source, scale: float, shots: int, seed: Seed, *, keep: int | None = None
@@ -91,6 +95,22 @@ class Experiment:
         shot_bytes = 1 + (self.table.num_detectors + self.table.num_observables) / 8
         fitting = int(_MAX_BATCH_BYTES / (shot_bytes + 4 * mean_faults))
         return max(1, min(_MAX_BATCH_SHOTS, fitting))
+
+
+def _part_that_is_read(table: FaultTable, decoder: Any) -> FaultTable:
+    """The table without a basis that the decoder ignores. Moves there then need no decode."""
+    if (
+        decoder not in (SinterPeelDecoder("fast"), SinterPeelDecoder("paper"))
+        or table.has_heralds()
+    ):
+        return table
+    is_read = table.split_bases() == 0
+    checks, observables = tables.check_matrix(table), tables.observable_matrix(table)
+    read = checks.multiply(is_read[:, np.newaxis])
+    is_unread = (is_read.astype(np.int64) @ checks == 0) & (np.diff(table.detector_starts) > 0)
+    if is_read.all() or observables[:, is_unread].nnz:
+        return table
+    return tables.from_matrices(read, observables, table.probabilities)
 
 
 def core_seed(rng: np.random.Generator) -> list[int]:

@@ -17,11 +17,12 @@ from sinter_peel._study.splitting import Level, Population, Schedule
 # From one level to the next, in standard deviations of the number of faults in a shot.
 _LEVEL_STEP = 0.6
 # A replicate of size 1.
-_CHAINS, _DECODES_PER_CHAIN_AND_LEVEL, _LONE_SHOTS = 16, 10, 64
+_CHAINS, _DECODES_PER_CHAIN_AND_LEVEL, _LONE_SHOTS = 32, 10, 128
+_MAX_BOOST = 12
 # The survey climbs until so many shots give so many failures.
-_SURVEY_SHOTS, _SURVEY_FAILURES = 2048, 6
+_SURVEY_SHOTS, _SURVEY_FAILURES = 2048, 12
 # No budget makes direct samples useful below this rate.
-_OUT_OF_REACH = 1e-10
+_OUT_OF_REACH = 1e-8
 _LEAST_MOVE_COST = 4.0
 
 
@@ -30,7 +31,7 @@ class Survey:
     source: Source
     scales: list[float]  # Down to 1, from one at which failures are common. Empty if none is.
     chances: list[float]  # Roughly, at each scale, that a shot drawn from the source fails.
-    lone_faults_chance: float = 0.0  # That a shot has one of the source's silenced faults.
+    total_rate: float  # The mean number of faults in a shot, at scale 1.
 
 
 def move_cost(experiment: Experiment) -> float:
@@ -39,7 +40,7 @@ def move_cost(experiment: Experiment) -> float:
     Our cascade answers most shots at once, but spends on such a set a few dozen times as much for
     the 72-qubit code, and a thousand times for the gross code. Matching takes it in its stride.
     """
-    table = experiment.table
+    table = experiment.whole_table
     if not isinstance(experiment.decoder, SinterPeelDecoder) or table.num_faults == 0:
         return _LEAST_MOVE_COST
     in_basis = table.split_bases() == 0
@@ -66,28 +67,29 @@ def find_lone_faults(experiment: Experiment) -> tuple[int, ...]:
 def survey(experiment: Experiment, source: Source, seed: Seed, limit: float) -> Survey:
     """Raises the noise until the decoder fails, then comes down with a few short chains."""
     total_rate = experiment.noise(source.silenced).total_rate
-    lone_chance = -math.expm1(-experiment.noise().rates[list(source.silenced)].sum())
     scales, last_decode = [1.0], experiment.num_decodes + limit
     # Past this many faults in a shot, every detector is as random as it can be.
     while 0 < scales[0] * total_rate < 64 + 4 * experiment.table.num_detectors:
         failing: list[list[int]] = []
         shots, most = 0, min(_SURVEY_SHOTS, (last_decode - experiment.num_decodes) / 12)
-        while len(failing) < _SURVEY_FAILURES and (more := int(min(32 + shots, most - shots))) > 0:
+        wanted = np.clip(most // 64, 2, _SURVEY_FAILURES)
+        while len(failing) < wanted and (more := int(min(32 + shots, most - shots))) > 0:
             failing += experiment.sample(source, scales[0], more, seed.spawn(1)[0]).sets
             shots += more
-        if len(failing) >= _SURVEY_FAILURES:
+        if len(failing) >= wanted:
             population = Population(experiment, source, np.random.default_rng(seed))
             population.rescale(scales[0])
             population.admit(failing, shots, 1.0)
             chances = _descend(experiment, source, population, scales, last_decode)
-            return Survey(source, scales, chances, lone_chance)
+            return Survey(source, scales, chances, total_rate)
         # Where shots hardly ever have two faults, there is little to miss by a long stride.
-        next_try = scales[0] * (1.25 if scales[0] * total_rate > 1 else 4)
+        stride = 1.25 if scales[0] * total_rate > 1 else 3
+        next_try = scales[0] * (1.01 if failing else stride)
         while scales[0] < next_try:
             scales.insert(
                 0, scales[0] * math.exp(_LEVEL_STEP / math.sqrt(scales[0] * total_rate + 1))
             )
-    return Survey(source, [], [], lone_chance)
+    return Survey(source, [], [], total_rate)
 
 
 def _descend(
@@ -111,32 +113,34 @@ def _descend(
 def make_schedule(survey: Survey, size: float, move_cost: float) -> tuple[Schedule, float]:
     """A replicate of about `size` times the least useful effort, and its cost.
 
-    It starts at the lowest noise at which half the cost of its moves buys enough failures. As much
-    again buys fresh failures at the levels below, of kinds that are rare higher up.
+    It starts at the lowest noise at which half the cost of its moves buys enough failures. Half as
+    much again buys fresh failures at the levels below, of kinds that are rare higher up.
     """
     num_chains = max(2, round(_CHAINS * math.sqrt(size)))
-    level_decodes = size * _CHAINS * _DECODES_PER_CHAIN_AND_LEVEL
     lone_shots = math.ceil(_LONE_SHOTS * size) if survey.source.silenced else 0
     costs = [shot_cost(chance, move_cost) for chance in survey.chances]
+    # Low levels lie further apart, and only there can chains find the smallest failing sets.
+    least = size * _CHAINS * _DECODES_PER_CHAIN_AND_LEVEL
+    means = [scale * survey.total_rate + 2 for scale in survey.scales]
+    moves = [least * min(_MAX_BOOST, means[0] / mean) for mean in means[:-1]] + [0.0] * bool(means)
 
-    def start_shots(start: int) -> float:
-        return max(2, len(costs) - 1 - start) * level_decodes * move_cost / 2 / costs[start]
+    def start_cost(start: int) -> float:
+        return max(2 * least, sum(moves[start:])) * move_cost / 2
 
     wanted = num_chains / 2
-    enough = [j for j in range(len(costs)) if start_shots(j) * survey.chances[j] >= wanted]
+    enough = [j for j, c in enumerate(costs) if start_cost(j) / c * survey.chances[j] >= wanted]
     start = max(enough, default=0)
     levels: list[Level] = []
     worth = 0.0  # The direct failures that would give the precision that the population has.
     for j in range(start, len(costs)):
-        shots = start_shots(start) * costs[start] / costs[j] * 0.4 * 0.6 ** (j - start - 1)
+        shots = start_cost(start) / costs[j] * 0.2 * 0.6 ** (j - start - 1)
         if j == start:
-            shots = max(start_shots(j), wanted / survey.chances[j])
+            shots = max(start_cost(j) / costs[j], wanted / survey.chances[j])
         hits = shots * survey.chances[j]
-        if hits < worth / 200:
+        if hits < worth / 100:
             shots = hits = 0
-        levels.append(Level(survey.scales[j], math.ceil(shots), hits / (hits + worth)))
-        worth = 1 / (1 / (worth + hits) + 8 / level_decodes)
-    move_decodes = math.ceil(level_decodes * max(0, len(levels) - 1))
-    cost = (move_decodes + lone_shots) * move_cost
+        levels.append(Level(survey.scales[j], math.ceil(shots), hits / (hits + worth), moves[j]))
+        worth = 1 / (1 / (worth + hits) + 30 / max(least, moves[j]))
+    cost = (sum(moves[start:]) + lone_shots) * move_cost
     cost += sum(level.fresh_shots * c for level, c in zip(levels, costs[start:], strict=True))
-    return Schedule(survey.source, tuple(levels), num_chains, move_decodes, lone_shots), cost
+    return Schedule(survey.source, tuple(levels), num_chains, lone_shots), cost

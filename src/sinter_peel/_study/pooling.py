@@ -26,6 +26,9 @@ class Interval:
     def ratio(self) -> float:
         return self.high / self.low if self.low > 0 else math.inf
 
+    def doubted(self, doubt: str) -> "Interval":
+        return Interval(self.rate, self.low, self.high, (*self.doubts, doubt))
+
 
 def pool_shots(failures: int, shots: int, share_drawn: float) -> Interval:
     low, high = wilson_interval(failures, shots)

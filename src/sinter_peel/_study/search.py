@@ -18,30 +18,26 @@ from sinter_peel._study.workers import Job, Workers
 Result = TypeVar("Result")
 Progress = Callable[[int, str], None]  # Takes the decodes so far, and what is being done.
 
-_REPLICATES = 16
+_REPLICATES = 8
 _MAX_DOUBLINGS = 6
+_SHOTS_FOR_A_BOUND = 1 << 16
 # Splitting needs about this many moves for the precision that one direct failure adds.
 _MOVES_PER_FAILURE = 6000
 # With no budget given, stop at the first of these: the ratio of the interval's ends, and the
 # least cost. So a cheap problem gets a narrow interval, and a dear one still ends.
-_GOOD_ENOUGH = ((1.25, 0.0), (1.45, 2e6), (3.0, 1e8), (5.0, 2e8))
-_MAX_COST = 4e8
+_GOOD_ENOUGH = ((1.25, 0.0), (1.45, 2e6), (3.0, 1e8), (9.0, 2e8))
+_MAX_COST = 5e8
 
 
 class Search:
     """Every job has its own seed, and no decision depends on which process ran it, or when."""
 
     def __init__(
-        self,
-        experiment: Experiment,
-        workers: Workers,
-        seed: Seed,
-        budget: int | None,
-        progress: Progress,
+        self, workers: Workers, seed: Seed, budget: int | None, progress: Progress
     ) -> None:
-        self._experiment, self._workers, self._progress = experiment, workers, progress
+        self._experiment, self._workers, self._progress = workers.experiment, workers, progress
         self._seed, self._budget = seed, budget
-        self._move_cost = planning.move_cost(experiment)
+        self._move_cost = planning.move_cost(workers.experiment)
         self._cost = 0.0
         self._shots = self._failures = 0  # Direct, at the model's own noise.
         self.num_decodes = 0
@@ -69,8 +65,11 @@ class Search:
                 survey = self._survey(Source(True, lone_faults))
         if survey.scales or survey.source.silenced:
             return self._split(survey) or self._sample(chance)
-        self._add_shots(int(min(self._left, 1 << 16)), chance)
-        return self._direct_interval()
+        self._add_shots(_SHOTS_FOR_A_BOUND if self._budget is None else int(self._left), chance)
+        interval = self._direct_interval()
+        if interval.doubts:
+            return interval.doubted("higher noise gave too few failures to start from")
+        return interval
 
     @property
     def _left(self) -> float:
@@ -149,12 +148,12 @@ class Search:
     def _split(self, survey: Survey) -> Interval | None:
         """Runs rounds of replicates, each doubling the effort. None if the budget is too small."""
         rounds = [(_REPLICATES, 1.0)]
-        rounds += [(_REPLICATES // 2, 2.0**n) for n in range(1, _MAX_DOUBLINGS + 1)]
+        rounds += [(_REPLICATES, 2.0**n) for n in range(_MAX_DOUBLINGS)]
         move_cost = self._move_cost
         if self._budget is not None:
             # A budget counts every decode alike, so cheap ones must not crowd out the moves.
             move_cost = min(move_cost, max(2.0, self._left / 200_000))
-            rounds = [(_REPLICATES, self._largest_size(survey, move_cost))]
+            rounds = [(2 * _REPLICATES, self._largest_size(survey, move_cost))]
             if not rounds[0][1]:
                 return None
         self.method = "splitting"
@@ -169,9 +168,7 @@ class Search:
             done += [(size, schedule, replicate) for replicate in replicates]
             self._cost += count * cost
             interval = pooling.pool_replicates([d[2] for d in done], [d[0] for d in done])
-            interval = dataclasses.replace(
-                interval, doubts=(*interval.doubts, *self._other_doubts(survey, interval))
-            )
+            interval = self._checked(interval)
             if self._is_good_enough(interval):
                 break
             survey = self._revised(survey, schedule, replicates)
@@ -182,17 +179,17 @@ class Search:
         size = self._left / 256
         while size > 0.05:
             schedule, _ = planning.make_schedule(survey, size, move_cost)
-            if _REPLICATES * schedule.max_decodes <= self._left:
+            if 2 * _REPLICATES * schedule.max_decodes <= self._left:
                 return size
             size *= 0.95
         return 0.0
 
-    def _other_doubts(self, survey: Survey, interval: Interval) -> list[str]:
+    def _checked(self, interval: Interval) -> Interval:
         share = self._experiment.share_drawn(self._source, 1.0)
-        low, high = interval.low / share, interval.high / share
-        if pooling.contradicts(self._failures, self._shots, low, high):
-            return [f"direct sampling disagrees, with {self._failures} failures in {self._shots:,}"]
-        return []
+        failures, shots = self._failures, self._shots
+        if pooling.contradicts(failures, shots, interval.low / share, interval.high / share):
+            return interval.doubted(f"a direct sample disagrees: {failures} of {shots:,} failed")
+        return interval
 
     def _revised(self, survey: Survey, schedule: Schedule, replicates: list[Replicate]) -> Survey:
         """The survey, with the better rates that a round has found."""

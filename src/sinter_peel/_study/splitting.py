@@ -23,8 +23,9 @@ _SETS_KEPT = 8
 @dataclass(frozen=True)
 class Level:
     scale: float  # Of every fault's rate.
-    fresh_shots: int = 0  # Sampled directly here. Their failures join the population,
-    fresh_share: float = 0.0  # with this share of its weight.
+    fresh_shots: int  # Sampled directly here. Their failures join the population,
+    fresh_share: float  # with this share of its weight.
+    move_decodes: float
 
 
 @dataclass(frozen=True)
@@ -32,20 +33,23 @@ class Schedule:
     source: Source
     levels: tuple[Level, ...]  # From the highest noise down.
     num_chains: int
-    move_decodes: int  # The most, for all levels together.
-    lone_shots: int = 0  # For the shots that have one of the source's silenced faults.
+    lone_shots: int  # For the shots that have one of the source's silenced faults.
+
+    @property
+    def move_limit(self) -> int:
+        """The margin makes it rare to cut a chain short."""
+        return math.ceil(1.15 * sum(level.move_decodes for level in self.levels))
 
     @property
     def max_decodes(self) -> int:
         fresh_shots = sum(level.fresh_shots for level in self.levels)
-        return self.move_decodes + fresh_shots + self.lone_shots
+        return self.move_limit + fresh_shots + self.lone_shots
 
 
 @dataclass(frozen=True)
 class Replicate:
     rate: float
     level_rates: list[float]  # Without the silenced faults.
-    fresh_failures: list[int]
     ancestry: list[float]  # The part of `rate` that descends from each directly sampled failure.
     sets: list[list[int]]  # Some that fail, at the last level.
     num_decodes: int
@@ -119,17 +123,15 @@ def run_replicate(experiment: Experiment, schedule: Schedule, seed: Seed) -> Rep
     decodes_before = experiment.num_decodes
     rng, source = np.random.default_rng(seed), schedule.source
     population = Population(experiment, source, rng)
-    level_rates, fresh_failures, decodes_left = [], [], schedule.move_decodes
-    for done, level in enumerate(schedule.levels, start=1):
+    level_rates, decodes_left = [], schedule.move_limit
+    for level in schedule.levels:
         population.rescale(level.scale)
-        fresh = experiment.sample(source, level.scale, level.fresh_shots, seed.spawn(1)[0])
-        if fresh.shots:
+        if level.fresh_shots:
+            fresh = experiment.sample(source, level.scale, level.fresh_shots, seed.spawn(1)[0])
             population.admit(fresh.sets, fresh.shots, level.fresh_share)
         level_rates.append(population.rate)
-        fresh_failures.append(fresh.failures)
-        if levels_left := len(schedule.levels) - done:
-            # The margin makes it rare to cut a chain short at the limit.
-            decodes = decodes_left / (levels_left + 0.3)
+        if level.move_decodes:
+            decodes = min(level.move_decodes, 0.9 * decodes_left)
             decodes_left -= population.move(
                 schedule.num_chains, decodes=decodes, limit=decodes_left
             )
@@ -141,7 +143,7 @@ def run_replicate(experiment: Experiment, schedule: Schedule, seed: Seed) -> Rep
         ancestry += [share / schedule.lone_shots] * len(failing)
         sets += failing[:_SETS_KEPT]
     decodes = experiment.num_decodes - decodes_before
-    return Replicate(math.fsum(ancestry), level_rates, fresh_failures, ancestry, sets, decodes)
+    return Replicate(math.fsum(ancestry), level_rates, ancestry, sets, decodes)
 
 
 def _sample_silenced(

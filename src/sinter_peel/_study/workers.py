@@ -20,18 +20,18 @@ Job = Callable[[Experiment], Result]
 class Workers(contextlib.AbstractContextManager["Workers"]):
     """The standard pools either hang when a worker dies, or cannot stop one in mid-job."""
 
-    def __init__(self, experiment: Experiment, processes: int) -> None:
-        self._experiment, self._count = experiment, processes
+    def __init__(self, dem: stim.DetectorErrorModel, decoder: Any, processes: int) -> None:
+        self._count = processes
         self._processes: dict[Any, Any] = {}  # By the connection to each.
-        if processes == 1:
-            return
         try:
-            self._recipe = pickle.dumps((text_of(experiment.dem), experiment.decoder))
+            # Before compiling, which may leave something on the decoder that does not pickle.
+            self._recipe = pickle.dumps((text_of(dem), decoder)) if processes > 1 else b""
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise ValueError(
                 f"With processes={processes} the decoder must be pickled, which failed: {error}. "
                 "Define its class at the top level of a module, or pass processes=1."
             ) from error
+        self.experiment = Experiment(dem, decoder)
 
     def __exit__(self, *_: object) -> None:
         for connection, process in self._processes.items():
@@ -42,7 +42,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
     def run(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
         """Yields each job's index and result, as they finish."""
         if self._count == 1:
-            yield from enumerate(job(self._experiment) for job in jobs)
+            yield from enumerate(job(self.experiment) for job in jobs)
             return
         waiting = list(enumerate(jobs))[::-1]
         running: dict[Any, int] = {}

@@ -16,7 +16,7 @@ from sinter_peel._sinter.dask import worker
 from sinter_peel._sinter.dask.dispatch import Dispatcher
 from sinter_peel._sinter.dask.ledger import FilePath, Ledger
 from sinter_peel._sinter.dask.schedule import Quota, Run
-from sinter_peel._sinter.names import sinter_decoders
+from sinter_peel._sinter.names import sinter_decoders, sinter_samplers
 
 if TYPE_CHECKING:
     import distributed
@@ -80,7 +80,12 @@ def collect_on_dask(
         max_batch_seconds=max_batch_seconds,
     )
     num_workers = _count("num_workers", num_workers, least=1)
-    known = {**sinter.BUILT_IN_SAMPLERS, **sinter_decoders(), **(custom_decoders or {})}
+    known = {
+        **sinter.BUILT_IN_SAMPLERS,
+        **sinter_decoders(),
+        **sinter_samplers(),
+        **(custom_decoders or {}),
+    }
     plans = list(_plan(tasks, decoders, known, limits))
     if isinstance(existing_data_filepaths, str | os.PathLike):
         existing_data_filepaths = [existing_data_filepaths]

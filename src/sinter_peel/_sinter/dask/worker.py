@@ -1,9 +1,7 @@
 """What runs on a dask worker: preparing a task, and sampling and decoding one batch."""
 
 import dataclasses
-import pathlib
 import pickle
-import tempfile
 import threading
 import time
 from typing import Any
@@ -15,6 +13,7 @@ import stim
 
 from sinter_peel._model.circuit import model_of_circuit
 from sinter_peel._model.text import text_of
+from sinter_peel._sinter import scoring
 
 # sinter's own batch size. It bounds the memory of a batch, however many shots that has.
 _SHOTS_PER_CALL = 1024
@@ -71,11 +70,7 @@ class _CompiledJob:
         if isinstance(decoder, sinter.Sampler):
             self._sampler = decoder.compiled_sampler_for_task(self._task)
             return
-        dem = self._task.detector_error_model
-        try:
-            self._decoder = decoder.compile_decoder_for_dem(dem=dem)
-        except NotImplementedError:
-            self._decoder = _FileDecoder(decoder, dem)
+        self._decoder = scoring.compile_decoder(decoder, self._task.detector_error_model)
 
     def sample(self, shots: int, seed: int) -> sinter.AnonTaskStats:
         start = time.monotonic()
@@ -83,66 +78,15 @@ class _CompiledJob:
         total = sinter.AnonTaskStats()
         while total.shots < shots:
             count = min(self._shots_per_call, shots - total.shots)
-            stats = self._sampler.sample(count) if self._sampler else self._decode(source, count)
+            if self._sampler:
+                stats = self._sampler.sample(count)
+            else:
+                events, flips = source.sample(count, bit_packed=True, separate_observables=True)
+                stats = scoring.score(self._decoder, self._task, events, flips)
             if stats.shots < 1:
                 raise ValueError(f"The sampler {self._task.decoder!r} took no shots.")
             total += stats
         return dataclasses.replace(total, seconds=time.monotonic() - start)
-
-    def _decode(self, source: stim.CompiledDetectorSampler, shots: int) -> sinter.AnonTaskStats:
-        """Scores shots by sinter's rules for postselection and discards."""
-        assert self._decoder is not None
-        events, flips = source.sample(shots, bit_packed=True, separate_observables=True)
-        if self._task.postselection_mask is not None:
-            kept = ~np.any(events & self._task.postselection_mask, axis=1)
-            events, flips = events[kept], flips[kept]
-        answers = self._decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events)
-        rows, width = flips.shape
-        if answers.dtype != np.uint8 or answers.shape not in ((rows, width), (rows, width + 1)):
-            raise ValueError(
-                f"The decoder {self._task.decoder!r} returned {answers.dtype} of shape "
-                f"{answers.shape}, but uint8 of shape {flips.shape} is needed."
-            )
-        mistakes = answers[:, :width] ^ flips
-        kept = ~np.any(answers[:, width:], axis=1)  # An extra byte asks for a discard.
-        if self._task.postselected_observables_mask is not None:
-            kept &= ~np.any(mistakes & self._task.postselected_observables_mask, axis=1)
-        errors = int(np.any(mistakes[kept], axis=1).sum())
-        return sinter.AnonTaskStats(shots=shots, errors=errors, discards=shots - int(kept.sum()))
-
-
-class _FileDecoder:
-    """Adapts a decoder that has only the file route, as ldpc's have."""
-
-    def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
-        self._decoder = decoder
-        self._dem = dem
-        self._dem_text = f"{text_of(dem)}\n"
-
-    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: _Bits) -> _Bits:
-        shots = len(bit_packed_detection_event_data)
-        with tempfile.TemporaryDirectory() as name:
-            folder = pathlib.Path(name)
-            # stim's and NumPy's own writers can miss a full disk.
-            (folder / "model.dem").write_text(self._dem_text, "utf-8")
-            (folder / "events.b8").write_bytes(bit_packed_detection_event_data.tobytes())
-            self._decoder.decode_via_files(
-                num_shots=shots,
-                num_dets=self._dem.num_detectors,
-                num_obs=self._dem.num_observables,
-                dem_path=folder / "model.dem",
-                dets_b8_in_path=folder / "events.b8",
-                obs_predictions_b8_out_path=folder / "flips.b8",
-                tmp_dir=folder,
-            )
-            flips = np.fromfile(folder / "flips.b8", dtype=np.uint8)
-        width = (self._dem.num_observables + 7) // 8
-        if flips.size != shots * width:
-            raise OSError(
-                f"{type(self._decoder).__name__} wrote {flips.size} bytes of predictions where "
-                f"{shots * width} are needed. Check that {folder.parent} has space."
-            )
-        return flips.reshape(shots, width)
 
 
 # By run, then by (task, thread): other people's decoders need not be thread-safe.

@@ -1,0 +1,66 @@
+"""sinter decoders that misbehave in known ways. Worker processes can import them from here."""
+
+import os
+import pathlib
+
+import numpy as np
+import sinter
+
+PYMATCHING = sinter.BUILT_IN_DECODERS["pymatching"]
+
+
+class Wrapped(sinter.Decoder, sinter.CompiledDecoder):
+    """PyMatching, but counted, and with its answers passed through `alter`."""
+
+    shots = 0
+
+    def compile_decoder_for_dem(self, *, dem):
+        self.inner = PYMATCHING.compile_decoder_for_dem(dem=dem)
+        return self
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+        events = bit_packed_detection_event_data
+        self.shots += len(events)
+        answers = self.inner.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+        return self.alter(events, answers)
+
+    def alter(self, events, answers):
+        return answers
+
+
+class Discards(Wrapped):
+    def alter(self, events, answers):
+        return np.hstack([answers, events[:, :1] & 1])
+
+
+class BlindSpot(Wrapped):
+    """Wrong on one pair of errors, in an otherwise quiet shot: a kind that high noise hides."""
+
+    def alter(self, events, answers):
+        return answers ^ (events[:, :1] == 0b1111)
+
+
+class WrongShape(Wrapped):
+    def alter(self, events, answers):
+        return answers[:, 0]
+
+
+class InWorkersOnly(Wrapped):
+    def __init__(self, action):
+        self.action, self.parent = action, os.getpid()
+
+    def alter(self, events, answers):
+        if os.getpid() != self.parent:
+            if self.action == "die":
+                os._exit(7)
+            raise KeyError("missing")
+        return answers
+
+
+class FilesOnly(sinter.Decoder):
+    def decode_via_files(self, *, num_shots, obs_predictions_b8_out_path, **_):
+        pathlib.Path(obs_predictions_b8_out_path).write_bytes(bytes(num_shots))
+
+
+def decoders():
+    return {"wrapped": Wrapped(), "wrong_shape": WrongShape()}
