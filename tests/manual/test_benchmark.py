@@ -47,3 +47,10 @@ def test_compare_presets_draws_both_pictures(tmp_path):
     assert len(re.findall(r"\d+ failures in \d+", output)) == 21
     for name in ("failures_vs_p.png", "failures_vs_time.png"):
         assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")
+
+
+def test_rare_failures_compares_with_exact_rates():
+    output = run("benchmarks/rare_failures.py", "repetition", "--repeats", "1")
+    ratios = re.findall(r"\| ([\d.]+) to ", output)
+    assert len(ratios) == 5
+    assert all(0.7 < float(ratio) < 1.4 for ratio in ratios)

@@ -51,3 +51,9 @@ def test_python_blocks(page, tmp_path):
     output = run(sys.executable, "script.py", cwd=tmp_path)
     failures, shots = map(int, re.search(r"(\d+) failures in (\d+) shots", output).groups())
     assert 0 < failures < 0.02 * shots
+
+
+def test_the_rare_failures_page(tmp_path):
+    (tmp_path / "script.py").write_text(blocks("rare-failures.md", "python"))
+    output = run(sys.executable, "script.py", cwd=tmp_path)
+    assert re.search(r"e-1\d failures a shot .*splitting.*\n.* True \[\d+, \d+, \d+\]", output)

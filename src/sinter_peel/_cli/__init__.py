@@ -8,9 +8,9 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sinter_peel._cli import analyze, circuit, decode
+from sinter_peel._cli import analyze, circuit, decode, estimate
 
-_COMMANDS = {"circuit": circuit, "decode": decode, "analyze": analyze}
+_COMMANDS = {"circuit": circuit, "decode": decode, "analyze": analyze, "estimate": estimate}
 
 # Shells report death by signal n as 128 + n.
 _EXIT_INTERRUPTED = 130

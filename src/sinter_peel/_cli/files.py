@@ -54,13 +54,13 @@ def refuse_to_overwrite(out: str, *inputs: str | None) -> None:
 
 
 @contextlib.contextmanager
-def open_output(path: str) -> Iterator[Callable[[bytes], None]]:
-    """Yields a function that writes bytes. A file changes only if the block ends normally."""
+def open_output(path: str, *, append: bool = False) -> Iterator[Callable[[bytes], None]]:
+    """Yields a function that writes bytes. A file is replaced only if the block ends normally."""
     with contextlib.ExitStack() as stack:
         with _blame(path):
             if path == STANDARD_STREAM:
                 stream = sys.stdout.buffer
-            elif _is_stream(path):
+            elif append or is_stream(path):
                 stream = stack.enter_context(open(path, "ab", buffering=0))
             else:
                 stream = stack.enter_context(_replacement_for(path))
@@ -74,7 +74,7 @@ def open_output(path: str) -> Iterator[Callable[[bytes], None]]:
         yield write
 
 
-def _is_stream(path: str) -> bool:
+def is_stream(path: str) -> bool:
     # /dev/stdout can lead to a regular file, which the shell has open and we must not replace.
     is_descriptor = path.startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/"))
     return is_descriptor or (os.path.exists(path) and not os.path.isfile(path))

@@ -1,8 +1,9 @@
 """Turns `--dem` or `--circuit` into a model and its decoder."""
 
 import argparse
+import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import stim
 
@@ -31,19 +32,29 @@ def path(args: argparse.Namespace) -> str:
 def load(args: argparse.Namespace) -> tuple[stim.DetectorErrorModel, DemDecoder]:
     """Returns the model and its decoder. A model that is returned is small enough to unroll."""
     recipe_for(args.preset)  # A wrong preset must not be blamed on the file.
-    with files.open_input(path(args)) as stream:
-        try:
-            text = ""
-            for piece in files.read_text(stream):
-                if "\0" in piece:  # stim would take it for the end, and drop the rest.
-                    raise ValueError("holds binary data, but a model or circuit is text.")
-                text += piece
-            dem = _parse(text, is_circuit=args.dem is None)
-            return dem, DemDecoder(dem, preset=args.preset)
-        except STIM_ERRORS as error:
-            # stim follows its first paragraph with pages of advice.
-            cause = str(error).strip().split("\n\n")[0]
-            raise ValueError(f"{files.input_name(path(args))}: {cause}") from error
+    dem = read(path(args), is_circuit=args.dem is None)
+    with _blame(path(args)):
+        return dem, DemDecoder(dem, preset=args.preset)
+
+
+def read(path: str, *, is_circuit: bool) -> stim.DetectorErrorModel:
+    with files.open_input(path) as stream, _blame(path):
+        text = ""
+        for piece in files.read_text(stream):
+            if "\0" in piece:  # stim would take it for the end, and drop the rest.
+                raise ValueError("holds binary data, but a model or circuit is text.")
+            text += piece
+        return _parse(text, is_circuit=is_circuit)
+
+
+@contextlib.contextmanager
+def _blame(path: str) -> Iterator[None]:
+    try:
+        yield
+    except STIM_ERRORS as error:
+        # stim follows its first paragraph with pages of advice.
+        cause = str(error).strip().split("\n\n")[0]
+        raise ValueError(f"{files.input_name(path)}: {cause}") from error
 
 
 def _parse(text: str, *, is_circuit: bool) -> stim.DetectorErrorModel:

@@ -1,0 +1,172 @@
+"""Checks `estimate_failure_rate` against exact rates and direct sampling, and times the sampler.
+
+    python benchmarks/rare_failures.py repetition bb72 surface gross gross-low collect --processes 2
+
+Each check prints rows of a Markdown table. `bb72`, `gross` and `collect` need the public circuits,
+in the folder that SINTER_PEEL_CIRCUITS names. Times are of all processes together.
+"""
+
+import argparse
+import math
+import os
+import pathlib
+import re
+import subprocess
+import tempfile
+import time
+
+import sinter
+import stim
+
+import sinter_peel
+from sinter_peel import circuits, codes, theory
+
+
+def public_circuit(name):
+    folder = os.environ.get("SINTER_PEEL_CIRCUITS")
+    if not folder:
+        raise SystemExit("Set SINTER_PEEL_CIRCUITS to the folder of public circuits.")
+    return pathlib.Path(folder) / f"{name}_Z_p0.001_both.stim"
+
+
+def cpu_seconds():
+    return sum(os.times()[:4])
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def with_interval(rate, low, high):
+    return f"{rate:.2e} ({low:.2e} to {high:.2e})"
+
+
+def estimate(args, label, circuit, decoder, max_decodes=None):
+    start = cpu_seconds()
+    e = sinter_peel.estimate_failure_rate(
+        circuit, decoder, max_decodes=max_decodes, seed=args.seed, processes=args.processes
+    )
+    row(
+        label,
+        f"{e.method}, {e.num_decodes:,} decodes",
+        with_interval(e.rate, e.low, e.high),
+        e.reason or "reliable",
+        f"{e.num_heavier} of {len(e.examples)} examples heavier",
+        f"{cpu_seconds() - start:.0f} s",
+    )
+
+
+def report_count(label, stats):
+    interval = theory.wilson_interval(stats.errors, stats.shots)
+    count = f"{stats.errors} in {stats.shots:,} shots"
+    row(label, count, with_interval(stats.errors / stats.shots, *interval), "", "", "")
+
+
+def count_failures(args, label, circuit):
+    task = sinter.Task(circuit=circuit)
+    sampler = sinter_peel.SinterPeelSampler().compiled_sampler_for_task(task)
+    stats = sinter.AnonTaskStats()
+    while stats.errors < args.failures:
+        stats += sampler.sample(1 << 20)
+    report_count(label, stats)
+
+
+def repetition(args):
+    """One round with perfect checks, where a majority of flipped bits is a failure."""
+    row("d", "p", "exact", "estimate / exact", "intervals that hold it", "reliable")
+    for d, p in ((3, 6e-3), (5, 1e-3), (11, 1e-2), (15, 5e-3), (3, 2e-8)):
+        inner = "".join(f"error({p}) D{i} D{i + 1}\n" for i in range(d - 2))
+        dem = stim.DetectorErrorModel(f"error({p}) D0 L0\n{inner}error({p}) D{d - 2}")
+        exact = sum(math.comb(d, k) * p**k * (1 - p) ** (d - k) for k in range(d // 2 + 1, d + 1))
+        seeds = range(args.seed, args.seed + args.repeats)
+        runs = [sinter_peel.estimate_failure_rate(dem, seed=seed) for seed in seeds]
+        ratios = [e.rate / exact for e in runs]
+        row(
+            *(d, p, f"{exact:.1e}", f"{min(ratios):.2f} to {max(ratios):.2f}"),
+            f"{sum(e.low <= exact <= e.high for e in runs)} of {len(runs)}",
+            sum(e.reliable for e in runs),
+        )
+
+
+def bb72(args):
+    text = public_circuit("relay_bb72").read_text()
+    tenth = re.sub(r"\(0\.001\)", "(0.0001)", text)
+    # The budgets are too small for direct sampling, so they test splitting.
+    for p, circuit, budget in ((0.001, text, 100_000), (0.0001, tenth, 1_000_000)):
+        label, circuit = f"`relay_bb72`, p={p}", stim.Circuit(circuit)
+        estimate(args, label, circuit, "greedy_peel")
+        estimate(args, label, circuit, "greedy_peel", budget)
+        count_failures(args, label, circuit)
+
+
+def surface(args):
+    noises = (
+        "after_clifford_depolarization",
+        "after_reset_flip_probability",
+        "before_measure_flip_probability",
+        "before_round_data_depolarization",
+    )
+    circuit = stim.Circuit.generated(
+        "surface_code:rotated_memory_z", distance=7, rounds=7, **dict.fromkeys(noises, 0.001)
+    )
+    label = "surface, d=7, p=0.001, `pymatching`"
+    estimate(args, label, circuit, "pymatching")
+    estimate(args, label, circuit, "pymatching", 500_000)
+    (stats,) = sinter.collect(
+        tasks=[sinter.Task(circuit=circuit, decoder="pymatching")],
+        max_errors=args.failures,
+        num_workers=args.processes,
+    )
+    report_count(label, stats)
+
+
+def gross(args):
+    circuit = stim.Circuit.from_file(public_circuit("relay_bb144"))
+    estimate(args, "`relay_bb144`, p=0.001", circuit, "greedy_peel")
+
+
+def gross_low(args):
+    circuit = circuits.memory(codes.get(144), rounds=12, p=1e-4)
+    estimate(args, "gross, p=0.0001", circuit, "greedy_peel")
+
+
+def collect(args):
+    """The whole command, with its start-up."""
+    row("name", "shots", "failures", "wall time", "CPU time")
+    for name in ("greedy_peel", "greedy_peel_sampler"):
+        with tempfile.TemporaryDirectory() as folder:
+            path = pathlib.Path(folder) / "stats.csv"
+            start, cpu_start = time.monotonic(), cpu_seconds()
+            command = ["sinter", "collect", "--circuits", public_circuit("relay_bb144"), "--quiet"]
+            command += ["--decoders", name, "--save_resume_filepath", path]
+            command += ["--max_shots", str(args.shots), "--processes", str(args.processes)]
+            subprocess.run(command, check=True)
+            times = time.monotonic() - start, cpu_seconds() - cpu_start
+            (stats,) = sinter.read_stats_from_csv_files(path)
+        row(f"`{name}`", f"{stats.shots:,}", stats.errors, *(f"{each:.1f} s" for each in times))
+
+
+CHECKS = {
+    check.__name__.replace("_", "-"): check
+    for check in (repetition, bb72, surface, gross, gross_low, collect)
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("checks", nargs="+", choices=CHECKS)
+    parser.add_argument("--seed", type=int, default=1000)
+    parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--repeats", type=int, default=40, help="seeds for each repetition code")
+    parser.add_argument("--failures", type=int, default=100, help="for direct sampling")
+    parser.add_argument("--shots", type=int, default=20_000_000, help="for `collect`")
+    args = parser.parse_args()
+    for name in args.checks:
+        CHECKS[name](args)
+        print()
+
+
+if __name__ == "__main__":
+    main()
