@@ -101,7 +101,8 @@ void bind_decoder(py::module_& module) {
              for (Fault f = 0; f < images.size(); ++f) images[f] = projection.image(f);
              return to_array(images);
            })
-      .def("distance", [](const Decoder& self, size_t b) { return self.bases().at(b).distance; })
+      .def("distance",
+           [](const Decoder& self, size_t b) { return self.bases().at(b).distance.faults; })
       .def_property_readonly("num_bases", [](const Decoder& self) { return self.bases().size(); })
       .def_property_readonly("bases", [](const Decoder& self) { return to_array(self.labels()); })
       .def_property_readonly("can_correct", &Decoder::can_correct)

@@ -5,6 +5,7 @@ PYBIND11_MODULE(_core, module) {
   sinter_peel::bind_fault_table(module);
   sinter_peel::bind_decoder(module);
   sinter_peel::bind_sum_product(module);
+  sinter_peel::bind_small_errors(module);
   sinter_peel::bind_paper(module);
   sinter_peel::bind_one_shot(module);
   sinter_peel::bind_sampling(module);

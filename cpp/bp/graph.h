@@ -3,10 +3,16 @@
 #include <span>
 #include <vector>
 
+#include "base/range.h"
 #include "bp/kernel.h"
 #include "model/fault_model.h"
 
 namespace sinter_peel {
+
+// The variables and checks of a graph that are one basis's.
+struct Section {
+  Range variables, checks;
+};
 
 // Some or all of a model's faults, numbered afresh as the variables and checks of BP.
 // Building a graph again reuses its storage.
@@ -27,9 +33,6 @@ struct BpGraph {
 
   // Builds the rest from `faults`. Each fired detector gets a check, even one with no fault.
   void connect(const FaultModel& model, const BitSet& syndrome);
-  bool has_empty_check() const {
-    return std::ranges::adjacent_find(edges.starts) != edges.starts.end();
-  }
 
   // Builds `edges` and one band from `checks` and `detectors`.
   void index();
@@ -38,6 +41,7 @@ struct BpGraph {
 
   uint32_t num_variables() const { return checks.size(); }
   uint32_t num_checks() const { return edges.size(); }
+  Section section() const { return {{0, num_variables()}, {0, num_checks()}}; }
   size_t num_edges() const { return checks.items.size(); }
 
  private:

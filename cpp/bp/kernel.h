@@ -34,6 +34,13 @@ struct Decision {
   LaneMask lanes;
 };
 
+// An addition to a variable's prior in some lanes.
+struct Handicap {
+  uint32_t variable;
+  LaneMask lanes;
+  int16_t weight;
+};
+
 // One iteration of check-serial min-sum with Relay-BP's memory (Müller et al., arXiv:2506.01779).
 struct Sweep {
   const Band* bands;
@@ -43,6 +50,7 @@ struct Sweep {
   const LaneMask* syndrome;      // By check.
   const int16_t* check_weights;  // By check: the weight of its being wrong, up to kMaxMessage.
   const int16_t* priors;         // By variable.
+  const Handicap* handicaps;     // Ascending, and ended by one on variable UINT32_MAX.
 
   // kNumMemoryRows rows of kLanes memory strengths, as fractions of 2^15. A variable's row is
   // (variable * row_step + first_row) modulo kNumMemoryRows.

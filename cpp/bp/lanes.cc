@@ -52,6 +52,7 @@ void Lanes::attach(const BpGraph& graph) {
   const size_t num_variables = graph.num_variables();
   state_.resize(std::max(state_.size(), 2 * num_variables + graph.num_edges() + 1));
   decisions_.resize(std::max(decisions_.size(), num_variables * kLanes / kernel_.slice_lanes + 1));
+  handicaps_.assign(1, {kNone, 0, 0});
   syndrome_.assign(graph.num_checks(), 0);
 }
 
@@ -78,6 +79,7 @@ LaneMask Lanes::iterate(LaneMask live, const Leg& leg, Interrupt& interrupt) {
       .syndrome = syndrome_.data(),
       .check_weights = graph.check_weights.data(),
       .priors = graph.priors.data(),
+      .handicaps = handicaps_.data(),
       .memory = leg.memory,
       .first_row = leg.first_row,
       .row_step = leg.row_step,
@@ -102,14 +104,23 @@ LaneMask Lanes::iterate(LaneMask live, const Leg& leg, Interrupt& interrupt) {
   return live & ~failing;
 }
 
-void Lanes::append_answer(uint32_t lane, std::vector<Fault>& answer) const {
-  size_t size = answer.size();
-  answer.resize(size + num_decisions_);
-  for (const Decision& decision : decisions()) {
-    answer[size] = graph_->faults[decision.variable];
-    size += (decision.lanes >> lane) & 1;
+LaneMask Lanes::satisfying(const Section& section) const {
+  LaneMask failing = 0;
+  for (uint32_t check = section.checks.begin; check < section.checks.end; ++check) {
+    failing |= unsatisfied_[check];
+  }
+  return ~failing;
+}
+
+void Lanes::read_answer(uint32_t lane, const Section& section, std::vector<Fault>& answer) const {
+  answer.resize(num_decisions_ + 1);
+  size_t size = 0;
+  for (const auto [variable, lanes] : decisions()) {
+    answer[size] = variable;
+    size += (lanes >> lane) & section.variables.has(variable);
   }
   answer.resize(size);
+  for (Fault& fault : answer) fault = graph_->faults[fault];
 }
 
 void Lanes::read_marginals(uint32_t lane, std::vector<Weight>& marginals) const {

@@ -24,8 +24,13 @@ class Lanes {
  public:
   explicit Lanes(const Kernel& kernel) : kernel_(kernel) {}
 
+  LaneMask one_slice() const { return kAllLanes >> (kLanes - kernel_.slice_lanes); }
+
   // `graph` must outlive the iterations. No lane is live yet.
   void attach(const BpGraph& graph);
+
+  // Until the next attach(). Variables must come in ascending order.
+  void add_handicap(Handicap handicap) { handicaps_.insert(handicaps_.end() - 1, handicap); }
 
   // Gives lanes a new problem.
   void start(LaneMask lanes, const BitSet& syndrome);
@@ -38,7 +43,9 @@ class Lanes {
 
   std::span<const Decision> decisions() const { return {decisions_.data(), num_decisions_}; }
   std::span<const LaneMask> unsatisfied() const { return unsatisfied_; }  // By check.
-  void append_answer(uint32_t lane, std::vector<Fault>& answer) const;
+  // The lanes whose decisions explain the section's checks, and one such lane's faults there.
+  LaneMask satisfying(const Section& section) const;
+  void read_answer(uint32_t lane, const Section& section, std::vector<Fault>& answer) const;
   void read_marginals(uint32_t lane, std::vector<Weight>& marginals) const;  // By variable.
 
  private:
@@ -50,6 +57,7 @@ class Lanes {
   const BpGraph* graph_ = nullptr;
   std::vector<Block> state_;  // Marginals, biases, messages.
   std::vector<LaneMask> syndrome_, unsatisfied_;
+  std::vector<Handicap> handicaps_;
   std::vector<Decision> decisions_;
   size_t num_decisions_ = 0;
   LaneMask restarted_ = 0, fresh_ = 0;

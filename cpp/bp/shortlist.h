@@ -11,35 +11,46 @@ namespace sinter_peel {
 // on the whole model, and what the legs then do shows which faults the next list needs.
 class Shortlist {
  public:
-  Shortlist(const BpGraph& whole, const FaultModel& model) : whole_(whole), model_(model) {}
+  Shortlist(const BpGraph& whole, const FaultModel& model)
+      : whole_(whole),
+        model_(model),
+        switched_(model.num_detectors()),
+        unsatisfied_(model.num_detectors()),
+        is_warm_(model.num_detectors()) {}
 
-  void rank_by_marginals(std::span<const Weight> marginals);
+  // Lists only these faults from now on.
+  void restrict_to(Range faults) { range_ = faults; }
+
+  void rank_by_marginals(std::span<const Weight> marginals);  // By fault.
 
   // Gathers what a relay saw, for rank_by_evidence().
   void forget_evidence();
-  void note_fault(Fault fault, LaneMask on);
-  using Range = std::pair<uint32_t, uint32_t>;  // The part of a graph that is this model's.
-  void note_lanes(const Lanes& lanes, const BpGraph& graph, Range variables, Range checks);
+  void note_faults(Row faults);
+  void note_lanes(const Lanes& lanes, const BpGraph& graph, const Section& section);
 
   // A fault ranks high if it is light and its detectors fired, were switched by faults that some
   // lanes have on, or stayed unsatisfied. The noted faults come first.
   void rank_by_evidence(const BitSet& syndrome);
 
-  void promote(Fault fault, int amount) { scores_[fault] -= amount; }
+  void promote(Fault fault, int amount) {
+    if (range_.has(fault)) scores_[fault - range_.begin] -= amount;
+  }
   void insist_on(Row faults);
 
   // About `size` of the best faults, or all if that is most.
   const BpGraph& choose(size_t size, const BitSet& syndrome);
 
-  static size_t grown(size_t size) { return size * 7 / 5; }  // For the next round.
-
  private:
+  void note_fault(Fault fault, LaneMask on);
+
   const BpGraph& whole_;
   const FaultModel& model_;
   BpGraph graph_;
-  std::vector<int> scores_;  // By fault; lowest is best.
+  Range range_{};
+  std::vector<int> scores_;  // By fault in the range; lowest is best.
   std::vector<Fault> noted_;
   std::vector<LaneMask> switched_, unsatisfied_;  // By detector.
+  BitSet is_warm_;                                // Detectors with either of those.
 };
 
 }  // namespace sinter_peel

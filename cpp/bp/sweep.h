@@ -22,10 +22,12 @@ class SliceSweep {
   template <bool kRestarts>
   Decision* run(Decision* decisions) const {
     Band done{0, 0, 0};
+    const Handicap* handicap = s_.handicaps;
     for (size_t i = 0; i < s_.num_bands; ++i) {
       const Band band = s_.bands[i];
       const uint32_t begin = done.started_end, end = band.started_end, edge = s_.num_remembering;
       update_biases<kRestarts>(begin, end < edge ? end : edge);
+      for (; handicap->variable < end; ++handicap) impose(*handicap);
       if constexpr (kRestarts) reset_to_priors(begin > edge ? begin : edge, end);
       update_checks<kRestarts>(done.checks_end, band.checks_end);
       decisions = decide(done.finished_end, band.finished_end, decisions);
@@ -60,6 +62,13 @@ class SliceSweep {
       W::store(biases + v * kWidth, bias);
       W::store(marginals + v * kWidth, W::add(bias, incoming));
     }
+  }
+
+  void impose(const Handicap& handicap) const {
+    const Vector extra = W::zero_where(mask_of(~handicap.lanes), W::broadcast(handicap.weight));
+    const size_t at = handicap.variable * kWidth;
+    W::store(biases_ + at, W::add(W::load(biases_ + at), extra));
+    W::store(marginals_ + at, W::add(W::load(marginals_ + at), extra));
   }
 
   void reset_to_priors(size_t begin, size_t end) const {

@@ -8,36 +8,50 @@ constexpr size_t kShotsAtOnce = 1024;  // Bounds the stored answers.
 }  // namespace
 
 void Correlator::Store::reset(size_t num_shots) {
-  answers.truncate(0);
-  answers.end_row();
-  rows.assign(num_shots, 0);
-  stages.assign(num_shots, Stage::kPeel);
+  rows_.truncate(0);
+  rows_.end_row();
+  rows_.end_row();
+  entries_.assign(num_shots, {0, 0, Stage::kPeel});
 }
 
-void Correlator::Store::finish(size_t shot, Stage stage, Row answer) {
-  rows[shot] = answers.size();
-  answers.add_row(answer);
-  stages[shot] = stage;
+void Correlator::Store::finish(size_t shot, const Verdict& verdict) {
+  entries_[shot] = {rows_.size(), verdict.doubt, verdict.stage};
+  rows_.add_row(verdict.answer);
+  rows_.add_row(verdict.unsettled);
+}
+
+Verdict Correlator::Store::operator[](size_t shot) const {
+  const Entry& entry = entries_[shot];
+  return {entry.stage, rows_[entry.row], entry.doubt, rows_[entry.row + 1]};
 }
 
 Correlator::Correlator(std::array<const Basis*, 2> bases, const Coupling& coupling,
                        const Kernel& kernel)
-    : bases_(bases), joint_(bases, coupling, kernel) {
-  for (size_t i = 0; i < 2; ++i) {
-    if (bases[i]->stars) trust_[i].emplace(bases[i]->model(), *bases[i]->stars, bases[i]->trust);
-  }
+    : bases_(bases),
+      trust_{bases[0]->make_trust_check(), bases[1]->make_trust_check()},
+      pairing_(coupling),
+      search_(bases, coupling, kernel) {}
+
+Row Correlator::find_doubtful(size_t basis, const Verdict& verdict, std::span<const int> support) {
+  const BitSet& syndrome = search_.halves[basis].syndrome;
+  return trust_[basis].find_doubtful(verdict.answer, syndrome,
+                                     {TrustRule::Rival::kNear, verdict.doubt, syndrome.count()},
+                                     {0, support});
 }
 
 bool Correlator::is_in_doubt(const Shots& shots, size_t shot, size_t basis) {
-  const Row answer = stores_[basis].answer(shot);
-  if (answer.empty()) return false;
-  const TrustRule& rule = bases_[basis]->trust;
-  // A gap cannot show a tie between two answers, which is just what correlations can settle.
-  if (!trust_[basis] || answer.size() >= rule.risky_size) return true;
-  if (stores_[basis].stages[shot] >= Stage::kRelay) return true;
-  shots.read(shot, bases_[basis]->model().covered, syndromes_[basis]);
-  const int max_gap = rule.max_one_basis_gap(syndromes_[basis].count());
-  return !trust_[basis]->find_doubtful(answer, 0, syndromes_[basis], max_gap).empty();
+  const Verdict verdict = stores_[basis][shot];
+  if (verdict.doubt == 0) return false;
+  shots.read(shot, bases_[basis]->model().covered, search_.halves[basis].syndrome);
+  return !verdict.unsettled.empty() || !find_doubtful(basis, verdict, {}).empty();
+}
+
+void Correlator::add_trouble(const std::array<Verdict, 2>& verdicts, size_t basis) {
+  const Verdict& verdict = verdicts[basis];
+  if (verdict.doubt == 0) return;
+  search_.trouble.insert(search_.trouble.end(), verdict.unsettled.begin(), verdict.unsettled.end());
+  pairing_.measure_support({verdicts[0].answer, verdicts[1].answer}, basis, support_);
+  bases_[basis]->model().append_detectors(find_doubtful(basis, verdict, support_), search_.trouble);
 }
 
 void Correlator::decode(const Shots& all, std::deque<Cascade>& cascades, std::array<bool, 2> needed,
@@ -48,16 +62,18 @@ void Correlator::decode(const Shots& all, std::deque<Cascade>& cascades, std::ar
     shots.count = std::min(kShotsAtOnce, all.count - first);
     for (size_t basis = 0; basis < 2; ++basis) {
       stores_[basis].reset(shots.count);
-      if (needed[basis]) cascades[basis].decode(shots, stores_[basis], interrupt);
+      if (needed[basis])
+        cascades[basis].decode(shots, Cascade::Role::kProposal, stores_[basis], interrupt);
     }
 
     doubtful_.clear();
     doubtful_bytes_.clear();
     for (size_t shot = 0; shot < shots.count; ++shot) {
-      const Stage stage = std::max(stores_[0].stages[shot], stores_[1].stages[shot]);
+      const std::array verdicts{stores_[0][shot], stores_[1][shot]};
+      const Stage stage = std::max(verdicts[0].stage, verdicts[1].stage);
       if (stage == Stage::kUnsolved ||
           !(is_in_doubt(shots, shot, 0) || is_in_doubt(shots, shot, 1))) {
-        sink.finish(first + shot, stage, {stores_[0].answer(shot), stores_[1].answer(shot)});
+        sink.finish(first + shot, stage, {verdicts[0].answer, verdicts[1].answer});
         continue;
       }
       doubtful_.push_back(shot);
@@ -66,16 +82,30 @@ void Correlator::decode(const Shots& all, std::deque<Cascade>& cascades, std::ar
     }
     shots.bytes = doubtful_bytes_.data();
     shots.count = doubtful_.size();
-    if (!needed[1]) cascades[1].decode(shots, stores_[1], interrupt);
+    if (!needed[1]) cascades[1].decode(shots, Cascade::Role::kEvidence, stores_[1], interrupt);
 
     for (size_t i = 0; i < shots.count; ++i) {
+      const std::array verdicts{stores_[0][doubtful_[i]], stores_[1][needed[1] ? doubtful_[i] : i]};
       for (size_t basis = 0; basis < 2; ++basis) {
-        shots.read(i, bases_[basis]->model().covered, syndromes_[basis]);
-        const Row answer = stores_[basis].answer(needed[basis] ? doubtful_[i] : i);
-        answers_[basis].assign(answer.begin(), answer.end());
+        SpotSearch::Half& half = search_.halves[basis];
+        shots.read(i, bases_[basis]->model().covered, half.syndrome);
+        half.answer.assign(verdicts[basis].answer.begin(), verdicts[basis].answer.end());
+        if (needed[basis]) add_trouble(verdicts, basis);
       }
-      joint_.improve(syndromes_, needed, answers_, interrupt);
-      sink.finish(first + doubtful_[i], Stage::kCorrelated, {answers_[0], answers_[1]});
+      // Events that nothing explains are no evidence.
+      if (verdicts[1].stage == Stage::kUnsolved) {
+        search_.halves[1].syndrome.clear();
+        search_.halves[1].answer.clear();
+      }
+      Stage stage = needed[1] ? std::max(verdicts[0].stage, verdicts[1].stage) : verdicts[0].stage;
+      if (!search_.trouble.empty()) {
+        stage = Stage::kCorrelated;
+        search_.mend(
+            {.needed = needed, .marginals = {}, .num_fired = search_.halves[0].syndrome.count()},
+            interrupt);
+      }
+      sink.finish(first + doubtful_[i], stage,
+                  {search_.halves[0].answer, search_.halves[1].answer});
     }
   }
 }

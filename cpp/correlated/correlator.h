@@ -1,9 +1,7 @@
 #pragma once
 
 #include <deque>
-#include <optional>
 
-#include "correlated/joint_relay.h"
 #include "decoder/cascade.h"
 
 namespace sinter_peel {
@@ -18,7 +16,8 @@ class JointSink {
 };
 
 // One thread's correlated decoding. Each needed basis is decoded alone first. Only a shot whose
-// answer is in doubt gets its other basis decoded too, and then the joint relay.
+// answer is in doubt gets its other basis decoded too. That may bear the answer out, since most
+// true faults have a half there. If not, the search runs on both bases.
 class Correlator {
  public:
   Correlator(std::array<const Basis*, 2> bases, const Coupling& coupling, const Kernel& kernel);
@@ -27,25 +26,33 @@ class Correlator {
               JointSink& sink, Interrupt& interrupt);
 
  private:
-  // One basis's answers for a run of shots.
-  struct Store final : AnswerSink {
+  // One basis's verdicts on a run of shots.
+  class Store final : public AnswerSink {
+   public:
     void reset(size_t num_shots);
-    void finish(size_t shot, Stage stage, Row answer) override;
-    Row answer(size_t shot) const { return answers[rows[shot]]; }
+    void finish(size_t shot, const Verdict& verdict) override;
+    Verdict operator[](size_t shot) const;
 
-    SparseRows answers;
-    std::vector<uint32_t> rows;
-    std::vector<Stage> stages;
+   private:
+    struct Entry {
+      uint32_t row;  // The answer's. The unsettled detectors are in the next.
+      int doubt;
+      Stage stage;
+    };
+    SparseRows rows_;
+    std::vector<Entry> entries_;
   };
 
   bool is_in_doubt(const Shots& shots, size_t shot, size_t basis);
+  void add_trouble(const std::array<Verdict, 2>& verdicts, size_t basis);
+  Row find_doubtful(size_t basis, const Verdict& verdict, std::span<const int> support);
 
   const std::array<const Basis*, 2> bases_;
-  std::array<std::optional<TrustCheck>, 2> trust_;
-  JointRelay joint_;
+  std::array<TrustCheck, 2> trust_;
+  Pairing pairing_;
+  SpotSearch search_;
   std::array<Store, 2> stores_;
-  std::array<BitSet, 2> syndromes_;
-  JointRelay::Answers answers_;
+  std::vector<int> support_;
   std::vector<size_t> doubtful_;
   std::vector<uint8_t> doubtful_bytes_;
 };

@@ -26,9 +26,24 @@ struct Coupling {
     return weights_alone[0][link.halves[0]] + weights_alone[1][link.halves[1]] - link.weight;
   }
 
+  // Basis 0's weights when basis 1 is known to have these faults.
+  void weigh_given(Row others, std::vector<Weight>& weights) const;
+
+  // One basis's sorted part of an answer in `model`.
+  void halve(Row answer, size_t basis, std::vector<Fault>& half) const;
+
+  // Both bases in one: the faults of basis 0 alone, those of basis 1 alone, and then the links. It
+  // has no lists of faults by detector.
+  FaultModel model;
+  std::array<Fault, 3> first_faults;
+
   std::vector<Link> links;
   std::array<SparseRows, 2> links_of;                // By basis and fault.
   std::array<std::vector<Weight>, 2> weights_alone;  // By basis and fault.
+
+  Weight own_weight(size_t basis, Fault fault) const {
+    return projections_[basis]->model().weights[fault];
+  }
 
  private:
   std::array<const Projection*, 2> projections_;
@@ -40,14 +55,22 @@ class Pairing {
  public:
   explicit Pairing(const Coupling& coupling);
 
-  // The weight of the two answers together.
-  int64_t pair_up(std::array<Row, 2> answers);
+  void pair_up(std::array<Row, 2> answers);
+
+  // The same, as a sorted answer in Coupling::model.
+  void join(std::array<Row, 2> answers, std::vector<Fault>& joined);
+
+  // For each fault of one basis's answer, how much lighter the other basis's answer makes it.
+  void measure_support(std::array<Row, 2> answers, size_t basis, std::vector<int>& support);
 
   const std::vector<uint32_t>& links() const { return links_; }  // Those of the latest pairing.
 
  private:
+  void choose_links(std::array<Row, 2> answers);
+  int take_offers(size_t first);
+
   const Coupling& coupling_;
-  std::array<std::vector<uint8_t>, 2> is_free_;
+  std::array<std::vector<uint8_t>, 2> is_free_;  // All 0 between calls.
   std::vector<std::pair<int, uint32_t>> offers_;
   std::vector<uint32_t> links_;
 };

@@ -1,18 +1,21 @@
 #include "decoder/basis.h"
 
-#include "early/distance.h"
-
 namespace sinter_peel {
 
 Basis::Basis(const FaultTable& table, const Options& options, const Basis* first,
              Interrupt& interrupt)
-    : projection(table, options.bases, first != nullptr, interrupt), distance(options.distance) {
+    : projection(table, options.bases, first != nullptr, interrupt),
+      symptoms(model()),
+      distance{std::max(1, options.distance)} {
   graph.connect_all(model());
   if (StarIndex::suits(model())) {
     stars.emplace(model(), interrupt);
     peeler.emplace(model());
-    if (distance == 0 && first && !projection.flips_observables()) distance = first->distance;
-    if (distance == 0) distance = estimate_distance(projection, interrupt);
+  }
+  if (options.distance == 0 && first && !projection.flips_observables()) {
+    distance = first->distance;
+  } else if (options.distance == 0 && stars) {
+    distance = estimate_distance(projection, interrupt);
   }
   follow_weights();
 }
@@ -30,7 +33,7 @@ bool Basis::is_impossible(Row answer) const {
 }
 
 void Basis::follow_weights() {
-  if (stars) trust.reweigh(model(), distance);
+  trust.reweigh(model(), distance.faults);
   has_impossible_faults_ = std::ranges::count(model().weights, kImpossibleWeight) > 0;
 }
 

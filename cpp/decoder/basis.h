@@ -5,6 +5,7 @@
 #include "base/interrupt.h"
 #include "bp/graph.h"
 #include "decoder/options.h"
+#include "early/distance.h"
 #include "early/peel.h"
 #include "early/star_index.h"
 #include "early/trust.h"
@@ -21,12 +22,14 @@ struct Basis {
   void reweigh(std::span<const double> probabilities);
   bool is_impossible(Row answer) const;  // Whether it has a fault of probability 0.
   const FaultModel& model() const { return projection.model(); }
+  TrustCheck make_trust_check() const { return {model(), stars, symptoms, trust}; }
 
   Projection projection;
+  SymptomIndex symptoms;
   BpGraph graph;
   std::optional<StarIndex> stars;  // Absent if the greedy stages do not suit the model.
   std::optional<Peeler> peeler;
-  int distance = 0;
+  Distance distance;
   TrustRule trust;
 
  private:

@@ -4,31 +4,42 @@
 #include <vector>
 
 #include "decoder/early_stages.h"
-#include "decoder/hard_shots.h"
 #include "decoder/shots.h"
+#include "search/spots.h"
 
 namespace sinter_peel {
 
 // One thread's stages for one basis: the early ones, a first leg of BP with a shot in each lane,
-// relay legs for the shots that this leaves, and OSD.
+// the search for the shots that this leaves in doubt, and OSD on the whole model if that fails.
 class Cascade {
  public:
+  // What a correlator wants of the answers.
+  enum class Role {
+    kFinal,     // There is no correlator.
+    kProposal,  // Doubts are reported, for the search on both bases to settle.
+    kEvidence,  // Any valid answer will do.
+  };
+
   Cascade(const Basis& basis, const Options& options, const Kernel& kernel);
 
-  void decode(const Shots& shots, AnswerSink& sink, Interrupt& interrupt);
+  void decode(const Shots& shots, Role role, AnswerSink& sink, Interrupt& interrupt);
 
  private:
-  void run_first_leg(const Shots& shots, AnswerSink& sink, Interrupt& interrupt);
+  void run_first_leg(const Shots& shots, Role role, AnswerSink& sink, Interrupt& interrupt);
+  Verdict finish_lane(uint32_t lane, bool is_solved, int iterations, Role role,
+                      Interrupt& interrupt);
 
   const Basis& basis_;
-  const bool defers_;
+  const bool defers_, is_thorough_;
   std::unique_ptr<EarlyStages> early_;
   Lanes first_leg_;
-  HardShots hard_shots_;
-  BitSet syndrome_;
+  TrustCheck trust_;
+  SpotSearch search_;
+  SpotSearch::Half& shot_;  // The one in hand.
+  Osd osd_;
   std::vector<size_t> waiting_;
   std::vector<Weight> marginals_;
-  std::vector<Fault> answer_;
+  std::vector<Detector> unsettled_;
 };
 
 }  // namespace sinter_peel

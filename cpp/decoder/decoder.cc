@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "bp/dispatch.h"
+#include "correlated/correlator.h"
 #include "model/basis_split.h"
 
 namespace sinter_peel {
@@ -14,17 +15,26 @@ void flip_packed(uint8_t* bytes, Row bits) {
 
 using Answers = std::array<Row, 2>;
 
-template <typename Sink, typename Answer, typename Finish>
+template <typename Sink, typename... Arguments, typename Finish>
 auto sink_to(Finish finish) {
   struct Adapter final : Sink {
     explicit Adapter(Finish function) : call(function) {}
-    void finish(size_t shot, Stage stage, Answer answer) override { call(shot, stage, answer); }
+    void finish(size_t shot, Arguments... arguments) override { call(shot, arguments...); }
     Finish call;
   };
   return Adapter(finish);
 }
 
 }  // namespace
+
+struct Decoder::Scratch {
+  std::deque<Cascade> cascades;  // By basis.
+  std::optional<Correlator> correlator;
+  std::optional<Pairing> pairing;
+  BitSet events;
+};
+
+Decoder::~Decoder() = default;
 
 Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Interrupt& interrupt)
     : table_(std::move(table)),
@@ -118,7 +128,7 @@ void Decoder::decode(Shots shots, bool all_bases, Stage* stages, Interrupt& inte
     write(shot, bases_[basis].projection, answer);
   };
   if (coupling_) {
-    auto sink = sink_to<JointSink, Answers>([&](size_t shot, Stage stage, Answers answers) {
+    auto sink = sink_to<JointSink, Stage, Answers>([&](size_t shot, Stage stage, Answers answers) {
       for (size_t basis = 0; basis < 2; ++basis) {
         if (needed[basis]) record(shot, stage, basis, answers[basis]);
       }
@@ -127,9 +137,10 @@ void Decoder::decode(Shots shots, bool all_bases, Stage* stages, Interrupt& inte
     scratch->correlator->decode(shots, scratch->cascades, needed, sink, interrupt);
   } else {
     for (size_t basis = 0; basis < 2 && needed[basis]; ++basis) {
-      auto sink = sink_to<AnswerSink, Row>(
-          [&](size_t shot, Stage stage, Row answer) { record(shot, stage, basis, answer); });
-      scratch->cascades[basis].decode(shots, sink, interrupt);
+      auto sink = sink_to<AnswerSink, const Verdict&>([&](size_t shot, const Verdict& verdict) {
+        record(shot, verdict.stage, basis, verdict.answer);
+      });
+      scratch->cascades[basis].decode(shots, Cascade::Role::kFinal, sink, interrupt);
     }
   }
   const std::lock_guard lock(scratch_mutex_);

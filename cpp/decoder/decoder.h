@@ -7,8 +7,9 @@
 #include <span>
 #include <vector>
 
-#include "correlated/correlator.h"
-#include "decoder/cascade.h"
+#include "correlated/coupling.h"
+#include "decoder/basis.h"
+#include "decoder/shots.h"
 
 namespace sinter_peel {
 
@@ -16,6 +17,7 @@ namespace sinter_peel {
 class Decoder {
  public:
   Decoder(std::shared_ptr<const FaultTable> table, Options options, Interrupt& interrupt);
+  ~Decoder();
 
   // Writes each shot's bit-packed observable flips, and the stage that finished it.
   void predict(Shots shots, uint8_t* predictions, Stage* stages, Interrupt& interrupt);
@@ -35,12 +37,7 @@ class Decoder {
   bool can_correct() const;
 
  private:
-  struct Scratch {
-    std::deque<Cascade> cascades;  // By basis.
-    std::optional<Correlator> correlator;
-    std::optional<Pairing> pairing;
-    BitSet events;
-  };
+  struct Scratch;
 
   void note_expected_faults(std::span<const double> probabilities);
   template <typename Write, typename Link>

@@ -1,28 +1,30 @@
 #include "decoder/early_stages.h"
 
 #include "early/clusters.h"
-#include "early/local_bp.h"
 #include "paper/stages.h"
 
 namespace sinter_peel {
 namespace {
 
+// In a denser shot most faults overlap, and the early stages cost more than they save.
+uint32_t max_sparse_events(const FaultModel& model) {
+  return std::max(16u, model.covered.count() * 8 / 100);
+}
+
 class GreedyStages final : public EarlyStages {
  public:
-  GreedyStages(const Basis& basis, const Options& options, const Kernel& kernel)
+  explicit GreedyStages(const Basis& basis)
       : basis_(basis),
+        max_events_(max_sparse_events(basis.model())),
         draft_(basis.model()),
         clusters_(basis.model(), *basis.stars),
-        trust_(basis.model(), *basis.stars, basis.trust) {
-    if (!options.defer && basis.model().is_large()) {
-      local_.emplace(basis.model(), *basis.stars, basis.trust, kernel);
-    }
-  }
+        trust_(basis.make_trust_check()) {}
 
-  Stage solve(const BitSet& syndrome, Interrupt& interrupt) override {
+  Stage solve(const BitSet& syndrome, std::optional<TrustRule::Rival> rival,
+              Interrupt& interrupt) override {
     const uint32_t num_fired = syndrome.count();
     interrupt.spend(size_t{num_fired} * 256);
-    if (basis_.trust.is_dense(num_fired)) return Stage::kDeferred;
+    if (num_fired > max_events_) return Stage::kDeferred;
 
     draft_.start(syndrome);
     basis_.peeler->peel(draft_);
@@ -33,33 +35,31 @@ class GreedyStages final : public EarlyStages {
       stage = size == 2 ? Stage::kPairs : Stage::kClusters;
       is_whole = !draft_.residual.any();
     }
-    const bool can_mend = local_ && basis_.trust.max_local_gap > 0;
-    if (!is_whole && !can_mend) return Stage::kDeferred;
-
-    const Row doubtful =
-        trust_.find_doubtful(draft_.faults(), draft_.num_lone(), syndrome, basis_.trust.max_gap);
-    if (is_whole && doubtful.empty()) return stage;
-    return can_mend && local_->mend(draft_, doubtful, interrupt) ? Stage::kLocalBp
-                                                                 : Stage::kDeferred;
+    if (!is_whole) return Stage::kDeferred;
+    if (!rival) return stage;
+    const TrustRule::Question question{*rival, TrustRule::after_greedy_stages(), num_fired};
+    const TrustCheck::Hints hints{draft_.num_lone(), {}};
+    return trust_.find_doubtful(draft_.faults(), syndrome, question, hints).empty()
+               ? stage
+               : Stage::kDeferred;
   }
 
   Row answer() const override { return draft_.faults(); }
 
  private:
   const Basis& basis_;
+  const uint32_t max_events_;
   Draft draft_;
   ClusterSearch clusters_;
   TrustCheck trust_;
-  std::optional<LocalBp> local_;
 };
 
 }  // namespace
 
-std::unique_ptr<EarlyStages> make_early_stages(const Basis& basis, const Options& options,
-                                               const Kernel& kernel) {
+std::unique_ptr<EarlyStages> make_early_stages(const Basis& basis, const Options& options) {
   if (options.early == Early::kPaper) return paper::make_stages(basis.model());
   if (options.early == Early::kGreedy && basis.stars) {
-    return std::make_unique<GreedyStages>(basis, options, kernel);
+    return std::make_unique<GreedyStages>(basis);
   }
   return nullptr;
 }

@@ -12,15 +12,16 @@ class EarlyStages {
  public:
   virtual ~EarlyStages() = default;
 
-  // Returns the stage that explained the syndrome, or kDeferred to pass the shot on.
-  virtual Stage solve(const BitSet& syndrome, Interrupt& interrupt) = 0;
+  // Returns the stage that explained the syndrome, or kDeferred to pass the shot on. With no
+  // `rival` to rule out, any valid answer will do.
+  virtual Stage solve(const BitSet& syndrome, std::optional<TrustRule::Rival> rival,
+                      Interrupt& interrupt) = 0;
 
   // Of the latest shot, if it was not passed on.
   virtual Row answer() const = 0;
 };
 
 // Null if the options or the model leave no early stages.
-std::unique_ptr<EarlyStages> make_early_stages(const Basis& basis, const Options& options,
-                                               const Kernel& kernel);
+std::unique_ptr<EarlyStages> make_early_stages(const Basis& basis, const Options& options);
 
 }  // namespace sinter_peel

@@ -39,10 +39,19 @@ struct Shots {
   }
 };
 
+// One basis's answer to a shot.
+struct Verdict {
+  Stage stage;
+  Row answer;
+  // For a correlator: the stage's TrustRule::Doubt, or 0 if it has applied the rule for ties too.
+  int doubt = 0;
+  Row unsettled{};  // The detectors that BP failed to explain.
+};
+
 // Receives one basis's answers, in no particular order of shots.
 class AnswerSink {
  public:
-  virtual void finish(size_t shot, Stage stage, Row answer) = 0;
+  virtual void finish(size_t shot, const Verdict& verdict) = 0;
 
  protected:
   ~AnswerSink() = default;

@@ -14,7 +14,7 @@ namespace sinter_peel {
 // that is already taken may be tried too, at negative weight, which takes it back.
 class ClusterSearch {
  public:
-  // Local BP costs less than a search for four.
+  // A lane of BP costs less than a search for four.
   static constexpr int kMaxSize = 3;
 
   ClusterSearch(const FaultModel& model, const StarIndex& stars) : model_(model), stars_(stars) {}

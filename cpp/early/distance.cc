@@ -125,8 +125,8 @@ class CycleSearch {
               Interrupt& interrupt)
       : model_(model), labels_(labels), ball_(model, allowed), interrupt_(interrupt) {}
 
-  // The length of a short logical cycle near `start`, or SIZE_MAX.
-  size_t search_from(Fault start, uint64_t seed) {
+  // A short logical cycle near `start`, or nothing.
+  std::vector<Fault> search_from(Fault start, uint64_t seed) {
     std::vector<Fault> cycle;
     for (int tries_left = kPatience; tries_left > 0; --tries_left) {
       seed = scramble(seed);
@@ -135,7 +135,7 @@ class CycleSearch {
       if (cycle.empty() || next.size() < cycle.size()) tries_left = kPatience + 1;
       cycle = std::move(next);
     }
-    return cycle.empty() ? SIZE_MAX : cycle.size();
+    return cycle;
   }
 
  private:
@@ -180,17 +180,13 @@ class CycleSearch {
 
 }  // namespace
 
-int estimate_distance(const Projection& projection, Interrupt& interrupt) {
+Distance estimate_distance(const Projection& projection, Interrupt& interrupt) {
   const FaultModel& model = projection.model();
-  if (model.num_faults() == 0) return kMaxDistance;
+  if (model.num_faults() == 0) return {kMaxDistance};
   BitSet allowed(model.num_faults());
   for (Fault fault = 0; fault < model.num_faults(); ++fault) allowed.set(fault);
-  Labels labels(model.num_faults());
-  if (projection.flips_observables()) {
-    for (Fault fault = 0; fault < model.num_faults(); ++fault) {
-      for (Observable o : projection.observables(fault)) labels[fault] ^= scramble(o);
-    }
-  } else {
+  Labels labels = model.labels;
+  if (!projection.flips_observables()) {
     allowed = closed_region(model);
     std::vector<Fault> faults;
     allowed.for_each([&](Fault fault) { faults.push_back(fault); });
@@ -203,14 +199,20 @@ int estimate_distance(const Projection& projection, Interrupt& interrupt) {
 
   CycleSearch search(model, labels, allowed, interrupt);
   size_t shortest = SIZE_MAX;
+  uint32_t extent = kNone;
   const size_t num_trials = std::min<size_t>(starts.size(), kNumTrials);
   for (size_t trial = 0; trial < num_trials && shortest > kTriangle; ++trial) {
     const Fault start = starts[(2 * trial + 1) * starts.size() / (2 * num_trials)];
-    shortest = std::min(shortest, search.search_from(start, trial));
+    const std::vector<Fault> cycle = search.search_from(start, trial);
+    if (cycle.empty() || cycle.size() >= shortest) continue;
+    shortest = cycle.size();
+    std::vector<Detector> detectors;
+    model.append_detectors(cycle, detectors);
+    extent = std::ranges::max(detectors) - std::ranges::min(detectors);
   }
   // With no observables and no other cycle, the triangles themselves may be logical.
-  if (shortest == SIZE_MAX && !projection.flips_observables()) return kTriangle;
-  return static_cast<int>(std::min<size_t>(shortest, kMaxDistance));
+  if (shortest == SIZE_MAX && !projection.flips_observables()) return {kTriangle};
+  return {static_cast<int>(std::min<size_t>(shortest, kMaxDistance)), extent};
 }
 
 }  // namespace sinter_peel

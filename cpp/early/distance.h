@@ -6,13 +6,19 @@
 namespace sinter_peel {
 
 // The estimate is an upper bound, which is the unsafe side for the trust rule, so it stops here.
-inline constexpr int kMaxDistance = 12;
+inline constexpr int kMaxDistance = 16;
+
+struct Distance {
+  int faults;
+  uint32_t extent =
+      kNone;  // How far apart those faults' detectors lie in number, if that is known.
+};
 
 // The fewest faults found that fire no detector and flip an observable. It depends on the
 // structure alone, not on the probabilities.
 //
 // With no observables, any such set counts unless it is a sum of triangles: sets of three faults
 // that cancel, from which the harmless cycles of a circuit are made.
-int estimate_distance(const Projection& projection, Interrupt& interrupt);
+Distance estimate_distance(const Projection& projection, Interrupt& interrupt);
 
 }  // namespace sinter_peel

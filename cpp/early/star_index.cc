@@ -9,7 +9,6 @@ bool StarIndex::suits(const FaultModel& model) {
   size_t num_pairs = 0;
   for (Fault fault = 0; fault < model.num_faults(); ++fault) {
     const size_t size = model.detectors[fault].size();
-    if (size > kMaxFaultSize) return false;
     num_pairs += size * size;
   }
   for (Detector d = 0; d < model.num_detectors(); ++d) {
@@ -20,6 +19,11 @@ bool StarIndex::suits(const FaultModel& model) {
 
 StarIndex::StarIndex(const FaultModel& model, Interrupt& interrupt)
     : edges_(model.faults.items.data()), first_stars_(model.num_detectors(), kNone) {
+  for (Detector centre = 0; centre < model.num_detectors(); ++centre) {
+    std::ranges::copy_if(model.faults[centre], std::back_inserter(large_faults_.items),
+                         [&](Fault f) { return model.detectors[f].size() > kMaxFaultSize; });
+    large_faults_.end_row();
+  }
   SeenMembers seen;
   model.covered.for_each([&](Detector centre) {
     interrupt.spend(16 * model.faults[centre].size());
@@ -50,6 +54,7 @@ Star StarIndex::make_star(const FaultModel& model, Detector centre, uint32_t fir
   for (uint32_t edge = first_edge; edge < end_edge; ++edge) {
     const uint64_t bit = uint64_t{1} << (edge - first_edge);
     const Row detectors = model.detectors[edges_[edge]];
+    if (detectors.size() > kMaxFaultSize) continue;
     for (size_t digit = 0; digit < star.sizes.size(); ++digit) {
       if ((((detectors.size() - 1) >> digit) & 1) == 0) star.sizes[digit] ^= bit;
     }

@@ -42,7 +42,7 @@ struct alignas(64) Star {
 // of those faults have it, so the cost goes with the number of neighbours that fired.
 class StarIndex {
  public:
-  // Large faults or very many on a detector would make the index huge, and peeling useless.
+  // Very many faults on a detector would make the index huge, and peeling useless.
   static bool suits(const FaultModel& model);
 
   StarIndex(const FaultModel& model, Interrupt& interrupt);
@@ -56,6 +56,11 @@ class StarIndex {
       visit(edges_ + star.first_edge, overlap(star, set));
       next = star.next;
     }
+  }
+
+  // The faults on `centre` that have too many detectors for a star. A scan never selects them.
+  Row large_faults(Detector centre) const {
+    return large_faults_.items.empty() ? Row() : large_faults_[centre];
   }
 
   // Ahead of scans of these detectors, which must all have faults.
@@ -106,6 +111,7 @@ class StarIndex {
 
   const Fault* edges_;
   std::vector<uint32_t> first_stars_;
+  SparseRows large_faults_;
   std::vector<Star> stars_;
   std::vector<NeighbourWord> words_;
   std::vector<uint64_t> members_;  // By star and neighbour: the faults that have the neighbour.

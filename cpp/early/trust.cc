@@ -5,6 +5,33 @@
 namespace sinter_peel {
 namespace {
 
+// The room for each fault of the distance, and the least limit, on a circuit whose lightest faults
+// weigh kUsualWeight or more. Where faults are likelier, logical errors are as much cheaper.
+constexpr int kUsualWeight = 4 * kWeightPerNat;
+constexpr int kRoomPerFault = kWeightPerNat, kLeastGap = kWeightPerNat;
+
+// At this distance a single fault has a rival, so there is no room. A rival that need only be near
+// can have about two faults more.
+constexpr int kNoRoomDistance = 2, kNearFaults = 2;
+
+// Neighbours that happen to fire lower a cluster's shares, and add to the gap of a right answer.
+// So the room grows with the share of the detectors that fired, and for near rivals more slowly.
+struct Crowding {
+  int percent_if_empty, percent_per_full_shot;
+};
+constexpr Crowding kLighterCrowding{90, 3100}, kNearCrowding{135, 1900};
+
+// The greedy stages never weigh one answer against another.
+constexpr TrustRule::Doubt kGreedyDoubt = 300;
+
+// BP hesitates where two answers compete, so each iteration adds doubt. It seeks the lightest
+// answer, and says less about the near ones.
+constexpr TrustRule::Doubt kBpDoubt = 83, kDoubtPerIteration = 25, kNearPercent = 170;
+
+// The search's lanes are driven from the answer, and in a dense shot are slow for that alone. It is
+// the last stage, so it starts stricter than BP, and eases with each round that finds no better.
+constexpr int kMaxTellingIterations = 8, kSearchPercent = 170, kPercentPerRound = 20;
+
 // Whether the code has an edge, where a fault fires one detector. The later detectors are left
 // out, because the open end of a streaming window is no edge of the code.
 bool has_boundary(const FaultModel& model) {
@@ -31,98 +58,125 @@ double expected_events(const FaultModel& model) {
 }  // namespace
 
 void TrustRule::reweigh(const FaultModel& model, int distance) {
-  least_shares.assign(model.num_detectors(), kImpossibleWeight);
-  lightest_faults.assign(model.num_detectors(), kImpossibleWeight);
+  least_shares_.assign(model.num_detectors(), kImpossibleWeight);
+  lightest_faults_.assign(model.num_detectors(), kImpossibleWeight);
   for (Fault fault = 0; fault < model.num_faults(); ++fault) {
     const Row detectors = model.detectors[fault];
     const Weight weight = model.weights[fault];
     const auto share = static_cast<Weight>(weight / static_cast<int>(detectors.size()));
     for (Detector d : detectors) {
-      least_shares[d] = std::min(least_shares[d], share);
-      lightest_faults[d] = std::min(lightest_faults[d], weight);
+      least_shares_[d] = std::min(least_shares_[d], share);
+      lightest_faults_[d] = std::min(lightest_faults_[d], weight);
     }
   }
-  lone_gaps = model.weights;
+  lone_gaps_ = model.weights;
   for (Fault fault = 0; fault < model.num_faults(); ++fault) {
     for (Detector d : model.detectors[fault]) {
-      lone_gaps[fault] = static_cast<Weight>(lone_gaps[fault] - least_shares[d]);
+      lone_gaps_[fault] = static_cast<Weight>(lone_gaps_[fault] - least_shares_[d]);
     }
   }
-  // The limit of distance - 3 nats was found on circuits whose lightest faults weigh about 4 nats.
-  // Where faults are likelier, logical errors are as much cheaper.
-  constexpr int64_t kUsualWeight = 4 * kWeightPerNat;
   int64_t total = 0;
-  model.covered.for_each([&](Detector d) { total += lightest_faults[d]; });
-  const int64_t typical_weight = total / std::max(1u, model.covered.count());
-  const auto in_nats = [&](int nats) {
-    return static_cast<int>(std::max(1, nats) * kWeightPerNat *
-                            std::min(typical_weight, kUsualWeight) / kUsualWeight);
-  };
-  // Past `usual` events, a lane of BP on the whole model is the cheaper way, if the other lanes are
-  // full. Where they will be, little is gained by trusting more. Elsewhere a sweep would serve
-  // just one shot, so the early stages take on all they can.
-  const uint32_t usual = std::max(model.is_large() ? 64u : 16u, model.covered.count() * 2 / 25);
-  const double expected = expected_events(model);
-  const bool fills_lanes = 1.5 * expected >= usual;
-  max_sparse_events = fills_lanes ? usual : std::max(usual, static_cast<uint32_t>(3 * expected));
+  model.covered.for_each([&](Detector d) { total += lightest_faults_[d]; });
+  num_detectors_ = std::max(1u, model.covered.count());
+  expected_events_ = static_cast<uint32_t>(std::ceil(expected_events(model)));
+  const auto usual = static_cast<int>(std::min<int64_t>(total / num_detectors_, kUsualWeight));
+  distance_ = distance;
+  least_gap_ = kLeastGap * usual / kUsualWeight;
+  // A boundary explains any stray detector with a gap of 0, which hides heavy answers.
+  room_per_fault_ = kRoomPerFault * usual / kUsualWeight / (has_boundary(model) ? 2 : 1);
+  // No gap shows a tie between faults that lie apart.
+  tying_size_ = model.is_small() ? static_cast<size_t>(std::max(1, (distance + 1) / 2)) : SIZE_MAX;
+}
 
-  const int slack = distance - 3;
-  if (has_boundary(model)) {
-    // A boundary explains any stray detector with a gap of 0, which hides heavy answers.
-    max_gap = in_nats(2 * slack / 3);
-    max_local_gap = in_nats(slack);
-  } else {
-    max_gap = in_nats(slack + (fills_lanes ? 0 : 2 * std::max(0, distance - 8)));
-    max_local_gap = in_nats(2 * slack);
-  }
-  if (fills_lanes) max_local_gap = 0;
-  // Below 14 nats, relay legs on a circuit mostly find the same answer again.
-  max_bp_gap = in_nats(std::max(2 * slack, model.is_small() ? 0 : 14));
-  max_sparse_joint_gap = std::max(in_nats(1), max_gap - in_nats(6) / 5);
-  // Where the mean shot is sparse, few shots reach both bases, and each can have a longer search.
-  const bool is_quiet = expected < usual;
-  max_dense_joint_gap = std::min(is_quiet ? max_sparse_joint_gap : max_gap, in_nats(slack));
-  min_joint_rounds = is_quiet ? 2 : 1;
-  risky_size = model.is_small() ? static_cast<size_t>(distance + 1) / 2 : SIZE_MAX;
-  least_gap = in_nats(1);
+TrustRule::Doubt TrustRule::after_greedy_stages() { return kGreedyDoubt; }
+
+TrustRule::Doubt TrustRule::after_bp(int iterations, Rival rival) {
+  const Doubt doubt = kBpDoubt + kDoubtPerIteration * (iterations - 1);
+  return rival == Rival::kNear ? doubt * kNearPercent / 100 : doubt;
+}
+
+TrustRule::Doubt TrustRule::after_search(int iterations, int round) {
+  const Doubt doubt = after_bp(std::min(iterations, kMaxTellingIterations), Rival::kLighter);
+  return doubt * kSearchPercent / (100 + kPercentPerRound * round);
+}
+
+int TrustRule::max_gap(const Question& question, size_t answer_size) const {
+  const bool is_near = question.rival == Rival::kNear;
+  if (answer_size >= tying_size_) return is_near ? -1 : least_gap_;
+  const int64_t room =
+      room_per_fault_ * (distance_ - kNoRoomDistance - (is_near ? kNearFaults : 0));
+  // The events of a large error itself must not count in its favour.
+  const int64_t events = std::min(question.num_fired, expected_events_);
+  const Crowding crowding = is_near ? kNearCrowding : kLighterCrowding;
+  const int64_t percent =
+      crowding.percent_if_empty + crowding.percent_per_full_shot * events / num_detectors_;
+  return std::max(least_gap_, static_cast<int>(room * percent / question.doubt));
+}
+
+// Gaps leave a margin for doubt, but rivals of one or two faults are few enough to look up.
+bool TrustCheck::has_small_rival(Row answer, const BitSet& syndrome,
+                                 const TrustRule::Question& question) const {
+  if (static_cast<int>(answer.size()) + 2 < rule_.distance_ ||
+      !symptoms_.can_fire(question.num_fired, 2))
+    return false;
+  const int64_t weight = model_.weight_of(answer);
+  const uint64_t label = model_.label_of(answer);
+  bool is_found = false;
+  symptoms_.for_each_pair(SymptomIndex::symptom_of(syndrome), [&](Row rival) {
+    is_found |= question.rival == TrustRule::Rival::kNear ? model_.label_of(rival) != label
+                                                          : model_.weight_of(rival) < weight;
+  });
+  return is_found;
 }
 
 int TrustCheck::share(Detector d, const BitSet& syndrome) const {
-  uint32_t least = static_cast<uint32_t>(rule_.lightest_faults[d]);
-  stars_.scan(d, syndrome, [&](const Fault* faults, const Overlap& overlap) {
-    for_each_bit(overlap.touching, [&](uint32_t i) {
-      const auto size = static_cast<uint32_t>(model_.detectors[faults[i]].size());
-      const auto weight = static_cast<uint32_t>(model_.weights[faults[i]]);
-      least = std::min(least, weight / (size - overlap.num_outside(i)));
+  auto least = static_cast<uint32_t>(rule_.lightest_faults_[d]);
+  if (stars_) {
+    stars_->scan(d, syndrome, [&](const Fault* faults, const Overlap& overlap) {
+      for_each_bit(overlap.touching, [&](uint32_t i) {
+        const auto size = static_cast<uint32_t>(model_.detectors[faults[i]].size());
+        const auto weight = static_cast<uint32_t>(model_.weights[faults[i]]);
+        least = std::min(least, weight / (size - overlap.num_outside(i)));
+      });
     });
-  });
+  }
+  for (Fault fault : stars_ ? stars_->large_faults(d) : model_.faults[d]) {
+    const auto fired = std::ranges::count_if(model_.detectors[fault],
+                                             [&](Detector each) { return syndrome[each]; });
+    least = std::min(least, static_cast<uint32_t>(model_.weights[fault] / fired));
+  }
   return static_cast<int>(least);
 }
 
-Row TrustCheck::find_doubtful(Row answer, size_t num_lone, const BitSet& syndrome, int max_gap) {
-  if (answer.size() >= rule_.risky_size) max_gap = rule_.least_gap;
+Row TrustCheck::find_doubtful(Row answer, const BitSet& syndrome,
+                              const TrustRule::Question& question, Hints hints) {
+  const int max_gap = rule_.max_gap(question, answer.size());
+  if (max_gap < 0 || has_small_rival(answer, syndrome, question)) return answer;
   doubtful_.clear();
-  for (Fault fault : answer.first(num_lone)) {
-    int gap = rule_.lone_gaps[fault];
+  for (Fault fault : answer.first(hints.num_lone)) {
+    int gap = rule_.lone_gaps_[fault];
     if (gap <= max_gap) continue;
     for (Detector d : model_.detectors[fault]) {
-      if (gap > max_gap) gap -= share(d, syndrome) - rule_.least_shares[d];
+      if (gap > max_gap) gap -= share(d, syndrome) - rule_.least_shares_[d];
     }
     if (gap > max_gap) doubtful_.push_back(fault);
   }
-  if (num_lone < answer.size()) check_clusters(answer.subspan(num_lone), syndrome, max_gap);
+  if (hints.num_lone < answer.size()) {
+    check_clusters(answer.subspan(hints.num_lone), syndrome, max_gap, hints.support);
+  }
   return doubtful_;
 }
 
-void TrustCheck::check_clusters(Row answer, const BitSet& syndrome, int max_gap) {
+void TrustCheck::check_clusters(Row answer, const BitSet& syndrome, int max_gap,
+                                std::span<const int> support) {
   const auto size = static_cast<uint32_t>(answer.size());
   clusters_.reset(size);
   gaps_.resize(size);
   held_.words.assign(syndrome.words.size(), 0);
   for (uint32_t i = 0; i < size; ++i) {
-    gaps_[i] = rule_.lone_gaps[answer[i]];
+    gaps_[i] = rule_.lone_gaps_[answer[i]] - (support.empty() ? 0 : support[i]);
     for (Detector d : model_.detectors[answer[i]]) {
-      if (!syndrome[d] || held_[d]) gaps_[i] += rule_.least_shares[d];
+      if (!syndrome[d] || held_[d]) gaps_[i] += rule_.least_shares_[d];
       if (held_[d]) {
         clusters_.join(holders_[d], i);
       } else {
@@ -140,7 +194,7 @@ void TrustCheck::check_clusters(Row answer, const BitSet& syndrome, int max_gap)
     if (gap <= max_gap) continue;
     for (Detector d : model_.detectors[answer[i]]) {
       if (gap > max_gap && syndrome[d] && holders_[d] == i) {
-        gap -= share(d, syndrome) - rule_.least_shares[d];
+        gap -= share(d, syndrome) - rule_.least_shares_[d];
       }
     }
   }

@@ -1,63 +1,94 @@
 #pragma once
 
+#include <optional>
+#include <span>
 #include <vector>
 
 #include "base/union_find.h"
 #include "early/star_index.h"
+#include "model/symptom_index.h"
 
 namespace sinter_peel {
 
-// When is a valid answer also a good one?
+// When is a valid answer also a good one? When no rival, an answer in another logical class, can
+// plausibly be as light.
 //
 // A fired detector's share is the least, over its faults, of the fault's weight divided by the
 // number of its detectors that fired. No answer weighs less than the sum of the shares. Faults
 // that overlap form a cluster, whose gap is its weight less the shares of its fired detectors.
-// An answer is trusted if every gap is small beside the circuit distance.
-struct TrustRule {
-  // The limits on a gap. The further a search has looked, the more its answer is believed.
-  int max_gap = 0;        // After peeling and the cluster search.
-  int max_local_gap = 0;  // After local BP; 0 where that is not used.
-  int max_bp_gap = 0;     // After BP on the whole model.
+// The gap is the room in which a lighter rival could hide. A rival and the answer make up a
+// logical error between them, so the room that it needs grows with the distance.
+//
+// The constants are in trust.cc. They are the same for every model.
+class TrustRule {
+ public:
+  // What is to be ruled out.
+  enum class Rival {
+    kLighter,
+    kNear,  // One that the other basis's detectors could make the lighter.
+  };
 
-  // An answer of so many faults may be half of a logical error, if the model is small. The limit
-  // is then least_gap.
-  size_t risky_size = 0;
-  int least_gap = 0;
+  // How much a stage may have overlooked, as a percentage by which its gaps are multiplied.
+  using Doubt = int;
+  static Doubt after_greedy_stages();
+  static Doubt after_bp(int iterations, Rival rival);
+  static Doubt after_search(int iterations, int round);
 
-  std::vector<Weight> least_shares;     // By detector: its share if everything fired.
-  std::vector<Weight> lightest_faults;  // By detector: its share if nothing else fired.
-  std::vector<Weight> lone_gaps;        // By fault: its gap on its own, by least_shares.
-
-  uint32_t max_sparse_events = 0;
-  int max_sparse_joint_gap = 0, max_dense_joint_gap = 0;
-  int min_joint_rounds = 1;
-
-  // In a dense shot most faults overlap, and the early stages cost more than they save.
-  bool is_dense(uint32_t num_fired) const { return num_fired > max_sparse_events; }
-
-  // The limit under which correlated decoding does without the other basis.
-  int max_one_basis_gap(uint32_t num_fired) const {
-    return is_dense(num_fired) ? max_dense_joint_gap : max_sparse_joint_gap;
-  }
+  struct Question {
+    Rival rival;
+    Doubt doubt;
+    uint32_t num_fired;  // In the whole shot.
+  };
 
   void reweigh(const FaultModel& model, int distance);
-};
-
-class TrustCheck {
- public:
-  TrustCheck(const FaultModel& model, const StarIndex& stars, const TrustRule& rule)
-      : model_(model), stars_(stars), rule_(rule), holders_(model.num_detectors()) {}
-
-  // The faults of `answer` that lie in clusters with too large a gap.
-  // The first `num_lone` are known to overlap no other.
-  Row find_doubtful(Row answer, size_t num_lone, const BitSet& syndrome, int max_gap);
 
  private:
-  void check_clusters(Row answer, const BitSet& syndrome, int max_gap);
+  friend class TrustCheck;
+
+  // The largest gap with which an answer stands; negative if none does.
+  int max_gap(const Question& question, size_t answer_size) const;
+
+  int distance_ = 0;
+  int room_per_fault_ = 0, least_gap_ = 0;
+  uint32_t num_detectors_ = 1, expected_events_ = 0;
+  size_t tying_size_ = 0;
+  std::vector<Weight> least_shares_;     // By detector: its share if everything fired.
+  std::vector<Weight> lightest_faults_;  // By detector: its share if nothing else fired.
+  std::vector<Weight> lone_gaps_;        // By fault: its gap on its own, by least_shares_.
+};
+
+// One thread's scratch for applying the rule.
+class TrustCheck {
+ public:
+  TrustCheck(const FaultModel& model, const std::optional<StarIndex>& stars,
+             const SymptomIndex& symptoms, const TrustRule& rule)
+      : model_(model),
+        stars_(stars),
+        symptoms_(symptoms),
+        rule_(rule),
+        holders_(model.num_detectors()) {}
+
+  // What else is known of an answer.
+  struct Hints {
+    size_t num_lone;               // So many of its first faults overlap no other.
+    std::span<const int> support;  // By its fault: how much lighter the other basis makes that.
+                                   // Only with no lone faults.
+  };
+
+  // The faults of `answer` that lie in clusters with too large a gap.
+  Row find_doubtful(Row answer, const BitSet& syndrome, const TrustRule::Question& question,
+                    Hints hints = {});
+
+ private:
+  bool has_small_rival(Row answer, const BitSet& syndrome,
+                       const TrustRule::Question& question) const;
+  void check_clusters(Row answer, const BitSet& syndrome, int max_gap,
+                      std::span<const int> support);
   int share(Detector d, const BitSet& syndrome) const;
 
   const FaultModel& model_;
-  const StarIndex& stars_;
+  const std::optional<StarIndex>& stars_;
+  const SymptomIndex& symptoms_;
   const TrustRule& rule_;
   UnionFind clusters_;             // Of positions in the answer.
   std::vector<uint32_t> holders_;  // By detector: the first position whose fault has it.

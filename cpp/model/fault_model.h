@@ -11,28 +11,46 @@ namespace sinter_peel {
 // non-empty set of detectors, and sorted by those sets. Detectors keep the caller's numbers, so
 // those of the other basis have no faults here.
 struct FaultModel {
-  SparseRows detectors;         // By fault.
-  SparseRows faults;            // By detector.
-  BitSet covered;               // The detectors that have a fault.
-  std::vector<Weight> weights;  // By fault; all positive.
+  SparseRows detectors;          // By fault.
+  SparseRows faults;             // By detector.
+  BitSet covered;                // The detectors that have a fault.
+  std::vector<Weight> weights;   // By fault; all positive.
+  std::vector<uint64_t> labels;  // By fault: the XOR of its observables' hashes.
 
   uint32_t num_faults() const { return detectors.size(); }
   uint32_t num_detectors() const { return faults.size(); }
 
-  // Thoroughness is cheap on a small model, and needed: one shot can span its whole distance.
+  // In a small model, any few faults lie near enough to be parts of one logical error.
   bool is_small() const { return num_faults() <= 1024; }
 
-  // Whether decoding a region can cost less than a lane of BP on the whole model.
-  bool is_large() const { return num_faults() >= 4096; }
+  void flip_detectors(Row answer, BitSet& bits) const {
+    for (Fault fault : answer) {
+      for (Detector d : detectors[fault]) bits.flip(d);
+    }
+  }
+  void append_detectors(Row answer, std::vector<Detector>& list) const {
+    for (Fault fault : answer)
+      list.insert(list.end(), detectors[fault].begin(), detectors[fault].end());
+  }
 
   int64_t weight_of(Row answer) const {
     int64_t total = 0;
     for (Fault fault : answer) total += weights[fault];
     return total;
   }
+
+  // Answers with equal labels are in one logical class, but for one pair in 2^64.
+  uint64_t label_of(Row answer) const {
+    uint64_t label = 0;
+    for (Fault fault : answer) label ^= labels[fault];
+    return label;
+  }
 };
 
 // `probability` is at most 0.5.
 Weight weight_of_probability(double probability);
+
+// The odds of what has this weight, and 1 for a negative one. The same on every machine.
+double odds_of_weight(int64_t weight);
 
 }  // namespace sinter_peel

@@ -139,9 +139,12 @@ void Projection::reweigh(std::span<const double> probabilities) {
     if (likeliest == kNone || p > variant_probabilities_[likeliest]) likeliest = variant;
   }
   low_observables_.assign(model_.num_faults(), 0);
+  model_.labels.assign(model_.num_faults(), 0);
   for (Fault fault = 0; flips_observables() && fault < model_.num_faults(); ++fault) {
-    for (Observable o : observables(fault))
+    for (Observable o : observables(fault)) {
       low_observables_[fault] |= o < 64 ? uint64_t{1} << o : 0;
+      model_.labels[fault] ^= scramble(o);
+    }
   }
   model_.weights.resize(model_.num_faults());
   std::ranges::transform(probabilities_, model_.weights.begin(), weight_of_probability);

@@ -15,7 +15,7 @@ void Elimination::reset(uint32_t num_rows, uint32_t max_slots) {
   names_.clear();
   offsets_.resize(max_slots_);
   has_pivot_.words.assign((max_slots_ + 63) / 64, 0);
-  reduced_ = has_pivot_;
+  is_in_image_ = reduced_ = has_pivot_;
   images_.clear();
   images_.reserve(num_words() * max_slots_);
 }
@@ -41,7 +41,7 @@ bool Elimination::reduce(Row rows, BitSet& out) {
 Elimination::Outcome Elimination::add_column(Row rows, uint32_t name, Interrupt& interrupt) {
   interrupt.spend(rows.size() * num_words());
   if (!reduce(rows, reduced_)) return Outcome::kNoRoom;
-  const uint32_t slot = first_remainder(reduced_);
+  const uint32_t slot = cheapest_pivot();
   if (slot == kNone) return Outcome::kDependent;
 
   latest_slot_ = slot;
@@ -49,8 +49,11 @@ Elimination::Outcome Elimination::add_column(Row rows, uint32_t name, Interrupt&
   has_pivot_.set(slot);
   offsets_[slot] = images_.size();
   images_.insert(images_.end(), reduced_.words.begin(), reduced_.words.end());
-  reduced_.flip(slot);
   const size_t stride = num_words(), used = num_used_words();
+  const bool is_new = !is_in_image_[slot];
+  for (size_t i = 0; i < used; ++i) is_in_image_.words[i] |= reduced_.words[i];
+  reduced_.flip(slot);
+  if (is_new) return Outcome::kPivot;
   size_t work = 0;
   for (size_t offset = 0; offset < offsets_[slot]; offset += stride, ++work) {
     if (((images_[offset + slot / 64] >> (slot % 64)) & 1) == 0) continue;
@@ -63,6 +66,18 @@ Elimination::Outcome Elimination::add_column(Row rows, uint32_t name, Interrupt&
 
 void Elimination::apply_latest_pivot(BitSet& vector) const {
   if (vector[latest_slot_]) xor_words(vector.words.data(), reduced_.words.data(), num_used_words());
+}
+
+// A pivot in a slot that no image has leaves the other images as they are.
+uint32_t Elimination::cheapest_pivot() const {
+  uint32_t slot = kNone;
+  for (auto i = static_cast<uint32_t>(num_used_words()); i-- > 0;) {
+    const uint64_t remainder = reduced_.words[i] & ~has_pivot_.words[i];
+    if (const uint64_t fresh = remainder & ~is_in_image_.words[i])
+      return i * 64 + lowest_bit(fresh);
+    if (remainder != 0 && slot == kNone) slot = i * 64 + lowest_bit(remainder);
+  }
+  return slot;
 }
 
 uint32_t Elimination::first_remainder(const BitSet& vector) const {

@@ -34,6 +34,7 @@ class Elimination {
   uint32_t name_at(uint32_t slot) const { return names_[slot]; }  // kNone if it has no pivot.
 
  private:
+  uint32_t cheapest_pivot() const;
   size_t num_words() const { return reduced_.words.size(); }
   size_t num_used_words() const { return (names_.size() + 63) / 64; }
 
@@ -43,6 +44,7 @@ class Elimination {
   std::vector<size_t> offsets_;   // By slot with a pivot: where images_ has its row's image.
   std::vector<uint64_t> images_;  // The reduced forms of single rows.
   BitSet has_pivot_, reduced_;
+  BitSet is_in_image_;  // Slots that some image has, or has had.
 };
 
 }  // namespace sinter_peel

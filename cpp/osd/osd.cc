@@ -1,30 +1,64 @@
 #include "osd/osd.h"
 
+#include <array>
 #include <numeric>
 
 namespace sinter_peel {
 namespace {
 
-constexpr size_t kPairOrder = 12;       // Pairs are tried among so many dependent columns.
-constexpr size_t kExtraColumns = 2048;  // Taken in for the sweep, once there is a solution.
+constexpr size_t kPairOrder = 12;      // Pairs are tried among so many dependent columns.
+constexpr size_t kExtraColumns = 200;  // Taken in for the sweep, once there is a solution.
+constexpr int kMaxPasses = 2;
 
 }  // namespace
 
-bool Osd::solve(const FaultModel& model, std::span<const Weight> marginals, const BitSet& syndrome,
+bool Osd::solve(const FaultModel& model, const Problem& problem, const BitSet& syndrome,
                 std::vector<Fault>& answer, Interrupt& interrupt) {
-  order_.resize(model.num_faults());
-  std::iota(order_.begin(), order_.end(), 0u);
-  std::ranges::sort(order_, {}, [&](Fault fault) { return std::pair(marginals[fault], fault); });
+  rank(problem.faults, problem.marginals);
+  residual_ = syndrome;
+  is_decided_.words.assign(model.num_faults() / 64 + 1, 0);
+  for (Fault fault : decided_) {
+    is_decided_.set(fault);
+    for (Detector d : model.detectors[fault]) residual_.flip(d);
+  }
   rows_.clear();
-  syndrome.for_each([&](Detector d) { rows_.push_back(d); });
-  elimination_.reset(model.num_detectors());
+  residual_.for_each([&](Detector d) { rows_.push_back(d); });
+  elimination_.reset(model.num_detectors(),
+                     std::min(problem.num_detectors, Elimination::kMaxSlots));
   answer.clear();
   if (!elimination_.reduce(rows_, solution_)) return false;
   eliminate(model, interrupt);
-  write_answer(solution_, answer);
-  if (elimination_.first_remainder(solution_) != kNone) return false;
-  sweep(model, answer, interrupt);
-  return true;
+  const bool is_solved = elimination_.first_remainder(solution_) == kNone;
+  is_forced_.assign(dependent_.size(), 0);
+  if (is_solved) sweep(model, problem.weights, interrupt);
+  for (size_t i = 0; i < dependent_.size(); ++i) {
+    if (is_forced_[i]) answer.push_back(dependent_[i]);
+  }
+  solution_.for_each([&](uint32_t slot) {
+    if (elimination_.name_at(slot) != kNone) answer.push_back(elimination_.name_at(slot));
+  });
+  answer.insert(answer.end(), decided_.begin(), decided_.end());
+  cancel_pairs(answer);
+  return is_solved;
+}
+
+// A counting sort, least certain first, with coarser steps for large marginals. A fault that is on
+// comes early, since most answers can be mended only by dropping some.
+void Osd::rank(Row faults, std::span<const Weight> marginals) {
+  static constexpr int kMaxRank = 511;
+  const auto rank_of = [](int marginal) {
+    const int certainty = marginal < 0 ? -marginal / 4 : marginal;
+    return static_cast<size_t>(std::min({certainty / 2, 224 + certainty / 16, kMaxRank}));
+  };
+  std::array<uint32_t, kMaxRank + 2> next{};
+  decided_.clear();
+  for (size_t i = 0; i < faults.size(); ++i) {
+    ++next[rank_of(marginals[i]) + 1];
+    if (marginals[i] < 0) decided_.push_back(faults[i]);
+  }
+  std::partial_sum(next.begin(), next.end(), next.begin());
+  order_.resize(faults.size());
+  for (size_t i = 0; i < faults.size(); ++i) order_[next[rank_of(marginals[i])]++] = faults[i];
 }
 
 void Osd::eliminate(const FaultModel& model, Interrupt& interrupt) {
@@ -38,33 +72,35 @@ void Osd::eliminate(const FaultModel& model, Interrupt& interrupt) {
   }
 }
 
-void Osd::sweep(const FaultModel& model, std::vector<Fault>& answer, Interrupt& interrupt) {
-  int64_t least_weight = model.weight_of(answer);
-  const auto try_with = [&](std::initializer_list<Fault> forced) {
+// A dependent fault and the pivots that add up to it are a cycle, which any answer can take.
+void Osd::sweep(const FaultModel& model, std::span<const Weight> weights, Interrupt& interrupt) {
+  const auto take_if_it_pays = [&](std::initializer_list<size_t> columns) {
+    int64_t change = 0;
     rows_.clear();
-    for (Fault fault : forced) {
+    for (size_t column : columns) {
+      const Fault fault = dependent_[column];
       rows_.insert(rows_.end(), model.detectors[fault].begin(), model.detectors[fault].end());
+      change += is_forced_[column] != is_decided_[fault] ? -weights[fault] : weights[fault];
     }
     elimination_.reduce(rows_, trial_);
-    for (size_t i = 0; i < trial_.words.size(); ++i) trial_.words[i] ^= solution_.words[i];
-    candidate_ = forced;
-    write_answer(trial_, candidate_);
-    interrupt.spend(rows_.size() * trial_.words.size() + candidate_.size());
-    const int64_t weight = model.weight_of(candidate_);
-    if (weight >= least_weight) return;
-    least_weight = weight;
-    answer = candidate_;
+    interrupt.spend(rows_.size() * trial_.words.size());
+    trial_.for_each([&](uint32_t slot) {
+      const Fault fault = elimination_.name_at(slot);
+      change += solution_[slot] != is_decided_[fault] ? -weights[fault] : weights[fault];
+    });
+    if (change >= 0) return false;
+    for (size_t i = 0; i < trial_.words.size(); ++i) solution_.words[i] ^= trial_.words[i];
+    for (size_t column : columns) is_forced_[column] ^= 1;
+    return true;
   };
-  for (Fault fault : dependent_) try_with({fault});
-  for (size_t i = 0; i < std::min(kPairOrder, dependent_.size()); ++i) {
-    for (size_t j = 0; j < i; ++j) try_with({dependent_[i], dependent_[j]});
+  for (int pass = 0; pass < kMaxPasses; ++pass) {
+    bool has_changed = false;
+    for (size_t i = 0; i < dependent_.size(); ++i) has_changed |= take_if_it_pays({i});
+    if (!has_changed) break;
   }
-}
-
-void Osd::write_answer(const BitSet& reduced, std::vector<Fault>& answer) const {
-  reduced.for_each([&](uint32_t slot) {
-    if (elimination_.name_at(slot) != kNone) answer.push_back(elimination_.name_at(slot));
-  });
+  for (size_t i = 0; i < std::min(kPairOrder, dependent_.size()); ++i) {
+    for (size_t j = 0; j < i; ++j) take_if_it_pays({i, j});
+  }
 }
 
 }  // namespace sinter_peel

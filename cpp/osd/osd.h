@@ -8,21 +8,34 @@
 
 namespace sinter_peel {
 
-// Ordered statistics decoding with a combination sweep (Roffe et al., arXiv:2005.07016).
+// Ordered statistics decoding with a combination sweep (Roffe et al., arXiv:2005.07016). The sweep
+// keeps every change that pays, since a large shot can be mended in several places.
+//
+// It solves for the changes to BP's decisions, so a shot that is nearly solved needs few columns.
 class Osd {
  public:
-  // `marginals` rank the faults, lowest first. Returns false, with a best guess in `answer`, if
-  // no set of faults explains the syndrome within the elimination's memory.
-  bool solve(const FaultModel& model, std::span<const Weight> marginals, const BitSet& syndrome,
+  struct Problem {
+    std::span<const Weight> weights;    // By the model's fault.
+    Row faults;                         // Those that may be used.
+    std::span<const Weight> marginals;  // For each of those.
+    uint32_t num_detectors;             // That they and the syndrome have between them, or more.
+  };
+
+  // `answer` comes out sorted. Returns false, with a best guess, if no set of those faults
+  // explains the syndrome within the elimination's memory.
+  bool solve(const FaultModel& model, const Problem& problem, const BitSet& syndrome,
              std::vector<Fault>& answer, Interrupt& interrupt);
 
  private:
+  void rank(Row faults, std::span<const Weight> marginals);
   void eliminate(const FaultModel& model, Interrupt& interrupt);
-  void sweep(const FaultModel& model, std::vector<Fault>& answer, Interrupt& interrupt);
-  void write_answer(const BitSet& reduced, std::vector<Fault>& answer) const;
+  void sweep(const FaultModel& model, std::span<const Weight> weights, Interrupt& interrupt);
 
   Elimination elimination_;
-  std::vector<Fault> order_, dependent_, candidate_;
+  std::vector<Fault> order_, decided_;
+  BitSet is_decided_, residual_;
+  std::vector<Fault> dependent_;
+  std::vector<uint8_t> is_forced_;  // By dependent fault: whether it is changed.
   std::vector<Detector> rows_;
   BitSet solution_, trial_;
 };

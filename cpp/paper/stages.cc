@@ -19,7 +19,8 @@ class Stages final : public EarlyStages {
     answer_.reserve(size_t{model.num_detectors()} + 2);
   }
 
-  Stage solve(const BitSet& syndrome, Interrupt& interrupt) override {
+  Stage solve(const BitSet& syndrome, std::optional<TrustRule::Rival>,
+              Interrupt& interrupt) override {
     fired_.clear();
     syndrome.for_each([&](Detector detector) { fired_.push_back(detector); });
     interrupt.spend(fired_.size() * work_per_detector_);

@@ -124,8 +124,7 @@ TEST(answers_depend_on_neither_instruction_set_nor_batch) {
       }
     }
   }
-  for (Stage stage : {Stage::kPeel, Stage::kPairs, Stage::kLocalBp, Stage::kBp, Stage::kRelay,
-                      Stage::kCorrelated}) {
+  for (Stage stage : {Stage::kPeel, Stage::kPairs, Stage::kBp, Stage::kRelay, Stage::kCorrelated}) {
     CHECK(seen.contains(stage));
   }
 }

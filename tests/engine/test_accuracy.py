@@ -91,7 +91,7 @@ def test_no_more_failures_than_ldpc_and_far_fewer_with_correlations():
     ids=["colour", "bb18", "bb72"],
 )
 def test_the_early_stages_cost_no_accuracy(circuit):
-    cascade, bp_alone = failures_with_and_without_early_stages(circuit, 30_000)
+    cascade, bp_alone = failures_with_and_without_early_stages(circuit, 40_000)
     assert 100 < cascade <= 1.1 * bp_alone
 
 

@@ -9,7 +9,7 @@ import stim
 from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._base.bits import Bytes
-from sinter_peel._core import STAGES, Decoder, FaultTable, correct_one, count_stages
+from sinter_peel._core import STAGES, Decoder, FaultTable, SmallErrors, correct_one, count_stages
 from sinter_peel._engine.fallback import Answers, Fallback
 from sinter_peel._engine.matching import MatchingFallback
 from sinter_peel._engine.paper import BpOsdFallback
@@ -20,6 +20,8 @@ from sinter_peel._model import tables
 
 _DEFERRED = STAGES.index("deferred")
 _UNSOLVED = STAGES.index("unsolved")
+
+_BYTES_PER_HAND_OVER = 1 << 22  # Bounds the copies that a fallback gets and makes.
 
 
 class Engine:
@@ -47,12 +49,13 @@ class Engine:
             decoded,
             early=plan.early,
             defer=plan.last != Last.BP,
-            correlated=plan.correlated,
+            correlated=recipe.correlated,
             distance=plan.distance,
             bases=plan.grouping.bases,
             instruction_set=os.environ.get("SINTER_PEEL_SIMD", ""),
         )
         self._fallback = self._make_fallback(decoded)
+        self._small_errors = SmallErrors(table) if plan.reviews_small_errors else None
         self._can_correct = pieces is None and self.core.can_correct
         self._unsplit: Engine | None = None
         self._counts = [0] * len(STAGES)
@@ -90,6 +93,8 @@ class Engine:
         predictions, stages = self.core.predict(shots)
         if self._fallback:
             _hand_over(self._fallback.predict, shots, predictions, stages)
+        if self._small_errors:
+            predictions = self._small_errors.review(shots, predictions)
         self._count(stages)
         return predictions, stages
 
@@ -147,6 +152,8 @@ def _hand_over(
     decode: Callable[[Bytes], Answers], shots: Bytes, results: Bytes, stages: Bytes
 ) -> None:
     (deferred,) = (stages == _DEFERRED).nonzero()
-    if len(deferred):
-        results[deferred], solved = decode(shots.take(deferred, axis=0))
-        stages[deferred[~solved]] = _UNSOLVED
+    step = 1 + _BYTES_PER_HAND_OVER // (1 + shots.shape[1] + results.shape[1])
+    for start in range(0, len(deferred), step):
+        rows = deferred[start : start + step]
+        results[rows], solved = decode(shots.take(rows, axis=0))
+        stages[rows[~solved]] = _UNSOLVED

@@ -38,8 +38,9 @@ class Plan:
     last: Last
     last_reason: str
     correlated: bool  # Whether the last stage uses one basis's detectors for the other.
-    reviews_matching: bool
     distance: int  # For the trust rule; 0 leaves it to the core's estimate.
+    reviews_matching: bool = False
+    reviews_small_errors: bool = False
 
 
 def describe(plan: Plan, core: Decoder) -> str:
@@ -60,6 +61,10 @@ def describe(plan: Plan, core: Decoder) -> str:
     if plan.reviews_matching:
         last += ", and belief matching for close calls"
     lines.append(f"later: {last}, as {plan.last_reason}")
-    if plan.early != Early.PAPER:
+    if plan.reviews_small_errors:
+        lines.append("  its predictions are checked against every error of one or two faults")
+    if plan.last == Last.MATCHING:
+        lines.append("limits: an early answer must be within 1 nat of the lightest possible")
+    elif plan.early != Early.PAPER:
         lines.append(f"limits: answers are trusted as for a distance of {core.distance(0)}")
     return "\n".join(lines)

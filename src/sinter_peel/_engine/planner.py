@@ -9,9 +9,16 @@ from sinter_peel._engine.graphlike import is_graphlike, pieces_of
 from sinter_peel._engine.plan import Grouping, Plan
 from sinter_peel._engine.recipes import Last, Recipe
 
-# The distance at which the trust rule reaches its tightest limit. A graph needs that limit, and
-# below that distance even it lets through answers heavier than matching's.
-_GRAPH_DISTANCE = 4
+# Below this distance, even the trust rule's tightest limit lets through answers that are heavier
+# than matching's.
+_MIN_PEELED_GRAPH_DISTANCE = 4
+
+# For this distance the trust rule has its tightest limit, which a graph needs: its faults fire so
+# few detectors that a heavy answer has a small gap.
+_TIGHTEST_DISTANCE = 2
+
+# Beyond this distance, correlated matching gets every error of two faults right by itself.
+_MAX_REVIEWED_DISTANCE = 6
 
 # Where more of a graph's detectors fire, the early stages save little time, and their blindness to
 # the other basis adds about 5% to the failures of correlated matching.
@@ -47,18 +54,17 @@ def make_plan(
     if not grouping.is_graph:
         is_joint = recipe.correlated and recipe.last == Last.BP and 1 in grouping.labels
         reason = "the model is no graph" if _may_match(recipe) else "the caller asks"
-        return Plan(
-            grouping, early, early_reason, recipe.last, reason, is_joint, False, recipe.distance
-        )
+        return Plan(grouping, early, early_reason, recipe.last, reason, is_joint, recipe.distance)
 
     graph = grouping.pieces.table if grouping.pieces else table
     distance = recipe.distance or Decoder(graph, bases=grouping.bases).distance(0)
-    if distance < _GRAPH_DISTANCE:
+    if distance < _MIN_PEELED_GRAPH_DISTANCE:
         early, early_reason = Early.SKIP, f"at distance {distance} matching's answers are lighter"
     elif recipe.correlated and _event_density(graph) > _MAX_QUIET_DENSITY:
         early, early_reason = Early.SKIP, "at this noise they would save little, and fail more"
     # As pieces, heralds are graphs of their own, which plain matching would ignore.
     is_joint = (recipe.correlated or has_heralds) and bool(grouping.pieces or 1 in grouping.labels)
+    reviews = is_joint and recipe.correlated and recipe.reviews_matching
     return Plan(
         grouping,
         early,
@@ -66,8 +72,9 @@ def make_plan(
         Last.MATCHING,
         "each basis is a graph, on which BP is weak",
         correlated=is_joint,
-        reviews_matching=is_joint and recipe.correlated and recipe.reviews_matching,
-        distance=min(distance, _GRAPH_DISTANCE),
+        distance=_TIGHTEST_DISTANCE,
+        reviews_matching=reviews,
+        reviews_small_errors=reviews and distance <= _MAX_REVIEWED_DISTANCE and _is_plain(table),
     )
 
 
@@ -106,6 +113,11 @@ def _is_better_whole(table: FaultTable, recipe: Recipe) -> bool:
         return False
     is_sparse = table.num_faults <= _MAX_SPARSE_COLUMNS_PER_CHECK * table.num_detectors
     return is_sparse or (not recipe.correlated and table.num_faults <= _MAX_SMALL_COLUMNS)
+
+
+def _is_plain(table: FaultTable) -> bool:
+    """Whether `SmallErrors` takes the model."""
+    return 0 < table.num_observables <= 64 and bool((table.probabilities <= 0.5).all())
 
 
 def _event_density(table: FaultTable) -> float:

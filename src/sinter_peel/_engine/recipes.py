@@ -9,7 +9,7 @@ from sinter_peel._core import Early
 class Last(enum.Enum):
     """What gets the shots that the early stages leave."""
 
-    BP = "BP on the whole model, relay legs, OSD"
+    BP = "BP on the whole model, then a search with relay legs and OSD"
     MATCHING = "PyMatching"
     PAPER = "ldpc's BP+OSD, with the paper's settings"
     CALLER = "ldpc's BP+OSD, with the caller's settings"

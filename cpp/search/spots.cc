@@ -1,0 +1,106 @@
+#include "search/spots.h"
+
+namespace sinter_peel {
+namespace {
+
+// How far a stretch goes past its trouble, in halves of a fault's reach. A rival can lie a round or
+// two away. With both bases a margin costs more, and the other basis keeps the answer in place.
+constexpr uint32_t kMargin = 5, kJointMargin = 3;
+
+// A model's faults are sorted, so those that start at or after a detector are the last ones.
+Fault first_fault_from(const FaultModel& model, Detector detector) {
+  Fault low = 0, high = model.num_faults();
+  while (low < high) {
+    const Fault middle = low + (high - low) / 2;
+    if (model.detectors[middle][0] < detector) {
+      low = middle + 1;
+    } else {
+      high = middle;
+    }
+  }
+  return low;
+}
+
+}  // namespace
+
+SpotSearch::SpotSearch(const Basis& basis, const Kernel& kernel)
+    : models_{&basis.model()}, search_(basis, kernel) {
+  choose_margins(basis);
+}
+
+SpotSearch::SpotSearch(std::array<const Basis*, 2> bases, const Coupling& coupling,
+                       const Kernel& kernel)
+    : models_{&bases[0]->model(), &bases[1]->model()}, search_(bases, coupling, kernel) {
+  choose_margins(*bases[0]);
+}
+
+void SpotSearch::choose_margins(const Basis& basis) {
+  uint32_t reach = 0;
+  for (const FaultModel* model : models_) {
+    for (Fault fault = 0; fault < model->num_faults(); ++fault) {
+      reach = std::max(reach, model->detectors[fault].back() - model->detectors[fault].front());
+    }
+  }
+  // A stretch must have room for a logical error, which may well span the whole model.
+  const uint32_t extent = std::min(basis.distance.extent, basis.model().num_detectors());
+  after_ = std::max(extent, reach * (models_.size() > 1 ? kJointMargin : kMargin) / 2) + 1;
+  before_ = after_ + reach / 2;  // Faults are listed by their first detector.
+}
+
+bool SpotSearch::mend(const Search::Request& request, Interrupt& interrupt) {
+  for (size_t basis = 0; basis < models_.size(); ++basis) {
+    residuals_[basis] = halves[basis].syndrome;
+    models_[basis]->flip_detectors(halves[basis].answer, residuals_[basis]);
+    residuals_[basis].for_each([&](Detector d) { trouble.push_back(d); });
+  }
+  std::ranges::sort(trouble);
+  const Detector size = models_[0]->num_detectors();
+  rests_on_osd_ = false;
+  bool is_mended = true;
+  for (size_t first = 0, last = 0; is_mended && first < trouble.size(); first = ++last) {
+    while (last + 1 < trouble.size() && trouble[last + 1] - trouble[last] <= before_ + after_)
+      ++last;
+    const Detector begin = trouble[first] - std::min(trouble[first], before_);
+    const Detector end = std::min(size, trouble[last] + after_);
+    is_mended = mend_between(begin, end, request, interrupt);
+    // The answer that was left alone may be what makes this stretch impossible.
+    if (!is_mended && end - begin < size) {
+      is_mended = mend_between(0, size, request, interrupt);
+      break;
+    }
+  }
+  trouble.clear();
+  return is_mended;
+}
+
+bool SpotSearch::mend_between(Detector begin, Detector end, const Search::Request& request,
+                              Interrupt& interrupt) {
+  for (size_t basis = 0; basis < models_.size(); ++basis) {
+    const FaultModel& model = *models_[basis];
+    Search::Side& side = search_.side(basis);
+    side.faults = {first_fault_from(model, begin), first_fault_from(model, end)};
+    side.answer.clear();
+    std::ranges::copy_if(halves[basis].answer, std::back_inserter(side.answer),
+                         [&](Fault fault) { return side.faults.has(fault); });
+    side.syndrome.words.assign(residuals_[basis].words.size(), 0);
+    residuals_[basis].for_each([&](Detector d) {
+      if (d >= begin && d < end) side.syndrome.set(d);
+    });
+    side.is_explained = !side.syndrome.any();
+    model.flip_detectors(side.answer, side.syndrome);
+  }
+  if (!search_.run(request, interrupt)) return false;
+  rests_on_osd_ |= search_.rests_on_osd();
+  for (size_t basis = 0; basis < models_.size(); ++basis) {
+    const Search::Side& side = search_.side(basis);
+    std::vector<Fault>& answer = halves[basis].answer;
+    std::erase_if(answer, [&](Fault fault) { return side.faults.has(fault); });
+    answer.insert(answer.end(), side.answer.begin(), side.answer.end());
+    residuals_[basis].for_each([&](Detector d) {
+      if (d >= begin && d < end) residuals_[basis].flip(d);
+    });
+  }
+  return true;
+}
+
+}  // namespace sinter_peel
