@@ -1,4 +1,4 @@
-"""The decoders that `compare.py` can run, each as a function from packed shots to predictions."""
+"""The decoders that the benchmarks can run, each as a function from packed shots to predictions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -50,7 +50,20 @@ def on_one_basis(build: Callable[[Any, Any], Any], dem: stim.DetectorErrorModel)
     return Contender(predict, is_slow=True)
 
 
-def ldpc_bp_osd(checks: Any, priors: Any) -> Any:
+def on_whole_model(build: Callable[[Any, Any], Any], dem: stim.DetectorErrorModel) -> Contender:
+    """Gives a peer every detector and fault, as its own sinter plugin would."""
+    table = tables.from_dem(dem).merged()
+    decoder = build(tables.check_matrix(table).tocsr(), table.probabilities)
+    observables = tables.observable_matrix(table)
+
+    def predict(shots: Bytes) -> Bytes:
+        corrections = [decoder.decode(events) for events in unpack(shots, table.num_detectors)]
+        return pack((observables @ np.array(corrections, np.uint8).T).T % 2)
+
+    return Contender(predict, is_slow=True)
+
+
+def ldpc_bp_osd(checks: Any, priors: Any, iterations: int = 100, order: int = 2) -> Any:
     import ldpc
 
     return ldpc.BpOsdDecoder(
@@ -58,10 +71,10 @@ def ldpc_bp_osd(checks: Any, priors: Any) -> Any:
         error_channel=priors.tolist(),
         bp_method="ms",
         schedule="serial",
-        max_iter=100,
+        max_iter=iterations,
         ms_scaling_factor=0,
         osd_method="osd_cs",
-        osd_order=2,
+        osd_order=order,
     )
 
 
@@ -109,6 +122,8 @@ CONTENDERS: dict[str, Callable[[stim.DetectorErrorModel], Contender]] = {
     **{preset: partial(ours, recipe) for preset, recipe in PRESETS.items()},
     "bp-alone": partial(ours, replace(PRESETS["fast"], early=_core.Early.SKIP)),
     "ldpc": partial(on_one_basis, ldpc_bp_osd),
+    # A serial iteration costs the square of a check's weight, which is large in a whole model.
+    "ldpc-whole": partial(on_whole_model, partial(ldpc_bp_osd, iterations=30, order=7)),
     "relay-1": partial(on_one_basis, partial(relay_bp, 1)),
     "relay-5": partial(on_one_basis, partial(relay_bp, 5)),
     "tesseract": tesseract,
