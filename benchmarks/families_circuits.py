@@ -152,8 +152,7 @@ def qldpc_memory(kind: str, rounds: int, p: float, *, si1000: bool = False) -> s
         rows = [[ring.one, link, 0], [0, ring.one, link]]
     else:
         rows = HAMMING.tolist()
-    product = qldpc.codes.SLPCode if kind == "subsystem" else qldpc.codes.LPCode
-    code = product(qldpc.abstract.RingArray.build(rows, ring))
+    code = qldpc.codes.LPCode(qldpc.abstract.RingArray.build(rows, ring))
     noise = qldpc.circuits.SI1000NoiseModel if si1000 else qldpc.circuits.DepolarizingNoiseModel
     return qldpc.circuits.get_memory_experiment(code, num_rounds=rounds, noise_model=noise(p))
 
@@ -239,7 +238,7 @@ FAMILIES: dict[str, tuple[int, Callable[[], stim.Circuit]]] = {
         1000,
         lambda: data_erasures(phenomenological(quits_code("hgp"), depolarising(0.01)), 0.15),
     ),
-    "qldpc/hgp/circuit": (500, lambda: qldpc_memory("hgp", 3, 0.002)),
-    "qldpc/lifted/circuit-si1000": (500, lambda: qldpc_memory("lifted", 3, 0.002, si1000=True)),
-    "qldpc/subsystem/circuit": (500, lambda: qldpc_memory("subsystem", 2, 0.001)),
+    "qldpc/hgp/circuit": (2000, lambda: qldpc_memory("hgp", 3, 0.002)),
+    "qldpc/lifted/circuit-si1000": (1500, lambda: qldpc_memory("lifted", 3, 0.003, si1000=True)),
+    "qldpc/hgp/circuit-z-biased": (2000, lambda: biased(qldpc_memory("hgp", 3, 0.001), "Z", 100)),
 }
