@@ -115,6 +115,7 @@ def surface(args):
     (stats,) = sinter.collect(
         tasks=[sinter.Task(circuit=circuit, decoder="pymatching")],
         max_errors=args.failures,
+        max_shots=10**10,
         num_workers=args.processes,
     )
     report_count(label, stats)

@@ -116,7 +116,6 @@ def make_schedule(survey: Survey, size: float, move_cost: float) -> tuple[Schedu
     It starts at the lowest noise at which half the cost of its moves buys enough failures. Half as
     much again buys fresh failures at the levels below, of kinds that are rare higher up.
     """
-    num_chains = max(2, round(_CHAINS * math.sqrt(size)))
     lone_shots = math.ceil(_LONE_SHOTS * size) if survey.source.silenced else 0
     costs = [shot_cost(chance, move_cost) for chance in survey.chances]
     # Low levels lie further apart, and only there can chains find the smallest failing sets.
@@ -127,7 +126,7 @@ def make_schedule(survey: Survey, size: float, move_cost: float) -> tuple[Schedu
     def start_cost(start: int) -> float:
         return max(2 * least, sum(moves[start:])) * move_cost / 2
 
-    wanted = num_chains / 2
+    wanted = max(1, _CHAINS * math.sqrt(size) / 2)
     enough = [j for j, c in enumerate(costs) if start_cost(j) / c * survey.chances[j] >= wanted]
     start = max(enough, default=0)
     levels: list[Level] = []
@@ -139,8 +138,11 @@ def make_schedule(survey: Survey, size: float, move_cost: float) -> tuple[Schedu
         hits = shots * survey.chances[j]
         if hits < worth / 100:
             shots = hits = 0
-        levels.append(Level(survey.scales[j], math.ceil(shots), hits / (hits + worth), moves[j]))
+        # A small failing set takes a long walk to find, so added moves go to longer chains.
+        chains = max(2, round(_CHAINS * math.sqrt(size) * (least / max(least, moves[j])) ** 0.4))
+        share = hits / (hits + worth)
+        levels.append(Level(survey.scales[j], math.ceil(shots), share, moves[j], chains))
         worth = 1 / (1 / (worth + hits) + 30 / max(least, moves[j]))
     cost = (sum(moves[start:]) + lone_shots) * move_cost
     cost += sum(level.fresh_shots * c for level, c in zip(levels, costs[start:], strict=True))
-    return Schedule(survey.source, tuple(levels), num_chains, lone_shots), cost
+    return Schedule(survey.source, tuple(levels), lone_shots), cost

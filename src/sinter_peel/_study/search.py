@@ -26,7 +26,7 @@ _MOVES_PER_FAILURE = 6000
 # With no budget given, stop at the first of these: the ratio of the interval's ends, and the
 # least cost. So a cheap problem gets a narrow interval, and a dear one still ends.
 _GOOD_ENOUGH = ((1.25, 0.0), (1.45, 2e6), (3.0, 1e8), (9.0, 2e8))
-_MAX_COST = 5e8
+_MAX_COST = 1.2e9
 
 
 class Search:
@@ -97,7 +97,7 @@ class Search:
         return self._here(lambda experiment: planning.survey(experiment, source, seed, limit))
 
     def _is_good_enough(self, interval: Interval) -> bool:
-        return self._cost >= _MAX_COST or (
+        return 2 * self._cost > _MAX_COST or (
             not interval.doubts
             and any(interval.ratio <= ratio and self._cost >= cost for ratio, cost in _GOOD_ENOUGH)
         )
@@ -156,6 +156,11 @@ class Search:
             rounds = [(2 * _REPLICATES, self._largest_size(survey, move_cost))]
             if not rounds[0][1]:
                 return None
+        else:
+            # Small replicates of a hard problem are so skewed that they would only waste the time.
+            least_cost = _REPLICATES * planning.make_schedule(survey, 1.0, move_cost)[1]
+            if least_cost > _MAX_COST / 6:
+                rounds = [(_REPLICATES, max(1.0, _MAX_COST / least_cost))]
         self.method = "splitting"
         done: list[tuple[float, Schedule, Replicate]] = []
         for count, size in rounds:

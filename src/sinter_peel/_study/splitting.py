@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from sinter_peel._core import Chains, FaultSets
 from sinter_peel._study.experiment import Experiment, Seed, Source, core_seed
 
-# Each chain gives the next level this many sets, not just its last, which wastes fewer decodes.
-_SNAPSHOTS = 8
+# A chain gives the next level several of its sets, not just its last, which wastes fewer decodes.
+_MIN_SNAPSHOTS, _MAX_SNAPSHOTS, _STEPS_PER_SNAPSHOT = 8, 256, 16
 # Most steps need no decode on a small model, and this bounds the work that they take.
 _MAX_STEPS_PER_DECODE = 12
 _SETS_KEPT = 8
@@ -26,13 +26,13 @@ class Level:
     fresh_shots: int  # Sampled directly here. Their failures join the population,
     fresh_share: float  # with this share of its weight.
     move_decodes: float
+    num_chains: int
 
 
 @dataclass(frozen=True)
 class Schedule:
     source: Source
     levels: tuple[Level, ...]  # From the highest noise down.
-    num_chains: int
     lone_shots: int  # For the shots that have one of the source's silenced faults.
 
     @property
@@ -94,7 +94,8 @@ class Population:
             return 0
         chosen = self._resample(num_chains)
         steps = max(1, round(decodes / num_chains * self._steps_per_decode))
-        self._chains.start(self._sets.take(chosen), self._scale, steps, _SNAPSHOTS)
+        snapshots = min(max(_MIN_SNAPSHOTS, steps // _STEPS_PER_SNAPSHOT), _MAX_SNAPSHOTS)
+        self._chains.start(self._sets.take(chosen), self._scale, steps, snapshots)
         spent = 0
         while 0 < len(asked := self._chains.advance()) <= limit - spent:
             self._chains.answer(self._experiment.fails(asked))
@@ -102,7 +103,7 @@ class Population:
         self._steps_per_decode = min(_MAX_STEPS_PER_DECODE, steps * num_chains / max(1, spent))
         self._sets = self._chains.snapshots()
         self._weights = np.full(len(self._sets), rate / len(self._sets))
-        self._ancestors = np.repeat(self._ancestors[chosen], _SNAPSHOTS)
+        self._ancestors = np.repeat(self._ancestors[chosen], snapshots)
         return spent
 
     def ancestry(self) -> list[float]:
@@ -132,9 +133,7 @@ def run_replicate(experiment: Experiment, schedule: Schedule, seed: Seed) -> Rep
         level_rates.append(population.rate)
         if level.move_decodes:
             decodes = min(level.move_decodes, 0.9 * decodes_left)
-            decodes_left -= population.move(
-                schedule.num_chains, decodes=decodes, limit=decodes_left
-            )
+            decodes_left -= population.move(level.num_chains, decodes=decodes, limit=decodes_left)
 
     ancestry, sets = population.ancestry(), population.typical_sets(_SETS_KEPT)
     if source.silenced:
