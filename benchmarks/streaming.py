@@ -15,15 +15,17 @@ from pathlib import Path
 
 import numpy as np
 import stim
+from compare import load_circuit
 from numpy.typing import NDArray
 
 from sinter_peel import DemDecoder, StreamingDecoder, _core, circuits, codes, theory
+from sinter_peel._model.circuit import model_of_circuit
 
 Packed = NDArray[np.uint8]
 Decoder = DemDecoder | StreamingDecoder
 
 BATCH = 1024
-WINDOWS = ["2,1", "3,1", "4,2", "5,2", "6,2", "7,3", "8,4"]
+WINDOWS = ["2,1", "3,1", "4,2", "5,2", "6,2", "default", "8,4"]
 PAPER_RATIOS = {0.0005: 1.30, 0.001: 1.27, 0.002: 1.29, 0.003: 1.26, 0.005: 1.27}
 
 
@@ -57,9 +59,9 @@ def race(
     for start in range(0, len(events), BATCH):
         batch = slice(start, start + BATCH)
         for i, decoder in enumerate(decoders):
-            began = time.perf_counter()
+            began = time.process_time()
             predictions = decoder.decode_batch(events[batch], True, True)
-            seconds[i] += time.perf_counter() - began
+            seconds[i] += time.process_time() - began
             failures[i] += int((predictions != flips[batch]).any(axis=1).sum())
     return failures, seconds
 
@@ -69,13 +71,16 @@ def ratio(a: float, b: float) -> str:
 
 
 def windows(args: argparse.Namespace) -> None:
-    """Failures of the gross code at p=0.003, by window, on the same shots."""
-    circuit = public_circuit("relay_bb144_Z_p0.003_both")
-    dem = circuit.detector_error_model()
+    """Failures by window, on the same shots."""
+    if args.circuit:
+        circuit = load_circuit(args.circuit)
+    else:
+        circuit = public_circuit("relay_bb144_Z_p0.003_both")
+    dem = model_of_circuit(circuit)
     decoders: list[Decoder] = [DemDecoder(dem, args.preset)]
     for setting in args.windows:
-        window, commit = map(int, setting.split(","))
-        decoders.append(StreamingDecoder(dem, window, commit, preset=args.preset))
+        sizes = [] if setting == "default" else map(int, setting.split(","))
+        decoders.append(StreamingDecoder(dem, *sizes, preset=args.preset))
     failures, seconds = race(decoders, *sample(circuit, args.shots, args.seed))
     header("window, commit", "failures", "95% interval", "against whole", "unsolved", "time ratio")
     for name, decoder, count, spent in zip(
@@ -84,6 +89,8 @@ def windows(args: argparse.Namespace) -> None:
         low, high = theory.wilson_interval(count, args.shots)
         interval = f"{low * args.shots:.0f} to {high * args.shots:.0f}"
         unsolved = decoder.stats["unsolved"]
+        if name == "default" and isinstance(decoder, StreamingDecoder):
+            name = f"{decoder.window},{decoder.commit} (default)"
         row(name, count, interval, ratio(count, failures[0]), unsolved, ratio(spent, seconds[0]))
 
 
@@ -166,7 +173,8 @@ def long(args: argparse.Namespace) -> None:
     print(f"\nWrong observables: {wrong} of 12. Unsolved windows: {decoder.stats['unsolved']}.\n")
 
     header("us", "median", "99th percentile", "99.9th", "hardware cycle")
-    for name, times in [("any push", micros), ("a push that decodes a window", micros[6::3])]:
+    decoding = micros[decoder.window - 1 :: decoder.commit]
+    for name, times in [("any push", micros), ("a push that decodes a window", decoding)]:
         row(name, *(f"{value:.1f}" for value in np.percentile(times, [50, 99, 99.9])), 1)
 
 
@@ -205,7 +213,10 @@ def main() -> None:
         command.add_argument("--seed", type=int, default=0, help="%(default)s")
         command.set_defaults(run=run)
         if run is windows:
-            command.add_argument("windows", nargs="*", default=WINDOWS, metavar="WINDOW,COMMIT")
+            command.add_argument(
+                "windows", nargs="*", default=WINDOWS, metavar="WINDOW,COMMIT", help='or "default"'
+            )
+            command.add_argument("--circuit", help="as compare.py takes; else the gross code")
     args = parser.parse_args()
     instruction_set = os.environ.get("SINTER_PEEL_SIMD") or _core.instruction_sets()[0]
     print(f"{args.run.__doc__} Preset {args.preset}, {instruction_set}.\n")

@@ -296,7 +296,7 @@ def test_refused_calls_leave_the_stream_as_it_was():
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"window": 2}, ValueError, "`commit` is 3.*at most 2"),
+        ({"window": 2, "commit": 3}, ValueError, "`commit` is 3.*at most 2"),
         ({"window": 0}, ValueError, "`window` must be at least 1"),
         ({"commit": 0}, ValueError, "`commit` must be at least 1"),
         ({"window": 7.5}, TypeError, "`window` must be an integer"),

@@ -111,13 +111,9 @@ class SinterPeelDecoder(_StreamsFiles):
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
         """Does all the set-up for one model, so that sinter charges none of it to a batch."""
         if self.window is not None:
-            sizes: dict[str, Any] = {}
-            if self.window != "auto":
-                sizes = {"window": self.window, "commit": max(1, self.window // 2)}
+            window = None if self.window == "auto" else self.window
             with contextlib.suppress(RoundsNotFoundError):
-                return _CompiledPeelDecoder(
-                    self, StreamingDecoder(dem, preset=self.preset, **sizes)
-                )
+                return _CompiledPeelDecoder(self, StreamingDecoder(dem, window, preset=self.preset))
         return _CompiledPeelDecoder(self, DemDecoder(dem, preset=self.preset))
 
 

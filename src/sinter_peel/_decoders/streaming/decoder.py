@@ -38,6 +38,7 @@ _OWN_ATTRIBUTES = frozenset(
         "_arguments",
         "_stream",
         "_lock",
+        "_joins_times",
     ]
 )
 
@@ -55,8 +56,11 @@ class StreamingDecoder:
 
     Args:
         dem: The whole experiment's model. Long repeat blocks are not unrolled.
-        window: The number of rounds decoded together.
-        commit: The number of rounds by which the window moves, at most `window`.
+        window: The number of rounds decoded together. With neither this nor `commit` given, both
+            follow the model's distance, and are at least 7 and 3. A `commit` below 7 gets a
+            window of 7, and a larger one gets as many further rounds as the model needs.
+        commit: The number of rounds by which the window moves, at most `window`. A given
+            `window` gets a commit of 3, or of 1 if it has three rounds or fewer.
         preset: One of `DemDecoder`'s presets.
         detector_rounds: Shape (num_detectors,): each detector's round. Rounds arrive in
             ascending order of these numbers. By default they are found from a time coordinate,
@@ -83,19 +87,23 @@ class StreamingDecoder:
         array([1], dtype=uint8)
     """
 
+    _joins_times = True  # A stream from an older pickle goes on in the rounds that it began with.
+
     def __init__(
         self,
         dem: stim.DetectorErrorModel,
-        window: int = 7,
-        commit: int = 3,
+        window: int | None = None,
+        commit: int | None = None,
         *,
         preset: str = "fast",
         detector_rounds: ArrayLike | None = None,
     ) -> None:
         tables.check_dem(dem)
-        self._window = parameters.whole_number("`window`", window, minimum=1)
-        self._commit = parameters.whole_number("`commit`", commit, minimum=1)
-        if commit > window:
+        if window is not None:
+            window = parameters.whole_number("`window`", window, minimum=1)
+        if commit is not None:
+            commit = parameters.whole_number("`commit`", commit, minimum=1)
+        if window and commit and commit > window:
             raise ValueError(
                 f"`commit` is {commit}, but a window of {window} rounds cannot commit more than "
                 f"it holds. Pass a `commit` of at most {window}, or a longer `window`."
@@ -107,7 +115,8 @@ class StreamingDecoder:
         given = None
         if detector_rounds is not None:
             given = checked_rounds(detector_rounds, self._num_detectors)
-        self._schedule = Schedule(dem, self._window, self._commit, recipe, given)
+        self._schedule = Schedule(dem, window, commit, recipe, given, joins_times=self._joins_times)
+        self._window, self._commit = self._schedule.window, self._schedule.commit
         self._num_rounds = len(self._schedule.round_sizes)
         self._arguments = (dem.copy(), preset, given)
         self._stream = _NEW_STREAM
@@ -119,6 +128,7 @@ class StreamingDecoder:
         return stored.versioned(
             arguments={"dem": PicklableModel(dem), "preset": preset, **options},
             stream=self._stream,
+            joins_times=self._joins_times,
             attributes=stored.added_attributes(self, _OWN_ATTRIBUTES),
         )
 
@@ -127,6 +137,7 @@ class StreamingDecoder:
             names = ("dem", "preset", "detector_rounds", "window", "commit")
             arguments = dict(zip(names, state[:-1], strict=True))
             state = {"arguments": arguments, "stream": state[-1], "attributes": {}}
+        self._joins_times = state.get("joins_times", False)
         StreamingDecoder.__init__(self, **state["arguments"])
         self._stream = state["stream"]
         vars(self).update(state["attributes"])
@@ -138,6 +149,16 @@ class StreamingDecoder:
     @property
     def num_observables(self) -> int:
         return self._num_observables
+
+    @property
+    def window(self) -> int:
+        """The number of rounds decoded together, as given or as chosen."""
+        return self._window
+
+    @property
+    def commit(self) -> int:
+        """The number of rounds by which the window moves, as given or as chosen."""
+        return self._commit
 
     @property
     def round_sizes(self) -> Sequence[int]:

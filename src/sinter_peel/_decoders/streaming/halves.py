@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import Decoder, FaultTable
-from sinter_peel._decoders.streaming.rounds import Indices
+from sinter_peel._decoders.streaming.layers import Indices
 from sinter_peel._decoders.streaming.sample import Sample
 from sinter_peel._engine.planner import group_detectors
 from sinter_peel._engine.recipes import Recipe

@@ -6,9 +6,11 @@ import numpy as np
 import stim
 
 from sinter_peel._base.bits import Bytes, pack
+from sinter_peel._decoders.streaming import sizing
 from sinter_peel._decoders.streaming.folded import Fold, Folded, sources
 from sinter_peel._decoders.streaming.halves import Halves
-from sinter_peel._decoders.streaming.rounds import Indices, find_rounds
+from sinter_peel._decoders.streaming.layers import Indices, usual_span
+from sinter_peel._decoders.streaming.rounds import find_rounds
 from sinter_peel._decoders.streaming.sample import Block, Sample
 from sinter_peel._decoders.streaming.window import WindowCompiler, whole_window
 from sinter_peel._engine.engine import Engine
@@ -19,6 +21,7 @@ class Schedule:
     """Window k starts at round k * commit. The last one runs to the end and commits everything.
 
     Attributes:
+        window, commit: As given, or else as chosen.
         round_sizes, windows: Of the full model.
         engines: The distinct compiled models.
         expected_flips: Packed observable flips that every shot starts from.
@@ -27,12 +30,34 @@ class Schedule:
     def __init__(
         self,
         dem: stim.DetectorErrorModel,
-        window: int,
-        commit: int,
+        window: int | None,
+        commit: int | None,
         recipe: Recipe,
         given_rounds: Indices | None,
+        *,
+        joins_times: bool,
     ) -> None:
-        sample, rounds, folds = _fitting_sample(dem, window, commit, given_rounds)
+        fit = functools.partial(_fitting_sample, dem, given=given_rounds, joins_times=joins_times)
+        if window is None and commit is not None and commit < sizing.BASE_WINDOW:
+            window = sizing.BASE_WINDOW
+        halves = None
+        if window is not None:
+            commit = commit or sizing.commit_for_window(window)
+            sample, rounds, folds = fit(window, commit)
+        else:
+            sample, rounds, folds = fit(sizing.BASE_WINDOW, sizing.BASE_COMMIT)
+            look_ahead = sizing.MIN_LOOK_AHEAD
+            if rounds.max(initial=0) >= sizing.BASE_WINDOW:
+                halves = Halves(sample, np.argsort(rounds, kind="stable"), recipe)
+                span = usual_span(rounds, sample.table)
+                look_ahead = sizing.needed_look_ahead(halves, np.sort(rounds), span)
+            commit = commit or sizing.commit_for_look_ahead(look_ahead)
+            window = commit + look_ahead
+            if folds and window != sizing.BASE_WINDOW:  # A longer window needs a longer sample.
+                sample, rounds, folds = fit(window, commit)
+                halves = None
+        self.window: int = window
+        self.commit: int = commit
         self._rounds, self._detector_folds = rounds, sample.folds
         self._is_in_order = bool((np.diff(rounds) >= 0).all())
         sizes = np.bincount(rounds)
@@ -45,7 +70,7 @@ class Schedule:
             windows = [whole_window(engine, len(order), None if self._is_in_order else order)]
             self.engines = [engine]
         else:
-            halves = Halves(sample, order, recipe)
+            halves = halves or Halves(sample, order, recipe)
             compiler = WindowCompiler(halves, recipe, look_ahead=window - commit)
             cuts = [0, *np.cumsum(sizes).tolist()]
             windows = [
@@ -69,13 +94,19 @@ class Schedule:
 
 
 def _fitting_sample(
-    dem: stim.DetectorErrorModel, window: int, commit: int, given: Indices | None
+    dem: stim.DetectorErrorModel,
+    window: int,
+    commit: int,
+    *,
+    given: Indices | None,
+    joins_times: bool,
 ) -> tuple[Sample, Indices, list[Fold]]:
     """The shortest sample whose cuts are whole rounds, its rounds, and its folds in rounds."""
+    find = functools.partial(find_rounds, joins_times=joins_times)
     grain = 1
     for _ in range(2):
         sample = Sample(dem, window, commit, grain)
-        rounds = find_rounds(sample) if given is None else _sampled(given, sample)
+        rounds = find(sample) if given is None else _sampled(given, sample)
         if rounds is not None:
             folds = [_in_rounds(b, sample, rounds, window, commit) for b in sample.blocks if b.fold]
             if all(folds):
@@ -84,7 +115,7 @@ def _fitting_sample(
         assert known is not None
         grain = int(np.bincount(known)[known[len(known) // 2]])  # A round may take many iterations.
     sample = Sample(dem, window, commit, grain=None)
-    return sample, find_rounds(sample) if given is None else given, []
+    return sample, find(sample) if given is None else given, []
 
 
 def _sampled(given: Indices, sample: Sample) -> Indices | None:

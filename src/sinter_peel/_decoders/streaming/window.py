@@ -9,7 +9,7 @@ import scipy.sparse
 from sinter_peel._base.bits import Bytes, pack, unpack
 from sinter_peel._core import FaultTable
 from sinter_peel._decoders.streaming.halves import Halves, fingerprints, modulo_2
-from sinter_peel._decoders.streaming.rounds import Indices
+from sinter_peel._decoders.streaming.layers import Indices
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.recipes import Recipe
 from sinter_peel._model import tables
@@ -17,7 +17,7 @@ from sinter_peel._model import tables
 # A short chain of faults reaches the open end, so a window's distance is at most a few times the
 # rounds that it looks ahead. Trusting early answers as if it were the code's distance tripled the
 # gross code's two-shot failures.
-_DISTANCE_PER_ROUND = 3
+DISTANCE_PER_ROUND = 3
 
 
 def as_integer(packed: Bytes) -> int:
@@ -87,7 +87,7 @@ class WindowCompiler:
 
     def __init__(self, halves: Halves, recipe: Recipe, *, look_ahead: int) -> None:
         self._halves = halves
-        distance = min(halves.distance, max(1, _DISTANCE_PER_ROUND * look_ahead))
+        distance = min(halves.distance, max(1, DISTANCE_PER_ROUND * look_ahead))
         # Harmless ties in the carried detectors would count as close calls.
         self._recipe = dataclasses.replace(recipe, distance=distance, reviews_matching=False)
         self.engines: dict[bytes, Engine] = {}
