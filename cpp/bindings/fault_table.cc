@@ -40,10 +40,10 @@ void bind_fault_table(py::module_& module) {
              return to_array(
                  without_gil([&](Interrupt& interrupt) { return table.kinds(interrupt); }));
            })
-      .def("has_heralds",
+      .def("count_heralds",
            [](Table table) {
              return without_gil(
-                 [&](Interrupt& interrupt) { return !find_heralds(table, interrupt).empty(); });
+                 [&](Interrupt& interrupt) { return find_heralds(table, interrupt).size(); });
            })
       .def("split_bases",
            [](Table table) {

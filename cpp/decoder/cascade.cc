@@ -34,15 +34,25 @@ void Cascade::decode(const Shots& shots, Role role, AnswerSink& sink, Interrupt&
     interrupt.spend(shots.bytes_per_shot + 1);
     if (!shots.read(shot, basis_.model().covered, shot_.syndrome)) continue;
     const Stage stage = early_ ? early_->solve(shot_.syndrome, rival, interrupt) : Stage::kDeferred;
-    if (stage != Stage::kDeferred) {
+    if (stage != Stage::kDeferred && (defers_ || !basis_.is_impossible(early_->answer()))) {
       sink.finish(shot, {stage, early_->answer()});
     } else if (defers_) {
       sink.finish(shot, {stage, {}});
+    } else if (role == Role::kFinal && mend_draft(interrupt)) {
+      sink.finish(shot, {search_.rests_on_osd() ? Stage::kOsd : Stage::kLocalBp, shot_.answer});
     } else {
       waiting_.push_back(shot);
     }
   }
   if (!waiting_.empty()) run_first_leg(shots, role, sink, interrupt);
+}
+
+bool Cascade::mend_draft(Interrupt& interrupt) {
+  if (!early_ || !search_.is_model_long() || !early_->report_draft(search_.trouble)) return false;
+  shot_.answer.assign(early_->answer().begin(), early_->answer().end());
+  const Search::Request request{
+      .marginals = {}, .is_thorough = is_thorough_, .num_fired = shot_.syndrome.count()};
+  return search_.mend(request, interrupt) && !basis_.is_impossible(shot_.answer);
 }
 
 void Cascade::run_first_leg(const Shots& shots, Role role, AnswerSink& sink, Interrupt& interrupt) {
@@ -68,8 +78,9 @@ void Cascade::run_first_leg(const Shots& shots, Role role, AnswerSink& sink, Int
       const bool is_solved = (solved >> lane) & 1;
       if (++iterations[lane] < limits[lane] && !is_solved) return;
       shots.read(lane_shots[lane], covered, shot_.syndrome);
-      sink.finish(lane_shots[lane],
-                  finish_lane(lane, is_solved, iterations[lane], role, interrupt));
+      Verdict verdict = finish_lane(lane, is_solved, iterations[lane], role, interrupt);
+      if (basis_.is_impossible(verdict.answer)) avoid_impossible_faults(lane, verdict, interrupt);
+      sink.finish(lane_shots[lane], verdict);
       live &= ~(LaneMask{1} << lane);
     });
   }
@@ -105,6 +116,22 @@ Verdict Cascade::finish_lane(uint32_t lane, bool is_solved, int iterations, Role
                              basis_.graph.num_checks()};
   const bool is_explained = osd_.solve(model, problem, shot_.syndrome, shot_.answer, interrupt);
   return {is_explained ? Stage::kOsd : Stage::kUnsolved, shot_.answer, doubt, unsettled_};
+}
+
+// To the other stages a fault of probability 0 is merely heavy. OSD on the rest misses no solution.
+void Cascade::avoid_impossible_faults(uint32_t lane, Verdict& verdict, Interrupt& interrupt) {
+  const FaultModel& model = basis_.model();
+  first_leg_.read_marginals(lane, marginals_);
+  possible_.clear();
+  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
+    if (model.weights[fault] == kImpossibleWeight) continue;
+    marginals_[possible_.size()] = marginals_[fault];
+    possible_.push_back(fault);
+  }
+  const Osd::Problem problem{model.weights, possible_, marginals_, basis_.graph.num_checks()};
+  if (!osd_.solve(model, problem, shot_.syndrome, possible_answer_, interrupt)) return;
+  verdict.stage = Stage::kOsd;
+  verdict.answer = possible_answer_;
 }
 
 }  // namespace sinter_peel

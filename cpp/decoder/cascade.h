@@ -25,9 +25,11 @@ class Cascade {
   void decode(const Shots& shots, Role role, AnswerSink& sink, Interrupt& interrupt);
 
  private:
+  bool mend_draft(Interrupt& interrupt);
   void run_first_leg(const Shots& shots, Role role, AnswerSink& sink, Interrupt& interrupt);
   Verdict finish_lane(uint32_t lane, bool is_solved, int iterations, Role role,
                       Interrupt& interrupt);
+  void avoid_impossible_faults(uint32_t lane, Verdict& verdict, Interrupt& interrupt);
 
   const Basis& basis_;
   const bool defers_, is_thorough_;
@@ -38,6 +40,7 @@ class Cascade {
   SpotSearch::Half& shot_;  // The one in hand.
   Osd osd_;
   std::vector<size_t> waiting_;
+  std::vector<Fault> possible_, possible_answer_;
   std::vector<Weight> marginals_;
   std::vector<Detector> unsettled_;
 };

@@ -24,7 +24,8 @@ class GreedyStages final : public EarlyStages {
               Interrupt& interrupt) override {
     const uint32_t num_fired = syndrome.count();
     interrupt.spend(size_t{num_fired} * 256);
-    if (num_fired > max_events_) return Stage::kDeferred;
+    has_draft_ = num_fired <= max_events_;
+    if (!has_draft_) return Stage::kDeferred;
 
     draft_.start(syndrome);
     basis_.peeler->peel(draft_);
@@ -37,18 +38,28 @@ class GreedyStages final : public EarlyStages {
     }
     if (!is_whole) return Stage::kDeferred;
     if (!rival) return stage;
-    const TrustRule::Question question{*rival, TrustRule::after_greedy_stages(), num_fired};
-    const TrustCheck::Hints hints{draft_.num_lone(), {}};
-    return trust_.find_doubtful(draft_.faults(), syndrome, question, hints).empty()
-               ? stage
-               : Stage::kDeferred;
+    return find_doubtful(*rival, num_fired).empty() ? stage : Stage::kDeferred;
+  }
+
+  bool report_draft(std::vector<Detector>& trouble) override {
+    if (!has_draft_) return false;
+    const Row doubtful = find_doubtful(TrustRule::Rival::kLighter, draft_.syndrome().count());
+    basis_.model().append_detectors(doubtful, trouble);
+    return true;
   }
 
   Row answer() const override { return draft_.faults(); }
 
  private:
+  Row find_doubtful(TrustRule::Rival rival, uint32_t num_fired) {
+    return trust_.find_doubtful(draft_.faults(), draft_.syndrome(),
+                                {rival, TrustRule::after_greedy_stages(), num_fired},
+                                {draft_.num_lone(), {}});
+  }
+
   const Basis& basis_;
   const uint32_t max_events_;
+  bool has_draft_ = false;
   Draft draft_;
   ClusterSearch clusters_;
   TrustCheck trust_;

@@ -19,6 +19,10 @@ class EarlyStages {
 
   // Of the latest shot, if it was not passed on.
   virtual Row answer() const = 0;
+
+  // After a shot was passed on: whether answer() is a draft that is right in most places. If so,
+  // adds the detectors of its doubtful faults to `trouble`.
+  virtual bool report_draft(std::vector<Detector>& /*trouble*/) { return false; }
 };
 
 // Null if the options or the model leave no early stages.

@@ -10,7 +10,7 @@ enum class Stage : uint8_t {
   kPeel,
   kPairs,
   kClusters,
-  kLocalBp,  // Finishes no shot. Scripts may still read its key in `stats`.
+  kLocalBp,  // The search, straight after the early stages.
   kBp,
   kRelay,
   kOsd,

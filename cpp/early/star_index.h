@@ -42,6 +42,8 @@ struct alignas(64) Star {
 // of those faults have it, so the cost goes with the number of neighbours that fired.
 class StarIndex {
  public:
+  static constexpr size_t kMaxFaultSize = 15;  // For a place in a star.
+
   // Very many faults on a detector would make the index huge, and peeling useless.
   static bool suits(const FaultModel& model);
 
@@ -67,7 +69,6 @@ class StarIndex {
   void prefetch_stars(Row centres) const;
 
  private:
-  static constexpr size_t kMaxFaultSize = 15;
   static constexpr size_t kMaxWords = 64 * (kMaxFaultSize - 1);
   using SeenMembers = std::map<std::vector<uint64_t>, uint32_t>;
 

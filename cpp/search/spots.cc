@@ -4,8 +4,8 @@ namespace sinter_peel {
 namespace {
 
 // How far a stretch goes past its trouble, in halves of a fault's reach. A rival can lie a round or
-// two away. With both bases a margin costs more, and the other basis keeps the answer in place.
-constexpr uint32_t kMargin = 5, kJointMargin = 3;
+// two away, and further in the dense shots on which BP fails in one basis.
+constexpr uint32_t kMargin = 3, kMarginAfterBp = 5;
 
 // A model's faults are sorted, so those that start at or after a detector are the last ones.
 Fault first_fault_from(const FaultModel& model, Detector detector) {
@@ -25,26 +25,32 @@ Fault first_fault_from(const FaultModel& model, Detector detector) {
 
 SpotSearch::SpotSearch(const Basis& basis, const Kernel& kernel)
     : models_{&basis.model()}, search_(basis, kernel) {
-  choose_margins(basis);
+  measure_model(basis);
 }
 
 SpotSearch::SpotSearch(std::array<const Basis*, 2> bases, const Coupling& coupling,
                        const Kernel& kernel)
     : models_{&bases[0]->model(), &bases[1]->model()}, search_(bases, coupling, kernel) {
-  choose_margins(*bases[0]);
+  measure_model(*bases[0]);
 }
 
-void SpotSearch::choose_margins(const Basis& basis) {
-  uint32_t reach = 0;
+void SpotSearch::measure_model(const Basis& basis) {
   for (const FaultModel* model : models_) {
     for (Fault fault = 0; fault < model->num_faults(); ++fault) {
-      reach = std::max(reach, model->detectors[fault].back() - model->detectors[fault].front());
+      if (model->detectors[fault].size() > StarIndex::kMaxFaultSize) continue;  // A rare burst.
+      reach_ = std::max(reach_, model->detectors[fault].back() - model->detectors[fault].front());
     }
   }
-  // A stretch must have room for a logical error, which may well span the whole model.
-  const uint32_t extent = std::min(basis.distance.extent, basis.model().num_detectors());
-  after_ = std::max(extent, reach * (models_.size() > 1 ? kJointMargin : kMargin) / 2) + 1;
-  before_ = after_ + reach / 2;  // Faults are listed by their first detector.
+  extent_ = std::min(basis.distance.extent, basis.model().num_detectors());
+}
+
+uint32_t SpotSearch::margin(uint32_t half_reaches) const {
+  return std::max(extent_, reach_ * half_reaches / 2) + 1;
+}
+
+bool SpotSearch::is_model_long() const {
+  constexpr uint32_t kLeastStretches = 4;
+  return models_[0]->num_detectors() >= kLeastStretches * 2 * margin(kMarginAfterBp);
 }
 
 bool SpotSearch::mend(const Search::Request& request, Interrupt& interrupt) {
@@ -55,13 +61,14 @@ bool SpotSearch::mend(const Search::Request& request, Interrupt& interrupt) {
   }
   std::ranges::sort(trouble);
   const Detector size = models_[0]->num_detectors();
+  const uint32_t after = margin(request.marginals.empty() ? kMargin : kMarginAfterBp);
+  const uint32_t before = after + reach_ / 2;  // Faults are listed by their first detector.
   rests_on_osd_ = false;
   bool is_mended = true;
   for (size_t first = 0, last = 0; is_mended && first < trouble.size(); first = ++last) {
-    while (last + 1 < trouble.size() && trouble[last + 1] - trouble[last] <= before_ + after_)
-      ++last;
-    const Detector begin = trouble[first] - std::min(trouble[first], before_);
-    const Detector end = std::min(size, trouble[last] + after_);
+    while (last + 1 < trouble.size() && trouble[last + 1] - trouble[last] <= before + after) ++last;
+    const Detector begin = trouble[first] - std::min(trouble[first], before);
+    const Detector end = std::min(size, trouble[last] + after);
     is_mended = mend_between(begin, end, request, interrupt);
     // The answer that was left alone may be what makes this stretch impossible.
     if (!is_mended && end - begin < size) {

@@ -29,17 +29,23 @@ class SpotSearch {
   // False if some stretch has no answer.
   bool mend(const Search::Request& request, Interrupt& interrupt);
 
+  // Whether a stretch is so small a part of the model that searching a few costs less than a lane
+  // of BP on the whole.
+  bool is_model_long() const;
+
   // Whether some stretch of the latest shot had no answer but OSD's.
   bool rests_on_osd() const { return rests_on_osd_; }
 
  private:
   bool mend_between(Detector begin, Detector end, const Search::Request& request,
                     Interrupt& interrupt);
-  void choose_margins(const Basis& basis);
+  void measure_model(const Basis& basis);
+  uint32_t margin(uint32_t half_reaches) const;
 
   std::vector<const FaultModel*> models_;
   Search search_;
-  uint32_t before_ = 0, after_ = 0;  // How far a stretch goes past its trouble.
+  uint32_t reach_ = 0;   // The most by which two detectors of a fault differ.
+  uint32_t extent_ = 0;  // The same for a short logical error, which may span the whole model.
   bool rests_on_osd_ = false;
   std::array<BitSet, 2> residuals_;
 };

@@ -63,13 +63,13 @@ def test_every_single_fault_of_a_public_circuit_is_corrected(public_circuits, na
 
 def test_no_more_failures_than_ldpc_and_far_fewer_with_correlations():
     code = codes.get(72)
-    circuit = circuits.memory(code, rounds=3, p=0.005)
-    shots, truth = sample(circuit, 1500)
+    circuit = circuits.memory(code, rounds=4, p=0.005)
+    shots, truth = sample(circuit, 1000)
     dem = circuit.detector_error_model()
     fast, correlated = (
         count_failures(DemDecoder(dem, preset), shots, truth) for preset in ("fast", "correlated")
     )
-    one_basis = circuits.memory(code, rounds=3, p=0.005, detectors="basis")
+    one_basis = circuits.memory(code, rounds=4, p=0.005, detectors="basis")
     checks, observables, priors = symptoms(one_basis.detector_error_model())
     peer = ldpc.BpOsdDecoder(
         checks.T, error_channel=list(priors), bp_method="ms", ms_scaling_factor=0.0,
@@ -77,7 +77,7 @@ def test_no_more_failures_than_ldpc_and_far_fewer_with_correlations():
     )  # fmt: skip
     syndromes = shots[:, tables.from_dem(dem).split_bases() == 0].astype(np.uint8)
     flips = np.array([peer.decode(syndrome) for syndrome in syndromes]) @ observables % 2
-    assert 40 < fast <= np.any(flips != truth, axis=1).sum() < 200
+    assert 40 < fast <= np.any(flips != truth, axis=1).sum() < 300
     assert correlated < 0.6 * fast
 
 

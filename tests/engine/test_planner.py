@@ -9,13 +9,13 @@ from small_models import generated
 
 
 def bb_model(**options):
-    return circuits.memory(codes.get(72), rounds=3, p=0.001, **options).detector_error_model()
+    return circuits.memory(codes.get(72), rounds=4, p=0.001, **options).detector_error_model()
 
 
 @pytest.mark.parametrize(
     ("preset", "phrases"),
     [
-        ("fast", ["bases: 2", "basis 0: 144 detectors", "ignored in predictions", "distance of 6"]),
+        ("fast", ["bases: 2", "basis 0: 180 detectors", "ignored in predictions", "distance of 6"]),
         ("correlated", ["decoded for shots in doubt", "relay legs", "correlations"]),
         ("paper", ["the paper's peeling", "ldpc's BP+OSD"]),
     ],

@@ -1,5 +1,6 @@
 """Predicts observables from detection events, with PyMatching's conventions."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,17 @@ from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.text import PicklableModel
 
-_OWN_ATTRIBUTES = frozenset({"_engine", "_arguments", "_num_detectors", "_num_observables"})
+_OWN_ATTRIBUTES = frozenset(
+    {
+        "_engine",
+        "_arguments",
+        "_num_detectors",
+        "_num_observables",
+        "_num_errors",
+        "_twin",
+        "_twin_lock",
+    }
+)
 
 
 @stored.public
@@ -44,6 +55,9 @@ class DemDecoder:
         self._arguments = (dem.copy(), preset)
         self._num_detectors = table.num_detectors
         self._num_observables = table.num_observables
+        self._num_errors = table.num_faults
+        self._twin: Engine | None = None  # Takes each shot's own probabilities.
+        self._twin_lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
         dem, preset = self._arguments
@@ -79,20 +93,34 @@ class DemDecoder:
         """
         return self._engine.stats
 
-    def decode(self, detection_events: ArrayLike) -> Bytes:
+    def decode(
+        self, detection_events: ArrayLike, *, error_probabilities: ArrayLike | None = None
+    ) -> Bytes:
         """Predicts one shot's observable flips.
 
         Args:
             detection_events: Shape (num_detectors,); bools, or numbers 0 and 1.
+            error_probabilities: Shape (errors,): for this shot alone, the probability of each
+                `error` instruction of `dem.flattened()`.
 
         Returns:
             Shape (num_observables,), uint8.
         """
-        predictions, _ = self._engine.predict(self._one_shot(detection_events))
+        shot = self._one_shot(detection_events)
+        if error_probabilities is None:
+            predictions, _ = self._engine.predict(shot)
+        else:
+            row = _checked_probabilities(error_probabilities, (self._num_errors,))
+            predictions = self._predict_with(shot, row[np.newaxis])
         return unpack(predictions[0], self._num_observables)
 
     def decode_batch(
-        self, shots: ArrayLike, bit_packed_shots: bool = False, bit_packed_predictions: bool = False
+        self,
+        shots: ArrayLike,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        *,
+        error_probabilities: ArrayLike | None = None,
     ) -> Bytes:
         """Predicts the observable flips of many shots.
 
@@ -102,13 +130,17 @@ class DemDecoder:
             shots: Shape (shots, num_detectors), or (shots, ceil(num_detectors / 8)) if packed.
             bit_packed_shots: Whether `shots` is packed. Padding bits are ignored.
             bit_packed_predictions: Whether to pack the result.
+            error_probabilities: Shape (shots, errors): a row for each shot, as for `decode`.
 
         Returns:
             Shape (shots, num_observables), or (shots, ceil(num_observables / 8)) if packed; uint8.
         """
-        predictions, _ = self._engine.predict(
-            checked_shots(shots, num_detectors=self._num_detectors, bit_packed=bit_packed_shots)
-        )
+        shots = checked_shots(shots, num_detectors=self._num_detectors, bit_packed=bit_packed_shots)
+        if error_probabilities is None:
+            predictions, _ = self._engine.predict(shots)
+        else:
+            rows = _checked_probabilities(error_probabilities, (len(shots), self._num_errors))
+            predictions = self._predict_with(shots, rows)
         return predictions if bit_packed_predictions else unpack(predictions, self._num_observables)
 
     def decode_to_errors(self, detection_events: ArrayLike) -> NDArray[np.intp]:
@@ -123,9 +155,35 @@ class DemDecoder:
         corrections, _ = self._engine.correct(self._one_shot(detection_events))
         return np.flatnonzero(corrections[0])
 
+    def _predict_with(self, shots: Bytes, probabilities: NDArray[Any]) -> Bytes:
+        predictions = np.empty((len(shots), (self._num_observables + 7) // 8), dtype=np.uint8)
+        with self._twin_lock:
+            if self._twin is None:
+                self._twin = self._engine.twin()
+            for shot, row in enumerate(probabilities):
+                self._twin.set_probabilities(row.astype(np.float64), replan=False)
+                predictions[shot] = self._twin.predict(shots[shot : shot + 1])[0][0]
+        return predictions
+
     def _one_shot(self, detection_events: ArrayLike) -> Bytes:
         name, width = "detection_events", self._num_detectors
         return pack(checked_bits(detection_events, name=name, ndim=1, width=width))[np.newaxis]
+
+
+def _checked_probabilities(values: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
+    """Makes no copy, since a batch's rows can take gigabytes."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"`error_probabilities` has dtype {array.dtype}, but needs real numbers.")
+    if array.shape != shape:
+        raise ValueError(
+            f"`error_probabilities` has shape {array.shape}, but needs shape {shape}: for each "
+            "shot, one probability for each error of dem.flattened()."
+        )
+    if not (array.min(initial=0) >= 0 and array.max(initial=0) <= 1):
+        wrong = array[~((array >= 0) & (array <= 1))][0]
+        raise ValueError(f"`error_probabilities` holds {wrong}, but needs numbers from 0 to 1.")
+    return array
 
 
 stored.keep_old_name("sinter_peel._dem_decoder", {"DemDecoder": DemDecoder})

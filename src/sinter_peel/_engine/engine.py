@@ -1,8 +1,10 @@
 """The one decoder behind every adapter: the core's cascade, a fallback, and their counts."""
 
+import copy
 import os
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import stim
@@ -13,7 +15,7 @@ from sinter_peel._core import STAGES, Decoder, FaultTable, SmallErrors, correct_
 from sinter_peel._engine.fallback import Answers, Fallback
 from sinter_peel._engine.matching import MatchingFallback
 from sinter_peel._engine.paper import BpOsdFallback
-from sinter_peel._engine.plan import describe
+from sinter_peel._engine.plan import Plan, describe
 from sinter_peel._engine.planner import make_plan
 from sinter_peel._engine.recipes import Last, Recipe
 from sinter_peel._model import tables
@@ -42,41 +44,62 @@ class Engine:
         callers_fallback: Fallback | None = None,
     ) -> None:
         self._table, self._recipe, self._callers_fallback = table, recipe, callers_fallback
-        self.plan = plan = make_plan(table, recipe, bases=bases, dem=dem)
-        pieces = plan.grouping.pieces
-        decoded = pieces.table if pieces else table
+        self._probabilities = table.probabilities
+        self._is_unchanged = True  # Whether those are still the table's own.
+        self._counts = [0] * len(STAGES)
+        self._lock = threading.Lock()
+        self._compile(make_plan(table, recipe, bases=bases, dem=dem))
+
+    def _compile(self, plan: Plan) -> None:
+        self.plan = plan
         self.core = Decoder(
-            decoded,
+            self._decoded_table(),
             early=plan.early,
             defer=plan.last != Last.BP,
-            correlated=recipe.correlated,
+            correlated=self._recipe.correlated or plan.correlated,
             distance=plan.distance,
             bases=plan.grouping.bases,
             instruction_set=os.environ.get("SINTER_PEEL_SIMD", ""),
         )
-        self._fallback = self._make_fallback(decoded)
-        self._small_errors = SmallErrors(table) if plan.reviews_small_errors else None
-        self._can_correct = pieces is None and self.core.can_correct
-        self._unsplit: Engine | None = None
-        self._counts = [0] * len(STAGES)
-        self._lock = threading.Lock()
+        self._is_split = self.core.num_bases > 1
+        self._can_correct = plan.grouping.pieces is None and self.core.can_correct
+        self._follow_probabilities()
 
-    def _make_fallback(self, table: FaultTable) -> Fallback | None:
+    def _follow_probabilities(self) -> None:
+        self._unsplit: Engine | None = None
+        self._fallback = self._make_fallback()
+        self._small_errors = None
+        if self.plan.reviews_small_errors and _suits_small_errors(table := self._current_table()):
+            self._small_errors = SmallErrors(table)
+        # Half of a possible fault can be an impossible one, which a correction should avoid.
+        self._has_certain_faults = self._is_split and bool((self._probabilities % 1 == 0).any())
+
+    def _current_table(self) -> FaultTable:
+        if self._is_unchanged:
+            return self._table
+        return tables.with_probabilities(self._table, self._probabilities)
+
+    def _decoded_table(self) -> FaultTable:
+        if pieces := self.plan.grouping.pieces:
+            return tables.with_probabilities(pieces.table, self._probabilities[pieces.faults])
+        return self._current_table()
+
+    def _make_fallback(self) -> Fallback | None:
         plan, pieces = self.plan, self.plan.grouping.pieces
         if plan.last == Last.MATCHING:
             return MatchingFallback(
                 self.core,
-                table,
+                self._decoded_table(),
                 correlated=plan.correlated,
                 reviews=plan.reviews_matching,
                 groups=pieces.faults if pieces else None,
             )
         if plan.last == Last.PAPER:
-            return BpOsdFallback(self.core, table)
+            return BpOsdFallback(self.core, self._decoded_table())
         return self._callers_fallback
 
     def describe_plan(self) -> str:
-        return describe(self.plan, self.core)
+        return describe(self.plan, self.core, self._probabilities)
 
     @property
     def stats(self) -> dict[str, int]:
@@ -101,10 +124,20 @@ class Engine:
     def correct(self, shots: Bytes) -> tuple[Bytes, Bytes]:
         """A 0 or 1 for each shot and fault, and each shot's stage."""
         engine = self if self._can_correct else self._unsplit_engine()
-        corrections, stages = engine.core.correct(shots)
-        if engine._fallback:
-            _hand_over(engine._fallback.correct, shots, corrections, stages)
+        corrections, stages = engine._correct_uncounted(shots)
+        if engine._has_certain_faults:
+            certain = np.flatnonzero(self._probabilities % 1 == 0)
+            rows = np.flatnonzero((corrections[:, certain] != self._probabilities[certain]).any(1))
+            if len(rows):
+                whole = self._unsplit_engine()
+                corrections[rows], stages[rows] = whole._correct_uncounted(shots[rows])
         self._count(stages)
+        return corrections, stages
+
+    def _correct_uncounted(self, shots: Bytes) -> tuple[Bytes, Bytes]:
+        corrections, stages = self.core.correct(shots)
+        if self._fallback:
+            _hand_over(self._fallback.correct, shots, corrections, stages)
         return corrections, stages
 
     def correct_one(self, syndrome: object) -> tuple[int, bytes, bytes, NDArray[np.generic]] | None:
@@ -112,21 +145,35 @@ class Engine:
 
         Returns None, and counts nothing, where the input or the shot needs `correct`.
         """
-        result = correct_one(self.core, syndrome) if self._can_correct else None
+        is_plain = self._can_correct and not self._has_certain_faults
+        result = correct_one(self.core, syndrome) if is_plain else None
         if result is not None:
             # CPython switches threads only at calls and loops, and the lock would add a third to
             # the time of an easy shot.
             self._counts[result[0]] += 1
         return result
 
-    def set_probabilities(self, probabilities: ArrayLike) -> None:
-        """Answers from now on as a new engine would. A refusal changes nothing."""
-        self.core.set_probabilities(probabilities)
-        self._unsplit = None
-        if self._fallback or not self._can_correct:
-            self._table = tables.with_probabilities(self._table, probabilities)
-        if self._fallback:
-            self._fallback = self._make_fallback(self._table)
+    def set_probabilities(self, probabilities: NDArray[np.float64], *, replan: bool = True) -> None:
+        """Takes valid probabilities, which the caller must not change afterwards.
+
+        With `replan`, an engine for a matrix answers from now on as a new one would.
+        """
+        self._probabilities, self._is_unchanged = probabilities, False
+        grouping = self.plan.grouping
+        if replan and grouping.dependence:
+            is_joint = grouping.why_joint(probabilities) is not None
+            if is_joint != self.plan.correlated:
+                self._compile(replace(self.plan, correlated=is_joint))
+                return
+        pieces = grouping.pieces
+        self.core.set_probabilities(probabilities[pieces.faults] if pieces else probabilities)
+        self._follow_probabilities()
+
+    def twin(self) -> "Engine":
+        """An engine with the same plan and the same `stats`, and probabilities of its own."""
+        twin = copy.copy(self)
+        twin._compile(self.plan)
+        return twin
 
     def recount(self, old_stage: int, new_stage: int) -> None:
         """Moves one shot in `stats`, for a caller that has replaced its answer."""
@@ -139,13 +186,20 @@ class Engine:
         if self._unsplit is None:
             one_basis = np.zeros(self._table.num_detectors, dtype=np.uint8)
             self._unsplit = Engine(
-                self._table, self._recipe, bases=one_basis, callers_fallback=self._callers_fallback
+                self._current_table(),
+                self._recipe,
+                bases=one_basis,
+                callers_fallback=self._callers_fallback,
             )
         return self._unsplit
 
     def _count(self, stages: Bytes) -> None:
         with self._lock:
             count_stages(stages, self._counts)
+
+
+def _suits_small_errors(table: FaultTable) -> bool:
+    return 0 < table.num_observables <= 64 and bool((table.probabilities <= 0.5).all())
 
 
 def _hand_over(

@@ -47,8 +47,11 @@ def is_graphlike(table: FaultTable, bases: Bytes) -> bool:
     return bool(np.all(_sizes_by_basis(table, bases) <= 2))
 
 
-def pieces_of(dem: stim.DetectorErrorModel, table: FaultTable) -> Pieces | None:
-    """The graph that the model's `^` hints describe, if it is a faithful one."""
+def pieces_of(dem: stim.DetectorErrorModel, table: FaultTable, *, uses_all: bool) -> Pieces | None:
+    """The graph that the model's `^` hints describe, if it is a faithful one.
+
+    Unless the caller `uses_all` detectors, only the graphs that have observables must be faithful.
+    """
     texts = list(pieces_of_text(dem))
     if not any("^" in piece for piece in texts):
         return None
@@ -79,16 +82,60 @@ def pieces_of(dem: stim.DetectorErrorModel, table: FaultTable) -> Pieces | None:
     is_invented = np.zeros(table.num_faults, dtype=np.bool_)
     is_invented[owners[~_are_faults(pieces, table)]] = True
     probabilities = table.probabilities
-    if probabilities[is_invented].sum() > _MAX_INVENTED_SHARE * probabilities.sum():
-        return None
+    most_invented = _MAX_INVENTED_SHARE * probabilities.sum()
+    found = Pieces(pieces, bases, owners)
+    if probabilities[is_invented].sum() > most_invented:
+        is_observed = np.isin(np.arange(table.num_detectors), components[observed])
+        spans_graphs = in_component[is_observed].getnnz(axis=0) > 1
+        if uses_all or probabilities[is_invented & spans_graphs].sum() > most_invented:
+            return None
+        found = _rejoined(found, ~is_hyperedge & ~spans_graphs, table)
     # stim also decomposes small colour and Hamming codes, which matching decodes badly. A surface
     # code has hyperedges only where its two graphs are joined, and those are harmless Y errors.
     if is_hyperedge.any() and (
         is_invented[is_hyperedge].any()
-        or not _matching_corrects(table, pieces, np.flatnonzero(is_hyperedge))
+        or not _matching_corrects(table, found.table, np.flatnonzero(is_hyperedge))
     ):
         return None
-    return Pieces(pieces, bases, owners)
+    return found
+
+
+def _rejoined(pieces: Pieces, is_edge: NDArray[np.bool_], table: FaultTable) -> Pieces:
+    """Makes one piece again of what these faults do in basis 0, where they are single edges."""
+    checks, count = tables.check_matrix(pieces.table), pieces.table.num_faults
+    joins = is_edge[pieces.faults] & ((1 - pieces.bases.astype(np.int32)) @ checks > 0)
+    keys = pieces.faults * (count + 1) + np.where(joins, 0, 1 + np.arange(count))
+    _, firsts, columns = np.unique(keys, return_index=True, return_inverse=True)
+    sums = scipy.sparse.csc_matrix((np.ones(count, np.uint8), (np.arange(count), columns)))
+    matrices = [matrix @ sums for matrix in (checks, tables.observable_matrix(pieces.table))]
+    for matrix in matrices:
+        matrix.data %= 2
+    owners = pieces.faults[firsts]
+    joined = tables.from_matrices(matrices[0], matrices[1], table.probabilities[owners])
+    return Pieces(joined, pieces.bases, owners)
+
+
+def graph_of_basis_0(table: FaultTable, bases: Bytes) -> Pieces | None:
+    """Pieces for a caller that ignores basis 1, if basis 0 is a graph and has the observables."""
+    checks, observables = tables.check_matrix(table), tables.observable_matrix(table)
+    sizes = (1 - bases.astype(np.int32)) @ checks
+    is_hidden = (sizes == 0) & (np.diff(checks.indptr) > 0) & (np.diff(observables.indptr) > 0)
+    if sizes.max(initial=0) > 2 or is_hidden.any():
+        return None
+    # Basis 1 need only be able to explain its events, so each of its detectors is a piece.
+    others = checks.multiply(bases[:, np.newaxis]).tocsc()
+    others.eliminate_zeros()
+    singles = scipy.sparse.identity(table.num_detectors, np.uint8, "csc")[:, others.indices]
+    faults = np.arange(table.num_faults)
+    owners = np.concatenate([faults, np.repeat(faults, np.diff(others.indptr))])
+    order = np.argsort(owners, kind="stable")
+    observables.resize(table.num_observables, len(owners))
+    pieces = tables.from_matrices(
+        scipy.sparse.hstack([checks - others, singles], format="csc")[:, order],
+        observables[:, order],
+        table.probabilities[owners[order]],
+    )
+    return Pieces(pieces, bases, owners[order])
 
 
 def _are_faults(pieces: FaultTable, table: FaultTable) -> NDArray[np.bool_]:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import Decoder, Early
+from sinter_peel._engine.dependence import Dependence
 from sinter_peel._engine.graphlike import Pieces
 from sinter_peel._engine.recipes import Last
 
@@ -13,6 +15,10 @@ _EARLY_STAGES = {
     Early.GREEDY: "peeling, pairs and small clusters",
     Early.PAPER: "the paper's peeling and pair search",
     Early.SKIP: "none",
+}
+_USUAL_TRADES = {
+    Last.BP: "the usual trade on a large circuit with unbiased noise and no heralds",
+    Last.MATCHING: "as in plain matching",
 }
 
 
@@ -22,8 +28,17 @@ class Grouping:
 
     labels: bytes = field(repr=False)  # Each detector's basis, 0 or 1.
     reason: str
+    num_heralds: int = 0
     is_graph: bool = False  # Whether matching can decode each basis.
     pieces: Pieces | None = field(default=None, repr=False)  # Decoded in place of the faults.
+    joint_reason: str | None = None  # Why the bases inform each other, whatever the probabilities.
+    dependence: Dependence | None = field(default=None, repr=False)  # If they may come to.
+
+    def why_joint(self, probabilities: NDArray[np.float64]) -> str | None:
+        """Why one basis's detectors are used for the other, or None if they are not."""
+        if not self.joint_reason and self.dependence and self.dependence.is_biased(probabilities):
+            return "the noise is biased, and they are far from independent"
+        return self.joint_reason
 
     @property
     def bases(self) -> Bytes:
@@ -43,7 +58,7 @@ class Plan:
     reviews_small_errors: bool = False
 
 
-def describe(plan: Plan, core: Decoder) -> str:
+def describe(plan: Plan, core: Decoder, probabilities: NDArray[np.float64]) -> str:
     """The plan, with the sizes and limits that follow from it in the compiled `core`."""
     lines = [f"bases: {core.num_bases}, as {plan.grouping.reason}"]
     for basis in range(core.num_bases):
@@ -54,6 +69,11 @@ def describe(plan: Plan, core: Decoder) -> str:
             use = "decoded for shots in doubt" if plan.correlated else "ignored in predictions"
         size = f"{len(np.unique(table.detectors)):,} detectors, {table.num_faults:,} faults"
         lines.append(f"  basis {basis}: {size}, {use}")
+    if why_joint := plan.grouping.why_joint(probabilities):
+        lines.append(f"  each informs the other, as {why_joint}")
+    elif core.num_bases > 1:
+        trade = _USUAL_TRADES.get(plan.last, "as the caller asks")
+        lines.append(f"  neither informs the other, {trade}")
     lines.append(f"early: {_EARLY_STAGES[plan.early]}, as {plan.early_reason}")
     last = plan.last.value
     if plan.correlated:

@@ -4,8 +4,10 @@ import numpy as np
 import stim
 from numpy.typing import ArrayLike
 
+from sinter_peel._base.bits import Bytes
 from sinter_peel._core import Decoder, Early, FaultTable
-from sinter_peel._engine.graphlike import is_graphlike, pieces_of
+from sinter_peel._engine.dependence import Dependence
+from sinter_peel._engine.graphlike import graph_of_basis_0, is_graphlike, pieces_of
 from sinter_peel._engine.plan import Grouping, Plan
 from sinter_peel._engine.recipes import Last, Recipe
 
@@ -24,13 +26,19 @@ _MAX_REVIEWED_DISTANCE = 6
 # the other basis adds about 5% to the failures of correlated matching.
 _MAX_QUIET_DENSITY = 0.05
 
-# Splitting the bases forgets that a Y error fires both, which ldpc makes use of. It pays only on a
-# circuit's matrix, whose many short cycles spoil BP on the whole. Code-capacity and
-# phenomenological matrices have this few columns for each check, at any size.
-_MAX_SPARSE_COLUMNS_PER_CHECK = 8
+# Splitting the bases pays only on a circuit's model, whose many short cycles spoil BP on the whole.
+# Code-capacity and phenomenological models have this few faults for each check, at any size.
+_MAX_SPARSE_FAULTS_PER_CHECK = 8
 
-# Up to here BP on the whole of a circuit's matrix is still faster than ldpc's.
-_MAX_SMALL_COLUMNS = 8192
+# Up to here ldpc's BP+OSD is quick enough on the whole model, so that is what we replace.
+_MAX_SMALL_FAULTS = 8192
+
+# X and Z have about as many faults. Bases that differ by more are something else, such as the
+# gauge checks of one basis.
+_MAX_SIZE_RATIO = 3
+
+# With more of the detectors heralds, few early answers can be trusted, and BP is cheaper.
+_MAX_PEELED_HERALD_SHARE = 1 / 3
 
 
 def make_plan(
@@ -47,12 +55,11 @@ def make_plan(
         dem: The model that `table` came from, if any, for its `^` hints.
     """
     grouping = group_detectors(table, recipe, bases=bases, dem=dem)
-    has_heralds = recipe.last == Last.BP and table.has_heralds()
+    is_joint = grouping.why_joint(table.probabilities) is not None
     early, early_reason = recipe.early, "the preset asks"
-    if has_heralds:
+    if grouping.num_heralds > _MAX_PEELED_HERALD_SHARE * table.num_detectors:
         early, early_reason = Early.SKIP, "few early answers can be trusted beside erasure heralds"
     if not grouping.is_graph:
-        is_joint = recipe.correlated and recipe.last == Last.BP and 1 in grouping.labels
         reason = "the model is no graph" if _may_match(recipe) else "the caller asks"
         return Plan(grouping, early, early_reason, recipe.last, reason, is_joint, recipe.distance)
 
@@ -60,10 +67,8 @@ def make_plan(
     distance = recipe.distance or Decoder(graph, bases=grouping.bases).distance(0)
     if distance < _MIN_PEELED_GRAPH_DISTANCE:
         early, early_reason = Early.SKIP, f"at distance {distance} matching's answers are lighter"
-    elif recipe.correlated and _event_density(graph) > _MAX_QUIET_DENSITY:
+    elif is_joint and _event_density(graph) > _MAX_QUIET_DENSITY:
         early, early_reason = Early.SKIP, "at this noise they would save little, and fail more"
-    # As pieces, heralds are graphs of their own, which plain matching would ignore.
-    is_joint = (recipe.correlated or has_heralds) and bool(grouping.pieces or 1 in grouping.labels)
     reviews = is_joint and recipe.correlated and recipe.reviews_matching
     return Plan(
         grouping,
@@ -74,7 +79,7 @@ def make_plan(
         correlated=is_joint,
         distance=_TIGHTEST_DISTANCE,
         reviews_matching=reviews,
-        reviews_small_errors=reviews and distance <= _MAX_REVIEWED_DISTANCE and _is_plain(table),
+        reviews_small_errors=reviews and distance <= _MAX_REVIEWED_DISTANCE,
     )
 
 
@@ -86,38 +91,66 @@ def group_detectors(
     dem: stim.DetectorErrorModel | None = None,
 ) -> Grouping:
     """The first part of `make_plan`, which a stream needs before it has any windows."""
+    is_ours = recipe.last == Last.BP
+    num_heralds = table.count_heralds() if is_ours else 0
+    num_checks = table.num_detectors - num_heralds
+    is_sparse = table.num_faults <= _MAX_SPARSE_FAULTS_PER_CHECK * num_checks
+    stays_whole = bases is None and is_sparse and recipe.last != Last.PAPER
+    whole = Grouping(
+        bytes(table.num_detectors), "BP does well with so few faults on each check", num_heralds
+    )
+    if stays_whole and not _may_match(recipe):
+        return whole
+
+    labels, reason = _split(table, bases)
+    is_graph, pieces = False, None
+    if _may_match(recipe) and table.num_detectors:
+        is_graph = is_graphlike(table, labels)
+        if not is_graph and dem is not None:
+            pieces = pieces_of(dem, table, uses_all=recipe.correlated)
+        if pieces:
+            labels, reason = pieces.bases, "the model's ^ hints say"
+        elif not (is_graph or is_sparse or recipe.correlated or num_heralds) and labels.any():
+            pieces = graph_of_basis_0(table, labels)
+        is_graph |= pieces is not None
+    if stays_whole and not is_graph:
+        return whole
+
+    joint_reason = dependence = None
+    if not is_ours or not (pieces or labels.any()):
+        pass
+    elif recipe.correlated:
+        joint_reason = "the preset asks"
+    elif num_heralds:
+        joint_reason = "erasure heralds tell of both"
+    elif bases is None and not pieces:
+        dependence = Dependence(table, labels)
+        joint_reason = None if is_graph else _why_unusual(table, dependence)
+    return Grouping(
+        labels.tobytes(), reason, num_heralds, is_graph, pieces, joint_reason, dependence
+    )
+
+
+def _split(table: FaultTable, bases: ArrayLike | None) -> tuple[Bytes, str]:
     if bases is not None:
-        labels, reason = np.asarray(bases, dtype=np.uint8), "the caller asks"
-    elif _is_better_whole(table, recipe):
-        return Grouping(bytes(table.num_detectors), "BP does well on a matrix with few columns")
-    elif (labels := table.split_bases()).any():
-        reason = "every fault across them is one fault of each, like a Y error"
-    else:
-        reason = "the faults do not divide the detectors into X and Z"
-    if not (_may_match(recipe) and table.num_detectors):
-        return Grouping(labels.tobytes(), reason)
-    if is_graphlike(table, labels):
-        return Grouping(labels.tobytes(), reason, is_graph=True)
-    if dem is not None and (pieces := pieces_of(dem, table)):
-        return Grouping(pieces.bases.tobytes(), "the model's ^ hints say", True, pieces)
-    return Grouping(labels.tobytes(), reason)
+        return np.asarray(bases, dtype=np.uint8), "the caller asks"
+    if (labels := table.split_bases()).any():
+        return labels, "every fault across them is one fault of each, like a Y error"
+    return labels, "the faults do not divide the detectors into X and Z"
+
+
+def _why_unusual(table: FaultTable, dependence: Dependence) -> str | None:
+    """What keeps a model from being the large circuit on which the field ignores a basis."""
+    if table.num_faults <= _MAX_SMALL_FAULTS:
+        return "that is affordable on so small a model"
+    if dependence.size_ratio() > _MAX_SIZE_RATIO:
+        return "they are too unequal to be X and Z"
+    return None
 
 
 def _may_match(recipe: Recipe) -> bool:
     # PyMatching would have to be rebuilt whenever a matrix's probabilities change.
     return recipe.last == Last.BP and not recipe.is_matrix
-
-
-def _is_better_whole(table: FaultTable, recipe: Recipe) -> bool:
-    if not recipe.is_matrix or recipe.early == Early.PAPER:
-        return False
-    is_sparse = table.num_faults <= _MAX_SPARSE_COLUMNS_PER_CHECK * table.num_detectors
-    return is_sparse or (not recipe.correlated and table.num_faults <= _MAX_SMALL_COLUMNS)
-
-
-def _is_plain(table: FaultTable) -> bool:
-    """Whether `SmallErrors` takes the model."""
-    return 0 < table.num_observables <= 64 and bool((table.probabilities <= 0.5).all())
 
 
 def _event_density(table: FaultTable) -> float:

@@ -1,0 +1,47 @@
+"""Measures how much one basis's detectors say about the other's faults."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sinter_peel._base.bits import Bytes
+from sinter_peel._core import FaultTable
+from sinter_peel._model import tables
+
+# Under depolarising noise, at most half of a one-basis fault's probability comes with any one
+# partner in the other basis. A partner with more than this share is its usual companion.
+_USUAL_SHARE = 0.6
+
+# The bases are far from independent if usual companions carry this much of a basis's probability.
+_MAX_COMPANION_SHARE = 0.2
+
+
+class Dependence:
+    """The halves of a table's faults. It holds no probabilities, so new ones are cheap to judge."""
+
+    def __init__(self, table: FaultTable, bases: Bytes) -> None:
+        faults = tables.check_matrix(table).T
+        # Sums of random keys tell sets of detectors apart, and are 0 for none.
+        keys = np.random.PCG64(0).random_raw(table.num_detectors)
+        hashes = [faults @ (keys * (bases == basis)) for basis in (0, 1)]
+        self._has_half = [each != 0 for each in hashes]
+        self._halves = [np.unique(each, return_inverse=True)[1] for each in hashes]
+        self._links = np.flatnonzero(self._has_half[0] & self._has_half[1])
+        _, firsts, self._kinds = np.unique(
+            (hashes[0] + hashes[1])[self._links], return_index=True, return_inverse=True
+        )
+        self._halves_of_kinds = [halves[self._links[firsts]] for halves in self._halves]
+
+    def size_ratio(self) -> float:
+        """The distinct faults of the larger basis, over those of the smaller."""
+        sizes = [int(halves.max(initial=0)) + 1 for halves in self._halves]
+        return max(sizes) / min(sizes)
+
+    def is_biased(self, probabilities: NDArray[np.float64]) -> bool:
+        surprises = np.minimum(probabilities, 1 - probabilities)
+        together = np.bincount(self._kinds, surprises[self._links])
+        for basis in (0, 1):
+            totals = np.bincount(self._halves[basis], surprises * self._has_half[basis])
+            is_usual = together > _USUAL_SHARE * totals[self._halves_of_kinds[basis]]
+            if together[is_usual].sum() > _MAX_COMPANION_SHARE * totals.sum():
+                return True
+        return False
