@@ -96,13 +96,15 @@ def group_detectors(
     num_checks = table.num_detectors - num_heralds
     is_sparse = table.num_faults <= _MAX_SPARSE_FAULTS_PER_CHECK * num_checks
     stays_whole = bases is None and is_sparse and recipe.last != Last.PAPER
-    whole = Grouping(
-        bytes(table.num_detectors), "BP does well with so few faults on each check", num_heralds
-    )
+    whole = Grouping(bytes(table.num_detectors), "BP does well on so sparse a model", num_heralds)
     if stays_whole and not _may_match(recipe):
         return whole
 
     labels, reason = _split(table, bases)
+    dependence = Dependence(table, labels) if is_ours and bases is None and labels.any() else None
+    # Matching sees a Y error as two edges, which wastes the more, the more Y errors there are.
+    if stays_whole and dependence and dependence.is_biased(table.probabilities):
+        return whole
     is_graph, pieces = False, None
     if _may_match(recipe) and table.num_detectors:
         is_graph = is_graphlike(table, labels)
@@ -110,22 +112,21 @@ def group_detectors(
             pieces = pieces_of(dem, table, uses_all=recipe.correlated)
         if pieces:
             labels, reason = pieces.bases, "the model's ^ hints say"
-        elif not (is_graph or is_sparse or recipe.correlated or num_heralds) and labels.any():
-            pieces = graph_of_basis_0(table, labels)
+        elif not (is_graph or is_sparse or recipe.correlated or num_heralds) and dependence:
+            is_usual = not dependence.is_biased(table.probabilities)
+            pieces = graph_of_basis_0(table, labels) if is_usual else None
         is_graph |= pieces is not None
     if stays_whole and not is_graph:
         return whole
 
-    joint_reason = dependence = None
-    if not is_ours or not (pieces or labels.any()):
-        pass
-    elif recipe.correlated:
-        joint_reason = "the preset asks"
-    elif num_heralds:
-        joint_reason = "erasure heralds tell of both"
-    elif bases is None and not pieces:
-        dependence = Dependence(table, labels)
-        joint_reason = None if is_graph else _why_unusual(table, dependence)
+    joint_reason = None
+    if is_ours and (pieces or labels.any()):
+        if recipe.correlated:
+            joint_reason = "the preset asks"
+        elif num_heralds:
+            joint_reason = "erasure heralds tell of both"
+        elif dependence and not is_graph:
+            joint_reason = _why_unusual(table, dependence)
     return Grouping(
         labels.tobytes(), reason, num_heralds, is_graph, pieces, joint_reason, dependence
     )

@@ -101,7 +101,7 @@ def _part_that_is_read(table: FaultTable, decoder: Any) -> FaultTable:
     """The table without a basis that the decoder ignores. Moves there then need no decode."""
     if (
         decoder not in (SinterPeelDecoder("fast"), SinterPeelDecoder("paper"))
-        or table.has_heralds()
+        or table.count_heralds()
     ):
         return table
     is_read = table.split_bases() == 0

@@ -28,13 +28,18 @@ class Halves:
         owners: Each half's fault, as an index into `probabilities`.
         labels: Each detector's basis.
         is_used: Whether each detector's basis is decoded.
+        is_joint: Whether each basis informs the other.
         expected_events, expected_flips: What the faults likelier than not do together. They are
             taken as having happened, and `probabilities` holds the chance that they did not.
         distance: Of the closed experiment. An open-ended window would mislead the estimate.
     """
 
     def __init__(self, sample: Sample, order: Indices, recipe: Recipe) -> None:
-        table, labels = _table_and_bases(sample, recipe)
+        # Windows have no `^` hints, so the whole sample's plan holds for them.
+        hinted = stim.DetectorErrorModel(sample.text) if "^" in sample.text else None
+        grouping = group_detectors(sample.table, recipe, dem=hinted)
+        table, labels = grouping.pieces.table if grouping.pieces else sample.table, grouping.bases
+        self.is_joint = grouping.why_joint(sample.table.probabilities) is not None
         if not _recurs(labels, sample):
             labels = np.zeros_like(labels)
         core = Decoder(table, bases=labels)
@@ -42,7 +47,7 @@ class Halves:
         predicting = [b for b, part in enumerate(projections) if b == 0 or len(part.observables)]
         self.distance = max(1, min(core.distance(basis) for basis in predicting))
 
-        if recipe.correlated and len(projections) == 2:
+        if self.is_joint and len(projections) == 2:
             used = [0, 1]
             detectors, observables = _divided(table, labels, projections[1])
             owners = np.tile(np.arange(table.num_faults), 2)
@@ -84,13 +89,6 @@ def modulo_2(matrix: Any) -> Any:
     matrix.data %= 2
     matrix.eliminate_zeros()
     return matrix
-
-
-def _table_and_bases(sample: Sample, recipe: Recipe) -> tuple[FaultTable, Bytes]:
-    """Follows `^` hints where the engine would for a whole shot, since windows have none."""
-    hinted = stim.DetectorErrorModel(sample.text) if "^" in sample.text else None
-    grouping = group_detectors(sample.table, recipe, dem=hinted)
-    return grouping.pieces.table if grouping.pieces else sample.table, grouping.bases
 
 
 def _recurs(labels: Bytes, sample: Sample) -> bool:

@@ -89,7 +89,12 @@ class WindowCompiler:
         self._halves = halves
         distance = min(halves.distance, max(1, DISTANCE_PER_ROUND * look_ahead))
         # Harmless ties in the carried detectors would count as close calls.
-        self._recipe = dataclasses.replace(recipe, distance=distance, reviews_matching=False)
+        self._recipe = dataclasses.replace(
+            recipe,
+            distance=distance,
+            correlated=recipe.correlated or halves.is_joint,
+            reviews_matching=False,
+        )
         self.engines: dict[bytes, Engine] = {}
 
     def compile(self, start: int, commit_end: int, end: int) -> Window:
