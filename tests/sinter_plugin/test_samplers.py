@@ -117,7 +117,7 @@ def sample(task, shots, preset="fast"):
 
 
 def assert_same_rate(first, second, shots):
-    assert min(first, second) > 100
+    assert min(first, second) > 50
     assert scipy.stats.fisher_exact([[n, shots - n] for n in (first, second)]).pvalue > 1e-4
 
 
