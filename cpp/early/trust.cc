@@ -21,6 +21,10 @@ struct Crowding {
 };
 constexpr Crowding kLighterCrowding{90, 3100}, kNearCrowding{135, 1900};
 
+// A boundary explains any stray detector with a gap of 0, and logical errors run to it from
+// everywhere. So the other basis overturns answers at far smaller gaps.
+constexpr int kBoundaryFactor = 4;
+
 // The greedy stages never weigh one answer against another.
 constexpr TrustRule::Doubt kGreedyDoubt = 300;
 
@@ -32,9 +36,9 @@ constexpr TrustRule::Doubt kBpDoubt = 83, kDoubtPerIteration = 25, kNearPercent 
 // the last stage, so it starts stricter than BP, and eases with each round that finds no better.
 constexpr int kMaxTellingIterations = 8, kSearchPercent = 170, kPercentPerRound = 20;
 
-// Whether the code has an edge, where a fault fires one detector. The later detectors are left
-// out, because the open end of a streaming window is no edge of the code.
-bool has_boundary(const FaultModel& model) {
+// The later detectors are left out, since the open end of a streaming window is no edge of the
+// code.
+bool finds_boundary(const FaultModel& model) {
   for (Fault fault = 0; fault < (model.num_faults() + 1) / 2; ++fault) {
     if (model.detectors[fault].size() == 1) return true;
   }
@@ -82,8 +86,8 @@ void TrustRule::reweigh(const FaultModel& model, int distance) {
   const auto usual = static_cast<int>(std::min<int64_t>(total / num_detectors_, kUsualWeight));
   distance_ = distance;
   least_gap_ = kLeastGap * usual / kUsualWeight;
-  // A boundary explains any stray detector with a gap of 0, which hides heavy answers.
-  room_per_fault_ = kRoomPerFault * usual / kUsualWeight / (has_boundary(model) ? 2 : 1);
+  room_per_fault_ = kRoomPerFault * usual / kUsualWeight;
+  has_boundary_ = finds_boundary(model);
   // No gap shows a tie between faults that lie apart.
   tying_size_ = model.is_small() ? static_cast<size_t>(std::max(1, (distance + 1) / 2)) : SIZE_MAX;
 }
@@ -110,7 +114,8 @@ int TrustRule::max_gap(const Question& question, size_t answer_size) const {
   const Crowding crowding = is_near ? kNearCrowding : kLighterCrowding;
   const int64_t percent =
       crowding.percent_if_empty + crowding.percent_per_full_shot * events / num_detectors_;
-  return std::max(least_gap_, static_cast<int>(room * percent / question.doubt));
+  const int factor = has_boundary_ && question.rival != Rival::kLighter ? kBoundaryFactor : 1;
+  return std::max(least_gap_, static_cast<int>(room * percent / question.doubt / factor));
 }
 
 // Gaps leave a margin for doubt, but rivals of one or two faults are few enough to look up.

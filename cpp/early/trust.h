@@ -25,7 +25,8 @@ class TrustRule {
   // What is to be ruled out.
   enum class Rival {
     kLighter,
-    kNear,  // One that the other basis's detectors could make the lighter.
+    kNear,           // One that the other basis's detectors could make the lighter.
+    kLighterInBoth,  // One that is lighter with the other basis counted.
   };
 
   // How much a stage may have overlooked, as a percentage by which its gaps are multiplied.
@@ -42,6 +43,9 @@ class TrustRule {
 
   void reweigh(const FaultModel& model, int distance);
 
+  // Whether the code has an edge, where a fault fires one detector.
+  bool has_boundary() const { return has_boundary_; }
+
  private:
   friend class TrustCheck;
 
@@ -49,6 +53,7 @@ class TrustRule {
   int max_gap(const Question& question, size_t answer_size) const;
 
   int distance_ = 0;
+  bool has_boundary_ = false;
   int room_per_fault_ = 0, least_gap_ = 0;
   uint32_t num_detectors_ = 1, expected_events_ = 0;
   size_t tying_size_ = 0;

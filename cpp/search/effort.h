@@ -68,4 +68,12 @@ inline constexpr Effort kJointEffort{
     .least_patience = 2,
 };
 
+// A code with a boundary has so many light answers that hardly any lane settles on one.
+inline constexpr Effort kBoundaryEffort = [] {
+  Effort effort = kJointEffort;
+  effort.answers = {8, 12};
+  effort.osd_runs = {6, 6};
+  return effort;
+}();
+
 }  // namespace sinter_peel

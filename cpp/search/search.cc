@@ -31,7 +31,7 @@ Search::Search(const Basis& basis, const Kernel& kernel)
 }
 
 Search::Search(std::array<const Basis*, 2> bases, const Coupling& coupling, const Kernel& kernel)
-    : effort_(kJointEffort),
+    : effort_(bases[0]->trust.has_boundary() ? kBoundaryEffort : kJointEffort),
       coupling_(&coupling),
       joint_graph_(coupling),
       pairing_(coupling),
@@ -90,6 +90,7 @@ int Search::calm_rounds_needed(uint32_t num_fired, TrustRule::Doubt doubt) {
 }
 
 bool Search::is_trusted(uint32_t num_fired, TrustRule::Doubt doubt) {
+  const auto rival = coupling_ ? TrustRule::Rival::kLighterInBoth : TrustRule::Rival::kLighter;
   for (size_t basis = 0; basis < sides_.size(); ++basis) {
     Side& side = sides_[basis];
     if (!side.is_needed_) continue;
@@ -97,8 +98,7 @@ bool Search::is_trusted(uint32_t num_fired, TrustRule::Doubt doubt) {
     // The search has sought that support, so it counts for less.
     for (int& support : support_) support /= 2;
     if (!side.trust_
-             .find_doubtful(side.answer, side.syndrome,
-                            {TrustRule::Rival::kLighter, doubt, num_fired}, {0, support_})
+             .find_doubtful(side.answer, side.syndrome, {rival, doubt, num_fired}, {0, support_})
              .empty())
       return false;
   }

@@ -56,7 +56,7 @@ def count_heavier(experiment: Experiment, examples: list[list[int]]) -> int | No
     """How many answers are less likely than the true error. None if the decoder gives none."""
     decoder = experiment.decoder
     if isinstance(decoder, SinterPeelDecoder) and decoder.window is None:
-        excess = _excess_of_our_answers(experiment, decoder.preset, examples)
+        excess = _excess_of_our_answers(experiment, examples)
     elif decoder is sinter.BUILT_IN_DECODERS["pymatching"]:
         excess = _excess_of_matchings(experiment, examples)
     else:
@@ -64,13 +64,11 @@ def count_heavier(experiment: Experiment, examples: list[list[int]]) -> int | No
     return sum(bool(nats > _TIE_NATS) for nats in excess)
 
 
-def _excess_of_our_answers(
-    experiment: Experiment, preset: str, examples: list[list[int]]
-) -> Iterable[float]:
-    """Weighs both on the model that the preset decodes: for most, each basis on its own."""
+def _excess_of_our_answers(experiment: Experiment, examples: list[list[int]]) -> Iterable[float]:
+    """Weighs both on the model that is decoded, which is often each basis on its own."""
     table = experiment.whole_table
     decoder: DemDecoder = experiment.compiled._decoder
-    bases = np.zeros(table.num_detectors) if preset == "correlated" else table.split_bases()
+    bases = experiment.separate_bases
     views = [_BasisView(table, bases == basis) for basis in np.unique(bases)]
     for arrivals, events in zip(examples, _events(experiment, examples), strict=True):
         truth, answer = as_errors(table, arrivals), decoder.decode_to_errors(events).tolist()

@@ -8,7 +8,9 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from sinter_peel._base.bits import Bytes
 from sinter_peel._core import FaultSets, FaultTable, Neighbourhoods, Noise
+from sinter_peel._engine.plan import Plan
 from sinter_peel._model import tables
 from sinter_peel._sinter import scoring
 from sinter_peel._sinter.decoders import SinterPeelDecoder
@@ -39,7 +41,8 @@ class Experiment:
         self.dem, self.decoder = dem, decoder
         self.whole_table = tables.from_dem(dem)
         self.compiled = scoring.compile_decoder(decoder, dem)
-        self.table = _part_that_is_read(self.whole_table, decoder)
+        self.separate_bases = _separate_bases(self.whole_table, decoder, self.compiled)
+        self.table = _part_that_is_read(self.whole_table, self.separate_bases)
         self.num_decodes = 0
         self._noises: dict[tuple[int, ...], Noise] = {}
         self._neighbourhoods: dict[tuple[int, ...], Neighbourhoods] = {}
@@ -97,14 +100,18 @@ class Experiment:
         return max(1, min(_MAX_BATCH_SHOTS, fitting))
 
 
-def _part_that_is_read(table: FaultTable, decoder: Any) -> FaultTable:
+def _separate_bases(table: FaultTable, decoder: Any, compiled: Any) -> Bytes:
+    """Each detector's basis where our plan decodes the bases apart, and otherwise all zeros."""
+    if isinstance(decoder, SinterPeelDecoder) and decoder.window is None:
+        plan: Plan = compiled._decoder._engine.plan
+        if not plan.correlated:
+            return plan.grouping.bases
+    return np.zeros(table.num_detectors, dtype=np.uint8)
+
+
+def _part_that_is_read(table: FaultTable, bases: Bytes) -> FaultTable:
     """The table without a basis that the decoder ignores. Moves there then need no decode."""
-    if (
-        decoder not in (SinterPeelDecoder("fast"), SinterPeelDecoder("paper"))
-        or table.count_heralds()
-    ):
-        return table
-    is_read = table.split_bases() == 0
+    is_read = bases == 0
     checks, observables = tables.check_matrix(table), tables.observable_matrix(table)
     read = checks.multiply(is_read[:, np.newaxis])
     is_unread = (is_read.astype(np.int64) @ checks == 0) & (np.diff(table.detector_starts) > 0)
