@@ -61,15 +61,23 @@ void Pool::take_cycles(Row from, Choose choose, std::vector<Fault>& out) {
   xor_rows(from, chosen_, out);
 }
 
+void Pool::set(Class& own, Row answer) {
+  // Classes trade places, so they grow together, or a later shot could have to allocate.
+  if (answer.size() > own.faults.capacity()) {
+    for (Class& each : classes_) each.faults.reserve(2 * answer.size());
+  }
+  own.faults.assign(answer.begin(), answer.end());
+  own.weight = model_.weight_of(answer);
+  own.label = model_.label_of(answer);
+}
+
 // Takes the harmless cycles that pay, and leaves all the cycles in cycles_.
 bool Pool::improve(Class& own, Row answer) {
   find_cycles(own.faults, answer);
   const auto pays = [&](const Cycle& cycle) { return cycle.change < 0 && !is_logical(cycle); };
   if (std::ranges::none_of(cycles_, pays)) return false;
   take_cycles(own.faults, pays, merged_);
-  own.faults = merged_;
-  own.weight = model_.weight_of(own.faults);
-  own.label = model_.label_of(own.faults);
+  set(own, merged_);
   return true;
 }
 
@@ -99,18 +107,15 @@ void Pool::offer(Row answer, Interrupt& interrupt) {
 
 void Pool::enter(Row answer) {
   const uint64_t label = model_.label_of(answer);
-  const int64_t weight = model_.weight_of(answer);
   size_t i = 0;
   while (i < num_classes_ && classes_[i].label != label) ++i;
   Class& own = classes_[i];
   if (i == num_classes_) {
     ++num_classes_;
-  } else if (improve(own, answer); own.weight <= weight) {
+  } else if (improve(own, answer); own.weight <= model_.weight_of(answer)) {
     return rank();
   }
-  own.faults.assign(answer.begin(), answer.end());
-  own.weight = weight;
-  own.label = label;
+  set(own, answer);
   rank();
 }
 

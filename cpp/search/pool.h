@@ -72,6 +72,7 @@ class Pool {
   template <typename Choose>
   void take_cycles(Row from, Choose choose, std::vector<Fault>& out);
   bool improve(Class& own, Row answer);
+  void set(Class& own, Row answer);
   void enter(Row answer);
   void rank();
   double multiplicity(const Class& own, Interrupt& interrupt);

@@ -13,7 +13,8 @@ namespace {
 std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
   Random random{seed << 32};
   const FaultTable table = odd_table(random);
-  const Projection projection(table, std::vector<uint8_t>(table.num_detectors), 0);
+  Interrupt interrupt;
+  const Projection projection(table, std::vector<uint8_t>(table.num_detectors), 0, interrupt);
   BpGraph graph;
   graph.connect_all(projection.model());
   Lanes lanes(kernel);
@@ -25,7 +26,9 @@ std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
     }
     lanes.start(LaneMask{1} << lane, syndrome);
   }
-  Interrupt interrupt;
+  for (uint32_t variable = 0; variable < graph.num_variables(); variable += 3) {
+    lanes.add_handicap({variable, random.below(uint64_t{1} << 32), 48});
+  }
   for (int iteration = 0; iteration < 12; ++iteration) {
     if (iteration % 5 == 4) lanes.restart(random.below(uint64_t{1} << 32));
     lanes.iterate(kAllLanes, Leg::relay(iteration / 5), interrupt);
