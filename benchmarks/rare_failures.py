@@ -2,11 +2,12 @@
 
     python benchmarks/rare_failures.py repetition bb72 surface gross gross-low collect --processes 2
 
-Each check prints rows of a Markdown table. `bb72`, `gross` and `collect` need the public circuits,
-in the folder that SINTER_PEEL_CIRCUITS names. Times are of all processes together.
+Each check prints rows of a Markdown table. `bb72`, `gross`, `floor` and `collect` need the public
+circuits, in the folder that SINTER_PEEL_CIRCUITS names. Times are of all processes together.
 """
 
 import argparse
+import dataclasses
 import math
 import os
 import pathlib
@@ -20,6 +21,10 @@ import stim
 
 import sinter_peel
 from sinter_peel import circuits, codes, theory
+from sinter_peel._core import Early
+from sinter_peel._engine.engine import Engine
+from sinter_peel._engine.recipes import PRESETS
+from sinter_peel._model import tables
 
 
 def public_circuit(name):
@@ -27,6 +32,10 @@ def public_circuit(name):
     if not folder:
         raise SystemExit("Set SINTER_PEEL_CIRCUITS to the folder of public circuits.")
     return pathlib.Path(folder) / f"{name}_Z_p0.001_both.stim"
+
+
+def at_a_tenth(text):
+    return re.sub(r"\(0\.001\)", "(0.0001)", text)
 
 
 def cpu_seconds():
@@ -90,9 +99,8 @@ def repetition(args):
 
 def bb72(args):
     text = public_circuit("relay_bb72").read_text()
-    tenth = re.sub(r"\(0\.001\)", "(0.0001)", text)
     # The budgets are too small for direct sampling, so they test splitting.
-    for p, circuit, budget in ((0.001, text, 100_000), (0.0001, tenth, 1_000_000)):
+    for p, circuit, budget in ((0.001, text, 100_000), (0.0001, at_a_tenth(text), 1_000_000)):
         label, circuit = f"`relay_bb72`, p={p}", stim.Circuit(circuit)
         estimate(args, label, circuit, "greedy_peel")
         estimate(args, label, circuit, "greedy_peel", budget)
@@ -131,6 +139,26 @@ def gross_low(args):
     estimate(args, "gross, p=0.0001", circuit, "greedy_peel")
 
 
+class WithoutEarlyStages(sinter_peel.SinterPeelDecoder):
+    """BP and the search alone."""
+
+    def compile_decoder_for_dem(self, *, dem):
+        compiled = super().compile_decoder_for_dem(dem=dem)
+        recipe = dataclasses.replace(PRESETS[self.preset], early=Early.SKIP)
+        compiled._decoder._engine = Engine(tables.from_dem(dem), recipe, dem=dem)
+        return compiled
+
+
+def floor(args):
+    """An error floor of the early stages would show at a tenth of the usual noise."""
+    for name in args.floor_circuits:
+        circuit = at_a_tenth(public_circuit(name).read_text())
+        for label, decoder in ("cascade", "greedy_peel"), ("later stages", WithoutEarlyStages()):
+            estimate(
+                args, f"`{name}`, p=0.0001, {label}", stim.Circuit(circuit), decoder, args.budget
+            )
+
+
 def collect(args):
     """The whole command, with its start-up."""
     row("name", "shots", "failures", "wall time", "CPU time")
@@ -149,7 +177,7 @@ def collect(args):
 
 CHECKS = {
     check.__name__.replace("_", "-"): check
-    for check in (repetition, bb72, surface, gross, gross_low, collect)
+    for check in (repetition, bb72, surface, gross, gross_low, floor, collect)
 }
 
 
@@ -163,6 +191,8 @@ def main():
     parser.add_argument("--repeats", type=int, default=40, help="seeds for each repetition code")
     parser.add_argument("--failures", type=int, default=100, help="for direct sampling")
     parser.add_argument("--shots", type=int, default=20_000_000, help="for `collect`")
+    parser.add_argument("--floor-circuits", nargs="+", default=["relay_bb72", "relay_bb144"])
+    parser.add_argument("--budget", type=int, help="the decodes for each estimate of `floor`")
     args = parser.parse_args()
     for name in args.checks:
         CHECKS[name](args)

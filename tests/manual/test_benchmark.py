@@ -1,4 +1,4 @@
-"""The comparison benchmark and the example that draws the README's picture both run."""
+"""The comparison benchmark and the example that draws its pictures both run."""
 
 import re
 import subprocess
