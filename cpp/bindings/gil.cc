@@ -1,6 +1,8 @@
 #include "bindings/gil.h"
 
 #include <atomic>
+#include <memory>
+#include <stdexcept>
 #include <thread>
 
 namespace sinter_peel {
@@ -9,6 +11,12 @@ namespace {
 namespace py = pybind11;
 
 std::atomic<unsigned long> main_thread{0};
+
+struct StopSignal {
+  std::atomic<bool> is_set{false};
+};
+
+thread_local std::shared_ptr<const StopSignal> stop_signal;
 
 int note_main_thread(void*) {
   main_thread = PyThread_get_thread_ident();
@@ -36,7 +44,15 @@ void track_main_thread() {
   os.attr("register_at_fork")(py::arg("after_in_child") = in_child);
 }
 
+void bind_stop_signal(py::module_& module) {
+  py::class_<StopSignal, std::shared_ptr<StopSignal>>(module, "StopSignal")
+      .def(py::init())
+      .def("set", [](StopSignal& self) { self.is_set = true; })
+      .def("bind_this_thread", [](const std::shared_ptr<StopSignal>& self) { stop_signal = self; });
+}
+
 void check_signals() {
+  if (stop_signal && stop_signal->is_set) throw std::runtime_error("The batch was abandoned.");
   if (PyThread_get_thread_ident() != main_thread) return;
   const py::gil_scoped_acquire gil;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();

@@ -21,7 +21,11 @@ class ReleasedGil {
 // Call once, with the GIL.
 void track_main_thread();
 
-// Runs Python's signal handlers, and throws what they raise. Does nothing off the main thread.
+// Python runs signal handlers on the main thread only. A `StopSignal` passes Ctrl-C on to others.
+void bind_stop_signal(pybind11::module_& module);
+
+// Runs Python's signal handlers, and throws what they raise. Off the main thread, throws if the
+// thread's `StopSignal` is set.
 void check_signals();
 
 // Returns `work(interrupt)`, run without the GIL. Ctrl-C raises KeyboardInterrupt from it.

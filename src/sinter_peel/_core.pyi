@@ -51,6 +51,10 @@ class Early:
     GREEDY: ClassVar[Early]
     PAPER: ClassVar[Early]
 
+class StopSignal:
+    def set(self) -> None: ...
+    def bind_this_thread(self) -> None: ...
+
 class Decoder:
     def __init__(
         self,

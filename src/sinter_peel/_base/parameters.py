@@ -1,4 +1,4 @@
-"""Checks on the scalar arguments of `codes`, `circuits` and `theory`."""
+"""Checks on scalar arguments."""
 
 import numbers
 from collections.abc import Collection

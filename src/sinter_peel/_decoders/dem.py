@@ -1,6 +1,5 @@
 """Predicts observables from detection events, with PyMatching's conventions."""
 
-import threading
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import stim
 from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._base.bits import Bytes, checked_bits, checked_shots, pack, unpack
+from sinter_peel._base.parameters import whole_number
 from sinter_peel._decoders import stored
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.recipes import recipe_for
@@ -15,15 +15,7 @@ from sinter_peel._model import tables
 from sinter_peel._model.text import PicklableModel
 
 _OWN_ATTRIBUTES = frozenset(
-    {
-        "_engine",
-        "_arguments",
-        "_num_detectors",
-        "_num_observables",
-        "_num_errors",
-        "_twin",
-        "_twin_lock",
-    }
+    {"_engine", "_arguments", "_num_detectors", "_num_observables", "_num_errors"}
 )
 
 
@@ -56,8 +48,6 @@ class DemDecoder:
         self._num_detectors = table.num_detectors
         self._num_observables = table.num_observables
         self._num_errors = table.num_faults
-        self._twin: Engine | None = None  # Takes each shot's own probabilities.
-        self._twin_lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
         dem, preset = self._arguments
@@ -111,7 +101,7 @@ class DemDecoder:
             predictions, _ = self._engine.predict(shot)
         else:
             row = _checked_probabilities(error_probabilities, (self._num_errors,))
-            predictions = self._predict_with(shot, row[np.newaxis])
+            predictions, _ = self._engine.predict(shot, probabilities=row[np.newaxis])
         return unpack(predictions[0], self._num_observables)
 
     def decode_batch(
@@ -121,6 +111,7 @@ class DemDecoder:
         bit_packed_predictions: bool = False,
         *,
         error_probabilities: ArrayLike | None = None,
+        num_threads: int = 1,
     ) -> Bytes:
         """Predicts the observable flips of many shots.
 
@@ -131,16 +122,17 @@ class DemDecoder:
             bit_packed_shots: Whether `shots` is packed. Padding bits are ignored.
             bit_packed_predictions: Whether to pack the result.
             error_probabilities: Shape (shots, errors): a row for each shot, as for `decode`.
+            num_threads: The most threads to use. The answers do not depend on it.
 
         Returns:
             Shape (shots, num_observables), or (shots, ceil(num_observables / 8)) if packed; uint8.
         """
+        num_threads = whole_number("num_threads", num_threads, minimum=1)
         shots = checked_shots(shots, num_detectors=self._num_detectors, bit_packed=bit_packed_shots)
-        if error_probabilities is None:
-            predictions, _ = self._engine.predict(shots)
-        else:
+        rows = None
+        if error_probabilities is not None:
             rows = _checked_probabilities(error_probabilities, (len(shots), self._num_errors))
-            predictions = self._predict_with(shots, rows)
+        predictions, _ = self._engine.predict(shots, probabilities=rows, num_threads=num_threads)
         return predictions if bit_packed_predictions else unpack(predictions, self._num_observables)
 
     def decode_to_errors(self, detection_events: ArrayLike) -> NDArray[np.intp]:
@@ -154,16 +146,6 @@ class DemDecoder:
         """
         corrections, _ = self._engine.correct(self._one_shot(detection_events))
         return np.flatnonzero(corrections[0])
-
-    def _predict_with(self, shots: Bytes, probabilities: NDArray[Any]) -> Bytes:
-        predictions = np.empty((len(shots), (self._num_observables + 7) // 8), dtype=np.uint8)
-        with self._twin_lock:
-            if self._twin is None:
-                self._twin = self._engine.twin()
-            for shot, row in enumerate(probabilities):
-                self._twin.set_probabilities(row.astype(np.float64), replan=False)
-                predictions[shot] = self._twin.predict(shots[shot : shot + 1])[0][0]
-        return predictions
 
     def _one_shot(self, detection_events: ArrayLike) -> Bytes:
         name, width = "detection_events", self._num_detectors

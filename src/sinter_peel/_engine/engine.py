@@ -5,10 +5,11 @@ import os
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import stim
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import STAGES, Decoder, FaultTable, SmallErrors, correct_one, count_stages
@@ -18,6 +19,7 @@ from sinter_peel._engine.paper import BpOsdFallback
 from sinter_peel._engine.plan import Plan, describe
 from sinter_peel._engine.planner import make_plan
 from sinter_peel._engine.recipes import Last, Recipe
+from sinter_peel._engine.threads import map_rows
 from sinter_peel._model import tables
 
 _DEFERRED = STAGES.index("deferred")
@@ -46,8 +48,10 @@ class Engine:
         self._table, self._recipe, self._callers_fallback = table, recipe, callers_fallback
         self._probabilities = table.probabilities
         self._is_unchanged = True  # Whether those are still the table's own.
+        self._flip_bytes = (table.num_observables + 7) // 8
         self._counts = [0] * len(STAGES)
         self._lock = threading.Lock()
+        self._idle_twins: list[Engine] = []  # They take each shot's own probabilities.
         self._compile(make_plan(table, recipe, bases=bases, dem=dem))
 
     def _compile(self, plan: Plan) -> None:
@@ -111,27 +115,77 @@ class Engine:
             stats[self._fallback.name] = deferred
         return stats
 
-    def predict(self, shots: Bytes) -> tuple[Bytes, Bytes]:
-        """Bit-packed observable flips, and each shot's stage as an index into `STAGES`."""
+    def predict(
+        self, shots: Bytes, *, probabilities: NDArray[Any] | None = None, num_threads: int = 1
+    ) -> tuple[Bytes, Bytes]:
+        """Bit-packed observable flips, and each shot's stage as an index into `STAGES`.
+
+        Args:
+            probabilities: A valid row for each shot, in place of the engine's own.
+        """
+
+        def work(rows: slice) -> tuple[Bytes, Bytes]:
+            if probabilities is None:
+                return self._predict_uncounted(shots[rows])
+            return self._predict_with(shots[rows], probabilities[rows])
+
+        predictions, stages = map_rows(work, len(shots), num_threads, row_bytes=self._flip_bytes)
+        self._count(stages)
+        return predictions, stages
+
+    def _predict_uncounted(self, shots: Bytes) -> tuple[Bytes, Bytes]:
         predictions, stages = self.core.predict(shots)
         if self._fallback:
             _hand_over(self._fallback.predict, shots, predictions, stages)
         if self._small_errors:
             predictions = self._small_errors.review(shots, predictions)
-        self._count(stages)
         return predictions, stages
 
-    def correct(self, shots: Bytes) -> tuple[Bytes, Bytes]:
+    def _predict_with(self, shots: Bytes, probabilities: NDArray[Any]) -> tuple[Bytes, Bytes]:
+        predictions = np.empty((len(shots), self._flip_bytes), dtype=np.uint8)
+        stages = np.empty(len(shots), dtype=np.uint8)
+        twin = self._borrow_twin()
+        for shot, row in enumerate(probabilities):
+            twin.set_probabilities(row.astype(np.float64), replan=False)
+            one = slice(shot, shot + 1)
+            predictions[one], stages[one] = twin._predict_uncounted(shots[one])
+        self._idle_twins.append(twin)
+        return predictions, stages
+
+    def _borrow_twin(self) -> "Engine":
+        """An engine with the same plan, and probabilities of its own."""
+        with self._lock:
+            if self._idle_twins:
+                return self._idle_twins.pop()
+        twin = copy.copy(self)
+        twin._idle_twins = []
+        twin._compile(self.plan)
+        return twin
+
+    def correct(
+        self, shots: Bytes, *, dtype: DTypeLike = np.uint8, num_threads: int = 1
+    ) -> tuple[NDArray[Any], Bytes]:
         """A 0 or 1 for each shot and fault, and each shot's stage."""
         engine = self if self._can_correct else self._unsplit_engine()
-        corrections, stages = engine._correct_uncounted(shots)
-        if engine._has_certain_faults:
+
+        def work(rows: slice) -> tuple[NDArray[Any], Bytes]:
+            corrections, stages = engine._correct_possibly(shots[rows])
+            return corrections.astype(dtype, copy=False), stages
+
+        row_bytes = self._table.num_faults
+        corrections, stages = map_rows(work, len(shots), num_threads, row_bytes=row_bytes)
+        self._count(stages)
+        return corrections, stages
+
+    def _correct_possibly(self, shots: Bytes) -> tuple[Bytes, Bytes]:
+        """Tries the whole model where the bases' corrections go against a certain fault."""
+        corrections, stages = self._correct_uncounted(shots)
+        if self._has_certain_faults:
             certain = np.flatnonzero(self._probabilities % 1 == 0)
             rows = np.flatnonzero((corrections[:, certain] != self._probabilities[certain]).any(1))
             if len(rows):
                 whole = self._unsplit_engine()
                 corrections[rows], stages[rows] = whole._correct_uncounted(shots[rows])
-        self._count(stages)
         return corrections, stages
 
     def _correct_uncounted(self, shots: Bytes) -> tuple[Bytes, Bytes]:
@@ -168,12 +222,6 @@ class Engine:
         pieces = grouping.pieces
         self.core.set_probabilities(probabilities[pieces.faults] if pieces else probabilities)
         self._follow_probabilities()
-
-    def twin(self) -> "Engine":
-        """An engine with the same plan and the same `stats`, and probabilities of its own."""
-        twin = copy.copy(self)
-        twin._compile(self.plan)
-        return twin
 
     def recount(self, old_stage: int, new_stage: int) -> None:
         """Moves one shot in `stats`, for a caller that has replaced its answer."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._base.bits import Bytes
+from sinter_peel._base.parameters import whole_number
 from sinter_peel._core import STAGES
 from sinter_peel._decoders import stored
 from sinter_peel._decoders.peel import inputs
@@ -184,28 +185,33 @@ class PeelDecoder:
         self._last = (stage, shot, bits, self._settings)
         return correction
 
-    def decode_batch(self, syndromes: ArrayLike) -> NDArray[Any]:
+    def decode_batch(self, syndromes: ArrayLike, *, num_threads: int = 1) -> NDArray[Any]:
         """Gives what `decode` gives for each row, faster. The last row becomes the last shot.
 
         Args:
             syndromes: Shape (shots, check_count); bools, or numbers 0 and 1.
+            num_threads: The most threads to use. The answers do not depend on it.
 
         Returns:
             Shape (shots, bit_count), with the dtype of `syndromes`.
         """
-        return self._decode_array(syndromes, "syndromes", ndim=2)
+        num_threads = whole_number("num_threads", num_threads, minimum=1)
+        return self._decode_array(syndromes, "syndromes", ndim=2, num_threads=num_threads)
 
-    def _decode_array(self, values: ArrayLike, name: str, ndim: int) -> NDArray[Any]:
+    def _decode_array(
+        self, values: ArrayLike, name: str, ndim: int, num_threads: int = 1
+    ) -> NDArray[Any]:
         array = inputs.numeric_array(values, name)
-        shots = inputs.packed_syndromes(array, name, ndim, self.check_count)
+        shots = inputs.packed_syndromes(array, name, ndim, self.check_count, num_threads)
         settings = self._settings
-        corrections, stages = self._engine.correct(shots)
+        answers, stages = self._engine.correct(shots, dtype=array.dtype, num_threads=num_threads)
         for row in np.flatnonzero(stages >= _OSD):
             if self._withholds_osd(stages[row]):
-                stages[row], corrections[row] = self._bp_guess(stages[row], shots[row].tobytes())
+                stages[row], answers[row] = self._bp_guess(stages[row], shots[row].tobytes())
         if len(shots):
-            self._last = (int(stages[-1]), shots[-1].tobytes(), corrections[-1].tobytes(), settings)
-        return corrections.astype(array.dtype, copy=False)
+            bits = answers[-1].astype(np.uint8).tobytes()
+            self._last = (int(stages[-1]), shots[-1].tobytes(), bits, settings)
+        return answers
 
     def _withholds_osd(self, stage: int) -> bool:
         return stage in (_OSD, _UNSOLVED) and self._settings.options.osd_method == "OSD_OFF"

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._base.bits import Bytes, checked_bits, pack
 from sinter_peel._core import FaultTable
+from sinter_peel._engine.threads import map_rows
 from sinter_peel._model import tables
 
 Priors = NDArray[np.float64]
@@ -77,7 +78,9 @@ def fault_table(checks: Any, observables: Any | None, priors: Priors) -> FaultTa
     return FaultTable(checks.shape[0], 0, checks.indptr, checks.indices, *no_observables, priors)
 
 
-def packed_syndromes(array: NDArray[Any], name: str, ndim: int, num_checks: int) -> Bytes:
+def packed_syndromes(
+    array: NDArray[Any], name: str, ndim: int, num_checks: int, num_threads: int
+) -> Bytes:
     """One syndrome (`ndim=1`) or many (`ndim=2`), as rows of packed bits."""
     if ndim == 1 and array.shape == (num_checks, 1):  # The product of a matrix and a column.
         array = array[:, 0]
@@ -87,7 +90,14 @@ def packed_syndromes(array: NDArray[Any], name: str, ndim: int, num_checks: int)
             f"`{name}` has shape {array.shape}, but needs shape {needed}: "
             f"a syndrome must have length {num_checks}, one entry for each check."
         )
-    return pack(checked_bits(np.atleast_2d(array), name=name, ndim=2, width=num_checks))
+    syndromes = np.atleast_2d(array)
+
+    def packed(rows: slice) -> tuple[Bytes]:
+        return (pack(checked_bits(syndromes[rows], name=name, ndim=2, width=num_checks)),)
+
+    # Bytes are packed in less time than a thread takes to start.
+    num_threads = num_threads if array.itemsize > 1 else 1
+    return map_rows(packed, len(syndromes), num_threads, row_bytes=num_checks)[0]
 
 
 def channel(values: ArrayLike, name: str, num_bits: int) -> Priors:

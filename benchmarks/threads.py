@@ -1,0 +1,63 @@
+"""`decode_batch` on several threads against one, on the same shots of the gross code.
+
+    python benchmarks/threads.py [--threads 2] [--scale 10]
+
+Prints a Markdown table of mean wall-clock times. The two settings take turns. It needs idle cores.
+"""
+
+import argparse
+import time
+from typing import Any
+
+import numpy as np
+
+from sinter_peel import DemDecoder, PeelDecoder, circuits, codes
+from sinter_peel._model import tables
+
+SHOTS = {0.001: 20_000, 0.003: 2000}
+TURNS = 4
+
+
+def table_row(name: str, decoder: Any, shots: Any, num_threads: int) -> str:
+    decoder.decode_batch(shots[:200], num_threads=num_threads)  # Each thread builds its scratch.
+    seconds, answers = np.zeros(2), [None, None]
+    for _ in range(TURNS):
+        for i, threads in enumerate([1, num_threads]):
+            start = time.perf_counter()
+            answer = decoder.decode_batch(shots, num_threads=threads)
+            seconds[i] += time.perf_counter() - start
+            answers[i] = answer
+        if not np.array_equal(*answers):
+            raise SystemExit(f"{name}: the answers depend on the number of threads.")
+    one, many = seconds / (TURNS * len(shots)) * 1e6
+    return f"| {name} | {len(shots)} | {one:.1f} | {many:.1f} | {one / many:.2f}x |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--scale", type=float, default=1, help="multiplies the batch sizes")
+    arguments = parser.parse_args()
+
+    print(f"| decoder | shots a batch | us, 1 thread | us, {arguments.threads} | speed-up |")
+    print("|---|---|---|---|---|")
+    for p, count in SHOTS.items():
+        circuit = circuits.memory(codes.get(144), rounds=12, p=p)
+        dem = circuit.detector_error_model()
+        sampler = circuit.compile_detector_sampler(seed=0)
+        shots = sampler.sample(max(1, round(count * arguments.scale))).view(np.uint8)
+        for preset in ("fast", "correlated"):
+            name = f"`DemDecoder`, {preset}, p={p}"
+            print(table_row(name, DemDecoder(dem, preset), shots, arguments.threads), flush=True)
+        # An ldpc script's matrix has the checks of one basis.
+        table = tables.from_dem(dem)
+        is_kept = table.split_bases() == 0
+        checks = tables.check_matrix(table)[is_kept]
+        merged = tables.from_matrices(checks, None, table.probabilities).merged()
+        decoder = PeelDecoder(tables.check_matrix(merged), error_channel=merged.probabilities)
+        syndromes = np.ascontiguousarray(shots[:, is_kept])
+        print(table_row(f"`PeelDecoder`, p={p}", decoder, syndromes, arguments.threads), flush=True)
+
+
+if __name__ == "__main__":
+    main()
