@@ -1,9 +1,11 @@
 """`PeelDecoder` against `ldpc.BpOsdDecoder`, called once per shot on the same matrix and shots.
 
     SINTER_PEEL_CIRCUITS=folder python benchmarks/one_call_per_shot.py [--scale 10] [--only bb144]
+    python benchmarks/one_call_per_shot.py --calls
 
 Prints a Markdown table. Times are means on one core, without construction. The two decoders take
-turns on blocks of shots, so that a change in the machine's speed falls on both.
+turns on blocks of shots, so that a change in the machine's speed falls on both. With `--calls`
+the table is of building, updating and decoding, on matrices of 7 to 10,000 columns.
 """
 
 import argparse
@@ -21,6 +23,7 @@ import scipy.sparse
 import stim
 from numpy.typing import NDArray
 
+import matrix_calls
 from sinter_peel import PeelDecoder, _core, codes
 from sinter_peel._model import tables
 
@@ -110,9 +113,15 @@ def main() -> None:
     parser.add_argument("--only", default="", help="keeps the rows whose name holds this text")
     parser.add_argument("--preset", default="fast")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--calls", action="store_true", help="times each kind of call instead")
     arguments = parser.parse_args()
 
     instruction_set = os.environ.get("SINTER_PEEL_SIMD") or _core.instruction_sets()[0]
+    if arguments.calls:
+        print(f"{instruction_set}. ", end="")
+        choices = {name: getattr(arguments, name) for name in ("preset", "only", "scale", "seed")}
+        matrix_calls.print_table(BASELINE, **choices)
+        return
     print(f"{instruction_set}. In brackets: the shots on which only that decoder failed.\n")
     print("| work | shots | our us | ldpc's us | speed-up | our failures | ldpc's failures |")
     print("|---|---|---|---|---|---|---|")

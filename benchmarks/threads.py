@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from matrix_calls import one_basis
 from sinter_peel import DemDecoder, PeelDecoder, circuits, codes
-from sinter_peel._model import tables
 
 SHOTS = {0.001: 20_000, 0.003: 2000}
 TURNS = 4
@@ -49,12 +49,8 @@ def main() -> None:
         for preset in ("fast", "correlated"):
             name = f"`DemDecoder`, {preset}, p={p}"
             print(table_row(name, DemDecoder(dem, preset), shots, arguments.threads), flush=True)
-        # An ldpc script's matrix has the checks of one basis.
-        table = tables.from_dem(dem)
-        is_kept = table.split_bases() == 0
-        checks = tables.check_matrix(table)[is_kept]
-        merged = tables.from_matrices(checks, None, table.probabilities).merged()
-        decoder = PeelDecoder(tables.check_matrix(merged), error_channel=merged.probabilities)
+        checks, priors, is_kept = one_basis(dem)
+        decoder = PeelDecoder(checks, error_channel=priors)
         syndromes = np.ascontiguousarray(shots[:, is_kept])
         print(table_row(f"`PeelDecoder`, p={p}", decoder, syndromes, arguments.threads), flush=True)
 
