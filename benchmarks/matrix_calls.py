@@ -1,6 +1,7 @@
 """The time of each call that an ldpc script makes, on matrices of 7 to 10,000 columns."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -24,7 +25,7 @@ COLUMNS = [
     "update and decode",
 ]
 MAX_DENSE_ENTRIES = 20_000_000
-NUM_SHOTS, NUM_CHANNELS, TURNS = 1000, 8, 3
+NUM_BITS_SAMPLED, NUM_CHANNELS, TURNS = 4_000_000, 8, 3
 SECONDS_PER_TURN = 0.015
 
 Matrix = tuple[str, Any, NDArray[np.float64]]
@@ -76,7 +77,8 @@ def _calls(
     rng = np.random.default_rng(seed)
     sparse = scipy.sparse.csr_matrix(checks, dtype=np.uint8)
     dense = sparse.toarray() if np.prod(sparse.shape) <= MAX_DENSE_ENTRIES else None
-    errors = (rng.random((NUM_SHOTS, len(priors)), np.float32) < priors).astype(np.uint8)
+    num_shots = min(50_000, NUM_BITS_SAMPLED // len(priors))
+    errors = (rng.random((num_shots, len(priors)), np.float32) < priors).astype(np.uint8)
     shots = list(np.ascontiguousarray((sparse @ errors.T).T % 2))
     arrays = list(priors * rng.uniform(0.5, 1.5, (NUM_CHANNELS, len(priors))))
     lists = [array.tolist() for array in arrays]
@@ -93,16 +95,16 @@ def _calls(
 
     def decode(turn: range) -> None:
         for i in turn:
-            fixed.decode(shots[i % NUM_SHOTS])
+            fixed.decode(shots[i % num_shots])
 
     def build_and_decode(turn: range) -> None:
         for i in turn:
-            make(sparse, **options).decode(shots[i % NUM_SHOTS])
+            make(sparse, **options).decode(shots[i % num_shots])
 
     def update_and_decode(turn: range) -> None:
         for i in turn:
             updated.update_channel_probs(arrays[i % NUM_CHANNELS])
-            updated.decode(shots[i % NUM_SHOTS])
+            updated.decode(shots[i % num_shots])
 
     return [
         None if dense is None else lambda turn: build(dense, turn),
@@ -137,6 +139,7 @@ def _cell(loops: list[Any], scale: float) -> str:
 def print_table(
     options: dict[str, Any], *, preset: str, only: str, scale: float, seed: int
 ) -> None:
+    warnings.filterwarnings("ignore", "PeelDecoder")  # The order of OSD is set for ldpc's sake.
     print("Our mean CPU time in us. In brackets: ldpc's time over ours.\n")
     print("| matrix | shape | " + " | ".join(COLUMNS) + " |\n" + "|---" * (2 + len(COLUMNS)) + "|")
     for name, checks, priors in matrices():
@@ -147,4 +150,6 @@ def print_table(
         ours = _calls(PeelDecoder, checks, priors, {**common, "preset": preset}, seed)
         theirs = _calls(ldpc.BpOsdDecoder, checks, priors, common, seed)
         cells = [_cell(pair, scale) if pair[0] else "" for pair in zip(ours, theirs, strict=True)]
-        print("| {} | {} x {} | ".format(name, *checks.shape) + " | ".join(cells) + " |", flush=True)
+        print(
+            "| {} | {} x {} | ".format(name, *checks.shape) + " | ".join(cells) + " |", flush=True
+        )

@@ -18,12 +18,12 @@ from pathlib import Path
 from typing import Any
 
 import ldpc
+import matrix_calls
 import numpy as np
 import scipy.sparse
 import stim
 from numpy.typing import NDArray
 
-import matrix_calls
 from sinter_peel import PeelDecoder, _core, codes
 from sinter_peel._model import tables
 

@@ -10,8 +10,8 @@ import time
 from typing import Any
 
 import numpy as np
-
 from matrix_calls import one_basis
+
 from sinter_peel import DemDecoder, PeelDecoder, circuits, codes
 
 SHOTS = {0.001: 20_000, 0.003: 2000}

@@ -37,6 +37,7 @@ void bind_sum_product(py::module_& module);
 void bind_small_errors(py::module_& module);
 void bind_paper(py::module_& module);
 void bind_one_shot(py::module_& module);
+void bind_priors(py::module_& module);
 void bind_sampling(py::module_& module);
 
 }  // namespace sinter_peel

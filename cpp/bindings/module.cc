@@ -9,5 +9,6 @@ PYBIND11_MODULE(_core, module) {
   sinter_peel::bind_small_errors(module);
   sinter_peel::bind_paper(module);
   sinter_peel::bind_one_shot(module);
+  sinter_peel::bind_priors(module);
   sinter_peel::bind_sampling(module);
 }

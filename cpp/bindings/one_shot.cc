@@ -55,47 +55,173 @@ void widen(const uint8_t* bits, size_t size, Word one, Word* out) {
   }
 }
 
-template <typename Word>
-py::object correct_as(Decoder& decoder, const py::array& syndrome, Word one) {
-  const size_t width = (decoder.table().num_detectors + 7) / 8, size = decoder.table().num_faults();
-  const Buffer shot(width), bits(size);
-  if (!pack(syndrome, one, shot.data)) return py::none();
-  Stage stage;
-  without_gil([&](Interrupt& interrupt) {
-    decoder.correct({shot.data, 1, width}, bits.data, &stage, interrupt);
-  });
-  if (stage == Stage::kDeferred) return py::none();
-  py::array correction(syndrome.dtype(), static_cast<py::ssize_t>(size));
-  widen(bits.data, size, one, static_cast<Word*>(correction.mutable_data()));
-  return py::make_tuple(static_cast<int>(stage), shot.object, bits.object, correction);
+// The answers so far to a matrix with so few syndromes that any run repeats them.
+class Memo {
+ public:
+  explicit Memo(const FaultTable& table)
+      : num_faults_(table.num_faults()),
+        entries_(table.num_detectors <= kMaxDetectors && num_faults_ <= 64
+                     ? size_t{1} << table.num_detectors
+                     : 0) {}
+
+  // Entries count only for the edition in which their decoding began.
+  uint64_t edition() const { return edition_; }
+  void forget() { ++edition_; }
+
+  bool find(const Shots& shot, uint8_t* bits, Stage& stage) const {
+    if (entries_.empty()) return false;
+    const Entry& entry = entries_[key_of(shot)];
+    if (entry.edition != edition_) return false;
+    for (uint32_t i = 0; i < num_faults_; ++i) bits[i] = (entry.faults >> i) & 1;
+    stage = entry.stage;
+    return true;
+  }
+
+  void note(const Shots& shot, const uint8_t* bits, Stage stage, uint64_t edition) {
+    if (entries_.empty()) return;
+    Entry& entry = entries_[key_of(shot)] = {edition, 0, stage};
+    for (uint32_t i = 0; i < num_faults_; ++i) entry.faults |= uint64_t{bits[i]} << i;
+  }
+
+ private:
+  static constexpr uint32_t kMaxDetectors = 12;
+
+  struct Entry {
+    uint64_t edition, faults;
+    Stage stage;
+  };
+
+  static size_t key_of(const Shots& shot) {
+    size_t key = 0;
+    for (size_t i = 0; i < shot.bytes_per_shot; ++i) key |= size_t{shot.bytes[i]} << (8 * i);
+    return key;
+  }
+
+  const uint32_t num_faults_;
+  std::vector<Entry> entries_;
+  uint64_t edition_ = 1;
+};
+
+// pybind11's own constructor allocates vectors for the shape and the strides.
+py::array new_vector(py::dtype dtype, size_t size) {
+  const auto& numpy = py::detail::npy_api::get();
+  auto length = static_cast<Py_intptr_t>(size);
+  PyObject* array = numpy.PyArray_NewFromDescr_(numpy.PyArray_Type_, dtype.release().ptr(), 1,
+                                                &length, nullptr, nullptr, 0, nullptr);
+  if (array == nullptr) throw py::error_already_set();
+  return py::reinterpret_steal<py::array>(array);
 }
 
-// Returns the stage, the packed shot, a byte for each fault, and the correction in the syndrome's
-// dtype. Returns None for all that needs the general route: odd or bad input, or a deferred shot.
-py::object correct_one(Decoder& decoder, py::handle input) {
-  if (!py::isinstance<py::array>(input)) return py::none();
-  const auto syndrome = py::reinterpret_borrow<py::array>(input);
-  const py::dtype dtype = syndrome.dtype();
-  if (syndrome.ndim() != 1 || dtype.byteorder() == '>' ||
-      static_cast<size_t>(syndrome.shape(0)) != decoder.table().num_detectors) {
+// Its members are touched only with the GIL.
+class OneShot {
+ public:
+  OneShot(py::object core, py::list counts, py::bytes priors)
+      : core_(std::move(core)),
+        decoder_(core_.cast<Decoder&>()),
+        counts_(std::move(counts)),
+        priors_(std::move(priors)),
+        memo_(decoder_.table()) {}
+
+  void follow(const py::bytes& priors) {
+    if (priors.is(priors_)) return;
+    const std::string_view bytes = priors;
+    std::vector<double> probabilities(bytes.size() / sizeof(double));
+    std::copy_n(bytes.data(), probabilities.size() * sizeof(double),
+                reinterpret_cast<char*>(probabilities.data()));
+    // If threads overlap here, nobody knows whose priors won, so the next call sets them again.
+    const bool is_first = num_begun_ == num_ended_;
+    const uint64_t ticket = ++num_begun_;
+    priors_ = py::none();
+    const auto end = [&] {
+      ++num_ended_;
+      memo_.forget();
+    };
+    try {
+      without_gil([&](Interrupt&) { decoder_.set_probabilities(probabilities); });
+    } catch (...) {
+      end();
+      throw;
+    }
+    end();
+    if (is_first && ticket == num_begun_) priors_ = priors;
+  }
+
+  py::object correct(py::handle input, const py::bytes& priors) {
+    if (!py::isinstance<py::array>(input)) return py::none();
+    const auto syndrome = py::reinterpret_borrow<py::array>(input);
+    follow(priors);
+    const py::dtype dtype = syndrome.dtype();
+    if (syndrome.ndim() != 1 || dtype.byteorder() == '>' ||
+        static_cast<size_t>(syndrome.shape(0)) != decoder_.table().num_detectors) {
+      return py::none();
+    }
+    const char kind = dtype.kind();
+    const py::ssize_t bytes = dtype.itemsize();
+    if (kind == 'b' || kind == 'i' || kind == 'u') {
+      if (bytes == 1) return correct_as(syndrome, dtype, uint8_t{1});
+      if (bytes == 2) return correct_as(syndrome, dtype, uint16_t{1});
+      if (bytes == 4) return correct_as(syndrome, dtype, uint32_t{1});
+      if (bytes == 8) return correct_as(syndrome, dtype, uint64_t{1});
+    } else if (kind == 'f') {
+      if (bytes == 4) return correct_as(syndrome, dtype, std::bit_cast<uint32_t>(1.0f));
+      if (bytes == 8) return correct_as(syndrome, dtype, std::bit_cast<uint64_t>(1.0));
+    }
     return py::none();
   }
-  const char kind = dtype.kind();
-  const py::ssize_t bytes = dtype.itemsize();
-  if (kind == 'b' || kind == 'i' || kind == 'u') {
-    if (bytes == 1) return correct_as(decoder, syndrome, uint8_t{1});
-    if (bytes == 2) return correct_as(decoder, syndrome, uint16_t{1});
-    if (bytes == 4) return correct_as(decoder, syndrome, uint32_t{1});
-    if (bytes == 8) return correct_as(decoder, syndrome, uint64_t{1});
-  } else if (kind == 'f') {
-    if (bytes == 4) return correct_as(decoder, syndrome, std::bit_cast<uint32_t>(1.0f));
-    if (bytes == 8) return correct_as(decoder, syndrome, std::bit_cast<uint64_t>(1.0));
+
+ private:
+  template <typename Word>
+  py::object correct_as(const py::array& syndrome, const py::dtype& dtype, Word one) {
+    const FaultTable& table = decoder_.table();
+    const size_t width = (table.num_detectors + 7) / 8, size = table.num_faults();
+    const Buffer packed(width), bits(size);
+    if (!pack(syndrome, one, packed.data)) return py::none();
+    const Shots shot{packed.data, 1, width};
+    Stage stage;
+    if (!memo_.find(shot, bits.data, stage)) {
+      const uint64_t edition = memo_.edition();
+      without_gil(
+          [&](Interrupt& interrupt) { decoder_.correct(shot, bits.data, &stage, interrupt); });
+      memo_.note(shot, bits.data, stage, edition);
+    }
+    if (stage == Stage::kDeferred) return py::none();
+    py::array correction = new_vector(dtype, size);
+    widen(bits.data, size, one, static_cast<Word*>(correction.mutable_data()));
+    const auto number = static_cast<size_t>(stage);
+    counts_[number] = counts_[number].cast<int64_t>() + 1;
+    return py::make_tuple(number, packed.object, bits.object, correction);
   }
-  return py::none();
+
+  const py::object core_;
+  Decoder& decoder_;
+  py::list counts_;
+  py::object priors_;  // Those that the decoder has, or None.
+  uint64_t num_begun_ = 0, num_ended_ = 0;
+  Memo memo_;
+};
+
+// Threads each fill their rows of one array: copying there would take a third as long as decoding.
+Array<uint8_t> correct_into(Decoder& decoder, const Array<uint8_t>& packed,
+                            py::array_t<uint8_t, py::array::c_style> corrections) {
+  const Shots shots = view_shots(packed, decoder.table().num_detectors);
+  if (static_cast<size_t>(corrections.size()) != shots.count * decoder.table().num_faults()) {
+    throw std::invalid_argument("`corrections` needs an entry for each shot and fault.");
+  }
+  Array<uint8_t> stages(packed.shape(0));
+  uint8_t* out = corrections.mutable_data();
+  auto* stages_out = reinterpret_cast<Stage*>(stages.mutable_data());
+  without_gil([&](Interrupt& interrupt) { decoder.correct(shots, out, stages_out, interrupt); });
+  return stages;
 }
 
 }  // namespace
 
-void bind_one_shot(py::module_& module) { module.def("correct_one", &correct_one); }
+void bind_one_shot(py::module_& module) {
+  py::class_<OneShot>(module, "OneShot")
+      .def(py::init<py::object, py::list, py::bytes>())
+      .def("follow", &OneShot::follow)
+      .def("correct", &OneShot::correct);
+  module.def("correct_into", &correct_into, py::arg(), py::arg(), py::arg().noconvert());
+}
 
 }  // namespace sinter_peel

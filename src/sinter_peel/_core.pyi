@@ -8,9 +8,24 @@ STAGES: list[str]
 
 def instruction_sets() -> list[str]: ...
 def count_stages(stages: ArrayLike, counts: list[int], /) -> None: ...
-def correct_one(
-    decoder: Decoder, syndrome: object, /
-) -> tuple[int, bytes, bytes, NDArray[np.generic]] | None: ...
+def correct_into(
+    decoder: Decoder, shots: ArrayLike, corrections: NDArray[np.uint8], /
+) -> NDArray[np.uint8]: ...
+def copy_priors(values: object, size: int, /) -> bytes | None:
+    """As float64, or None unless it is a list, tuple or float64 array of so many probabilities."""
+
+class OneShot:
+    def __init__(self, core: Decoder, counts: list[int], priors: bytes, /) -> None: ...
+    def follow(self, priors: bytes, /) -> None:
+        """Gives the core these float64 priors, unless they are the object that it has."""
+
+    def correct(
+        self, syndrome: object, priors: bytes, /
+    ) -> tuple[int, bytes, bytes, NDArray[np.generic]] | None:
+        """The stage, the packed shot, a byte for each fault, and those in the syndrome's dtype.
+
+        None, with nothing counted, for odd or bad input and for a deferred shot.
+        """
 
 class FaultTable:
     def __init__(

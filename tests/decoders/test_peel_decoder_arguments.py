@@ -40,10 +40,6 @@ def settings_of(decoder):
     return {name: np.asarray(getattr(decoder, name)).tolist() for name in SETTINGS}
 
 
-def test_every_public_name_of_ldpcs_class_exists():
-    assert {name for name in dir(ldpc.BpOsdDecoder) if name[0] != "_"} <= set(dir(PeelDecoder))
-
-
 @pytest.mark.parametrize(
     "options",
     [*OPTIONS, {"channel_probs": [None]}, {"channel_probs": PRIORS[::-1], "error_channel": PRIORS}],

@@ -12,14 +12,22 @@ import stim
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from sinter_peel._base.bits import Bytes
-from sinter_peel._core import STAGES, Decoder, FaultTable, SmallErrors, correct_one, count_stages
+from sinter_peel._core import (
+    STAGES,
+    Decoder,
+    FaultTable,
+    OneShot,
+    SmallErrors,
+    correct_into,
+    count_stages,
+)
 from sinter_peel._engine.fallback import Answers, Fallback
 from sinter_peel._engine.matching import MatchingFallback
 from sinter_peel._engine.paper import BpOsdFallback
 from sinter_peel._engine.plan import Plan, describe
 from sinter_peel._engine.planner import make_plan
 from sinter_peel._engine.recipes import Last, Recipe
-from sinter_peel._engine.threads import map_rows
+from sinter_peel._engine.threads import map_rows, share_rows
 from sinter_peel._model import tables
 
 _DEFERRED = STAGES.index("deferred")
@@ -67,16 +75,26 @@ class Engine:
         )
         self._is_split = self.core.num_bases > 1
         self._can_correct = plan.grouping.pieces is None and self.core.can_correct
+        # If so, new probabilities need to reach nothing but the core.
+        self.only_core_is_weighted = plan.last in (Last.BP, Last.CALLER) and not self._is_split
         self._follow_probabilities()
+        self._ready_fallback()
 
     def _follow_probabilities(self) -> None:
         self._unsplit: Engine | None = None
-        self._fallback = self._make_fallback()
+        self._fallback: Fallback | None = None
         self._small_errors = None
         if self.plan.reviews_small_errors and _suits_small_errors(table := self._current_table()):
             self._small_errors = SmallErrors(table)
         # Half of a possible fault can be an impossible one, which a correction should avoid.
-        self._has_certain_faults = self._is_split and bool((self._probabilities % 1 == 0).any())
+        low, high = _extremes(self._probabilities) if self._is_split else (0.5, 0.5)
+        self._has_certain_faults = low == 0 or high == 1
+
+    def _ready_fallback(self) -> Fallback | None:
+        """New probabilities drop the fallback, and the next shot that needs one builds it."""
+        if self._fallback is None:
+            self._fallback = self._make_fallback()
+        return self._fallback
 
     def _current_table(self) -> FaultTable:
         if self._is_unchanged:
@@ -111,8 +129,8 @@ class Engine:
         with self._lock:
             stats = dict(zip(STAGES, self._counts, strict=True))
         deferred = stats.pop("deferred")
-        if self._fallback:
-            stats[self._fallback.name] = deferred
+        if fallback := self._ready_fallback():
+            stats[fallback.name] = deferred
         return stats
 
     def predict(
@@ -135,8 +153,8 @@ class Engine:
 
     def _predict_uncounted(self, shots: Bytes) -> tuple[Bytes, Bytes]:
         predictions, stages = self.core.predict(shots)
-        if self._fallback:
-            _hand_over(self._fallback.predict, shots, predictions, stages)
+        if fallback := self._fallback_for(stages):
+            _hand_over(fallback.predict, shots, predictions, stages)
         if self._small_errors:
             predictions = self._small_errors.review(shots, predictions)
         return predictions, stages
@@ -168,44 +186,53 @@ class Engine:
         """A 0 or 1 for each shot and fault, and each shot's stage."""
         engine = self if self._can_correct else self._unsplit_engine()
 
-        def work(rows: slice) -> tuple[NDArray[Any], Bytes]:
-            corrections, stages = engine._correct_possibly(shots[rows])
-            return corrections.astype(dtype, copy=False), stages
+        corrections = np.empty((len(shots), self._table.num_faults), dtype)
+        stages = np.empty(len(shots), np.uint8)
+        is_wide = corrections.itemsize > 1
 
-        row_bytes = self._table.num_faults
-        corrections, stages = map_rows(work, len(shots), num_threads, row_bytes=row_bytes)
+        def work(rows: slice) -> None:
+            part = corrections[rows]
+            bits = np.empty(part.shape, np.uint8) if is_wide else part.view(np.uint8)
+            stages[rows] = engine._correct_possibly(shots[rows], bits)
+            if is_wide:
+                part[:] = bits
+
+        share_rows(work, len(shots), num_threads, row_bytes=is_wide * self._table.num_faults)
         self._count(stages)
         return corrections, stages
 
-    def _correct_possibly(self, shots: Bytes) -> tuple[Bytes, Bytes]:
+    def _correct_possibly(self, shots: Bytes, corrections: Bytes) -> Bytes:
         """Tries the whole model where the bases' corrections go against a certain fault."""
-        corrections, stages = self._correct_uncounted(shots)
+        stages = self._correct_uncounted(shots, corrections)
         if self._has_certain_faults:
             certain = np.flatnonzero(self._probabilities % 1 == 0)
             rows = np.flatnonzero((corrections[:, certain] != self._probabilities[certain]).any(1))
             if len(rows):
-                whole = self._unsplit_engine()
-                corrections[rows], stages[rows] = whole._correct_uncounted(shots[rows])
-        return corrections, stages
+                again = corrections[rows]
+                stages[rows] = self._unsplit_engine()._correct_uncounted(shots[rows], again)
+                corrections[rows] = again
+        return stages
 
-    def _correct_uncounted(self, shots: Bytes) -> tuple[Bytes, Bytes]:
-        corrections, stages = self.core.correct(shots)
-        if self._fallback:
-            _hand_over(self._fallback.correct, shots, corrections, stages)
-        return corrections, stages
+    def _correct_uncounted(self, shots: Bytes, corrections: Bytes) -> Bytes:
+        stages = correct_into(self.core, shots, corrections)
+        if fallback := self._fallback_for(stages):
+            _hand_over(fallback.correct, shots, corrections, stages)
+        return stages
 
-    def correct_one(self, syndrome: object) -> tuple[int, bytes, bytes, NDArray[np.generic]] | None:
-        """A short cut for one unpacked shot: its stage, packed bits, faults, and those as an array.
+    def _fallback_for(self, stages: Bytes) -> Fallback | None:
+        if self._fallback is None and self.plan.last != Last.BP and _DEFERRED in stages:
+            return self._ready_fallback()
+        return self._fallback
 
-        Returns None, and counts nothing, where the input or the shot needs `correct`.
+    def one_shot(self, priors: bytes) -> OneShot | None:
+        """A short cut for lone unpacked shots, or None if they all need `correct`.
+
+        Args:
+            priors: The engine's present probabilities. The short cut may be given others only if
+                `only_core_is_weighted`.
         """
         is_plain = self._can_correct and not self._has_certain_faults
-        result = correct_one(self.core, syndrome) if is_plain else None
-        if result is not None:
-            # CPython switches threads only at calls and loops, and the lock would add a third to
-            # the time of an easy shot.
-            self._counts[result[0]] += 1
-        return result
+        return OneShot(self.core, self._counts, priors) if is_plain else None
 
     def set_probabilities(self, probabilities: NDArray[np.float64], *, replan: bool = True) -> None:
         """Takes valid probabilities, which the caller must not change afterwards.
@@ -244,6 +271,11 @@ class Engine:
     def _count(self, stages: Bytes) -> None:
         with self._lock:
             count_stages(stages, self._counts)
+
+
+def _extremes(values: NDArray[np.float64]) -> tuple[float, float]:
+    """On short arrays this costs far less than min and max."""
+    return (values.item(values.argmin()), values.item(values.argmax())) if len(values) else (0, 0)
 
 
 def _suits_small_errors(table: FaultTable) -> bool:

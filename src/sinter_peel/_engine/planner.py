@@ -93,8 +93,7 @@ def group_detectors(
     """The first part of `make_plan`, which a stream needs before it has any windows."""
     is_ours = recipe.last == Last.BP
     num_heralds = table.count_heralds() if is_ours else 0
-    num_checks = table.num_detectors - num_heralds
-    is_sparse = table.num_faults <= _MAX_SPARSE_FAULTS_PER_CHECK * num_checks
+    is_sparse = has_few_faults(table.num_faults, table.num_detectors - num_heralds)
     stays_whole = bases is None and is_sparse and recipe.last != Last.PAPER
     whole = Grouping(bytes(table.num_detectors), "BP does well on so sparse a model", num_heralds)
     if stays_whole and not _may_match(recipe):
@@ -130,6 +129,11 @@ def group_detectors(
     return Grouping(
         labels.tobytes(), reason, num_heralds, is_graph, pieces, joint_reason, dependence
     )
+
+
+def has_few_faults(num_faults: int, num_checks: int) -> bool:
+    """Whether a model is too sparse to be a circuit's."""
+    return num_faults <= _MAX_SPARSE_FAULTS_PER_CHECK * num_checks
 
 
 def _split(table: FaultTable, bases: ArrayLike | None) -> tuple[Bytes, str]:

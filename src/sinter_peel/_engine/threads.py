@@ -16,8 +16,7 @@ Arrays = TypeVar("Arrays", bound=tuple[NDArray[Any], ...])
 # thread's share, so that the threads end together however uneven the shots are.
 _SMALLEST_CHUNK = 1 / 32
 
-# A chunk's results are copied into place, which is cheap while they are still in the cache.
-_BYTES_PER_CHUNK = 1 << 22
+_BYTES_PER_CHUNK = 1 << 23  # Bounds the memory that each thread takes beside the results.
 
 
 def map_rows(
@@ -26,11 +25,37 @@ def map_rows(
     """Gives `work(slice(None))`, which must have a result row for each row, from that row alone.
 
     Args:
-        num_threads: At most this many work, the caller included, and no more than there are CPUs.
         row_bytes: About the size of one row's results.
     """
     if num_threads == 1 or num_rows <= 1:
         return work(slice(None))
+    results: list[NDArray[Any]] = []
+    lock = threading.Lock()
+
+    def fill(rows: slice) -> None:
+        parts = work(rows)
+        with lock:
+            if not results:
+                results.extend(np.empty((num_rows, *each.shape[1:]), each.dtype) for each in parts)
+        for result, part in zip(results, parts, strict=True):
+            result[rows] = part
+
+    share_rows(fill, num_rows, num_threads, row_bytes=row_bytes)
+    return cast(Arrays, tuple(results))
+
+
+def share_rows(
+    work: Callable[[slice], None], num_rows: int, num_threads: int, *, row_bytes: int
+) -> None:
+    """Calls `work` on slices that make up all the rows.
+
+    Args:
+        num_threads: At most this many work, the caller included, and no more than there are CPUs.
+        row_bytes: About the memory that `work` takes for a row.
+    """
+    if num_threads == 1 or num_rows <= 1:
+        work(slice(None))
+        return
     num_threads = min(num_threads, num_rows, os.cpu_count() or num_threads)
     batch = _Batch(work, num_rows, num_threads, 1 + _BYTES_PER_CHUNK // (1 + row_bytes))
     helpers = [threading.Thread(target=batch.help, daemon=True) for _ in range(num_threads - 1)]
@@ -45,18 +70,12 @@ def map_rows(
         batch.abandon()
     if batch.errors:
         raise batch.errors[0]
-    return cast(Arrays, tuple(batch.results))
 
 
 class _Batch:
     def __init__(
-        self,
-        work: Callable[[slice], tuple[NDArray[Any], ...]],
-        num_rows: int,
-        num_threads: int,
-        max_chunk: int,
+        self, work: Callable[[slice], None], num_rows: int, num_threads: int, max_chunk: int
     ) -> None:
-        self.results: list[NDArray[Any]] = []
         self.errors: list[BaseException] = []
         self._work, self._num_rows, self._num_threads = work, num_rows, num_threads
         self._min_chunk = 1 + int(_SMALLEST_CHUNK * num_rows / num_threads)
@@ -67,13 +86,7 @@ class _Batch:
 
     def work_through(self) -> None:
         while rows := self._take_chunk():
-            parts = self._work(rows)
-            with self._lock:
-                self.results = self.results or [
-                    np.empty((self._num_rows, *part.shape[1:]), part.dtype) for part in parts
-                ]
-            for result, part in zip(self.results, parts, strict=True):
-                result[rows] = part
+            self._work(rows)
 
     def help(self) -> None:
         self._stop.bind_this_thread()

@@ -8,7 +8,7 @@ import stim
 from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._base.bits import Bytes, checked_bits, pack
-from sinter_peel._core import FaultTable
+from sinter_peel._core import FaultTable, copy_priors
 from sinter_peel._engine.threads import map_rows
 from sinter_peel._model import tables
 
@@ -34,48 +34,61 @@ def _check_dtype(dtype: np.dtype[Any], name: str) -> None:
         raise ValueError(f"`{name}` has dtype {dtype}, but needs bools or real numbers.")
 
 
-def binary_matrix(pcm: Any) -> Any:
-    """Any dense or sparse matrix of zeros and ones, as a uint8 `scipy.sparse.csc_matrix`."""
+def read_model(pcm: Any) -> tuple[FaultTable, bytes | None]:
+    """The columns, whose probabilities mean nothing, and a detector error model's own priors."""
+    if isinstance(pcm, stim.DetectorErrorModel):
+        table = tables.from_dem(pcm)
+        return table, table.probabilities.tobytes()
     if isinstance(pcm, stim.Circuit):
         raise ValueError("`pcm` is a stim.Circuit. Pass circuit.detector_error_model().")
     matrix = pcm if scipy.sparse.issparse(pcm) else numeric_array(pcm, "pcm")
     _check_dtype(matrix.dtype, "pcm")
     if matrix.ndim != 2:
         raise ValueError(f"`pcm` has shape {matrix.shape}, but needs shape (checks, bits).")
+    num_checks, num_bits = matrix.shape
+    rows, starts = _binary_columns(*_entries(matrix), num_bits)
+    no_observables = np.zeros(num_bits + 1, np.uint32), rows[:0]
+    return FaultTable(num_checks, 0, starts, rows, *no_observables, np.zeros(num_bits)), None
+
+
+def _entries(matrix: Any) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Rows, columns and values. Making a SciPy matrix takes as long as building ldpc's decoder."""
     if isinstance(matrix, np.ndarray):
-        columns, rows = np.nonzero(matrix.T)
-        values = matrix[rows, columns]
-        starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
-    else:
+        rows, columns = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])
+        return rows, columns, matrix[rows, columns]
+    if matrix.format not in ("csr", "csc"):
+        entries = matrix.tocoo()
+        return entries.row, entries.col, entries.data
+    starts = matrix.indptr
+    major = np.arange(len(starts) - 1).repeat(starts[1:] - starts[:-1])
+    minor, values = matrix.indices[: len(major)], matrix.data[: len(major)]
+    return (major, minor, values) if matrix.format == "csr" else (minor, major, values)
+
+
+def _binary_columns(
+    rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any], num_columns: int
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The ascending rows of each column's ones, and where each column starts among them."""
+    keys = columns.astype(np.int64) << 32 | rows
+    places = np.sort(keys)
+    if np.count_nonzero(values != 1) or np.count_nonzero(places[1:] == places[:-1]):
         # Repeated entries add up, in a type that cannot wrap round to 0 or 1.
-        entries = matrix.tocoo(copy=True)
-        entries.data = entries.data.astype(np.float64)
-        summed = entries.tocsc()
-        summed.sum_duplicates()
-        summed.eliminate_zeros()
-        values, rows, starts = summed.data, summed.indices, summed.indptr
-    wrong = values[values != 1]
-    if wrong.size:
-        raise ValueError(
-            f"`pcm` holds {wrong[0]:g}, but must be binary: only 0 and 1. Reduce it modulo 2."
-        )
-    return scipy.sparse.csc_matrix((values.astype(np.uint8), rows, starts), shape=matrix.shape)
+        places, which = np.unique(keys, return_inverse=True)
+        sums = np.bincount(which, values.astype(np.float64))
+        if (wrong := sums[(sums != 0) & (sums != 1)]).size:
+            raise ValueError(
+                f"`pcm` holds {wrong[0]:g}, but must be binary: only 0 and 1. Reduce it modulo 2."
+            )
+        places = places[sums != 0]
+    starts = np.zeros(num_columns + 1, np.uint32)
+    starts[1:] = np.bincount(places >> 32, minlength=num_columns).cumsum()
+    return places.astype(np.uint32), starts
 
 
-def read_model(pcm: Any) -> tuple[Any, Any | None, Priors | None]:
-    """The checks, and of a detector error model also the observables and probabilities."""
-    if not isinstance(pcm, stim.DetectorErrorModel):
-        return binary_matrix(pcm), None, None
-    table = tables.from_dem(pcm)
-    return tables.check_matrix(table), tables.observable_matrix(table), table.probabilities
-
-
-def fault_table(checks: Any, observables: Any | None, priors: Priors) -> FaultTable:
-    """From the results of `read_model`. Scripts that bound distances build one for every shot."""
-    if observables is not None:
-        return tables.from_matrices(checks, observables, priors)
-    no_observables = np.zeros_like(checks.indptr), checks.indices[:0]
-    return FaultTable(checks.shape[0], 0, checks.indptr, checks.indices, *no_observables, priors)
+def received_words(array: NDArray[Any], checks: Any) -> tuple[Bytes, Bytes]:
+    """Rows of one bit for each column, and their syndromes."""
+    words = checked_bits(np.atleast_2d(array), name="input_vector", ndim=2, width=checks.shape[1])
+    return words, (checks @ words.T).T % 2  # uint8 wraps at 256, which keeps parity.
 
 
 def packed_syndromes(
@@ -88,7 +101,8 @@ def packed_syndromes(
         needed = f"({num_checks},)" if ndim == 1 else f"(shots, {num_checks})"
         raise ValueError(
             f"`{name}` has shape {array.shape}, but needs shape {needed}: "
-            f"a syndrome must have length {num_checks}, one entry for each check."
+            f"a syndrome must have length {num_checks}, one entry for each check. "
+            "To decode received words, pass input_vector_type='received_vector'."
         )
     syndromes = np.atleast_2d(array)
 
@@ -100,25 +114,27 @@ def packed_syndromes(
     return map_rows(packed, len(syndromes), num_threads, row_bytes=num_checks)[0]
 
 
-def channel(values: ArrayLike, name: str, num_bits: int) -> Priors:
-    """One probability for each bit."""
+def channel(values: ArrayLike, name: str, num_bits: int) -> bytes:
+    """One float64 probability for each bit."""
+    if priors := copy_priors(values, num_bits):
+        return priors
     array = numeric_array(values, name)
     if array.shape != (num_bits,):
         raise ValueError(
             f"`{name}` has shape {array.shape}, but must have length {num_bits}: one probability "
             "for each column. A single probability for all of them is an `error_rate`."
         )
-    return _probabilities(array, name)
+    return _probabilities(array, name).tobytes()
 
 
-def uniform_channel(error_rate: object, num_bits: int) -> Priors:
+def uniform_channel(error_rate: object, num_bits: int) -> bytes:
     array = numeric_array(error_rate, "error_rate")
     if array.ndim != 0:
         raise ValueError(
             f"`error_rate` has shape {array.shape}, but must be a single probability. "
             "One probability for each column is an `error_channel`."
         )
-    return np.full(num_bits, _probabilities(array, "error_rate"))
+    return _probabilities(array, "error_rate").tobytes() * num_bits
 
 
 def _probabilities(array: NDArray[Any], name: str) -> Priors:
@@ -132,10 +148,10 @@ def _probabilities(array: NDArray[Any], name: str) -> Priors:
 
 
 def chosen_priors(
-    num_bits: int, error_rate: object, error_channel: Any, channel_probs: Any, own: Priors | None
-) -> Priors:
+    num_bits: int, error_rate: object, error_channel: Any, channel_probs: Any, own: bytes | None
+) -> bytes:
     """The first that is given, in ldpc's order, and last a model's `own`. Checks them all."""
-    if _is_placeholder(channel_probs, num_bits):
+    if channel_probs is not None and _is_placeholder(channel_probs, num_bits):
         channel_probs = None
     candidates = [
         None if channel_probs is None else channel(channel_probs, "channel_probs", num_bits),

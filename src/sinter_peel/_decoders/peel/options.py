@@ -1,5 +1,6 @@
 """ldpc's tuning options: their spellings, defaults and checks."""
 
+import math
 import numbers
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,10 +20,10 @@ _SPELLINGS = {
     },
     "schedule": {"parallel": ["p", "0"], "serial": ["s", "1"], "serial_relative": ["sr", "2"]},
     "osd_method": {
-        "OSD_0": ["osd0", "0"],
-        "OSD_E": ["osde", "e", "exhaustive"],
-        "OSD_CS": ["osdcs", "cs", "combination_sweep", "1", "2"],
-        "OSD_OFF": ["off", "deactivated"],
+        "OSD_0": ["osd0", "0", "lsd_0", "lsd0"],
+        "OSD_E": ["osde", "e", "exhaustive", "lsd_e", "lsde"],
+        "OSD_CS": ["osdcs", "cs", "combination_sweep", "1", "2", "lsd_cs", "lsdcs"],
+        "OSD_OFF": ["off", "deactivated", "lsd_off"],
     },
     "input_vector_type": {
         "syndrome": ["s", "0"],
@@ -30,8 +31,23 @@ _SPELLINGS = {
         "auto": ["a", "2"],
     },
 }
-_MINIMA = {"max_iter": 0, "osd_order": 0, "omp_thread_count": 1, "random_schedule_seed": -2}
+_SPELLINGS["lsd_method"] = _SPELLINGS["osd_method"]
+_MINIMA = {
+    "max_iter": 0,
+    "lsd_order": 0,
+    "bits_per_step": 0,
+    "osd_order": 0,
+    "omp_thread_count": 1,
+    "random_schedule_seed": -2,
+}
 _LARGEST_C_INT = 2**31 - 1
+
+
+class _Unsaid(str):
+    """A default, which `is` tells from the same word said by the caller."""
+
+
+UNSAID_METHOD: str = _Unsaid("osd_0")
 
 
 @dataclass(frozen=True)
@@ -57,6 +73,10 @@ class Options:
                 "Choose osd_method='osd_cs' for a higher order."
             )
 
+    def has_default_bp(self, num_bits: int) -> bool:
+        tuning = (self.max_iter, self.bp_method, self.ms_scaling_factor, self.schedule)
+        return tuning == (num_bits, "product_sum", 1, "parallel")
+
     def after_setting(self, name: str, value: object, num_bits: int) -> "Options":
         """With the side effects of ldpc's setters."""
         if name == "serial_schedule_order" and value is None:
@@ -73,6 +93,14 @@ def checked_options(num_bits: int, **values: object) -> Options:
     return Options(**{name: _checked(name, value, num_bits) for name, value in values.items()})
 
 
+def from_lsd(method: object, order: object, bits_per_step: object) -> tuple[str, int]:
+    """The method and order of `BpLsdDecoder`, which drops the order of LSD_0 without complaint."""
+    _whole_number("bits_per_step", 1 if bits_per_step is None else bits_per_step)
+    name = _proper_name("lsd_method", 0 if method is None else method)
+    number = _whole_number("lsd_order", 0 if order is None else order)
+    return name, 0 if name == "OSD_0" else number
+
+
 def _checked(name: str, value: Any, num_bits: int) -> Any:
     if name in _SPELLINGS:
         return _proper_name(name, value)
@@ -80,7 +108,7 @@ def _checked(name: str, value: Any, num_bits: int) -> Any:
         number = _whole_number(name, value)
         return num_bits if name == "max_iter" and number == 0 else number
     if name == "ms_scaling_factor":
-        if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+        if not isinstance(value, float | int | numbers.Real) or not math.isfinite(value):
             raise ValueError(f"`{name}` is {value!r}, but must be a finite real number.")
         return float(value)
     if name == "serial_schedule_order":
@@ -98,7 +126,7 @@ def _proper_name(name: str, value: object) -> str:
 
 def _whole_number(name: str, value: Any) -> int:
     minimum = _MINIMA[name]
-    number = float(value) if isinstance(value, numbers.Real) else np.nan
+    number = float(value) if isinstance(value, int | numbers.Real) else np.nan
     if minimum <= number <= _LARGEST_C_INT and number.is_integer():
         return int(number)
     raise ValueError(

@@ -2,15 +2,18 @@
 
 import threading
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, unpack
+from sinter_peel._core import FaultTable
 from sinter_peel._decoders.peel.inputs import Priors
 from sinter_peel._decoders.peel.options import Options
 from sinter_peel._engine.fallback import Answers
+from sinter_peel._model import tables
 
 # Probabilities of 0 and 1 would give infinite log-odds, whose differences are NaN.
 _LEAST_PRIOR, _GREATEST_PRIOR = 1e-300, 1 - 1e-16
@@ -23,7 +26,7 @@ class Settings(NamedTuple):
     """Replaced whole and never changed, so that an earlier shot can keep its own."""
 
     options: Options
-    priors: Priors
+    priors: bytes  # float64
 
 
 @dataclass
@@ -34,28 +37,32 @@ class _Built:
     answer: Any = None
 
 
-def prior_log_odds(priors: Priors) -> NDArray[np.float64]:
+def prior_log_odds(priors: bytes) -> NDArray[np.float64]:
     finite = _finite(priors)
     return np.log((1 - finite) / finite)
 
 
-def _finite(priors: Priors) -> Priors:
-    return np.clip(priors, _LEAST_PRIOR, _GREATEST_PRIOR)
+def _finite(priors: bytes) -> Priors:
+    return np.clip(np.frombuffer(priors), _LEAST_PRIOR, _GREATEST_PRIOR)
 
 
 class RealLdpc:
     """Builds ldpc's decoders when first needed. Threads may share it.
 
-    As the engine's fallback it decodes with `settings`, which its owner keeps up to date.
+    As the engine's fallback it decodes with `settings`, which its owner sets before each batch.
     """
 
     name = "ldpc"
 
-    def __init__(self, checks: Any, settings: Settings) -> None:
+    def __init__(self, table: FaultTable, settings: Settings) -> None:
         self.settings = settings
-        self._checks = checks
+        self._table = table
         self._built: dict[tuple[bool, str], _Built] = {}
         self._lock = threading.Lock()
+
+    @cached_property
+    def checks(self) -> Any:
+        return tables.check_matrix(self._table)
 
     def predict(self, shots: Bytes) -> Answers:
         raise TypeError("A check matrix has no observables to predict.")
@@ -65,8 +72,8 @@ class RealLdpc:
         corrections = np.array(
             [self.read("answer", shot.tobytes(), settings, osd=True) for shot in shots], np.uint8
         )
-        fired = (self._checks @ corrections.T).T % 2  # uint8 wraps at 256, which keeps parity.
-        return corrections, (fired == unpack(shots, self._checks.shape[0])).all(axis=1)
+        fired = (self.checks @ corrections.T).T % 2  # uint8 wraps at 256, which keeps parity.
+        return corrections, (fired == unpack(shots, self.checks.shape[0])).all(axis=1)
 
     def read(self, attribute: str, shot: bytes, settings: Settings, *, osd: bool) -> Any:
         """An attribute of ldpc's decoder, or its "answer", after a packed shot.
@@ -78,7 +85,7 @@ class RealLdpc:
             if built.shot != shot:
                 built.shot = None
                 self._reset_schedule(built.decoder, settings.options)
-                syndrome = unpack(np.frombuffer(shot, np.uint8), self._checks.shape[0])
+                syndrome = unpack(np.frombuffer(shot, np.uint8), self.checks.shape[0])
                 built.answer = built.decoder.decode(syndrome)
                 built.shot = shot
             if attribute == "answer":
@@ -122,9 +129,9 @@ class RealLdpc:
             "input_vector_type": "syndrome",
         }
         if not osd:
-            return ldpc.BpDecoder(self._checks.copy(), **arguments)
+            return ldpc.BpDecoder(self.checks.copy(), **arguments)
         return ldpc.BpOsdDecoder(
-            self._checks.copy(),
+            self.checks.copy(),
             osd_method=options.osd_method,
             osd_order=self._safe_order(options.osd_order),
             **arguments,
@@ -134,15 +141,15 @@ class RealLdpc:
         """ldpc writes out of bounds if the order exceeds the number of non-pivot columns."""
         import ldpc.mod2
 
-        num_checks, num_bits = self._checks.shape
+        num_checks, num_bits = self.checks.shape
         if order == 0 or order <= num_bits - num_checks:
             return order
-        return min(order, int(num_bits - ldpc.mod2.rank(self._checks.copy(), method="sparse")))
+        return min(order, int(num_bits - ldpc.mod2.rank(self.checks.copy(), method="sparse")))
 
     def _reset_schedule(self, decoder: Any, options: Options) -> None:
         """These schedules reorder the bits in place, so one shot would affect the next."""
         if options.random_serial_schedule or options.schedule == "serial_relative":
             order = options.serial_schedule_order
-            decoder.serial_schedule_order = list(order or range(self._checks.shape[1]))
+            decoder.serial_schedule_order = list(order or range(self.checks.shape[1]))
         if options.random_serial_schedule:
             decoder.random_schedule_seed = max(options.random_schedule_seed, 1)  # 0 is the clock.

@@ -8,18 +8,26 @@ import scipy.sparse
 from sinter_peel._decoders import stored
 from sinter_peel._decoders.peel.options import Options
 from sinter_peel._decoders.peel.reference import Settings
+from sinter_peel._model import tables
 
 
 def from_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
     """Uses `attributes` up."""
-    *last_shot, last_settings = attributes.pop("_last")
+    table = attributes.pop("_table")
+    result, last_options, last_priors, word = attributes.pop("_last")
+    observables = (
+        table.observables,
+        table.observable_starts,
+        (table.num_observables, table.num_faults),
+    )
     return stored.versioned(
         preset=attributes.pop("_preset"),
         uses_ldpc=attributes.pop("_uses_ldpc"),
-        checks=_plain_matrix(attributes.pop("_checks")),
-        observables=_plain_matrix(attributes.pop("_observables")),
-        settings=_plain_settings(attributes.pop("_settings")),
-        last_shot=(*last_shot, _plain_settings(last_settings)),
+        checks=(table.detectors, table.detector_starts, (table.num_detectors, table.num_faults)),
+        observables=observables if table.num_observables else None,
+        settings=_plain_settings(attributes.pop("_options"), attributes.pop("_priors")),
+        last_shot=(*result[:3], _plain_settings(last_options, last_priors)),
+        last_word=word,
         attributes=attributes,
     )
 
@@ -27,22 +35,30 @@ def from_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
 def to_attributes(state: dict[str, Any]) -> dict[str, Any]:
     # Version 1 is the attributes themselves, among which a subclass may have had a "version".
     if "_checks" in state:
-        return state
+        state = _from_version_1(dict(state))
     stored.version_of(state)
-    *last_shot, last_settings = state["last_shot"]
+    *result, last_settings = state["last_shot"]
+    options, priors = _settings(*state["settings"])
+    matrices = _matrix(state["checks"]), _matrix(state["observables"])
     return {
         "_preset": state["preset"],
         "_uses_ldpc": state["uses_ldpc"],
-        "_checks": _matrix(state["checks"]),
-        "_observables": _matrix(state["observables"]),
-        "_settings": _settings(*state["settings"]),
-        "_last": (*last_shot, _settings(*last_settings)),
+        "_table": tables.from_matrices(*matrices, np.frombuffer(priors)),
+        "_options": options,
+        "_priors": priors,
+        "_last": (result, *_settings(*last_settings), state.get("last_word", b"")),
         **state["attributes"],
     }
 
 
-def _plain_matrix(matrix: Any) -> tuple[Any, ...] | None:
-    return None if matrix is None else (matrix.indices, matrix.indptr, matrix.shape)
+def _from_version_1(attributes: dict[str, Any]) -> dict[str, Any]:
+    *result, last_settings = attributes.pop("_last")
+    state = {name: attributes.pop(f"_{name}") for name in ("preset", "uses_ldpc")}
+    for name in ("checks", "observables"):
+        matrix = attributes.pop(f"_{name}")
+        state[name] = None if matrix is None else (matrix.indices, matrix.indptr, matrix.shape)
+    now, then = ((vars(o), priors) for o, priors in (attributes.pop("_settings"), last_settings))
+    return stored.versioned(**state, settings=now, last_shot=(*result, then), attributes=attributes)
 
 
 def _matrix(plain: tuple[Any, ...] | None) -> Any:
@@ -52,12 +68,12 @@ def _matrix(plain: tuple[Any, ...] | None) -> Any:
     return scipy.sparse.csc_matrix((np.ones(len(rows), np.uint8), rows, starts), shape=shape)
 
 
-def _plain_settings(settings: Settings) -> tuple[Any, ...]:
-    return dict(vars(settings.options)), settings.priors
+def _plain_settings(options: Options, priors: bytes) -> tuple[Any, ...]:
+    return dict(vars(options)), np.frombuffer(priors).copy()
 
 
 def _settings(options: dict[str, Any], priors: Any) -> Settings:
-    return Settings(Options(**options), priors)
+    return Settings(Options(**options), np.asarray(priors, np.float64).tobytes())
 
 
 stored.keep_old_name("sinter_peel._peel_decoder.options", {"Options": Options})
