@@ -59,7 +59,7 @@ def test_every_argument_and_public_name_of_the_class_is_there(theirs):
     assert public <= set(dir(ours))
     for name in public & set(VALUES):
         assert np.array_equal(getattr(ours, name), getattr(real, name)), name
-    assert np.array_equal(ours.decode(HAMMING[:, 1]), real.decode(HAMMING[:, 1]))
+    assert np.array_equal(ours.decode_batch(HAMMING.T), np.eye(7))
 
 
 @pytest.mark.parametrize(

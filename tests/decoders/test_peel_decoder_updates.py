@@ -35,7 +35,7 @@ def test_any_order_of_calls_gives_a_new_decoders_answers(name, options):
         PeelDecoder(checks, error_channel=channel, **options).decode_batch(syndromes)
         for channel in channels
     ]
-    assert not np.array_equal(expected[0], expected[1])
+    assert not np.array_equal(expected[0], expected[2])
     decoder = PeelDecoder(checks, error_rate=0.3, **options)
     calls = [lambda: one_by_one(decoder, syndromes), lambda: decoder.decode_batch(syndromes)]
     for step, (first, second) in enumerate(itertools.product(calls, repeat=2)):
@@ -79,7 +79,9 @@ def test_priors_of_any_type_and_layout_are_read_alike(convert):
 
 
 @pytest.mark.parametrize("convert", [list, np.array])
-@pytest.mark.parametrize("wrong", [-1, 2, pytest.param(10**400, id="huge"), 1.0000001, np.nan, None, "0.1"])
+@pytest.mark.parametrize(
+    "wrong", [-1, 2, pytest.param(10**400, id="huge"), 1.0000001, np.nan, None, "0.1"]
+)
 def test_an_update_is_checked_at_once(wrong, convert):
     with pytest.raises(ValueError, match="error_channel"):
         PeelDecoder(HAMMING, error_rate=0.1).update_channel_probs(convert([0.1] * 6 + [wrong]))
