@@ -1,5 +1,8 @@
 """Fast decoders for quantum LDPC codes, for stim, sinter and ldpc."""
 
+from sinter_peel import circuits as circuits
+from sinter_peel import codes as codes
+from sinter_peel import theory as theory
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._decoders.peel.decoder import PeelDecoder
 from sinter_peel._decoders.streaming.decoder import StreamingDecoder

@@ -1,5 +1,6 @@
 import copy
 import itertools
+import operator
 import pickle
 import runpy
 import tracemalloc
@@ -225,6 +226,32 @@ def test_a_model_with_one_solution_is_decoded_exactly(size, window, commit, coun
     decoder = StreamingDecoder(dem, window, min(commit, window), detector_rounds=rounds)
     np.testing.assert_array_equal(decoder.decode_batch(shots), flips)
     np.testing.assert_array_equal(streamed(decoder, shots[:2]), flips[:2])
+
+
+def test_decode_answers_as_a_stream_does_and_leaves_one_in_progress_alone():
+    shots, _ = sample(SURFACE, 40)
+    decoder = StreamingDecoder(SURFACE, window=3)
+    expected = streamed(decoder, shots)
+    assert expected.any()
+    first, *rest = rounds_of(decoder, shots[expected.argmax()])
+    decoder.push(first)
+    np.testing.assert_array_equal([decoder.decode(shot.tolist()) for shot in shots], expected)
+    with pytest.raises(ValueError, match="detection_events"):
+        decoder.decode(first)
+    for events in rest:
+        decoder.push(events)
+    assert decoder.finish().tolist() == [1]
+
+
+def test_round_sizes_print_and_compare_as_a_list_does():
+    dem = generated("surface_code:rotated_memory_z", 3, 100).detector_error_model()
+    sizes, plain = StreamingDecoder(dem).round_sizes, [4, *[8] * 99, 4]
+    assert (str(sizes), repr(sizes)) == (str(plain), repr(plain))
+    for other in (plain, plain[:-1], [*plain, 0], [4, 9], [4, 7, 9], []):
+        for name in ("eq", "ne", "lt", "le", "gt", "ge"):
+            compare = getattr(operator, name)
+            assert compare(sizes, other) == compare(plain, other)
+            assert compare(other, sizes) == compare(other, plain)
 
 
 def test_a_billion_rounds_take_three_compiled_models_and_a_stream_does_not_grow():

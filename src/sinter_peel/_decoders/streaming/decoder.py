@@ -51,8 +51,8 @@ class StreamingDecoder:
     commits the faults that begin in the oldest `commit`, and applies those to later detectors.
     `window=2, commit=1` is two-shot decoding, which costs good codes much of their accuracy.
 
-    It holds one stream. `decode_batch` leaves that stream alone, and threads may call it at once.
-    A pickle or copy carries the stream's state with it.
+    It holds one stream. `decode` and `decode_batch` leave that stream alone, and threads may call
+    them at once. A pickle or copy carries the stream's state with it.
 
     Args:
         dem: The whole experiment's model. Long repeat blocks are not unrolled.
@@ -231,6 +231,20 @@ class StreamingDecoder:
         """Abandons the rounds pushed so far. The next push is round 0."""
         with self._lock:
             self._stream = _NEW_STREAM
+
+    def decode(self, detection_events: ArrayLike) -> Bytes:
+        """Predicts the observable flips of one whole shot, just as `push` and `finish` would.
+
+        Args:
+            detection_events: Shape (num_detectors,); bools, or numbers 0 and 1.
+
+        Returns:
+            Shape (num_observables,), uint8.
+        """
+        name, width = "detection_events", self._num_detectors
+        shot = checked_bits(detection_events, name=name, ndim=1, width=width)
+        flips: Bytes = self.decode_batch(shot[np.newaxis])[0]
+        return flips
 
     def decode_batch(
         self, shots: ArrayLike, bit_packed_shots: bool = False, bit_packed_predictions: bool = False

@@ -1,8 +1,9 @@
 """Long sequences, stored as a short one in which some stretches recur."""
 
+import functools
 import operator
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, TypeVar, overload
+from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from sinter_peel._decoders import stored
 
 Item = TypeVar("Item")
+
+_MOST_PRINTED = 1 << 20  # A stream can have a billion rounds, which no list would hold.
 
 
 class Fold(NamedTuple):
@@ -39,8 +42,9 @@ def sources(length: int, folds: Iterable[Fold]) -> NDArray[np.intp]:
     return places
 
 
+@functools.total_ordering
 class Folded(Sequence[Item]):
-    """A read-only sequence, equal to a list or tuple of the same items.
+    """A read-only sequence that prints and compares as a list of the same items does.
 
     >>> list(Folded("abcd", [Fold(1, 2, extra=1), Fold(2, 1, extra=2)]))
     ['a', 'b', 'c', 'c', 'c', 'b', 'c', 'c', 'c', 'd']
@@ -81,11 +85,17 @@ class Folded(Sequence[Item]):
             return NotImplemented
         return len(self) == len(other) and all(map(operator.eq, self, other))
 
+    def __lt__(self, other: Sequence[Any]) -> bool:
+        if not isinstance(other, Folded | list | tuple):
+            return NotImplemented
+        differing = (pair for pair in zip(self, other, strict=False) if pair[0] != pair[1])
+        return bool(operator.lt(*next(differing, (len(self), len(other)))))
+
     def __reduce__(self) -> tuple[type, tuple[list[Item]]]:
         return list, (self[:],)
 
     def __repr__(self) -> str:
-        if self._length <= 32:
+        if self._length <= _MOST_PRINTED:
             return repr(self[:])
         return f"{repr(self[:3])[:-1]}, ..., {repr(self[-3:])[1:]}"
 
