@@ -125,6 +125,8 @@ def test_damaged_shots_are_read_as_stim_reads_them_or_refused(format, data):
         return
     if format in TEXT_FORMATS:
         lines = [line.strip() for line in Path("events").read_text().splitlines()]
+        if format == "01":
+            lines = [x.rstrip(",;") for x in lines if not f"{x} ".startswith("# ")]
         Path("events").write_text("".join(f"{x}\n" for x in lines if x or format == "hits"))
     events = stim.read_shot_data_file(
         path="events", format=format, num_detectors=11, num_observables=11 * (format == "dets")
@@ -145,6 +147,30 @@ def test_text_as_people_save_it(way, format):
     status, messages = decode(f"--in events --in_format {format} --obs_in truth")
     assert (status, messages.splitlines()[-1]) == (0, "shots=100 failures=0 unsolved=0")
     assert Path("out").read_bytes() == expected
+
+
+@pytest.mark.parametrize("width", [1, 700])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"fmt": "%d"},
+        {"fmt": "%d", "delimiter": ""},
+        {"fmt": "%5.1f", "delimiter": "\t"},
+        {"fmt": "%s", "delimiter": ", "},
+        {"fmt": '"%d"', "delimiter": ";", "newline": ";\r\n"},
+        {"delimiter": ",", "header": "p=0.1\n\u00b5s", "footer": "end", "encoding": "utf-8"},
+    ],
+    ids=str,
+)
+def test_shots_from_numpy_savetxt(options, width):
+    events = random_bits(70, width)
+    write_echo_model(width)
+    np.savetxt("events", events, **options)
+    np.savetxt("truth", events.squeeze(), **options)
+    status, messages = decode("--in events --obs_in truth")
+    assert (status, messages.splitlines()[-1]) == (0, "shots=70 failures=0 unsolved=0")
+    assert Path("out").read_bytes() == write_shots("expected", "01", None, events)
 
 
 def test_blank_lines_of_hits_are_shots_unless_the_total_is_known():
@@ -168,6 +194,13 @@ def test_blank_lines_of_hits_are_shots_unless_the_total_is_known():
     [
         ("01", b"0000000000\n" * 100 + b"000", "line 101: 3 bits where 10 are needed"),
         ("01", b"00000000002\n", "line 1: '2' is neither 0 nor 1"),
+        ("01", b"0 1 " * 4 + b"0 5e-01", "line 1: '5e-01' is neither 0 nor 1"),
+        ("01", b"0 1 " * 4 + b"0 01", "line 1: '01' is neither 0 nor 1"),
+        ("01", b"0,1," * 4 + b"0,,1", "line 1: '' is neither 0 nor 1"),
+        ("01", b"1,0;" * 4 + b"1,0", "line 1: '1,0' is neither 0 nor 1"),
+        ("01", b"# shots\n0 1 0", "line 2: 3 bits where 10 are needed"),
+        ("01", b"#N/A" + b",0" * 9, "line 1: '#N/A' is neither 0 nor 1"),
+        ("b8", b"1.0e+00 0.0e+00\n" * 8, "it holds text"),
         ("01", b"\x01\x02\xff\x04", "line 1 is not plain text"),
         ("01", b"0" * 100_000, "a line is over"),
         ("01", b"", "holds no shots"),

@@ -11,21 +11,21 @@ import io
 import itertools
 import os
 import pathlib
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 import stim
 
-from sinter_peel._cli import files
+from sinter_peel._cli import files, spaced_bits
 from sinter_peel._cli.models import STIM_ERRORS
 
 FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
 TEXT_FORMATS = ("01", "hits", "dets")
 PTB64_GROUP = 64
 
+_TEXT_BYTES = b"0123456789,;.e+shotDL \t\r\n"
 _R8_NO_HIT = 255  # Stands for 255 zeros. Any other byte b stands for b zeros and a one.
 _R8_READ_BYTES = 1 << 16
 
@@ -154,20 +154,28 @@ class _TextReader(ShotReader):
 
     def _parse_01(self, lines: list[tuple[int, str]]) -> Batch:
         width = self.layout.bits
-        text = "".join(line for _, line in lines).encode()
-        bits = np.frombuffer(text, np.uint8) ^ np.uint8(ord("0"))
+        bits = _as_bits(line for _, line in lines)
         if bits.max(initial=0) > 1 or any(len(line) != width for _, line in lines):
-            for number, line in lines:
-                if stray := re.search("[^01]", line):
-                    raise self._mismatch(f"line {number}: {stray.group()!r} is neither 0 nor 1")
-                if len(line) != width:
-                    cause = f"{len(line)} bits where {width} are needed"
-                    raise self._mismatch(f"line {number}: {cause}")
+            bits = _as_bits(self._digits(*line) for line in lines)
         return self._split(bits.reshape(len(lines), width))
+
+    def _digits(self, number: int, line: str) -> str:
+        try:
+            digits = spaced_bits.digits_of(line)
+        except ValueError as error:
+            raise self._mismatch(f"line {number}: {error}") from None
+        if len(digits) != self.layout.bits:
+            cause = f"{len(digits)} bits where {self.layout.bits} are needed"
+            raise self._mismatch(f"line {number}: {cause}")
+        return digits
 
     def _read_shot_lines(self) -> Iterator[tuple[int, str]]:
         for number, line in enumerate(self._read_lines(), start=1):
             line = line.strip()
+            if self.layout.format == "01":
+                if line == "#" or line.startswith("# "):  # numpy's comment, unlike Excel's #N/A.
+                    continue
+                line = line.rstrip(",;")
             if not line.isascii() or "\0" in line:
                 raise self._mismatch(f"line {number} is not plain text")
             if line:
@@ -176,7 +184,7 @@ class _TextReader(ShotReader):
                 yield number, line
 
     def _read_lines(self) -> Iterator[str]:
-        longest = 4096 + 16 * self.layout.bits  # A line that lists every bit is shorter.
+        longest = 4096 + 32 * self.layout.bits  # numpy.savetxt takes 25 characters for a bit.
         unfinished = ""
         for piece in files.read_text(self._stream):
             *lines, unfinished = (unfinished + piece).split("\n")
@@ -185,6 +193,10 @@ class _TextReader(ShotReader):
                 raise self._mismatch(f"a line is over {longest} characters long")
         if unfinished:
             yield unfinished
+
+
+def _as_bits(lines: Iterable[str]) -> npt.NDArray[np.uint8]:
+    return np.frombuffer("".join(lines).encode(), np.uint8) ^ np.uint8(ord("0"))
 
 
 class _FixedSizeReader(ShotReader):
@@ -250,10 +262,11 @@ class _FixedSizeReader(ShotReader):
 
 
 def _looks_like_text(data: bytes) -> bool:
-    """Spots stim's text formats, whose size may happen to suit a binary one."""
+    """Spots the text formats, whose size may happen to suit a binary one."""
     head = data[:4096]
     is_long_enough = len(head) >= 16  # A few bytes of real shots could spell anything.
-    return is_long_enough and b"\n" in head and not head.translate(None, b"0123456789,shotDL \r\n")
+    has_lines = b"\n" in head or len(head) == 4096
+    return is_long_enough and has_lines and not head.translate(None, _TEXT_BYTES)
 
 
 class _RunLengthReader(ShotReader):
