@@ -1,48 +1,68 @@
-"""Compares decoders on the same shots of any circuit: mean time, failures and compile time.
+"""`sinter-peel compare` with further peers, generated circuits, and the time by stage.
 
     python benchmarks/compare.py gross.stim
     python benchmarks/compare.py memory:144:12:0.001 --decoders fast correlated ldpc --shots 1e6
+    python benchmarks/compare.py --table
 
-Times are means on one core, with shots in sinter's batches of 1024. The decoders take turns, so
-that a change in the machine's speed falls on all. The slow peers get the first few shots of each
-turn, and the first decoder's failures on just those shots stand beside theirs.
+Times are means of CPU time on one core, with shots in sinter's batches of 1024. The decoders take
+turns, so that a change in the machine's speed falls on all. The slow peers get the first few shots
+of each turn, and every decoder's failures on just those shots are shown too.
 
 With --peers-on-failures they get the shots on which an earlier decoder failed instead. Their count
 is then a lower bound on their failures over all the shots, and their time is not typical.
+
+--table prints the speed table of the performance page, in about three minutes.
 """
 
 import argparse
+import math
+import os
 import time
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import stim
-from contenders import CONTENDERS, Contender
+from contenders import CONTENDERS
 from tqdm import tqdm
 
-from sinter_peel import _core, circuits, codes, theory
+from sinter_peel import _core, circuits, codes
 from sinter_peel._base.bits import Bytes
-from sinter_peel._engine.recipes import PRESETS
-from sinter_peel._model.circuit import model_of_circuit
-
-BATCH = 1024
-MAX_TURNS = 40
+from sinter_peel._engine.engine import Engine
+from sinter_peel._study import report
+from sinter_peel._study.comparison import Comparison
 
 
-@dataclass
-class Tally:
-    name: str
-    contender: Contender
-    compile_seconds: float
-    shots: int = 0
-    seconds: float = 0
-    failures: int = 0
-    failures_of_first: int = 0
-    last_batches: list[Bytes] = field(default_factory=list)
+class Work(NamedTuple):
+    circuit: str  # As `load_circuit` takes it. A file is looked for among the public circuits.
+    presets: tuple[str, ...]
+    peer: str
+    shots: int
+    peer_shots: int = 0  # If the peer is slow.
 
-    @property
-    def microseconds(self) -> float:
-        return self.seconds / self.shots * 1e6
+
+BOTH = ("fast", "correlated")
+SURFACE_SHOTS = {  # By distance, at p=0.001 and at p=0.005.
+    3: (1_000_000, 300_000),
+    5: (500_000, 60_000),
+    7: (200_000, 30_000),
+    9: (60_000, 15_000),
+    11: (40_000, 10_000),
+}
+TABLE = [
+    Work("relay_bb144_Z_p0.001_both.stim", BOTH, "ldpc", 300_000, 2000),
+    Work("relay_bb144_Z_p0.003_both.stim", BOTH, "ldpc", 30_000, 600),
+    Work("relay_bb72_Z_p0.003_both.stim", ("fast",), "ldpc", 100_000, 2500),
+    Work("paper:144:12:0.001", ("fast",), "ldpc", 500_000, 3000),
+    Work("tess_color_d5_X_si1000_p0.001_both.stim", ("fast",), "ldpc", 200_000, 10_000),
+    Work("relay_surface_d11_Z_p0.001_both.stim", ("fast",), "pymatching", 100_000),
+    *(
+        Work(f"surface:{d}:{d}:{p}", ("correlated",), "pymatching-correlated", shots)
+        for d, counts in SURFACE_SHOTS.items()
+        for p, shots in zip((0.001, 0.005), counts, strict=True)
+    ),
+]
 
 
 def load_circuit(source: str) -> stim.Circuit:
@@ -64,57 +84,19 @@ def load_circuit(source: str) -> stim.Circuit:
     )
 
 
-def compile_all(names: list[str], dem: stim.DetectorErrorModel) -> list[Tally]:
-    tallies = []
-    for name in names:
-        start = time.perf_counter()
-        try:
-            tallies.append(Tally(name, CONTENDERS[name](dem), time.perf_counter() - start))
-        except ImportError as error:
-            print(f"Leaving out {name}: {error}. Install the `bench` extra.")
-    return tallies
+def compare(
+    source: str, names: list[str], shots: int, peer_shots: int | None, seed: int
+) -> Comparison:
+    builders = {name: CONTENDERS[name] for name in names}
+    comparison = Comparison(load_circuit(source), builders, seed=seed)
+    with tqdm(desc=Path(source).name, total=shots, disable=None, leave=False) as bar:
+        comparison.run(shots, slow_shots=peer_shots, progress=bar.update)
+    return comparison
 
 
-def run(tallies: list[Tally], circuit: stim.Circuit, args: argparse.Namespace) -> float:
-    """Returns stim's microseconds per shot."""
-    sampler = circuit.compile_detector_sampler(seed=args.seed)
-    num_batches = -(-int(args.shots) // BATCH)
-    turns = np.array_split(np.arange(num_batches), min(MAX_TURNS, num_batches))
-    peer_shots = -(-int(args.peer_shots) // len(turns))
-    sampling_seconds = 0.0
-    for turn in tqdm(turns, disable=None, leave=False):
-        start = time.perf_counter()
-        samples = [sampler.sample(BATCH, separate_observables=True, bit_packed=True) for _ in turn]
-        sampling_seconds += time.perf_counter() - start
-        events, truth = (np.concatenate(part) for part in zip(*samples, strict=True))
-        first_wrong, any_wrong = np.zeros((2, len(events)), dtype=np.bool_)
-        for tally in tallies:
-            chosen = np.arange(len(events))
-            if tally.contender.is_slow:
-                chosen = chosen[any_wrong] if args.peers_on_failures else chosen[:peer_shots]
-            if not len(chosen):
-                continue
-            shots = events[chosen]
-            tally.last_batches = [shots[i : i + BATCH] for i in range(0, len(shots), BATCH)]
-            start = time.perf_counter()
-            predictions = [tally.contender.predict(batch) for batch in tally.last_batches]
-            tally.seconds += time.perf_counter() - start
-            wrong = np.any(np.concatenate(predictions) != truth[chosen], axis=1)
-            any_wrong[chosen] |= wrong
-            if tally is tallies[0]:
-                first_wrong[chosen] = wrong
-            tally.shots += len(shots)
-            tally.failures += int(wrong.sum())
-            tally.failures_of_first += int(first_wrong[chosen].sum())
-    return sampling_seconds / (num_batches * BATCH) * 1e6
-
-
-def describe_stages(tally: Tally) -> str:
-    """Shares of all the shots, and of the time when the last turn's are decoded stage by stage."""
-    engine = tally.contender.engine
-    assert engine is not None
+def describe_stages(engine: Engine, shots: Bytes) -> str:
+    """Shares of all the shots so far, and of the time when these are decoded stage by stage."""
     stats = engine.stats
-    shots = np.concatenate(tally.last_batches)
     stages = engine.predict(shots)[1]
     names = [name if name in stats else [*stats][-1] for name in _core.STAGES]
     seconds = dict.fromkeys(stats, 0.0)
@@ -123,39 +105,68 @@ def describe_stages(tally: Tally) -> str:
         start = time.perf_counter()
         engine.predict(own)
         seconds[names[stage]] += time.perf_counter() - start
-    total = sum(seconds.values())
     shares = [
-        f"{name} {count / tally.shots:.3%} / {seconds[name] / total:.0%}"
+        f"{name} {count / sum(stats.values()):.3%} / {seconds[name] / sum(seconds.values()):.0%}"
         for name, count in stats.items()
         if count
     ]
-    return (
-        f"{tally.name} ({engine.core.instruction_set}), shots / time by the finishing stage: "
-        f"{', '.join(shares)}; {stats['unsolved']} unsolved"
-    )
+    return f"shots / time by the finishing stage: {', '.join(shares)}; {stats['unsolved']} unsolved"
 
 
-def report(tallies: list[Tally], sampling: float) -> None:
-    first = tallies[0]
-    print(
-        f"| decoder | us per shot | times {first.name} | failures | 95% interval "
-        f"| {first.name} on those shots | compile, s |\n|---|---|---|---|---|---|---|"
-    )
-    for tally in tallies:
-        if not tally.shots:
-            print(f"| {tally.name} | | | no shots | | | |")
-            continue
-        low, high = theory.wilson_interval(tally.failures, tally.shots)
-        print(
-            f"| {tally.name} | {tally.microseconds:,.2f} "
-            f"| {tally.microseconds / first.microseconds:,.2f} "
-            f"| {tally.failures:,} in {tally.shots:,} | {low:.1e} to {high:.1e} "
-            f"| {tally.failures_of_first:,} | {tally.compile_seconds:.2f} |"
+def print_details(source: str, comparison: Comparison) -> None:
+    dem = comparison.dem
+    print(f"\n{source}: {dem.num_detectors:,} detectors, {dem.num_errors:,} errors\n")
+    if not comparison.tallies:
+        print(f"No decoder could run: {comparison.left_out}")
+        return
+    print(report.describe(comparison))
+    for name, tally in comparison.tallies.items():
+        if engine := tally.contender.engine:
+            print(f"{name}, {describe_stages(engine, comparison.some_events)}", flush=True)
+
+
+def table_rows(work: Work, comparison: Comparison) -> Iterator[list[str]]:
+    peer = comparison.tallies[work.peer]
+    for preset in work.presets:
+        ours = comparison.tallies[preset]
+        yield [
+            work.circuit.removesuffix(".stim"),
+            preset,
+            report.figure(ours.microseconds),
+            report.failures(ours),
+            work.peer,
+            report.figure(peer.microseconds),
+            report.failures(peer),
+            f"{ours.failures_on_shots_of(peer):,}",
+            report.ratio(peer.microseconds, ours.microseconds),
+            f"{ours.compile_seconds:.2f}",
+        ]
+
+
+def print_table(folder: str, works: list[Work], scale: float, seed: int) -> None:
+    header = ["circuit", "preset", "us a shot", "failures (95% interval)", "peer", "its us"]
+    header += ["its failures", "ours on its shots", "times faster", "compile, s"]
+    print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    notes, instruction_set = [], None
+    for work in works:
+        source = work.circuit
+        if source.endswith(".stim"):
+            source = os.path.join(folder, source)
+            if not folder or not os.path.isfile(source):
+                notes.append(
+                    f"Skipped {work.circuit}, which is not in {folder or 'a given folder'}."
+                )
+                continue
+        shots, peer_shots = (math.ceil(count * scale) for count in (work.shots, work.peer_shots))
+        comparison = compare(source, [*work.presets, work.peer], shots, peer_shots, seed)
+        instruction_set = comparison.instruction_set
+        for row in table_rows(work, comparison):
+            print(f"| {' | '.join(row)} |", flush=True)
+    if instruction_set:
+        notes.append(
+            f"One core, with {instruction_set}; {time.process_time():.0f} s of CPU in all."
         )
-    print(f"| stim's sampling | {sampling:,.2f} | {sampling / first.microseconds:,.2f} | | | | |\n")
-    for tally in tallies:
-        if tally.contender.engine:
-            print(describe_stages(tally), flush=True)
+    print("", *notes, sep="\n")
 
 
 def main() -> None:
@@ -164,7 +175,7 @@ def main() -> None:
     )
     parser.add_argument(
         "circuits",
-        nargs="+",
+        nargs="*",
         help="stim files, or memory:N:ROUNDS:P, paper:N:ROUNDS:P, surface:D:ROUNDS:P or "
         "repetition:D:ROUNDS:P",
     )
@@ -175,17 +186,37 @@ def main() -> None:
     parser.add_argument("--peer-shots", type=float, default=400, help="for the slow peers")
     parser.add_argument("--peers-on-failures", action="store_true")
     parser.add_argument("--seed", type=int, default=2026)
+    table = parser.add_argument_group("the speed table, in place of circuits")
+    table.add_argument(
+        "--table",
+        nargs="?",
+        const=os.environ.get("SINTER_PEEL_CIRCUITS", ""),
+        metavar="FOLDER",
+        help="of the public circuits, whose rows need it (default: SINTER_PEEL_CIRCUITS)",
+    )
+    table.add_argument(
+        "--rows", nargs="+", default=[""], help="those whose names hold one of these"
+    )
+    table.add_argument("--scale", type=float, default=1, help="multiplies each row's shots")
     args = parser.parse_args()
-    if args.shots < 1 or args.peer_shots < 1:
+    if bool(args.circuits) == (args.table is not None):
+        parser.error("give either circuits or --table")
+    if not (1 <= args.shots < math.inf and 1 <= args.peer_shots < math.inf):
         parser.error("--shots and --peer-shots must be at least 1")
-    if args.peers_on_failures and args.decoders[0] not in PRESETS:
-        parser.error("--peers-on-failures needs one of our presets first in --decoders")
+    if not 0 < args.scale < math.inf:
+        parser.error("--scale must be a positive number")
+    if args.peers_on_failures and args.decoders[0] not in BOTH:
+        parser.error("--peers-on-failures needs fast or correlated first in --decoders")
+    if args.table is not None:
+        works = [work for work in TABLE if any(part in work.circuit for part in args.rows)]
+        if not works:
+            parser.error(f"no row's name holds any of {args.rows}")
+        print_table(args.table, works, args.scale, args.seed)
+    peer_shots = None if args.peers_on_failures else int(args.peer_shots)
     for source in args.circuits:
-        circuit = load_circuit(source)
-        dem = model_of_circuit(circuit)
-        print(f"\n{source}: {dem.num_detectors:,} detectors, {dem.num_errors:,} errors\n")
-        if tallies := compile_all(args.decoders, dem):
-            report(tallies, run(tallies, circuit, args))
+        print_details(
+            source, compare(source, args.decoders, int(args.shots), peer_shots, args.seed)
+        )
 
 
 if __name__ == "__main__":

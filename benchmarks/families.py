@@ -14,19 +14,13 @@ level, on the shots that just one of the two got wrong. "Slower" is by more than
 
 import argparse
 import math
-import time
-from typing import NamedTuple
 
-import numpy as np
 import scipy.stats
 import stim
-from contenders import CONTENDERS, Contender
 from families_circuits import FAMILIES
-from numpy.typing import NDArray
 
-from sinter_peel import theory
-from sinter_peel._base.bits import Bytes
-from sinter_peel._model.circuit import model_of_circuit
+from sinter_peel._study.comparison import Comparison, Tally
+from sinter_peel._study.contenders import CONTENDERS
 
 RIVALS = {
     "fast": ("ldpc-whole", "pymatching"),
@@ -35,57 +29,25 @@ RIVALS = {
 DECODERS = (*RIVALS, "ldpc-whole", "pymatching", "pymatching-correlated")
 SIGNIFICANCE = 0.01
 TIME_MARGIN = 1.2
-WARM_UP_SHOTS = 64
 
 
-class Result(NamedTuple):
-    wrong: NDArray[np.bool_]  # For each shot.
-    seconds: float
-
-    def __str__(self) -> str:
-        failures, shots = int(self.wrong.sum()), len(self.wrong)
-        low, high = theory.wilson_interval(failures, shots)
-        return f"{failures} ({low:.1%} to {high:.1%}), {self.seconds / shots * 1e6:,.1f} us"
+def compare(circuit: stim.Circuit, shots: int, seed: int) -> dict[str, Tally]:
+    comparison = Comparison(circuit, {name: CONTENDERS[name] for name in DECODERS}, seed=seed)
+    comparison.run(shots, slow_shots=shots, batch=shots)
+    return comparison.tallies
 
 
-def is_matchable(dem: stim.DetectorErrorModel) -> bool:
-    """PyMatching drops or refuses the faults that are not cut into edges."""
-    return all(
-        sum(target.is_relative_detector_id() for target in piece) in (1, 2)
-        for line in dem.flattened()
-        if line.type == "error"
-        for piece in line.target_groups()
-    )
+def cell(tally: Tally) -> str:
+    low, high = tally.interval
+    return f"{len(tally.failed)} ({low:.1%} to {high:.1%}), {tally.microseconds:,.1f} us"
 
 
-def measure(contender: Contender, events: Bytes, truth: Bytes, warm_up: Bytes) -> Result:
-    if not contender.is_slow:
-        contender.predict(warm_up)  # Some decoders finish compiling at their first hard shot.
-    start = time.process_time()
-    predictions = contender.predict(events)
-    seconds = time.process_time() - start
-    return Result(np.any(predictions != truth, axis=1), seconds)
-
-
-def compare(circuit: stim.Circuit, shots: int, seed: int) -> dict[str, Result]:
-    dem = model_of_circuit(circuit)
-    sampler = circuit.compile_detector_sampler(seed=seed)
-    warm_up = sampler.sample(WARM_UP_SHOTS, bit_packed=True)
-    events, truth = sampler.sample(shots, separate_observables=True, bit_packed=True)
-    can_match = is_matchable(dem)
-    return {
-        name: measure(CONTENDERS[name](dem), events, truth, warm_up)
-        for name in DECODERS
-        if can_match or not name.startswith("pymatching")
-    }
-
-
-def fails_more(ours: Result, theirs: Result) -> bool:
-    only_ours, differing = (ours.wrong & ~theirs.wrong).sum(), (ours.wrong != theirs.wrong).sum()
+def fails_more(ours: Tally, theirs: Tally) -> bool:
+    only_ours, differing = len(ours.failed - theirs.failed), len(ours.failed ^ theirs.failed)
     return bool(scipy.stats.binom.sf(only_ours - 1, differing, 0.5) < SIGNIFICANCE)
 
 
-def losses(results: dict[str, Result]) -> list[str]:
+def losses(results: dict[str, Tally]) -> list[str]:
     found = []
     for preset, rivals in RIVALS.items():
         for rival in filter(results.__contains__, rivals):
@@ -128,7 +90,7 @@ def main() -> None:
         shots = math.ceil(base_shots * args.scale)
         results = compare(circuit, shots, args.seed)
         lost = losses(results)
-        cells = " | ".join(str(results.get(decoder, "")) for decoder in DECODERS)
+        cells = " | ".join(cell(results[d]) if d in results else "" for d in DECODERS)
         print(f"| {name} | {shots} | {cells} | {'; '.join(lost)} |", flush=True)
         num_run += 1
         num_lost += bool(lost)

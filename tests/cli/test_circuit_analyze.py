@@ -1,7 +1,11 @@
+import importlib.metadata
 import json
+import os
+from pathlib import Path
 
 import pytest
 import scipy.stats
+import sinter
 import stim
 
 from sinter_peel import _cli, circuits, codes, theory
@@ -44,21 +48,54 @@ def test_circuit_passes_on_every_option(command):
         ("--code 72 --l 6", "not both"),
         ("--l 6 --m 6 --a x+z --b y", "'z'"),
         ("--code 72 --p 2", "p must"),
+        ("--code 18 --p 0.001 2 --out sweep", "p must"),
+        ("--code 18 19 --out sweep", "n=19"),
+        ("--code 18,72 --out sweep", "spaces"),
+        ("--code 18 72", "2 circuits, which need a folder"),
+        ("--code 18 --code 72 --out both.stim", "need a folder"),
+        ("--l 3 --m 3 --a 1+x --b 1+y --rounds d", "[[18,2]] is not known"),
     ],
 )
 def test_circuit_refuses_in_one_line(command, flags, cause):
     (line,) = command(f"circuit {flags}", status=1).splitlines()
     assert cause in line
+    assert not os.listdir()
+
+
+def test_a_sweep_is_named_so_that_sinter_reads_its_settings(command):
+    command("circuit --code 18 gross --rounds 2 d --p 1e-5 0.002 --basis X --out deep/sweep")
+    found = set()
+    for path in Path("deep/sweep").iterdir():
+        settings = sinter.comma_separated_key_values(str(path))
+        code = codes.get(settings.pop("n"))
+        assert settings.pop("k") == code.k
+        assert stim.Circuit.from_file(path) == circuits.memory(code, **settings)
+        found.add((code.n, settings["rounds"], settings["p"], settings["basis"]))
+    sizes = [(18, 2), (18, 4), (144, 2), (144, 12)]
+    assert found == {(*size, p, "X") for size in sizes for p in (1e-5, 0.002)}
+
+
+def test_single_circuits_join_a_folder_and_unlike_codes_get_unlike_names(command):
+    command("circuit --l 3 --m 3 --a 1+x --b 1+y --out sweep/")
+    command("circuit --l 3 --m 3 --a 1+x*y --b 1+y --out sweep")
+    names = sorted(os.listdir("sweep"))
+    assert [sinter.comma_separated_key_values(name)["a"] for name in names] == ["1+x", "1+xy"]
+
+
+def test_the_version_is_the_installed_one(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        _cli.main(["--version"])
+    assert capsys.readouterr().out == f"sinter-peel {importlib.metadata.version('sinter-peel')}\n"
 
 
 def test_analyze_reports_the_theory_and_accounts_for_every_shot(command):
-    command("circuit --code 72 --rounds 3 --out bb.stim")
+    command("circuit --code 18 --rounds 2 --out bb.stim")
     dem = stim.Circuit.from_file("bb.stim").detector_error_model()
     report = json.loads(command("analyze --circuit bb.stim --shots 1500 --out_format json"))
     analysis = theory.analyze(dem)
     assert len(report["theory"]) == 6
     assert report["theory"] == {name: getattr(analysis, name) for name in report["theory"]}
-    assert report["model"] == {"num_detectors": 216, "num_observables": 12}
+    assert report["model"] == {"num_detectors": 36, "num_observables": 4}
     assert sum(stage["shots"] for stage in report["stages"].values()) == 1500
     assert sum(stage["share"] for stage in report["stages"].values()) == pytest.approx(1)
 

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 import sinter
 
+from sinter_peel import circuits, codes
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -22,7 +24,7 @@ def test_compare_counts_each_decoders_failures():
         "memory:18:2:0.004",
         *("--decoders", "fast", "ldpc", "--shots", "2048", "--peer-shots", "1000"),
     )
-    counts = re.findall(r"\| (fast|ldpc) \|.*\| (\d+) in ([\d,]+) \|", output)
+    counts = re.findall(r"\| (fast|ldpc) +\| (\d+) in ([\d,]+) ", output)
     assert [(name, shots) for name, _, shots in counts] == [("fast", "2,048"), ("ldpc", "1,000")]
     assert all(5 < int(failures) < 200 for _, failures, _ in counts)
     assert "0 unsolved" in output
@@ -34,9 +36,27 @@ def test_a_peer_can_get_just_the_failed_shots():
         "memory:18:2:0.004",
         *("--decoders", "fast", "ldpc", "--shots", "2048", "--peers-on-failures"),
     )
-    (ours, _), (theirs, their_shots) = re.findall(r"\| (\d+) in ([\d,]+) \|", output)
+    (ours, _), (theirs, their_shots) = re.findall(r"\| (\d+) in ([\d,]+) ", output)
     assert their_shots == ours
     assert 0 < int(theirs) < int(ours)
+
+
+def test_the_speed_table_skips_the_circuits_that_it_lacks(tmp_path):
+    name = "relay_bb72_Z_p0.003_both"
+    circuits.memory(codes.get(18), rounds=2, p=0.004).to_file(tmp_path / f"{name}.stim")
+    rows = ("--rows", "relay_bb", "surface:3:3:0.005")
+    output = run("benchmarks/compare.py", "--table", tmp_path, *rows, "--scale", "0.02")
+    rows = [line.strip("| ").split(" | ") for line in output.splitlines()[2:] if "|" in line]
+    assert [(row[0], row[1], row[4]) for row in rows] == [
+        (name, "fast", "ldpc"),
+        ("surface:3:3:0.005", "correlated", "pymatching-correlated"),
+    ]
+    for row, shots in zip(rows, ("2,000", "6,000"), strict=True):
+        ours, theirs, gain = (float(row[column].replace(",", "")) for column in (2, 5, 8))
+        assert gain == pytest.approx(theirs / ours, rel=0.02)
+        assert re.fullmatch(rf"\d\d+ in {shots} \(.+ to .+\)", row[3])
+    assert output.count("Skipped relay_bb144") == 2
+    assert re.search("One core, with (avx|baseline)", output)
 
 
 @pytest.mark.skipif(

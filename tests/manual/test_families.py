@@ -4,8 +4,9 @@ import importlib
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
+
+from sinter_peel._study.comparison import Tally
 
 
 @pytest.fixture
@@ -27,8 +28,8 @@ def test_a_loss_is_judged_on_the_shots_where_decoders_differ(load):
     families = load("families")
 
     def losses(wrong, seconds):
-        theirs = families.Result(np.arange(1000) < 300, 1.0)
-        ours = families.Result(np.isin(np.arange(1000), wrong), seconds)
+        theirs = Tally("", None, 0, seconds=1.0, failed=set(range(300)))
+        ours = Tally("", None, 0, seconds=seconds, failed=set(wrong))
         return families.losses({"fast": ours, "correlated": theirs, "ldpc-whole": theirs})
 
     assert losses(range(310), 1.0) == ["fast fails more than ldpc-whole"]

@@ -2,6 +2,7 @@
 
 import os
 import pathlib
+import time
 
 import numpy as np
 import sinter
@@ -57,10 +58,25 @@ class InWorkersOnly(Wrapped):
         return answers
 
 
+class Stalls(sinter.Decoder):
+    """Says when a worker has stalled, on any model of over two detectors."""
+
+    def __init__(self):
+        self.parent = os.getpid()
+
+    def compile_decoder_for_dem(self, *, dem):
+        if os.getpid() != self.parent and dem.num_detectors > 2:
+            os.write(2, b"stalled\n")
+            time.sleep(30)
+            os.write(2, b"this worker was left running\n")
+            os._exit(1)
+        return PYMATCHING.compile_decoder_for_dem(dem=dem)
+
+
 class FilesOnly(sinter.Decoder):
     def decode_via_files(self, *, num_shots, obs_predictions_b8_out_path, **_):
         pathlib.Path(obs_predictions_b8_out_path).write_bytes(bytes(num_shots))
 
 
 def decoders():
-    return {"wrapped": Wrapped(), "wrong_shape": WrongShape()}
+    return {"wrapped": Wrapped(), "wrong_shape": WrongShape(), "stalls": Stalls()}

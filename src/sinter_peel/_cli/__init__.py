@@ -2,15 +2,23 @@
 
 import argparse
 import contextlib
+import importlib.metadata
 import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sinter_peel._cli import analyze, circuit, decode, estimate
+from sinter_peel._cli import analyze, circuit, compare, decode, estimate, plot
 
-_COMMANDS = {"circuit": circuit, "decode": decode, "analyze": analyze, "estimate": estimate}
+_COMMANDS = {
+    "circuit": circuit,
+    "decode": decode,
+    "analyze": analyze,
+    "compare": compare,
+    "estimate": estimate,
+    "plot": plot,
+}
 
 # Shells report death by signal n as 128 + n.
 _EXIT_INTERRUPTED = 130
@@ -66,6 +74,8 @@ def _parser() -> argparse.ArgumentParser:
         description="Generate, decode and analyze quantum LDPC memory experiments.",
         allow_abbrev=False,
     )
+    version = importlib.metadata.version("sinter-peel")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
         module.add_arguments(

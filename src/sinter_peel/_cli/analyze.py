@@ -36,15 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=10_000,
         help="shots to sample for the stages' shares; 0 skips them (default: 10000)",
     )
-    parser.add_argument(
-        "--seed", type=flags.whole_number(0), default=0, help="for the sampling (default: 0)"
-    )
-    parser.add_argument(
-        "--out", metavar="FILE", default=files.STANDARD_STREAM, help="(default: standard output)"
-    )
-    parser.add_argument(
-        "--out_format", choices=("table", "json"), default="table", help="(default: table)"
-    )
+    flags.add_report_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:

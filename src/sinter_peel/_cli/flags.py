@@ -1,7 +1,9 @@
-"""Checks for the values of numeric flags."""
+"""Flags that commands share, and checks for the values of numeric ones."""
 
 import argparse
 from collections.abc import Callable
+
+from sinter_peel._cli import files
 
 
 def whole_number(least: int) -> Callable[[str], int]:
@@ -18,3 +20,16 @@ def whole_number(least: int) -> Callable[[str], int]:
         )
 
     return parse
+
+
+def add_report_arguments(parser: argparse.ArgumentParser) -> None:
+    """For a command that samples shots and prints what it found."""
+    parser.add_argument(
+        "--seed", type=whole_number(0), default=0, help="for the sampling (default: 0)"
+    )
+    parser.add_argument(
+        "--out", metavar="FILE", default=files.STANDARD_STREAM, help="(default: standard output)"
+    )
+    parser.add_argument(
+        "--out_format", choices=("table", "json"), default="table", help="(default: table)"
+    )

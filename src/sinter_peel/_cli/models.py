@@ -33,12 +33,18 @@ def load(args: argparse.Namespace) -> tuple[stim.DetectorErrorModel, DemDecoder]
     """Returns the model and its decoder. A model that is returned is small enough to unroll."""
     recipe_for(args.preset)  # A wrong preset must not be blamed on the file.
     dem = read(path(args), is_circuit=args.dem is None)
-    with _blame(path(args)):
+    with blame(path(args)):
         return dem, DemDecoder(dem, preset=args.preset)
 
 
 def read(path: str, *, is_circuit: bool) -> stim.DetectorErrorModel:
-    with files.open_input(path) as stream, _blame(path):
+    source = read_source(path, is_circuit=is_circuit)
+    with blame(path):
+        return model_of_circuit(source) if is_circuit else source
+
+
+def read_source(path: str, *, is_circuit: bool) -> stim.Circuit | stim.DetectorErrorModel:
+    with files.open_input(path) as stream, blame(path):
         text = ""
         for piece in files.read_text(stream):
             if "\0" in piece:  # stim would take it for the end, and drop the rest.
@@ -48,7 +54,7 @@ def read(path: str, *, is_circuit: bool) -> stim.DetectorErrorModel:
 
 
 @contextlib.contextmanager
-def _blame(path: str) -> Iterator[None]:
+def blame(path: str) -> Iterator[None]:
     try:
         yield
     except STIM_ERRORS as error:
@@ -57,7 +63,7 @@ def _blame(path: str) -> Iterator[None]:
         raise ValueError(f"{files.input_name(path)}: {cause}") from error
 
 
-def _parse(text: str, *, is_circuit: bool) -> stim.DetectorErrorModel:
+def _parse(text: str, *, is_circuit: bool) -> stim.Circuit | stim.DetectorErrorModel:
     text += "\n"  # stim never returns from a tag that is cut off by the end of the text.
     _check_nesting(text)
     wanted, other = stim.DetectorErrorModel, stim.Circuit
@@ -76,7 +82,7 @@ def _parse(text: str, *, is_circuit: bool) -> stim.DetectorErrorModel:
         raise ValueError(f"is a {kind}. Pass it as {flag}.") from error
     if len(parsed) == 0:
         raise ValueError("is empty.")
-    return model_of_circuit(parsed) if is_circuit else parsed
+    return parsed
 
 
 def _first_bad_line(text: str, parse: Callable[[str], object]) -> str:

@@ -11,39 +11,39 @@ from sinter_peel._core import Decoder, FaultTable
 from sinter_peel._engine.fallback import NO_ORIGINAL, Answers, Projections
 from sinter_peel._model import tables
 
-_OSD_ORDER = 2
+
+def ldpc_bp_osd(checks: Any, priors: Any, iterations: int = 100, order: int = 2) -> Any:
+    """Serial min-sum BP with OSD-CS. The defaults are those of arXiv:2604.11352."""
+    import ldpc.mod2  # It takes a second to import, and the other presets do without.
+
+    # ldpc writes out of bounds if the order is above the number of non-pivot columns.
+    if checks.shape[1] - checks.shape[0] < order:
+        order = min(order, checks.shape[1] - ldpc.mod2.rank(checks))
+    return ldpc.BpOsdDecoder(
+        checks,
+        error_channel=priors.tolist(),
+        bp_method="ms",
+        schedule="serial",
+        max_iter=iterations,
+        ms_scaling_factor=0.0,
+        osd_method="osd_cs" if order else "osd_0",
+        osd_order=order,
+    )
 
 
 class BasisBpOsd:
-    """Serial min-sum BP with OSD-CS-2 on one table, as in arXiv:2604.11352."""
+    """The paper's BP+OSD on one table."""
 
     def __init__(self, table: FaultTable) -> None:
-        import ldpc.mod2  # It takes a second to import, and the other presets do without.
-
         self.faults = np.flatnonzero(table.probabilities > 0)
         self.checks = tables.check_matrix(table)[:, self.faults]
         self.observables = tables.observable_matrix(table)[:, self.faults]
         self.detectors = np.unique(self.checks.indices)
         self._lock = threading.Lock()
         self._decoder: Any = None
-        if not len(self.faults):
-            return
-        matrix = self.checks.tocsr()[self.detectors]
-        # ldpc writes out of bounds if the order is above the number of non-pivot columns.
-        spare_columns = matrix.shape[1] - matrix.shape[0]
-        if spare_columns < _OSD_ORDER:
-            spare_columns = matrix.shape[1] - ldpc.mod2.rank(matrix)
-        order = min(_OSD_ORDER, spare_columns)
-        self._decoder = ldpc.BpOsdDecoder(
-            matrix,
-            error_channel=table.probabilities[self.faults].tolist(),
-            bp_method="ms",
-            schedule="serial",
-            max_iter=100,
-            ms_scaling_factor=0.0,
-            osd_method="osd_cs" if order else "osd_0",
-            osd_order=order,
-        )
+        if len(self.faults):
+            matrix = self.checks.tocsr()[self.detectors]
+            self._decoder = ldpc_bp_osd(matrix, table.probabilities[self.faults])
 
     def decode(self, events: Bytes) -> Bytes:
         """From one unpacked shot to a 0 or 1 for each of `faults`."""

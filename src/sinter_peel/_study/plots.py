@@ -2,11 +2,12 @@
 
 import io
 import itertools
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class Point:
     curve: str
     noise: float
@@ -22,13 +23,18 @@ def formats() -> list[str]:
     return [*FigureCanvasBase.get_supported_filetypes()]
 
 
-def draw_rates(points: Iterable[Point], *, noise_label: str, file_format: str) -> bytes:
+def _order(point: Point) -> tuple[str, float]:
+    """Puts n=72 before n=144."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), point.curve), point.noise
+
+
+def draw_rates(points: Iterable[Point], *, title: str, noise_label: str, file_format: str) -> bytes:
     """A curve with a band for each name. An unreliable point is hollow, and one of 0 a bound."""
     from matplotlib.figure import Figure  # Slow to import, and few runs need it.
 
     figure = Figure(figsize=(7, 4.6), dpi=120, layout="constrained")
     axes = figure.subplots()
-    shown = sorted(point for point in points if point.noise > 0 and point.high > 0)
+    shown = sorted((point for point in points if point.noise > 0 and point.high > 0), key=_order)
     for number, (name, group) in enumerate(itertools.groupby(shown, lambda point: point.curve)):
         curve, colour = list(group), f"C{number % 10}"
         seen = [point for point in curve if point.rate > 0]
@@ -45,6 +51,7 @@ def draw_rates(points: Iterable[Point], *, noise_label: str, file_format: str) -
                 color=colour,
                 markerfacecolor=colour if point.reliable else "white",
             )
+    axes.set_title(title, fontsize="medium", wrap=True)
     axes.set(xlabel=noise_label, ylabel="failures per shot, with 95% intervals")
     if shown:
         axes.set(xscale="log", yscale="log")
