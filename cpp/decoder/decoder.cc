@@ -66,6 +66,7 @@ void Decoder::note_expected_faults(std::span<const double> probabilities) {
   expected_faults_.clear();
   expected_detectors_ = BitSet(table_->num_detectors);
   expected_prediction_.assign((table_->num_observables + 7) / 8, 0);
+  if (surely_within(probabilities, 0.5)) return;
   for (Fault fault = 0; fault < table_->num_faults(); ++fault) {
     if (probabilities[fault] <= 0.5) continue;
     expected_faults_.push_back(fault);

@@ -45,44 +45,53 @@ bool finds_boundary(const FaultModel& model) {
   return false;
 }
 
-double expected_events(const FaultModel& model) {
-  std::array<size_t, kImpossibleWeight + 1> edges_by_weight{};
+// Whole numbers, so that the order of the sum does not matter.
+uint32_t expected_events(const FaultModel& model) {
+  constexpr uint64_t kOne = uint64_t{1} << 34;
+  static const auto kChances = [] {
+    std::array<uint64_t, kImpossibleWeight + 1> chances{};
+    for (size_t weight = 0; weight < chances.size(); ++weight) {
+      const double odds = odds_of_weight(static_cast<int64_t>(weight));
+      chances[weight] = static_cast<uint64_t>(std::ceil(kOne * odds / (1 + odds)));
+    }
+    return chances;
+  }();
+  uint64_t expected = 0;
   for (Fault fault = 0; fault < model.num_faults(); ++fault) {
-    edges_by_weight[static_cast<size_t>(model.weights[fault])] += model.detectors[fault].size();
+    expected += kChances[static_cast<size_t>(model.weights[fault])] * model.detectors[fault].size();
   }
-  double expected = 0;
-  for (size_t weight = 0; weight < edges_by_weight.size(); ++weight) {
-    if (edges_by_weight[weight] == 0) continue;
-    const double odds = std::exp(static_cast<double>(weight) / kWeightPerNat);
-    expected += static_cast<double>(edges_by_weight[weight]) / (1 + odds);
-  }
-  return expected;
+  return static_cast<uint32_t>((expected + kOne - 1) / kOne);
 }
 
 }  // namespace
 
 void TrustRule::reweigh(const FaultModel& model, int distance) {
+  // It runs for every shot that has its own priors. Floats divide in vectors, and here exactly.
+  lone_gaps_ = model.weights;
+  fault_shares_.resize(model.num_faults());
+  const uint32_t* starts = model.detectors.starts.data();
+  for (size_t fault = 0; fault < fault_shares_.size(); ++fault) {
+    const auto size = static_cast<float>(static_cast<int>(starts[fault + 1] - starts[fault]));
+    fault_shares_[fault] = static_cast<Weight>(model.weights[fault] / size);
+  }
   least_shares_.assign(model.num_detectors(), kImpossibleWeight);
   lightest_faults_.assign(model.num_detectors(), kImpossibleWeight);
-  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
-    const Row detectors = model.detectors[fault];
-    const Weight weight = model.weights[fault];
-    const auto share = static_cast<Weight>(weight / static_cast<int>(detectors.size()));
-    for (Detector d : detectors) {
-      least_shares_[d] = std::min(least_shares_[d], share);
-      lightest_faults_[d] = std::min(lightest_faults_[d], weight);
-    }
-  }
-  lone_gaps_ = model.weights;
-  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
-    for (Detector d : model.detectors[fault]) {
-      lone_gaps_[fault] = static_cast<Weight>(lone_gaps_[fault] - least_shares_[d]);
-    }
-  }
   int64_t total = 0;
-  model.covered.for_each([&](Detector d) { total += lightest_faults_[d]; });
+  model.covered.for_each([&](Detector d) {
+    int least = kImpossibleWeight, lightest = kImpossibleWeight;
+    for (Fault fault : model.faults[d]) {
+      least = std::min<int>(least, fault_shares_[fault]);
+      lightest = std::min<int>(lightest, model.weights[fault]);
+    }
+    for (Fault fault : model.faults[d]) {
+      lone_gaps_[fault] = static_cast<Weight>(lone_gaps_[fault] - least);
+    }
+    least_shares_[d] = static_cast<Weight>(least);
+    lightest_faults_[d] = static_cast<Weight>(lightest);
+    total += lightest;
+  });
   num_detectors_ = std::max(1u, model.covered.count());
-  expected_events_ = static_cast<uint32_t>(std::ceil(expected_events(model)));
+  expected_events_ = expected_events(model);
   const auto usual = static_cast<int>(std::min<int64_t>(total / num_detectors_, kUsualWeight));
   distance_ = distance;
   least_gap_ = kLeastGap * usual / kUsualWeight;

@@ -59,6 +59,7 @@ class TrustRule {
   size_t tying_size_ = 0;
   std::vector<Weight> least_shares_;     // By detector: its share if everything fired.
   std::vector<Weight> lightest_faults_;  // By detector: its share if nothing else fired.
+  std::vector<Weight> fault_shares_;     // By fault: its weight over its number of detectors.
   std::vector<Weight> lone_gaps_;        // By fault: its gap on its own, by least_shares_.
 };
 

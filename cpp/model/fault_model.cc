@@ -1,14 +1,57 @@
 #include "model/fault_model.h"
 
 #include <array>
-#include <cmath>
+#include <bit>
+#include <functional>
 
 namespace sinter_peel {
+namespace {
 
-Weight weight_of_probability(double probability) {
-  if (probability <= 0) return kImpossibleWeight;
-  const double weight = kWeightPerNat * std::log((1 - probability) / probability) + 0.5;
-  return static_cast<Weight>(std::clamp(weight, 1.0, double{kMaxPossibleWeight}));
+// Log-odds, rounded to the nearest weight. With priors for each shot, calls of `log` would take
+// half as long as the decoding.
+class WeightTable {
+ public:
+  constexpr WeightTable() {
+    static_assert(kWeightPerNat == 16);
+    double odds = 1.0317434074991028;  // e^1/32, half a weight.
+    for (size_t weight = 1; weight < limits_.size(); ++weight) {
+      limits_[weight] = weight == 1 ? 1 : 1 / (1 + odds);
+      odds *= 1.0644944589178593;  // e^1/16
+    }
+    Weight weight = kMaxPossibleWeight;
+    for (size_t bucket = 0; bucket < heaviest_.size(); ++bucket) {
+      const auto least = std::bit_cast<double>((kFirstBucket + bucket) << kShift);
+      while (least > limits_[static_cast<size_t>(weight)]) --weight;
+      heaviest_[bucket] = weight;
+    }
+  }
+
+  Weight operator()(double probability) const {
+    if (probability <= 0) return kImpossibleWeight;
+    const uint64_t bucket = std::bit_cast<uint64_t>(probability) >> kShift;
+    const Weight weight = heaviest_[std::clamp(bucket, kFirstBucket, kLastBucket) - kFirstBucket];
+    return static_cast<Weight>(weight - (probability > limits_[static_cast<size_t>(weight)]));
+  }
+
+ private:
+  // A bucket is an exponent and six more bits, and so spans less than one weight.
+  static constexpr int kShift = 52 - 6;
+  static constexpr uint64_t kFirstBucket = std::bit_cast<uint64_t>(0x1p-91) >> kShift;
+  static constexpr uint64_t kLastBucket = std::bit_cast<uint64_t>(0.5) >> kShift;
+
+  std::array<double, kMaxPossibleWeight + 1> limits_{};  // By weight: its greatest probability.
+  std::array<Weight, kLastBucket - kFirstBucket + 1> heaviest_{};
+};
+
+constexpr WeightTable kWeightTable;
+
+}  // namespace
+
+Weight weight_of_probability(double probability) { return kWeightTable(probability); }
+
+void weigh(std::span<const double> probabilities, std::vector<Weight>& weights) {
+  weights.resize(probabilities.size());
+  std::ranges::transform(probabilities, weights.begin(), std::cref(kWeightTable));
 }
 
 double odds_of_weight(int64_t weight) {

@@ -49,6 +49,7 @@ struct FaultModel {
 
 // `probability` is at most 0.5.
 Weight weight_of_probability(double probability);
+void weigh(std::span<const double> probabilities, std::vector<Weight>& weights);
 
 // The odds of what has this weight, and 1 for a negative one. The same on every machine.
 double odds_of_weight(int64_t weight);

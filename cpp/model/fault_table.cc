@@ -1,5 +1,6 @@
 #include "model/fault_table.h"
 
+#include <bit>
 #include <functional>
 #include <stdexcept>
 #include <string>
@@ -30,12 +31,23 @@ void check_rows(const SparseRows& rows, size_t num_rows, uint32_t bound, const s
 
 }  // namespace
 
+// Positive doubles are ordered as their bits are, and this loop becomes vector code.
+bool surely_within(std::span<const double> values, double limit) {
+  uint64_t signs = 0;
+  for (double value : values) {
+    const auto bits = std::bit_cast<uint64_t>(value);
+    signs |= bits | (std::bit_cast<uint64_t>(limit) - bits);
+  }
+  return signs >> 63 == 0;
+}
+
 void check_probabilities(std::span<const double> probabilities, size_t num_faults) {
   if (probabilities.size() != num_faults) {
     throw std::invalid_argument("Got " + std::to_string(probabilities.size()) +
                                 " probabilities, but need one for each of the " +
                                 std::to_string(num_faults) + " faults.");
   }
+  if (surely_within(probabilities, 1)) return;
   for (size_t fault = 0; fault < num_faults; ++fault) {
     if (!(probabilities[fault] >= 0 && probabilities[fault] <= 1)) {
       throw std::invalid_argument("The probability of fault " + std::to_string(fault) + " is " +

@@ -29,6 +29,9 @@ struct FaultTable {
   FaultTable merged(Interrupt& interrupt) const;
 };
 
+// A quick test, which may miss -0.0, that every value lies from 0 to `limit`.
+bool surely_within(std::span<const double> values, double limit);
+
 void check_probabilities(std::span<const double> probabilities, size_t num_faults);
 
 // A fault likelier than not is expected, and its absence is what has to be decoded.

@@ -79,7 +79,7 @@ class Divider {
 
 Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, uint8_t basis,
                        Interrupt& interrupt)
-    : variants_(table.num_faults(), kNone), is_pure_(table.num_faults()) {
+    : variants_(table.num_faults(), kNone) {
   Divider divider(table, bases, interrupt);
   RowSet detector_sets, variants;
   std::vector<uint32_t> key;
@@ -87,10 +87,11 @@ Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, 
     interrupt.step();
     divider.divide(fault);
     if (divider.detectors[basis].empty()) continue;
-    if (divider.is_pure()) is_pure_.set(fault);
     key = divider.observables[basis];
     key.push_back(detector_sets.add(divider.detectors[basis]));
     variants_[fault] = variants.add(key);
+    sources_.add(variants_[fault], fault);
+    if (divider.is_pure()) pure_sources_.add(variants_[fault], fault);
     if (variants_[fault] == variant_faults_.size()) {
       variant_faults_.push_back(key.back());
       variant_observables_.add_row(divider.observables[basis]);
@@ -109,45 +110,54 @@ Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, 
     rank[set] = model_.num_faults();
     model_.detectors.add_row(sets[set]);
   }
-  for (Fault& fault : variant_faults_) fault = rank[fault];
+  for (uint32_t variant = 0; variant < variant_faults_.size(); ++variant) {
+    variant_faults_[variant] = rank[variant_faults_[variant]];
+    choices_.add(variant_faults_[variant], variant);
+  }
+  pure_sources_.firsts.resize(variant_faults_.size(), kNone);
   model_.detectors.transpose_into(table.num_detectors, model_.faults);
   model_.covered = BitSet(table.num_detectors);
   for (Detector d : model_.detectors.items) model_.covered.set(d);
+  low_observables_.resize(model_.num_faults());
+  model_.labels.resize(model_.num_faults());
   reweigh(table.probabilities);
+  for (Fault fault = 0; fault < model_.num_faults(); ++fault) label(fault);
 }
 
 void Projection::reweigh(std::span<const double> probabilities) {
-  variant_probabilities_.assign(variant_faults_.size(), 0);
-  variant_originals_.assign(variant_faults_.size(), kNone);
-  for (Fault fault = 0; fault < variants_.size(); ++fault) {
-    const uint32_t variant = variants_[fault];
-    if (variant == kNone) continue;
-    const double p = chance_of_surprise(probabilities[fault]);
-    variant_probabilities_[variant] = either_but_not_both(variant_probabilities_[variant], p);
-    Fault& original = variant_originals_[variant];
-    if (is_pure_[fault] && (original == kNone || p > chance_of_surprise(probabilities[original])))
-      original = fault;
+  const auto chance = [&](Fault fault) { return chance_of_surprise(probabilities[fault]); };
+  variant_probabilities_.resize(variant_faults_.size());
+  std::ranges::transform(sources_.firsts, variant_probabilities_.begin(), chance);
+  for (Fault fault : sources_.others) {
+    double& total = variant_probabilities_[variants_[fault]];
+    total = either_but_not_both(total, chance(fault));
+  }
+  variant_originals_ = pure_sources_.firsts;
+  for (Fault fault : pure_sources_.others) {
+    Fault& original = variant_originals_[variants_[fault]];
+    original = chance(fault) > chance(original) ? fault : original;
   }
 
-  probabilities_.assign(model_.num_faults(), 0);
-  likeliest_variant_.assign(model_.num_faults(), kNone);
-  for (uint32_t variant = 0; variant < variant_faults_.size(); ++variant) {
+  probabilities_.resize(model_.num_faults());
+  std::ranges::transform(choices_.firsts, probabilities_.begin(),
+                         [&](uint32_t variant) { return variant_probabilities_[variant]; });
+  likeliest_variant_ = choices_.firsts;
+  for (uint32_t variant : choices_.others) {
     const Fault fault = variant_faults_[variant];
     const double p = variant_probabilities_[variant];
     probabilities_[fault] = either_but_not_both(probabilities_[fault], p);
-    uint32_t& likeliest = likeliest_variant_[fault];
-    if (likeliest == kNone || p > variant_probabilities_[likeliest]) likeliest = variant;
+    if (p > variant_probabilities_[likeliest_variant_[fault]]) likeliest_variant_[fault] = variant;
+    label(fault);
   }
-  low_observables_.assign(model_.num_faults(), 0);
-  model_.labels.assign(model_.num_faults(), 0);
-  for (Fault fault = 0; flips_observables() && fault < model_.num_faults(); ++fault) {
-    for (Observable o : observables(fault)) {
-      low_observables_[fault] |= o < 64 ? uint64_t{1} << o : 0;
-      model_.labels[fault] ^= scramble(o);
-    }
+  weigh(probabilities_, model_.weights);
+}
+
+void Projection::label(Fault fault) {
+  low_observables_[fault] = model_.labels[fault] = 0;
+  for (Observable o : observables(fault)) {
+    low_observables_[fault] |= o < 64 ? uint64_t{1} << o : 0;
+    model_.labels[fault] ^= scramble(o);
   }
-  model_.weights.resize(model_.num_faults());
-  std::ranges::transform(probabilities_, model_.weights.begin(), weight_of_probability);
 }
 
 FaultTable Projection::to_table(uint32_t num_observables) const {

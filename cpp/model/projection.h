@@ -39,6 +39,24 @@ class Projection {
   FaultTable to_table(uint32_t num_observables) const;
 
  private:
+  // Members of groups, in ascending order. Most groups have one, so flat loops over these two lists
+  // have no branch to mispredict.
+  struct Members {
+    void add(uint32_t group, uint32_t member) {
+      if (firsts.size() <= group) firsts.resize(group + size_t{1}, kNone);
+      if (firsts[group] == kNone) {
+        firsts[group] = member;
+      } else {
+        others.push_back(member);
+      }
+    }
+
+    std::vector<uint32_t> firsts;  // By group; kNone for an empty one.
+    std::vector<uint32_t> others;
+  };
+
+  void label(Fault fault);
+
   FaultModel model_;
   std::vector<double> probabilities_;
   std::vector<uint32_t> likeliest_variant_;
@@ -46,7 +64,9 @@ class Projection {
 
   // A variant is a fault of the model with one choice of observables.
   std::vector<uint32_t> variants_;  // By the caller's fault.
-  BitSet is_pure_;                  // By the caller's fault: no detector in the other basis.
+  Members sources_;                 // The caller's faults, by variant.
+  Members pure_sources_;            // Those with no detector in the other basis.
+  Members choices_;                 // The variants, by fault.
   std::vector<Fault> variant_faults_, variant_originals_;
   std::vector<double> variant_probabilities_;
   SparseRows variant_observables_;

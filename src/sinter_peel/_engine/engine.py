@@ -163,8 +163,8 @@ class Engine:
         predictions = np.empty((len(shots), self._flip_bytes), dtype=np.uint8)
         stages = np.empty(len(shots), dtype=np.uint8)
         twin = self._borrow_twin()
-        for shot, row in enumerate(probabilities):
-            twin.set_probabilities(row.astype(np.float64), replan=False)
+        for shot in range(len(shots)):
+            twin.set_probabilities(probabilities[shot].astype(np.float64), replan=False)
             one = slice(shot, shot + 1)
             predictions[one], stages[one] = twin._predict_uncounted(shots[one])
         self._idle_twins.append(twin)
