@@ -74,3 +74,10 @@ def test_rare_failures_compares_with_exact_rates():
     ratios = re.findall(r"\| ([\d.]+) to ", output)
     assert len(ratios) == 5
     assert all(0.7 < float(ratio) < 1.4 for ratio in ratios)
+
+
+def test_streaming_counts_the_failures_of_each_window():
+    arguments = ("windows", "1,1", "default", "--circuit", "surface:3:12:0.005", "--shots", "2000")
+    output = run("benchmarks/streaming.py", *arguments)
+    whole, blind, default = map(int, re.findall(r"\| (\d+) \| \d+ to \d+", output))
+    assert 0.8 * whole < default < 1.2 * whole < blind

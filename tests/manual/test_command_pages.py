@@ -1,21 +1,66 @@
-"""Runs the `sh` and `python` blocks of the manual."""
+"""Runs the manual's commands and snippets.
 
+`sh` and `python` blocks run as written, a page at a time. Benchmarks and indented commands take
+minutes, so only their flags are checked. `.ci/shipping readme` runs the README's `bash` blocks.
+"""
+
+import argparse
 import os
 import re
+import runpy
+import shlex
+import shutil
 import subprocess
 import sys
 import sysconfig
 from pathlib import Path
 
 import pytest
+import sinter
 
 ROOT = Path(__file__).parents[2]
 PATH = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+PAGES = {
+    path.name: path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+}
+FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+FEW_FAILURES = r"\b([1-9]\d?|1\d\d) failures in \d{5,6} shots"
+PRINTED = {
+    ("sinter.md", "sh"): r"10000, +\d, +0, *[\d.]+,greedy_peel",
+    (
+        "command-line.md",
+        "sh",
+    ): r"(?s)\| ldpc +\| [1-4]?\d in 1,000 .*(failures=1?\d\d unsolved=0.*){2}",
+    ("circuits.md", "python"): r"^\[\[72,2]]",
+    ("clusters.md", "python"): FEW_FAILURES,
+    ("getting-started.md", "python"): FEW_FAILURES,
+    (
+        "rare-failures.md",
+        "python",
+    ): r"e-1\d failures a shot .*splitting.*\n.* True \[\d+, \d+, \d+]",
+    ("sinter.md", "python"): FEW_FAILURES,
+    ("streaming.md", "python"): r"^7 3\n\[72, 144, 144]",
+    ("theory.md", "python"): r"^0\.79",
+}
+
+needs_bash = pytest.mark.skipif(os.name != "posix", reason="needs bash")
 
 
 def blocks(page, language):
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    return "".join(re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
+    found = (code for kind, code in FENCED.findall(PAGES[page]) if kind == language)
+    return "".join(code for code in found if "python benchmarks/" not in code)
+
+
+def pages_with(language):
+    return [page for page in PAGES if blocks(page, language)]
+
+
+def long_commands():
+    for text in PAGES.values():
+        joined = text.replace("\\\n", " ")
+        yield from re.findall(r"python (?:benchmarks|examples)/[^`\n]*", joined)
+        yield from re.findall(r"(?m)^    (sinter[ -].*)", FENCED.sub("", joined))
 
 
 def run(*command, cwd):
@@ -31,29 +76,72 @@ def run(*command, cwd):
     return result.stdout + result.stderr
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs bash")
-@pytest.mark.parametrize(
-    ("page", "expected"),
-    [
-        ("sinter.md", r"10000, +\d, +0, *[\d.]+,greedy_peel"),
-        ("command-line.md", r"shots=10000 failures=\d\d? unsolved=0"),
-    ],
-)
-def test_shell_blocks(page, expected, tmp_path):
-    assert re.search(
-        expected, run("bash", "-euo", "pipefail", "-c", blocks(page, "sh"), cwd=tmp_path)
-    )
+def run_shell(script, cwd):
+    return run("bash", "-euo", "pipefail", "-c", script, cwd=cwd)
 
 
-@pytest.mark.parametrize("page", ["getting-started.md", "sinter.md", "clusters.md"])
+def test_no_block_escapes_these_tests():
+    kinds = {(page, kind) for page, text in PAGES.items() for kind, _ in FENCED.findall(text)}
+    assert {kind for _, kind in kinds} <= {"sh", "python", "bash", "text"}
+    assert {*PRINTED} <= kinds
+    assert pages_with("bash") == ["README.md", "rare-failures.md"]
+
+
+@needs_bash
+@pytest.mark.parametrize("page", [p for p in pages_with("sh") if p != "getting-started.md"])
+def test_shell_blocks(page, tmp_path):
+    assert re.search(PRINTED.get((page, "sh"), ""), run_shell(blocks(page, "sh"), tmp_path))
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
 def test_python_blocks(page, tmp_path):
     (tmp_path / "script.py").write_text(blocks(page, "python"))
     output = run(sys.executable, "script.py", cwd=tmp_path)
-    failures, shots = map(int, re.search(r"(\d+) failures in (\d+) shots", output).groups())
-    assert 0 < failures < 0.02 * shots
+    assert re.search(PRINTED.get((page, "python"), ""), output)
 
 
-def test_the_rare_failures_page(tmp_path):
-    (tmp_path / "script.py").write_text(blocks("rare-failures.md", "python"))
-    output = run(sys.executable, "script.py", cwd=tmp_path)
-    assert re.search(r"e-1\d failures a shot .*splitting.*\n.* True \[\d+, \d+, \d+\]", output)
+@needs_bash
+def test_getting_started_ends_in_two_plots(tmp_path):
+    output = run_shell(blocks("getting-started.md", "sh"), tmp_path)
+    for name in ("failures.png", "rates.png"):
+        assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")
+    rates = {
+        (s.decoder, s.json_metadata["n"], s.json_metadata["p"]): s.errors / s.shots
+        for s in sinter.read_stats_from_csv_files(tmp_path / "stats.csv")
+    }
+    assert len(rates) == 12
+    for decoder in ("greedy_peel", "greedy_peel_paper"):
+        assert 0 < 2 * rates[decoder, 72, 0.003] < rates[decoder, 72, 0.006] < 0.6
+    (lowest,) = re.findall(r"n=72,.*p=0.0003,.*: (\S+) failures a shot.*splitting", output)
+    assert 1e-7 < float(lowest) < 1e-4
+
+
+@needs_bash
+def test_the_estimators_picture_with_a_smaller_budget(tmp_path):
+    script = blocks("rare-failures.md", "bash")
+    script = re.sub(r"--max_decodes \d+", "--max_decodes 2000", script)
+    run_shell(re.sub(r"--processes \d+", "", script), tmp_path)
+    assert (tmp_path / "rates.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("command", sorted({*long_commands()}))
+def test_a_long_command_takes_its_flags(command, monkeypatch):
+    class ParsedError(BaseException):
+        pass
+
+    def stop_after_parsing(parser, *arguments, **options):
+        parse(parser, *arguments, **options)
+        raise ParsedError
+
+    parse = argparse.ArgumentParser.parse_args
+    monkeypatch.setattr(argparse.ArgumentParser, "parse_args", stop_after_parsing)
+    program, *arguments = shlex.split(command, comments=True)
+    script = (
+        ROOT / arguments.pop(0) if program == "python" else Path(shutil.which(program, path=PATH))
+    )
+    if script.suffix.lower() == ".exe":
+        pytest.skip("Windows wraps scripts in programs")
+    monkeypatch.syspath_prepend(script if script.is_dir() else script.parent)
+    monkeypatch.setattr("sys.argv", [str(script), *arguments])
+    with pytest.raises(ParsedError):
+        runpy.run_path(str(script), run_name="__main__")

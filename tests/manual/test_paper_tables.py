@@ -1,5 +1,4 @@
 import csv
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -25,11 +24,3 @@ def test_an_unknown_table_is_named():
     result = subprocess.run([*COMMAND, "table_9"], capture_output=True, text=True)
     assert result.returncode == 2
     assert "'table_9'" in result.stderr
-
-
-@pytest.mark.parametrize(("page", "printed"), [("circuits.md", "[[72,2]]"), ("theory.md", "0.79")])
-def test_the_examples_of_the_manual_run(page, printed, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    exec("".join(re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)), {})
-    assert capsys.readouterr().out.startswith(printed)
