@@ -35,6 +35,7 @@ void bind_fault_table(py::module_& module);
 void bind_decoder(py::module_& module);
 void bind_sum_product(py::module_& module);
 void bind_small_errors(py::module_& module);
+void bind_matching(py::module_& module);
 void bind_paper(py::module_& module);
 void bind_one_shot(py::module_& module);
 void bind_priors(py::module_& module);

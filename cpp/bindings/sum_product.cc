@@ -3,21 +3,37 @@
 #include "bindings/bindings.h"
 
 namespace sinter_peel {
+namespace {
+
+// Faults by shots.
+Array<float> posteriors(const SumProduct& self, const Array<uint8_t>& packed) {
+  Shots shots = view_shots(packed, self.num_detectors());
+  Array<float> result({self.num_faults(), shots.count});
+  float* out = result.mutable_data();
+  without_gil([&](Interrupt& interrupt) {
+    BitSet none(self.num_detectors()), every = none;
+    std::ranges::fill(every.words, ~uint64_t{0});
+    shots.expected = &none;
+    std::array<BitSet, SumProduct::kShots> syndromes;
+    syndromes.fill(none);
+    for (size_t first = 0; first < shots.count; first += syndromes.size()) {
+      const size_t count = std::min(syndromes.size(), shots.count - first);
+      for (size_t i = 0; i < count; ++i) shots.read(first + i, every, syndromes[i]);
+      const std::vector<SumProduct::Values> chances = self.posteriors(syndromes, interrupt);
+      for (size_t fault = 0; fault < chances.size(); ++fault) {
+        std::copy_n(chances[fault].begin(), count, out + fault * shots.count + first);
+      }
+    }
+  });
+  return result;
+}
+
+}  // namespace
 
 void bind_sum_product(py::module_& module) {
   py::class_<SumProduct>(module, "SumProduct")
       .def(py::init<const FaultTable&>())
-      .def("posteriors", [](const SumProduct& self, const Array<uint8_t>& events) {
-        if (events.size() != static_cast<py::ssize_t>(self.num_detectors())) {
-          throw std::invalid_argument("The events need a 0 or 1 for each detector.");
-        }
-        BitSet syndrome(self.num_detectors());
-        for (Detector d = 0; d < self.num_detectors(); ++d) {
-          if (events.data()[d] != 0) syndrome.set(d);
-        }
-        return to_array(without_gil(
-            [&](Interrupt& interrupt) { return self.posteriors(syndrome, interrupt); }));
-      });
+      .def("posteriors", &posteriors);
 }
 
 }  // namespace sinter_peel

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "base/bit_set.h"
@@ -8,20 +9,26 @@
 
 namespace sinter_peel {
 
-// Sum-product BP for one shot. The min-sum kernel looks for the likeliest answer, and its marginals
-// are no probabilities. This is far slower, and gives probabilities good enough to weigh edges.
+// Sum-product BP. The min-sum kernel looks for the likeliest answer, and its marginals are no
+// probabilities. This is far slower, and gives probabilities good enough to weigh edges.
 class SumProduct {
  public:
+  // Shots that are worked on side by side: what every processor's vectors hold.
+  static constexpr size_t kShots = 4;
+  using Values = std::array<float, kShots>;
+
   explicit SumProduct(const FaultTable& table);
 
   uint32_t num_detectors() const { return faults_.size(); }
+  size_t num_faults() const { return prior_odds_.size(); }
 
-  // The chance of each fault, given the syndrome.
-  std::vector<double> posteriors(const BitSet& syndrome, Interrupt& interrupt) const;
+  // The chance of each fault, given each syndrome. No shot affects another.
+  std::vector<Values> posteriors(const std::array<BitSet, kShots>& syndromes,
+                                 Interrupt& interrupt) const;
 
  private:
   SparseRows faults_;  // By detector.
-  std::vector<double> prior_odds_;
+  std::vector<float> prior_odds_;
 };
 
 }  // namespace sinter_peel

@@ -9,12 +9,17 @@ TEST(posteriors_are_probabilities_for_any_model_and_syndrome) {
   for (uint64_t seed = 0; seed < 200; ++seed) {
     Random random{seed << 32};
     const FaultTable table = odd_table(random);
-    BitSet syndrome(table.num_detectors);
-    for (Detector d = 0; d < table.num_detectors; ++d) {
-      if (random.chance(0.3)) syndrome.set(d);
+    std::array<BitSet, SumProduct::kShots> syndromes;
+    for (BitSet& syndrome : syndromes) {
+      syndrome = BitSet(table.num_detectors);
+      for (Detector d = 0; d < table.num_detectors; ++d) {
+        if (random.chance(0.3)) syndrome.set(d);
+      }
     }
     Interrupt interrupt;
-    for (double p : SumProduct(table).posteriors(syndrome, interrupt)) CHECK(p >= 0 && p <= 1);
+    for (const SumProduct::Values& chances : SumProduct(table).posteriors(syndromes, interrupt)) {
+      for (float p : chances) CHECK(p >= 0 && p <= 1);
+    }
   }
 }
 

@@ -104,7 +104,18 @@ class SmallErrors:
 
 class SumProduct:
     def __init__(self, table: FaultTable, /) -> None: ...
-    def posteriors(self, events: ArrayLike, /) -> NDArray[np.float64]: ...
+    def posteriors(self, shots: ArrayLike, /) -> NDArray[np.float32]: ...
+
+class Matcher:
+    def __init__(self, edges: FaultTable, *, keeps_paths: bool) -> None: ...
+    def match(self, shots: ArrayLike, weights: ArrayLike | None = None) -> NDArray[np.uint8]: ...
+    def log_odds(
+        self,
+        shots: ArrayLike,
+        predictions: ArrayLike,
+        sharpness: float,
+        weights: ArrayLike | None = None,
+    ) -> NDArray[np.float64]: ...
 
 class PeelMode:
     SINGLE_PASS: ClassVar[PeelMode]

@@ -360,3 +360,31 @@ def test_a_terminal_shows_progress_and_stopping_keeps_the_old_output():
     assert b"k shots" in shown
     assert sorted(os.listdir()) == ["model.dem", "out"]
     assert Path("out").read_text() == "an earlier result"
+
+
+def test_confidences_go_to_a_file_of_their_own():
+    Path("model.dem").write_text("error(0.1) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1\n")
+    Path("events").write_text("00\n10\n" * 50)
+    assert decode("--in events --confidence_out decibels")[0] == 0
+    assert Path("out").read_text() == "0\n1\n" * 50
+    odds = np.array([9**3, 9] * 50)
+    assert np.loadtxt("decibels") == pytest.approx(10 * np.log10(odds), rel=0.11)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--confidence_out ./out", "name the same output"),
+        ("--confidence_out events", "Choose another --confidence_out"),
+        ("--confidence_out decibels --preset paper", "gives no confidence"),
+        ("--confidence_out decibels --shots 2", "ends after 1 shots"),
+    ],
+)
+def test_a_failed_request_for_confidences_loses_nothing(flags, message):
+    write_echo_model(1)
+    for name in ("events", "out", "decibels"):
+        Path(name).write_text("1\n")
+    status, messages = decode(f"--in events {flags}")
+    assert status != 0
+    assert message in messages
+    assert {Path(name).read_text() for name in ("events", "out", "decibels")} == {"1\n"}

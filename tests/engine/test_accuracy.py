@@ -169,7 +169,7 @@ def test_sum_product_is_exact_on_a_tree(events):
     detectors, _, probabilities = symptoms(dem)
     sets, chances = all_fault_sets(probabilities)
     chances *= np.all(sets @ detectors % 2 == events, axis=1)
-    posteriors = _core.SumProduct(tables.from_dem(dem)).posteriors(events)
+    posteriors = _core.SumProduct(tables.from_dem(dem)).posteriors(pack(np.array([events])))[:, 0]
     assert posteriors == pytest.approx(chances @ sets / chances.sum(), abs=1e-3)
 
 

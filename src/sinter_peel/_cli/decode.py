@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import os
 import pathlib
 import sys
 import tempfile
@@ -12,6 +13,7 @@ import tqdm
 
 from sinter_peel._cli import files, flags, models, plausibility, shots
 from sinter_peel._decoders.dem import DemDecoder
+from sinter_peel._engine.recipes import recipe_for
 
 SUMMARY = "Predict observable flips from detection events, and count failures."
 
@@ -37,6 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="count failures against the flips that `stim detect --append_observables` adds",
     )
     parser.add_argument(
+        "--confidence_out",
+        metavar="FILE",
+        help="write each prediction's confidence in decibels, one shot to a line",
+    )
+    parser.add_argument(
         "--shots", type=flags.whole_number(0), help="fail unless the input holds this many shots"
     )
 
@@ -60,13 +67,19 @@ def run(args: argparse.Namespace) -> None:
             for path, layout in _inputs(args, decoder)
         ]
         write = stack.enter_context(files.open_output(args.out))
+        if args.confidence_out is not None:
+            write_confidence = stack.enter_context(files.open_output(args.confidence_out))
         progress = stack.enter_context(_progress_bar(args, readers[0]))
         for batch in _batches(readers, _batch_size(decoder), args.shots):
             if not num_shots and (doubt := plausibility.check(batch.detectors, readers[0], dem)):
                 progress.write(f"{readers[0].name}: warning: {doubt}", file=sys.stderr)
-            predictions = decoder.decode_batch(
-                batch.detectors, bit_packed_shots=True, bit_packed_predictions=True
-            )
+            if args.confidence_out is None:
+                predictions = decoder.decode_batch(batch.detectors, True, True)
+            else:
+                predictions, decibels = decoder.decode_batch(
+                    batch.detectors, True, True, return_confidence=True
+                )
+                write_confidence("".join(f"{each:.2f}\n" for each in decibels.tolist()).encode())
             write(shots.encode(predictions, out_layout, scratch))
             num_shots += len(predictions)
             if has_truth:
@@ -91,6 +104,13 @@ def _check_flags(args: argparse.Namespace) -> None:
     if args.obs_in is not None and args.in_includes_appended_observables:
         raise ValueError("give --obs_in or --in_includes_appended_observables, not both.")
     files.refuse_to_overwrite(args.out, *inputs)
+    if args.confidence_out is not None:
+        recipe_for(args.preset).require_confidence()
+        files.refuse_to_overwrite(args.confidence_out, *inputs, flag="--confidence_out")
+        if os.path.realpath(args.confidence_out) == os.path.realpath(args.out):
+            raise ValueError(
+                "--out and --confidence_out name the same output. Give each a file of its own."
+            )
 
 
 def _inputs(args: argparse.Namespace, decoder: DemDecoder) -> Iterator[tuple[str, shots.Layout]]:
@@ -111,13 +131,13 @@ def _batch_size(decoder: DemDecoder) -> int:
 
 
 def _progress_bar(args: argparse.Namespace, events: shots.ShotReader) -> tqdm.tqdm:
-    predictions_fill_screen = args.out == files.STANDARD_STREAM and sys.stdout.isatty()
+    uses_stdout = files.STANDARD_STREAM in (args.out, args.confidence_out)
     return tqdm.tqdm(
         total=args.shots or events.expected_shots(),
         unit=" shots",
         unit_scale=True,
         leave=False,
-        disable=predictions_fill_screen or not sys.stderr.isatty(),
+        disable=(uses_stdout and sys.stdout.isatty()) or not sys.stderr.isatty(),
     )
 
 

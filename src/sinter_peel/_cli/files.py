@@ -47,10 +47,10 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def refuse_to_overwrite(out: str, *inputs: str | None) -> None:
+def refuse_to_overwrite(out: str, *inputs: str | None, flag: str = "--out") -> None:
     for path in inputs:
         if path and os.path.isfile(path) and os.path.isfile(out) and os.path.samefile(path, out):
-            raise ValueError(f"{out}: is both an input and the output. Choose another --out.")
+            raise ValueError(f"{out}: is both an input and the output. Choose another {flag}.")
 
 
 @contextlib.contextmanager

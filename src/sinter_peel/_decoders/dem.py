@@ -1,6 +1,6 @@
 """Predicts observables from detection events, with PyMatching's conventions."""
 
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 import stim
@@ -13,6 +13,8 @@ from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.text import PicklableModel
+
+WithConfidence = tuple[Bytes, NDArray[np.float64]]
 
 _OWN_ATTRIBUTES = frozenset(
     {"_engine", "_arguments", "_num_detectors", "_num_observables", "_num_errors"}
@@ -83,26 +85,75 @@ class DemDecoder:
         """
         return self._engine.stats
 
+    @overload
     def decode(
-        self, detection_events: ArrayLike, *, error_probabilities: ArrayLike | None = None
-    ) -> Bytes:
+        self,
+        detection_events: ArrayLike,
+        *,
+        error_probabilities: ArrayLike | None = None,
+        return_confidence: Literal[False] = False,
+    ) -> Bytes: ...
+
+    @overload
+    def decode(
+        self,
+        detection_events: ArrayLike,
+        *,
+        error_probabilities: ArrayLike | None = None,
+        return_confidence: Literal[True],
+    ) -> tuple[Bytes, float]: ...
+
+    def decode(
+        self,
+        detection_events: ArrayLike,
+        *,
+        error_probabilities: ArrayLike | None = None,
+        return_confidence: bool = False,
+    ) -> Bytes | tuple[Bytes, float]:
         """Predicts one shot's observable flips.
 
         Args:
             detection_events: Shape (num_detectors,); bools, or numbers 0 and 1.
             error_probabilities: Shape (errors,): for this shot alone, the probability of each
                 `error` instruction of `dem.flattened()`.
+            return_confidence: Whether to return the confidence too: 10 log10 of the odds that
+                the whole prediction is right.
 
         Returns:
-            Shape (num_observables,), uint8.
+            Shape (num_observables,), uint8; or that and the confidence.
         """
-        shot = self._one_shot(detection_events)
-        if error_probabilities is None:
-            predictions, _ = self._engine.predict(shot)
-        else:
-            row = _checked_probabilities(error_probabilities, (self._num_errors,))
-            predictions, _ = self._engine.predict(shot, probabilities=row[np.newaxis])
-        return unpack(predictions[0], self._num_observables)
+        shot, rows = self._one_shot(detection_events), None
+        if error_probabilities is not None:
+            rows = _checked_probabilities(error_probabilities, (self._num_errors,))[np.newaxis]
+        if return_confidence:
+            flips, _, decibels = self._engine.predict_with_confidence(shot, probabilities=rows)
+            return unpack(flips[0], self._num_observables), float(decibels[0])
+        flips, _ = self._engine.predict(shot, probabilities=rows)
+        return unpack(flips[0], self._num_observables)
+
+    @overload
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        *,
+        error_probabilities: ArrayLike | None = None,
+        num_threads: int = 1,
+        return_confidence: Literal[False] = False,
+    ) -> Bytes: ...
+
+    @overload
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        *,
+        error_probabilities: ArrayLike | None = None,
+        num_threads: int = 1,
+        return_confidence: Literal[True],
+    ) -> WithConfidence: ...
 
     def decode_batch(
         self,
@@ -112,7 +163,8 @@ class DemDecoder:
         *,
         error_probabilities: ArrayLike | None = None,
         num_threads: int = 1,
-    ) -> Bytes:
+        return_confidence: bool = False,
+    ) -> Bytes | WithConfidence:
         """Predicts the observable flips of many shots.
 
         Packed rows are uint8, with bit k in bit k % 8 of byte k // 8, as stim packs them.
@@ -123,17 +175,22 @@ class DemDecoder:
             bit_packed_predictions: Whether to pack the result.
             error_probabilities: Shape (shots, errors): a row for each shot, as for `decode`.
             num_threads: The most threads to use. The answers do not depend on it.
+            return_confidence: Whether to return the confidences too, as for `decode`.
 
         Returns:
             Shape (shots, num_observables), or (shots, ceil(num_observables / 8)) if packed; uint8.
+            With `return_confidence`, that and the decibels: shape (shots,), float64.
         """
         num_threads = whole_number("num_threads", num_threads, minimum=1)
         shots = checked_shots(shots, num_detectors=self._num_detectors, bit_packed=bit_packed_shots)
         rows = None
         if error_probabilities is not None:
             rows = _checked_probabilities(error_probabilities, (len(shots), self._num_errors))
-        predictions, _ = self._engine.predict(shots, probabilities=rows, num_threads=num_threads)
-        return predictions if bit_packed_predictions else unpack(predictions, self._num_observables)
+        engine = self._engine
+        predict = engine.predict_with_confidence if return_confidence else engine.predict
+        results: Any = predict(shots, probabilities=rows, num_threads=num_threads)
+        flips = results[0] if bit_packed_predictions else unpack(results[0], self._num_observables)
+        return (flips, results[2]) if return_confidence else flips
 
     def decode_to_errors(self, detection_events: ArrayLike) -> NDArray[np.intp]:
         """Finds errors that together fire just these detectors, in both bases.

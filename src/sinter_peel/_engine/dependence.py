@@ -12,7 +12,7 @@ from sinter_peel._model import tables
 _USUAL_SHARE = 0.6
 
 # The bases are far from independent if usual companions carry this much of a basis's probability.
-_MAX_COMPANION_SHARE = 0.2
+_MAX_COMPANION_SHARE = 0.05
 
 
 class Dependence:

@@ -33,7 +33,11 @@ from sinter_peel._model import tables
 _DEFERRED = STAGES.index("deferred")
 _UNSOLVED = STAGES.index("unsolved")
 
-_BYTES_PER_HAND_OVER = 1 << 22  # Bounds the copies that a fallback gets and makes.
+_BYTES_PER_HAND_OVER = 1 << 20  # Bounds the copies that a fallback gets and makes.
+
+# Arrays with a row for each shot. The second holds the stages.
+_Results = tuple[NDArray[Any], ...]
+_Method = Callable[["Engine", Bytes], _Results]
 
 
 class Engine:
@@ -107,14 +111,10 @@ class Engine:
         return self._current_table()
 
     def _make_fallback(self) -> Fallback | None:
-        plan, pieces = self.plan, self.plan.grouping.pieces
+        plan = self.plan
         if plan.last == Last.MATCHING:
             return MatchingFallback(
-                self.core,
-                self._decoded_table(),
-                correlated=plan.correlated,
-                reviews=plan.reviews_matching,
-                groups=pieces.faults if pieces else None,
+                self.core, self._decoded_table(), plan, is_for_many_shots=self._is_unchanged
             )
         if plan.last == Last.PAPER:
             return BpOsdFallback(self.core, self._decoded_table())
@@ -141,15 +141,43 @@ class Engine:
         Args:
             probabilities: A valid row for each shot, in place of the engine's own.
         """
-
-        def work(rows: slice) -> tuple[Bytes, Bytes]:
-            if probabilities is None:
-                return self._predict_uncounted(shots[rows])
-            return self._predict_with(shots[rows], probabilities[rows])
-
-        predictions, stages = map_rows(work, len(shots), num_threads, row_bytes=self._flip_bytes)
-        self._count(stages)
+        predictions, stages = self._run(
+            Engine._predict_uncounted, shots, probabilities, num_threads
+        )
         return predictions, stages
+
+    def predict_with_confidence(
+        self, shots: Bytes, *, probabilities: NDArray[Any] | None = None, num_threads: int = 1
+    ) -> tuple[Bytes, Bytes, NDArray[np.float64]]:
+        """As `predict`, and the odds in decibels that each prediction is right."""
+        self._recipe.require_confidence()
+        predictions, stages, decibels = self._run(
+            Engine._predict_and_judge, shots, probabilities, num_threads
+        )
+        return predictions, stages, decibels
+
+    def _run(
+        self, method: _Method, shots: Bytes, probabilities: NDArray[Any] | None, num_threads: int
+    ) -> _Results:
+        def work(rows: slice) -> _Results:
+            if probabilities is None or not len(shots):
+                return method(self, shots[rows])
+            return self._run_with(method, shots[rows], probabilities[rows])
+
+        results = map_rows(work, len(shots), num_threads, row_bytes=self._flip_bytes)
+        self._count(results[1])
+        return results
+
+    def _predict_and_judge(self, shots: Bytes) -> _Results:
+        if self.plan.last == Last.BP:
+            core: Any = self.core
+            return tuple(core.predict_with_confidence(shots))
+        matching = self._ready_fallback()
+        assert isinstance(matching, MatchingFallback)
+        predictions, stages = self._predict_uncounted(shots)
+        decibels = matching.confidence(shots, predictions)
+        decibels[stages == _UNSOLVED] = 0  # The model has nothing to say about such a shot.
+        return predictions, stages, decibels
 
     def _predict_uncounted(self, shots: Bytes) -> tuple[Bytes, Bytes]:
         predictions, stages = self.core.predict(shots)
@@ -159,16 +187,14 @@ class Engine:
             predictions = self._small_errors.review(shots, predictions)
         return predictions, stages
 
-    def _predict_with(self, shots: Bytes, probabilities: NDArray[Any]) -> tuple[Bytes, Bytes]:
-        predictions = np.empty((len(shots), self._flip_bytes), dtype=np.uint8)
-        stages = np.empty(len(shots), dtype=np.uint8)
+    def _run_with(self, method: _Method, shots: Bytes, probabilities: NDArray[Any]) -> _Results:
+        results = []
         twin = self._borrow_twin()
         for shot in range(len(shots)):
             twin.set_probabilities(probabilities[shot].astype(np.float64), replan=False)
-            one = slice(shot, shot + 1)
-            predictions[one], stages[one] = twin._predict_uncounted(shots[one])
+            results.append(method(twin, shots[shot : shot + 1]))
         self._idle_twins.append(twin)
-        return predictions, stages
+        return tuple(map(np.concatenate, zip(*results, strict=True)))
 
     def _borrow_twin(self) -> "Engine":
         """An engine with the same plan, and probabilities of its own."""

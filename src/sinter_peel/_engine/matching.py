@@ -1,5 +1,6 @@
 """The fallback for graphlike models, on which BP is weak: matching."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -7,102 +8,121 @@ import numpy as np
 import scipy.sparse.csgraph
 from numpy.typing import NDArray
 
-from sinter_peel._base.bits import Bytes, pack, unpack
+from sinter_peel._base.bits import Bytes, pack
 from sinter_peel._core import Decoder, FaultTable
-from sinter_peel._engine.belief import BeliefMatching
+from sinter_peel._engine import confidence
+from sinter_peel._engine.belief import Beliefs
 from sinter_peel._engine.fallback import Answers, Projections
+from sinter_peel._engine.gaps import Gaps
 from sinter_peel._engine.graph import PROBABILITY_RANGE, Graph, short_of_even, weights_of
+from sinter_peel._engine.plan import Plan
 from sinter_peel._model import tables
 
-# Shots are matched this many packed bytes at a time, since checking their parities unpacks them.
-_BYTES_PER_CHUNK = 1 << 17
+# A call is close if its gap under the priors is less than this many nats. Twice as much nearly
+# doubles the close calls, and corrects hardly any more.
+_CLOSE_GAP = 1.0
 
 # A model's text is made in pieces, which bounds the memory beside it and the wait after Ctrl-C.
 _ERRORS_PER_PIECE = 1 << 16
+
+_PARITY = np.array([byte.bit_count() % 2 for byte in range(256)], dtype=np.uint8)
 
 
 class MatchingFallback:
     """Matches the graphs of the core's bases.
 
     Args:
-        correlated: Whether to use PyMatching's correlated mode, which needs both bases.
-        reviews: Whether belief matching then decides the close calls.
-        groups: For each fault of `table`, a number that it shares with the faults that always
-            happen with it; ascending from 0. By default, faults are independent.
+        table: What the core decodes: the pieces of the faults, if the plan has any.
+        is_for_many_shots: False where the probabilities change with each shot.
     """
 
     name = "matching"
 
     def __init__(
-        self,
-        core: Decoder,
-        table: FaultTable,
-        *,
-        correlated: bool,
-        reviews: bool,
-        groups: NDArray[np.intp] | None = None,
+        self, core: Decoder, table: FaultTable, plan: Plan, *, is_for_many_shots: bool
     ) -> None:
-        self._num_detectors = table.num_detectors
+        self._core, self._table, self._plan = core, table, plan
+        self._is_for_many_shots = is_for_many_shots
+        self._groups = groups = plan.grouping.pieces.faults if plan.grouping.pieces else None
         self._projections = projections = Projections(core, table)
         self._expects_faults = bool(projections.expected_faults.any())
         checks, observables = _side_by_side(projections.tables)
-        self._checks = checks
+        self._checks, self._observables = checks, observables
         covered = np.asarray(checks.sum(axis=1)).ravel() > 0
         self._closed_parts = _closed_parts(checks, covered)
         self._covered = pack(covered)
         self._uncovered = None if covered.all() else pack(~covered)
-        predicting = covered & np.isin(projections.labels, projections.predicting_bases)
-        self._review = None
-        if correlated:
+        self._reviews = plan.reviews_matching and bool(observables.nnz)
+        if plan.correlated:
             parts, surprises = _parts(core, table, projections.tables, groups)
             text = _decomposed_text(projections.tables, parts, short_of_even(parts, surprises))
             self._graph = Graph.correlated(text, table.num_observables)
             self._predicting = self._covered
-            if reviews and observables.nnz:
-                self._review = BeliefMatching(checks, observables, parts, surprises, predicting)
+            if self._reviews:
+                self._beliefs = Beliefs(checks, parts, surprises, self._gaps.edges)
         else:
-            priors = np.concatenate([t.probabilities for t in projections.tables])
-            weights = weights_of(np.clip(priors, *PROBABILITY_RANGE))
+            weights = weights_of(np.clip(self._priors(), *PROBABILITY_RANGE))
             self._graph = Graph.plain(checks, observables, weights)
-            self._predicting = pack(predicting)
+            is_predicting = np.isin(projections.labels, projections.predicting_bases)
+            self._predicting = pack(covered & is_predicting)
+
+    def _priors(self) -> NDArray[np.float64]:
+        return np.concatenate([edges.probabilities for edges in self._projections.tables])
+
+    @cached_property
+    def _gaps(self) -> Gaps:
+        edges = tables.from_matrices(self._checks, self._observables, self._priors())
+        return Gaps(self._core, self._table, edges, is_for_many_shots=self._is_for_many_shots)
+
+    @cached_property
+    def _beliefs(self) -> Beliefs:
+        parts, surprises = _parts(self._core, self._table, self._projections.tables, self._groups)
+        return Beliefs(self._checks, parts, surprises, self._gaps.edges)
 
     def predict(self, shots: Bytes) -> Answers:
-        step = 1 + _BYTES_PER_CHUNK // (1 + shots.shape[1])
-        if len(shots) <= step:
-            return self._predict_chunk(shots)
-        width = len(self._projections.expected_prediction)
-        predictions = np.empty((len(shots), width), dtype=np.uint8)
-        solved = np.empty(len(shots), dtype=np.bool_)
-        for start in range(0, len(shots), step):
-            chunk = slice(start, start + step)
-            predictions[chunk], solved[chunk] = self._predict_chunk(shots[chunk])
-        return predictions, solved
-
-    def _predict_chunk(self, shots: Bytes) -> Answers:
         events, solved = self._matchable(shots, self._predicting)
         predictions = self._graph.predict(events)
-        if review := self._review:
-            for shot in np.flatnonzero(review.doubts(events, predictions)):
-                deciding = events[shot : shot + 1] & review.deciding_detectors
-                predictions[shot] = review.graph_for(events[shot]).predict(deciding)[0]
+        if self._reviews:
+            for rows, matched in self._review(events, predictions):
+                predictions[rows] = self._gaps.flips_of(matched)
         if self._expects_faults:
             predictions ^= self._projections.expected_prediction
         return predictions, solved
 
+    def _review(
+        self, events: Bytes, predictions: Bytes
+    ) -> Iterator[tuple[NDArray[np.intp], Bytes]]:
+        """Belief matching costs dozens of matchings, and nearly all its gain is on close calls."""
+        close = np.flatnonzero(self._gaps.log_odds(events, predictions, 1) < _CLOSE_GAP)
+        for rows, weights in self._beliefs.weigh(events, close):
+            yield rows, self._gaps.match(events[rows], weights)
+
+    def confidence(self, shots: Bytes, predictions: Bytes) -> NDArray[np.float64]:
+        """In decibels, for any stage's predictions."""
+        if self._expects_faults:
+            shots = shots ^ self._projections.expected_events
+            predictions = predictions ^ self._projections.expected_prediction
+        gaps = self._gaps
+        if not self._plan.correlated or not len(gaps.edges):
+            log_odds = confidence.of_plain(gaps, shots, predictions)
+        elif self._plan.grouping.num_heralds:
+            log_odds = confidence.of_heralded(gaps, self._beliefs, shots, predictions)
+        else:
+            log_odds = confidence.of_correlated(gaps, self._beliefs, shots, predictions)
+        return confidence.in_decibels(log_odds, gaps)
+
     def correct(self, shots: Bytes) -> Answers:
         events, solved = self._matchable(shots, self._covered)
         corrections = np.tile(self._projections.expected_faults, (len(shots), 1))
+        if self._reviews:
+            originals = np.concatenate(self._projections.originals)[self._gaps.edges]
+            for rows, matched in self._review(events, self._graph.predict(events)):
+                corrections[np.ix_(rows, originals)] ^= matched
+                events[rows] &= ~self._gaps.detectors
         for correction, syndrome in zip(corrections, events, strict=True):
-            for ends in self._edges(syndrome):
+            for ends in self._graph.edges(syndrome):
                 correction[self._faults_by_ends[ends]] ^= 1
         return corrections, solved
-
-    def _edges(self, events: Bytes) -> list[tuple[int, ...]]:
-        review, batch = self._review, events[np.newaxis]
-        if review is None or not review.doubts(batch, self._graph.predict(batch))[0]:
-            return self._graph.edges(events)
-        deciding = events & review.deciding_detectors
-        return review.graph_for(events).edges(deciding) + self._graph.edges(events ^ deciding)
 
     def _matchable(self, shots: Bytes, wanted: Bytes) -> Answers:
         """The wanted events, less those that nothing explains, on which PyMatching would raise."""
@@ -112,12 +132,24 @@ class MatchingFallback:
             solved = ~np.any(events & self._uncovered, axis=1)
         events = events & wanted
         if self._closed_parts.shape[1]:
-            bits = unpack(events, self._num_detectors)
-            odd_shots, odd_parts = np.nonzero(bits @ self._closed_parts % 2)
-            bits[odd_shots, self._closed_parts.indices[self._closed_parts.indptr[odd_parts]]] ^= 1
+            odd_shots, odd_parts = np.nonzero(self._parities(events))
+            firsts = self._closed_parts.indices[self._closed_parts.indptr[odd_parts]]
+            np.bitwise_xor.at(events, (odd_shots, firsts // 8), (1 << firsts % 8).astype(np.uint8))
             solved[odd_shots] = False
-            events = pack(bits)
         return events, solved
+
+    def _parities(self, events: Bytes) -> Bytes:
+        """Shots by closed parts. The shots stay packed, since a batch may be large."""
+        places, masks, starts = self._closed_bytes
+        return np.asarray(_PARITY[np.bitwise_xor.reduceat(events[:, places] & masks, starts, 1)])
+
+    @cached_property
+    def _closed_bytes(self) -> tuple[NDArray[np.intp], Bytes, NDArray[np.intp]]:
+        """The bytes that hold each closed part's detectors, their bits, and each part's first."""
+        parts = self._closed_parts.tocoo()
+        entries = 1 << parts.row % 8, (parts.row // 8, parts.col)
+        masks = scipy.sparse.csc_matrix(entries)
+        return masks.indices, masks.data.astype(np.uint8), masks.indptr[:-1]
 
     @cached_property
     def _faults_by_ends(self) -> dict[tuple[int, ...], int]:
@@ -136,7 +168,10 @@ def _side_by_side(bases: list[FaultTable]) -> tuple[Any, Any]:
 def _parts(
     core: Decoder, table: FaultTable, bases: list[FaultTable], groups: NDArray[np.intp] | None
 ) -> tuple[Any, NDArray[np.float64]]:
-    """The edges that each group of faults flips, as a matrix's columns, and its chance."""
+    """The edges that each group of faults flips, as a matrix's columns, and its chance.
+
+    `groups` gives one number to faults that always happen together. By default there are none.
+    """
     groups = np.arange(table.num_faults) if groups is None else groups
     surprises = np.zeros(groups.max(initial=-1) + 1)
     surprises[groups] = np.minimum(table.probabilities, 1 - table.probabilities)

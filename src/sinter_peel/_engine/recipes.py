@@ -24,6 +24,13 @@ class Recipe:
     reviews_matching: bool = True  # Close calls of correlated matching go to belief matching.
     distance: int = 0  # For the trust rule; 0 to estimate it.
 
+    def require_confidence(self) -> None:
+        if self.last != Last.BP:
+            raise ValueError(
+                "The preset 'paper' gives no confidence, as its stages weigh no rival answers. "
+                "Choose 'fast' or 'correlated'."
+            )
+
 
 PRESETS = {
     "fast": Recipe(),

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 import operator
 import pathlib
 from typing import Any, Literal
@@ -20,6 +21,16 @@ from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model.text import PicklableModel
 
 _SHOTS_PER_READ = 4096
+
+
+def repr_of(settings: Any) -> str:
+    """Shows the preset, and any other field that is set."""
+    shown = [
+        f"{field.name}={value!r}"
+        for field in dataclasses.fields(settings)
+        if (value := getattr(settings, field.name)) is not field.default or field.name == "preset"
+    ]
+    return f"{type(settings).__name__}({', '.join(shown)})"
 
 
 class _StreamsFiles(sinter.Decoder):
@@ -72,11 +83,13 @@ class _StreamsFiles(sinter.Decoder):
 class SinterPeelDecoder(_StreamsFiles):
     """A `sinter.Decoder` that decodes with `DemDecoder`.
 
-    It holds settings only, so it pickles, and one object serves any number of models. It never
-    discards: a shot with no solution gets a best guess, which sinter scores like any other.
+    It holds settings only, so it pickles, and one object serves any number of models. A shot
+    with no solution gets a best guess, which sinter scores like any other.
 
     Args:
         preset: One of `DemDecoder`'s presets.
+        min_confidence: Discards the shots whose confidence is below this many decibels. With
+            None, nothing is discarded.
         window: Decodes with `StreamingDecoder`, in windows of this many rounds, or of its own
             choice for "auto". A model whose rounds cannot be found is a single window.
 
@@ -90,6 +103,7 @@ class SinterPeelDecoder(_StreamsFiles):
     """
 
     preset: str = "fast"
+    min_confidence: float | None = None
     window: int | Literal["auto"] | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -97,16 +111,33 @@ class SinterPeelDecoder(_StreamsFiles):
         recipe_for(self.preset)
         if self.window not in (None, "auto"):
             parameters.whole_number("`window`", self.window, minimum=1)
+        if self.min_confidence is not None:
+            limit = self.min_confidence
+            parameters.real_number("`min_confidence`", limit, minimum=-math.inf, maximum=math.inf)
+            recipe_for(self.preset).require_confidence()
+            if self.window is not None:
+                raise ValueError(
+                    "`min_confidence` needs whole shots, since a window sees only part of a rival "
+                    "answer. Leave out `window`."
+                )
 
     def __repr__(self) -> str:
-        window = "" if self.window is None else f", window={self.window!r}"
-        return f"{type(self).__name__}(preset={self.preset!r}{window})"
+        return repr_of(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return stored.versioned(attributes=dict(vars(self)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state if stored.version_of(state) == 1 else state["attributes"])
+
+    def decode_via_files(self, **arguments: Any) -> None:
+        """Decodes a b8 file or named pipe into a b8 file, as `sinter.Decoder` describes."""
+        if self.min_confidence is not None:
+            raise ValueError(
+                "sinter's files of predictions cannot mark a shot as discarded. Leave out "
+                "`min_confidence`, or use `sinter-peel decode --confidence_out`."
+            )
+        super().decode_via_files(**arguments)
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
         """Does all the set-up for one model, so that sinter charges none of it to a batch."""
@@ -137,11 +168,17 @@ class _CompiledPeelDecoder(sinter.CompiledDecoder):
     ) -> npt.NDArray[np.uint8]:
         """Maps uint8 (shots, ceil(detectors / 8)) to uint8 (shots, ceil(observables / 8)).
 
-        Detector or observable k is bit k % 8 of byte k // 8.
+        Detector or observable k is bit k % 8 of byte k // 8. With a `min_confidence`, each row has
+        one more byte, which is 1 for a discard.
         """
-        return self._decoder.decode_batch(
-            bit_packed_detection_event_data, bit_packed_shots=True, bit_packed_predictions=True
-        )
+        shots, limit = bit_packed_detection_event_data, self._settings.min_confidence
+        if limit is None:
+            return self._decoder.decode_batch(
+                shots, bit_packed_shots=True, bit_packed_predictions=True
+            )
+        assert isinstance(self._decoder, DemDecoder)
+        flips, decibels = self._decoder.decode_batch(shots, True, True, return_confidence=True)
+        return np.column_stack([flips, decibels < limit])
 
 
 class _WindowDecoderOfVersion1:

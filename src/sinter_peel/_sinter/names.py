@@ -19,6 +19,7 @@ _DECODERS: dict[str, Callable[[], sinter.Decoder]] = {
 _SAMPLERS: dict[str, Callable[[], sinter.Sampler]] = {
     "greedy_peel_sampler": lambda: SinterPeelSampler(preset="fast"),
     "greedy_peel_correlated_sampler": lambda: SinterPeelSampler(preset="correlated"),
+    "greedy_peel_confidence": lambda: SinterPeelSampler(preset="fast", histogram=True),
 }
 
 

@@ -1,8 +1,10 @@
 """A sinter sampler, which draws only the faults that happen where stim simulates every gate."""
 
 import dataclasses
+import functools
 import secrets
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,11 +14,12 @@ import stim
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import Noise
 from sinter_peel._decoders import stored
+from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.circuit import exact_model_of_circuit, model_of_circuit
 from sinter_peel._sinter import scoring
-from sinter_peel._sinter.decoders import SinterPeelDecoder
+from sinter_peel._sinter.decoders import SinterPeelDecoder, repr_of
 
 _MAX_BATCH_SHOTS = 4096
 _MAX_BATCH_BYTES = 1 << 24
@@ -32,6 +35,9 @@ class SinterPeelSampler(sinter.Sampler):
 
     Args:
         preset: One of `DemDecoder`'s presets.
+        min_confidence: Discards the shots whose confidence is below this many decibels.
+        histogram: Whether to count the kept shots by their confidence, in `custom_counts`. At
+            17 dB, rounded, the key is `C17` for a right prediction and `E17` for a wrong one.
 
     Examples:
         >>> import sinter, sinter_peel, stim
@@ -43,9 +49,17 @@ class SinterPeelSampler(sinter.Sampler):
     """
 
     preset: str = "fast"
+    min_confidence: float | None = None
+    histogram: bool = dataclasses.field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        recipe_for(self.preset)  # A wrong preset should fail here, and not later in a worker.
+        # A wrong setting should fail here, and not later in a worker.
+        SinterPeelDecoder(self.preset, self.min_confidence)
+        if self.histogram:
+            recipe_for(self.preset).require_confidence()
+
+    def __repr__(self) -> str:
+        return repr_of(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return stored.versioned(attributes=dict(vars(self)))
@@ -62,8 +76,15 @@ class SinterPeelSampler(sinter.Sampler):
         dem = task.detector_error_model
         if dem is None:
             dem = model_of_circuit(circuit)
-        decoder = SinterPeelDecoder(self.preset).compile_decoder_for_dem(dem=dem)
-        return _CompiledPeelSampler(task, ShotSource(circuit), decoder)
+        if self.histogram:
+            decoder, limit = DemDecoder(dem, self.preset), self.min_confidence
+            score = functools.partial(scoring.score_by_confidence, decoder, limit, task)
+        else:
+            settings = SinterPeelDecoder(self.preset, self.min_confidence)
+            score = functools.partial(
+                scoring.score, settings.compile_decoder_for_dem(dem=dem), task
+            )
+        return _CompiledPeelSampler(ShotSource(circuit), score)
 
 
 class ShotSource:
@@ -95,13 +116,13 @@ def _entropy() -> list[int]:
 
 class _CompiledPeelSampler(sinter.CompiledSampler):
     def __init__(
-        self, task: sinter.Task, source: ShotSource, decoder: sinter.CompiledDecoder
+        self, source: ShotSource, score: Callable[[Bytes, Bytes], sinter.AnonTaskStats]
     ) -> None:
-        self._task, self._source, self._decoder = task, source, decoder
+        self._source, self._score = source, score
 
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
         start, total = time.monotonic(), sinter.AnonTaskStats()
         while (left := int(suggested_shots) - total.shots) > 0:
             events, flips = self._source.draw(min(left, self._source.batch_size))
-            total += scoring.score(self._decoder, self._task, events, flips)
+            total += self._score(events, flips)
         return dataclasses.replace(total, seconds=time.monotonic() - start)

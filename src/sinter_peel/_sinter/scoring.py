@@ -10,7 +10,10 @@ import stim
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
+from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._model.text import text_of
+
+_MAX_DECIBELS = 200  # Surer shots share a key, which keeps the lines of a CSV file short.
 
 
 def compile_decoder(decoder: Any, dem: stim.DetectorErrorModel) -> Any:
@@ -38,14 +41,46 @@ def mistakes(
 def score(compiled: Any, task: sinter.Task, events: Bytes, flips: Bytes) -> sinter.AnonTaskStats:
     """Counts errors and discards, under the task's postselection."""
     shots = len(events)
-    if task.postselection_mask is not None:
-        passed = ~np.any(events & task.postselection_mask, axis=1)
-        events, flips = events[passed], flips[passed]
-    wrong, kept = mistakes(compiled, task.decoder, events, flips)
-    if task.postselected_observables_mask is not None:
-        kept &= ~np.any(wrong & task.postselected_observables_mask, axis=1)
-    errors = int(np.count_nonzero(wrong.any(axis=1) & kept))
-    return sinter.AnonTaskStats(shots=shots, errors=errors, discards=shots - int(kept.sum()))
+    wrong, kept = mistakes(compiled, task.decoder, *_passing(task, events, flips))
+    return _stats(shots, np.asarray(wrong[kept & _spares_observables(task, wrong)].any(axis=1)))
+
+
+def score_by_confidence(
+    decoder: DemDecoder, limit: float | None, task: sinter.Task, events: Bytes, flips: Bytes
+) -> sinter.AnonTaskStats:
+    """As `score`, with a histogram of the kept shots: `C17` right and `E17` wrong, at 17 dB."""
+    shots = len(events)
+    events, flips = _passing(task, events, flips)
+    predictions, decibels = decoder.decode_batch(events, True, True, return_confidence=True)
+    wrong = predictions ^ flips
+    kept = _spares_observables(task, wrong)
+    if limit is not None:
+        kept &= decibels >= limit
+    failed = np.asarray(wrong[kept].any(axis=1))
+    bins = np.rint(np.clip(decibels[kept], -_MAX_DECIBELS, _MAX_DECIBELS)).astype(np.int64)
+    stats = _stats(shots, failed)
+    for letter, chosen in (("C", ~failed), ("E", failed)):
+        for value, count in zip(*np.unique(bins[chosen], return_counts=True), strict=True):
+            stats.custom_counts[f"{letter}{value}"] = int(count)
+    return stats
+
+
+def _passing(task: sinter.Task, events: Bytes, flips: Bytes) -> tuple[Bytes, Bytes]:
+    if task.postselection_mask is None:
+        return events, flips
+    passed = ~np.any(events & task.postselection_mask, axis=1)
+    return events[passed], flips[passed]
+
+
+def _spares_observables(task: sinter.Task, wrong: Bytes) -> NDArray[np.bool_]:
+    if task.postselected_observables_mask is None:
+        return np.ones(len(wrong), dtype=np.bool_)
+    return np.asarray(~np.any(wrong & task.postselected_observables_mask, axis=1))
+
+
+def _stats(shots: int, failed: NDArray[np.bool_]) -> sinter.AnonTaskStats:
+    """`failed` has an entry for each kept shot."""
+    return sinter.AnonTaskStats(shots=shots, errors=int(failed.sum()), discards=shots - len(failed))
 
 
 class _FileDecoder:

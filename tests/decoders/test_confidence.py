@@ -1,0 +1,152 @@
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pymatching
+import pytest
+import stim
+from hypothesis import given, settings
+
+from sinter_peel import DemDecoder
+from sinter_peel._model.circuit import model_of_circuit
+from small_models import all_fault_sets, generated, odd_dems, sample, symptoms
+
+SURFACE = "surface_code:rotated_memory_z"
+FACTOR_OF_3 = 10 * np.log10(3)
+both_presets = pytest.mark.parametrize("preset", ["fast", "correlated"])
+NOISE = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "families_noise.py")
+CIRCUITS = {
+    "surface": generated(SURFACE, 5, 0.006, rounds=3),
+    "Y-biased": NOISE["biased"](generated(SURFACE, 3, 0.006), "Y", 100),
+    "erasures": NOISE["with_erasures"](generated(SURFACE, 3, 0.003, rounds=2), 0.02, after="CX"),
+}
+
+
+def chain(length, p, first=0, observable=0):
+    lines = [f"error({p}) D{first} L{observable}", f"error({p}) D{first + length - 2}"]
+    lines += [f"error({p}) D{d} D{d + 1}" for d in range(first, first + length - 2)]
+    return "\n".join(lines) + "\n"
+
+
+SMALL_MODELS = {
+    "chain": chain(7, 0.1),
+    "two chains": chain(5, 0.1) + chain(4, 0.05, first=4, observable=1),
+    "one observable on two chains": chain(5, 0.05) + chain(5, 0.03, first=4),
+    "observable 70": chain(5, 0.1, observable=70),
+    "ring": "".join(f"error(0.1) D{d} D{(d + 1) % 7}{' L0' * (d == 3)}\n" for d in range(7)),
+    "likelier than not": chain(5, 0.9),
+    "distance 1": chain(7, 0.05) + "error(0.01) L0",
+    "distance 2": chain(7, 0.05) + "error(0.005) D2 D3 L0\nerror(0.001) D5 L1",
+}
+
+
+@both_presets
+@pytest.mark.parametrize("name", SMALL_MODELS)
+def test_the_odds_are_those_of_brute_force(name, preset):
+    dem = stim.DetectorErrorModel(SMALL_MODELS[name])
+    detectors, observables, probabilities = symptoms(dem)
+    sets, chances = all_fault_sets(probabilities)
+    shots, shot_of_set = np.unique(sets @ detectors % 2, axis=0, return_inverse=True)
+    shot_of_set = shot_of_set.ravel()
+    predictions, decibels = DemDecoder(dem, preset).decode_batch(shots, return_confidence=True)
+    is_right = (sets @ observables % 2 == predictions[shot_of_set]).all(axis=1)
+    right, wrong = (np.bincount(shot_of_set, chances * each) for each in (is_right, ~is_right))
+    truth = 10 * np.log10(right / wrong)
+    assert np.abs(np.minimum(decibels, 40) - np.minimum(truth, 40)).max() < FACTOR_OF_3
+
+
+def assert_calibrated(decibels, failed, min_bins):
+    bins = decibels // 5
+    checked = [each for each in np.unique(bins) if failed[bins == each].sum() >= 20]
+    assert len(checked) >= min_bins
+    for each in checked:
+        stated, observed = (
+            np.mean(1 / (1 + 10 ** (decibels[bins == each] / 10))),
+            failed[bins == each].mean(),
+        )
+        assert 1 / 3 < (stated / (1 - stated)) / (observed / (1 - observed)) < 3
+
+
+@both_presets
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_the_stated_odds_are_the_observed_ones(name, preset):
+    shots, truth = sample(CIRCUITS[name], 20_000)
+    decoder = DemDecoder(model_of_circuit(CIRCUITS[name]), preset)
+    predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
+    assert_calibrated(decibels, (predictions != truth).any(axis=1), min_bins=3)
+
+
+def test_it_sorts_shots_as_well_as_the_complementary_gap():
+    circuit = generated(SURFACE, 5, 0.006)
+    dem = circuit.detector_error_model(decompose_errors=True)
+    shots, truth = sample(circuit, 20_000)
+    predictions, decibels = DemDecoder(dem).decode_batch(shots, return_confidence=True)
+    # The observable lies on the boundary, so it can be made a detector and forced either way.
+    forced = pymatching.Matching(
+        stim.DetectorErrorModel(str(dem.flattened()).replace("L0", f"D{dem.num_detectors}"))
+    )
+    even, odd = (
+        forced.decode_batch(np.insert(shots, shots.shape[1], flip, axis=1), return_weights=True)[1]
+        for flip in (0, 1)
+    )
+    ours = (predictions != truth)[np.argsort(decibels)[1000:]].sum()
+    theirs = ((odd < even) != truth[:, 0])[np.argsort(np.abs(odd - even))[1000:]].sum()
+    assert 50 < ours < 1.1 * theirs
+
+
+@both_presets
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_it_changes_no_prediction_and_depends_on_the_shot_alone(name, preset):
+    dem = model_of_circuit(CIRCUITS[name])
+    shots, _ = sample(CIRCUITS[name], 1000)
+    decoder, plain = DemDecoder(dem, preset), DemDecoder(dem, preset)
+    predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
+    assert (decibels.dtype, decibels.shape) == (np.float64, (1000,))
+    assert np.array_equal(predictions, plain.decode_batch(shots))
+    assert decoder.stats == plain.stats
+    again = decoder.decode_batch(shots[::-1], return_confidence=True, num_threads=2)
+    assert np.array_equal(again[0], predictions[::-1])
+    assert np.array_equal(again[1], decibels[::-1])
+    for shot in np.argsort(decibels)[::111]:
+        flips, confidence = decoder.decode(shots[shot], return_confidence=True)
+        assert (flips.tolist(), confidence) == (predictions[shot].tolist(), decibels[shot])
+    assert [len(each) for each in decoder.decode_batch(shots[:0], return_confidence=True)] == [0, 0]
+
+
+@both_presets
+def test_it_follows_each_shots_own_probabilities(preset):
+    noises = [0.2, 0.01, 0.2, 0.1]
+    shots = np.tile([0, 1, 1, 0], (len(noises), 1))
+    _, decibels = DemDecoder(stim.DetectorErrorModel(chain(5, 0.1)), preset).decode_batch(
+        shots,
+        error_probabilities=np.tile(noises, (5, 1)).T,
+        num_threads=2,
+        return_confidence=True,
+    )
+    built = [DemDecoder(stim.DetectorErrorModel(chain(5, p)), preset) for p in noises]
+    assert decibels.tolist() == [each.decode(shots[0], return_confidence=True)[1] for each in built]
+    assert decibels[1] > decibels[3] > decibels[0]
+
+
+@both_presets
+@settings(max_examples=60)
+@given(dem=odd_dems)
+def test_any_model_and_any_shot_get_a_number(dem, preset):
+    decoder = DemDecoder(dem, preset)
+    if "matching" not in decoder.stats:
+        return
+    shots = np.random.default_rng(0).random((8, dem.num_detectors)) < 0.3
+    predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
+    assert np.array_equal(predictions, decoder.decode_batch(shots))
+    assert np.isfinite(decibels).all()
+
+
+def test_a_shot_that_nothing_explains_has_even_odds():
+    decoder = DemDecoder(stim.DetectorErrorModel(SMALL_MODELS["ring"]))
+    assert decoder.decode([1, 0, 0, 0, 0, 0, 0], return_confidence=True)[1] == 0
+
+
+def test_the_paper_preset_refuses():
+    decoder = DemDecoder(stim.DetectorErrorModel(chain(3, 0.1)), "paper")
+    with pytest.raises(ValueError, match="'paper' gives no confidence"):
+        decoder.decode([0, 1], return_confidence=True)
