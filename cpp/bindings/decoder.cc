@@ -29,6 +29,20 @@ py::tuple run(Decoder& decoder, Method method, const Array<uint8_t>& packed, siz
   return py::make_tuple(results, stages);
 }
 
+py::tuple predict_with_confidence(Decoder& decoder, const Array<uint8_t>& packed) {
+  const Shots shots = view_shots(packed, decoder.table().num_detectors);
+  const size_t width = (decoder.table().num_observables + 7) / 8;
+  Array<uint8_t> predictions({shots.count, width}), stages(packed.shape(0));
+  Array<double> decibels(packed.shape(0));
+  uint8_t* out = predictions.mutable_data();
+  auto* stages_out = reinterpret_cast<Stage*>(stages.mutable_data());
+  double* decibels_out = decibels.mutable_data();
+  without_gil([&](Interrupt& interrupt) {
+    decoder.predict_with_confidence(shots, out, stages_out, decibels_out, interrupt);
+  });
+  return py::make_tuple(predictions, stages, decibels);
+}
+
 // On a tiny model, numpy.bincount takes half as long as the decoding.
 void count_stages(const Array<uint8_t>& stages, const py::list& counts) {
   const uint8_t *begin = stages.data(), *end = begin + stages.size();
@@ -74,6 +88,7 @@ void bind_decoder(py::module_& module) {
            [](Decoder& self, const Array<uint8_t>& shots) {
              return run(self, &Decoder::predict, shots, (self.table().num_observables + 7) / 8);
            })
+      .def("predict_with_confidence", predict_with_confidence)
       .def("correct",
            [](Decoder& self, const Array<uint8_t>& shots) {
              return run(self, &Decoder::correct, shots, self.table().num_faults());

@@ -20,7 +20,7 @@ void place_by_degree(std::span<uint32_t> degrees) {
 void BpGraph::connect_all(const FaultModel& model) {
   faults.resize(model.num_faults());
   std::iota(faults.begin(), faults.end(), 0u);
-  std::vector<uint32_t> check_of(model.num_detectors());
+  check_of.resize(model.num_detectors());
   detectors.clear();
   model.covered.for_each([&](Detector d) {
     check_of[d] = static_cast<uint32_t>(detectors.size());
@@ -90,13 +90,13 @@ void BpGraph::connect(const FaultModel& model, const BitSet& syndrome) {
     });
   }
   place_by_degree(places_);
-  std::vector<uint32_t>& check_of = degrees_;
+  std::vector<uint32_t>& place_of = degrees_;
   detectors.resize(places_.size());
   for (size_t i = 0; i < places_.size(); ++i) {
     detectors[places_[i]] = used_detectors_[i];
-    check_of[used_detectors_[i]] = places_[i];
+    place_of[used_detectors_[i]] = places_[i];
   }
-  for (uint32_t& item : checks.items) item = check_of[item];
+  for (uint32_t& item : checks.items) item = place_of[item];
   for (Detector d : detectors) degrees_[d] = 0;
   reweigh(model.weights);
   index();
@@ -119,7 +119,7 @@ void BpGraph::index() {
     edges.items[edges.starts[checks.items[edge] + 1]++] = v * kEdgeStep;
   }
   edges.starts.pop_back();
-  check_weights.resize(size, kMaxMessage);
+  check_weights.resize(size, kImpossibleWeight);
   bands.assign(1, {num_checks(), num_variables(), num_variables()});
 }
 

@@ -21,9 +21,10 @@ struct BpGraph {
   std::vector<Weight> priors;         // By variable.
   SparseRows checks;                  // By variable.
   std::vector<Detector> detectors;    // By check.
-  std::vector<Weight> check_weights;  // By check; see Sweep. A detector is never wrong.
+  std::vector<Weight> check_weights;  // By check, of its being wrong. A detector never is.
   SparseRows edges;                   // By check; see Sweep::edge_offsets.
   std::vector<Band> bands;
+  std::vector<uint32_t> check_of;  // By detector. Only after connect_all().
 
   void connect_all(const FaultModel& model);
 

@@ -1,7 +1,7 @@
 #pragma once
 
 // This header is compiled for every instruction set, so it holds plain data and no code: the
-// linker could pick the AVX-512 copy of an inline function for a machine that cannot run it.
+// linker could pick the AVX2 copy of an inline function for a machine that cannot run it.
 
 #include <cstddef>
 #include <cstdint>
@@ -14,13 +14,17 @@ inline constexpr uint32_t kLanes = 32;
 using LaneMask = uint32_t;
 inline constexpr LaneMask kAllLanes = UINT32_MAX;
 
-// Keeps marginals clear of saturation for variables of up to 15 checks.
-inline constexpr int16_t kMaxMessage = 2000;
+// Log-odds inside BP, in 8 bits so that one vector holds all the lanes. Min-sum does not care about
+// the unit, so each graph has its own; see Lanes. Answers are weighed more finely afterwards.
+using Level = int8_t;
 
 // With this factor built in, an addressing mode finds a variable in a slice of any width.
 inline constexpr uint32_t kEdgeStep = 8;
 
-inline constexpr uint32_t kNumMemoryRows = 512;
+inline constexpr uint32_t kNumMemoryRows = 256;
+
+// A message is scaled by looking its discount up, since no instruction set multiplies bytes well.
+inline constexpr uint32_t kNumDiscounts = 16, kLevelsPerDiscount = 8;
 
 // A run of checks, with the variables that must be ready before it and those that are final
 // after it. Working band by band keeps a large graph's variables in cache.
@@ -38,7 +42,7 @@ struct Decision {
 struct Handicap {
   uint32_t variable;
   LaneMask lanes;
-  int16_t weight;
+  Level weight;
 };
 
 // One iteration of check-serial min-sum with Relay-BP's memory (Müller et al., arXiv:2506.01779).
@@ -48,23 +52,24 @@ struct Sweep {
   const uint32_t* check_starts;
   const uint32_t* edge_offsets;  // Variables times kEdgeStep.
   const LaneMask* syndrome;      // By check.
-  const int16_t* check_weights;  // By check: the weight of its being wrong, up to kMaxMessage.
-  const int16_t* priors;         // By variable.
+  const Level* check_weights;    // By check: the weight of its being wrong, up to max_message.
+  const Level* priors;           // By variable.
   const Handicap* handicaps;     // Ascending, and ended by one on variable UINT32_MAX.
 
-  // kNumMemoryRows rows of kLanes memory strengths, as fractions of 2^15. A variable's row is
+  // kNumMemoryRows rows of kLanes memory strengths, as fractions of 128. A variable's row is
   // (variable * row_step + first_row) modulo kNumMemoryRows.
-  const int16_t* memory;
+  const Level* memory;
   uint32_t first_row, row_step;
   uint32_t num_remembering;  // The variables after these have no memory, and no bias is kept.
-  int16_t scaling;           // Of check messages, as a fraction of 2^15.
+  Level max_message;
+  const Level* discounts;  // kNumDiscounts of them, repeated to fill kLanes.
 
   LaneMask live;       // Slices with no live lane are skipped.
   LaneMask restarted;  // These lanes forget their messages,
   LaneMask fresh;      // and these, a subset, their marginals too.
 
-  // State, as [slice][variable or edge][lane in slice], aligned to 64 bytes.
-  int16_t *marginals, *biases, *messages;
+  // State, as [slice][variable or edge][lane in slice], aligned to kLanes bytes.
+  Level *marginals, *biases, *messages;
   Decision* decisions;  // Room for one for each variable and slice, and one more.
 };
 
@@ -74,6 +79,6 @@ struct Kernel {
   size_t (*sweep)(const Sweep&);  // Returns the number of decisions.
 };
 
-extern const Kernel kBaselineKernel, kAvx2Kernel, kAvx512Kernel;
+extern const Kernel kBaselineKernel, kAvx2Kernel;
 
 }  // namespace sinter_peel

@@ -1,8 +1,8 @@
 #include "bp/sweep.h"
 
 #if defined(__x86_64__) || defined(_M_X64)
-#include "bp/word_sse2.h"
-using BaselineWord = sinter_peel::Sse2Word;
+#include "bp/word_ssse3.h"
+using BaselineWord = sinter_peel::Ssse3Word;
 #elif defined(__aarch64__) || defined(_M_ARM64)
 #include "bp/word_neon.h"
 using BaselineWord = sinter_peel::NeonWord;

@@ -1,50 +1,89 @@
 #include "bp/lanes.h"
 
+#include <array>
+
 #include "base/hash.h"
 
 namespace sinter_peel {
 namespace {
 
-constexpr int16_t fraction(double value) { return static_cast<int16_t>(value * 32768); }
+constexpr int kUnitBits = 12;
 
-// Min-sum overstates its messages, and more so through the ties of the joint graph.
-constexpr int16_t kScaling = fraction(0.92), kJointScaling = fraction(0.87);
+// In levels. With more for a fault, sums saturate too soon; with fewer, weights are too coarse. No
+// prior reaches the largest message, so one check can always switch a fault on.
+constexpr int kMeanPrior = 16, kMaxPrior = 36, kMaxMessage = 48;
 
-// Relay-BP's values for the gross code (Müller et al., arXiv:2506.01779).
-struct MemoryTables {
-  alignas(64) int16_t steady[kLanes];
-  alignas(64) int16_t disordered[kNumMemoryRows * kLanes];
+// Min-sum overstates its messages.
+constexpr int kDiscountPercent = 15;
 
-  MemoryTables() {
-    constexpr int kLeast = fraction(-0.24), kMost = fraction(0.66);
-    std::ranges::fill(steady, fraction(0.125));
-    uint64_t draw = 0;
-    for (int16_t& strength : disordered) {
-      const auto offset = scramble(draw++) % static_cast<uint64_t>(kMost - kLeast);
-      strength = static_cast<int16_t>(kLeast + static_cast<int>(offset));
+struct alignas(kLanes) Tables {
+  using Strengths = std::array<Level, kNumMemoryRows * kLanes>;
+  std::array<Level, kLanes> discounts, steady;
+  Strengths relay, joint;
+
+  // Memory strengths are fractions of 128, near Relay-BP's (Müller et al., arXiv:2506.01779).
+  Tables() : relay(draw_between(-22, 68)), joint(draw_between(-38, 58)) {
+    steady.fill(24);
+    for (size_t i = 0; i < kLanes; ++i) {
+      const size_t middle = i % kNumDiscounts * kLevelsPerDiscount + kLevelsPerDiscount / 2;
+      discounts[i] = static_cast<Level>((middle * kDiscountPercent + 50) / 100);
     }
+  }
+
+  static Strengths draw_between(int least, int most) {
+    Strengths strengths;
+    for (size_t i = 0; i < strengths.size(); ++i) {
+      const auto offset = scramble(i) % static_cast<uint64_t>(most - least);
+      strengths[i] = static_cast<Level>(least + static_cast<int>(offset));
+    }
+    return strengths;
   }
 };
 
-const MemoryTables& memory_tables() {
-  static const MemoryTables tables;
-  return tables;
+const Tables& tables() {
+  static const Tables made_once;
+  return made_once;
+}
+
+Leg disordered(const Tables::Strengths& strengths, int number) {
+  const uint64_t draw = scramble(static_cast<uint64_t>(number));
+  return {strengths.data(), static_cast<uint32_t>(draw % kNumMemoryRows),
+          static_cast<uint32_t>((draw >> 32) % kNumMemoryRows) | 1};
+}
+
+Level level_of(Weight weight, int levels_per_weight, int most) {
+  const int level = (weight * levels_per_weight + (1 << (kUnitBits - 1))) >> kUnitBits;
+  return static_cast<Level>(std::min(level, most));
+}
+
+void convert(std::span<const Weight> weights, int levels_per_weight, int most,
+             std::vector<Level>& levels) {
+  levels.resize(weights.size());
+  std::ranges::transform(weights, levels.begin(),
+                         [=](Weight weight) { return level_of(weight, levels_per_weight, most); });
 }
 
 }  // namespace
 
-Leg Leg::first() { return {memory_tables().steady, 0, 0, kScaling}; }
+Leg Leg::first() { return {tables().steady.data(), 0, 0}; }
+Leg Leg::relay(int number) { return disordered(tables().relay, number); }
+Leg Leg::joint(int number) { return disordered(tables().joint, number); }
 
-Leg Leg::relay(int number) {
-  const uint64_t draw = scramble(static_cast<uint64_t>(number));
-  return {memory_tables().disordered, static_cast<uint32_t>(draw % kNumMemoryRows),
-          static_cast<uint32_t>((draw >> 32) % kNumMemoryRows) | 1, kScaling};
+// The unit makes the mean possible fault weigh a fixed number of levels.
+void Lanes::choose_unit() {
+  uint64_t total = 0, count = 0;
+  for (Weight weight : graph_->priors) {
+    const bool counts = weight > 0 && weight < kImpossibleWeight;
+    total += counts ? static_cast<uint32_t>(weight) : 0;
+    count += counts;
+  }
+  const int mean = count == 0 ? 0 : static_cast<int>(total / count);
+  levels_per_weight_ = (kMeanPrior << kUnitBits) / std::max(mean, kWeightPerNat);
 }
 
-Leg Leg::joint(int number) {
-  Leg leg = relay(number);
-  leg.scaling = kJointScaling;
-  return leg;
+void Lanes::add_handicap(uint32_t variable, LaneMask lanes, Weight weight) {
+  handicaps_.insert(handicaps_.end() - 1,
+                    {variable, lanes, level_of(weight, levels_per_weight_, kMaxMessage)});
 }
 
 void Lanes::attach(const BpGraph& graph) {
@@ -52,8 +91,19 @@ void Lanes::attach(const BpGraph& graph) {
   const size_t num_variables = graph.num_variables();
   state_.resize(std::max(state_.size(), 2 * num_variables + graph.num_edges() + 1));
   decisions_.resize(std::max(decisions_.size(), num_variables * kLanes / kernel_.slice_lanes + 1));
+  choose_unit();
+  convert(graph.priors, levels_per_weight_, kMaxPrior, priors_);
+  convert(graph.check_weights, levels_per_weight_, kMaxMessage, check_weights_);
   handicaps_.assign(1, {kNone, 0, 0});
   syndrome_.assign(graph.num_checks(), 0);
+}
+
+void Lanes::start_one(uint32_t lane, const BitSet& syndrome) {
+  const LaneMask bit = LaneMask{1} << lane;
+  for (LaneMask& fired : syndrome_) fired &= ~bit;
+  syndrome.for_each([&](Detector d) { syndrome_[graph_->check_of[d]] |= bit; });
+  fresh_ |= bit;
+  restarted_ |= bit;
 }
 
 void Lanes::start(LaneMask lanes, const BitSet& syndrome) {
@@ -77,20 +127,21 @@ LaneMask Lanes::iterate(LaneMask live, const Leg& leg, Interrupt& interrupt) {
       .check_starts = graph.edges.starts.data(),
       .edge_offsets = graph.edges.items.data(),
       .syndrome = syndrome_.data(),
-      .check_weights = graph.check_weights.data(),
-      .priors = graph.priors.data(),
+      .check_weights = check_weights_.data(),
+      .priors = priors_.data(),
       .handicaps = handicaps_.data(),
       .memory = leg.memory,
       .first_row = leg.first_row,
       .row_step = leg.row_step,
       .num_remembering = static_cast<uint32_t>(graph.faults.size()),
-      .scaling = leg.scaling,
+      .max_message = kMaxMessage,
+      .discounts = tables().discounts.data(),
       .live = live,
       .restarted = restarted_,
       .fresh = fresh_,
-      .marginals = reinterpret_cast<int16_t*>(state_.data()),
-      .biases = reinterpret_cast<int16_t*>(state_.data() + num_variables),
-      .messages = reinterpret_cast<int16_t*>(state_.data() + 2 * num_variables),
+      .marginals = reinterpret_cast<Level*>(state_.data()),
+      .biases = reinterpret_cast<Level*>(state_.data() + num_variables),
+      .messages = reinterpret_cast<Level*>(state_.data() + 2 * num_variables),
       .decisions = decisions_.data(),
   });
   restarted_ = fresh_ = 0;
@@ -125,10 +176,13 @@ void Lanes::read_answer(uint32_t lane, const Section& section, std::vector<Fault
 
 void Lanes::read_marginals(uint32_t lane, std::vector<Weight>& marginals) const {
   const size_t width = kernel_.slice_lanes, num_variables = graph_->num_variables();
-  const int16_t* first = reinterpret_cast<const int16_t*>(state_.data()) +
-                         lane / width * width * num_variables + lane % width;
+  const Level* first = reinterpret_cast<const Level*>(state_.data()) +
+                       lane / width * width * num_variables + lane % width;
   marginals.resize(num_variables);
-  for (size_t v = 0; v < num_variables; ++v) marginals[v] = first[v * width];
+  const int weight_per_level = (1 << (kUnitBits + 8)) / levels_per_weight_;
+  for (size_t v = 0; v < num_variables; ++v) {
+    marginals[v] = static_cast<Weight>((first[v * width] * weight_per_level) >> 8);
+  }
 }
 
 }  // namespace sinter_peel

@@ -10,9 +10,8 @@ namespace sinter_peel {
 
 // How the iterations of one leg run; see Sweep.
 struct Leg {
-  const int16_t* memory;
+  const Level* memory;
   uint32_t first_row, row_step;
-  int16_t scaling;
 
   static Leg first();            // The same memory strength everywhere.
   static Leg relay(int number);  // Strengths drawn for each variable, lane and number.
@@ -30,10 +29,11 @@ class Lanes {
   void attach(const BpGraph& graph);
 
   // Until the next attach(). Variables must come in ascending order.
-  void add_handicap(Handicap handicap) { handicaps_.insert(handicaps_.end() - 1, handicap); }
+  void add_handicap(uint32_t variable, LaneMask lanes, Weight weight);
 
   // Gives lanes a new problem.
   void start(LaneMask lanes, const BitSet& syndrome);
+  void start_one(uint32_t lane, const BitSet& syndrome);  // Quicker, on a whole model's graph.
   // Clears their messages, and keeps their marginals.
   void restart(LaneMask lanes) { restarted_ |= lanes; }
 
@@ -49,12 +49,16 @@ class Lanes {
   void read_marginals(uint32_t lane, std::vector<Weight>& marginals) const;  // By variable.
 
  private:
-  struct alignas(64) Block {
-    int16_t lanes[kLanes];
+  struct alignas(kLanes) Block {
+    Level lanes[kLanes];
   };
+
+  void choose_unit();
 
   const Kernel& kernel_;
   const BpGraph* graph_ = nullptr;
+  int levels_per_weight_ = 0;  // As a fraction of 2^12.
+  std::vector<Level> priors_, check_weights_;
   std::vector<Block> state_;  // Marginals, biases, messages.
   std::vector<LaneMask> syndrome_, unsatisfied_;
   std::vector<Handicap> handicaps_;

@@ -1,14 +1,48 @@
 #include "bp/shortlist.h"
 
 #include <array>
+#include <cstring>
 
 namespace sinter_peel {
 namespace {
 
-constexpr int kBestScore = -256, kWorstScore = 1791;
+constexpr int kBestScore = -256;
+
+// Scores are cut down to bytes, so that a compiler can count them with vectors.
+constexpr uint8_t kWorstGrade = UINT8_MAX - 1;
+constexpr uint32_t kBlock = 64;
+
+constexpr int kScoreOfGradeZero = -4 * kWeightPerNat, kGradeBits = 2;
+
+constexpr auto grade_of = [](int score) {
+  const int grade = (score - kScoreOfGradeZero) >> kGradeBits;
+  return static_cast<uint8_t>(std::min<int>(std::max(0, grade), kWorstGrade));
+};
+
+size_t count_up_to(std::span<const uint8_t> grades, uint8_t limit) {
+  size_t total = 0;
+  for (size_t first = 0; first < grades.size(); first += kBlock) {
+    uint8_t count = 0;
+    for (size_t i = 0; i < kBlock; ++i) count += grades[first + i] <= limit;
+    total += count;
+  }
+  return total;
+}
+
+uint64_t bits_up_to(const uint8_t* block, uint8_t limit) {
+  std::array<uint8_t, kBlock> flags;
+  for (size_t i = 0; i < kBlock; ++i) flags[i] = block[i] <= limit;
+  uint64_t bits = 0;
+  for (size_t i = 0; i < kBlock; i += 8) {
+    uint64_t eight;
+    std::memcpy(&eight, &flags[i], 8);
+    bits |= (eight * 0x0102040810204080 >> 56) << i;  // The product has each flag in its top byte.
+  }
+  return bits;
+}
 
 // What a quiet detector adds to a fault's weight, and what evidence takes off again.
-constexpr int kQuiet = 5 * kWeightPerNat, kFired = 6 * kWeightPerNat;
+constexpr int kQuiet = 70, kFired = 6 * kWeightPerNat;
 
 int warmth(LaneMask switched, LaneMask unsatisfied) {
   return static_cast<int>(3 * std::min(4u, count_bits(switched)) +
@@ -18,11 +52,10 @@ int warmth(LaneMask switched, LaneMask unsatisfied) {
 
 }  // namespace
 
-void Shortlist::rank_by_marginals(std::span<const Weight> marginals) {
-  // Marginals grow very large once BP has settled, and must not all tie at the worst score.
-  scores_.resize(range_.size());
-  std::ranges::transform(range_.of(marginals), scores_.begin(),
-                         [](int m) { return std::min(m, 512 + m / 32); });
+// BP that has failed is a poor witness, so it only gets an eighth of the say.
+void Shortlist::blend(std::span<const Weight> marginals) {
+  std::ranges::transform(range_.of(marginals), scores_, scores_.begin(),
+                         [](int marginal, int score) { return (marginal + 7 * score) >> 3; });
 }
 
 void Shortlist::forget_evidence() {
@@ -80,21 +113,19 @@ void Shortlist::insist_on(Row faults) {
 const BpGraph& Shortlist::choose(size_t size, const BitSet& syndrome) {
   if (range_.size() == model_.num_faults() && size * 3 > size_t{model_.num_faults()} * 2)
     return whole_;
-  size = std::min(size, scores_.size());
-  std::array<uint32_t, kWorstScore - kBestScore + 1> histogram{};
-  for (int& score : scores_) score = std::clamp(score, kBestScore, kWorstScore);
-  for (int score : scores_) ++histogram[static_cast<size_t>(score - kBestScore)];
-  int limit = kBestScore - 1;
-  for (size_t total = 0; total < size;)
-    total += histogram[static_cast<size_t>(++limit - kBestScore)];
-
-  graph_.faults.resize(scores_.size() + 1);
-  size_t count = 0;
-  for (uint32_t i = 0; i < scores_.size(); ++i) {
-    graph_.faults[count] = range_.begin + i;
-    count += scores_[i] <= limit;
+  grades_.assign((scores_.size() + kBlock - 1) / kBlock * kBlock, UINT8_MAX);
+  std::ranges::transform(scores_, grades_.begin(), grade_of);
+  uint8_t limit = 0;  // The least grade that lists enough faults.
+  for (int step = 128; step > 0; step /= 2) {
+    const auto below = static_cast<uint8_t>(limit + step - 1);
+    if (count_up_to(grades_, below) < size) limit = static_cast<uint8_t>(below + 1);
   }
-  graph_.faults.resize(count);
+  limit = std::min(limit, kWorstGrade);
+  graph_.faults.clear();
+  for (uint32_t first = 0; first < grades_.size(); first += kBlock) {
+    for_each_bit(bits_up_to(&grades_[first], limit),
+                 [&](uint32_t bit) { graph_.faults.push_back(range_.begin + first + bit); });
+  }
   graph_.drop_stuck_faults(model_, syndrome);
   graph_.connect(model_, syndrome);
   return graph_;

@@ -21,8 +21,6 @@ class Shortlist {
   // Lists only these faults from now on.
   void restrict_to(Range faults) { range_ = faults; }
 
-  void rank_by_marginals(std::span<const Weight> marginals);  // By fault.
-
   // Gathers what a relay saw, for rank_by_evidence().
   void forget_evidence();
   void note_faults(Row faults);
@@ -32,6 +30,7 @@ class Shortlist {
   // lanes have on, or stayed unsatisfied. The noted faults come first.
   void rank_by_evidence(const BitSet& syndrome);
 
+  void blend(std::span<const Weight> marginals);  // By fault, into that ranking.
   void promote(Fault fault, int amount) {
     if (range_.has(fault)) scores_[fault - range_.begin] -= amount;
   }
@@ -48,6 +47,7 @@ class Shortlist {
   BpGraph graph_;
   Range range_{};
   std::vector<int> scores_;  // By fault in the range; lowest is best.
+  std::vector<uint8_t> grades_;
   std::vector<Fault> noted_;
   std::vector<LaneMask> switched_, unsatisfied_;  // By detector.
   BitSet is_warm_;                                // Detectors with either of those.

@@ -38,54 +38,66 @@ class SliceSweep {
 
  private:
   using Vector = typename W::Vector;
-  using Mask = typename W::Mask;
   static constexpr size_t kWidth = W::kWidth;
 
-  Mask mask_of(LaneMask lanes) const { return W::mask_from_bits(lanes >> first_lane_); }
+  Vector mask_of(LaneMask lanes) const { return W::mask_from_bits(lanes >> first_lane_); }
+
+  static Vector select(Vector mask, Vector yes, Vector no) {
+    return W::bitwise_xor(no, W::bitwise_and(mask, W::bitwise_xor(yes, no)));
+  }
+
+  // Marginals often saturate. So a bias or a message is stored as what it really added, and taking
+  // it off again is exact.
+  static void shift_bias(Vector marginal, Vector bias, Vector change, Level* marginal_slot,
+                         Level* bias_slot) {
+    const Vector shifted = W::add(marginal, change);
+    W::store(marginal_slot, shifted);
+    W::store(bias_slot, W::add(bias, W::subtract(shifted, marginal)));
+  }
 
   template <bool kRestarts>
   void update_biases(size_t begin, size_t end) const {
-    const Mask fresh = mask_of(s_.fresh), restarted = mask_of(s_.restarted);
-    const int16_t *memory = s_.memory + first_lane_, *priors = s_.priors;
-    int16_t *marginals = marginals_, *biases = biases_;
+    const Vector stale = mask_of(~s_.fresh), kept = mask_of(~s_.restarted);
+    const Level *memory = s_.memory + first_lane_, *priors = s_.priors;
+    Level *marginals = marginals_, *biases = biases_;
     const size_t step = s_.row_step;
     for (size_t v = begin, row = begin * step + s_.first_row; v < end; ++v, row += step) {
       const Vector prior = W::broadcast(priors[v]);
       const Vector strength = W::load(memory + row % kNumMemoryRows * kLanes);
-      Vector marginal = W::load(marginals + v * kWidth);
-      Vector incoming = W::subtract(marginal, W::load(biases + v * kWidth));
+      Vector marginal = W::load(marginals + v * kWidth), bias = W::load(biases + v * kWidth);
+      Vector learnt = W::subtract(marginal, prior);
       if constexpr (kRestarts) {
-        marginal = W::select(fresh, prior, marginal);
-        incoming = W::zero_where(restarted, incoming);
+        learnt = W::bitwise_and(stale, learnt);
+        marginal = W::bitwise_and(kept, marginal);
+        bias = W::bitwise_and(kept, bias);
       }
-      const Vector bias = W::add(prior, W::multiply(W::subtract(marginal, prior), strength));
-      W::store(biases + v * kWidth, bias);
-      W::store(marginals + v * kWidth, W::add(bias, incoming));
+      const Vector change = W::subtract(W::add(prior, W::multiply(learnt, strength)), bias);
+      shift_bias(marginal, bias, change, marginals + v * kWidth, biases + v * kWidth);
     }
   }
 
   void impose(const Handicap& handicap) const {
-    const Vector extra = W::zero_where(mask_of(~handicap.lanes), W::broadcast(handicap.weight));
-    const size_t at = handicap.variable * kWidth;
-    W::store(biases_ + at, W::add(W::load(biases_ + at), extra));
-    W::store(marginals_ + at, W::add(W::load(marginals_ + at), extra));
+    const Vector extra = W::bitwise_and(mask_of(handicap.lanes), W::broadcast(handicap.weight));
+    Level *marginal = marginals_ + handicap.variable * kWidth,
+          *bias = biases_ + handicap.variable * kWidth;
+    shift_bias(W::load(marginal), W::load(bias), extra, marginal, bias);
   }
 
   void reset_to_priors(size_t begin, size_t end) const {
-    const Mask restarted = mask_of(s_.restarted);
+    const Vector restarted = mask_of(s_.restarted);
+    const Level* priors = s_.priors;
+    Level* marginals = marginals_;
     for (size_t v = begin; v < end; ++v) {
-      int16_t* marginal = marginals_ + v * kWidth;
-      W::store(marginal, W::select(restarted, W::broadcast(s_.priors[v]), W::load(marginal)));
+      Level* marginal = marginals + v * kWidth;
+      W::store(marginal, select(restarted, W::broadcast(priors[v]), W::load(marginal)));
     }
   }
 
   // What one check hears from its variables, and then tells them.
   class Check {
    public:
-    Check(int16_t weight, Mask fired)
-        : least_(W::broadcast(weight)),
-          second_(W::broadcast(kMaxMessage)),
-          signs_(W::negate_where(fired, second_)) {}
+    Check(Level weight, Vector max_message, Vector fired)
+        : least_(W::broadcast(weight)), second_(max_message), signs_(fired) {}
 
     void hear(Vector belief) {
       const Vector size = W::magnitude(belief);
@@ -93,51 +105,56 @@ class SliceSweep {
       least_ = W::min(least_, size);
       signs_ = W::bitwise_xor(signs_, belief);
     }
-    void conclude(Vector scaling) {
-      const Vector signed_scaling = W::negate_where(W::is_negative(signs_), scaling);
-      to_most_ = W::multiply(least_, signed_scaling);
-      to_least_ = W::multiply(second_, signed_scaling);
+    // Afterwards total_ less the capped size of a belief is the discounted second least for the
+    // least belief, and the discounted least for every other.
+    void conclude(Vector discounts) {
+      const Vector discount = W::look_up(discounts, least_);
+      const Vector to_least = W::subtract(second_, W::look_up(discounts, second_));
+      cap_ = W::add(to_least, discount);
+      total_ = W::wrapping_add(to_least, least_);
+      // Turning the other bits over keeps a belief of 0 from getting no message.
+      signs_ = W::bitwise_xor(W::is_negative(signs_), W::broadcast(INT8_MAX));
     }
-    void tell(Vector belief, int16_t* message_slot, int16_t* marginal_slot) const {
-      const Mask is_least = W::equal(W::magnitude(belief), least_);
-      const Vector message =
-          W::negate_where(W::is_negative(belief), W::select(is_least, to_least_, to_most_));
-      W::store(message_slot, message);
-      W::store(marginal_slot, W::add(belief, message));
+    void tell(Vector belief, Level* message_slot, Level* marginal_slot) const {
+      const Vector size = W::wrapping_subtract(total_, W::min(W::magnitude(belief), cap_));
+      const Vector marginal = W::add(belief, W::times_sign(size, W::bitwise_xor(belief, signs_)));
+      W::store(message_slot, W::subtract(marginal, belief));
+      W::store(marginal_slot, marginal);
     }
 
    private:
-    Vector least_, second_, signs_, to_most_{}, to_least_{};
+    Vector least_, second_, signs_, cap_{}, total_{};
   };
 
   template <bool kRestarts>
   void update_checks(size_t begin, size_t end) const {
-    const Mask restarted = mask_of(s_.restarted);
-    const Vector scaling = W::broadcast(s_.scaling);
+    const Vector kept = mask_of(~s_.restarted);
+    const Vector discounts = W::load(s_.discounts), max_message = W::broadcast(s_.max_message);
     const uint32_t *starts = s_.check_starts, *edge_offsets = s_.edge_offsets;
-    const int16_t* check_weights = s_.check_weights;
+    const Level* check_weights = s_.check_weights;
     const LaneMask* syndrome = s_.syndrome;
     const uint32_t first_lane = first_lane_;
-    int16_t *marginals = marginals_, *all_messages = messages_;
+    Level *marginals = marginals_, *all_messages = messages_;
 
     for (size_t index = begin; index < end; ++index) {
       const size_t degree = starts[index + 1] - starts[index];
       const uint32_t* offsets = edge_offsets + starts[index];
-      int16_t* messages = all_messages + starts[index] * kWidth;
-      Check check(check_weights[index], W::mask_from_bits(syndrome[index] >> first_lane));
+      Level* messages = all_messages + starts[index] * kWidth;
+      Check check(check_weights[index], max_message,
+                  W::mask_from_bits(syndrome[index] >> first_lane));
 
       const auto marginal = [&](size_t i) { return marginals + offsets[i] * (kWidth / kEdgeStep); };
       const auto belief = [&](size_t i) {
         Vector old = W::load(messages + i * kWidth);
-        if constexpr (kRestarts) old = W::zero_where(restarted, old);
+        if constexpr (kRestarts) old = W::bitwise_and(kept, old);
         return W::subtract(W::load(marginal(i)), old);
       };
       // A shortlist's checks are mostly small, and then their beliefs can stay in registers.
       const auto update_small = [&]<size_t... kEdges>(std::index_sequence<kEdges...>) {
-        int16_t* const slots[] = {marginal(kEdges)...};
+        Level* const slots[] = {marginal(kEdges)...};
         const Vector beliefs[] = {belief(kEdges)...};
         (check.hear(beliefs[kEdges]), ...);
-        check.conclude(scaling);
+        check.conclude(discounts);
         (check.tell(beliefs[kEdges], messages + kEdges * kWidth, slots[kEdges]), ...);
       };
       switch (degree) {
@@ -167,7 +184,7 @@ class SliceSweep {
         W::store(messages + i * kWidth, heard);  // Parked here for the second pass.
         check.hear(heard);
       });
-      check.conclude(scaling);
+      check.conclude(discounts);
       for_each_edge(degree, [&](size_t i) {
         check.tell(W::load(messages + i * kWidth), messages + i * kWidth, marginal(i));
       });
@@ -187,7 +204,7 @@ class SliceSweep {
   }
 
   Decision* decide(uint32_t begin, uint32_t end, Decision* out) const {
-    const int16_t* marginals = marginals_;
+    const Level* marginals = marginals_;
     const uint32_t first_lane = first_lane_;
     const LaneMask live = s_.live;
     for (uint32_t v = begin; v < end; ++v) {
@@ -200,7 +217,7 @@ class SliceSweep {
 
   const Sweep& s_;
   const uint32_t first_lane_;
-  int16_t *const marginals_, *const biases_, *const messages_;
+  Level *const marginals_, *const biases_, *const messages_;
 };
 
 template <typename W>

@@ -8,35 +8,50 @@ namespace sinter_peel {
 
 // word_plain.h defines what each operation means.
 struct NeonWord {
-  using Vector = int16x8_t;
-  using Mask = uint16x8_t;
-  static constexpr uint32_t kWidth = 8;
+  using Vector = int8x16_t;
+  static constexpr uint32_t kWidth = 16;
 
-  static Vector load(const int16_t* from) { return vld1q_s16(from); }
-  static void store(int16_t* to, Vector a) { vst1q_s16(to, a); }
-  static Vector broadcast(int16_t value) { return vdupq_n_s16(value); }
-  static Vector add(Vector a, Vector b) { return vqaddq_s16(a, b); }
-  static Vector subtract(Vector a, Vector b) { return vqsubq_s16(a, b); }
-  static Vector multiply(Vector a, Vector b) { return vqrdmulhq_s16(a, b); }
-  static Vector magnitude(Vector a) { return vqabsq_s16(a); }
-  static Vector min(Vector a, Vector b) { return vminq_s16(a, b); }
-  static Vector max(Vector a, Vector b) { return vmaxq_s16(a, b); }
-  static Vector bitwise_xor(Vector a, Vector b) { return veorq_s16(a, b); }
-  static Mask equal(Vector a, Vector b) { return vceqq_s16(a, b); }
-  static Mask is_negative(Vector a) { return vcltzq_s16(a); }
-  static Mask mask_from_bits(LaneMask bits) {
-    return vtstq_u16(vdupq_n_u16(static_cast<uint16_t>(bits)), own_bits());
+  static Vector load(const Level* from) { return vld1q_s8(from); }
+  static void store(Level* to, Vector a) { vst1q_s8(to, a); }
+  static Vector broadcast(Level value) { return vdupq_n_s8(value); }
+  static Vector add(Vector a, Vector b) { return vqaddq_s8(a, b); }
+  static Vector subtract(Vector a, Vector b) { return vqsubq_s8(a, b); }
+  static Vector wrapping_add(Vector a, Vector b) {
+    return from_bytes(vaddq_u8(bytes(a), bytes(b)));
   }
-  static LaneMask sign_bits(Vector a) { return vaddvq_u16(vandq_u16(is_negative(a), own_bits())); }
-  static Vector select(Mask m, Vector yes, Vector no) { return vbslq_s16(m, yes, no); }
-  static Vector zero_where(Mask m, Vector a) { return vbicq_s16(a, vreinterpretq_s16_u16(m)); }
-  static Vector negate_where(Mask m, Vector a) { return select(m, vnegq_s16(a), a); }
+  static Vector wrapping_subtract(Vector a, Vector b) {
+    return from_bytes(vsubq_u8(bytes(a), bytes(b)));
+  }
+  static Vector multiply(Vector a, Vector b) {
+    return vcombine_s8(vrshrn_n_s16(vmull_s8(vget_low_s8(a), vget_low_s8(b)), 7),
+                       vrshrn_n_s16(vmull_high_s8(a, b), 7));
+  }
+  static Vector magnitude(Vector a) { return vabsq_s8(a); }
+  static Vector min(Vector a, Vector b) { return from_bytes(vminq_u8(bytes(a), bytes(b))); }
+  static Vector max(Vector a, Vector b) { return from_bytes(vmaxq_u8(bytes(a), bytes(b))); }
+  static Vector look_up(Vector table, Vector a) {
+    return vqtbl1q_s8(table, vshrq_n_u8(bytes(a), 3));
+  }
+  static Vector bitwise_xor(Vector a, Vector b) { return veorq_s8(a, b); }
+  static Vector bitwise_and(Vector a, Vector b) { return vandq_s8(a, b); }
+  static Vector times_sign(Vector a, Vector b) {
+    return vmulq_s8(a, vmaxq_s8(broadcast(-1), vminq_s8(b, broadcast(1))));
+  }
+  static Vector is_negative(Vector a) { return vshrq_n_s8(a, 7); }
+  static Vector mask_from_bits(LaneMask bits) {
+    const uint8x16_t halves = vcombine_u8(vdup_n_u8(static_cast<uint8_t>(bits)),
+                                          vdup_n_u8(static_cast<uint8_t>(bits >> 8)));
+    return from_bytes(vtstq_u8(halves, own_bits()));
+  }
+  static LaneMask sign_bits(Vector a) {
+    const uint8x16_t bits = vandq_u8(bytes(is_negative(a)), own_bits());
+    return vaddv_u8(vget_low_u8(bits)) | LaneMask{vaddv_u8(vget_high_u8(bits))} << 8;
+  }
 
  private:
-  static Mask own_bits() {
-    static constexpr uint16_t kBits[kWidth] = {1, 2, 4, 8, 16, 32, 64, 128};
-    return vld1q_u16(kBits);
-  }
+  static uint8x16_t bytes(Vector a) { return vreinterpretq_u8_s8(a); }
+  static Vector from_bytes(uint8x16_t a) { return vreinterpretq_s8_u8(a); }
+  static uint8x16_t own_bits() { return vreinterpretq_u8_u64(vdupq_n_u64(0x8040201008040201)); }
 };
 
 }  // namespace sinter_peel

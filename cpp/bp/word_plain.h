@@ -10,70 +10,78 @@ namespace sinter_peel {
 
 // The word for any processor, and the definition of the operations that the others speed up.
 struct PlainWord {
-  static constexpr uint32_t kWidth = 8;
-  using Vector = std::array<int16_t, kWidth>;
-  using Mask = Vector;
+  static constexpr uint32_t kWidth = 16;
+  using Vector = std::array<Level, kWidth>;
 
-  // Every result saturates to 16 bits.
+  // Every result wraps to 8 bits.
   template <typename LaneValue>
   static Vector each(LaneValue value) {
     Vector out;
-    for (uint32_t i = 0; i < kWidth; ++i) {
-      out[i] = static_cast<int16_t>(std::clamp<int>(value(i), INT16_MIN, INT16_MAX));
-    }
+    for (uint32_t i = 0; i < kWidth; ++i) out[i] = static_cast<Level>(value(i));
     return out;
   }
+  static int saturated(int value) { return std::clamp<int>(value, INT8_MIN, INT8_MAX); }
+  static uint8_t without_sign(Level value) { return static_cast<uint8_t>(value); }
 
-  static Vector load(const int16_t* from) {
+  static Vector load(const Level* from) {
     return each([&](uint32_t i) { return from[i]; });
   }
-  static void store(int16_t* to, Vector a) { std::ranges::copy(a, to); }
-  static Vector broadcast(int16_t value) {
+  static void store(Level* to, Vector a) { std::ranges::copy(a, to); }
+  static Vector broadcast(Level value) {
     return each([&](uint32_t) { return value; });
   }
   static Vector add(Vector a, Vector b) {
-    return each([&](uint32_t i) { return a[i] + b[i]; });
+    return each([&](uint32_t i) { return saturated(a[i] + b[i]); });
   }
   static Vector subtract(Vector a, Vector b) {
+    return each([&](uint32_t i) { return saturated(a[i] - b[i]); });
+  }
+  static Vector wrapping_add(Vector a, Vector b) {
+    return each([&](uint32_t i) { return a[i] + b[i]; });
+  }
+  static Vector wrapping_subtract(Vector a, Vector b) {
     return each([&](uint32_t i) { return a[i] - b[i]; });
   }
-  // By a fraction of 2^15 between -1 and 1, rounding halves up.
+  // By a fraction of 128 above -1, rounding halves up.
   static Vector multiply(Vector a, Vector b) {
-    return each([&](uint32_t i) { return (a[i] * b[i] + (1 << 14)) >> 15; });
+    return each([&](uint32_t i) { return (a[i] * b[i] + 64) >> 7; });
   }
-  // A word may give -2^15 the unsigned magnitude 2^15: both are above the largest message.
+  // Magnitudes have no sign, so that 128 fits.
   static Vector magnitude(Vector a) {
     return each([&](uint32_t i) { return std::abs(a[i]); });
   }
-  // Of magnitudes only.
   static Vector min(Vector a, Vector b) {
-    return each([&](uint32_t i) { return std::min(a[i], b[i]); });
+    return each([&](uint32_t i) { return std::min(without_sign(a[i]), without_sign(b[i])); });
   }
   static Vector max(Vector a, Vector b) {
-    return each([&](uint32_t i) { return std::max(a[i], b[i]); });
+    return each([&](uint32_t i) { return std::max(without_sign(a[i]), without_sign(b[i])); });
+  }
+  // The discount of a magnitude below 128.
+  static Vector look_up(Vector table, Vector a) {
+    return each([&](uint32_t i) { return table[without_sign(a[i]) / kLevelsPerDiscount]; });
   }
   static Vector bitwise_xor(Vector a, Vector b) {
     return each([&](uint32_t i) { return a[i] ^ b[i]; });
   }
-  static Mask equal(Vector a, Vector b) {
-    return each([&](uint32_t i) { return a[i] == b[i]; });
+  static Vector bitwise_and(Vector a, Vector b) {
+    return each([&](uint32_t i) { return a[i] & b[i]; });
   }
-  static Mask is_negative(Vector a) {
-    return each([&](uint32_t i) { return a[i] < 0; });
+  // `a` times -1, 0 or 1.
+  static Vector times_sign(Vector a, Vector b) {
+    return each([&](uint32_t i) { return a[i] * ((b[i] > 0) - (b[i] < 0)); });
   }
-  static Mask mask_from_bits(LaneMask bits) {
-    return each([&](uint32_t i) { return ((bits >> i) & 1) != 0; });
+  // Masks have all of a lane's bits set, or none.
+  static Vector is_negative(Vector a) {
+    return each([&](uint32_t i) { return a[i] < 0 ? -1 : 0; });
+  }
+  static Vector mask_from_bits(LaneMask bits) {
+    return each([&](uint32_t i) { return (bits >> i) & 1 ? -1 : 0; });
   }
   static LaneMask sign_bits(Vector a) {
     LaneMask bits = 0;
     for (uint32_t i = 0; i < kWidth; ++i) bits |= LaneMask{a[i] < 0} << i;
     return bits;
   }
-  static Vector select(Mask m, Vector yes, Vector no) {
-    return each([&](uint32_t i) { return m[i] ? yes[i] : no[i]; });
-  }
-  static Vector zero_where(Mask m, Vector a) { return select(m, broadcast(0), a); }
-  static Vector negate_where(Mask m, Vector a) { return select(m, subtract(broadcast(0), a), a); }
 };
 
 }  // namespace sinter_peel

@@ -1,29 +1,6 @@
 #include "correlated/correlator.h"
 
 namespace sinter_peel {
-namespace {
-
-constexpr size_t kShotsAtOnce = 1024;  // Bounds the stored answers.
-
-}  // namespace
-
-void Correlator::Store::reset(size_t num_shots) {
-  rows_.truncate(0);
-  rows_.end_row();
-  rows_.end_row();
-  entries_.assign(num_shots, {0, 0, Stage::kPeel});
-}
-
-void Correlator::Store::finish(size_t shot, const Verdict& verdict) {
-  entries_[shot] = {rows_.size(), verdict.doubt, verdict.stage};
-  rows_.add_row(verdict.answer);
-  rows_.add_row(verdict.unsettled);
-}
-
-Verdict Correlator::Store::operator[](size_t shot) const {
-  const Entry& entry = entries_[shot];
-  return {entry.stage, rows_[entry.row], entry.doubt, rows_[entry.row + 1]};
-}
 
 Correlator::Correlator(std::array<const Basis*, 2> bases, const Coupling& coupling,
                        const Kernel& kernel)
@@ -57,9 +34,7 @@ void Correlator::add_trouble(const std::array<Verdict, 2>& verdicts, size_t basi
 void Correlator::decode(const Shots& all, std::deque<Cascade>& cascades, std::array<bool, 2> needed,
                         JointSink& sink, Interrupt& interrupt) {
   for (size_t first = 0; first < all.count; first += kShotsAtOnce) {
-    Shots shots = all;
-    shots.bytes += first * all.bytes_per_shot;
-    shots.count = std::min(kShotsAtOnce, all.count - first);
+    Shots shots = all.run(first, kShotsAtOnce);
     for (size_t basis = 0; basis < 2; ++basis) {
       stores_[basis].reset(shots.count);
       if (needed[basis])
@@ -67,25 +42,25 @@ void Correlator::decode(const Shots& all, std::deque<Cascade>& cascades, std::ar
     }
 
     doubtful_.clear();
-    doubtful_bytes_.clear();
     for (size_t shot = 0; shot < shots.count; ++shot) {
       const std::array verdicts{stores_[0][shot], stores_[1][shot]};
       const Stage stage = std::max(verdicts[0].stage, verdicts[1].stage);
       if (stage == Stage::kUnsolved ||
           !(is_in_doubt(shots, shot, 0) || is_in_doubt(shots, shot, 1))) {
-        sink.finish(first + shot, stage, {verdicts[0].answer, verdicts[1].answer});
+        sink.finish(first + shot, {stage,
+                                   {verdicts[0].answer, verdicts[1].answer},
+                                   {verdicts[0].doubt, verdicts[1].doubt},
+                                   needed[1]});
         continue;
       }
-      doubtful_.push_back(shot);
-      const uint8_t* bytes = shots.bytes + shot * shots.bytes_per_shot;
-      doubtful_bytes_.insert(doubtful_bytes_.end(), bytes, bytes + shots.bytes_per_shot);
+      doubtful_.add(shots, shot);
     }
-    shots.bytes = doubtful_bytes_.data();
-    shots.count = doubtful_.size();
+    shots = doubtful_.of(shots);
     if (!needed[1]) cascades[1].decode(shots, Cascade::Role::kEvidence, stores_[1], interrupt);
 
     for (size_t i = 0; i < shots.count; ++i) {
-      const std::array verdicts{stores_[0][doubtful_[i]], stores_[1][needed[1] ? doubtful_[i] : i]};
+      const std::array verdicts{stores_[0][doubtful_.number(i)],
+                                stores_[1][needed[1] ? doubtful_.number(i) : i]};
       for (size_t basis = 0; basis < 2; ++basis) {
         SpotSearch::Half& half = search_.halves[basis];
         shots.read(i, bases_[basis]->model().covered, half.syndrome);
@@ -98,14 +73,21 @@ void Correlator::decode(const Shots& all, std::deque<Cascade>& cascades, std::ar
         search_.halves[1].answer.clear();
       }
       Stage stage = needed[1] ? std::max(verdicts[0].stage, verdicts[1].stage) : verdicts[0].stage;
+      Findings findings;
       if (!search_.trouble.empty()) {
         stage = Stage::kCorrelated;
-        search_.mend(
-            {.needed = needed, .marginals = {}, .num_fired = search_.halves[0].syndrome.count()},
-            interrupt);
+        search_.mend({.needed = needed,
+                      .weighs_rivals = sink.weighs_rivals,
+                      .num_fired = search_.halves[0].syndrome.count()},
+                     interrupt);
+        findings = search_.findings();
       }
-      sink.finish(first + doubtful_[i], stage,
-                  {search_.halves[0].answer, search_.halves[1].answer});
+      sink.finish(first + doubtful_.number(i),
+                  {stage,
+                   {search_.halves[0].answer, search_.halves[1].answer},
+                   {verdicts[0].doubt, verdicts[1].doubt},
+                   verdicts[1].stage != Stage::kUnsolved,
+                   findings});
     }
   }
 }

@@ -3,13 +3,24 @@
 #include <deque>
 
 #include "decoder/cascade.h"
+#include "decoder/verdicts.h"
 
 namespace sinter_peel {
 
-// Receives a shot's answer in both bases. An answer that was not needed may be empty.
+// A shot's answer in both bases.
+struct JointVerdict {
+  Stage stage;
+  std::array<Row, 2> answers;
+  std::array<int, 2> doubts;  // As in Verdict.
+  bool has_both;              // If not, the answer of basis 1 was not needed, and is empty.
+  Findings findings{};
+};
+
 class JointSink {
  public:
-  virtual void finish(size_t shot, Stage stage, std::array<Row, 2> answers) = 0;
+  virtual void finish(size_t shot, const JointVerdict& verdict) = 0;
+
+  bool weighs_rivals = false;  // Whether findings need their odds.
 
  protected:
   ~JointSink() = default;
@@ -26,23 +37,6 @@ class Correlator {
               JointSink& sink, Interrupt& interrupt);
 
  private:
-  // One basis's verdicts on a run of shots.
-  class Store final : public AnswerSink {
-   public:
-    void reset(size_t num_shots);
-    void finish(size_t shot, const Verdict& verdict) override;
-    Verdict operator[](size_t shot) const;
-
-   private:
-    struct Entry {
-      uint32_t row;  // The answer's. The unsettled detectors are in the next.
-      int doubt;
-      Stage stage;
-    };
-    SparseRows rows_;
-    std::vector<Entry> entries_;
-  };
-
   bool is_in_doubt(const Shots& shots, size_t shot, size_t basis);
   void add_trouble(const std::array<Verdict, 2>& verdicts, size_t basis);
   Row find_doubtful(size_t basis, const Verdict& verdict, std::span<const int> support);
@@ -51,10 +45,9 @@ class Correlator {
   std::array<TrustCheck, 2> trust_;
   Pairing pairing_;
   SpotSearch search_;
-  std::array<Store, 2> stores_;
+  std::array<Verdicts, 2> stores_;
   std::vector<int> support_;
-  std::vector<size_t> doubtful_;
-  std::vector<uint8_t> doubtful_bytes_;
+  Selection doubtful_;
 };
 
 }  // namespace sinter_peel

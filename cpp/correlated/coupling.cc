@@ -21,6 +21,8 @@ Coupling::Coupling(const FaultTable& table, std::array<const Projection*, 2> pro
   for (size_t basis = 0; basis < 2; ++basis) {
     halves_by_link[basis].transpose_into(projections[basis]->model().num_faults(), links_of[basis]);
   }
+  partners = links_of[0];
+  for (uint32_t& item : partners.items) item = links[item].halves[1];
   const std::array models{&projections[0]->model(), &projections[1]->model()};
   for (size_t basis = 0; basis < 2; ++basis) {
     first_faults[basis] = model.num_faults();
@@ -107,9 +109,11 @@ void Pairing::choose_links(std::array<Row, 2> answers) {
   }
   offers_.clear();
   for (Fault fault : answers[0]) {
-    for (uint32_t number : coupling_.links_of[0][fault]) {
-      const Coupling::Link& link = coupling_.links[number];
-      if (is_free_[1][link.halves[1]]) offers_.emplace_back(-coupling_.saving(link), number);
+    const Row partners = coupling_.partners[fault];
+    for (size_t i = 0; i < partners.size(); ++i) {
+      if (!is_free_[1][partners[i]]) continue;
+      const uint32_t number = coupling_.links_of[0][fault][i];
+      offers_.emplace_back(-coupling_.saving(coupling_.links[number]), number);
     }
   }
   std::ranges::sort(offers_);

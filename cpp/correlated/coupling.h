@@ -38,7 +38,8 @@ struct Coupling {
   std::array<Fault, 3> first_faults;
 
   std::vector<Link> links;
-  std::array<SparseRows, 2> links_of;                // By basis and fault.
+  std::array<SparseRows, 2> links_of;  // By basis and fault.
+  SparseRows partners;  // links_of[0], with each link's half in basis 1 in its place.
   std::array<std::vector<Weight>, 2> weights_alone;  // By basis and fault.
 
   Weight own_weight(size_t basis, Fault fault) const {

@@ -32,40 +32,52 @@ BpGraph& JointGraph::connect(std::array<const BpGraph*, 2> halves) {
   }
 
   SparseRows& checks = graph_.checks;
-  checks.truncate(0);
+  checks.starts.resize(num_faults + links_.size() + 1);
+  checks.items.resize(halves[0]->num_edges() + halves[1]->num_edges() + num_faults +
+                      2 * links_.size());
+  uint32_t *items = checks.items.data(), size = 0, variable = 0;
   for (size_t basis = 0; basis < 2; ++basis) {
+    const uint32_t first_check = check_starts_[basis];
     for (uint32_t v = 0; v < halves[basis]->num_variables(); ++v) {
-      if (ties_[checks.size()] != kNone) checks.items.push_back(ties_[checks.size()]);
-      for (uint32_t check : halves[basis]->checks[v]) {
-        checks.items.push_back(check_starts_[basis] + check);
-      }
-      checks.end_row();
+      items[size] = ties_[variable];
+      size += ties_[variable] != kNone;
+      for (uint32_t check : halves[basis]->checks[v]) items[size++] = first_check + check;
+      checks.starts[++variable] = size;
     }
   }
   for (const LinkedVariables& link : links_) {
-    checks.add_row(std::array{ties_[link.first], ties_[link.second]});
-    graph_.priors.push_back(link.weight);
+    items[size++] = ties_[link.first];
+    items[size++] = ties_[link.second];
+    checks.starts[++variable] = size;
+    graph_.priors.push_back(coupling_.links[coupling_.links_of[0].items[link.place]].weight);
   }
+  checks.items.resize(size);
   graph_.index();
   return graph_;
 }
 
 // Leaves the number of each variable's links in ties_.
 void JointGraph::find_links() {
-  links_.clear();
   ties_.assign(graph_.faults.size(), 0);
   for (uint32_t v = variable_starts_[1]; v < variable_starts_[2]; ++v) {
     variable_of_[graph_.faults[v]] = v;
   }
+  const SparseRows& partners = coupling_.partners;
+  size_t count = 0;
   for (uint32_t v = 0; v < variable_starts_[1]; ++v) {
-    for (uint32_t number : coupling_.links_of[0][graph_.faults[v]]) {
-      const Coupling::Link& link = coupling_.links[number];
-      const uint32_t other = variable_of_[link.halves[1]];
-      if (other == kNone) continue;
-      links_.push_back({v, other, link.weight});
-      ++ties_[v];
-      ++ties_[other];
+    const uint32_t begin = partners.starts[graph_.faults[v]],
+                   end = partners.starts[graph_.faults[v] + 1];
+    if (links_.size() < count + end - begin) links_.resize(2 * (count + end - begin));
+    for (uint32_t place = begin; place < end; ++place) {
+      const uint32_t other = variable_of_[partners.items[place]];
+      links_[count] = {v, other, place};
+      count += other != kNone;
     }
+  }
+  links_.resize(count);
+  for (const LinkedVariables& link : links_) {
+    ++ties_[link.first];
+    ++ties_[link.second];
   }
   for (uint32_t v = variable_starts_[1]; v < variable_starts_[2]; ++v) {
     variable_of_[graph_.faults[v]] = kNone;

@@ -30,7 +30,7 @@ class JointGraph {
  private:
   struct LinkedVariables {
     uint32_t first, second;
-    Weight weight;
+    uint32_t place;  // In Coupling::partners.
   };
 
   void find_links();

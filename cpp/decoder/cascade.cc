@@ -28,6 +28,7 @@ Cascade::Cascade(const Basis& basis, const Options& options, const Kernel& kerne
 
 void Cascade::decode(const Shots& shots, Role role, AnswerSink& sink, Interrupt& interrupt) {
   waiting_.clear();
+  weighs_rivals_ = sink.weighs_rivals;
   std::optional<Rival> rival;
   if (role != Role::kEvidence) rival = role == Role::kFinal ? Rival::kLighter : Rival::kNear;
   for (size_t shot = 0; shot < shots.count; ++shot) {
@@ -39,7 +40,8 @@ void Cascade::decode(const Shots& shots, Role role, AnswerSink& sink, Interrupt&
     } else if (defers_) {
       sink.finish(shot, {stage, {}});
     } else if (role == Role::kFinal && mend_draft(interrupt)) {
-      sink.finish(shot, {search_.rests_on_osd() ? Stage::kOsd : Stage::kLocalBp, shot_.answer});
+      const Stage last = search_.rests_on_osd() ? Stage::kOsd : Stage::kLocalBp;
+      sink.finish(shot, {last, shot_.answer, 0, {}, search_.findings()});
     } else {
       waiting_.push_back(shot);
     }
@@ -50,8 +52,9 @@ void Cascade::decode(const Shots& shots, Role role, AnswerSink& sink, Interrupt&
 bool Cascade::mend_draft(Interrupt& interrupt) {
   if (!early_ || !search_.is_model_long() || !early_->report_draft(search_.trouble)) return false;
   shot_.answer.assign(early_->answer().begin(), early_->answer().end());
-  const Search::Request request{
-      .marginals = {}, .is_thorough = is_thorough_, .num_fired = shot_.syndrome.count()};
+  const Search::Request request{.is_thorough = is_thorough_,
+                                .weighs_rivals = weighs_rivals_,
+                                .num_fired = shot_.syndrome.count()};
   return search_.mend(request, interrupt) && !basis_.is_impossible(shot_.answer);
 }
 
@@ -69,7 +72,7 @@ void Cascade::run_first_leg(const Shots& shots, Role role, AnswerSink& sink, Int
       lane_shots[lane] = waiting_[next];
       iterations[lane] = 0;
       shots.read(waiting_[next], covered, shot_.syndrome);
-      first_leg_.start(LaneMask{1} << lane, shot_.syndrome);
+      first_leg_.start_one(lane, shot_.syndrome);
       limits[lane] = first_leg_iterations(shot_.syndrome.count(), basis_.graph.num_checks());
       live |= LaneMask{1} << lane;
     }
@@ -98,7 +101,7 @@ Verdict Cascade::finish_lane(uint32_t lane, bool is_solved, int iterations, Role
     model.append_detectors(
         trust_.find_doubtful(shot_.answer, shot_.syndrome, {Rival::kLighter, doubt, num_fired}),
         search_.trouble);
-    if (is_solved && search_.trouble.empty()) return {Stage::kBp, shot_.answer};
+    if (is_solved && search_.trouble.empty()) return {Stage::kBp, shot_.answer, doubt};
   }
   unsettled_.clear();
   for (uint32_t check = 0; !is_solved && check < basis_.graph.num_checks(); ++check) {
@@ -106,12 +109,14 @@ Verdict Cascade::finish_lane(uint32_t lane, bool is_solved, int iterations, Role
       unsettled_.push_back(basis_.graph.detectors[check]);
   }
   first_leg_.read_marginals(lane, marginals_);
-  const Search::Request request{.marginals = marginals_,
-                                .any_will_do = role != Role::kFinal,
+  const Search::Request request{.aim = role == Role::kFinal ? Aim::kBestAnswer : Aim::kAnyAnswer,
+                                .marginals = marginals_,
                                 .is_thorough = is_thorough_,
+                                .weighs_rivals = weighs_rivals_,
                                 .num_fired = num_fired};
   if (search_.mend(request, interrupt))
-    return {search_.rests_on_osd() ? Stage::kOsd : Stage::kRelay, shot_.answer, doubt, unsettled_};
+    return {search_.rests_on_osd() ? Stage::kOsd : Stage::kRelay, shot_.answer, doubt, unsettled_,
+            search_.findings()};
   const Osd::Problem problem{model.weights, basis_.graph.faults, marginals_,
                              basis_.graph.num_checks()};
   const bool is_explained = osd_.solve(model, problem, shot_.syndrome, shot_.answer, interrupt);

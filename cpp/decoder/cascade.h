@@ -33,6 +33,7 @@ class Cascade {
 
   const Basis& basis_;
   const bool defers_, is_thorough_;
+  bool weighs_rivals_ = false;
   std::unique_ptr<EarlyStages> early_;
   Lanes first_leg_;
   TrustCheck trust_;

@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "bp/dispatch.h"
+#include "confidence/judge.h"
 #include "correlated/correlator.h"
 #include "model/basis_split.h"
 
@@ -31,6 +32,7 @@ struct Decoder::Scratch {
   std::deque<Cascade> cascades;  // By basis.
   std::optional<Correlator> correlator;
   std::optional<Pairing> pairing;
+  std::optional<Judge> judge;
   BitSet events;
 };
 
@@ -50,16 +52,24 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
   bases_.emplace_back(*table_, options_, nullptr, interrupt);
   if (std::ranges::count(labels, 1) > 0) {
     bases_.emplace_back(*table_, options_, &bases_[0], interrupt);
-    if (options_.correlated && !options_.defer) {
-      coupling_.emplace(
-          *table_, std::array<const Projection*, 2>{&bases_[0].projection, &bases_[1].projection},
-          interrupt);
-    }
+    is_correlated_ = options_.correlated && !options_.defer;
+    if (is_correlated_) couple(interrupt);
   }
   for (Detector d = 0; d < table_->num_detectors; ++d) {
     if (!bases_[labels[d]].model().covered[d]) uncovered_.set(d);
   }
+  for (Fault fault = 0; fault < table_->num_faults(); ++fault) {
+    if (table_->detectors[fault].empty() && !table_->observables[fault].empty())
+      undetected_faults_.push_back(fault);
+  }
   note_expected_faults(table_->probabilities);
+}
+
+void Decoder::couple(Interrupt& interrupt) {
+  coupling_.emplace(*table_,
+                    std::array<const Projection*, 2>{&bases_[0].projection, &bases_[1].projection},
+                    interrupt);
+  if (!probabilities_.empty()) coupling_->reweigh(probabilities_);
 }
 
 void Decoder::note_expected_faults(std::span<const double> probabilities) {
@@ -67,6 +77,11 @@ void Decoder::note_expected_faults(std::span<const double> probabilities) {
   expected_detectors_ = BitSet(table_->num_detectors);
   expected_prediction_.assign((table_->num_observables + 7) / 8, 0);
   if (surely_within(probabilities, 0.5)) return;
+  undetected_odds_ = 0;
+  for (Fault fault : undetected_faults_) {
+    const double chance = chance_of_surprise(probabilities[fault]);
+    undetected_odds_ += chance / (1 - chance);
+  }
   for (Fault fault = 0; fault < table_->num_faults(); ++fault) {
     if (probabilities[fault] <= 0.5) continue;
     expected_faults_.push_back(fault);
@@ -79,7 +94,11 @@ void Decoder::set_probabilities(std::span<const double> probabilities) {
   check_probabilities(probabilities, table_->num_faults());
   const std::unique_lock lock(weights_mutex_);
   for (Basis& basis : bases_) basis.reweigh(probabilities);
-  if (coupling_) coupling_->reweigh(probabilities);
+  if (coupling_) {
+    coupling_->reweigh(probabilities);
+  } else if (bases_.size() > 1) {
+    probabilities_.assign(probabilities.begin(), probabilities.end());
+  }
   note_expected_faults(probabilities);
 }
 
@@ -97,7 +116,7 @@ std::unique_ptr<Decoder::Scratch> Decoder::borrow_scratch() {
   if (idle_scratch_.empty()) {
     auto scratch = std::make_unique<Scratch>();
     for (const Basis& basis : bases_) scratch->cascades.emplace_back(basis, options_, kernel_);
-    if (coupling_) {
+    if (is_correlated_) {
       scratch->correlator.emplace(std::array<const Basis*, 2>{&bases_[0], &bases_[1]}, *coupling_,
                                   kernel_);
       scratch->pairing.emplace(*coupling_);
@@ -111,9 +130,14 @@ std::unique_ptr<Decoder::Scratch> Decoder::borrow_scratch() {
 
 // An exception drops the scratch, in whatever state the interrupted stage left it.
 template <typename Write, typename Link>
-void Decoder::decode(Shots shots, bool all_bases, Stage* stages, Interrupt& interrupt, Write write,
-                     Link link) {
+void Decoder::decode(Shots shots, bool all_bases, Stage* stages, double* odds_against,
+                     Interrupt& interrupt, Write write, Link link) {
   std::unique_ptr<Scratch> scratch = borrow_scratch();
+  if (odds_against && !scratch->judge) {
+    scratch->judge.emplace(bases_, coupling_ ? &*coupling_ : nullptr, is_correlated_, kernel_);
+  }
+  Judge* const judge = odds_against ? &*scratch->judge : nullptr;
+  if (judge) judge->reset(shots.count);
   shots.expected = &expected_detectors_;
   std::fill_n(stages, shots.count, Stage::kPeel);
   if (uncovered_.any()) {
@@ -128,28 +152,62 @@ void Decoder::decode(Shots shots, bool all_bases, Stage* stages, Interrupt& inte
     stages[shot] = std::max(stages[shot], stage);
     write(shot, bases_[basis].projection, answer);
   };
-  if (coupling_) {
-    auto sink = sink_to<JointSink, Stage, Answers>([&](size_t shot, Stage stage, Answers answers) {
+  if (is_correlated_) {
+    auto sink = sink_to<JointSink, const JointVerdict&>([&](size_t shot,
+                                                            const JointVerdict& verdict) {
       for (size_t basis = 0; basis < 2; ++basis) {
-        if (needed[basis]) record(shot, stage, basis, answers[basis]);
+        if (needed[basis]) record(shot, verdict.stage, basis, verdict.answers[basis]);
       }
-      link(shot, answers, *scratch);
+      link(shot, verdict.answers, *scratch);
+      for (size_t basis = 0; judge && basis < (verdict.has_both ? 2 : 1); ++basis) {
+        judge->note(
+            shot, basis,
+            {verdict.stage, verdict.answers[basis], verdict.doubts[basis], {}, verdict.findings});
+      }
     });
+    sink.weighs_rivals = judge != nullptr;
     scratch->correlator->decode(shots, scratch->cascades, needed, sink, interrupt);
   } else {
     for (size_t basis = 0; basis < 2 && needed[basis]; ++basis) {
       auto sink = sink_to<AnswerSink, const Verdict&>([&](size_t shot, const Verdict& verdict) {
         record(shot, verdict.stage, basis, verdict.answer);
+        if (judge) judge->note(shot, basis, verdict);
       });
+      sink.weighs_rivals = judge != nullptr;
       scratch->cascades[basis].decode(shots, Cascade::Role::kFinal, sink, interrupt);
     }
   }
+  if (judge) judge->weigh(shots, scratch->cascades, needed, odds_against, interrupt);
   const std::lock_guard lock(scratch_mutex_);
   idle_scratch_.push_back(std::move(scratch));
 }
 
 void Decoder::predict(Shots shots, uint8_t* predictions, Stage* stages, Interrupt& interrupt) {
   const std::shared_lock lock(weights_mutex_);
+  write_predictions(shots, predictions, stages, nullptr, interrupt);
+}
+
+void Decoder::predict_with_confidence(Shots shots, uint8_t* predictions, Stage* stages,
+                                      double* decibels, Interrupt& interrupt) {
+  if (options_.defer) throw std::invalid_argument("A decoder that defers shots has no confidence.");
+  const std::shared_lock lock(weights_mutex_);
+  if (bases_.size() > 1) {
+    const std::lock_guard only_one(scratch_mutex_);
+    if (!coupling_) couple(interrupt);
+  }
+  for (size_t first = 0; first < shots.count; first += kShotsAtOnce) {
+    write_predictions(shots.run(first, kShotsAtOnce),
+                      predictions + first * expected_prediction_.size(), stages + first,
+                      decibels + first, interrupt);
+  }
+  for (size_t shot = 0; shot < shots.count; ++shot) {
+    const double odds = table_->observables.items.empty() ? 0 : decibels[shot] + undetected_odds_;
+    decibels[shot] = stages[shot] == Stage::kUnsolved ? 0 : decibels_of(odds);
+  }
+}
+
+void Decoder::write_predictions(Shots shots, uint8_t* predictions, Stage* stages,
+                                double* odds_against, Interrupt& interrupt) {
   const size_t width = expected_prediction_.size();
   for (size_t shot = 0; shot < shots.count; ++shot) {
     std::ranges::copy(expected_prediction_, predictions + shot * width);
@@ -164,7 +222,7 @@ void Decoder::predict(Shots shots, uint8_t* predictions, Stage* stages, Interrup
     for (Fault fault : answer) flips ^= from.low_observables(fault);
     for (size_t i = 0; i < width; ++i) prediction[i] ^= static_cast<uint8_t>(flips >> (8 * i));
   };
-  decode(shots, false, stages, interrupt, write, [](size_t, Answers, Scratch&) {});
+  decode(shots, false, stages, odds_against, interrupt, write, [](size_t, Answers, Scratch&) {});
 }
 
 void Decoder::correct(Shots shots, uint8_t* corrections, Stage* stages, Interrupt& interrupt) {
@@ -194,7 +252,7 @@ void Decoder::correct(Shots shots, uint8_t* corrections, Stage* stages, Interrup
       corrections[shot * width + both.original] ^= 1;
     }
   };
-  decode(shots, true, stages, interrupt, write, link);
+  decode(shots, true, stages, nullptr, interrupt, write, link);
 }
 
 }  // namespace sinter_peel

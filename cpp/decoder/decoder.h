@@ -22,6 +22,10 @@ class Decoder {
   // Writes each shot's bit-packed observable flips, and the stage that finished it.
   void predict(Shots shots, uint8_t* predictions, Stage* stages, Interrupt& interrupt);
 
+  // The same, and 10 log10 of the odds that each whole prediction is right.
+  void predict_with_confidence(Shots shots, uint8_t* predictions, Stage* stages, double* decibels,
+                               Interrupt& interrupt);
+
   // Writes a 0 or 1 for each shot and each fault of the table.
   void correct(Shots shots, uint8_t* corrections, Stage* stages, Interrupt& interrupt);
 
@@ -41,16 +45,25 @@ class Decoder {
 
   void note_expected_faults(std::span<const double> probabilities);
   template <typename Write, typename Link>
-  void decode(Shots shots, bool all_bases, Stage* stages, Interrupt& interrupt, Write write,
-              Link link);
+  void decode(Shots shots, bool all_bases, Stage* stages, double* odds_against,
+              Interrupt& interrupt, Write write, Link link);
+  void write_predictions(Shots shots, uint8_t* predictions, Stage* stages, double* odds_against,
+                         Interrupt& interrupt);
+  void couple(Interrupt& interrupt);
   std::unique_ptr<Scratch> borrow_scratch();
 
   const std::shared_ptr<const FaultTable> table_;
   Options options_;
   const Kernel& kernel_;
   std::deque<Basis> bases_;
-  std::optional<Coupling> coupling_;  // Present for correlated decoding of two bases.
-  BitSet uncovered_;                  // Detectors that no fault fires.
+  bool is_correlated_ = false;
+  std::optional<Coupling> coupling_;   // For that, or once two bases are asked for confidence.
+  std::vector<double> probabilities_;  // Those set since compiling, if no coupling has them yet.
+  BitSet uncovered_;                   // Detectors that no fault fires.
+
+  // Faults that flip an observable and fire nothing, which bound the confidence.
+  std::vector<Fault> undetected_faults_;
+  double undetected_odds_ = 0;
 
   // Faults likelier than not, and what they do together.
   std::vector<Fault> expected_faults_;

@@ -6,6 +6,7 @@
 #include "base/bit_set.h"
 #include "base/sparse_rows.h"
 #include "decoder/stage.h"
+#include "search/findings.h"
 
 namespace sinter_peel {
 
@@ -16,6 +17,12 @@ struct Shots {
   const uint8_t* bytes;
   size_t count, bytes_per_shot;
   const BitSet* expected = nullptr;  // Detectors that the likelier-than-not faults fire.
+
+  // At most `size` shots, from `first` on.
+  Shots run(size_t first, size_t size) const {
+    return {bytes + first * bytes_per_shot, std::min(size, count - first), bytes_per_shot,
+            expected};
+  }
 
   // Reads one shot's surprising events among the detectors in `mask`. False if there are none.
   bool read(size_t shot, const BitSet& mask, BitSet& out) const {
@@ -43,15 +50,18 @@ struct Shots {
 struct Verdict {
   Stage stage;
   Row answer;
-  // For a correlator: the stage's TrustRule::Doubt, or 0 if it has applied the rule for ties too.
+  // BP's TrustRule::Doubt, or 0 after the early stages, which apply the rule for near rivals too.
   int doubt = 0;
   Row unsettled{};  // The detectors that BP failed to explain.
+  Findings findings{};
 };
 
 // Receives one basis's answers, in no particular order of shots.
 class AnswerSink {
  public:
   virtual void finish(size_t shot, const Verdict& verdict) = 0;
+
+  bool weighs_rivals = false;  // Whether findings need their odds.
 
  protected:
   ~AnswerSink() = default;

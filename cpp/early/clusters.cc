@@ -11,7 +11,7 @@ constexpr int kDetectorReward = 3 * kWeightPerNat;
 // A poorer pair is more likely a misreading of a larger cluster, and waits for the last pass.
 constexpr int kLeastEarlyScore = -7 * kWeightPerNat / 2;
 
-constexpr int kMaxNodes = 64;    // For each seed.
+constexpr int kMaxNodes = 16;    // For each seed.
 constexpr size_t kMaxWrong = 3;  // Detectors wrongly on at once.
 
 }  // namespace

@@ -32,9 +32,9 @@ constexpr TrustRule::Doubt kGreedyDoubt = 300;
 // answer, and says less about the near ones.
 constexpr TrustRule::Doubt kBpDoubt = 83, kDoubtPerIteration = 25, kNearPercent = 170;
 
-// The search's lanes are driven from the answer, and in a dense shot are slow for that alone. It is
-// the last stage, so it starts stricter than BP, and eases with each round that finds no better.
-constexpr int kMaxTellingIterations = 8, kSearchPercent = 170, kPercentPerRound = 20;
+// The search's lanes are driven from the answer, and in a dense shot are slow for that alone. Its
+// doubt eases with each round that finds no better.
+constexpr int kMaxTellingIterations = 8, kPercentPerRound = 20;
 
 // The later detectors are left out, since the open end of a streaming window is no edge of the
 // code.
@@ -108,9 +108,18 @@ TrustRule::Doubt TrustRule::after_bp(int iterations, Rival rival) {
   return rival == Rival::kNear ? doubt * kNearPercent / 100 : doubt;
 }
 
-TrustRule::Doubt TrustRule::after_search(int iterations, int round) {
+TrustRule::Doubt TrustRule::after_search(int iterations, int round, int percent) {
   const Doubt doubt = after_bp(std::min(iterations, kMaxTellingIterations), Rival::kLighter);
-  return doubt * kSearchPercent / (100 + kPercentPerRound * round);
+  return doubt * percent / (100 + kPercentPerRound * round);
+}
+
+// The events of a large error itself must not count in its favour, so the model's mean is a cap.
+// But a shot far above that mean has other noise, of which half a logical error is a small part.
+int64_t TrustRule::bystanders(uint32_t num_fired) const {
+  constexpr int64_t kFarAbove = 3, kEventsPerDistance = 4;
+  const int64_t fired = num_fired, expected = expected_events_;
+  if (fired <= kFarAbove * expected) return std::min(fired, expected);
+  return std::max(expected, fired - kEventsPerDistance * distance_);
 }
 
 int TrustRule::max_gap(const Question& question, size_t answer_size) const {
@@ -118,8 +127,7 @@ int TrustRule::max_gap(const Question& question, size_t answer_size) const {
   if (answer_size >= tying_size_) return is_near ? -1 : least_gap_;
   const int64_t room =
       room_per_fault_ * (distance_ - kNoRoomDistance - (is_near ? kNearFaults : 0));
-  // The events of a large error itself must not count in its favour.
-  const int64_t events = std::min(question.num_fired, expected_events_);
+  const int64_t events = bystanders(question.num_fired);
   const Crowding crowding = is_near ? kNearCrowding : kLighterCrowding;
   const int64_t percent =
       crowding.percent_if_empty + crowding.percent_per_full_shot * events / num_detectors_;
@@ -179,6 +187,14 @@ Row TrustCheck::find_doubtful(Row answer, const BitSet& syndrome,
     check_clusters(answer.subspan(hints.num_lone), syndrome, max_gap, hints.support);
   }
   return doubtful_;
+}
+
+std::span<const int64_t> TrustCheck::measure_gaps(Row answer, const BitSet& syndrome, int least,
+                                                  std::span<const int> support) {
+  doubtful_.clear();
+  check_clusters(answer, syndrome, least, support);
+  for (uint32_t i = 0; i < answer.size(); ++i) gaps_[i] = gaps_[clusters_.find(i)];
+  return gaps_;
 }
 
 void TrustCheck::check_clusters(Row answer, const BitSet& syndrome, int max_gap,

@@ -33,7 +33,7 @@ class TrustRule {
   using Doubt = int;
   static Doubt after_greedy_stages();
   static Doubt after_bp(int iterations, Rival rival);
-  static Doubt after_search(int iterations, int round);
+  static Doubt after_search(int iterations, int round, int percent);
 
   struct Question {
     Rival rival;
@@ -46,11 +46,13 @@ class TrustRule {
   // Whether the code has an edge, where a fault fires one detector.
   bool has_boundary() const { return has_boundary_; }
 
+  // The largest gap with which an answer stands; negative if none does.
+  int max_gap(const Question& question, size_t answer_size) const;
+
  private:
   friend class TrustCheck;
 
-  // The largest gap with which an answer stands; negative if none does.
-  int max_gap(const Question& question, size_t answer_size) const;
+  int64_t bystanders(uint32_t num_fired) const;
 
   int distance_ = 0;
   bool has_boundary_ = false;
@@ -84,6 +86,10 @@ class TrustCheck {
   // The faults of `answer` that lie in clusters with too large a gap.
   Row find_doubtful(Row answer, const BitSet& syndrome, const TrustRule::Question& question,
                     Hints hints = {});
+
+  // The gap of each fault's cluster. One of at most `least` may be overstated, up to that.
+  std::span<const int64_t> measure_gaps(Row answer, const BitSet& syndrome, int least,
+                                        std::span<const int> support);
 
  private:
   bool has_small_rival(Row answer, const BitSet& syndrome,

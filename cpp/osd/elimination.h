@@ -30,7 +30,8 @@ class Elimination {
   // Brings a vector that was reduced before the latest pivot up to date.
   void apply_latest_pivot(BitSet& vector) const;
 
-  uint32_t first_remainder(const BitSet& vector) const;           // A slot, or kNone.
+  uint32_t first_remainder(const BitSet& vector) const;  // A slot, or kNone.
+  size_t num_slots() const { return names_.size(); }
   uint32_t name_at(uint32_t slot) const { return names_[slot]; }  // kNone if it has no pivot.
 
  private:

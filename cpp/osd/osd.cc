@@ -6,9 +6,9 @@
 namespace sinter_peel {
 namespace {
 
-constexpr size_t kPairOrder = 12;      // Pairs are tried among so many dependent columns.
-constexpr size_t kExtraColumns = 200;  // Taken in for the sweep, once there is a solution.
+constexpr size_t kExtraColumns = 120;  // Taken in for the sweep, once there is a solution.
 constexpr int kMaxPasses = 2;
+constexpr size_t kMaxCycleWords = size_t{1} << 22;  // Bounds the memory of the sweep.
 
 }  // namespace
 
@@ -30,7 +30,7 @@ bool Osd::solve(const FaultModel& model, const Problem& problem, const BitSet& s
   eliminate(model, interrupt);
   const bool is_solved = elimination_.first_remainder(solution_) == kNone;
   is_forced_.assign(dependent_.size(), 0);
-  if (is_solved) sweep(model, problem.weights, interrupt);
+  if (is_solved) sweep(problem.weights, interrupt);
   for (size_t i = 0; i < dependent_.size(); ++i) {
     if (is_forced_[i]) answer.push_back(dependent_[i]);
   }
@@ -63,43 +63,50 @@ void Osd::rank(Row faults, std::span<const Weight> marginals) {
 
 void Osd::eliminate(const FaultModel& model, Interrupt& interrupt) {
   dependent_.clear();
+  cycles_.clear();
   size_t extra_columns = 0;
   for (Fault fault : order_) {
     const auto outcome = elimination_.add_column(model.detectors[fault], fault, interrupt);
     if (outcome == Elimination::Outcome::kPivot) elimination_.apply_latest_pivot(solution_);
-    if (outcome == Elimination::Outcome::kDependent) dependent_.push_back(fault);
+    if (outcome == Elimination::Outcome::kDependent && cycles_.size() < kMaxCycleWords) {
+      dependent_.push_back(fault);
+      const std::vector<uint64_t>& words = elimination_.reduced().words;
+      cycles_.insert(cycles_.end(), words.begin(), words.end());
+    }
     if (elimination_.first_remainder(solution_) == kNone && ++extra_columns > kExtraColumns) break;
   }
 }
 
 // A dependent fault and the pivots that add up to it are a cycle, which any answer can take.
-void Osd::sweep(const FaultModel& model, std::span<const Weight> weights, Interrupt& interrupt) {
-  const auto take_if_it_pays = [&](std::initializer_list<size_t> columns) {
-    int64_t change = 0;
-    rows_.clear();
-    for (size_t column : columns) {
-      const Fault fault = dependent_[column];
-      rows_.insert(rows_.end(), model.detectors[fault].begin(), model.detectors[fault].end());
-      change += is_forced_[column] != is_decided_[fault] ? -weights[fault] : weights[fault];
+void Osd::sweep(std::span<const Weight> weights, Interrupt& interrupt) {
+  const size_t width = solution_.words.size();
+  const auto change_of = [&](Fault fault, bool is_changed) {
+    return is_changed != is_decided_[fault] ? -weights[fault] : weights[fault];
+  };
+  changes_.resize(elimination_.num_slots());
+  for (uint32_t slot = 0; slot < changes_.size(); ++slot) {
+    const Fault fault = elimination_.name_at(slot);
+    if (fault != kNone) changes_[slot] = change_of(fault, solution_[slot]);
+  }
+  const auto take_if_it_pays = [&](size_t column) {
+    const uint64_t* cycle = &cycles_[column * width];
+    int64_t change = change_of(dependent_[column], is_forced_[column]);
+    for (size_t i = 0; i < width; ++i) {
+      for_each_bit(cycle[i], [&](uint32_t bit) { change += changes_[64 * i + bit]; });
     }
-    elimination_.reduce(rows_, trial_);
-    interrupt.spend(rows_.size() * trial_.words.size());
-    trial_.for_each([&](uint32_t slot) {
-      const Fault fault = elimination_.name_at(slot);
-      change += solution_[slot] != is_decided_[fault] ? -weights[fault] : weights[fault];
-    });
+    interrupt.spend(4 * width);
     if (change >= 0) return false;
-    for (size_t i = 0; i < trial_.words.size(); ++i) solution_.words[i] ^= trial_.words[i];
-    for (size_t column : columns) is_forced_[column] ^= 1;
+    for (size_t i = 0; i < width; ++i) {
+      solution_.words[i] ^= cycle[i];
+      for_each_bit(cycle[i], [&](uint32_t bit) { changes_[64 * i + bit] *= -1; });
+    }
+    is_forced_[column] ^= 1;
     return true;
   };
   for (int pass = 0; pass < kMaxPasses; ++pass) {
     bool has_changed = false;
-    for (size_t i = 0; i < dependent_.size(); ++i) has_changed |= take_if_it_pays({i});
+    for (size_t i = 0; i < dependent_.size(); ++i) has_changed |= take_if_it_pays(i);
     if (!has_changed) break;
-  }
-  for (size_t i = 0; i < std::min(kPairOrder, dependent_.size()); ++i) {
-    for (size_t j = 0; j < i; ++j) take_if_it_pays({i, j});
   }
 }
 

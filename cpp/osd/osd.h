@@ -29,7 +29,7 @@ class Osd {
  private:
   void rank(Row faults, std::span<const Weight> marginals);
   void eliminate(const FaultModel& model, Interrupt& interrupt);
-  void sweep(const FaultModel& model, std::span<const Weight> weights, Interrupt& interrupt);
+  void sweep(std::span<const Weight> weights, Interrupt& interrupt);
 
   Elimination elimination_;
   std::vector<Fault> order_, decided_;
@@ -37,7 +37,9 @@ class Osd {
   std::vector<Fault> dependent_;
   std::vector<uint8_t> is_forced_;  // By dependent fault: whether it is changed.
   std::vector<Detector> rows_;
-  BitSet solution_, trial_;
+  BitSet solution_;
+  std::vector<uint64_t> cycles_;  // By dependent fault: the pivots that add up to it.
+  std::vector<int> changes_;      // By slot: in weight, if its pivot is switched.
 };
 
 }  // namespace sinter_peel

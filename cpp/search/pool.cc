@@ -155,14 +155,31 @@ double Pool::multiplicity(const Class& own, Interrupt& interrupt) {
   return product * sum;
 }
 
-Row Pool::likeliest(Interrupt& interrupt) {
-  if (lead() >= kCloseCall) return lightest();
-  // A class that came late has not met the earlier answers.
+// A class that came late has not met the earlier answers.
+void Pool::catch_up(int max_lag) {
   for (size_t i = 0; i < num_classes_; ++i) {
-    if (classes_[i].weight > least_weight() + 2 * kCloseCall) continue;
+    if (classes_[i].weight > least_weight() + max_lag) continue;
     for (uint32_t j = 0; j < answers_.size(); ++j) improve(classes_[i], answers_[j]);
   }
   rank();
+}
+
+double Pool::odds_against(uint64_t label, Interrupt& interrupt) {
+  const bool adds_up = lead() < 2 * kCloseCall;
+  if (adds_up) catch_up(2 * kCloseCall);
+  double own = odds_of_weight(kMaxLag), others = 0;
+  for (size_t i = 0; i < num_classes_; ++i) {
+    const int64_t lag = classes_[i].weight - least_weight();
+    double odds = odds_of_weight(lag);
+    if (adds_up && lag < 2 * kCloseCall) odds *= multiplicity(classes_[i], interrupt);
+    (classes_[i].label == label ? own : others) += odds;
+  }
+  return others / own;
+}
+
+Row Pool::likeliest(Interrupt& interrupt) {
+  if (lead() >= kCloseCall) return lightest();
+  catch_up(2 * kCloseCall);
   size_t best = 0;
   double most = 0;
   for (size_t i = 0; i < num_classes_; ++i) {

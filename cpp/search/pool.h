@@ -44,6 +44,9 @@ class Pool {
   // The lightest answer of the class whose answers add up to the greatest probability.
   Row likeliest(Interrupt& interrupt);
 
+  // The probability of all the other classes, over that of the one with this label.
+  double odds_against(uint64_t label, Interrupt& interrupt);
+
  private:
   static constexpr size_t kMaxClasses = 6;
 
@@ -75,6 +78,7 @@ class Pool {
   void set(Class& own, Row answer);
   void enter(Row answer);
   void rank();
+  void catch_up(int max_lag);
   double multiplicity(const Class& own, Interrupt& interrupt);
 
   const FaultModel& model_;

@@ -10,6 +10,7 @@
 #include "decoder/basis.h"
 #include "osd/osd.h"
 #include "search/effort.h"
+#include "search/findings.h"
 #include "search/pool.h"
 
 namespace sinter_peel {
@@ -24,12 +25,13 @@ namespace sinter_peel {
 class Search {
  public:
   struct Request {
+    Aim aim = Aim::kBestAnswer;
     // A basis that is not needed only lends its evidence to the other.
     std::array<bool, 2> needed{true, true};
-    std::span<const Weight> marginals;  // By fault, if BP on the whole of one basis left any.
-    bool any_will_do = false;           // The first answer ends the search.
-    bool is_thorough = true;            // If not, a model of small distance gets few rounds.
-    uint32_t num_fired = 0;             // In the whole shot, for the trust rule.
+    std::span<const Weight> marginals{};  // By fault, if BP on the whole of one basis left any.
+    bool is_thorough = true;              // If not, a model of small distance gets few rounds.
+    bool weighs_rivals = false;           // For findings(). It changes no answer.
+    uint32_t num_fired = 0;               // In the whole shot, for the trust rule.
   };
 
   // The problem in one basis.
@@ -67,23 +69,36 @@ class Search {
   // Whether the latest run had no answer but OSD's.
   bool rests_on_osd() const { return rests_on_osd_; }
 
+  // Whether the latest run saw no need for another round.
+  bool is_calm() const { return is_calm_; }
+
+  // Of the latest run.
+  const Findings& findings() const { return findings_; }
+
  private:
   void start(const Request& request, Interrupt& interrupt);
   int num_settled() const;
+  int num_wanted(int round) const;
   bool offer_pairs(Interrupt& interrupt);
   void rank(bool has_run);
   void connect();
-  void handicap(int round);
-  int run_lanes(int round, int wanted, Interrupt& interrupt);
+  void handicap(int variant);
+  int run_lanes(int round, int variant, Interrupt& interrupt);
   void collect(Interrupt& interrupt);
   void finish_lane(uint32_t lane, Interrupt& interrupt);
   void offer_candidates(Interrupt& interrupt);
   void adopt(Row answer);
   LaneMask unsettled() const;
   bool is_trusted(uint32_t num_fired, TrustRule::Doubt doubt);
-  int calm_rounds_needed(uint32_t num_fired, TrustRule::Doubt doubt);
+  bool is_hopeless(uint32_t num_fired);
+  bool has_doubtful_faults(const TrustRule::Question& question);
+  int calm_rounds_needed(uint32_t num_fired, int iterations, int round);
+  int run_round(int round, int variant, Interrupt& interrupt);
+  void improve(const Request& request, Interrupt& interrupt);
+  void review(const Request& request, uint64_t label, Interrupt& interrupt);
 
-  const Effort& effort_;
+  const Effort full_effort_;
+  Effort effort_{};  // Of the run in hand.
   std::deque<Side> sides_;
   const Coupling* coupling_ = nullptr;
   std::optional<JointGraph> joint_graph_;
@@ -92,7 +107,8 @@ class Search {
   Lanes lanes_;
   Osd osd_;
   const BpGraph* graph_ = nullptr;
-  bool rests_on_osd_ = false;
+  bool rests_on_osd_ = false, is_calm_ = false, is_hopeless_ = false;
+  Findings findings_;
   BitSet syndrome_;
   std::vector<Weight> marginals_, weights_;
   std::vector<Fault> joined_;

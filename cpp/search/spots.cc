@@ -4,8 +4,9 @@ namespace sinter_peel {
 namespace {
 
 // How far a stretch goes past its trouble, in halves of a fault's reach. A rival can lie a round or
-// two away, and further in the dense shots on which BP fails in one basis.
-constexpr uint32_t kMargin = 3, kMarginAfterBp = 5;
+// two away, and further in the dense shots on which BP fails in one basis. On both bases a
+// stretch is dear, so it is widened only where a glance leaves doubt.
+constexpr uint32_t kMargin = 3, kMarginAfterBp = 5, kMarginAfterGlance = 7;
 
 // A model's faults are sorted, so those that start at or after a detector are the last ones.
 Fault first_fault_from(const FaultModel& model, Detector detector) {
@@ -60,24 +61,42 @@ bool SpotSearch::mend(const Search::Request& request, Interrupt& interrupt) {
     residuals_[basis].for_each([&](Detector d) { trouble.push_back(d); });
   }
   std::ranges::sort(trouble);
-  const Detector size = models_[0]->num_detectors();
-  const uint32_t after = margin(request.marginals.empty() ? kMargin : kMarginAfterBp);
-  const uint32_t before = after + reach_ / 2;  // Faults are listed by their first detector.
   rests_on_osd_ = false;
+  findings_ = {};
+  uint32_t half_reaches = request.marginals.empty() ? kMargin : kMarginAfterBp;
   bool is_mended = true;
-  for (size_t first = 0, last = 0; is_mended && first < trouble.size(); first = ++last) {
+  if (models_.size() == 2 && request.aim == Aim::kBestAnswer) {
+    Search::Request glance = request;
+    glance.aim = Aim::kGlance;
+    is_mended = mend_stretches(half_reaches, glance, interrupt);
+    half_reaches = kMarginAfterGlance;
+  }
+  is_mended = is_mended && mend_stretches(half_reaches, request, interrupt);
+  trouble.clear();
+  return is_mended;
+}
+
+// Leaves the trouble whose search did not end calmly.
+bool SpotSearch::mend_stretches(uint32_t half_reaches, const Search::Request& request,
+                                Interrupt& interrupt) {
+  const Detector size = models_[0]->num_detectors();
+  const uint32_t after = margin(half_reaches);
+  const uint32_t before = after + reach_ / 2;  // Faults are listed by their first detector.
+  size_t kept = 0;
+  for (size_t first = 0, last = 0; first < trouble.size(); first = ++last) {
     while (last + 1 < trouble.size() && trouble[last + 1] - trouble[last] <= before + after) ++last;
     const Detector begin = trouble[first] - std::min(trouble[first], before);
     const Detector end = std::min(size, trouble[last] + after);
-    is_mended = mend_between(begin, end, request, interrupt);
-    // The answer that was left alone may be what makes this stretch impossible.
-    if (!is_mended && end - begin < size) {
-      is_mended = mend_between(0, size, request, interrupt);
-      break;
+    if (!mend_between(begin, end, request, interrupt)) {
+      trouble.clear();
+      // The answer that was left alone may be what makes this stretch impossible.
+      return end - begin < size && mend_between(0, size, request, interrupt);
     }
+    if (search_.is_calm()) continue;
+    for (size_t i = first; i <= last; ++i) trouble[kept++] = trouble[i];
   }
-  trouble.clear();
-  return is_mended;
+  trouble.resize(kept);
+  return true;
 }
 
 bool SpotSearch::mend_between(Detector begin, Detector end, const Search::Request& request,
@@ -97,6 +116,8 @@ bool SpotSearch::mend_between(Detector begin, Detector end, const Search::Reques
     model.flip_detectors(side.answer, side.syndrome);
   }
   if (!search_.run(request, interrupt)) return false;
+  if (request.aim != Aim::kGlance || search_.is_calm()) findings_.add(search_.findings());
+  if (request.aim == Aim::kReview) return true;
   rests_on_osd_ |= search_.rests_on_osd();
   for (size_t basis = 0; basis < models_.size(); ++basis) {
     const Search::Side& side = search_.side(basis);

@@ -36,7 +36,11 @@ class SpotSearch {
   // Whether some stretch of the latest shot had no answer but OSD's.
   bool rests_on_osd() const { return rests_on_osd_; }
 
+  // Of the latest shot.
+  const Findings& findings() const { return findings_; }
+
  private:
+  bool mend_stretches(uint32_t half_reaches, const Search::Request& request, Interrupt& interrupt);
   bool mend_between(Detector begin, Detector end, const Search::Request& request,
                     Interrupt& interrupt);
   void measure_model(const Basis& basis);
@@ -47,6 +51,7 @@ class SpotSearch {
   uint32_t reach_ = 0;   // The most by which two detectors of a fault differ.
   uint32_t extent_ = 0;  // The same for a short logical error, which may span the whole model.
   bool rests_on_osd_ = false;
+  Findings findings_;
   std::array<BitSet, 2> residuals_;
 };
 

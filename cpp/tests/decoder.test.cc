@@ -96,6 +96,11 @@ TEST(any_syndrome_is_explained_or_counted) {
     Stage stage = Stage::kDeferred;
     bench.decoder.predict({shots.data(), 1, bench.width}, prediction.data(), &stage, bench.never);
     CHECK(stage != Stage::kDeferred);
+    std::vector<uint8_t> judged(prediction.size());
+    double decibels = -1;
+    bench.decoder.predict_with_confidence({shots.data(), 1, bench.width}, judged.data(), &stage,
+                                          &decibels, bench.never);
+    CHECK(judged == prediction && decibels >= 0 && decibels <= 200);
   }
 }
 

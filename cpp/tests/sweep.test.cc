@@ -27,7 +27,7 @@ std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
     lanes.start(LaneMask{1} << lane, syndrome);
   }
   for (uint32_t variable = 0; variable < graph.num_variables(); variable += 3) {
-    lanes.add_handicap({variable, random.below(uint64_t{1} << 32), 48});
+    lanes.add_handicap(variable, random.below(uint64_t{1} << 32), 48);
   }
   for (int iteration = 0; iteration < 12; ++iteration) {
     if (iteration % 5 == 4) lanes.restart(random.below(uint64_t{1} << 32));
@@ -46,7 +46,11 @@ TEST(every_word_computes_what_the_plain_one_does) {
   bool has_saturated = false;
   for (uint64_t seed = 0; seed < 200; ++seed) {
     const std::vector<Weight> expected = marginals_from(plain, seed);
-    has_saturated |= std::ranges::count(expected, INT16_MAX) > 0;
+    // Saturated marginals reach from -128 levels to 127.
+    if (!expected.empty()) {
+      const auto [least, most] = std::ranges::minmax(expected);
+      has_saturated |= least < 0 && std::abs(least * 127 + most * 128) <= 255;
+    }
     for (const Kernel* kernel : available_kernels())
       CHECK(marginals_from(*kernel, seed) == expected);
   }

@@ -7,7 +7,7 @@ import pytest
 import stim
 from hypothesis import given, settings
 
-from sinter_peel import DemDecoder
+from sinter_peel import DemDecoder, circuits, codes
 from sinter_peel._model.circuit import model_of_circuit
 from small_models import all_fault_sets, generated, odd_dems, sample, symptoms
 
@@ -15,10 +15,14 @@ SURFACE = "surface_code:rotated_memory_z"
 FACTOR_OF_3 = 10 * np.log10(3)
 both_presets = pytest.mark.parametrize("preset", ["fast", "correlated"])
 NOISE = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "families_noise.py")
-CIRCUITS = {
+GRAPHLIKE = {
     "surface": generated(SURFACE, 5, 0.006, rounds=3),
     "Y-biased": NOISE["biased"](generated(SURFACE, 3, 0.006), "Y", 100),
     "erasures": NOISE["with_erasures"](generated(SURFACE, 3, 0.003, rounds=2), 0.02, after="CX"),
+}
+CIRCUITS = GRAPHLIKE | {
+    "bivariate bicycle": circuits.memory(codes.get(72), rounds=2, p=0.004),
+    "colour": generated("color_code:memory_xyz", 5, 0.006, rounds=2),
 }
 
 
@@ -55,25 +59,33 @@ def test_the_odds_are_those_of_brute_force(name, preset):
     assert np.abs(np.minimum(decibels, 40) - np.minimum(truth, 40)).max() < FACTOR_OF_3
 
 
-def assert_calibrated(decibels, failed, min_bins):
-    bins = decibels // 5
-    checked = [each for each in np.unique(bins) if failed[bins == each].sum() >= 20]
-    assert len(checked) >= min_bins
-    for each in checked:
-        stated, observed = (
-            np.mean(1 / (1 + 10 ** (decibels[bins == each] / 10))),
-            failed[bins == each].mean(),
-        )
-        assert 1 / 3 < (stated / (1 - stated)) / (observed / (1 - observed)) < 3
+def observed_over_stated(circuit, preset):
+    """The odds of failure, in each bin of 5 dB that has 20 failures."""
+    shots, truth = sample(circuit, 20_000)
+    decoder = DemDecoder(model_of_circuit(circuit), preset)
+    predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
+    failed, bins = (predictions != truth).any(axis=1), decibels // 5
+    ratios = []
+    for each in np.unique(bins):
+        if failed[bins == each].sum() >= 20:
+            stated = np.mean(1 / (1 + 10 ** (decibels[bins == each] / 10)))
+            observed = failed[bins == each].mean()
+            ratios.append(observed / (1 - observed) * (1 - stated) / stated)
+    return ratios
 
 
 @both_presets
-@pytest.mark.parametrize("name", CIRCUITS)
+@pytest.mark.parametrize("name", [*GRAPHLIKE, "bivariate bicycle"])
 def test_the_stated_odds_are_the_observed_ones(name, preset):
-    shots, truth = sample(CIRCUITS[name], 20_000)
-    decoder = DemDecoder(model_of_circuit(CIRCUITS[name]), preset)
-    predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
-    assert_calibrated(decibels, (predictions != truth).any(axis=1), min_bins=3)
+    ratios = observed_over_stated(CIRCUITS[name], preset)
+    assert len(ratios) >= (3 if name in GRAPHLIKE else 2)
+    assert 1 / 3 < min(ratios) <= max(ratios) < 3
+
+
+def test_on_a_colour_code_of_low_distance_the_odds_err_towards_doubt():
+    ratios = observed_over_stated(CIRCUITS["colour"], "fast")
+    assert len(ratios) >= 2
+    assert 1 / 30 < min(ratios) <= max(ratios) < 3
 
 
 def test_it_sorts_shots_as_well_as_the_complementary_gap():
@@ -133,12 +145,20 @@ def test_it_follows_each_shots_own_probabilities(preset):
 @given(dem=odd_dems)
 def test_any_model_and_any_shot_get_a_number(dem, preset):
     decoder = DemDecoder(dem, preset)
-    if "matching" not in decoder.stats:
-        return
     shots = np.random.default_rng(0).random((8, dem.num_detectors)) < 0.3
     predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
     assert np.array_equal(predictions, decoder.decode_batch(shots))
     assert np.isfinite(decibels).all()
+
+
+def test_discarding_a_tenth_of_a_bicycle_codes_shots_removes_most_failures():
+    circuit = circuits.memory(codes.get(72), rounds=6, p=0.002)
+    shots, truth = sample(circuit, 60_000)
+    decoder = DemDecoder(model_of_circuit(circuit))
+    predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
+    failed = (predictions != truth).any(axis=1)
+    assert failed.sum() > 60
+    assert failed.sum() > 8 * failed[np.argsort(decibels)[6000:]].sum()
 
 
 def test_a_shot_that_nothing_explains_has_even_odds():

@@ -134,13 +134,20 @@ def test_one_large_fault_leaves_the_early_stages_on(size):
 
 def test_a_long_shot_is_mended_in_places_and_fails_no_more_in_each_round():
     failures = []
-    for rounds, shots in (6, 30_000), (60, 3000):
+    for rounds, shots in (6, 60_000), (60, 6000):
         circuit = bb_memory(rounds, p=0.0015)
         decoder = DemDecoder(circuit.detector_error_model())
         failures.append(count_failures(decoder, *sample(circuit, shots)))
     assert decoder.stats["local_bp"] > 10 * decoder.stats["bp"]
     assert failures[0] >= 20
     assert failures[1] <= failures[0] + 3 * failures[0] ** 0.5
+
+
+def test_shots_far_noisier_than_the_model_mostly_end_before_the_search():
+    shots, truth = sample(circuits.memory(codes.get(144), p=0.003), 200)
+    decoder = DemDecoder(circuits.memory(codes.get(144), p=0.0001).detector_error_model())
+    assert count_failures(decoder, shots, truth) <= 2
+    assert decoder.stats["bp"] > 0.5 * len(shots)
 
 
 def test_hyperedges_in_the_ignored_basis_do_not_block_matching():

@@ -178,12 +178,12 @@ def test_no_source_repeats_another_or_itself(extra):
     assert len(np.unique(events, axis=0)) == 600
 
 
-def test_collect_takes_both_names():
+def test_collect_takes_every_name():
     names = sinter_peel.sinter_samplers()
     assert not names.keys() & sinter_peel.sinter_decoders().keys()
     results = sinter.collect(
         tasks=[sinter.Task(circuit=SURFACE)],
-        decoders=["greedy_peel_sampler", "greedy_peel_correlated_sampler"],
+        decoders=[*names],
         max_shots=3000,
         num_workers=1,
     )

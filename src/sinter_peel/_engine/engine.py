@@ -170,8 +170,7 @@ class Engine:
 
     def _predict_and_judge(self, shots: Bytes) -> _Results:
         if self.plan.last == Last.BP:
-            core: Any = self.core
-            return tuple(core.predict_with_confidence(shots))
+            return self.core.predict_with_confidence(shots)
         matching = self._ready_fallback()
         assert isinstance(matching, MatchingFallback)
         predictions, stages = self._predict_uncounted(shots)
