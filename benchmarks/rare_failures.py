@@ -3,7 +3,7 @@
     python benchmarks/rare_failures.py repetition bb72 surface gross gross-low collect --processes 2
 
 Each check prints rows of a Markdown table. `bb72`, `gross`, `floor` and `collect` need the public
-circuits, in the folder that SINTER_PEEL_CIRCUITS names. Times are of all processes together.
+circuits, in the folder that SINTER_PEEL_CIRCUITS names.
 """
 
 import argparse
@@ -51,7 +51,7 @@ def with_interval(rate, low, high):
 
 
 def estimate(args, label, circuit, decoder, max_decodes=None):
-    start = cpu_seconds()
+    start, cpu_start = time.monotonic(), cpu_seconds()
     e = sinter_peel.estimate_failure_rate(
         circuit, decoder, max_decodes=max_decodes, seed=args.seed, processes=args.processes
     )
@@ -61,8 +61,9 @@ def estimate(args, label, circuit, decoder, max_decodes=None):
         with_interval(e.rate, e.low, e.high),
         e.reason or "reliable",
         f"{e.num_heavier} of {len(e.examples)} examples heavier",
-        f"{cpu_seconds() - start:.0f} s",
+        f"{time.monotonic() - start:.0f} s, {cpu_seconds() - cpu_start:.0f} s of CPU",
     )
+    return e
 
 
 def report_count(label, stats):

@@ -35,6 +35,10 @@ class Count:
     failures: int
     sets: list[list[int]]  # Those that failed, or the smallest of them.
 
+    @property
+    def chance(self) -> float:
+        return self.failures / self.shots
+
 
 class Experiment:
     def __init__(self, dem: stim.DetectorErrorModel, decoder: Any) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from sinter_peel._core import FaultSets
 from sinter_peel._model import tables
 from sinter_peel._sinter.decoders import SinterPeelDecoder
-from sinter_peel._study.experiment import Experiment, Seed, Source
+from sinter_peel._study.experiment import Count, Experiment, Seed, Source
 from sinter_peel._study.splitting import Level, Population, Schedule
 
 # From one level to the next, in standard deviations of the number of faults in a shot.
@@ -23,7 +23,9 @@ _MAX_BOOST = 12
 _SURVEY_SHOTS, _SURVEY_FAILURES = 2048, 12
 # No budget makes direct samples useful below this rate.
 _OUT_OF_REACH = 1e-8
-_LEAST_MOVE_COST = 4.0
+_LEAST_MOVE_COST, _LEAST_SHARE_OF_MOVE_COST = 4.0, 0.06
+# Where chains would cost more than this, the survey samples instead, for a sixth of it a level.
+_SURVEY_COST = 4e6
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,18 @@ class Survey:
     chances: list[float]  # Roughly, at each scale, that a shot drawn from the source fails.
     total_rate: float  # The mean number of faults in a shot, at scale 1.
 
+    def move_costs(self, highest: float) -> list[float]:
+        """At each scale. A failing set has fewer faults at lower noise, and a smaller search."""
+        means = np.array(self.scales) * self.total_rate + 2
+        shares = np.maximum((means / means[:1]) ** 2, _LEAST_SHARE_OF_MOVE_COST)
+        return [max(min(highest, _LEAST_MOVE_COST), highest * share) for share in shares.tolist()]
+
 
 def move_cost(experiment: Experiment) -> float:
-    """What it costs to decode a set that fails, or nearly does.
+    """What it costs to decode a set that fails, or nearly does, where failures are common.
 
-    Our cascade answers most shots at once, but spends on such a set a few dozen times as much for
-    the 72-qubit code, and a thousand times for the gross code. Matching takes it in its stride.
+    Our cascade answers most shots at once, but spends on such a set hundreds of times as much for
+    the 72-qubit code, and thousands for the gross code. Matching takes it in its stride.
     """
     table = experiment.whole_table
     if not isinstance(experiment.decoder, SinterPeelDecoder) or table.num_faults == 0:
@@ -46,12 +54,12 @@ def move_cost(experiment: Experiment) -> float:
     in_basis = table.split_bases() == 0
     if (in_basis.astype(np.int64) @ tables.check_matrix(table)).max(initial=0) <= 2:
         return _LEAST_MOVE_COST
-    return float(np.clip((in_basis.sum() / 30) ** 2, _LEAST_MOVE_COST, 2000))
+    return float(np.clip((in_basis.sum() / 12) ** 2, _LEAST_MOVE_COST, 6000))
 
 
 def shot_cost(chance: float, move_cost: float) -> float:
-    """Shots get dearer as failures get common. At a few percent, every shot nearly fails."""
-    return max(1.0, move_cost * min(1.0, math.sqrt(chance / 0.03)))
+    """Shots get dearer as failures get common, since more of them nearly fail."""
+    return 1 + move_cost * math.sqrt(chance)
 
 
 def find_lone_faults(experiment: Experiment) -> tuple[int, ...]:
@@ -64,8 +72,10 @@ def find_lone_faults(experiment: Experiment) -> tuple[int, ...]:
     return tuple(faults[failed].tolist())
 
 
-def survey(experiment: Experiment, source: Source, seed: Seed, limit: float) -> Survey:
-    """Raises the noise until the decoder fails, then comes down with a few short chains."""
+def survey(
+    experiment: Experiment, source: Source, seed: Seed, limit: float, move_cost: float
+) -> Survey:
+    """Raises the noise until the decoder fails, then comes down again."""
     total_rate = experiment.noise(source.silenced).total_rate
     scales, last_decode = [1.0], experiment.num_decodes + limit
     # Past this many faults in a shot, every detector is as random as it can be.
@@ -77,6 +87,13 @@ def survey(experiment: Experiment, source: Source, seed: Seed, limit: float) -> 
             failing += experiment.sample(source, scales[0], more, seed.spawn(1)[0]).sets
             shots += more
         if len(failing) >= wanted:
+            if len(scales) * _CHAINS * _DECODES_PER_CHAIN_AND_LEVEL * move_cost > _SURVEY_COST:
+                first = Count(shots, len(failing), [])
+                counts = _sample_down(
+                    experiment, source, scales, first, seed, last_decode, move_cost
+                )
+                if len(counts) > 1:
+                    return Survey(source, scales, _power_law(scales, counts), total_rate)
             population = Population(experiment, source, np.random.default_rng(seed))
             population.rescale(scales[0])
             population.admit(failing, shots, 1.0)
@@ -90,6 +107,36 @@ def survey(experiment: Experiment, source: Source, seed: Seed, limit: float) -> 
                 0, scales[0] * math.exp(_LEVEL_STEP / math.sqrt(scales[0] * total_rate + 1))
             )
     return Survey(source, [], [], total_rate)
+
+
+def _sample_down(
+    experiment: Experiment,
+    source: Source,
+    scales: list[float],
+    first: Count,
+    seed: Seed,
+    last_decode: float,
+    move_cost: float,
+) -> list[Count]:
+    """Direct samples from the highest scale down, for as long as they hold a few failures."""
+    counts = [first]
+    for scale in scales[1:]:
+        affordable = _SURVEY_COST / 6 / shot_cost(counts[-1].chance / 2, move_cost)
+        shots = int(min(affordable, (last_decode - experiment.num_decodes) / 3))
+        count = experiment.sample(source, scale, shots, seed.spawn(1)[0], keep=0)
+        if count.failures < 3:
+            break
+        counts.append(count)
+    return counts
+
+
+def _power_law(scales: list[float], counts: list[Count]) -> list[float]:
+    """The counts' chances, continued to every scale. The true curve flattens, so these are low."""
+    logs, log_chances = np.log(scales), np.log([count.chance for count in counts])
+    failures = np.array([count.failures for count in counts])
+    slope = max(1.0, np.polyfit(logs[: len(counts)], log_chances, 1, w=np.sqrt(failures))[0])
+    offset = np.average(log_chances - slope * logs[: len(counts)], weights=failures)
+    return [min(1.0, math.exp(offset + slope * log)) for log in logs]
 
 
 def _descend(
@@ -123,8 +170,13 @@ def make_schedule(survey: Survey, size: float, move_cost: float) -> tuple[Schedu
     means = [scale * survey.total_rate + 2 for scale in survey.scales]
     moves = [least * min(_MAX_BOOST, means[0] / mean) for mean in means[:-1]] + [0.0] * bool(means)
 
+    move_costs = survey.move_costs(move_cost)
+
+    def moving_cost(start: int) -> float:
+        return float(np.dot(moves[start:], move_costs[start:]))
+
     def start_cost(start: int) -> float:
-        return max(2 * least, sum(moves[start:])) * move_cost / 2
+        return max(2 * least * move_costs[start], moving_cost(start)) / 2
 
     wanted = max(1, _CHAINS * math.sqrt(size) / 2)
     enough = [j for j, c in enumerate(costs) if start_cost(j) / c * survey.chances[j] >= wanted]
@@ -143,6 +195,6 @@ def make_schedule(survey: Survey, size: float, move_cost: float) -> tuple[Schedu
         share = hits / (hits + worth)
         levels.append(Level(survey.scales[j], math.ceil(shots), share, moves[j], chains))
         worth = 1 / (1 / (worth + hits) + 30 / max(least, moves[j]))
-    cost = (sum(moves[start:]) + lone_shots) * move_cost
+    cost = moving_cost(start) + lone_shots * min(move_costs, default=move_cost)
     cost += sum(level.fresh_shots * c for level, c in zip(levels, costs[start:], strict=True))
     return Schedule(survey.source, tuple(levels), lone_shots), cost

@@ -25,8 +25,8 @@ _SHOTS_FOR_A_BOUND = 1 << 16
 _MOVES_PER_FAILURE = 6000
 # With no budget given, stop at the first of these: the ratio of the interval's ends, and the
 # least cost. So a cheap problem gets a narrow interval, and a dear one still ends.
-_GOOD_ENOUGH = ((1.25, 0.0), (1.45, 2e6), (3.0, 1e8), (9.0, 2e8))
-_MAX_COST = 1.2e9
+_GOOD_ENOUGH = ((1.25, 0.0), (1.45, 2e6), (3.0, 5e7), (9.0, 1e8))
+_MAX_COST = 9e8
 
 
 class Search:
@@ -56,7 +56,7 @@ class Search:
         self._source = Source(nonempty=not quiet_fails)
         survey = self._survey(self._source)
         chance = survey.chances[-1] if survey.chances else 0.0
-        if self._is_direct_cheaper(chance):
+        if self._is_direct_cheaper(chance, min(survey.move_costs(self._move_cost), default=1.0)):
             return self._sample(chance)
         if experiment.table.num_faults <= self._left / 4 and not quiet_fails:
             lone_faults = self._here(planning.find_lone_faults)
@@ -94,7 +94,7 @@ class Search:
 
     def _survey(self, source: Source) -> Survey:
         seed, limit = self._seed.spawn(1)[0], self._left / 4
-        return self._here(lambda experiment: planning.survey(experiment, source, seed, limit))
+        return self._here(lambda e: planning.survey(e, source, seed, limit, self._move_cost))
 
     def _is_good_enough(self, interval: Interval) -> bool:
         return 2 * self._cost > _MAX_COST or (
@@ -102,10 +102,10 @@ class Search:
             and any(interval.ratio <= ratio and self._cost >= cost for ratio, cost in _GOOD_ENOUGH)
         )
 
-    def _is_direct_cheaper(self, chance: float) -> bool:
+    def _is_direct_cheaper(self, chance: float, move_cost: float) -> bool:
         """The survey is rough, so a close call is settled by a trial."""
         cost = planning.shot_cost(chance, self._move_cost)
-        shots_per_failure = min(_MOVES_PER_FAILURE * self._move_cost / cost, self._left / 50)
+        shots_per_failure = min(_MOVES_PER_FAILURE * move_cost / cost, self._left / 50)
         if not 0.1 < chance * shots_per_failure < 10:
             return chance * shots_per_failure >= 10
         for _ in range(4):
@@ -153,8 +153,11 @@ class Search:
         if self._budget is not None:
             # A budget counts every decode alike, so cheap ones must not crowd out the moves.
             move_cost = min(move_cost, max(2.0, self._left / 200_000))
-            rounds = [(2 * _REPLICATES, self._largest_size(survey, move_cost))]
-            if not rounds[0][1]:
+            counts = 2 * _REPLICATES, _REPLICATES
+            rounds = [
+                (n, size) for n in counts if (size := self._largest_size(survey, move_cost, n))
+            ]
+            if not (rounds := rounds[:1]):
                 return None
         else:
             # Small replicates of a hard problem are so skewed that they would only waste the time.
@@ -180,11 +183,11 @@ class Search:
         self.failing_sets += [faults for *_, replicate in done for faults in replicate.sets]
         return interval
 
-    def _largest_size(self, survey: Survey, move_cost: float) -> float:
+    def _largest_size(self, survey: Survey, move_cost: float, count: int) -> float:
         size = self._left / 256
         while size > 0.05:
             schedule, _ = planning.make_schedule(survey, size, move_cost)
-            if 2 * _REPLICATES * schedule.max_decodes <= self._left:
+            if count * schedule.max_decodes <= self._left:
                 return size
             size *= 0.95
         return 0.0
