@@ -76,6 +76,16 @@ def test_rare_failures_compares_with_exact_rates():
     assert all(0.7 < float(ratio) < 1.4 for ratio in ratios)
 
 
+def test_confidence_stands_beside_the_complementary_gap():
+    output = run("benchmarks/confidence.py", "--circuit", "surface:3:3:0.005", "--scale", "0.2")
+    ours, theirs = (
+        [int(count) for count in re.findall(r": (\d+) in ", part)]
+        for part in output.split("PyMatching")
+    )
+    assert ours[0] > 2 * ours[-1] > 0
+    assert ours == pytest.approx(theirs, rel=0.3)
+
+
 def test_streaming_counts_the_failures_of_each_window():
     arguments = ("windows", "1,1", "default", "--circuit", "surface:3:12:0.005", "--shots", "2000")
     output = run("benchmarks/streaming.py", *arguments)

@@ -34,6 +34,7 @@ PRINTED = {
     ): r"(?s)\| ldpc +\| [1-4]?\d in 1,000 .*(failures=1?\d\d unsolved=0.*){2}",
     ("circuits.md", "python"): r"^\[\[72,2]]",
     ("clusters.md", "python"): FEW_FAILURES,
+    ("confidence.md", "python"): r"^(\d\d|1\d\d) failures, and 1?\d among the [89]\d{3} kept",
     ("getting-started.md", "python"): FEW_FAILURES,
     (
         "rare-failures.md",
@@ -43,6 +44,7 @@ PRINTED = {
     ("streaming.md", "python"): r"^7 3\n\[72, 144, 144]",
     ("theory.md", "python"): r"^0\.79",
 }
+PLOTTING_PAGES = {"confidence.md", "getting-started.md"}  # Their tests go on to the pictures.
 
 needs_bash = pytest.mark.skipif(os.name != "posix", reason="needs bash")
 
@@ -88,7 +90,7 @@ def test_no_block_escapes_these_tests():
 
 
 @needs_bash
-@pytest.mark.parametrize("page", [p for p in pages_with("sh") if p != "getting-started.md"])
+@pytest.mark.parametrize("page", [p for p in pages_with("sh") if p not in PLOTTING_PAGES])
 def test_shell_blocks(page, tmp_path):
     assert re.search(PRINTED.get((page, "sh"), ""), run_shell(blocks(page, "sh"), tmp_path))
 
@@ -114,6 +116,15 @@ def test_getting_started_ends_in_two_plots(tmp_path):
         assert 0 < 2 * rates[decoder, 72, 0.003] < rates[decoder, 72, 0.006] < 0.6
     (lowest,) = re.findall(r"n=72,.*p=0.0003,.*: (\S+) failures a shot.*splitting", output)
     assert 1e-7 < float(lowest) < 1e-4
+
+
+@needs_bash
+def test_the_histogram_ends_in_a_plot_of_failures_against_discards(tmp_path):
+    run_shell(blocks("confidence.md", "sh"), tmp_path)
+    output = run(sys.executable, ROOT / "examples" / "postselect.py", "stats.csv", cwd=tmp_path)
+    assert (tmp_path / "postselection.png").read_bytes().startswith(b"\x89PNG")
+    for stats in sinter.read_stats_from_csv_files(tmp_path / "stats.csv"):
+        assert f" 0 dB: 0.00% discarded, {stats.errors} failures in 5000" in output
 
 
 @needs_bash
