@@ -5,7 +5,7 @@ import numpy as np
 import pymatching
 import pytest
 import stim
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 from sinter_peel import DemDecoder, circuits, codes
 from sinter_peel._model.circuit import model_of_circuit
@@ -143,6 +143,7 @@ def test_it_follows_each_shots_own_probabilities(preset):
 @both_presets
 @settings(max_examples=60)
 @given(dem=odd_dems)
+@example(dem=stim.DetectorErrorModel("error(0) D0\nerror(0) D0 ^ D1 D2 L0\nerror(0) D2 ^ D2"))
 def test_any_model_and_any_shot_get_a_number(dem, preset):
     decoder = DemDecoder(dem, preset)
     shots = np.random.default_rng(0).random((8, dem.num_detectors)) < 0.3

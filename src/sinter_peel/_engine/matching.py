@@ -184,6 +184,11 @@ def _parts(
     parts = scipy.sparse.vstack(blocks).tocsc()
     parts.data %= 2
     parts.eliminate_zeros()
+    # Pieces can cancel, as in `D2 ^ D2`. Shots are made matchable on all edges, so each must stay.
+    if len(lost := np.flatnonzero(parts.getnnz(axis=1) == 0)):
+        alone = scipy.sparse.identity(parts.shape[0], np.uint8, format="csc")[:, lost]
+        parts = scipy.sparse.hstack([parts, alone], format="csc")
+        surprises = np.append(surprises, np.zeros(len(lost)))
     return parts, np.clip(surprises, *PROBABILITY_RANGE)
 
 
