@@ -2,8 +2,8 @@
 
     python benchmarks/rare_failures.py repetition bb72 surface gross gross-low collect --processes 2
 
-Each check prints rows of a Markdown table. `bb72`, `gross`, `floor` and `collect` need the public
-circuits, in the folder that SINTER_PEEL_CIRCUITS names.
+Each check prints rows of a Markdown table. `bb72`, `gross`, `floor`, `pairs` and `collect` need the
+public circuits, in the folder that SINTER_PEEL_CIRCUITS names.
 """
 
 import argparse
@@ -16,15 +16,19 @@ import subprocess
 import tempfile
 import time
 
+import numpy as np
 import sinter
 import stim
 
 import sinter_peel
 from sinter_peel import circuits, codes, theory
-from sinter_peel._core import Early
+from sinter_peel._core import Early, FaultSets
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.recipes import PRESETS
 from sinter_peel._model import tables
+from sinter_peel._model.circuit import model_of_circuit
+from sinter_peel._study.examples import count_heavier
+from sinter_peel._study.experiment import Experiment
 
 
 def public_circuit(name):
@@ -160,6 +164,34 @@ def floor(args):
             )
 
 
+def near_pairs(table, count, rng):
+    """Two faults that each share a detector with a third, and so are easily misread."""
+    checks = tables.check_matrix(table)
+    by_detector = checks.tocsr()
+
+    def pick(matrix, lines):
+        sizes = np.diff(matrix.indptr)[lines]
+        return matrix.indices[matrix.indptr[lines] + rng.integers(sizes)]
+
+    third = rng.choice(np.flatnonzero(np.diff(checks.indptr)), count)
+    pairs = np.column_stack([pick(by_detector, pick(checks, third)) for _ in range(2)])
+    return pairs[pairs[:, 0] != pairs[:, 1]].tolist()
+
+
+def pairs(args):
+    """No error of one or two faults should get an answer that is both wrong and heavier."""
+    row("circuit", "preset", "errors tried", "wrong", "and heavier")
+    for path in sorted(public_circuit("").parent.glob("*.stim")):
+        dem = model_of_circuit(stim.Circuit.from_file(path))
+        for preset in "fast", "correlated":
+            experiment = Experiment(dem, sinter_peel.SinterPeelDecoder(preset))
+            rng, size = np.random.default_rng(args.seed), experiment.table.num_faults
+            sets = rng.choice(size, (min(size, args.pairs), 1), replace=False).tolist()
+            sets += near_pairs(experiment.table, args.pairs, rng)
+            wrong = [sets[i] for i in np.flatnonzero(experiment.fails(FaultSets(sets)))]
+            row(path.stem, preset, len(sets), len(wrong), count_heavier(experiment, wrong))
+
+
 def collect(args):
     """The whole command, with its start-up."""
     row("name", "shots", "failures", "wall time", "CPU time")
@@ -178,7 +210,7 @@ def collect(args):
 
 CHECKS = {
     check.__name__.replace("_", "-"): check
-    for check in (repetition, bb72, surface, gross, gross_low, floor, collect)
+    for check in (repetition, bb72, surface, gross, gross_low, floor, pairs, collect)
 }
 
 
@@ -193,6 +225,7 @@ def main():
     parser.add_argument("--failures", type=int, default=100, help="for direct sampling")
     parser.add_argument("--shots", type=int, default=20_000_000, help="for `collect`")
     parser.add_argument("--floor-circuits", nargs="+", default=["relay_bb72", "relay_bb144"])
+    parser.add_argument("--pairs", type=int, default=20_000, help="for each circuit of `pairs`")
     parser.add_argument("--budget", type=int, help="the decodes for each estimate of `floor`")
     args = parser.parse_args()
     for name in args.checks:

@@ -9,7 +9,7 @@ constexpr int kFirstPercent = 260, kPercentWithSupport = 175;
 
 // A rival of three faults hides in a gap that right answers often have. Only many reviews find it,
 // and they are worth more than that time.
-constexpr int kSmallDistance = 6, kSmallDistancePercent = 190;
+constexpr int kSmallDistance = 6, kSmallDistancePercent = 220;
 
 // A correlator's answers have passed such tests already, and it has more time.
 constexpr int kCorrelatedPercent = 140;
