@@ -20,7 +20,8 @@ using Labels = std::vector<uint64_t>;
 // Grows a set of faults outwards from a few, in an order that favours short cycles.
 class Ball {
  public:
-  Ball(const FaultModel& model, const BitSet& allowed) : model_(model), allowed_(allowed) {}
+  Ball(const FaultModel& model, const BitSet& allowed, Row bursts)
+      : model_(model), allowed_(allowed), bursts_(bursts) {}
 
   const std::vector<Fault>& grow(Row centre, uint64_t seed, size_t max_faults) {
     has_fault_ = BitSet(model_.num_faults());
@@ -35,7 +36,8 @@ class Ball {
       for (size_t i = end; i < faults_.size(); ++i) {
         uint64_t outside = 0;
         for (Detector d : model_.detectors[faults_[i]]) outside += !has_detector_[d];
-        keyed_.emplace_back((outside << 32) + (scramble(seed + faults_[i]) >> 31), faults_[i]);
+        keyed_.emplace_back((outside << 32) + (scramble(seed + rank(faults_[i])) >> 31),
+                            faults_[i]);
       }
       std::ranges::sort(keyed_);
       for (size_t i = 0; i < keyed_.size(); ++i) faults_[end + i] = keyed_[i].second;
@@ -45,6 +47,12 @@ class Ball {
   }
 
  private:
+  // A burst must not reshuffle the others, or the estimate would move by chance.
+  uint64_t rank(Fault fault) const {
+    return fault -
+           static_cast<uint64_t>(std::ranges::lower_bound(bursts_, fault) - bursts_.begin());
+  }
+
   void add_neighbours(Fault fault) {
     for (Detector d : model_.detectors[fault]) {
       if (has_detector_[d]) continue;
@@ -59,6 +67,7 @@ class Ball {
 
   const FaultModel& model_;
   const BitSet& allowed_;
+  Row bursts_;
   BitSet has_fault_, has_detector_;
   std::vector<Fault> faults_;
   std::vector<std::pair<uint64_t, Fault>> keyed_;
@@ -121,9 +130,9 @@ Labels label_modulo_triangles(const FaultModel& model, Row faults, Interrupt& in
 // Growing the next ball around the cycle in hand lets the search shorten it step by step.
 class CycleSearch {
  public:
-  CycleSearch(const FaultModel& model, const Labels& labels, const BitSet& allowed,
+  CycleSearch(const FaultModel& model, const Labels& labels, const BitSet& allowed, Row bursts,
               Interrupt& interrupt)
-      : model_(model), labels_(labels), ball_(model, allowed), interrupt_(interrupt) {}
+      : model_(model), labels_(labels), ball_(model, allowed, bursts), interrupt_(interrupt) {}
 
   // A short logical cycle near `start`, or nothing.
   std::vector<Fault> search_from(Fault start, uint64_t seed) {
@@ -192,12 +201,17 @@ Distance estimate_distance(const Projection& projection, Interrupt& interrupt) {
     allowed.for_each([&](Fault fault) { faults.push_back(fault); });
     labels = label_modulo_triangles(model, faults, interrupt);
   }
+  // A rival that holds a burst leaves the answer a wide gap, whatever the distance.
+  const std::vector<Fault> bursts = model.find_bursts();
+  for (Fault burst : bursts) {
+    if (allowed[burst]) allowed.flip(burst);
+  }
   std::vector<Fault> starts;
   allowed.for_each([&](Fault fault) {
     if (labels[fault] != 0) starts.push_back(fault);
   });
 
-  CycleSearch search(model, labels, allowed, interrupt);
+  CycleSearch search(model, labels, allowed, bursts, interrupt);
   size_t shortest = SIZE_MAX;
   uint32_t extent = kNone;
   const size_t num_trials = std::min<size_t>(starts.size(), kNumTrials);

@@ -7,21 +7,15 @@
 
 #include "base/row_set.h"
 #include "base/union_find.h"
+#include "model/fault_model.h"
 #include "model/heralds.h"
 
 namespace sinter_peel {
 namespace {
 
-// The most detectors that all but a few faults have. The few larger ones, such as bursts, would
-// join the bases, although the bases can be told apart well enough without them.
-size_t usual_size(const FaultTable& table) {
-  constexpr size_t kFaultsPerOutlier = 500;
-  std::vector<size_t> sizes{0};
-  for (Fault fault = 0; fault < table.num_faults(); ++fault)
-    sizes.push_back(table.detectors[fault].size());
-  const auto place = sizes.end() - 1 - static_cast<ptrdiff_t>(sizes.size() / kFaultsPerOutlier);
-  std::ranges::nth_element(sizes, place);
-  return std::max<size_t>(*place, 4);  // A Y error on a graph.
+// A few large faults would join the bases, which can be told apart well enough without them.
+size_t largest_with_a_say(const FaultTable& table) {
+  return std::max<size_t>(usual_size(table.detectors), 4);  // A Y error on a graph.
 }
 
 // Classes of detectors. A fault joins its detectors unless it is two other faults side by side,
@@ -30,7 +24,7 @@ class Classes {
  public:
   Classes(const FaultTable& table, Interrupt& interrupt)
       : table_(table), interrupt_(interrupt), classes_(table.num_detectors) {
-    const size_t max_size = usual_size(table);
+    const size_t max_size = largest_with_a_say(table);
     for (Fault fault = 0; fault < table.num_faults(); ++fault) {
       interrupt_.step();
       if (table.detectors[fault].empty() || table.detectors[fault].size() > max_size) continue;

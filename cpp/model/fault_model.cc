@@ -64,4 +64,22 @@ double odds_of_weight(int64_t weight) {
   return kOdds[static_cast<size_t>(std::clamp<int64_t>(weight, 0, kImpossibleWeight))];
 }
 
+size_t usual_size(const SparseRows& detectors) {
+  constexpr size_t kFaultsPerOutlier = 500;
+  std::vector<size_t> sizes{0};
+  for (Fault fault = 0; fault < detectors.size(); ++fault) sizes.push_back(detectors[fault].size());
+  const auto place = sizes.end() - 1 - static_cast<ptrdiff_t>(sizes.size() / kFaultsPerOutlier);
+  std::ranges::nth_element(sizes, place);
+  return *place;
+}
+
+std::vector<Fault> FaultModel::find_bursts() const {
+  const size_t limit = 2 * usual_size(detectors);
+  std::vector<Fault> bursts;
+  for (Fault fault = 0; fault < num_faults(); ++fault) {
+    if (detectors[fault].size() > limit) bursts.push_back(fault);
+  }
+  return bursts;
+}
+
 }  // namespace sinter_peel

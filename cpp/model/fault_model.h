@@ -23,6 +23,9 @@ struct FaultModel {
   // In a small model, any few faults lie near enough to be parts of one logical error.
   bool is_small() const { return num_faults() <= 1024; }
 
+  // The faults with over twice the usual number of detectors, in ascending order.
+  std::vector<Fault> find_bursts() const;
+
   void flip_detectors(Row answer, BitSet& bits) const {
     for (Fault fault : answer) {
       for (Detector d : detectors[fault]) bits.flip(d);
@@ -46,6 +49,9 @@ struct FaultModel {
     return label;
   }
 };
+
+// The most detectors that all but a few of the faults have.
+size_t usual_size(const SparseRows& detectors);
 
 // `probability` is at most 0.5.
 Weight weight_of_probability(double probability);

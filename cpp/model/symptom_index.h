@@ -15,6 +15,7 @@ class SymptomIndex {
   struct Symptom {
     uint64_t key = 0;
     Detector some_detector = kNone;
+    uint32_t size = 0;
   };
 
   explicit SymptomIndex(const FaultModel& model);
@@ -26,7 +27,8 @@ class SymptomIndex {
 
   static Symptom symptom_of(const BitSet& syndrome) {
     Symptom symptom;
-    syndrome.for_each([&](Detector d) { symptom = {symptom.key ^ scramble(d), d}; });
+    syndrome.for_each(
+        [&](Detector d) { symptom = {symptom.key ^ scramble(d), d, symptom.size + 1}; });
     return symptom;
   }
 
@@ -34,7 +36,8 @@ class SymptomIndex {
   template <typename Visit>
   void for_each_pair(Symptom symptom, Visit visit) const {
     if (symptom.some_detector == kNone) return;
-    for (Fault first : model_.faults[symptom.some_detector]) {
+    const bool needs_burst = symptom.size > 2 * largest_usual_fault_;
+    for (Fault first : needs_burst ? Row(bursts_) : model_.faults[symptom.some_detector]) {
       if (keys_[first] == symptom.key) {
         visit(Row(&first, 1));
       } else if (const Fault second = find(keys_[first] ^ symptom.key); second != kNone) {
@@ -54,7 +57,8 @@ class SymptomIndex {
   }
 
   const FaultModel& model_;
-  size_t largest_fault_ = 0;
+  const std::vector<Fault> bursts_;
+  size_t largest_fault_ = 0, largest_usual_fault_ = 0;
   std::vector<uint64_t> keys_;  // By fault.
   std::vector<Fault> slots_;
 };

@@ -132,6 +132,14 @@ def test_one_large_fault_leaves_the_early_stages_on(size):
     assert not other.decode(np.isin(np.arange(dem.num_detectors), burst)).any()
 
 
+def test_a_burst_does_not_move_the_estimate_of_the_distance():
+    dem = circuits.memory(codes.get(144), rounds=4, detectors="basis").detector_error_model()
+    limits = DemDecoder(dem).plan.splitlines()[-1]
+    for first in range(0, 240, 40):
+        burst = "error(1e-4) " + " ".join(f"D{first + 3 * i}" for i in range(16))
+        assert DemDecoder(dem + stim.DetectorErrorModel(burst)).plan.endswith(limits)
+
+
 def test_a_long_shot_is_mended_in_places_and_fails_no_more_in_each_round():
     failures = []
     for rounds, shots in (6, 60_000), (60, 6000):
