@@ -103,6 +103,7 @@ void BpGraph::connect(const FaultModel& model, const BitSet& syndrome) {
 }
 
 void BpGraph::reweigh(const std::vector<Weight>& weights) {
+  ++edition;
   priors.resize(faults.size());
   std::ranges::transform(faults, priors.begin(), [&](Fault fault) { return weights[fault]; });
 }

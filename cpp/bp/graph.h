@@ -25,6 +25,7 @@ struct BpGraph {
   SparseRows edges;                   // By check; see Sweep::edge_offsets.
   std::vector<Band> bands;
   std::vector<uint32_t> check_of;  // By detector. Only after connect_all().
+  uint64_t edition = 0;            // Changes with the priors.
 
   void connect_all(const FaultModel& model);
 

@@ -73,10 +73,28 @@ struct Sweep {
   Decision* decisions;  // Room for one for each variable and slice, and one more.
 };
 
+inline constexpr uint32_t kLoneWidth = 16;
+
+// The same iteration, to the bit, for lane 0 alone and with one memory strength. Each variable has
+// a slot, then each edge, and each check's slots fill whole vectors. A marginal is not written back
+// to its variable, but read by the next slot that needs it.
+struct LoneSweep {
+  size_t num_checks;
+  const uint32_t* edge_starts;  // By check, without the padding.
+  const uint32_t* starts;       // By check: its first slot.
+  const uint32_t* sources;      // By slot: the one that held its variable's marginal before.
+  const LaneMask* syndrome;
+  const Level *check_weights, *priors, *discounts;
+  Level strength, max_message;
+  Level *marginals, *additions;  // By slot. An addition is a bias or a message.
+  Decision* decisions;
+};
+
 struct Kernel {
   const char* name;
   uint32_t slice_lanes;
   size_t (*sweep)(const Sweep&);  // Returns the number of decisions.
+  size_t (*lone_sweep)(const LoneSweep&);
 };
 
 extern const Kernel kBaselineKernel, kAvx2Kernel;

@@ -1,6 +1,8 @@
 #include <immintrin.h>
 
+#include "bp/lone_sweep.h"
 #include "bp/sweep.h"
+#include "bp/word_ssse3.h"
 
 namespace sinter_peel {
 namespace {
@@ -48,6 +50,6 @@ struct Avx2Word {
 
 }  // namespace
 
-const Kernel kAvx2Kernel{"avx2", Avx2Word::kWidth, run_sweep<Avx2Word>};
+const Kernel kAvx2Kernel{"avx2", Avx2Word::kWidth, run_sweep<Avx2Word>, run_lone_sweep<Ssse3Word>};
 
 }  // namespace sinter_peel

@@ -1,3 +1,4 @@
+#include "bp/lone_sweep.h"
 #include "bp/sweep.h"
 
 #if defined(__x86_64__) || defined(_M_X64)
@@ -13,6 +14,7 @@ using BaselineWord = sinter_peel::PlainWord;
 
 namespace sinter_peel {
 
-const Kernel kBaselineKernel{"baseline", BaselineWord::kWidth, run_sweep<BaselineWord>};
+const Kernel kBaselineKernel{"baseline", BaselineWord::kWidth, run_sweep<BaselineWord>,
+                             run_lone_sweep<BaselineWord>};
 
 }  // namespace sinter_peel

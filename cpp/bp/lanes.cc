@@ -87,10 +87,32 @@ void Lanes::add_handicap(uint32_t variable, LaneMask lanes, Weight weight) {
 }
 
 void Lanes::attach(const BpGraph& graph) {
-  graph_ = &graph;
-  const size_t num_variables = graph.num_variables();
-  state_.resize(std::max(state_.size(), 2 * num_variables + graph.num_edges() + 1));
+  is_alone_ = false;
+  weigh(graph);
+  make_room();
+}
+
+LaneMask Lanes::attach_whole(const BpGraph& graph, size_t num_problems) {
+  is_alone_ = num_problems <= LoneSlots::max_problems(graph);
+  if (graph_ != &graph || edition_ != graph.edition) weigh(graph);
+  make_room();
+  // More problems at once than a vector holds would only add to the memory, and to the idle tail.
+  return is_alone_ ? 1 : kAllLanes >> (kLanes - kernel_.slice_lanes);
+}
+
+void Lanes::make_room() {
+  const size_t num_variables = graph_->num_variables();
   decisions_.resize(std::max(decisions_.size(), num_variables * kLanes / kernel_.slice_lanes + 1));
+  if (!is_alone_) {
+    state_.resize(std::max(state_.size(), 2 * num_variables + graph_->num_edges() + 1));
+  } else if (!lone_) {
+    lone_.emplace(*graph_);
+  }
+}
+
+void Lanes::weigh(const BpGraph& graph) {
+  graph_ = &graph;
+  edition_ = graph.edition;
   choose_unit();
   convert(graph.priors, levels_per_weight_, kMaxPrior, priors_);
   convert(graph.check_weights, levels_per_weight_, kMaxMessage, check_weights_);
@@ -115,11 +137,24 @@ void Lanes::start(LaneMask lanes, const BitSet& syndrome) {
   restarted_ |= lanes;
 }
 
-LaneMask Lanes::iterate(LaneMask live, const Leg& leg, Interrupt& interrupt) {
+size_t Lanes::sweep_alone(const Leg& leg) {
+  if (fresh_ != 0) lone_->start(priors_);
+  LoneSweep sweep{};
+  lone_->describe(sweep);
+  sweep.edge_starts = graph_->edges.starts.data();
+  sweep.syndrome = syndrome_.data();
+  sweep.check_weights = check_weights_.data();
+  sweep.discounts = tables().discounts.data();
+  sweep.strength = leg.memory[0];
+  sweep.max_message = kMaxMessage;
+  sweep.decisions = decisions_.data();
+  return kernel_.lone_sweep(sweep);
+}
+
+size_t Lanes::sweep_lanes(LaneMask live, const Leg& leg) {
   const BpGraph& graph = *graph_;
   const size_t num_variables = graph.num_variables();
-  interrupt.spend(graph.num_edges());
-  num_decisions_ = kernel_.sweep({
+  return kernel_.sweep({
       .bands = graph.bands.data(),
       .num_bands = graph.bands.size(),
       .num_variables = num_variables,
@@ -144,6 +179,12 @@ LaneMask Lanes::iterate(LaneMask live, const Leg& leg, Interrupt& interrupt) {
       .messages = reinterpret_cast<Level*>(state_.data() + 2 * num_variables),
       .decisions = decisions_.data(),
   });
+}
+
+LaneMask Lanes::iterate(LaneMask live, const Leg& leg, Interrupt& interrupt) {
+  const BpGraph& graph = *graph_;
+  interrupt.spend(graph.num_edges());
+  num_decisions_ = is_alone_ ? sweep_alone(leg) : sweep_lanes(live, leg);
   restarted_ = fresh_ = 0;
 
   unsatisfied_ = syndrome_;
@@ -175,9 +216,10 @@ void Lanes::read_answer(uint32_t lane, const Section& section, std::vector<Fault
 }
 
 void Lanes::read_marginals(uint32_t lane, std::vector<Weight>& marginals) const {
-  const size_t width = kernel_.slice_lanes, num_variables = graph_->num_variables();
-  const Level* first = reinterpret_cast<const Level*>(state_.data()) +
-                       lane / width * width * num_variables + lane % width;
+  const size_t width = is_alone_ ? 1 : kernel_.slice_lanes;
+  const size_t num_variables = graph_->num_variables();
+  const Level* all = is_alone_ ? lone_->marginals() : reinterpret_cast<const Level*>(state_.data());
+  const Level* first = all + lane / width * width * num_variables + lane % width;
   marginals.resize(num_variables);
   const int weight_per_level = (1 << (kUnitBits + 8)) / levels_per_weight_;
   for (size_t v = 0; v < num_variables; ++v) {

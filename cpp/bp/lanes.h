@@ -1,10 +1,11 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "base/interrupt.h"
-#include "bp/graph.h"
+#include "bp/lone_slots.h"
 
 namespace sinter_peel {
 
@@ -23,10 +24,12 @@ class Lanes {
  public:
   explicit Lanes(const Kernel& kernel) : kernel_(kernel) {}
 
-  LaneMask one_slice() const { return kAllLanes >> (kLanes - kernel_.slice_lanes); }
-
   // `graph` must outlive the iterations. No lane is live yet.
   void attach(const BpGraph& graph);
+
+  // For first legs on a whole model's graph, which must be the same at every call. Returns the
+  // lanes that are best for so many problems. The results are the same in any lanes.
+  LaneMask attach_whole(const BpGraph& graph, size_t num_problems);
 
   // Until the next attach(). Variables must come in ascending order.
   void add_handicap(uint32_t variable, LaneMask lanes, Weight weight);
@@ -54,9 +57,16 @@ class Lanes {
   };
 
   void choose_unit();
+  void weigh(const BpGraph& graph);
+  void make_room();
+  size_t sweep_lanes(LaneMask live, const Leg& leg);
+  size_t sweep_alone(const Leg& leg);
 
   const Kernel& kernel_;
   const BpGraph* graph_ = nullptr;
+  uint64_t edition_ = 0;  // Of the graph's priors.
+  bool is_alone_ = false;
+  std::optional<LoneSlots> lone_;
   int levels_per_weight_ = 0;  // As a fraction of 2^12.
   std::vector<Level> priors_, check_weights_;
   std::vector<Block> state_;  // Marginals, biases, messages.

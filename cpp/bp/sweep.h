@@ -1,10 +1,11 @@
 #pragma once
 
-// The one BP kernel, over a word type W. Each kernel_*.cc defines a word and includes this.
+// The BP kernel with a problem in each lane, over a word type W. Each kernel_*.cc defines a word
+// and includes this.
 
 #include <utility>
 
-#include "bp/kernel.h"
+#include "bp/arithmetic.h"
 
 namespace sinter_peel {
 namespace {
@@ -46,15 +47,6 @@ class SliceSweep {
     return W::bitwise_xor(no, W::bitwise_and(mask, W::bitwise_xor(yes, no)));
   }
 
-  // Marginals often saturate. So a bias or a message is stored as what it really added, and taking
-  // it off again is exact.
-  static void shift_bias(Vector marginal, Vector bias, Vector change, Level* marginal_slot,
-                         Level* bias_slot) {
-    const Vector shifted = W::add(marginal, change);
-    W::store(marginal_slot, shifted);
-    W::store(bias_slot, W::add(bias, W::subtract(shifted, marginal)));
-  }
-
   template <bool kRestarts>
   void update_biases(size_t begin, size_t end) const {
     const Vector stale = mask_of(~s_.fresh), kept = mask_of(~s_.restarted);
@@ -72,7 +64,7 @@ class SliceSweep {
         bias = W::bitwise_and(kept, bias);
       }
       const Vector change = W::subtract(W::add(prior, W::multiply(learnt, strength)), bias);
-      shift_bias(marginal, bias, change, marginals + v * kWidth, biases + v * kWidth);
+      shift_bias<W>(marginal, bias, change, marginals + v * kWidth, biases + v * kWidth);
     }
   }
 
@@ -80,7 +72,7 @@ class SliceSweep {
     const Vector extra = W::bitwise_and(mask_of(handicap.lanes), W::broadcast(handicap.weight));
     Level *marginal = marginals_ + handicap.variable * kWidth,
           *bias = biases_ + handicap.variable * kWidth;
-    shift_bias(W::load(marginal), W::load(bias), extra, marginal, bias);
+    shift_bias<W>(W::load(marginal), W::load(bias), extra, marginal, bias);
   }
 
   void reset_to_priors(size_t begin, size_t end) const {
@@ -92,39 +84,6 @@ class SliceSweep {
       W::store(marginal, select(restarted, W::broadcast(priors[v]), W::load(marginal)));
     }
   }
-
-  // What one check hears from its variables, and then tells them.
-  class Check {
-   public:
-    Check(Level weight, Vector max_message, Vector fired)
-        : least_(W::broadcast(weight)), second_(max_message), signs_(fired) {}
-
-    void hear(Vector belief) {
-      const Vector size = W::magnitude(belief);
-      second_ = W::min(second_, W::max(size, least_));
-      least_ = W::min(least_, size);
-      signs_ = W::bitwise_xor(signs_, belief);
-    }
-    // Afterwards total_ less the capped size of a belief is the discounted second least for the
-    // least belief, and the discounted least for every other.
-    void conclude(Vector discounts) {
-      const Vector discount = W::look_up(discounts, least_);
-      const Vector to_least = W::subtract(second_, W::look_up(discounts, second_));
-      cap_ = W::add(to_least, discount);
-      total_ = W::wrapping_add(to_least, least_);
-      // Turning the other bits over keeps a belief of 0 from getting no message.
-      signs_ = W::bitwise_xor(W::is_negative(signs_), W::broadcast(INT8_MAX));
-    }
-    void tell(Vector belief, Level* message_slot, Level* marginal_slot) const {
-      const Vector size = W::wrapping_subtract(total_, W::min(W::magnitude(belief), cap_));
-      const Vector marginal = W::add(belief, W::times_sign(size, W::bitwise_xor(belief, signs_)));
-      W::store(message_slot, W::subtract(marginal, belief));
-      W::store(marginal_slot, marginal);
-    }
-
-   private:
-    Vector least_, second_, signs_, cap_{}, total_{};
-  };
 
   template <bool kRestarts>
   void update_checks(size_t begin, size_t end) const {
@@ -140,8 +99,8 @@ class SliceSweep {
       const size_t degree = starts[index + 1] - starts[index];
       const uint32_t* offsets = edge_offsets + starts[index];
       Level* messages = all_messages + starts[index] * kWidth;
-      Check check(check_weights[index], max_message,
-                  W::mask_from_bits(syndrome[index] >> first_lane));
+      Check<W> check(check_weights[index], max_message,
+                     W::mask_from_bits(syndrome[index] >> first_lane));
 
       const auto marginal = [&](size_t i) { return marginals + offsets[i] * (kWidth / kEdgeStep); };
       const auto belief = [&](size_t i) {
@@ -233,13 +192,8 @@ size_t sweep_slices(const Sweep& sweep) {
   return static_cast<size_t>(end - sweep.decisions);
 }
 
-// A call inside the kernel would spill its registers. Under ASan, inlining takes minutes to
-// compile.
 template <typename W>
-#if defined(__GNUC__) && !defined(__SANITIZE_ADDRESS__)
-[[gnu::flatten]]
-#endif
-size_t run_sweep(const Sweep& sweep) {
+SINTER_PEEL_FLATTEN size_t run_sweep(const Sweep& sweep) {
   return sweep_slices<W>(sweep);
 }
 

@@ -13,6 +13,14 @@ struct NeonWord {
 
   static Vector load(const Level* from) { return vld1q_s8(from); }
   static void store(Level* to, Vector a) { vst1q_s8(to, a); }
+  template <uint32_t kCount>
+  static Vector gather(const Level* from, const uint32_t* places) {
+    if constexpr (kCount == 0) {
+      return broadcast(INT8_MAX);
+    } else {
+      return vld1q_lane_s8(from + places[kCount - 1], gather<kCount - 1>(from, places), kCount - 1);
+    }
+  }
   static Vector broadcast(Level value) { return vdupq_n_s8(value); }
   static Vector add(Vector a, Vector b) { return vqaddq_s8(a, b); }
   static Vector subtract(Vector a, Vector b) { return vqsubq_s8(a, b); }

@@ -27,6 +27,11 @@ struct PlainWord {
     return each([&](uint32_t i) { return from[i]; });
   }
   static void store(Level* to, Vector a) { std::ranges::copy(a, to); }
+  // The lanes from kCount on get the largest level.
+  template <uint32_t kCount>
+  static Vector gather(const Level* from, const uint32_t* places) {
+    return each([&](uint32_t i) { return i < kCount ? from[places[i]] : INT8_MAX; });
+  }
   static Vector broadcast(Level value) {
     return each([&](uint32_t) { return value; });
   }
@@ -56,7 +61,7 @@ struct PlainWord {
   static Vector max(Vector a, Vector b) {
     return each([&](uint32_t i) { return std::max(without_sign(a[i]), without_sign(b[i])); });
   }
-  // The discount of a magnitude below 128.
+  // The discount of a magnitude below 128, or any other table's entry for it.
   static Vector look_up(Vector table, Vector a) {
     return each([&](uint32_t i) { return table[without_sign(a[i]) / kLevelsPerDiscount]; });
   }

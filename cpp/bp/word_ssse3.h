@@ -1,10 +1,11 @@
 #pragma once
 
-#include <tmmintrin.h>
+#include <immintrin.h>
 
 #include "bp/kernel.h"
 
 namespace sinter_peel {
+namespace {  // The AVX2 kernel compiles a copy of its own.
 
 // word_plain.h defines what each operation means.
 struct Ssse3Word {
@@ -15,6 +16,21 @@ struct Ssse3Word {
     return _mm_load_si128(reinterpret_cast<const Vector*>(from));
   }
   static void store(Level* to, Vector a) { _mm_store_si128(reinterpret_cast<Vector*>(to), a); }
+  template <uint32_t kCount>
+  static Vector gather(const Level* from, const uint32_t* places) {
+    if constexpr (kCount == 0) {
+      return broadcast(INT8_MAX);
+    } else {
+      const Vector earlier = gather<kCount - 2>(from, places);
+      const Level *low = from + places[kCount - 2], *high = from + places[kCount - 1];
+#if defined(__AVX2__)
+      return _mm_insert_epi8(_mm_insert_epi8(earlier, *low, kCount - 2), *high, kCount - 1);
+#else
+      const auto both = static_cast<int16_t>(static_cast<uint8_t>(*low) | *high * 256);
+      return _mm_insert_epi16(earlier, both, kCount / 2 - 1);
+#endif
+    }
+  }
   static Vector broadcast(Level value) { return _mm_set1_epi8(value); }
   static Vector add(Vector a, Vector b) { return _mm_adds_epi8(a, b); }
   static Vector subtract(Vector a, Vector b) { return _mm_subs_epi8(a, b); }
@@ -46,4 +62,5 @@ struct Ssse3Word {
   static LaneMask sign_bits(Vector a) { return static_cast<LaneMask>(_mm_movemask_epi8(a)); }
 };
 
+}  // namespace
 }  // namespace sinter_peel

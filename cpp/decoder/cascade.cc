@@ -62,9 +62,7 @@ void Cascade::run_first_leg(const Shots& shots, Role role, AnswerSink& sink, Int
   const BitSet& covered = basis_.model().covered;
   std::array<size_t, kLanes> lane_shots{};
   std::array<int, kLanes> iterations{}, limits{};
-  first_leg_.attach(basis_.graph);
-  // More shots at once than a vector holds would only add to the memory, and to the idle tail.
-  const LaneMask usable = first_leg_.one_slice();
+  const LaneMask usable = first_leg_.attach_whole(basis_.graph, waiting_.size());
   LaneMask live = 0;
   for (size_t next = 0; live != 0 || next < waiting_.size();) {
     for (; live != usable && next < waiting_.size(); ++next) {

@@ -2,6 +2,7 @@
 
 #include "bp/dispatch.h"
 #include "bp/lanes.h"
+#include "bp/lone_sweep.h"
 #include "bp/word_plain.h"
 #include "model/projection.h"
 #include "tests/harness.h"
@@ -41,11 +42,52 @@ std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
   return all;
 }
 
+const Kernel kPlain{"plain", PlainWord::kWidth, sweep_slices<PlainWord>, run_lone_sweep<PlainWord>};
+
+// Lane 0's marginals and answers, over the first legs of two shots.
+std::vector<int> first_legs(const Kernel& kernel, uint64_t seed, size_t num_problems) {
+  Random random{seed << 32};
+  const FaultTable table = odd_table(random);
+  Interrupt interrupt;
+  const Projection projection(table, std::vector<uint8_t>(table.num_detectors), 0, interrupt);
+  BpGraph graph;
+  graph.connect_all(projection.model());
+  if (graph.num_checks() == 0) return {};
+  Lanes lanes(kernel);
+  lanes.attach_whole(graph, num_problems);
+  std::vector<int> all;
+  std::vector<Weight> marginals;
+  std::vector<Fault> answer;
+  for (const double density : {0.3, 0.05}) {
+    BitSet syndrome(table.num_detectors);
+    for (Detector d : graph.detectors) {
+      if (random.chance(density)) syndrome.set(d);
+    }
+    lanes.start_one(0, syndrome);
+    for (int iteration = 0; iteration < 6; ++iteration) {
+      all.push_back(static_cast<int>(lanes.iterate(1, Leg::first(), interrupt)));
+      lanes.read_marginals(0, marginals);
+      lanes.read_answer(0, graph.section(), answer);
+      all.insert(all.end(), marginals.begin(), marginals.end());
+      all.insert(all.end(), answer.begin(), answer.end());
+    }
+  }
+  return all;
+}
+
+TEST(a_problem_alone_gets_what_it_gets_in_a_lane) {
+  for (uint64_t seed = 0; seed < 100; ++seed) {
+    const std::vector<int> expected = first_legs(kPlain, seed, 1000);
+    CHECK(first_legs(kPlain, seed, 0) == expected);
+    for (const Kernel* kernel : available_kernels())
+      CHECK(first_legs(*kernel, seed, 0) == expected);
+  }
+}
+
 TEST(every_word_computes_what_the_plain_one_does) {
-  const Kernel plain{"plain", PlainWord::kWidth, sweep_slices<PlainWord>};
   bool has_saturated = false;
   for (uint64_t seed = 0; seed < 200; ++seed) {
-    const std::vector<Weight> expected = marginals_from(plain, seed);
+    const std::vector<Weight> expected = marginals_from(kPlain, seed);
     // Saturated marginals reach from -128 levels to 127.
     if (!expected.empty()) {
       const auto [least, most] = std::ranges::minmax(expected);
