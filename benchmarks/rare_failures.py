@@ -157,11 +157,13 @@ class WithoutEarlyStages(sinter_peel.SinterPeelDecoder):
 def floor(args):
     """An error floor of the early stages would show at a tenth of the usual noise."""
     for name in args.floor_circuits:
-        circuit = at_a_tenth(public_circuit(name).read_text())
-        for label, decoder in ("cascade", "greedy_peel"), ("later stages", WithoutEarlyStages()):
-            estimate(
-                args, f"`{name}`, p=0.0001, {label}", stim.Circuit(circuit), decoder, args.budget
-            )
+        circuit = stim.Circuit(at_a_tenth(public_circuit(name).read_text()))
+        label, later = f"`{name}`, p=0.0001", WithoutEarlyStages()
+        examples = estimate(args, f"{label}, cascade", circuit, "greedy_peel", args.budget).examples
+        estimate(args, f"{label}, later stages", circuit, later, args.budget)
+        # Two rough estimates say little of their ratio. The same sets say more.
+        shared = Experiment(model_of_circuit(circuit), later).fails(FaultSets(examples)).sum()
+        row(label, f"the later stages fail on {shared} of the cascade's {len(examples)} examples")
 
 
 def near_pairs(table, count, rng):
