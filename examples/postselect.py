@@ -24,13 +24,14 @@ def trade_off(stats: sinter.TaskStats) -> list[tuple[int, int, int]]:
     return points[::-1]
 
 
-def label_of(stats: sinter.TaskStats) -> str:
+def terms_of(stats: sinter.TaskStats) -> list[str]:
+    """The task's settings, or the parts of its file's name."""
     settings = stats.json_metadata
     if not isinstance(settings, dict):
-        return str(settings)
+        return [stats.decoder]
     if "path" in settings:
-        return pathlib.Path(settings["path"]).stem
-    return ", ".join(f"{key}={value}" for key, value in settings.items())
+        return [*pathlib.Path(settings["path"]).stem.split(","), stats.decoder]
+    return [*(f"{key}={value}" for key, value in settings.items()), stats.decoder]
 
 
 def main() -> None:
@@ -44,8 +45,11 @@ def main() -> None:
 
     figure = Figure(figsize=(7, 4.6), dpi=120, layout="constrained")
     axes = figure.subplots()
-    for stats in rows:
-        print(label_of(stats))
+    shared = [term for term in terms_of(rows[0]) if all(term in terms_of(s) for s in rows)]
+    axes.set_title(", ".join(shared), fontsize="small")
+    for stats in sorted(rows, key=terms_of):
+        label = ", ".join(term for term in terms_of(stats) if term not in shared) or stats.decoder
+        print(label)
         curve = []
         for limit, kept, failures in trade_off(stats):
             discarded = 1 - kept / stats.shots
@@ -55,7 +59,7 @@ def main() -> None:
                 break
             curve.append((discarded, failures / kept, *theory.wilson_interval(failures, kept)))
         discards, rates, lows, highs = np.reshape(curve, (-1, 4)).T
-        (line,) = axes.plot(discards, rates, marker=".", label=label_of(stats))
+        (line,) = axes.plot(discards, rates, marker=".", label=label)
         axes.fill_between(discards, lows, highs, color=line.get_color(), alpha=0.25, linewidth=0)
     axes.set_xscale("symlog", linthresh=1e-3)
     axes.set(xlim=(0, 1), yscale="log", xlabel="share of the shots discarded")
