@@ -4,22 +4,20 @@ qldpc and quits are imported only by the rows that need them.
 """
 
 import itertools
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-import scipy.linalg
 import stim
-from families_noise import biased, pauli_channel, with_erasures
 
 from sinter_peel import circuits, codes
 
-
-class Css(NamedTuple):
-    hx: Any
-    hz: Any
-    lx: Any
-    lz: Any
+# `tools` is not installed, and a script finds only the modules in its own folder.
+sys.path.append(str(Path(__file__).parents[1]))
+from tools.corpus.constructions import toric
+from tools.corpus.noise import biased, pauli_channel, with_erasures
 
 
 def generated(task: str, distance: int, rounds: int, p: float) -> stim.Circuit:
@@ -97,18 +95,6 @@ def phenomenological(
 
 def depolarising(p: float) -> list[float]:
     return [p / 3] * 3
-
-
-def toric(distance: int) -> Css:
-    same = np.eye(distance, dtype=np.uint8)
-    ring, point, line = same ^ np.roll(same, 1, axis=1), same[0], np.ones(distance, np.uint8)
-    across, down = np.kron(point, line), np.kron(line, point)
-    return Css(
-        hx=np.hstack([np.kron(ring, same), np.kron(same, ring.T)]),
-        hz=np.hstack([np.kron(same, ring), np.kron(ring.T, same)]),
-        lx=scipy.linalg.block_diag(across, down),
-        lz=scipy.linalg.block_diag(down, across),
-    )
 
 
 HAMMING = np.array([[1, 0, 1, 0, 1, 0, 1], [0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 1, 1, 1, 1]])

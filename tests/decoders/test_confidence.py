@@ -1,11 +1,9 @@
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pymatching
 import pytest
 import stim
 from hypothesis import example, given, settings
+from tools.corpus.noise import biased, with_erasures
 
 from sinter_peel import DemDecoder, circuits, codes
 from sinter_peel._model.circuit import model_of_circuit
@@ -14,11 +12,10 @@ from small_models import all_fault_sets, generated, odd_dems, sample, symptoms
 SURFACE = "surface_code:rotated_memory_z"
 FACTOR_OF_3 = 10 * np.log10(3)
 both_presets = pytest.mark.parametrize("preset", ["fast", "correlated"])
-NOISE = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "families_noise.py")
 GRAPHLIKE = {
     "surface": generated(SURFACE, 5, 0.006, rounds=3),
-    "Y-biased": NOISE["biased"](generated(SURFACE, 3, 0.006), "Y", 100),
-    "erasures": NOISE["with_erasures"](generated(SURFACE, 3, 0.003, rounds=2), 0.02, after="CX"),
+    "Y-biased": biased(generated(SURFACE, 3, 0.006), "Y", 100),
+    "erasures": with_erasures(generated(SURFACE, 3, 0.003, rounds=2), 0.02, after="CX"),
 }
 CIRCUITS = GRAPHLIKE | {
     "bivariate bicycle": circuits.memory(codes.get(72), rounds=2, p=0.004),

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
+from tools.corpus.noise import with_erasures
 
 from sinter_peel._study.comparison import Tally
 
@@ -46,7 +47,7 @@ def test_a_transversal_cnot_keeps_the_distance(load):
 
 def test_erasures_add_heralds_and_leave_the_other_detectors(load):
     plain = load("families_circuits").surface(3, 2, 0.01)
-    erased = load("families_noise").with_erasures(plain, 0.1, after="DEPOLARIZE2")
+    erased = with_erasures(plain, 0.1, after="DEPOLARIZE2")
     heralds = erased.num_detectors - plain.num_detectors
     assert heralds == 2 * 48  # Two rounds of 24 gates.
     dem = erased.detector_error_model(approximate_disjoint_errors=True)  # Refuses random detectors.
