@@ -13,7 +13,7 @@ import pytest
 import stim
 
 import sinter_peel
-from sinter_peel import codes
+from sinter_peel import circuits, codes
 from small_models import symptoms
 
 FOLDER = Path(__file__).parent / "stored"
@@ -103,6 +103,80 @@ def test_a_later_format_is_refused(name):
     later = data.replace(b"version\x94K\x02", b"version\x94K\x63")
     with pytest.raises(ValueError, match="format 99.*Upgrade"):
         pickle.loads(later)
+
+
+def built(module, name, *, arguments=(), state=None):
+    """Opens a pickle that calls a class by its stored address, or else gives it a state."""
+    head = f"c{module}\n{name}\n".encode()
+    if state is None:
+        return pickle.loads(head + pickle.dumps(arguments, 2)[2:-1] + pickle.REDUCE + pickle.STOP)
+    body = pickle.EMPTY_TUPLE + pickle.NEWOBJ + pickle.dumps(state, 2)[2:-1]
+    return pickle.loads(head + body + pickle.BUILD + pickle.STOP)
+
+
+@pytest.fixture(scope="module")
+def bb_model():
+    """Unlike the stored files' model, it has several observables and is not for matching."""
+    circuit = circuits.memory(codes.get(72), rounds=9, detectors="basis")
+    dem = circuit.detector_error_model(flatten_loops=True)
+    return dem, *symptoms(dem)[:2]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("preset", ["fast", "correlated", "paper"])
+def test_an_old_state_of_a_bb_codes_decoder_corrects_single_faults(bb_model, version, preset):
+    dem, events, flips = bb_model
+    if version == 1:
+        decoder = built("sinter_peel._dem_decoder", "DemDecoder", arguments=(dem, preset))
+    else:
+        state = {"version": 2, "dem": dem, "preset": preset, "attributes": {}}
+        decoder = built("sinter_peel", "DemDecoder", state=state)
+    assert np.array_equal(decoder.decode_batch(events), flips)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_old_state_of_a_stream_keeps_its_waiting_events_and_its_flips(bb_model, version):
+    dem, events, flips = bb_model
+    rounds = events.reshape(len(events), 10, 36)
+    # Seven rounds are in and four are committed. One fault is settled, and another is half seen.
+    settled = flips[flips.sum(axis=1).argmax()]
+    fault = np.flatnonzero(rounds[:, 6].any(axis=1) & rounds[:, 7].any(axis=1) & flips.any(axis=1))[
+        0
+    ]
+    waiting, so_far = (
+        sum(1 << int(bit) for bit in np.flatnonzero(bits)) for bits in (rounds[fault, 4:7], settled)
+    )
+    progress = (7, 3 * 36, waiting, so_far)
+    if version == 1:
+        module, state = "sinter_peel._streaming._decoder", (dem, "fast", None, 4, 2, progress)
+    else:
+        arguments = {
+            "dem": dem,
+            "preset": "fast",
+            "window": 4,
+            "commit": 2,
+            "detector_rounds": None,
+        }
+        module = "sinter_peel"
+        state = {"version": 2, "arguments": arguments, "stream": progress, "attributes": {}}
+    stream = built(module, "StreamingDecoder", state=state)
+    for each in rounds[fault, 7:]:
+        stream.push(each)
+    assert np.array_equal(stream.finish(), settled ^ flips[fault])
+    assert np.array_equal(stream.decode_batch(events), flips)
+
+
+def test_an_old_state_of_a_code_is_that_code():
+    """Versions 1 and 2 both stored the code's attributes as they were."""
+    code = codes.get(72)
+    matrices = {name: getattr(code, name) for name in ("hx", "hz", "lx", "lz")}
+    state = {"_l": 6, "_m": 6, "_a_terms": ((3, 0), (0, 1), (0, 2))}
+    state["_b_terms"] = ((0, 3), (1, 0), (2, 0))
+    state |= {f"_{name}": matrix for name, matrix in matrices.items()}
+    old = built("sinter_peel.codes", "BBCode", state=state)
+    assert (old, old.name) == (code, "[[72,12,6]]")
+    assert all(np.array_equal(getattr(old, name), matrix) for name, matrix in matrices.items())
+    assert circuits.memory(old, rounds=2) == circuits.memory(code, rounds=2)
 
 
 def test_pickles_from_elsewhere():

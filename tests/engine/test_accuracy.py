@@ -30,6 +30,45 @@ def every_single_fault_is_corrected(dem, preset):
     )
 
 
+def memory_of_both_bases(code, rounds):
+    """Noisy cycles between perfect ones. A noiseless partner lets X and Z both be observables."""
+
+    def product(pauli, qubits):
+        return "*".join(f"{pauli}{qubit}" for qubit in qubits)
+
+    def measure(products):
+        return stim.Circuit("MPP " + " ".join(products))
+
+    checks = [product("Z", np.flatnonzero(row)) for row in code.hz]
+    checks += [product("X", np.flatnonzero(row)) for row in code.hx]
+    logicals = measure(
+        product(pauli, [*np.flatnonzero(row), 2 * code.n + i])
+        for pauli, rows in (("X", code.lx), ("Z", code.lz))
+        for i, row in enumerate(rows)
+    )
+    for i in range(2 * code.k):
+        logicals.append("OBSERVABLE_INCLUDE", stim.target_rec(-1 - i), i)
+    (loop,) = (item for item in circuits.memory(code) if isinstance(item, stim.CircuitRepeatBlock))
+    circuit = logicals + measure(checks) + loop.body_copy() * rounds + measure(checks)
+    for i in range(-code.n, 0):
+        circuit.append("DETECTOR", [stim.target_rec(i), stim.target_rec(i - code.n)])
+    return circuit + logicals
+
+
+def uneven_device(circuit, seed):
+    """Each noisy operation gets a rate of its own, from a third to three times the circuit's."""
+    rng, device = np.random.default_rng(seed), stim.Circuit()
+    for each in circuit.flattened():
+        if each.name in ("DEPOLARIZE1", "DEPOLARIZE2", "X_ERROR"):
+            for targets in each.target_groups():
+                device.append(
+                    each.name, targets, each.gate_args_copy()[0] * 3 ** rng.uniform(-1, 1)
+                )
+        else:
+            device.append(each)
+    return device
+
+
 def failures_with_and_without_early_stages(circuit, shots):
     table = tables.from_dem(circuit.detector_error_model())
     events, truth = map(pack, sample(circuit, shots))
@@ -43,6 +82,22 @@ def failures_with_and_without_early_stages(circuit, shots):
 def test_every_single_fault_is_corrected(preset):
     dem = circuits.memory(codes.get(72), rounds=3, p=0.001).detector_error_model()
     assert every_single_fault_is_corrected(dem, preset)
+
+
+@pytest.mark.parametrize(
+    "circuit",
+    [
+        lambda: circuits.memory(codes.get(72), rounds=3, noise="si1000"),
+        lambda: circuits.memory(codes.get(288), rounds=2),
+        lambda: memory_of_both_bases(codes.get(144), rounds=2),
+    ],
+    ids=["bb72, si1000", "bb288", "bb144, observables in both bases"],
+)
+def test_every_single_fault_of_a_generated_circuit_is_corrected(circuit):
+    dem = circuit().detector_error_model()
+    events, flips, _ = symptoms(dem)
+    assert flips.any(axis=0).all()
+    assert count_failures(DemDecoder(dem), events, flips) == 0
 
 
 @pytest.mark.parametrize(
@@ -253,6 +308,18 @@ def test_the_distance_estimate_agrees_with_stim(distance, has_observables):
     if not has_observables:
         table = tables.from_matrices(tables.check_matrix(table), None, table.probabilities)
     assert _core.Decoder(table).distance(0) == len(circuit.shortest_graphlike_error())
+
+
+@pytest.mark.parametrize("is_calibrated", [False, True], ids=["nominal model", "device's model"])
+def test_shots_of_an_uneven_device_against_correlated_matching(is_calibrated):
+    nominal = generated(SURFACE, 5, 0.01)
+    device = uneven_device(nominal, seed=1)
+    shots, truth = sample(device, 10_000)
+    dem = (device if is_calibrated else nominal).detector_error_model(decompose_errors=True)
+    peer = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
+    theirs = count_failures(peer, shots, truth, enable_correlations=True)
+    assert theirs > 500
+    assert count_failures(DemDecoder(dem, "correlated"), shots, truth) <= 0.96 * theirs
 
 
 def test_hardware_shots_against_googles_correlated_matching(public_circuits):

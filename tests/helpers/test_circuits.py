@@ -6,6 +6,7 @@ import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from published_circuits import bravyi_memory, with_kunlun_noise, with_si1000_noise
 from sinter_peel import circuits, codes
 
 
@@ -18,6 +19,15 @@ def priors_by_detectors(dem):
             key = tuple(t.val for t in targets if t.is_relative_detector_id())
             priors[key] += error.args_copy()[0]
     return priors
+
+
+def priors(circuit):
+    return priors_by_detectors(circuit.detector_error_model(flatten_loops=True))
+
+
+def assert_equal_priors(ours, theirs):
+    assert ours.keys() == theirs.keys()
+    np.testing.assert_allclose([ours[k] for k in ours], [theirs[k] for k in ours], rtol=1e-9)
 
 
 def model_size(circuit):
@@ -42,6 +52,21 @@ def test_uniform_model_is_ibms_away_from_the_first_and_last_round(public_circuit
     assert ours.total() == pytest.approx(theirs.total(), rel=0.005)
     bulk = [key for key in ours if 1 <= key[0] // 72 <= 10]
     np.testing.assert_allclose([ours[k] for k in bulk], [theirs[k] for k in bulk], rtol=0.005)
+
+
+@pytest.mark.parametrize("basis", "XZ")
+def test_uniform_model_is_that_of_the_published_schedule(basis):
+    gross = codes.get(144)
+    ours = circuits.memory(gross, rounds=3, p=0.002, basis=basis, detectors="basis")
+    assert_equal_priors(priors(ours), priors(bravyi_memory(gross, 3, 0.002, basis)))
+
+
+@pytest.mark.parametrize("basis", "XZ")
+def test_si1000_model_is_the_published_schedule_under_the_published_rules(basis):
+    code = codes.get(72)
+    ours = circuits.memory(code, rounds=3, p=0.002, basis=basis, noise="si1000", detectors="basis")
+    assert priors(ours).keys() == priors(bravyi_memory(code, 3, 0.002, basis)).keys()
+    assert_equal_priors(priors(ours), priors(with_si1000_noise(ours, 0.002)))
 
 
 def test_si1000_priors_are_googles(public_circuits):
@@ -102,6 +127,15 @@ def test_kunlun_model_is_the_experimenters(public_circuits, basis, rounds):
     assert ours.keys() == theirs.keys()
     # They add the probabilities of equal faults, where stim takes the chance of an odd number.
     np.testing.assert_allclose([ours[k] for k in ours], [theirs[k] for k in ours], rtol=0.04)
+
+
+@pytest.mark.parametrize("basis", "XZ")
+@pytest.mark.parametrize("rounds", [1, 2, 3, 6])
+def test_kunlun_model_is_the_published_schedule_at_the_published_rates(basis, rounds):
+    ours, unmeasured = circuits.kunlun_memory(rounds, basis), {"X": (2, 8), "Z": (3, 4)}
+    cnots = bravyi_memory(codes.get(18), rounds, 0.01, basis, resets=False, unmeasured=unmeasured)
+    assert priors(ours).keys() == priors(cnots).keys()
+    assert_equal_priors(priors(ours), priors(with_kunlun_noise(ours)))
 
 
 def test_kunlun_uses_32_qubits_and_resets_once():

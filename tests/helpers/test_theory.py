@@ -126,6 +126,7 @@ def test_closed_form_warns_outside_its_range():
         (lambda: circuits.paper_memory(codes.get(144), 12, 0.003), {}),
         (lambda: circuits.paper_memory(codes.get(18), 12, 0.007), {"mode": "batch"}),
         (lambda: circuits.paper_memory(codes.get(32), 12, 0.002), {}),
+        (lambda: circuits.memory(codes.get(18), 3, 0.003), {}),
         (lambda: circuits.memory(codes.get(72), 6, 0.002, detectors="basis"), {}),
         (lambda: circuits.memory(codes.get(72), 6, 0.001, detectors="basis"), {"rule": "all"}),
     ],
