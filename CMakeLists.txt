@@ -23,7 +23,7 @@ if(SINTER_PEEL_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cc)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/*.cc)
 list(FILTER core_sources EXCLUDE REGEX "cpp/(bindings|tests)/[^/]*$|/kernel_avx2\\.cc$")
 add_library(core STATIC ${core_sources})
 target_include_directories(core PUBLIC cpp)
@@ -35,7 +35,7 @@ include(CheckCXXSourceCompiles)
 check_cxx_source_compiles("#if !defined(__x86_64__) && !defined(_M_X64)\n#error\n#endif\nint main() {}"
                           SINTER_PEEL_X86)
 if(SINTER_PEEL_X86)
-  target_sources(core PRIVATE cpp/bp/kernel_avx2.cc)
+  target_sources(core PRIVATE cpp/solvers/bp/kernel_avx2.cc)
   target_compile_definitions(core PRIVATE SINTER_PEEL_X86)
   if(MSVC)
     set(avx2_flag /arch:AVX2)
@@ -43,7 +43,7 @@ if(SINTER_PEEL_X86)
     set(avx2_flag -mavx2)
     target_compile_options(core PUBLIC -mpopcnt -mssse3)  # In x86-64-v2, which NumPy needs too.
   endif()
-  set_source_files_properties(cpp/bp/kernel_avx2.cc PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+  set_source_files_properties(cpp/solvers/bp/kernel_avx2.cc PROPERTIES SKIP_PRECOMPILE_HEADERS ON
                               COMPILE_OPTIONS ${avx2_flag})
 endif()
 

@@ -5,7 +5,8 @@
 
 namespace sinter_peel {
 
-// Lets long work be abandoned. The clock only decides when to ask, never what an answer is.
+// Counts work, and lets it be abandoned. The clock only decides when to ask, never what an answer
+// is.
 class Interrupt {
  public:
   using Check = void (*)();  // Throws to abandon the work.
@@ -15,11 +16,13 @@ class Interrupt {
   // One unit of `work` is roughly one visit to an edge of the fault graph.
   void spend(size_t work) {
     work_ += work;
-    if (work_ >= kWorkBetweenClockReads) poll();
+    if (work_ >= next_poll_) poll();
   }
 
   // One step of compiling, such as looking a fault up in a hash table.
   void step() { spend(kWorkPerStep); }
+
+  size_t work() const { return work_; }  // All so far.
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -28,14 +31,14 @@ class Interrupt {
   static constexpr std::chrono::milliseconds kTimeBetweenChecks{50};
 
   void poll() {
-    work_ = 0;
+    next_poll_ = work_ + kWorkBetweenClockReads;
     if (check_ == nullptr || Clock::now() < next_check_) return;
     check_();
     next_check_ = Clock::now() + kTimeBetweenChecks;
   }
 
   Check check_;
-  size_t work_ = 0;
+  size_t work_ = 0, next_poll_ = kWorkBetweenClockReads;
   Clock::time_point next_check_{};
 };
 

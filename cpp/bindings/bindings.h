@@ -5,8 +5,8 @@
 
 #include <vector>
 
+#include "base/packed_shots.h"
 #include "bindings/gil.h"
-#include "decoder/shots.h"
 
 namespace sinter_peel {
 

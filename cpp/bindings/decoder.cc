@@ -1,9 +1,9 @@
-#include "decoder/decoder.h"
+#include "pipeline/decoder.h"
 
 #include <pybind11/stl.h>
 
 #include "bindings/bindings.h"
-#include "bp/dispatch.h"
+#include "solvers/bp/dispatch.h"
 
 namespace sinter_peel {
 
@@ -18,29 +18,38 @@ Shots view_shots(const Array<uint8_t>& shots, uint32_t num_detectors) {
 
 namespace {
 
-using Method = void (Decoder::*)(Shots, uint8_t*, Stage*, Interrupt&);
-
-py::tuple run(Decoder& decoder, Method method, const Array<uint8_t>& packed, size_t width) {
-  const Shots shots = view_shots(packed, decoder.table().num_detectors);
-  Array<uint8_t> results({shots.count, width}), stages(packed.shape(0));
-  uint8_t* out = results.mutable_data();
-  auto* stages_out = reinterpret_cast<Stage*>(stages.mutable_data());
-  without_gil([&](Interrupt& interrupt) { (decoder.*method)(shots, out, stages_out, interrupt); });
-  return py::make_tuple(results, stages);
-}
-
-py::tuple predict_with_confidence(Decoder& decoder, const Array<uint8_t>& packed) {
+py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence) {
   const Shots shots = view_shots(packed, decoder.table().num_detectors);
   const size_t width = (decoder.table().num_observables + 7) / 8;
   Array<uint8_t> predictions({shots.count, width}), stages(packed.shape(0));
-  Array<double> decibels(packed.shape(0));
+  std::optional<Array<double>> decibels;
+  if (with_confidence) decibels.emplace(packed.shape(0));
   uint8_t* out = predictions.mutable_data();
   auto* stages_out = reinterpret_cast<Stage*>(stages.mutable_data());
-  double* decibels_out = decibels.mutable_data();
+  double* decibels_out = decibels ? decibels->mutable_data() : nullptr;
   without_gil([&](Interrupt& interrupt) {
-    decoder.predict_with_confidence(shots, out, stages_out, decibels_out, interrupt);
+    decoder.predict(shots, out, stages_out, decibels_out, interrupt);
   });
-  return py::make_tuple(predictions, stages, decibels);
+  if (decibels) return py::make_tuple(predictions, stages, *decibels);
+  return py::make_tuple(predictions, stages);
+}
+
+py::tuple correct(Decoder& decoder, const Array<uint8_t>& packed) {
+  const Shots shots = view_shots(packed, decoder.table().num_detectors);
+  Array<uint8_t> results({shots.count, size_t{decoder.table().num_faults()}}),
+      stages(packed.shape(0));
+  uint8_t* out = results.mutable_data();
+  auto* stages_out = reinterpret_cast<Stage*>(stages.mutable_data());
+  without_gil([&](Interrupt& interrupt) { decoder.correct(shots, out, stages_out, interrupt); });
+  return py::make_tuple(results, stages);
+}
+
+using Changes = std::map<std::string, double>;
+
+Tuning tuning_with(const Changes& changes) {
+  Tuning tuning;
+  for (const auto& [name, value] : changes) tuning.set(name, value);
+  return tuning;
 }
 
 // On a tiny model, numpy.bincount takes half as long as the decoding.
@@ -66,6 +75,15 @@ void bind_decoder(py::module_& module) {
     return names;
   });
 
+  module.def("fitted_numbers", [] {
+    py::dict numbers;
+    for (const auto& [name, value, is_whole, unit, reason] : Tuning().numbers()) {
+      const py::object number = is_whole ? py::cast(static_cast<int>(value)) : py::cast(value);
+      numbers[name.c_str()] = py::make_tuple(number, unit, reason);
+    }
+    return numbers;
+  });
+
   py::enum_<Early>(module, "Early")
       .value("SKIP", Early::kSkip)
       .value("GREEDY", Early::kGreedy)
@@ -74,8 +92,9 @@ void bind_decoder(py::module_& module) {
   py::class_<Decoder>(module, "Decoder")
       .def(py::init([](std::shared_ptr<FaultTable> table, Early early, bool defer, bool correlated,
                        int distance, const std::optional<Array<uint8_t>>& bases,
-                       const std::string& instruction_set) {
-             Options options{early, defer, correlated, distance, {}, instruction_set};
+                       const std::string& instruction_set, const Changes& tuning) {
+             Options options{early, defer,           correlated,         distance,
+                             {},    instruction_set, tuning_with(tuning)};
              if (bases) options.bases = to_vector(*bases);
              return without_gil([&](Interrupt& interrupt) {
                return std::make_unique<Decoder>(std::move(table), std::move(options), interrupt);
@@ -83,16 +102,12 @@ void bind_decoder(py::module_& module) {
            }),
            "table"_a.none(false), py::kw_only(), "early"_a = Early::kGreedy, "defer"_a = false,
            "correlated"_a = false, "distance"_a = 0, "bases"_a = py::none(),
-           "instruction_set"_a = "")
+           "instruction_set"_a = "", "tuning"_a = Changes())
       .def("predict",
-           [](Decoder& self, const Array<uint8_t>& shots) {
-             return run(self, &Decoder::predict, shots, (self.table().num_observables + 7) / 8);
-           })
-      .def("predict_with_confidence", predict_with_confidence)
-      .def("correct",
-           [](Decoder& self, const Array<uint8_t>& shots) {
-             return run(self, &Decoder::correct, shots, self.table().num_faults());
-           })
+           [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, false); })
+      .def("predict_with_confidence",
+           [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, true); })
+      .def("correct", correct)
       .def("set_probabilities",
            [](Decoder& self, const Array<double>& probabilities) {
              const std::vector<double> copy = to_vector(probabilities);
@@ -100,29 +115,33 @@ void bind_decoder(py::module_& module) {
            })
       .def("projected_table",
            [](const Decoder& self, size_t basis) {
-             return self.bases().at(basis).projection.to_table(self.table().num_observables);
+             return self.setup().bases.at(basis).projection.to_table(self.table().num_observables);
            })
       .def("originals",
            [](const Decoder& self, size_t basis) {
-             const Projection& projection = self.bases().at(basis).projection;
+             const Projection& projection = self.setup().bases.at(basis).projection;
              std::vector<Fault> originals(projection.model().num_faults());
              for (Fault f = 0; f < originals.size(); ++f) originals[f] = projection.original(f);
              return to_array(originals);
            })
       .def("images",
            [](const Decoder& self, size_t basis) {
-             const Projection& projection = self.bases().at(basis).projection;
+             const Projection& projection = self.setup().bases.at(basis).projection;
              std::vector<Fault> images(self.table().num_faults());
              for (Fault f = 0; f < images.size(); ++f) images[f] = projection.image(f);
              return to_array(images);
            })
       .def("distance",
-           [](const Decoder& self, size_t b) { return self.bases().at(b).distance.faults; })
-      .def_property_readonly("num_bases", [](const Decoder& self) { return self.bases().size(); })
-      .def_property_readonly("bases", [](const Decoder& self) { return to_array(self.labels()); })
+           [](const Decoder& self, size_t b) { return self.setup().bases.at(b).distance.faults; })
+      .def_property_readonly("num_bases",
+                             [](const Decoder& self) { return self.setup().bases.size(); })
+      .def_property_readonly(
+          "bases", [](const Decoder& self) { return to_array(self.setup().options.bases); })
+      .def_property_readonly("work", &Decoder::work)
       .def_property_readonly("can_correct", &Decoder::can_correct)
-      .def_property_readonly("instruction_set",
-                             [](const Decoder& self) { return self.kernel().name; });
+      .def_property_readonly("instruction_set", [](const Decoder& self) {
+        return self.setup().arithmetic.kernel.name;
+      });
 }
 
 }  // namespace sinter_peel

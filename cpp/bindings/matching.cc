@@ -1,7 +1,7 @@
 #include <pybind11/stl.h>
 
 #include "bindings/bindings.h"
-#include "matching/matcher.h"
+#include "solvers/matching/matcher.h"
 
 namespace sinter_peel {
 namespace {

@@ -4,7 +4,7 @@
 #include <cstring>
 
 #include "bindings/bindings.h"
-#include "decoder/decoder.h"
+#include "pipeline/decoder.h"
 
 namespace sinter_peel {
 namespace {
@@ -102,16 +102,6 @@ class Memo {
   uint64_t edition_ = 1;
 };
 
-// pybind11's own constructor allocates vectors for the shape and the strides.
-py::array new_vector(py::dtype dtype, size_t size) {
-  const auto& numpy = py::detail::npy_api::get();
-  auto length = static_cast<Py_intptr_t>(size);
-  PyObject* array = numpy.PyArray_NewFromDescr_(numpy.PyArray_Type_, dtype.release().ptr(), 1,
-                                                &length, nullptr, nullptr, 0, nullptr);
-  if (array == nullptr) throw py::error_already_set();
-  return py::reinterpret_steal<py::array>(array);
-}
-
 // Its members are touched only with the GIL.
 class OneShot {
  public:
@@ -185,7 +175,7 @@ class OneShot {
       memo_.note(shot, bits.data, stage, edition);
     }
     if (stage == Stage::kDeferred) return py::none();
-    py::array correction = new_vector(dtype, size);
+    py::array correction(dtype, {static_cast<py::ssize_t>(size)}, {dtype.itemsize()});
     widen(bits.data, size, one, static_cast<Word*>(correction.mutable_data()));
     const auto number = static_cast<size_t>(stage);
     counts_[number] = counts_[number].cast<int64_t>() + 1;

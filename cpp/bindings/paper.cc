@@ -3,9 +3,9 @@
 #include <chrono>
 
 #include "bindings/bindings.h"
-#include "decoder/decoder.h"
 #include "paper/cluster_series.h"
 #include "paper/collisions.h"
+#include "pipeline/decoder.h"
 
 namespace sinter_peel {
 namespace {
@@ -90,7 +90,7 @@ py::tuple time_each_shot(Decoder& decoder, const Array<uint8_t>& packed) {
       const Shots alone{shots.bytes + shot * shots.bytes_per_shot, 1, shots.bytes_per_shot};
       Stage stage{};
       const auto start = Clock::now();
-      decoder.predict(alone, prediction.data(), &stage, interrupt);
+      decoder.predict(alone, prediction.data(), &stage, nullptr, interrupt);
       seconds[shot] = std::chrono::duration<double>(Clock::now() - start).count();
       stages[shot] = static_cast<uint8_t>(stage);
     }

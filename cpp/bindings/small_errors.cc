@@ -1,4 +1,4 @@
-#include "model/small_errors.h"
+#include "solvers/small_errors.h"
 
 #include <cstring>
 
@@ -7,9 +7,19 @@
 namespace sinter_peel {
 namespace {
 
-Array<uint8_t> review(const SmallErrors& self, const Array<uint8_t>& packed,
+// Correlated matching mistakes a few errors of two faults, and at low noise those set its rate.
+// The table has at most 64 observables, and no fault likelier than not.
+struct WholeModel {
+  WholeModel(const FaultTable& table, Interrupt& interrupt)
+      : projection(table, std::vector<uint8_t>(table.num_detectors), 0, interrupt) {}
+
+  Projection projection;
+  SmallErrors small_errors{projection};
+};
+
+Array<uint8_t> review(const WholeModel& self, const Array<uint8_t>& packed,
                       const Array<uint8_t>& predictions) {
-  Shots shots = view_shots(packed, self.model().num_detectors());
+  Shots shots = view_shots(packed, self.projection.model().num_detectors());
   if (predictions.ndim() != 2 || predictions.shape(0) != packed.shape(0) ||
       predictions.shape(1) > 8) {
     throw std::invalid_argument("The predictions need a row of up to 8 bytes for each shot.");
@@ -18,14 +28,14 @@ Array<uint8_t> review(const SmallErrors& self, const Array<uint8_t>& packed,
   Array<uint8_t> reviewed({shots.count, width}, predictions.data());
   uint8_t* row = reviewed.mutable_data();
   without_gil([&](Interrupt& interrupt) {
-    BitSet none(self.model().num_detectors()), syndrome;
+    BitSet none(self.projection.model().num_detectors()), syndrome;
     shots.expected = &none;
     for (size_t shot = 0; shot < shots.count; ++shot, row += width) {
       interrupt.spend(shots.bytes_per_shot + 1);
-      if (!shots.read(shot, self.model().covered, syndrome)) continue;
+      if (!shots.read(shot, self.projection.model().covered, syndrome)) continue;
       uint64_t flips = 0;
       std::memcpy(&flips, row, width);
-      flips = self.review(syndrome, flips, interrupt);
+      flips = self.small_errors.check(syndrome, flips, interrupt);
       std::memcpy(row, &flips, width);
     }
   });
@@ -35,10 +45,10 @@ Array<uint8_t> review(const SmallErrors& self, const Array<uint8_t>& packed,
 }  // namespace
 
 void bind_small_errors(py::module_& module) {
-  py::class_<SmallErrors>(module, "SmallErrors")
+  py::class_<WholeModel>(module, "SmallErrors")
       .def(py::init([](const FaultTable& table) {
         return without_gil(
-            [&](Interrupt& interrupt) { return std::make_unique<SmallErrors>(table, interrupt); });
+            [&](Interrupt& interrupt) { return std::make_unique<WholeModel>(table, interrupt); });
       }))
       .def("review", &review);
 }

@@ -20,9 +20,6 @@ struct FaultModel {
   uint32_t num_faults() const { return detectors.size(); }
   uint32_t num_detectors() const { return faults.size(); }
 
-  // In a small model, any few faults lie near enough to be parts of one logical error.
-  bool is_small() const { return num_faults() <= 1024; }
-
   // The faults with over twice the usual number of detectors, in ascending order.
   std::vector<Fault> find_bursts() const;
 

@@ -23,8 +23,12 @@ class Projection {
   const FaultModel& model() const { return model_; }
   double probability(Fault fault) const { return probabilities_[fault]; }
   Row observables(Fault fault) const { return variant_observables_[likeliest_variant_[fault]]; }
-  // The first 64 observables, as bits.
-  uint64_t low_observables(Fault fault) const { return low_observables_[fault]; }
+  // An answer's flips of the first 64 observables, as bits.
+  uint64_t low_observables(Row answer) const {
+    uint64_t flips = 0;
+    for (Fault fault : answer) flips ^= low_observables_[fault];
+    return flips;
+  }
   bool flips_observables() const { return !variant_observables_.items.empty(); }
 
   // The likeliest of the caller's faults that does just what `fault` does, or kNone.

@@ -1,14 +1,26 @@
 #pragma once
 
-#include <memory>
-
-#include "decoder/early_stages.h"
-#include "model/fault_model.h"
+#include "base/interrupt.h"
+#include "paper/enumerator.h"
+#include "paper/peeler.h"
 
 namespace sinter_peel::paper {
 
 // The first two phases of arXiv:2604.11352: queue peeling, for which one private detector is
-// enough, and then enumeration. Every answer that explains the syndrome is trusted.
-std::unique_ptr<EarlyStages> make_stages(const FaultModel& model);
+// enough, and then enumeration.
+class Stages {
+ public:
+  enum class Outcome { kPeeled, kEnumerated, kUnsolved };
+
+  explicit Stages(const FaultModel& model);
+  Outcome solve(const BitSet& syndrome, std::vector<Fault>& answer, Interrupt& interrupt);
+
+ private:
+  const FaultModel& model_;
+  const size_t work_per_detector_;
+  Peeler peeler_;
+  Enumerator enumerator_;
+  std::vector<Detector> fired_;
+};
 
 }  // namespace sinter_peel::paper

@@ -1,11 +1,11 @@
-#include "decoder/decoder.h"
+#include "pipeline/decoder.h"
 
 #include <atomic>
 #include <cstdlib>
 #include <set>
 #include <thread>
 
-#include "bp/dispatch.h"
+#include "solvers/bp/dispatch.h"
 #include "tests/harness.h"
 
 namespace {
@@ -94,12 +94,13 @@ TEST(any_syndrome_is_explained_or_counted) {
     const Result result = bench.correct(shots, 1);
     CHECK(bench.explains(result, shots, 0) || result.stages[0] == Stage::kUnsolved);
     Stage stage = Stage::kDeferred;
-    bench.decoder.predict({shots.data(), 1, bench.width}, prediction.data(), &stage, bench.never);
+    bench.decoder.predict({shots.data(), 1, bench.width}, prediction.data(), &stage, nullptr,
+                          bench.never);
     CHECK(stage != Stage::kDeferred);
     std::vector<uint8_t> judged(prediction.size());
     double decibels = -1;
-    bench.decoder.predict_with_confidence({shots.data(), 1, bench.width}, judged.data(), &stage,
-                                          &decibels, bench.never);
+    bench.decoder.predict({shots.data(), 1, bench.width}, judged.data(), &stage, &decibels,
+                          bench.never);
     CHECK(judged == prediction && decibels >= 0 && decibels <= 200);
   }
 }

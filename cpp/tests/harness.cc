@@ -12,6 +12,8 @@ std::vector<std::pair<const char*, void (*)()>>& all_tests() {
   return tests;
 }
 
+}  // namespace
+
 void add_fault(FaultTable& table, std::vector<uint32_t> detectors,
                std::vector<uint32_t> observables, double p) {
   cancel_pairs(detectors);
@@ -26,8 +28,6 @@ std::vector<uint32_t> draw(Random& random, uint32_t most, uint32_t bound) {
   for (uint32_t& item : items) item = random.below(bound);
   return items;
 }
-
-}  // namespace
 
 bool add_test(const char* name, void (*test)()) {
   all_tests().emplace_back(name, test);

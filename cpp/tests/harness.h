@@ -23,6 +23,12 @@ struct Random {
   bool chance(double p) { return below(1 << 30) < p * (1 << 30); }
 };
 
+void add_fault(FaultTable& table, std::vector<uint32_t> detectors,
+               std::vector<uint32_t> observables, double p);
+
+// Up to `most` numbers below `bound`.
+std::vector<uint32_t> draw(Random& random, uint32_t most, uint32_t bound);
+
 // Any small table: empty, equal and large faults, and probabilities at both extremes.
 FaultTable odd_table(Random& random);
 

@@ -1,6 +1,6 @@
 #include <cmath>
 
-#include "matching/matcher.h"
+#include "solvers/matching/matcher.h"
 #include "tests/harness.h"
 
 namespace sinter_peel::tests {

@@ -1,4 +1,4 @@
-#include "bp/sum_product.h"
+#include "solvers/bp/sum_product.h"
 
 #include "tests/harness.h"
 

@@ -1,10 +1,11 @@
-#include "bp/sweep.h"
+#include "solvers/bp/sweep.h"
 
-#include "bp/dispatch.h"
-#include "bp/lanes.h"
-#include "bp/lone_sweep.h"
-#include "bp/word_plain.h"
 #include "model/projection.h"
+#include "policy/tuning.h"
+#include "solvers/bp/dispatch.h"
+#include "solvers/bp/lanes.h"
+#include "solvers/bp/lone_sweep.h"
+#include "solvers/bp/word_plain.h"
 #include "tests/harness.h"
 
 namespace sinter_peel::tests {
@@ -18,7 +19,8 @@ std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
   const Projection projection(table, std::vector<uint8_t>(table.num_detectors), 0, interrupt);
   BpGraph graph;
   graph.connect_all(projection.model());
-  Lanes lanes(kernel);
+  const Arithmetic arithmetic(kernel, Tuning().bp);
+  Lanes lanes(arithmetic);
   lanes.attach(graph);
   for (uint32_t lane = 0; lane < kLanes; ++lane) {
     BitSet syndrome(table.num_detectors);
@@ -32,7 +34,7 @@ std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
   }
   for (int iteration = 0; iteration < 12; ++iteration) {
     if (iteration % 5 == 4) lanes.restart(random.below(uint64_t{1} << 32));
-    lanes.iterate(kAllLanes, Leg::relay(iteration / 5), interrupt);
+    lanes.iterate(kAllLanes, arithmetic.relay_leg(iteration / 5, false), interrupt);
   }
   std::vector<Weight> all, one;
   for (uint32_t lane = 0; lane < kLanes; ++lane) {
@@ -53,7 +55,8 @@ std::vector<int> first_legs(const Kernel& kernel, uint64_t seed, size_t num_prob
   BpGraph graph;
   graph.connect_all(projection.model());
   if (graph.num_checks() == 0) return {};
-  Lanes lanes(kernel);
+  const Arithmetic arithmetic(kernel, Tuning().bp);
+  Lanes lanes(arithmetic);
   lanes.attach_whole(graph, num_problems);
   std::vector<int> all;
   std::vector<Weight> marginals;
@@ -65,7 +68,7 @@ std::vector<int> first_legs(const Kernel& kernel, uint64_t seed, size_t num_prob
     }
     lanes.start_one(0, syndrome);
     for (int iteration = 0; iteration < 6; ++iteration) {
-      all.push_back(static_cast<int>(lanes.iterate(1, Leg::first(), interrupt)));
+      all.push_back(static_cast<int>(lanes.iterate(1, arithmetic.first_leg(), interrupt)));
       lanes.read_marginals(0, marginals);
       lanes.read_answer(0, graph.section(), answer);
       all.insert(all.end(), marginals.begin(), marginals.end());

@@ -1,0 +1,232 @@
+#include "model/distance.h"
+
+#include "base/elimination.h"
+#include "base/hash.h"
+#include "base/row_set.h"
+
+namespace sinter_peel {
+namespace {
+
+constexpr int kTriangle = 3;
+constexpr size_t kNumTrials = 6;
+constexpr int kPatience = 2;  // Balls in a row that may fail to shorten a cycle.
+constexpr size_t kMaxRegionFaults = 4096, kFirstBallFaults = 8192, kLaterBallFaults = 2048;
+constexpr uint32_t kMaxBallDetectors = 2048;
+
+// A cycle is logical if the XOR of its faults' labels is not zero. Labels are hashes, so a
+// logical cycle is missed once in 2^64 times.
+using Labels = std::vector<uint64_t>;
+
+// Grows a set of faults outwards from a few, in an order that favours short cycles.
+class Ball {
+ public:
+  Ball(const FaultModel& model, const BitSet& allowed, Row bursts)
+      : model_(model), allowed_(allowed), bursts_(bursts) {}
+
+  const std::vector<Fault>& grow(Row centre, uint64_t seed, size_t max_faults) {
+    has_fault_ = BitSet(model_.num_faults());
+    has_detector_ = BitSet(model_.num_detectors());
+    faults_.assign(centre.begin(), centre.end());
+    for (Fault fault : centre) has_fault_.set(fault);
+    for (size_t begin = 0; begin < faults_.size() && faults_.size() < max_faults;) {
+      const size_t end = faults_.size();
+      for (; begin < end && faults_.size() < 4 * max_faults; ++begin)
+        add_neighbours(faults_[begin]);
+      keyed_.clear();
+      for (size_t i = end; i < faults_.size(); ++i) {
+        uint64_t outside = 0;
+        for (Detector d : model_.detectors[faults_[i]]) outside += !has_detector_[d];
+        keyed_.emplace_back((outside << 32) + (scramble(seed + rank(faults_[i])) >> 31),
+                            faults_[i]);
+      }
+      std::ranges::sort(keyed_);
+      for (size_t i = 0; i < keyed_.size(); ++i) faults_[end + i] = keyed_[i].second;
+    }
+    faults_.resize(std::min(faults_.size(), max_faults));
+    return faults_;
+  }
+
+ private:
+  // A burst must not reshuffle the others, or the estimate would move by chance.
+  uint64_t rank(Fault fault) const {
+    return fault -
+           static_cast<uint64_t>(std::ranges::lower_bound(bursts_, fault) - bursts_.begin());
+  }
+
+  void add_neighbours(Fault fault) {
+    for (Detector d : model_.detectors[fault]) {
+      if (has_detector_[d]) continue;
+      has_detector_.set(d);
+      for (Fault next : model_.faults[d]) {
+        if (has_fault_[next] || !allowed_[next]) continue;
+        has_fault_.set(next);
+        faults_.push_back(next);
+      }
+    }
+  }
+
+  const FaultModel& model_;
+  const BitSet& allowed_;
+  Row bursts_;
+  BitSet has_fault_, has_detector_;
+  std::vector<Fault> faults_;
+  std::vector<std::pair<uint64_t, Fault>> keyed_;
+};
+
+// Every fault among a connected set of detectors. A cycle here brings along the faults that cut
+// it into triangles, as one in a ball need not.
+BitSet closed_region(const FaultModel& model) {
+  BitSet region(model.num_faults()), is_queued(model.num_detectors());
+  std::vector<uint32_t> num_inside(model.num_faults());
+  std::vector<Detector> queue{model.detectors[0][0]};
+  is_queued.set(queue[0]);
+  for (size_t i = 0, size = 0; i < queue.size() && size < kMaxRegionFaults; ++i) {
+    for (Fault fault : model.faults[queue[i]]) {
+      if (++num_inside[fault] == model.detectors[fault].size()) {
+        region.set(fault);
+        ++size;
+      }
+      for (Detector d : model.detectors[fault]) {
+        if (!is_queued[d]) queue.push_back(d);
+        is_queued.set(d);
+      }
+    }
+  }
+  return region;
+}
+
+// Labels that vanish on exactly the sums of triangles among `faults`.
+Labels label_modulo_triangles(const FaultModel& model, Row faults, Interrupt& interrupt) {
+  RowSet sets;
+  for (Fault fault : faults) sets.add(model.detectors[fault]);
+  SparseRows by_detector;
+  sets.rows().transpose_into(model.num_detectors(), by_detector);
+  Elimination triangles;
+  triangles.reset(sets.rows().size());
+  std::vector<Detector> sum;
+  for (uint32_t a = 0; a < faults.size(); ++a) {
+    // Just two faults of a triangle have its lowest detector.
+    const Detector lowest = sets.rows()[a][0];
+    interrupt.spend(by_detector[lowest].size());
+    for (uint32_t b : by_detector[lowest]) {
+      if (b >= a || sets.rows()[b][0] != lowest) continue;
+      xor_rows(sets.rows()[a], sets.rows()[b], sum);
+      const uint32_t triangle[] = {a, b, sets.find(sum)};
+      if (triangle[2] != kNone) triangles.add_column(triangle, 0, interrupt);
+    }
+  }
+  Labels labels(model.num_faults());
+  BitSet reduced;
+  for (uint32_t a = 0; a < faults.size(); ++a) {
+    triangles.reduce({&a, 1}, reduced);
+    reduced.for_each([&](uint32_t slot) {
+      if (triangles.name_at(slot) == kNone) labels[faults[a]] ^= scramble(slot);
+    });
+  }
+  return labels;
+}
+
+// Information-set search: each dependent column closes a cycle with the pivots before it.
+// Growing the next ball around the cycle in hand lets the search shorten it step by step.
+class CycleSearch {
+ public:
+  CycleSearch(const FaultModel& model, const Labels& labels, const BitSet& allowed, Row bursts,
+              Interrupt& interrupt)
+      : model_(model), labels_(labels), ball_(model, allowed, bursts), interrupt_(interrupt) {}
+
+  // A short logical cycle near `start`, or nothing.
+  std::vector<Fault> search_from(Fault start, uint64_t seed) {
+    std::vector<Fault> cycle;
+    for (int tries_left = kPatience; tries_left > 0; --tries_left) {
+      seed = scramble(seed);
+      std::vector<Fault> next = shortest_cycle(cycle.empty() ? Row(&start, 1) : cycle, seed);
+      if (next.empty()) break;
+      if (cycle.empty() || next.size() < cycle.size()) tries_left = kPatience + 1;
+      cycle = std::move(next);
+    }
+    return cycle;
+  }
+
+ private:
+  std::vector<Fault> shortest_cycle(Row centre, uint64_t seed) {
+    elimination_.reset(model_.num_detectors(), kMaxBallDetectors);
+    std::vector<Fault> best, cycle;
+    BitSet first_cycle, sum;
+    Fault first_closer = kNone;
+    const auto consider = [&](const BitSet& pivots, Fault closer, Fault other_closer) {
+      const size_t length = pivots.count() + size_t{1} + (other_closer != kNone);
+      if (!best.empty() && length > best.size()) return;
+      cycle.assign(1, closer);
+      if (other_closer != kNone) cycle.push_back(other_closer);
+      pivots.for_each([&](uint32_t slot) { cycle.push_back(elimination_.name_at(slot)); });
+      uint64_t label = 0;
+      for (Fault fault : cycle) label ^= labels_[fault];
+      if (label != 0) best = cycle;
+    };
+    for (Fault fault :
+         ball_.grow(centre, seed, centre.size() > 1 ? kLaterBallFaults : kFirstBallFaults)) {
+      const auto outcome = elimination_.add_column(model_.detectors[fault], fault, interrupt_);
+      if (outcome != Elimination::Outcome::kDependent) continue;
+      consider(elimination_.reduced(), fault, kNone);
+      if (first_closer != kNone) {
+        sum = elimination_.reduced();
+        for (size_t i = 0; i < sum.words.size(); ++i) sum.words[i] ^= first_cycle.words[i];
+        consider(sum, fault, first_closer);
+      } else if (!best.empty()) {
+        first_cycle = elimination_.reduced();
+        first_closer = fault;
+      }
+    }
+    return best;
+  }
+
+  const FaultModel& model_;
+  const Labels& labels_;
+  Ball ball_;
+  Interrupt& interrupt_;
+  Elimination elimination_;
+};
+
+}  // namespace
+
+Distance estimate_distance(const Projection& projection, Interrupt& interrupt) {
+  const FaultModel& model = projection.model();
+  if (model.num_faults() == 0) return {kMaxDistance};
+  BitSet allowed(model.num_faults());
+  for (Fault fault = 0; fault < model.num_faults(); ++fault) allowed.set(fault);
+  Labels labels = model.labels;
+  if (!projection.flips_observables()) {
+    allowed = closed_region(model);
+    std::vector<Fault> faults;
+    allowed.for_each([&](Fault fault) { faults.push_back(fault); });
+    labels = label_modulo_triangles(model, faults, interrupt);
+  }
+  // A rival that holds a burst leaves the answer a wide gap, whatever the distance.
+  const std::vector<Fault> bursts = model.find_bursts();
+  for (Fault burst : bursts) {
+    if (allowed[burst]) allowed.flip(burst);
+  }
+  std::vector<Fault> starts;
+  allowed.for_each([&](Fault fault) {
+    if (labels[fault] != 0) starts.push_back(fault);
+  });
+
+  CycleSearch search(model, labels, allowed, bursts, interrupt);
+  size_t shortest = SIZE_MAX;
+  uint32_t extent = kNone;
+  const size_t num_trials = std::min<size_t>(starts.size(), kNumTrials);
+  for (size_t trial = 0; trial < num_trials && shortest > kTriangle; ++trial) {
+    const Fault start = starts[(2 * trial + 1) * starts.size() / (2 * num_trials)];
+    const std::vector<Fault> cycle = search.search_from(start, trial);
+    if (cycle.empty() || cycle.size() >= shortest) continue;
+    shortest = cycle.size();
+    std::vector<Detector> detectors;
+    model.append_detectors(cycle, detectors);
+    extent = std::ranges::max(detectors) - std::ranges::min(detectors);
+  }
+  // With no observables and no other cycle, the triangles themselves may be logical.
+  if (shortest == SIZE_MAX && !projection.flips_observables()) return {kTriangle};
+  return {static_cast<int>(std::min<size_t>(shortest, kMaxDistance)), extent};
+}
+
+}  // namespace sinter_peel

@@ -1,0 +1,187 @@
+#include "pipeline/decoder.h"
+
+#include <stdexcept>
+
+#include "model/basis_split.h"
+#include "policy/confidence.h"
+#include "solvers/bp/dispatch.h"
+
+namespace sinter_peel {
+namespace {
+
+void flip_packed(uint8_t* bytes, Row bits) {
+  for (uint32_t bit : bits) bytes[bit / 8] ^= static_cast<uint8_t>(1 << (bit % 8));
+}
+
+}  // namespace
+
+Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Interrupt& interrupt)
+    : table_(std::move(table)),
+      setup_{options, {choose_kernel(options.instruction_set), options.tuning.bp}},
+      uncovered_(table_->num_detectors) {
+  std::vector<uint8_t>& labels = setup_.options.bases;
+  if (labels.empty()) labels = split_bases(*table_, interrupt);
+  if (labels.size() != table_->num_detectors ||
+      std::ranges::any_of(labels, [](uint8_t label) { return label > 1; })) {
+    throw std::invalid_argument("`bases` needs a 0 or a 1 for each detector.");
+  }
+  auto& bases = setup_.bases;
+  bases.emplace_back(*table_, labels, nullptr, options.distance, interrupt);
+  if (std::ranges::count(labels, 1) > 0)
+    bases.emplace_back(*table_, labels, &bases[0], options.distance, interrupt);
+  for (const Basis& basis : bases) setup_.trust.emplace_back(basis, setup_.options.tuning.trust);
+  if (setup_.is_correlated()) couple(interrupt);
+  for (Detector d = 0; d < table_->num_detectors; ++d) {
+    if (!bases[labels[d]].model().covered[d]) uncovered_.set(d);
+  }
+  for (Fault fault = 0; fault < table_->num_faults(); ++fault) {
+    if (table_->detectors[fault].empty() && !table_->observables[fault].empty())
+      undetected_faults_.push_back(fault);
+  }
+  note_expected_faults(table_->probabilities);
+}
+
+void Decoder::couple(Interrupt& interrupt) {
+  setup_.coupling.emplace(
+      *table_,
+      std::array<const Projection*, 2>{&setup_.bases[0].projection, &setup_.bases[1].projection},
+      interrupt);
+  if (!probabilities_.empty()) setup_.coupling->reweigh(probabilities_);
+}
+
+void Decoder::note_expected_faults(std::span<const double> probabilities) {
+  expected_faults_.clear();
+  expected_detectors_ = BitSet(table_->num_detectors);
+  expected_prediction_.assign((table_->num_observables + 7) / 8, 0);
+  if (surely_within(probabilities, 0.5)) return;
+  undetected_odds_ = 0;
+  for (Fault fault : undetected_faults_) {
+    const double chance = chance_of_surprise(probabilities[fault]);
+    undetected_odds_ += chance / (1 - chance);
+  }
+  for (Fault fault = 0; fault < table_->num_faults(); ++fault) {
+    if (probabilities[fault] <= 0.5) continue;
+    expected_faults_.push_back(fault);
+    for (Detector d : table_->detectors[fault]) expected_detectors_.flip(d);
+    flip_packed(expected_prediction_.data(), table_->observables[fault]);
+  }
+}
+
+void Decoder::set_probabilities(std::span<const double> probabilities) {
+  check_probabilities(probabilities, table_->num_faults());
+  const std::unique_lock lock(weights_mutex_);
+  for (Basis& basis : setup_.bases) basis.reweigh(probabilities);
+  for (TrustRule& rule : setup_.trust) rule.reweigh();
+  if (setup_.coupling) {
+    setup_.coupling->reweigh(probabilities);
+  } else if (setup_.bases.size() > 1) {
+    probabilities_.assign(probabilities.begin(), probabilities.end());
+  }
+  note_expected_faults(probabilities);
+}
+
+bool Decoder::can_correct() const {
+  for (const Basis& basis : setup_.bases) {
+    for (Fault fault = 0; fault < basis.model().num_faults(); ++fault) {
+      if (basis.projection.original(fault) == kNone) return false;
+    }
+  }
+  return true;
+}
+
+// Calls write(shot, scratch) for each finished shot, once its stage is set. An exception drops the
+// scratch, in whatever state the interrupted solver left it.
+template <typename Write>
+void Decoder::decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt, Write write) {
+  const std::shared_lock weights_lock(weights_mutex_);
+  std::unique_lock lock(scratch_mutex_);
+  if (goal.confidence && setup_.bases.size() > 1 && !setup_.coupling) couple(interrupt);
+  if (idle_scratch_.empty()) idle_scratch_.push_back(std::make_unique<Scratch>(setup_));
+  std::unique_ptr<Scratch> scratch = std::move(idle_scratch_.back());
+  idle_scratch_.pop_back();
+  lock.unlock();
+
+  shots.expected = &expected_detectors_;
+  const bool has_uncovered = uncovered_.any();
+  const auto finish = [&](const Shot& shot) {
+    const bool is_stray = has_uncovered && shots.read(shot.number, uncovered_, scratch->events);
+    Stage stage = is_stray ? Stage::kUnsolved : Stage::kPeel;
+    for (size_t basis = 0; basis < 2 && goal.needed[basis]; ++basis) {
+      const Half& half = shot.halves[basis];
+      const bool is_impossible = setup_.bases[basis].is_impossible(half.answer);
+      stage = std::max(stage, is_impossible ? Stage::kUnsolved : half.stage);
+    }
+    stages[shot.number] = stage;
+    write(shot, *scratch);
+  };
+  const size_t work_before = interrupt.work();
+  scratch->pipeline.decode(shots, goal, std::cref(finish), interrupt);
+  work_ += interrupt.work() - work_before;
+  lock.lock();
+  idle_scratch_.push_back(std::move(scratch));
+}
+
+void Decoder::predict(Shots shots, uint8_t* predictions, Stage* stages, double* decibels,
+                      Interrupt& interrupt) {
+  if (decibels && setup_.options.defer)
+    throw std::invalid_argument("A decoder that defers shots has no confidence.");
+  const auto& bases = setup_.bases;
+  const Goal goal{{true, bases.size() > 1 && bases[1].projection.flips_observables()},
+                  decibels != nullptr};
+  const size_t width = (table_->num_observables + 7) / 8;
+  decode(shots, goal, stages, interrupt, [&](const Shot& shot, const Scratch& scratch) {
+    uint8_t* prediction = predictions + shot.number * width;
+    uint64_t flips = 0;
+    for (size_t basis = 0; basis < 2 && goal.needed[basis]; ++basis)
+      flips ^= bases[basis].projection.low_observables(shot.halves[basis].answer);
+    const bool is_narrow = width <= sizeof flips;
+    for (size_t i = 0; i < width; ++i) {
+      prediction[i] =
+          expected_prediction_[i] ^ (is_narrow ? static_cast<uint8_t>(flips >> (8 * i)) : 0);
+    }
+    for (size_t basis = 0; !is_narrow && basis < 2 && goal.needed[basis]; ++basis) {
+      for (Fault fault : shot.halves[basis].answer)
+        flip_packed(prediction, bases[basis].projection.observables(fault));
+    }
+    if (!decibels) return;
+    double odds = 1;
+    if (stages[shot.number] != Stage::kUnsolved) {
+      odds = table_->observables.items.empty()
+                 ? 0
+                 : odds_against(scratch.pipeline.policy(), shot) + undetected_odds_;
+    }
+    decibels[shot.number] = decibels_of(odds);
+  });
+}
+
+void Decoder::correct(Shots shots, uint8_t* corrections, Stage* stages, Interrupt& interrupt) {
+  const Goal goal{{true, setup_.bases.size() > 1}, false};
+  const size_t width = table_->num_faults();
+  decode(shots, goal, stages, interrupt, [&](const Shot& shot, Scratch& scratch) {
+    uint8_t* correction = corrections + shot.number * width;
+    std::fill_n(correction, width, uint8_t{0});
+    for (Fault fault : expected_faults_) correction[fault] = 1;
+    const auto flip = [&](size_t basis, Fault fault) {
+      if (const Fault original = setup_.bases[basis].projection.original(fault);
+          original != kNone) {
+        correction[original] ^= 1;
+      } else {
+        stages[shot.number] = std::max(stages[shot.number], Stage::kUnsolved);
+      }
+    };
+    for (size_t basis = 0; basis < setup_.bases.size(); ++basis) {
+      for (Fault fault : shot.halves[basis].answer) flip(basis, fault);
+    }
+    if (!setup_.is_correlated()) return;
+    // One Y error in place of its X and Z halves.
+    if (!scratch.pairing) scratch.pairing.emplace(*setup_.coupling);
+    scratch.pairing->pair_up(shot.answers());
+    for (uint32_t number : scratch.pairing->links()) {
+      const Coupling::Link& both = setup_.coupling->links[number];
+      for (size_t basis = 0; basis < 2; ++basis) flip(basis, both.halves[basis]);
+      correction[both.original] ^= 1;
+    }
+  });
+}
+
+}  // namespace sinter_peel

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <shared_mutex>
+
+#include "pipeline/pipeline.h"
+
+namespace sinter_peel {
+
+// A compiled table. Any number of threads may use one decoder: each borrows its own scratch.
+class Decoder {
+ public:
+  Decoder(std::shared_ptr<const FaultTable> table, Options options, Interrupt& interrupt);
+
+  // Writes each shot's bit-packed observable flips, and the stage that finished it. `decibels`, if
+  // not null, gets 10 log10 of the odds that each whole prediction is right.
+  void predict(Shots shots, uint8_t* predictions, Stage* stages, double* decibels,
+               Interrupt& interrupt);
+
+  // Writes a 0 or 1 for each shot and each fault of the table.
+  void correct(Shots shots, uint8_t* corrections, Stage* stages, Interrupt& interrupt);
+
+  // Afterwards the decoder answers as one built with these probabilities does.
+  void set_probabilities(std::span<const double> probabilities);
+
+  const FaultTable& table() const { return *table_; }
+  const Setup& setup() const { return setup_; }
+  size_t work() const { return work_; }  // Of all decoding so far, as Interrupt counts it.
+
+  // Whether every fault of every basis stands for one of the table's, as correct() needs.
+  bool can_correct() const;
+
+ private:
+  struct Scratch {
+    explicit Scratch(const Setup& setup) : pipeline(setup) {}
+
+    Pipeline pipeline;
+    std::optional<Pairing> pairing;
+    BitSet events;
+  };
+
+  void note_expected_faults(std::span<const double> probabilities);
+  template <typename Write>
+  void decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt, Write write);
+  void couple(Interrupt& interrupt);
+
+  const std::shared_ptr<const FaultTable> table_;
+  Setup setup_;
+  std::vector<double> probabilities_;  // Those set since compiling, if no coupling has them yet.
+  BitSet uncovered_;                   // Detectors that no fault fires.
+
+  // Faults that flip an observable and fire nothing, which bound the confidence.
+  std::vector<Fault> undetected_faults_;
+  double undetected_odds_ = 0;
+
+  // Faults likelier than not, and what they do together.
+  std::vector<Fault> expected_faults_;
+  BitSet expected_detectors_;
+  std::vector<uint8_t> expected_prediction_;
+
+  std::shared_mutex weights_mutex_;
+  std::mutex scratch_mutex_;
+  std::vector<std::unique_ptr<Scratch>> idle_scratch_;
+  std::atomic<size_t> work_ = 0;
+};
+
+}  // namespace sinter_peel

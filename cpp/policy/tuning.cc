@@ -1,0 +1,46 @@
+#include "policy/tuning.h"
+
+#include <stdexcept>
+#include <type_traits>
+
+namespace sinter_peel {
+namespace {
+
+// Calls visit(name, member, unit, reason).
+template <typename Self, typename Visit>
+void for_each_number(Self& tuning, Visit visit) {
+#define NUMBER(name, value, unit, reason) visit(#name, tuning.name, unit, reason);
+#define MEMBER(row, name, unit, reason) visit(#row "." #name, tuning.row.name, unit, reason);
+#define BUDGET(row, ...) SINTER_PEEL_BUDGET(MEMBER, row)
+#include "policy/tuning.def"
+#undef NUMBER
+#undef BUDGET
+}
+
+}  // namespace
+
+Tuning::Tuning() {
+#define NUMBER(name, value, unit, reason) name = value;
+#define BUDGET(row, ...) row = {__VA_ARGS__};
+#include "policy/tuning.def"
+}
+
+std::vector<Tuning::Number> Tuning::numbers() const {
+  std::vector<Number> all;
+  for_each_number(*this, [&]<typename T>(const char* name, T value, auto unit, auto reason) {
+    all.push_back({name, static_cast<double>(value), std::is_integral_v<T>, unit, reason});
+  });
+  return all;
+}
+
+void Tuning::set(const std::string& name, double value) {
+  bool is_found = false;
+  for_each_number(*this, [&]<typename T>(const char* own, T& member, auto, auto) {
+    if (name != own) return;
+    member = static_cast<T>(value);
+    is_found = true;
+  });
+  if (!is_found) throw std::invalid_argument("The tuning has no number '" + name + "'.");
+}
+
+}  // namespace sinter_peel

@@ -1,0 +1,146 @@
+#include "solvers/bp/graph.h"
+
+#include <array>
+#include <cstring>
+#include <numeric>
+
+namespace sinter_peel {
+
+void place_by_degree(std::span<uint32_t> degrees) {
+  static constexpr uint32_t kMaxSortedDegree = 31;
+  std::array<uint32_t, kMaxSortedDegree + 2> next{};
+  const auto rank = [](uint32_t degree) {
+    return kMaxSortedDegree - std::min(degree, kMaxSortedDegree);
+  };
+  for (uint32_t degree : degrees) ++next[rank(degree) + 1];
+  std::partial_sum(next.begin(), next.end(), next.begin());
+  for (uint32_t& degree : degrees) degree = next[rank(degree)]++;
+}
+
+void BpGraph::connect_all(const FaultModel& model) {
+  faults.resize(model.num_faults());
+  std::iota(faults.begin(), faults.end(), 0u);
+  check_of.resize(model.num_detectors());
+  detectors.clear();
+  model.covered.for_each([&](Detector d) {
+    check_of[d] = static_cast<uint32_t>(detectors.size());
+    detectors.push_back(d);
+  });
+  checks = model.detectors;
+  for (uint32_t& item : checks.items) item = check_of[item];
+  reweigh(model.weights);
+  index();
+  divide_into_bands();
+}
+
+// Copies the detectors of `faults` into `checks`, and counts them in degrees_.
+void BpGraph::gather(const FaultModel& model) {
+  degrees_.resize(model.num_detectors());
+  checks.starts.resize(faults.size() + 1);
+  for (size_t v = 0; v < faults.size(); ++v) {
+    checks.starts[v + 1] =
+        checks.starts[v] + static_cast<uint32_t>(model.detectors[faults[v]].size());
+  }
+  // Copying a fixed number, and overwriting the excess, saves a mispredicted branch per fault.
+  constexpr size_t kUsualSize = 8;
+  checks.items.resize(checks.starts.back() + kUsualSize);
+  const uint32_t* end = model.detectors.items.data() + model.detectors.items.size();
+  for (size_t v = 0; v < faults.size(); ++v) {
+    const Row row = model.detectors[faults[v]];
+    uint32_t* to = checks.items.data() + checks.starts[v];
+    if (row.size() <= kUsualSize && static_cast<size_t>(end - row.data()) >= kUsualSize) {
+      std::memcpy(to, row.data(), kUsualSize * sizeof(uint32_t));
+    } else {
+      std::ranges::copy(row, to);
+    }
+  }
+  checks.items.resize(checks.starts.back());
+  for (Detector d : checks.items) ++degrees_[d];
+}
+
+void BpGraph::drop_stuck_faults(const FaultModel& model, const BitSet& unexplained) {
+  gather(model);
+  unexplained.for_each([&](Detector d) { degrees_[d] += 2; });
+  // A running count of the edges to lone detectors tells the stuck faults in flat loops.
+  places_.resize(checks.items.size() + 1);
+  places_[0] = 0;
+  for (size_t edge = 0; edge < checks.items.size(); ++edge) {
+    places_[edge + 1] = places_[edge] + (degrees_[checks.items[edge]] == 1);
+  }
+  size_t kept = 0;
+  for (size_t v = 0; v < faults.size(); ++v) {
+    faults[kept] = faults[v];
+    kept += places_[checks.starts[v]] == places_[checks.starts[v + 1]];
+  }
+  faults.resize(kept);
+  for (Detector d : checks.items) degrees_[d] = 0;
+  unexplained.for_each([&](Detector d) { degrees_[d] = 0; });
+}
+
+void BpGraph::connect(const FaultModel& model, const BitSet& syndrome) {
+  gather(model);
+  used_ = syndrome;
+  for (Detector d : checks.items) used_.set(d);
+  used_detectors_.clear();
+  places_.clear();
+  for (uint32_t word = 0; word < used_.words.size(); ++word) {
+    for_each_bit(used_.words[word], [&](uint32_t bit) {
+      used_detectors_.push_back(word * 64 + bit);
+      places_.push_back(degrees_[word * 64 + bit]);
+    });
+  }
+  place_by_degree(places_);
+  std::vector<uint32_t>& place_of = degrees_;
+  detectors.resize(places_.size());
+  for (size_t i = 0; i < places_.size(); ++i) {
+    detectors[places_[i]] = used_detectors_[i];
+    place_of[used_detectors_[i]] = places_[i];
+  }
+  for (uint32_t& item : checks.items) item = place_of[item];
+  for (Detector d : detectors) degrees_[d] = 0;
+  reweigh(model.weights);
+  index();
+}
+
+void BpGraph::reweigh(const std::vector<Weight>& weights) {
+  ++edition;
+  priors.resize(faults.size());
+  std::ranges::transform(faults, priors.begin(), [&](Fault fault) { return weights[fault]; });
+}
+
+void BpGraph::index() {
+  const size_t size = detectors.size();
+  edges.starts.assign(size + 2, 0);
+  for (uint32_t check : checks.items) ++edges.starts[check + 2];
+  std::partial_sum(edges.starts.begin(), edges.starts.end(), edges.starts.begin());
+  edges.items.resize(checks.items.size());
+  // One flat loop, as every variable has a check.
+  for (uint32_t edge = 0, v = 0; edge < checks.items.size(); ++edge) {
+    v += edge == checks.starts[v + 1];
+    edges.items[edges.starts[checks.items[edge] + 1]++] = v * kEdgeStep;
+  }
+  edges.starts.pop_back();
+  check_weights.resize(size, kImpossibleWeight);
+  bands.assign(1, {num_checks(), num_variables(), num_variables()});
+}
+
+void BpGraph::divide_into_bands() {
+  constexpr uint32_t kEdgesPerBand = 2048;
+  bands.clear();
+  Band band{0, 0, 0};
+  while (band.checks_end < num_checks()) {
+    const uint32_t first_edge = edges.starts[band.checks_end];
+    while (band.checks_end < num_checks() &&
+           edges.starts[band.checks_end] < first_edge + kEdgesPerBand) {
+      const uint32_t last_variable = edges[band.checks_end++].back() / kEdgeStep;
+      band.started_end = std::max(band.started_end, last_variable + 1);
+    }
+    while (band.finished_end < band.started_end &&
+           checks[band.finished_end].back() < band.checks_end) {
+      ++band.finished_end;
+    }
+    bands.push_back(band);
+  }
+}
+
+}  // namespace sinter_peel

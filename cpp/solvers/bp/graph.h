@@ -1,0 +1,62 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "base/range.h"
+#include "model/fault_model.h"
+#include "solvers/bp/kernel.h"
+
+namespace sinter_peel {
+
+// The variables and checks of a graph that are one basis's.
+struct Section {
+  Range variables, checks;
+};
+
+// Some or all of a model's faults, numbered afresh as the variables and checks of BP.
+// Building a graph again reuses its storage.
+struct BpGraph {
+  std::vector<Fault> faults;          // By variable. Any further variables are auxiliary.
+  std::vector<Weight> priors;         // By variable.
+  SparseRows checks;                  // By variable.
+  std::vector<Detector> detectors;    // By check.
+  std::vector<Weight> check_weights;  // By check, of its being wrong. A detector never is.
+  SparseRows edges;                   // By check; see Sweep::edge_offsets.
+  std::vector<Band> bands;
+  std::vector<uint32_t> check_of;  // By detector. Only after connect_all().
+  uint64_t edition = 0;            // Changes with the priors.
+
+  void connect_all(const FaultModel& model);
+
+  // Erases from `faults` those that are alone on a detector outside `unexplained`. They can never
+  // change.
+  void drop_stuck_faults(const FaultModel& model, const BitSet& unexplained);
+
+  // Builds the rest from `faults`. Each fired detector gets a check, even one with no fault.
+  void connect(const FaultModel& model, const BitSet& syndrome);
+
+  // Builds `edges` and one band from `checks` and `detectors`.
+  void index();
+
+  void reweigh(const std::vector<Weight>& weights);
+
+  uint32_t num_variables() const { return checks.size(); }
+  uint32_t num_checks() const { return edges.size(); }
+  Section section() const { return {{0, num_variables()}, {0, num_checks()}}; }
+  size_t num_edges() const { return checks.items.size(); }
+
+ private:
+  void gather(const FaultModel& model);
+  void divide_into_bands();
+
+  BitSet used_;
+  std::vector<uint32_t> degrees_;  // By detector; all 0 between calls.
+  std::vector<uint32_t> used_detectors_, places_;
+};
+
+// Replaces each degree by a place in descending order of degree. The kernel mispredicts a branch
+// wherever the degree changes. With the small checks first, lanes agree too soon and find less.
+void place_by_degree(std::span<uint32_t> degrees);
+
+}  // namespace sinter_peel

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "base/elimination.h"
+#include "model/fault_model.h"
+
+namespace sinter_peel {
+
+// Ordered statistics decoding with a combination sweep (Roffe et al., arXiv:2005.07016). The sweep
+// keeps every change that pays, since a large shot can be mended in several places.
+//
+// It solves for the changes to BP's decisions, so a shot that is nearly solved needs few columns.
+class Osd {
+ public:
+  struct Settings {
+    int extra_columns, max_passes;
+  };
+  struct Problem {
+    std::span<const Weight> weights;    // By the model's fault.
+    Row faults;                         // Those that may be used.
+    std::span<const Weight> marginals;  // For each of those.
+    uint32_t num_detectors;             // That they and the syndrome have between them, or more.
+  };
+
+  explicit Osd(Settings settings) : settings_(settings) {}
+
+  // `answer` comes out sorted. Returns false, with a best guess, if no set of those faults
+  // explains the syndrome within the elimination's memory.
+  bool solve(const FaultModel& model, const Problem& problem, const BitSet& syndrome,
+             std::vector<Fault>& answer, Interrupt& interrupt);
+
+ private:
+  void rank(Row faults, std::span<const Weight> marginals);
+  void eliminate(const FaultModel& model, Interrupt& interrupt);
+  void sweep(std::span<const Weight> weights, Interrupt& interrupt);
+
+  const Settings settings_;
+  Elimination elimination_;
+  std::vector<Fault> order_, decided_;
+  BitSet is_decided_, residual_;
+  std::vector<Fault> dependent_;
+  std::vector<uint8_t> is_forced_;  // By dependent fault: whether it is changed.
+  std::vector<Detector> rows_;
+  BitSet solution_;
+  std::vector<uint64_t> cycles_;  // By dependent fault: the pivots that add up to it.
+  std::vector<int> changes_;      // By slot: in weight, if its pivot is switched.
+};
+
+}  // namespace sinter_peel

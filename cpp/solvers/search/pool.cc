@@ -1,0 +1,189 @@
+#include "solvers/search/pool.h"
+
+#include <utility>
+
+#include "base/hash.h"
+
+namespace sinter_peel {
+
+void Pool::clear(size_t least_logical) {
+  least_logical_ = least_logical;
+  num_classes_ = 0;
+  answers_.truncate(0);
+  hashes_.clear();
+}
+
+int Pool::lead() const {
+  return num_classes_ < 2 ? kNoRival : static_cast<int>(classes_[1].weight - classes_[0].weight);
+}
+
+void Pool::find_cycles(Row from, Row to) {
+  xor_rows(from, to, difference_);
+  const auto size = static_cast<uint32_t>(difference_.size());
+  places_.reset(size);
+  for (uint32_t i = 0; i < size; ++i) {
+    for (Detector d : model_.detectors[difference_[i]]) {
+      if (holders_[d] != kNone) places_.join(holders_[d], i);
+      holders_[d] = i;
+    }
+  }
+  cycles_.assign(size, {0, 0, 0, 0, kNone});
+  auto next = from.begin();
+  for (uint32_t i = 0; i < size; ++i) {
+    const Fault fault = difference_[i];
+    for (Detector d : model_.detectors[fault]) holders_[d] = kNone;
+    while (next != from.end() && *next < fault) ++next;
+    const bool is_dropped = next != from.end() && *next == fault;
+    Cycle& cycle = cycles_[places_.find(i)];
+    cycle.change += is_dropped ? -model_.weights[fault] : model_.weights[fault];
+    cycle.label ^= model_.labels[fault];
+    cycle.hash += scramble(fault);
+    ++cycle.size;
+    if (is_dropped) cycle.first_dropped = std::min(cycle.first_dropped, fault);
+  }
+}
+
+template <typename Choose>
+void Pool::take_cycles(Row from, Choose choose, std::vector<Fault>& out) {
+  chosen_.clear();
+  for (uint32_t i = 0; i < difference_.size(); ++i) {
+    if (choose(cycles_[places_.find(i)])) chosen_.push_back(difference_[i]);
+  }
+  xor_rows(from, chosen_, out);
+}
+
+void Pool::set(Class& own, Row answer) {
+  // Classes trade places, so they grow together, or a later shot could have to allocate.
+  if (answer.size() > own.faults.capacity()) {
+    for (Class& each : classes_) each.faults.reserve(2 * answer.size());
+  }
+  own.faults.assign(answer.begin(), answer.end());
+  own.weight = model_.weight_of(answer);
+  own.label = model_.label_of(answer);
+}
+
+// Takes the harmless cycles that pay, and leaves all the cycles in cycles_.
+bool Pool::improve(Class& own, Row answer) {
+  find_cycles(own.faults, answer);
+  const auto pays = [&](const Cycle& cycle) { return cycle.change < 0 && !is_logical(cycle); };
+  if (std::ranges::none_of(cycles_, pays)) return false;
+  take_cycles(own.faults, pays, merged_);
+  set(own, merged_);
+  return true;
+}
+
+void Pool::offer(Row answer, Interrupt& interrupt) {
+  uint64_t hash = 0;
+  for (Fault fault : answer) hash += scramble(fault);
+  if (std::ranges::find(hashes_, hash) != hashes_.end()) return;
+  hashes_.push_back(hash);
+  answers_.add_row(answer);
+  if (empty()) return enter(answer);
+
+  interrupt.spend(16 * answer.size() * num_classes_);
+  newcomers_.truncate(0);
+  for (size_t i = 0; i < num_classes_; ++i) {
+    improve(classes_[i], answer);
+    for (const Cycle& cycle : cycles_) {
+      if (!is_logical(cycle) ||
+          classes_[i].weight + cycle.change > least_weight() + settings_.max_lag) {
+        continue;
+      }
+      take_cycles(classes_[i].faults, [&](const Cycle& each) { return &each == &cycle; }, merged_);
+      newcomers_.add_row(merged_);
+    }
+  }
+  rank();
+  for (uint32_t i = 0; i < newcomers_.size(); ++i) enter(newcomers_[i]);
+}
+
+void Pool::enter(Row answer) {
+  const uint64_t label = model_.label_of(answer);
+  size_t i = 0;
+  while (i < num_classes_ && classes_[i].label != label) ++i;
+  Class& own = classes_[i];
+  if (i == num_classes_) {
+    ++num_classes_;
+  } else if (improve(own, answer); own.weight <= model_.weight_of(answer)) {
+    return rank();
+  }
+  set(own, answer);
+  rank();
+}
+
+// An insertion sort, since ties must fall the same way with every standard library.
+void Pool::rank() {
+  for (size_t i = 1; i < num_classes_; ++i) {
+    for (size_t j = i; j > 0 && classes_[j].weight < classes_[j - 1].weight; --j) {
+      std::swap(classes_[j], classes_[j - 1]);
+    }
+  }
+  num_classes_ = std::min(num_classes_, kMaxClasses);
+  while (classes_[num_classes_ - 1].weight > least_weight() + settings_.max_lag) --num_classes_;
+}
+
+// The probability of a class over that of its lightest answer. Cycles that drop the same first
+// fault exclude each other, and the rest are taken as independent.
+double Pool::multiplicity(const Class& own, Interrupt& interrupt) {
+  variations_.clear();
+  for (uint32_t i = 0; i < answers_.size(); ++i) {
+    interrupt.spend(16 * own.faults.size());
+    find_cycles(own.faults, answers_[i]);
+    for (const Cycle& cycle : cycles_) {
+      if (cycle.size > 0 && !is_logical(cycle)) {
+        variations_.push_back({cycle.first_dropped, cycle.hash, cycle.change});
+      }
+    }
+  }
+  std::ranges::sort(variations_);
+  double product = 1, sum = 1;
+  for (size_t i = 0; i < variations_.size(); ++i) {
+    if (i > 0 && variations_[i] == variations_[i - 1]) continue;
+    if (i > 0 && variations_[i].first_dropped != variations_[i - 1].first_dropped) {
+      product *= std::exchange(sum, 1);
+    }
+    sum += odds_of_weight(variations_[i].change);
+  }
+  return product * sum;
+}
+
+// A class that came late has not met the earlier answers.
+void Pool::catch_up(int max_lag) {
+  for (size_t i = 0; i < num_classes_; ++i) {
+    if (classes_[i].weight > least_weight() + max_lag) continue;
+    for (uint32_t j = 0; j < answers_.size(); ++j) improve(classes_[i], answers_[j]);
+  }
+  rank();
+}
+
+double Pool::odds_against(uint64_t label, Interrupt& interrupt) {
+  const bool adds_up = lead() < 2 * settings_.close_call;
+  if (adds_up) catch_up(2 * settings_.close_call);
+  double own = odds_of_weight(settings_.max_lag), others = 0;
+  for (size_t i = 0; i < num_classes_; ++i) {
+    const int64_t lag = classes_[i].weight - least_weight();
+    double odds = odds_of_weight(lag);
+    if (adds_up && lag < 2 * settings_.close_call) odds *= multiplicity(classes_[i], interrupt);
+    (classes_[i].label == label ? own : others) += odds;
+  }
+  return others / own;
+}
+
+Row Pool::likeliest(Interrupt& interrupt) {
+  if (lead() >= settings_.close_call) return lightest();
+  catch_up(2 * settings_.close_call);
+  size_t best = 0;
+  double most = 0;
+  for (size_t i = 0; i < num_classes_; ++i) {
+    const int64_t lag = classes_[i].weight - least_weight();
+    if (lag >= settings_.close_call) break;
+    const double odds = odds_of_weight(lag) * multiplicity(classes_[i], interrupt);
+    if (odds > most) {
+      most = odds;
+      best = i;
+    }
+  }
+  return classes_[best].faults;
+}
+
+}  // namespace sinter_peel

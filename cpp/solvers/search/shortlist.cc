@@ -1,0 +1,133 @@
+#include "solvers/search/shortlist.h"
+
+#include <array>
+#include <cstring>
+
+namespace sinter_peel {
+namespace {
+
+constexpr int kBestScore = -256;
+
+// Scores are cut down to bytes, so that a compiler can count them with vectors.
+constexpr uint8_t kWorstGrade = UINT8_MAX - 1;
+constexpr uint32_t kBlock = 64;
+
+constexpr int kScoreOfGradeZero = -4 * kWeightPerNat, kGradeBits = 2;
+
+constexpr auto grade_of = [](int score) {
+  const int grade = (score - kScoreOfGradeZero) >> kGradeBits;
+  return static_cast<uint8_t>(std::min<int>(std::max(0, grade), kWorstGrade));
+};
+
+size_t count_up_to(std::span<const uint8_t> grades, uint8_t limit) {
+  size_t total = 0;
+  for (size_t first = 0; first < grades.size(); first += kBlock) {
+    uint8_t count = 0;
+    for (size_t i = 0; i < kBlock; ++i) count += grades[first + i] <= limit;
+    total += count;
+  }
+  return total;
+}
+
+uint64_t bits_up_to(const uint8_t* block, uint8_t limit) {
+  std::array<uint8_t, kBlock> flags;
+  for (size_t i = 0; i < kBlock; ++i) flags[i] = block[i] <= limit;
+  uint64_t bits = 0;
+  for (size_t i = 0; i < kBlock; i += 8) {
+    uint64_t eight;
+    std::memcpy(&eight, &flags[i], 8);
+    bits |= (eight * 0x0102040810204080 >> 56) << i;  // The product has each flag in its top byte.
+  }
+  return bits;
+}
+
+}  // namespace
+
+int Shortlist::warmth(LaneMask switched, LaneMask unsatisfied) const {
+  const auto up_to = [](int most, LaneMask lanes) { return std::min(most, std::popcount(lanes)); };
+  return settings_.per_switch * up_to(settings_.max_switches, switched) +
+         settings_.per_unsatisfied * up_to(settings_.max_unsatisfied, unsatisfied);
+}
+
+void Shortlist::blend(std::span<const Weight> marginals) {
+  std::ranges::transform(range_.of(marginals), scores_, scores_.begin(),
+                         [say = settings_.marginal_eighths](int marginal, int score) {
+                           return (say * marginal + (8 - say) * score) >> 3;
+                         });
+}
+
+void Shortlist::forget_evidence() {
+  noted_.clear();
+  is_warm_.for_each([&](Detector d) { switched_[d] = unsatisfied_[d] = 0; });
+  is_warm_.clear();
+}
+
+void Shortlist::note_fault(Fault fault, LaneMask on) {
+  noted_.push_back(fault);
+  for (Detector d : model_.detectors[fault]) {
+    switched_[d] |= on;
+    is_warm_.set(d);
+  }
+}
+
+void Shortlist::note_faults(Row faults) {
+  for (Fault fault : faults) note_fault(fault, kAllLanes);
+}
+
+void Shortlist::note_lanes(const Lanes& lanes, const BpGraph& graph, const Section& section) {
+  for (const auto [variable, on] : lanes.decisions()) {
+    if (section.variables.has(variable)) note_fault(graph.faults[variable], on);
+  }
+  for (uint32_t check = section.checks.begin; check < section.checks.end; ++check) {
+    if (lanes.unsatisfied()[check] == 0) continue;
+    unsatisfied_[graph.detectors[check]] |= lanes.unsatisfied()[check];
+    is_warm_.set(graph.detectors[check]);
+  }
+}
+
+void Shortlist::rank_by_evidence(const BitSet& syndrome) {
+  // Every fault starts as if all its detectors were quiet, and few are not.
+  scores_.resize(range_.size());
+  const uint32_t* starts = model_.detectors.starts.data() + range_.begin;
+  const int quiet = settings_.quiet;
+  const Weight* weights = model_.weights.data() + range_.begin;
+  for (size_t i = 0; i < scores_.size(); ++i) {
+    scores_[i] = weights[i] + quiet * static_cast<int>(starts[i + 1] - starts[i]);
+  }
+  for (size_t word = 0; word < syndrome.words.size(); ++word) {
+    for_each_bit(syndrome.words[word] | is_warm_.words[word], [&](uint32_t bit) {
+      const auto d = static_cast<Detector>(64 * word + bit);
+      const int heat = syndrome[d] ? settings_.fired + warmth(0, unsatisfied_[d])
+                                   : warmth(switched_[d], unsatisfied_[d]);
+      for (Fault fault : model_.faults[d]) promote(fault, heat);
+    });
+  }
+  insist_on(noted_);
+}
+
+void Shortlist::insist_on(Row faults) {
+  for (Fault fault : faults) scores_[fault - range_.begin] = kBestScore;
+}
+
+const BpGraph& Shortlist::choose(size_t size, const BitSet& syndrome) {
+  if (range_.size() == model_.num_faults() && size * 3 > size_t{model_.num_faults()} * 2)
+    return whole_;
+  grades_.assign((scores_.size() + kBlock - 1) / kBlock * kBlock, UINT8_MAX);
+  std::ranges::transform(scores_, grades_.begin(), grade_of);
+  uint8_t limit = 0;  // The least grade that lists enough faults.
+  for (int step = 128; step > 0; step /= 2) {
+    const auto below = static_cast<uint8_t>(limit + step - 1);
+    if (count_up_to(grades_, below) < size) limit = static_cast<uint8_t>(below + 1);
+  }
+  limit = std::min(limit, kWorstGrade);
+  graph_.faults.clear();
+  for (uint32_t first = 0; first < grades_.size(); first += kBlock) {
+    for_each_bit(bits_up_to(&grades_[first], limit),
+                 [&](uint32_t bit) { graph_.faults.push_back(range_.begin + first + bit); });
+  }
+  graph_.drop_stuck_faults(model_, syndrome);
+  graph_.connect(model_, syndrome);
+  return graph_;
+}
+
+}  // namespace sinter_peel

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "solvers/bp/lanes.h"
+
+namespace sinter_peel {
+
+// The faults most likely to matter for one shot. Relay legs on these alone cost a tenth of legs
+// on the whole model, and what the legs then do shows which faults the next list needs.
+class Shortlist {
+ public:
+  struct Settings {
+    int quiet, fired, per_switch, max_switches, per_unsatisfied, max_unsatisfied, marginal_eighths;
+  };
+
+  Shortlist(const BpGraph& whole, const FaultModel& model, Settings settings)
+      : settings_(settings),
+        whole_(whole),
+        model_(model),
+        switched_(model.num_detectors()),
+        unsatisfied_(model.num_detectors()),
+        is_warm_(model.num_detectors()) {}
+
+  // Lists only these faults from now on.
+  void restrict_to(Range faults) { range_ = faults; }
+
+  // Gathers what a relay saw, for rank_by_evidence().
+  void forget_evidence();
+  void note_faults(Row faults);
+  void note_lanes(const Lanes& lanes, const BpGraph& graph, const Section& section);
+
+  // A fault ranks high if it is light and its detectors fired, were switched by faults that some
+  // lanes have on, or stayed unsatisfied. The noted faults come first.
+  void rank_by_evidence(const BitSet& syndrome);
+
+  void blend(std::span<const Weight> marginals);  // By fault, into that ranking.
+  void promote(Fault fault, int amount) {
+    if (range_.has(fault)) scores_[fault - range_.begin] -= amount;
+  }
+  void insist_on(Row faults);
+
+  // About `size` of the best faults, or all if that is most.
+  const BpGraph& choose(size_t size, const BitSet& syndrome);
+
+ private:
+  void note_fault(Fault fault, LaneMask on);
+  int warmth(LaneMask switched, LaneMask unsatisfied) const;
+
+  const Settings settings_;
+  const BpGraph& whole_;
+  const FaultModel& model_;
+  BpGraph graph_;
+  Range range_{};
+  std::vector<int> scores_;  // By fault in the range; lowest is best.
+  std::vector<uint8_t> grades_;
+  std::vector<Fault> noted_;
+  std::vector<LaneMask> switched_, unsatisfied_;  // By detector.
+  BitSet is_warm_;                                // Detectors with either of those.
+};
+
+}  // namespace sinter_peel

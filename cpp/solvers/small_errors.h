@@ -1,0 +1,59 @@
+#pragma once
+
+#include <vector>
+
+#include "base/hash.h"
+#include "model/projection.h"
+
+namespace sinter_peel {
+
+// Looks up every way to explain a syndrome with one fault or two.
+//
+// A set of detectors is known by the XOR of their hashes, so two sets are confused once in 2^64.
+class SmallErrors {
+ public:
+  explicit SmallErrors(const Projection& projection);
+
+  // Whether two faults can fire so many detectors.
+  bool can_fire(uint32_t num_fired) const { return num_fired <= 2 * largest_fault_; }
+
+  // Calls visit(sorted answer) for each answer of one or two faults.
+  template <typename Visit>
+  void for_each(const BitSet& syndrome, Visit visit) const {
+    const uint32_t size = syndrome.count();
+    if (size == 0 || !can_fire(size)) return;
+    uint64_t key = 0;
+    Detector last = 0;
+    syndrome.for_each([&](Detector d) { key ^= scramble(last = d); });
+    for (Fault first : size > 2 * largest_usual_fault_ ? Row(bursts_) : model_.faults[last]) {
+      if (keys_[first] == key) {
+        visit(Row(&first, 1));
+      } else if (const Fault second = slots_[slot_of(keys_[first] ^ key)]; second != kNone) {
+        const Fault pair[] = {std::min(first, second), std::max(first, second)};
+        visit(Row(pair));
+      }
+    }
+  }
+
+  // Checks another decoder's prediction of the first 64 observables. Returns the flips of the
+  // lightest one or two faults that explain `syndrome`, unless there are none, or up to three
+  // faults that are no heavier bear the prediction out. Uses `syndrome` as scratch.
+  uint64_t check(BitSet& syndrome, uint64_t prediction, Interrupt& interrupt) const;
+
+ private:
+  size_t slot_of(uint64_t key) const {
+    const size_t mask = slots_.size() - 1;
+    auto slot = static_cast<size_t>(key & mask);
+    while (slots_[slot] != kNone && keys_[slots_[slot]] != key) slot = (slot + 1) & mask;
+    return slot;
+  }
+
+  const Projection& projection_;
+  const FaultModel& model_;
+  const std::vector<Fault> bursts_;
+  size_t largest_fault_ = 0, largest_usual_fault_ = 0;
+  std::vector<uint64_t> keys_;  // By fault.
+  std::vector<Fault> slots_;
+};
+
+}  // namespace sinter_peel
