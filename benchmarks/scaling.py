@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 
-from sinter_peel import DemDecoder, circuits, codes
+from sinter_peel import DemDecoder, _core, circuits, codes
 
 SIZES = ["72:12", "144:12", "288:12", "756:12", "72:120", "144:120", "756:120"]
 P = 0.001
@@ -30,7 +30,7 @@ def measure(size: str) -> str:
     decoder = DemDecoder(dem)
     compile_seconds, megabytes = time.perf_counter() - start, peak_megabytes() - before
 
-    expected_faults = decoder._engine.core.projected_table(0).probabilities.sum()
+    expected_faults = _core.Projection.of(decoder._engine.core, 0).table().probabilities.sum()
     batches = 1 + int(FAULTS_PER_SIZE / expected_faults / BATCH)
     sampler = circuit.compile_detector_sampler(seed=2026)
     seconds, failures = 0.0, 0

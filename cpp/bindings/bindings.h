@@ -33,6 +33,7 @@ Shots view_shots(const Array<uint8_t>& shots, uint32_t num_detectors);
 
 void bind_fault_table(py::module_& module);
 void bind_decoder(py::module_& module);
+void bind_projection(py::module_& module);
 void bind_sum_product(py::module_& module);
 void bind_small_errors(py::module_& module);
 void bind_matching(py::module_& module);

@@ -34,16 +34,6 @@ py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_conf
   return py::make_tuple(predictions, stages);
 }
 
-py::tuple correct(Decoder& decoder, const Array<uint8_t>& packed) {
-  const Shots shots = view_shots(packed, decoder.table().num_detectors);
-  Array<uint8_t> results({shots.count, size_t{decoder.table().num_faults()}}),
-      stages(packed.shape(0));
-  uint8_t* out = results.mutable_data();
-  auto* stages_out = reinterpret_cast<Stage*>(stages.mutable_data());
-  without_gil([&](Interrupt& interrupt) { decoder.correct(shots, out, stages_out, interrupt); });
-  return py::make_tuple(results, stages);
-}
-
 using Changes = std::map<std::string, double>;
 
 Tuning tuning_with(const Changes& changes) {
@@ -107,36 +97,15 @@ void bind_decoder(py::module_& module) {
            [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, false); })
       .def("predict_with_confidence",
            [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, true); })
-      .def("correct", correct)
       .def("set_probabilities",
            [](Decoder& self, const Array<double>& probabilities) {
              const std::vector<double> copy = to_vector(probabilities);
              without_gil([&](Interrupt&) { self.set_probabilities(copy); });
            })
-      .def("projected_table",
-           [](const Decoder& self, size_t basis) {
-             return self.setup().bases.at(basis).projection.to_table(self.table().num_observables);
-           })
-      .def("originals",
-           [](const Decoder& self, size_t basis) {
-             const Projection& projection = self.setup().bases.at(basis).projection;
-             std::vector<Fault> originals(projection.model().num_faults());
-             for (Fault f = 0; f < originals.size(); ++f) originals[f] = projection.original(f);
-             return to_array(originals);
-           })
-      .def("images",
-           [](const Decoder& self, size_t basis) {
-             const Projection& projection = self.setup().bases.at(basis).projection;
-             std::vector<Fault> images(self.table().num_faults());
-             for (Fault f = 0; f < images.size(); ++f) images[f] = projection.image(f);
-             return to_array(images);
-           })
       .def("distance",
            [](const Decoder& self, size_t b) { return self.setup().bases.at(b).distance.faults; })
       .def_property_readonly("num_bases",
                              [](const Decoder& self) { return self.setup().bases.size(); })
-      .def_property_readonly(
-          "bases", [](const Decoder& self) { return to_array(self.setup().options.bases); })
       .def_property_readonly("work", &Decoder::work)
       .def_property_readonly("can_correct", &Decoder::can_correct)
       .def_property_readonly("instruction_set", [](const Decoder& self) {

@@ -9,9 +9,10 @@ namespace sinter_peel {
 inline constexpr int kMaxDistance = 16;
 
 struct Distance {
-  int faults;
+  int faults;  // At most kMaxDistance.
   uint32_t extent =
       kNone;  // How far apart those faults' detectors lie in number, if that is known.
+  std::vector<Fault> witness = {};  // Those faults, however many. Empty if none were found.
 };
 
 // The fewest faults found that fire no detector and flip an observable. It depends on the

@@ -197,7 +197,7 @@ def test_folding_and_pushing_change_no_answer(model, window, commit, iterations,
         # Bases and distance are estimates, which may differ between a sample and the whole.
         table = sinter_peel._core.FaultTable
         patch.setattr(table, "split_bases", lambda self: np.zeros(self.num_detectors, np.uint8))
-        patch.setattr(sinter_peel._core.Decoder, "distance", lambda self, basis: 3)
+        patch.setattr(sinter_peel._core.Projection, "distance", lambda self: 3)
         folded, flat = (
             StreamingDecoder(form, window, commit, detector_rounds=rounds)
             for form in (dem, dem.flattened())

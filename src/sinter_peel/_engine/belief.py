@@ -38,8 +38,7 @@ class Beliefs:
         wanted: NDArray[np.intp],
     ) -> None:
         # BP would take faults with equal detectors for independent witnesses.
-        symptoms = scipy.sparse.csc_matrix(checks @ parts)
-        symptoms.data %= 2
+        symptoms = tables.modulo_2(scipy.sparse.csc_matrix(checks @ parts))
         firsts, kinds = _distinct_columns(symptoms)
         totals = np.bincount(kinds, probabilities)
         shares = scipy.sparse.csr_matrix(

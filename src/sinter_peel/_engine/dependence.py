@@ -37,7 +37,7 @@ class Dependence:
         return max(sizes) / min(sizes)
 
     def is_biased(self, probabilities: NDArray[np.float64]) -> bool:
-        surprises = np.minimum(probabilities, 1 - probabilities)
+        surprises = tables.surprises(probabilities)
         together = np.bincount(self._kinds, surprises[self._links])
         for basis in (0, 1):
             totals = np.bincount(self._halves[basis], surprises * self._has_half[basis])

@@ -21,7 +21,7 @@ from sinter_peel._core import (
     correct_into,
     count_stages,
 )
-from sinter_peel._engine.fallback import Answers, Fallback
+from sinter_peel._engine.fallback import Answers, Fallback, Projections
 from sinter_peel._engine.matching import MatchingFallback
 from sinter_peel._engine.paper import BpOsdFallback
 from sinter_peel._engine.plan import Plan, describe
@@ -112,12 +112,11 @@ class Engine:
 
     def _make_fallback(self) -> Fallback | None:
         plan = self.plan
-        if plan.last == Last.MATCHING:
-            return MatchingFallback(
-                self.core, self._decoded_table(), plan, is_for_many_shots=self._is_unchanged
-            )
-        if plan.last == Last.PAPER:
-            return BpOsdFallback(self.core, self._decoded_table())
+        if plan.last in (Last.MATCHING, Last.PAPER):
+            view = Projections(self._decoded_table(), plan.grouping.bases, self.core)
+            if plan.last == Last.PAPER:
+                return BpOsdFallback(view)
+            return MatchingFallback(view, plan, is_for_many_shots=self._is_unchanged)
         return self._callers_fallback
 
     def describe_plan(self) -> str:

@@ -7,7 +7,8 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack
-from sinter_peel._core import Decoder, FaultTable, Matcher
+from sinter_peel._core import FaultTable, Matcher
+from sinter_peel._engine.fallback import Projections
 from sinter_peel._engine.graph import PROBABILITY_RANGE
 from sinter_peel._model import tables
 
@@ -22,12 +23,10 @@ class Gaps:
         is_for_many_shots: Whether it pays to find the short paths once and for all.
     """
 
-    def __init__(
-        self, core: Decoder, table: FaultTable, edges: FaultTable, *, is_for_many_shots: bool
-    ) -> None:
+    def __init__(self, view: Projections, edges: FaultTable, *, is_for_many_shots: bool) -> None:
         checks, observables = tables.check_matrix(edges), tables.observable_matrix(edges)
-        sources, extra_flips, chances, self.undetected_odds = _variants(core, table, edges)
-        bases = core.bases[edges.detectors[edges.detector_starts[:-1]]]
+        sources, extra_flips, chances, self.undetected_odds = _variants(view, edges)
+        bases = view.labels[edges.detectors[edges.detector_starts[:-1]]]
         is_deciding = np.diff(edges.observable_starts) > 0
         is_deciding[sources] = True
         self.edges = np.flatnonzero(np.isin(bases, bases[is_deciding]))
@@ -74,31 +73,19 @@ class Gaps:
 
 
 def _xor(first: Any, second: Any) -> Any:
-    total = scipy.sparse.csc_matrix(first + second)
-    total.data %= 2
-    total.eliminate_zeros()
-    return total
+    return tables.modulo_2(scipy.sparse.csc_matrix(first + second))
 
 
 def _variants(
-    core: Decoder, table: FaultTable, edges: FaultTable
+    view: Projections, edges: FaultTable
 ) -> tuple[NDArray[np.intp], Any, NDArray[np.float64], float]:
     """The faults that flip other observables than their edges do, as at distance 1 or 2.
 
     Returns each one's edge, its further flips and its chance, and the odds of those with no edge.
     """
-    unexplained, edge_flips = tables.observable_matrix(table), tables.observable_matrix(edges)
-    sources = scipy.sparse.csc_matrix((edges.num_faults, table.num_faults), dtype=np.uint8)
-    first = 0
-    for basis in range(core.num_bases):
-        images, size = core.images(basis), len(core.originals(basis))
-        faults = np.flatnonzero(images < size)
-        entries = np.ones(len(faults), np.uint8), (first + images[faults], faults)
-        taken = scipy.sparse.csc_matrix(entries, sources.shape)
-        unexplained = _xor(unexplained, edge_flips @ taken)
-        sources += taken
-        first += size
-    surprises = np.minimum(table.probabilities, 1 - table.probabilities)
+    table, sources = view.table, view.images()
+    unexplained = _xor(tables.observable_matrix(table), tables.observable_matrix(edges) @ sources)
+    surprises = tables.surprises(table.probabilities)
     odd = np.flatnonzero((np.diff(unexplained.indptr) > 0) & (surprises > 0))
     merged = tables.from_matrices(sources[:, odd], unexplained[:, odd], surprises[odd]).merged()
     has_edge, chances = np.diff(merged.detector_starts) > 0, merged.probabilities

@@ -107,11 +107,11 @@ def _rejoined(pieces: Pieces, is_edge: NDArray[np.bool_], table: FaultTable) -> 
     keys = pieces.faults * (count + 1) + np.where(joins, 0, 1 + np.arange(count))
     _, firsts, columns = np.unique(keys, return_index=True, return_inverse=True)
     sums = scipy.sparse.csc_matrix((np.ones(count, np.uint8), (np.arange(count), columns)))
-    matrices = [matrix @ sums for matrix in (checks, tables.observable_matrix(pieces.table))]
-    for matrix in matrices:
-        matrix.data %= 2
+    checks, flips = (
+        tables.modulo_2(m @ sums) for m in (checks, tables.observable_matrix(pieces.table))
+    )
     owners = pieces.faults[firsts]
-    joined = tables.from_matrices(matrices[0], matrices[1], table.probabilities[owners])
+    joined = tables.from_matrices(checks, flips, table.probabilities[owners])
     return Pieces(joined, pieces.bases, owners)
 
 

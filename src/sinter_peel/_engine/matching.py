@@ -9,7 +9,7 @@ import scipy.sparse.csgraph
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack
-from sinter_peel._core import Decoder, FaultTable
+from sinter_peel._core import FaultTable
 from sinter_peel._engine import confidence
 from sinter_peel._engine.belief import Beliefs
 from sinter_peel._engine.fallback import Answers, Projections
@@ -32,19 +32,15 @@ class MatchingFallback:
     """Matches the graphs of the core's bases.
 
     Args:
-        table: What the core decodes: the pieces of the faults, if the plan has any.
+        projections: Of what the core decodes: the pieces of the faults, if the plan has any.
         is_for_many_shots: False where the probabilities change with each shot.
     """
 
     name = "matching"
 
-    def __init__(
-        self, core: Decoder, table: FaultTable, plan: Plan, *, is_for_many_shots: bool
-    ) -> None:
-        self._core, self._table, self._plan = core, table, plan
+    def __init__(self, projections: Projections, plan: Plan, *, is_for_many_shots: bool) -> None:
+        self._projections, self._plan = projections, plan
         self._is_for_many_shots = is_for_many_shots
-        self._groups = groups = plan.grouping.pieces.faults if plan.grouping.pieces else None
-        self._projections = projections = Projections(core, table)
         self._expects_faults = bool(projections.expected_faults.any())
         checks, observables = _side_by_side(projections.tables)
         self._checks, self._observables = checks, observables
@@ -54,9 +50,9 @@ class MatchingFallback:
         self._uncovered = None if covered.all() else pack(~covered)
         self._reviews = plan.reviews_matching and bool(observables.nnz)
         if plan.correlated:
-            parts, surprises = _parts(core, table, projections.tables, groups)
+            parts, surprises = _parts(projections, plan)
             text = _decomposed_text(projections.tables, parts, short_of_even(parts, surprises))
-            self._graph = Graph.correlated(text, table.num_observables)
+            self._graph = Graph.correlated(text, projections.table.num_observables)
             self._predicting = self._covered
             if self._reviews:
                 self._beliefs = Beliefs(checks, parts, surprises, self._gaps.edges)
@@ -72,12 +68,11 @@ class MatchingFallback:
     @cached_property
     def _gaps(self) -> Gaps:
         edges = tables.from_matrices(self._checks, self._observables, self._priors())
-        return Gaps(self._core, self._table, edges, is_for_many_shots=self._is_for_many_shots)
+        return Gaps(self._projections, edges, is_for_many_shots=self._is_for_many_shots)
 
     @cached_property
     def _beliefs(self) -> Beliefs:
-        parts, surprises = _parts(self._core, self._table, self._projections.tables, self._groups)
-        return Beliefs(self._checks, parts, surprises, self._gaps.edges)
+        return Beliefs(self._checks, *_parts(self._projections, self._plan), self._gaps.edges)
 
     def predict(self, shots: Bytes) -> Answers:
         events, solved = self._matchable(shots, self._predicting)
@@ -165,25 +160,13 @@ def _side_by_side(bases: list[FaultTable]) -> tuple[Any, Any]:
     return checks, scipy.sparse.hstack([tables.observable_matrix(t) for t in bases], format="csc")
 
 
-def _parts(
-    core: Decoder, table: FaultTable, bases: list[FaultTable], groups: NDArray[np.intp] | None
-) -> tuple[Any, NDArray[np.float64]]:
-    """The edges that each group of faults flips, as a matrix's columns, and its chance.
-
-    `groups` gives one number to faults that always happen together. By default there are none.
-    """
-    groups = np.arange(table.num_faults) if groups is None else groups
-    surprises = np.zeros(groups.max(initial=-1) + 1)
-    surprises[groups] = np.minimum(table.probabilities, 1 - table.probabilities)
-    blocks = []
-    for basis, edges in enumerate(bases):
-        images = core.images(basis)
-        kept = images < edges.num_faults
-        entries = np.ones(kept.sum(), dtype=np.uint8), (images[kept], groups[kept])
-        blocks.append(scipy.sparse.coo_matrix(entries, (edges.num_faults, len(surprises))))
-    parts = scipy.sparse.vstack(blocks).tocsc()
-    parts.data %= 2
-    parts.eliminate_zeros()
+def _parts(projections: Projections, plan: Plan) -> tuple[Any, NDArray[np.float64]]:
+    """The edges that each fault's pieces flip together, as a matrix's columns, and its chance."""
+    table, pieces = projections.table, plan.grouping.pieces
+    groups = pieces.faults if pieces else np.arange(table.num_faults)
+    parts = projections.images(groups)
+    surprises = np.zeros(parts.shape[1])
+    surprises[groups] = tables.surprises(table.probabilities)
     # Pieces can cancel, as in `D2 ^ D2`. Shots are made matchable on all edges, so each must stay.
     if len(lost := np.flatnonzero(parts.getnnz(axis=1) == 0)):
         alone = scipy.sparse.identity(parts.shape[0], np.uint8, format="csc")[:, lost]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack, unpack
-from sinter_peel._core import Decoder, FaultTable
+from sinter_peel._core import FaultTable
 from sinter_peel._engine.fallback import NO_ORIGINAL, Answers, Projections
 from sinter_peel._model import tables
 
@@ -59,11 +59,10 @@ class BpOsdFallback:
 
     name = "bp_osd"
 
-    def __init__(self, core: Decoder, table: FaultTable) -> None:
-        self._view = Projections(core, table)
-        self._bases = [BasisBpOsd(projected) for projected in self._view.tables]
-        self._num_detectors = table.num_detectors
-        self._is_uncovered = np.ones(table.num_detectors, dtype=np.bool_)
+    def __init__(self, view: Projections) -> None:
+        self._view = view
+        self._bases = [BasisBpOsd(projected) for projected in view.tables]
+        self._is_uncovered = np.ones(view.table.num_detectors, dtype=np.bool_)
         for basis in self._bases:
             self._is_uncovered[basis.detectors] = False
 
@@ -88,7 +87,7 @@ class BpOsdFallback:
         return corrections, solved
 
     def _solve(self, packed: Bytes, bases: list[int]) -> tuple[dict[int, NDArray[np.uint8]], bool]:
-        events = unpack(packed ^ self._view.expected_events, self._num_detectors)
+        events = unpack(packed ^ self._view.expected_events, len(self._is_uncovered))
         solved = not events[self._is_uncovered].any()
         answers = {}
         for index in bases:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
-from sinter_peel._core import Decoder, Early
+from sinter_peel._core import Decoder, Early, Projection
 from sinter_peel._engine.dependence import Dependence
 from sinter_peel._engine.graphlike import Pieces
 from sinter_peel._engine.recipes import Last
@@ -62,7 +62,7 @@ def describe(plan: Plan, core: Decoder, probabilities: NDArray[np.float64]) -> s
     """The plan, with the sizes and limits that follow from it in the compiled `core`."""
     lines = [f"bases: {core.num_bases}, as {plan.grouping.reason}"]
     for basis in range(core.num_bases):
-        table = core.projected_table(basis)
+        table = Projection.of(core, basis).table()
         if basis == 0 or len(table.observables):
             use = "decoded on every shot"
         else:

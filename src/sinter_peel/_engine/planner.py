@@ -5,11 +5,12 @@ import stim
 from numpy.typing import ArrayLike
 
 from sinter_peel._base.bits import Bytes
-from sinter_peel._core import Decoder, Early, FaultTable
+from sinter_peel._core import Early, FaultTable, Projection
 from sinter_peel._engine.dependence import Dependence
 from sinter_peel._engine.graphlike import graph_of_basis_0, is_graphlike, pieces_of
 from sinter_peel._engine.plan import Grouping, Plan
 from sinter_peel._engine.recipes import Last, Recipe
+from sinter_peel._model import tables
 
 # Below this distance, even the trust rule's tightest limit lets through answers that are heavier
 # than matching's.
@@ -64,7 +65,7 @@ def make_plan(
         return Plan(grouping, early, early_reason, recipe.last, reason, is_joint, recipe.distance)
 
     graph = grouping.pieces.table if grouping.pieces else table
-    distance = recipe.distance or Decoder(graph, bases=grouping.bases).distance(0)
+    distance = recipe.distance or Projection(graph, grouping.bases, 0).distance()
     if distance < _MIN_PEELED_GRAPH_DISTANCE:
         early, early_reason = Early.SKIP, f"at distance {distance} matching's answers are lighter"
     elif is_joint and _event_density(graph) > _MAX_QUIET_DENSITY:
@@ -160,5 +161,5 @@ def _may_match(recipe: Recipe) -> bool:
 
 def _event_density(table: FaultTable) -> float:
     """About the share of the detectors that fire in a mean shot."""
-    surprises = np.minimum(table.probabilities, 1 - table.probabilities)
+    surprises = tables.surprises(table.probabilities)
     return float((surprises * np.diff(table.detector_starts)).sum() / table.num_detectors)

@@ -69,6 +69,18 @@ def observable_matrix(table: FaultTable) -> Any:
     return _matrix(table.observable_starts, table.observables, table.num_observables)
 
 
+def modulo_2(matrix: Any) -> Any:
+    """Reduces a sparse matrix in place."""
+    matrix.data %= 2
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def surprises(probabilities: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A fault likelier than not is taken as having happened. The surprise is that it did not."""
+    return np.minimum(probabilities, 1 - probabilities)
+
+
 def with_probabilities(table: FaultTable, probabilities: ArrayLike) -> FaultTable:
     return FaultTable(
         table.num_detectors,

@@ -9,7 +9,7 @@ import numpy as np
 import stim
 
 from sinter_peel._base.bits import Bytes, pack, unpack
-from sinter_peel._core import Decoder, FaultTable
+from sinter_peel._core import FaultTable
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.fallback import Projections
 from sinter_peel._engine.paper import ldpc_bp_osd
@@ -42,7 +42,7 @@ def ours(recipe: Recipe, dem: stim.DetectorErrorModel) -> Contender:
 def on_one_basis(build: MatrixDecoder, dem: stim.DetectorErrorModel) -> Contender:
     """Gives a peer each basis with observables on its own, as most studies do."""
     table = tables.from_dem(dem)
-    view = Projections(Decoder(table, distance=1), table)
+    view = Projections(table, table.split_bases())
     predict = _by_parts(build, [view.tables[basis] for basis in view.predicting_bases])
     return Contender(
         lambda shots: predict(shots ^ view.expected_events) ^ view.expected_prediction, is_slow=True

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 import stim
-from numpy.typing import NDArray
 
-from sinter_peel._base.bits import Bytes
-from sinter_peel._core import Decoder, FaultTable
+from sinter_peel._base.bits import Bytes, unpack
 from sinter_peel._decoders.streaming.layers import Indices
 from sinter_peel._decoders.streaming.sample import Sample
+from sinter_peel._engine.fallback import Projections
 from sinter_peel._engine.planner import group_detectors
 from sinter_peel._engine.recipes import Recipe
 from sinter_peel._model import tables
@@ -29,8 +28,7 @@ class Halves:
         labels: Each detector's basis.
         is_used: Whether each detector's basis is decoded.
         is_joint: Whether each basis informs the other.
-        expected_events, expected_flips: What the faults likelier than not do together. They are
-            taken as having happened, and `probabilities` holds the chance that they did not.
+        expected_events, expected_flips: As in `Projections`, but the events are unpacked.
         distance: Of the closed experiment. An open-ended window would mislead the estimate.
     """
 
@@ -42,19 +40,17 @@ class Halves:
         self.is_joint = grouping.why_joint(sample.table.probabilities) is not None
         if not _recurs(labels, sample):
             labels = np.zeros_like(labels)
-        core = Decoder(table, bases=labels)
-        projections = [core.projected_table(basis) for basis in range(core.num_bases)]
-        predicting = [b for b, part in enumerate(projections) if b == 0 or len(part.observables)]
-        self.distance = max(1, min(core.distance(basis) for basis in predicting))
+        view = Projections(table, labels)
+        self.distance = min(view.bases[basis].distance() for basis in view.predicting_bases)
 
-        if self.is_joint and len(projections) == 2:
+        if self.is_joint and len(view.bases) == 2:
             used = [0, 1]
-            detectors, observables = _divided(table, labels, projections[1])
+            detectors, observables = _divided(view)
             owners = np.tile(np.arange(table.num_faults), 2)
-            self.probabilities = np.minimum(table.probabilities, 1 - table.probabilities)
+            self.probabilities = tables.surprises(table.probabilities)
         else:
-            used = predicting
-            parts = [projections[basis] for basis in used]
+            used = view.predicting_bases
+            parts = [view.tables[basis] for basis in used]
             detectors = [tables.check_matrix(part).T for part in parts]
             observables = [tables.observable_matrix(part).T for part in parts]
             self.probabilities = np.concatenate([part.probabilities for part in parts])
@@ -71,24 +67,8 @@ class Halves:
         self.owners = owners[kept]
         self.labels: Bytes = labels[order]
         self.is_used = np.isin(self.labels, used)
-
-        expected = (table.probabilities > 0.5).astype(np.uint8)
-        self.expected_events: Bytes = (tables.check_matrix(table) @ expected % 2)[order]
-        self.expected_flips: Bytes = tables.observable_matrix(table) @ expected % 2
-
-
-def fingerprints(rows: Any) -> NDArray[np.uint64]:
-    """A 64-bit hash of each row of a binary CSR matrix."""
-    keys = np.random.PCG64(0).random_raw(rows.shape[1])
-    sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(keys[rows.indices])])
-    hashes: NDArray[np.uint64] = np.diff(sums[rows.indptr])
-    return hashes
-
-
-def modulo_2(matrix: Any) -> Any:
-    matrix.data %= 2
-    matrix.eliminate_zeros()
-    return matrix
+        self.expected_events = unpack(view.expected_events, len(order))[order]
+        self.expected_flips = view.expected_prediction
 
 
 def _recurs(labels: Bytes, sample: Sample) -> bool:
@@ -101,19 +81,13 @@ def _recurs(labels: Bytes, sample: Sample) -> bool:
     return True
 
 
-def _divided(table: FaultTable, labels: Bytes, second: FaultTable) -> tuple[list[Any], list[Any]]:
-    """Each fault's detectors and observables in basis 0, and in basis 1 (projected: `second`)."""
-    checks, flips = tables.check_matrix(table).T, tables.observable_matrix(table).T
-    detectors = [modulo_2(checks.multiply(labels == basis).tocsr()) for basis in (0, 1)]
-    in_first, in_second = (np.diff(half.indptr) > 0 for half in detectors)
-
-    across = np.flatnonzero(in_first & in_second)
-    known = fingerprints(tables.check_matrix(second).T)
-    by_hash = np.argsort(known)
-    images = by_hash[np.searchsorted(known[by_hash], fingerprints(detectors[1][across]))]
-    image_of = scipy.sparse.csr_matrix(
-        (np.ones(len(across), np.uint8), (across, images)), (table.num_faults, second.num_faults)
+def _divided(view: Projections) -> tuple[list[Any], list[Any]]:
+    """Each fault's detectors and observables in basis 0, and in basis 1."""
+    checks, flips = tables.check_matrix(view.table).T, tables.observable_matrix(view.table).T
+    detectors = [tables.modulo_2(checks.multiply(view.labels == b).tocsr()) for b in (0, 1)]
+    in_first = np.diff(detectors[0].indptr)[:, np.newaxis] > 0
+    projected = (
+        tables.observable_matrix(view.tables[1]) @ view.images()[view.tables[0].num_faults :]
     )
-    second_flips = image_of @ tables.observable_matrix(second).T
-    second_flips = modulo_2(second_flips + flips.multiply(~in_first[:, np.newaxis]).tocsr())
-    return detectors, [modulo_2(flips + second_flips), second_flips]
+    second = tables.modulo_2((projected.T.multiply(in_first) + flips.multiply(~in_first)).tocsr())
+    return detectors, [tables.modulo_2(flips + second), second]

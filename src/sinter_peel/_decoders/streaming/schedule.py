@@ -79,7 +79,7 @@ class Schedule:
             ]
             windows.append(compiler.compile(cuts[len(windows) * commit], cuts[-1], cuts[-1]))
             self.engines = list(compiler.engines.values())
-            self.expected_flips = pack(halves.expected_flips)
+            self.expected_flips = halves.expected_flips
         self.windows = Folded(
             windows, [Fold(-(-f.start // commit), f.period // commit, f.extra) for f in folds]
         )

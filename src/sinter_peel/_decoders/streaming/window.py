@@ -2,13 +2,15 @@
 
 import dataclasses
 import hashlib
+from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack, unpack
 from sinter_peel._core import FaultTable
-from sinter_peel._decoders.streaming.halves import Halves, fingerprints, modulo_2
+from sinter_peel._decoders.streaming.halves import Halves
 from sinter_peel._decoders.streaming.layers import Indices
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.recipes import Recipe
@@ -135,13 +137,21 @@ class WindowCompiler:
             (len(faults), len(owners)),
         )
         detectors = joins @ halves.detectors[low:high][:, start:end]
-        effects = modulo_2(joins[:, : middle - low] @ effects)
+        effects = tables.modulo_2(joins[:, : middle - low] @ effects)
 
         # stim orders and rounds the same faults differently from one round to the next.
         mantissas, exponents = np.frexp(halves.probabilities[faults])
         probabilities = np.ldexp(mantissas.astype(np.float32).astype(np.float64), exponents)
-        order = np.lexsort([probabilities, fingerprints(effects), fingerprints(detectors)])
+        order = np.lexsort([probabilities, _fingerprints(effects), _fingerprints(detectors)])
         return tables.from_matrices(detectors[order].T, effects[order].T, probabilities[order])
+
+
+def _fingerprints(rows: Any) -> NDArray[np.uint64]:
+    """A 64-bit hash of each row of a binary CSR matrix."""
+    keys = np.random.PCG64(0).random_raw(rows.shape[1])
+    sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(keys[rows.indices])])
+    hashes: NDArray[np.uint64] = np.diff(sums[rows.indptr])
+    return hashes
 
 
 def _digest(table: FaultTable, labels: Bytes) -> bytes:

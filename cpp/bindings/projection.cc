@@ -1,0 +1,72 @@
+#include "model/projection.h"
+
+#include "bindings/bindings.h"
+#include "decoder/decoder.h"
+#include "early/distance.h"
+#include "early/star_index.h"
+
+namespace sinter_peel {
+namespace {
+
+// A projection, and the sizes of the table that it came from.
+struct View {
+  std::shared_ptr<const Projection> projection;
+  uint32_t num_faults, num_observables;
+};
+
+View project(const FaultTable& table, const Array<uint8_t>& bases, uint8_t basis) {
+  const std::vector<uint8_t> labels = to_vector(bases);
+  if (labels.size() != table.num_detectors ||
+      std::ranges::any_of(labels, [](uint8_t label) { return label > 1; })) {
+    throw std::invalid_argument("`bases` needs a 0 or a 1 for each detector.");
+  }
+  if (basis > 1) throw std::invalid_argument("`basis` needs to be 0 or 1.");
+  return without_gil([&](Interrupt& interrupt) {
+    return View{std::make_shared<Projection>(table, labels, basis, interrupt), table.num_faults(),
+                table.num_observables};
+  });
+}
+
+// The pointer owns nothing. Python keeps the decoder alive.
+View borrow(const Decoder& decoder, size_t basis) {
+  return {{std::shared_ptr<void>(), &decoder.bases().at(basis).projection},
+          decoder.table().num_faults(),
+          decoder.table().num_observables};
+}
+
+Distance search(const View& self) {
+  return without_gil(
+      [&](Interrupt& interrupt) { return estimate_distance(*self.projection, interrupt); });
+}
+
+Array<Fault> map_faults(const View& self, Fault (Projection::*map)(Fault) const, size_t count) {
+  std::vector<Fault> faults(count);
+  for (Fault f = 0; f < count; ++f) faults[f] = (*self.projection.*map)(f);
+  return to_array(faults);
+}
+
+}  // namespace
+
+void bind_projection(py::module_& module) {
+  using namespace py::literals;
+
+  py::class_<View>(module, "Projection")
+      .def(py::init(&project), "table"_a, "bases"_a, "basis"_a)
+      .def_static("of", &borrow, py::keep_alive<0, 1>())
+      .def("table",
+           [](const View& self) { return self.projection->to_table(self.num_observables); })
+      .def("images",
+           [](const View& self) { return map_faults(self, &Projection::image, self.num_faults); })
+      .def("originals",
+           [](const View& self) {
+             return map_faults(self, &Projection::original, self.projection->model().num_faults());
+           })
+      // As `Basis` has it: a model too dense for the early stages is not searched.
+      .def("distance",
+           [](const View& self) {
+             return StarIndex::suits(self.projection->model()) ? search(self).faults : 1;
+           })
+      .def("witness", [](const View& self) { return to_array(search(self).witness); });
+}
+
+}  // namespace sinter_peel
