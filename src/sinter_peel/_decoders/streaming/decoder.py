@@ -1,6 +1,7 @@
 """Decodes round by round, through a window that slides over the experiment."""
 
 import collections
+import dataclasses
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -13,18 +14,13 @@ from sinter_peel._base import parameters
 from sinter_peel._base.bits import Bytes, checked_bits, checked_shots, pack, unpack
 from sinter_peel._decoders import stored
 from sinter_peel._decoders.streaming.rounds import checked_rounds
+from sinter_peel._decoders.streaming.rows import Rows
 from sinter_peel._decoders.streaming.schedule import Schedule
-from sinter_peel._decoders.streaming.window import as_integer
+from sinter_peel._decoders.streaming.stream import Stream
+from sinter_peel._decoders.streaming.window import Window
 from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.text import PicklableModel
-
-# Rounds pushed; detectors pushed and not committed; their events, with the committed faults'
-# flips applied (bit 0 is the oldest); observable flips so far. A push replaces all four at once,
-# so one that is refused or interrupted leaves no trace.
-_Stream = tuple[int, int, int, int]
-_NEW_STREAM: _Stream = (0, 0, 0, 0)
-
 
 _OWN_ATTRIBUTES = frozenset(
     [
@@ -32,7 +28,6 @@ _OWN_ATTRIBUTES = frozenset(
         "_commit",
         "_num_detectors",
         "_num_observables",
-        "_flip_bytes",
         "_schedule",
         "_num_rounds",
         "_arguments",
@@ -111,7 +106,6 @@ class StreamingDecoder:
         recipe = recipe_for(preset)
         self._num_detectors: int = dem.num_detectors
         self._num_observables: int = dem.num_observables
-        self._flip_bytes = (self._num_observables + 7) // 8
         given = None
         if detector_rounds is not None:
             given = checked_rounds(detector_rounds, self._num_detectors)
@@ -119,15 +113,17 @@ class StreamingDecoder:
         self._window, self._commit = self._schedule.window, self._schedule.commit
         self._num_rounds = len(self._schedule.round_sizes)
         self._arguments = (dem.copy(), preset, given)
-        self._stream = _NEW_STREAM
+        self._stream = Stream()
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
         dem, preset, given = self._arguments
         options = {"window": self._window, "commit": self._commit, "detector_rounds": given}
+        with self._lock:
+            stream = dataclasses.astuple(self._stream)
         return stored.versioned(
             arguments={"dem": PicklableModel(dem), "preset": preset, **options},
-            stream=self._stream,
+            stream=stream,
             joins_times=self._joins_times,
             attributes=stored.added_attributes(self, _OWN_ATTRIBUTES),
         )
@@ -139,7 +135,7 @@ class StreamingDecoder:
             state = {"arguments": arguments, "stream": state[-1], "attributes": {}}
         self._joins_times = state.get("joins_times", False)
         StreamingDecoder.__init__(self, **state["arguments"])
-        self._stream = state["stream"]
+        self._stream = Stream(*state["stream"])
         vars(self).update(state["attributes"])
 
     @property
@@ -186,25 +182,20 @@ class StreamingDecoder:
                 detector index; bools, or numbers 0 and 1.
         """
         with self._lock:
-            num_pushed, num_waiting, events, flips = self._stream
+            stream = self._stream
+            num_pushed = stream.num_pushed
             if num_pushed == self._num_rounds:
                 raise ValueError(
                     f"Too many rounds: the model has {self._num_rounds}, and all were pushed. "
                     "Call finish() to get the observables and begin the next shot."
                 )
             size = self._schedule.round_sizes.at(num_pushed)
-            events ^= _round_as_integer(detection_events, num_pushed, size) << num_waiting
-            num_pushed += 1
-            num_waiting += size
-            index, rounds_over = divmod(num_pushed - self._window, self._commit)
-            if index >= 0 and rounds_over == 0 and num_pushed < self._num_rounds:
-                window = self._schedule.windows.at(index)
-                effect = window.decode(events)
-                carry = effect >> 8 * self._flip_bytes
-                flips ^= effect ^ (carry << 8 * self._flip_bytes)
-                events = (events >> window.advance) ^ carry
-                num_waiting -= window.advance
-            self._stream = (num_pushed, num_waiting, events, flips)
+            events = _round_as_integer(detection_events, num_pushed, size) << stream.num_waiting
+            index, rounds_over = divmod(num_pushed + 1 - self._window, self._commit)
+            windows: tuple[Window, ...] = ()
+            if index >= 0 and rounds_over == 0 and num_pushed + 1 < self._num_rounds:
+                windows = (self._schedule.windows.at(index),)
+            stream.advance(1, size, stream.events ^ events, windows)
 
     def finish(self) -> Bytes:
         """Decodes the last window, and makes ready for the next shot.
@@ -213,24 +204,25 @@ class StreamingDecoder:
             The predicted observable flips: shape (num_observables,), uint8.
         """
         with self._lock:
-            num_pushed, _, events, flips = self._stream
+            num_pushed = self._stream.num_pushed
             if num_pushed < self._num_rounds:
                 raise ValueError(
                     f"Too early to finish: {num_pushed} of the model's {self._num_rounds} rounds "
                     f"were pushed. Push the other {self._num_rounds - num_pushed}, or call "
                     "reset() to abandon this shot."
                 )
-            flips ^= self._schedule.windows[-1].decode(events) ^ as_integer(
-                self._schedule.expected_flips
-            )
-            self._stream = _NEW_STREAM
-        packed = np.frombuffer(flips.to_bytes(self._flip_bytes, "little"), np.uint8)
+            last = Stream(flips=self._stream.flips)  # Ctrl-C must not leave a stream half finished.
+            last.advance(0, 0, self._stream.events, (self._schedule.windows[-1],))
+            self._stream = Stream()
+        expected = self._schedule.expected_flips
+        flips = last.flips ^ int.from_bytes(expected.tobytes(), "little")
+        packed = np.frombuffer(flips.to_bytes(len(expected), "little"), np.uint8)
         return unpack(packed, self._num_observables)
 
     def reset(self) -> None:
         """Abandons the rounds pushed so far. The next push is round 0."""
         with self._lock:
-            self._stream = _NEW_STREAM
+            self._stream = Stream()
 
     def decode(self, detection_events: ArrayLike) -> Bytes:
         """Predicts the observable flips of one whole shot, just as `push` and `finish` would.
@@ -262,25 +254,15 @@ class StreamingDecoder:
             Shape (shots, num_observables), or (shots, ceil(num_observables / 8)) if packed; uint8.
         """
         shots = checked_shots(shots, num_detectors=self._num_detectors, bit_packed=bit_packed_shots)
-        flips = np.tile(self._schedule.expected_flips, (len(shots), 1))
+        schedule = self._schedule
+        stream = Stream(flips=np.tile(schedule.expected_flips, (len(shots), 1)))
         if len(shots):
-            self._slide(shots, flips)
+            if schedule.order is not None:
+                shots = pack(unpack(shots, self._num_detectors)[:, schedule.order])
+            events = Rows(shots, 0, shots[:, :0])
+            stream.advance(self._num_rounds, self._num_detectors, events, schedule.windows)
+        flips: Bytes = stream.flips
         return flips if bit_packed_predictions else unpack(flips, self._num_observables)
-
-    def _slide(self, shots: Bytes, flips: Bytes) -> None:
-        if self._schedule.order is not None:
-            shots = pack(unpack(shots, self._num_detectors)[:, self._schedule.order])
-        start = 0
-        carry = shots[:, :0]
-        for window in self._schedule.windows:
-            events = _bits_from(shots, start, window.size)
-            events[:, : carry.shape[1]] ^= carry[:, : events.shape[1]]
-            effects = window.decode_batch(events)
-            flips ^= effects[:, : self._flip_bytes]
-            # A long fault's flips can outlast the rounds that the next window commits.
-            unspent = _bits_from(carry, window.advance, 8 * carry.shape[1] - window.advance)
-            carry = _xor(unspent, effects[:, self._flip_bytes :])
-            start += window.advance
 
 
 def _round_as_integer(values: ArrayLike, index: int, size: int) -> int:
@@ -291,27 +273,7 @@ def _round_as_integer(values: ArrayLike, index: int, size: int) -> int:
             raise ValueError(
                 f"{error} Round {index} has {size} detectors (see `round_sizes`); push it again."
             ) from None
-    return as_integer(np.packbits(values, bitorder="little"))
-
-
-def _bits_from(rows: Bytes, start: int, count: int) -> Bytes:
-    """A copy of `count` bits of each packed row. Later bits of the row may fill the padding."""
-    first, shift = divmod(start, 8)
-    width = max(0, count + 7) // 8
-    if shift == 0 or width == 0:
-        return rows[:, first : first + width].copy()
-    following = rows[:, first + 1 : first + 1 + width]
-    bits: Bytes = np.right_shift(rows[:, first : first + width], shift, order="C")
-    bits[:, : following.shape[1]] |= following << (8 - shift)
-    return bits
-
-
-def _xor(a: Bytes, b: Bytes) -> Bytes:
-    """Sums packed rows of unequal width, in the storage of the wider."""
-    narrow, wide = (a, b) if a.shape[1] < b.shape[1] else (b, a)
-    if narrow.size:
-        wide[:, : narrow.shape[1]] ^= narrow
-    return wide
+    return int.from_bytes(np.packbits(values, bitorder="little").tobytes(), "little")
 
 
 stored.keep_old_name("sinter_peel._streaming._decoder", {"StreamingDecoder": StreamingDecoder})

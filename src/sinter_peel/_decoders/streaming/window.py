@@ -12,6 +12,7 @@ from sinter_peel._base.bits import Bytes, pack, unpack
 from sinter_peel._core import FaultTable
 from sinter_peel._decoders.streaming.halves import Halves
 from sinter_peel._decoders.streaming.layers import Indices
+from sinter_peel._decoders.streaming.rows import Rows
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.recipes import Recipe
 from sinter_peel._model import tables
@@ -22,15 +23,11 @@ from sinter_peel._model import tables
 DISTANCE_PER_ROUND = 3
 
 
-def as_integer(packed: Bytes) -> int:
-    return int.from_bytes(packed.tobytes(), "little")
-
-
 class Window:
     """Maps the events of `size` detectors to the effect of the faults that it commits.
 
-    The effect is a packed row: the observable flips, padded to whole bytes, and then the flips
-    of later detectors, counted from the first that is not committed.
+    The engine's prediction is a packed row: the observable flips, padded to whole bytes, and then
+    the flips of later detectors, counted from the first that is not committed.
 
     Attributes:
         size: The number of detectors that it reads.
@@ -42,6 +39,7 @@ class Window:
         engine: Engine,
         *,
         advance: int,
+        num_observables: int,
         is_used: Bytes,
         expected: Bytes,
         places: Indices | None = None,
@@ -49,23 +47,27 @@ class Window:
         self._engine = engine
         self.size = len(is_used)
         self.advance = advance
+        self._flip_bytes = (num_observables + 7) // 8
         self._places = places  # Where each of the engine's detectors is, if they are not in order.
         self._mask, self._expected = pack(is_used), pack(expected)
-        self._mask_integer = as_integer(self._mask)
-        self._expected_integer = as_integer(self._expected)
+        self._mask_integer = int.from_bytes(self._mask.tobytes(), "little")
+        self._expected_integer = int.from_bytes(self._expected.tobytes(), "little")
 
-    def decode_batch(self, events: Bytes) -> Bytes:
-        """Overwrites `events`, whose padding bits may hold anything."""
+    def decode(self, events: int | Rows) -> tuple[int, int] | tuple[Bytes, Bytes]:
+        """The flips of the observables, and those of later detectors."""
+        cut = self._flip_bytes
+        if isinstance(events, int):
+            events = (events ^ self._expected_integer) & self._mask_integer
+            row = np.frombuffer(events.to_bytes(len(self._mask), "little"), np.uint8)
+            effect = int.from_bytes(self._predict(row[np.newaxis]).tobytes(), "little")
+            carry = effect >> 8 * cut
+            return effect ^ (carry << 8 * cut), carry
+        rows = events.first(self.size)
         if self._expected_integer:
-            events ^= self._expected
-        events &= self._mask
-        return self._predict(events)
-
-    def decode(self, events: int) -> int:
-        """For a lone shot, shifting Python's integers is several times cheaper than NumPy."""
-        events = (events ^ self._expected_integer) & self._mask_integer
-        row = np.frombuffer(events.to_bytes(len(self._mask), "little"), np.uint8)
-        return as_integer(self._predict(row[np.newaxis]))
+            rows ^= self._expected
+        rows &= self._mask
+        effects = self._predict(rows)
+        return effects[:, :cut], effects[:, cut:]
 
     def _predict(self, events: Bytes) -> Bytes:
         if self._places is not None:
@@ -73,13 +75,14 @@ class Window:
         return self._engine.predict(events)[0]
 
 
-def whole_window(engine: Engine, size: int, order: Indices | None) -> Window:
+def whole_window(engine: Engine, table: FaultTable, order: Indices | None) -> Window:
     """The only window of a short experiment, on an engine for the model as it was given."""
     return Window(
         engine,
-        advance=size,
-        is_used=np.ones(size, np.uint8),
-        expected=np.zeros(size, np.uint8),
+        advance=table.num_detectors,
+        num_observables=table.num_observables,
+        is_used=np.ones(table.num_detectors, np.uint8),
+        expected=np.zeros(table.num_detectors, np.uint8),
         places=None if order is None else np.argsort(order),
     )
 
@@ -111,6 +114,7 @@ class WindowCompiler:
         return Window(
             self.engines[key],
             advance=commit_end - start,
+            num_observables=halves.observables.shape[1],
             is_used=is_used,
             expected=halves.expected_events[start:end],
         )
