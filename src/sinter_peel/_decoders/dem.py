@@ -125,11 +125,9 @@ class DemDecoder:
         shot, rows = self._one_shot(detection_events), None
         if error_probabilities is not None:
             rows = _checked_probabilities(error_probabilities, (self._num_errors,))[np.newaxis]
-        if return_confidence:
-            flips, _, decibels = self._engine.predict_with_confidence(shot, probabilities=rows)
-            return unpack(flips[0], self._num_observables), float(decibels[0])
-        flips, _ = self._engine.predict(shot, probabilities=rows)
-        return unpack(flips[0], self._num_observables)
+        results = self._engine.predict(shot, confidence=return_confidence, probabilities=rows)
+        flips = unpack(results[0][0], self._num_observables)
+        return (flips, float(results[2][0])) if return_confidence else flips
 
     @overload
     def decode_batch(
@@ -186,9 +184,9 @@ class DemDecoder:
         rows = None
         if error_probabilities is not None:
             rows = _checked_probabilities(error_probabilities, (len(shots), self._num_errors))
-        engine = self._engine
-        predict = engine.predict_with_confidence if return_confidence else engine.predict
-        results: Any = predict(shots, probabilities=rows, num_threads=num_threads)
+        results = self._engine.predict(
+            shots, confidence=return_confidence, probabilities=rows, num_threads=num_threads
+        )
         flips = results[0] if bit_packed_predictions else unpack(results[0], self._num_observables)
         return (flips, results[2]) if return_confidence else flips
 
