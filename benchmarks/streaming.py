@@ -26,7 +26,6 @@ Decoder = DemDecoder | StreamingDecoder
 
 BATCH = 1024
 WINDOWS = ["2,1", "3,1", "4,2", "5,2", "6,2", "default", "8,4"]
-PAPER_RATIOS = {0.0005: 1.30, 0.001: 1.27, 0.002: 1.29, 0.003: 1.26, 0.005: 1.27}
 
 
 def row(*cells: object) -> None:
@@ -178,26 +177,6 @@ def long(args: argparse.Namespace) -> None:
         row(name, *(f"{value:.1f}" for value in np.percentile(times, [50, 99, 99.9])), 1)
 
 
-def two_shot(args: argparse.Namespace) -> None:
-    """Failures per cycle of the 32-qubit code: two-shot against 12 rounds decoded whole."""
-
-    def percent_per_cycle(failures: int, cycles: int) -> float:
-        return float(100 * (1 - (1 - failures / args.shots) ** (1 / cycles)))
-
-    header("p", "T=12", "separate T=2", "ratio", "the paper's ratio", "stream", "ratio")
-    for p, published in PAPER_RATIOS.items():
-        short, full = (circuits.paper_memory(codes.get(32), rounds, p) for rounds in (2, 12))
-        dem = full.detector_error_model()
-        decoders = (DemDecoder(dem, args.preset), StreamingDecoder(dem, 2, 1, preset=args.preset))
-        failures, _ = race(decoders, *sample(full, args.shots, args.seed))
-        whole, stream = (percent_per_cycle(count, 12) for count in failures)
-        decoder = DemDecoder(short.detector_error_model(), args.preset)
-        failures, _ = race([decoder], *sample(short, args.shots, args.seed))
-        separate = percent_per_cycle(failures[0], 2)
-        as_published = (f"{separate:.2f}%", ratio(separate, whole), f"{published:.2f}")
-        row(p, f"{whole:.2f}%", *as_published, f"{stream:.2f}%", ratio(stream, whole))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
@@ -205,9 +184,8 @@ def main() -> None:
         (windows, "--shots", 200_000),
         (speed, "--shots", 200_000),
         (long, "--rounds", 100_000),
-        (two_shot, "--shots", 200_000),
     ]:
-        command = commands.add_parser(run.__name__.replace("_", "-"), help=run.__doc__)
+        command = commands.add_parser(run.__name__, help=run.__doc__)
         command.add_argument(size, type=int, default=default, help="%(default)s")
         command.add_argument("--preset", default="fast", help="%(default)s")
         command.add_argument("--seed", type=int, default=0, help="%(default)s")
