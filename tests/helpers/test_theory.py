@@ -213,6 +213,11 @@ def test_stopping_distance_of_large_null_spaces(size):
     assert f"{distance}" == repr(distance) == ("14" if distance.exact else f"<={size}")
 
 
+def test_stopping_distance_of_many_equal_checks():
+    distance = theory.stopping_distance(codes.BBCode(8, 8, "1+x^4", "1+x^4"))
+    assert (distance, distance.exact) == (2, False)
+
+
 @given(st.integers(1, 10**6), st.floats(0, 1), st.sampled_from([0.5, 0.95, 0.999]))
 def test_wilson_interval_is_scipys(shots, rate, confidence):
     hits = round(rate * shots)

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sinter_peel._base import gf2
+from sinter_peel._core import Projection
+from sinter_peel._model import tables
 from sinter_peel.codes import BBCode, _require_code
 
 _MAX_EXACT_DIMENSION = 22
 _TABLE_DIMENSION = 12  # The sums of this many rows are weighed together.
-_INFORMATION_SETS = 50
 _BITS_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], dtype=np.uint8)
 
 
@@ -46,7 +47,13 @@ def stopping_distance(code: BBCode) -> StoppingDistance:
     basis = gf2.null_space(_require_code(code).hz.T)
     if len(basis) <= _MAX_EXACT_DIMENSION:
         return StoppingDistance(_lightest_sum(basis), exact=True)
-    return StoppingDistance(_lightest_found(basis), exact=False)
+    # Checks stand for faults, and qubits for detectors. Any set that cancels flips an observable.
+    table = tables.from_matrices(
+        code.hz.T, np.eye(len(code.hz), dtype=np.uint8), np.full(len(code.hz), 0.1)
+    )
+    witness = Projection(table, np.zeros(code.n), 0).witness()
+    # The search misses equal checks, which it merges. A row of the basis has any such pair.
+    return StoppingDistance(min(len(witness) or code.n, int(basis.sum(axis=1).min())), exact=False)
 
 
 def _weights(packed_rows: gf2.Bits) -> NDArray[np.int64]:
@@ -68,16 +75,4 @@ def _lightest_sum(basis: gf2.Bits) -> int:
     lightest = int(_weights(table[1:]).min())
     for offset in _all_sums(packed[_TABLE_DIMENSION:])[1:]:
         lightest = min(lightest, int(_weights(table ^ offset).min()))
-    return lightest
-
-
-def _lightest_found(basis: gf2.Bits) -> int:
-    """Weighs the rows of echelon forms under random column orders, and their sums in pairs."""
-    rng = np.random.default_rng(0)
-    lightest: int = basis.shape[1]
-    for _ in range(_INFORMATION_SETS):
-        reduced, _ = gf2.row_reduce(basis[:, rng.permutation(basis.shape[1])])
-        rows = np.packbits(reduced, axis=1)
-        for index, row in enumerate(rows):
-            lightest = min(lightest, int(_weights(np.vstack([row, rows[:index] ^ row])).min()))
     return lightest
