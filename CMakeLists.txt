@@ -24,7 +24,7 @@ if(SINTER_PEEL_SANITIZE)
 endif()
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/*.cc)
-list(FILTER core_sources EXCLUDE REGEX "cpp/(bindings|tests)/[^/]*$|/kernel_avx2\\.cc$")
+list(FILTER core_sources EXCLUDE REGEX "cpp/bindings/[^/]*$|/kernel_avx2\\.cc$")
 add_library(core STATIC ${core_sources})
 target_include_directories(core PUBLIC cpp)
 target_precompile_headers(core PRIVATE <algorithm> <array> <chrono> <map> <memory> <numeric>
@@ -49,7 +49,7 @@ endif()
 
 if(SINTER_PEEL_CORE_TESTS)
   find_package(Threads REQUIRED)
-  file(GLOB test_sources CONFIGURE_DEPENDS cpp/tests/*.cc)
+  file(GLOB test_sources CONFIGURE_DEPENDS tests/core/*.cc)
   add_executable(core_tests ${test_sources})
   target_link_libraries(core_tests PRIVATE core Threads::Threads)
 else()

@@ -1,9 +1,9 @@
 #include "model/projection.h"
 
 #include "bindings/bindings.h"
-#include "decoder/decoder.h"
-#include "early/distance.h"
-#include "early/star_index.h"
+#include "model/distance.h"
+#include "pipeline/decoder.h"
+#include "solvers/star_index.h"
 
 namespace sinter_peel {
 namespace {
@@ -29,7 +29,7 @@ View project(const FaultTable& table, const Array<uint8_t>& bases, uint8_t basis
 
 // The pointer owns nothing. Python keeps the decoder alive.
 View borrow(const Decoder& decoder, size_t basis) {
-  return {{std::shared_ptr<void>(), &decoder.bases().at(basis).projection},
+  return {{std::shared_ptr<void>(), &decoder.setup().bases.at(basis).projection},
           decoder.table().num_faults(),
           decoder.table().num_observables};
 }

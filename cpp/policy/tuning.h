@@ -88,6 +88,15 @@ struct Tuning {
     double size_power, boundary, searched, searched_gap_power, searched_per_distance;
     double searched_jointly, reviewed, seen_factor, seen_power;
   } odds;
+  struct {
+    int sparse_faults_per_check, small_faults;
+    double max_size_ratio, companion_share, biased_share, peeled_herald_share, invented_share;
+  } plan;
+  struct {
+    int peeled_distance, checked_distance;
+    double quiet_density, close_gap, look_ahead_share, sharpness, correlated_sharpness;
+    double heralded_sharpness, other_basis_odds, close_call, belief_gap;
+  } graph;
 };
 
 }  // namespace sinter_peel

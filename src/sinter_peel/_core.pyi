@@ -61,6 +61,9 @@ class FaultTable:
     @property
     def probabilities(self) -> NDArray[np.float64]: ...
 
+def fitted_numbers() -> dict[str, tuple[float, str, str]]:
+    """Each one's value, unit and reason."""
+
 class Early:
     SKIP: ClassVar[Early]
     GREEDY: ClassVar[Early]
@@ -81,6 +84,7 @@ class Decoder:
         distance: int = 0,
         bases: ArrayLike | None = None,
         instruction_set: str = "",
+        tuning: dict[str, float] = ...,
     ) -> None: ...
     def predict(self, shots: ArrayLike, /) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]: ...
     def predict_with_confidence(
@@ -90,6 +94,8 @@ class Decoder:
     def distance(self, basis: int, /) -> int: ...
     @property
     def num_bases(self) -> int: ...
+    @property
+    def work(self) -> int: ...
     @property
     def can_correct(self) -> bool: ...
     @property

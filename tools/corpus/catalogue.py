@@ -22,12 +22,15 @@ class Entry(NamedTuple):
         build: Gives the circuit at a noise strength, the same one every time.
         usual_p: Where people simulate. Failures are rare.
         noisy_p: Where the `fast` preset fails on 0.3% to 3% of shots.
+        usual_shots, noisy_shots: How many `tools/fit.py` decodes at each.
     """
 
     family: str
     build: Callable[[float], stim.Circuit]
     usual_p: float
     noisy_p: float
+    usual_shots: int
+    noisy_shots: int
 
 
 # Random searches found the last two, with no logical operator lighter than 12 and 8.
@@ -92,25 +95,42 @@ _toric = partial(constructions.toric, 6)
 _colour = partial(constructions.colour, 7)
 
 CIRCUITS: dict[str, Entry] = {
-    "bb_72": Entry("small_memory", partial(_bb, 72, 6), 0.001, 0.003),
-    "toric_d6": Entry("small_memory", partial(_memory, _toric, 6), 0.001, 0.005),
-    "bb_144": Entry("large_memory", partial(_bb, 144, 12), 0.001, 0.0045),
-    "bb_288": Entry("large_memory", partial(_bb, 288, 18), 0.001, 0.005),
-    "bicycle_254": Entry("high_rate", partial(_memory, HIGH_RATE[254], 4), 0.001, 0.0033),
-    "lifted_300": Entry("high_rate", partial(_memory, HIGH_RATE[300], 4), 0.001, 0.0037),
-    "quasi_cyclic_516": Entry("high_rate", partial(_memory, HIGH_RATE[516], 4), 0.0005, 0.0022),
-    "gauging_144": Entry("surgery", partial(_surgery, 144, joint=False, rounds=8), 0.001, 0.0055),
-    "joint_72": Entry("surgery", partial(_surgery, 72, joint=True, rounds=6), 0.001, 0.002),
-    "joint_144": Entry("surgery", partial(_surgery, 144, joint=True, rounds=8), 0.001, 0.0045),
-    "cnots_72": Entry("transversal", partial(_bb_cnots, 72, blocks=4, layers=4), 0.001, 0.002),
-    "cnots_144": Entry(
-        "transversal", partial(_bb_cnots, 144, blocks=2, layers=3, rounds_between=2), 0.001, 0.0045
+    "bb_72": Entry("small_memory", partial(_bb, 72, 6), 0.001, 0.003, 16384, 24576),
+    "toric_d6": Entry("small_memory", partial(_memory, _toric, 6), 0.001, 0.005, 8192, 8192),
+    "bb_144": Entry("large_memory", partial(_bb, 144, 12), 0.001, 0.0045, 8192, 2048),
+    "bb_288": Entry("large_memory", partial(_bb, 288, 18), 0.001, 0.005, 2048, 256),
+    "bicycle_254": Entry(
+        "high_rate", partial(_memory, HIGH_RATE[254], 4), 0.001, 0.0033, 2048, 256
     ),
-    "cnots_surface_d5": Entry("transversal", _surface_cnots, 0.001, 0.003),
-    "colour_d7": Entry("colour_subsystem", partial(_memory, _colour, 7), 0.001, 0.004),
-    "shyps_49": Entry("colour_subsystem", _shyps, 0.0005, 0.0015),
-    "bacon_shor_d7": Entry("colour_subsystem", _bacon_shor, 0.001, 0.003),
-    "erasures_72": Entry("erasure_bias", _erasures, 0.005, 0.025),
-    "y_biased_72": Entry("erasure_bias", partial(_biased, "Y", "Z"), 0.001, 0.004),
-    "z_biased_72": Entry("erasure_bias", partial(_biased, "Z", "X"), 0.001, 0.002),
+    "lifted_300": Entry("high_rate", partial(_memory, HIGH_RATE[300], 4), 0.001, 0.0037, 2048, 512),
+    "quasi_cyclic_516": Entry(
+        "high_rate", partial(_memory, HIGH_RATE[516], 4), 0.0005, 0.0022, 2048, 1024
+    ),
+    "gauging_144": Entry(
+        "surgery", partial(_surgery, 144, joint=False, rounds=8), 0.001, 0.0055, 4096, 1024
+    ),
+    "joint_72": Entry(
+        "surgery", partial(_surgery, 72, joint=True, rounds=6), 0.001, 0.002, 2048, 8192
+    ),
+    "joint_144": Entry(
+        "surgery", partial(_surgery, 144, joint=True, rounds=8), 0.001, 0.0045, 1024, 512
+    ),
+    "cnots_72": Entry(
+        "transversal", partial(_bb_cnots, 72, blocks=4, layers=4), 0.001, 0.002, 2048, 8192
+    ),
+    "cnots_144": Entry(
+        "transversal",
+        partial(_bb_cnots, 144, blocks=2, layers=3, rounds_between=2),
+        0.001,
+        0.0045,
+        2048,
+        512,
+    ),
+    "cnots_surface_d5": Entry("transversal", _surface_cnots, 0.001, 0.003, 4096, 4096),
+    "colour_d7": Entry("colour_subsystem", partial(_memory, _colour, 7), 0.001, 0.004, 4096, 4096),
+    "shyps_49": Entry("colour_subsystem", _shyps, 0.0005, 0.0015, 4096, 4096),
+    "bacon_shor_d7": Entry("colour_subsystem", _bacon_shor, 0.001, 0.003, 8192, 8192),
+    "erasures_72": Entry("erasure_bias", _erasures, 0.005, 0.025, 1024, 512),
+    "y_biased_72": Entry("erasure_bias", partial(_biased, "Y", "Z"), 0.001, 0.004, 8192, 3072),
+    "z_biased_72": Entry("erasure_bias", partial(_biased, "Z", "X"), 0.001, 0.002, 8192, 16384),
 }

@@ -1,7 +1,4 @@
-"""Turns the gaps of a graph into the odds that a prediction is right.
-
-The constants were fitted to surface codes of distance 3 to 11.
-"""
+"""Turns the gaps of a graph into the odds that a prediction is right."""
 
 import math
 
@@ -11,36 +8,23 @@ from numpy.typing import NDArray
 from sinter_peel._base.bits import Bytes
 from sinter_peel._engine.belief import Beliefs
 from sinter_peel._engine.gaps import Gaps
+from sinter_peel._engine.tuning import TUNING
 
 LogOdds = NDArray[np.float64]
 
 _DECIBELS_PER_NAT = 10 / math.log(10)
 
-# A far rival class has more light answers than the chosen one, so a gap overstates the odds.
-_SHARPNESS = 0.9
-
-# Correlated matching mends many close calls of plain matching, and few others.
-_CORRELATED_SHARPNESS = 0.85
-_ODDS_FROM_THE_OTHER_BASIS = 2.5
-_CLOSE_CALL = 1.5
-
-# BP counts the same evidence many times, so a gap g under its weights gives (1 + g / this)^2 to 1.
-_BELIEF_GAP = 3
-
-# Heralds are evidence that BP counts once.
-_HERALDED_SHARPNESS = 0.7
-
 
 def of_plain(gaps: Gaps, events: Bytes, predictions: Bytes) -> LogOdds:
-    return gaps.log_odds(events, predictions, _SHARPNESS)
+    return gaps.log_odds(events, predictions, TUNING["graph.sharpness"])
 
 
 def of_correlated(gaps: Gaps, beliefs: Beliefs, events: Bytes, predictions: Bytes) -> LogOdds:
-    plain = gaps.log_odds(events, predictions, _CORRELATED_SHARPNESS)
-    log_odds: LogOdds = np.log(np.exp(plain) + _ODDS_FROM_THE_OTHER_BASIS)
-    for rows, weights in beliefs.weigh(events, np.flatnonzero(plain < _CLOSE_CALL)):
+    plain = gaps.log_odds(events, predictions, TUNING["graph.correlated_sharpness"])
+    log_odds: LogOdds = np.log(np.exp(plain) + TUNING["graph.other_basis_odds"])
+    for rows, weights in beliefs.weigh(events, np.flatnonzero(plain < TUNING["graph.close_call"])):
         gap = gaps.log_odds(events[rows], predictions[rows], 1, weights)
-        log_odds[rows] = 2 * np.log1p(np.maximum(gap, 0) / _BELIEF_GAP)
+        log_odds[rows] = 2 * np.log1p(np.maximum(gap, 0) / TUNING["graph.belief_gap"])
     return log_odds
 
 
@@ -49,7 +33,7 @@ def of_heralded(gaps: Gaps, beliefs: Beliefs, events: Bytes, predictions: Bytes)
     log_odds = np.empty(len(events))
     for rows, weights in beliefs.weigh(events, np.arange(len(events))):
         log_odds[rows] = gaps.log_odds(
-            events[rows], predictions[rows], _HERALDED_SHARPNESS, weights
+            events[rows], predictions[rows], TUNING["graph.heralded_sharpness"], weights
         )
     return np.maximum(log_odds, 0)
 

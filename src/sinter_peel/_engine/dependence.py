@@ -5,14 +5,8 @@ from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import FaultTable
+from sinter_peel._engine.tuning import TUNING
 from sinter_peel._model import tables
-
-# Under depolarising noise, at most half of a one-basis fault's probability comes with any one
-# partner in the other basis. A partner with more than this share is its usual companion.
-_USUAL_SHARE = 0.6
-
-# The bases are far from independent if usual companions carry this much of a basis's probability.
-_MAX_COMPANION_SHARE = 0.05
 
 
 class Dependence:
@@ -41,7 +35,9 @@ class Dependence:
         together = np.bincount(self._kinds, surprises[self._links])
         for basis in (0, 1):
             totals = np.bincount(self._halves[basis], surprises * self._has_half[basis])
-            is_usual = together > _USUAL_SHARE * totals[self._halves_of_kinds[basis]]
-            if together[is_usual].sum() > _MAX_COMPANION_SHARE * totals.sum():
+            is_usual = (
+                together > TUNING["plan.companion_share"] * totals[self._halves_of_kinds[basis]]
+            )
+            if together[is_usual].sum() > TUNING["plan.biased_share"] * totals.sum():
                 return True
         return False

@@ -11,12 +11,9 @@ from numpy.typing import NDArray
 from sinter_peel._base.bits import Bytes, pack
 from sinter_peel._core import FaultTable
 from sinter_peel._engine.graph import PROBABILITY_RANGE, Graph, weights_of
+from sinter_peel._engine.tuning import TUNING
 from sinter_peel._model import tables
 from sinter_peel._model.text import pieces_of_text
-
-# stim invents pieces that are no faults where it needs them, as for transversal gates, and BP then
-# does better. Models fitted to hardware lack a few real edges, in under 1% of their probability.
-_MAX_INVENTED_SHARE = 0.03
 
 # A code that matching cannot decode has many faults that show it, so a sample finds one.
 _MAX_TRIED_HYPEREDGES = 1024
@@ -82,7 +79,7 @@ def pieces_of(dem: stim.DetectorErrorModel, table: FaultTable, *, uses_all: bool
     is_invented = np.zeros(table.num_faults, dtype=np.bool_)
     is_invented[owners[~_are_faults(pieces, table)]] = True
     probabilities = table.probabilities
-    most_invented = _MAX_INVENTED_SHARE * probabilities.sum()
+    most_invented = TUNING["plan.invented_share"] * probabilities.sum()
     found = Pieces(pieces, bases, owners)
     if probabilities[is_invented].sum() > most_invented:
         is_observed = np.isin(np.arange(table.num_detectors), components[observed])

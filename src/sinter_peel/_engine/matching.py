@@ -16,11 +16,8 @@ from sinter_peel._engine.fallback import Answers, Projections
 from sinter_peel._engine.gaps import Gaps
 from sinter_peel._engine.graph import PROBABILITY_RANGE, Graph, short_of_even, weights_of
 from sinter_peel._engine.plan import Plan
+from sinter_peel._engine.tuning import TUNING
 from sinter_peel._model import tables
-
-# A call is close if its gap under the priors is less than this many nats. Twice as much nearly
-# doubles the close calls, and corrects hardly any more.
-_CLOSE_GAP = 1.0
 
 # A model's text is made in pieces, which bounds the memory beside it and the wait after Ctrl-C.
 _ERRORS_PER_PIECE = 1 << 16
@@ -88,7 +85,9 @@ class MatchingFallback:
         self, events: Bytes, predictions: Bytes
     ) -> Iterator[tuple[NDArray[np.intp], Bytes]]:
         """Belief matching costs dozens of matchings, and nearly all its gain is on close calls."""
-        close = np.flatnonzero(self._gaps.log_odds(events, predictions, 1) < _CLOSE_GAP)
+        close = np.flatnonzero(
+            self._gaps.log_odds(events, predictions, 1) < TUNING["graph.close_gap"]
+        )
         for rows, weights in self._beliefs.weigh(events, close):
             yield rows, self._gaps.match(events[rows], weights)
 

@@ -10,36 +10,12 @@ from sinter_peel._engine.dependence import Dependence
 from sinter_peel._engine.graphlike import graph_of_basis_0, is_graphlike, pieces_of
 from sinter_peel._engine.plan import Grouping, Plan
 from sinter_peel._engine.recipes import Last, Recipe
+from sinter_peel._engine.tuning import TUNING
 from sinter_peel._model import tables
-
-# Below this distance, even the trust rule's tightest limit lets through answers that are heavier
-# than matching's.
-_MIN_PEELED_GRAPH_DISTANCE = 4
 
 # For this distance the trust rule has its tightest limit, which a graph needs: its faults fire so
 # few detectors that a heavy answer has a small gap.
 _TIGHTEST_DISTANCE = 2
-
-# Beyond this distance, correlated matching gets every error of two faults right by itself.
-_MAX_REVIEWED_DISTANCE = 6
-
-# Where more of a graph's detectors fire, the early stages save little time, and their blindness to
-# the other basis adds about 5% to the failures of correlated matching.
-_MAX_QUIET_DENSITY = 0.05
-
-# Splitting the bases pays only on a circuit's model, whose many short cycles spoil BP on the whole.
-# Code-capacity and phenomenological models have this few faults for each check, at any size.
-_MAX_SPARSE_FAULTS_PER_CHECK = 8
-
-# Up to here ldpc's BP+OSD is quick enough on the whole model, so that is what we replace.
-_MAX_SMALL_FAULTS = 8192
-
-# X and Z have about as many faults. Bases that differ by more are something else, such as the
-# gauge checks of one basis.
-_MAX_SIZE_RATIO = 3
-
-# With more of the detectors heralds, few early answers can be trusted, and BP is cheaper.
-_MAX_PEELED_HERALD_SHARE = 1 / 3
 
 
 def make_plan(
@@ -58,7 +34,7 @@ def make_plan(
     grouping = group_detectors(table, recipe, bases=bases, dem=dem)
     is_joint = grouping.why_joint(table.probabilities) is not None
     early, early_reason = recipe.early, "the preset asks"
-    if grouping.num_heralds > _MAX_PEELED_HERALD_SHARE * table.num_detectors:
+    if grouping.num_heralds > TUNING["plan.peeled_herald_share"] * table.num_detectors:
         early, early_reason = Early.SKIP, "few early answers can be trusted beside erasure heralds"
     if not grouping.is_graph:
         reason = "the model is no graph" if _may_match(recipe) else "the caller asks"
@@ -66,9 +42,9 @@ def make_plan(
 
     graph = grouping.pieces.table if grouping.pieces else table
     distance = recipe.distance or Projection(graph, grouping.bases, 0).distance()
-    if distance < _MIN_PEELED_GRAPH_DISTANCE:
+    if distance < TUNING["graph.peeled_distance"]:
         early, early_reason = Early.SKIP, f"at distance {distance} matching's answers are lighter"
-    elif is_joint and _event_density(graph) > _MAX_QUIET_DENSITY:
+    elif is_joint and _event_density(graph) > TUNING["graph.quiet_density"]:
         early, early_reason = Early.SKIP, "at this noise they would save little, and fail more"
     reviews = is_joint and recipe.correlated and recipe.reviews_matching
     return Plan(
@@ -80,7 +56,7 @@ def make_plan(
         correlated=is_joint,
         distance=_TIGHTEST_DISTANCE,
         reviews_matching=reviews,
-        reviews_small_errors=reviews and distance <= _MAX_REVIEWED_DISTANCE,
+        reviews_small_errors=reviews and distance <= TUNING["graph.checked_distance"],
     )
 
 
@@ -134,7 +110,7 @@ def group_detectors(
 
 def has_few_faults(num_faults: int, num_checks: int) -> bool:
     """Whether a model is too sparse to be a circuit's."""
-    return num_faults <= _MAX_SPARSE_FAULTS_PER_CHECK * num_checks
+    return num_faults <= TUNING["plan.sparse_faults_per_check"] * num_checks
 
 
 def _split(table: FaultTable, bases: ArrayLike | None) -> tuple[Bytes, str]:
@@ -147,9 +123,9 @@ def _split(table: FaultTable, bases: ArrayLike | None) -> tuple[Bytes, str]:
 
 def _why_unusual(table: FaultTable, dependence: Dependence) -> str | None:
     """What keeps a model from being the large circuit on which the field ignores a basis."""
-    if table.num_faults <= _MAX_SMALL_FAULTS:
+    if table.num_faults <= TUNING["plan.small_faults"]:
         return "that is affordable on so small a model"
-    if dependence.size_ratio() > _MAX_SIZE_RATIO:
+    if dependence.size_ratio() > TUNING["plan.max_size_ratio"]:
         return "they are too unequal to be X and Z"
     return None
 

@@ -1,4 +1,4 @@
-"""The path that every shot takes: the core's cascade, then a fallback for what it defers."""
+"""The path that every shot takes: the core's pipeline, then a fallback for what it defers."""
 
 import os
 from typing import Any, Literal
@@ -14,6 +14,7 @@ from sinter_peel._engine.paper import BpOsdFallback
 from sinter_peel._engine.plan import Plan
 from sinter_peel._engine.planner import make_plan
 from sinter_peel._engine.recipes import Last, Recipe
+from sinter_peel._engine.tuning import CHANGES
 from sinter_peel._model import tables
 
 _DEFERRED = STAGES.index("deferred")
@@ -48,6 +49,7 @@ class Route:
             distance=plan.distance,
             bases=plan.grouping.bases,
             instruction_set=os.environ.get("SINTER_PEEL_SIMD", ""),
+            tuning=CHANGES,
         )
         self.is_split = self.core.num_bases > 1
         self.can_correct = plan.grouping.pieces is None and self.core.can_correct

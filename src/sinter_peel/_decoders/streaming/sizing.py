@@ -10,15 +10,13 @@ from scipy.sparse.csgraph import dijkstra
 from sinter_peel._decoders.streaming.halves import Halves
 from sinter_peel._decoders.streaming.layers import Indices
 from sinter_peel._decoders.streaming.window import DISTANCE_PER_ROUND
+from sinter_peel._engine.tuning import TUNING
 
 # The least that a model gets, and what goes with a value that was given alone.
 BASE_WINDOW, BASE_COMMIT = 7, 3
 MIN_LOOK_AHEAD = BASE_WINDOW - BASE_COMMIT
 _MAX_LOOK_AHEAD = 64  # Keeps the windows of very long codes within the core's limits.
 
-# A window can go wrong by a chain of faults from the committed rounds to its open end and back.
-# That outweighs a logical error if each way has half its weight. Such chains are many, so add some.
-_SHARE_OF_LOGICAL_WEIGHT = 0.6
 
 _MAX_OBSERVABLES_SEARCHED = 8
 _STARTS_PER_OBSERVABLE = 3
@@ -55,7 +53,7 @@ def needed_look_ahead(halves: Halves, rounds: Indices, span: int) -> int:
         if math.isinf(weight):
             weight = graph.logical_weight()
         ratio = weight / graph.weight_per_round(rounds)
-        needed = _SHARE_OF_LOGICAL_WEIGHT * ratio if math.isfinite(ratio) else 0
+        needed = TUNING["graph.look_ahead_share"] * ratio if math.isfinite(ratio) else 0
     return min(max(math.ceil(needed), MIN_LOOK_AHEAD), _MAX_LOOK_AHEAD)
 
 

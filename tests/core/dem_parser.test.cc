@@ -3,7 +3,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "tests/harness.h"
+#include "harness.h"
 
 namespace sinter_peel::tests {
 namespace {

@@ -1,4 +1,4 @@
-#include "tests/harness.h"
+#include "harness.h"
 
 #include <cstdio>
 #include <stdexcept>

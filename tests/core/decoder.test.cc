@@ -5,8 +5,8 @@
 #include <set>
 #include <thread>
 
+#include "harness.h"
 #include "solvers/bp/dispatch.h"
-#include "tests/harness.h"
 
 namespace {
 std::atomic<size_t> num_allocations{0};

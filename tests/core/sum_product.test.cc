@@ -1,6 +1,6 @@
 #include "solvers/bp/sum_product.h"
 
-#include "tests/harness.h"
+#include "harness.h"
 
 namespace sinter_peel::tests {
 namespace {

@@ -1,7 +1,7 @@
 #include <cmath>
 
+#include "harness.h"
 #include "solvers/matching/matcher.h"
-#include "tests/harness.h"
 
 namespace sinter_peel::tests {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "tests/harness.h"
+#include "harness.h"
 
 namespace sinter_peel::tests {
 namespace {

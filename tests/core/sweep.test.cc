@@ -1,12 +1,12 @@
 #include "solvers/bp/sweep.h"
 
+#include "harness.h"
 #include "model/projection.h"
 #include "policy/tuning.h"
 #include "solvers/bp/dispatch.h"
 #include "solvers/bp/lanes.h"
 #include "solvers/bp/lone_sweep.h"
 #include "solvers/bp/word_plain.h"
-#include "tests/harness.h"
 
 namespace sinter_peel::tests {
 namespace {

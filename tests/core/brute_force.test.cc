@@ -1,0 +1,175 @@
+// Each solver, the trust rule and the basis split, on models so small that every answer is listed.
+#include <numeric>
+#include <set>
+
+#include "harness.h"
+#include "model/basis_split.h"
+#include "policy/trust.h"
+#include "solvers/bp/dispatch.h"
+
+namespace sinter_peel::tests {
+namespace {
+
+using Answer = std::vector<Fault>;
+constexpr uint32_t kDetectors = 8;
+const Tuning kTuning;
+Interrupt never;
+
+FaultTable tiny_table(Random& random) {
+  FaultTable table{kDetectors, 1, {}, {}, {}};
+  for (int i = 0; i < 12; ++i) {
+    add_fault(table, draw(random, 4, kDetectors), draw(random, 1, 1),
+              0.002 * (1 + random.below(20)));
+  }
+  return table;
+}
+
+// A model, a syndrome, and all its answers, lightest first.
+struct Puzzle {
+  explicit Puzzle(uint64_t seed)
+      : random{seed << 32},
+        basis(tiny_table(random), std::vector<uint8_t>(kDetectors), nullptr, 0, never) {
+    syndrome.words[0] = random.below(1 << kDetectors) & model.covered.words[0];
+    for (uint32_t subset = 0; subset < 1u << model.num_faults(); ++subset) {
+      Answer answer;
+      for_each_bit(subset, [&](Fault fault) { answer.push_back(fault); });
+      if (events_of(answer) == syndrome.words[0]) answers.push_back(answer);
+    }
+    std::ranges::sort(answers, {}, [&](Row answer) { return model.weight_of(answer); });
+  }
+
+  uint64_t events_of(Row answer) const {
+    BitSet events(kDetectors);
+    model.flip_detectors(answer, events);
+    return events.words[0];
+  }
+  bool has(const Answer& answer) const { return std::ranges::count(answers, answer) == 1; }
+  int64_t excess(Row answer) const { return model.weight_of(answer) - model.weight_of(answers[0]); }
+
+  Random random;
+  Basis basis;
+  const FaultModel& model = basis.model();
+  BitSet syndrome{kDetectors};
+  std::vector<Answer> answers;
+};
+
+#define FOR_EACH_PUZZLE(name)                \
+  for (uint64_t seed = 0; seed < 60; ++seed) \
+    if (Puzzle name(seed); name.syndrome.any())
+
+TEST(peeling_and_clusters_leave_no_fault_that_fits_the_residual) {
+  FOR_EACH_PUZZLE(puzzle) {
+    Draft draft(puzzle.model);
+    for (const int size : {1, ClusterSearch::kMaxSize}) {
+      draft.start(puzzle.syndrome);
+      if (size == 1) puzzle.basis.peeler->peel(draft);
+      if (size > 1)
+        ClusterSearch(puzzle.model, *puzzle.basis.stars, kTuning.clusters)
+            .clear_residual(draft, size, never);
+      CHECK((puzzle.events_of(draft.faults()) ^ draft.residual.words[0]) ==
+            puzzle.syndrome.words[0]);
+      for (Fault fault = 0; fault < puzzle.model.num_faults(); ++fault)
+        CHECK((puzzle.events_of({&fault, 1}) & ~draft.residual.words[0]) != 0);
+    }
+  }
+}
+
+TEST(the_look_up_finds_every_answer_of_up_to_two_faults) {
+  FOR_EACH_PUZZLE(puzzle) {
+    std::set<Answer> found, all(puzzle.answers.begin(), puzzle.answers.end());
+    std::erase_if(all, [](const Answer& answer) { return answer.size() > 2; });
+    puzzle.basis.small_errors.for_each(puzzle.syndrome,
+                                       [&](Row a) { found.emplace(a.begin(), a.end()); });
+    CHECK(found == all);
+  }
+}
+
+TEST(bp_settles_only_on_answers_and_osd_finds_one_if_any_exists) {
+  const Arithmetic arithmetic(*available_kernels()[0], kTuning.bp);
+  int num_settled = 0, num_lightest = 0;
+  FOR_EACH_PUZZLE(puzzle) {
+    const BpGraph& graph = puzzle.basis.graph;
+    Lanes lanes(arithmetic);
+    lanes.attach(graph);
+    lanes.start(1, puzzle.syndrome);
+    bool has_settled = false;
+    for (int i = 0; i < 16 && !has_settled; ++i)
+      has_settled = lanes.iterate(1, arithmetic.first_leg(), never);
+    Answer answer;
+    lanes.read_answer(0, graph.section(), answer);
+    CHECK(has_settled == puzzle.has(answer));
+    num_settled += has_settled;
+    num_lightest += has_settled && puzzle.excess(answer) == 0;
+    std::vector<Weight> marginals;
+    lanes.read_marginals(0, marginals);
+    const bool is_solved =
+        Osd(kTuning.search.osd)
+            .solve(puzzle.model, {puzzle.model.weights, graph.faults, marginals, kDetectors},
+                   puzzle.syndrome, answer, never);
+    CHECK(is_solved == !puzzle.answers.empty() && is_solved == puzzle.has(answer));
+  }
+  CHECK(num_settled > 25 && 10 * num_lightest >= 9 * num_settled);
+}
+
+TEST(the_search_finds_the_lightest_answer) {
+  const Arithmetic arithmetic(*available_kernels()[0], kTuning.bp);
+  FOR_EACH_PUZZLE(puzzle) {
+    Search search({&puzzle.basis, nullptr}, nullptr, arithmetic, kTuning.search);
+    Search::Side& side = search.sides[0];
+    side.faults = {0, puzzle.model.num_faults()};
+    side.syndrome = puzzle.syndrome;
+    search.open({1, {true}, {100}}, {}, never);
+    for (int round = 0; round < 3; ++round)
+      search.run({round, round, 1, 10, 100, 32, 32, 28, 2}, never);
+    CHECK(search.pool().empty() == puzzle.answers.empty());
+    CHECK(puzzle.answers.empty() || (puzzle.has(side.answer) && puzzle.excess(side.answer) == 0));
+  }
+}
+
+TEST(no_answer_is_heavier_than_the_lightest_by_more_than_its_gaps) {
+  int num_trusted = 0;
+  FOR_EACH_PUZZLE(puzzle) {
+    const TrustRule rule(puzzle.basis, kTuning.trust);
+    TrustCheck check(rule);
+    for (const Answer& answer : puzzle.answers) {
+      const auto gaps = check.measure_gaps(answer, puzzle.syndrome, INT16_MIN, {});
+      CHECK(puzzle.excess(answer) <= std::accumulate(gaps.begin(), gaps.end(), int64_t{0}));
+      const Question question{Rival::kLighter, 100, puzzle.syndrome.count()};
+      if (!check.find_doubtful(answer, puzzle.syndrome, question).empty()) continue;
+      ++num_trusted;
+      CHECK(puzzle.excess(answer) <= rule.max_gap(question, answer.size()) * std::ssize(answer));
+    }
+  }
+  CHECK(num_trusted > 0);
+}
+
+TEST(the_split_is_the_one_labelling_that_keeps_x_and_z_faults_whole) {
+  for (uint64_t seed = 0; seed < 20; ++seed) {
+    Random random{seed << 32};
+    std::vector<Detector> names(10);
+    std::iota(names.begin(), names.end(), 0u);
+    for (uint32_t i = 1; i < 10; ++i) std::swap(names[i], names[random.below(i + 1)]);
+    FaultTable table{10, 1, {}, {}, {}};
+    for (uint32_t i = 0; i < 5; ++i) {  // Two rings, and then the Y errors across them.
+      add_fault(table, {names[i], names[(i + 1) % 5]}, {}, 0.01);
+      add_fault(table, {names[5 + i], names[5 + (i + 1) % 5]}, {}, 0.01);
+    }
+    for (uint32_t i = 0; i < 5; ++i)
+      add_fault(table, {names[i], names[(i + 1) % 5], names[5 + i], names[5 + (i + 1) % 5]}, {},
+                0.01);
+    const std::vector<uint8_t> found = split_bases(table, never);
+    for (uint32_t labels = 1; labels < (1 << 10) - 1; ++labels) {
+      bool keeps_whole = true, is_found = true;
+      for (Fault fault = 0; fault < 10; ++fault) {
+        const Row edge = table.detectors[fault];
+        keeps_whole &= ((labels >> edge[0] ^ labels >> edge[1]) & 1) == 0;
+      }
+      for (Detector d = 0; d < 10; ++d)
+        is_found &= ((labels >> d ^ labels) & 1) == (found[d] != found[0]);
+      CHECK(keeps_whole == is_found);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace sinter_peel::tests
