@@ -60,7 +60,8 @@ else()
   target_link_libraries(_core PRIVATE core)
   # GCC 13 sees an overflow that cannot happen where pybind11 3 unpacks over six arguments.
   target_compile_options(_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-array-bounds>)
-  target_precompile_headers(_core PRIVATE <pybind11/numpy.h> <pybind11/stl.h>)
+  # pybind11's templates take most of the build, so they are compiled once.
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   install(TARGETS _core DESTINATION sinter_peel)
   # The start-up hook goes beside the package, since Python reads .pth files only there.
   install(FILES src/sinter_peel_hook.pth src/_sinter_peel_hook.py DESTINATION .)
