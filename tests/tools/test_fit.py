@@ -19,7 +19,7 @@ def test_every_number_has_a_unit_and_a_reason():
 
 
 def test_the_hook_reaches_the_core_and_the_planner(monkeypatch):
-    circuit = circuits.memory(codes.get(18), rounds=2, p=0.002)
+    circuit = circuits.memory(codes.get(72), rounds=2, p=0.002)
     dem, events = (
         circuit.detector_error_model(),
         circuit.compile_detector_sampler(seed=0).sample(50),
