@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "base/ids.h"
+#include "base/range.h"
 
 namespace sinter_peel {
 
@@ -23,6 +24,7 @@ struct BitSet {
 
   bool operator[](uint32_t bit) const { return (words[bit >> 6] >> (bit & 63)) & 1; }
   void set(uint32_t bit) { words[bit >> 6] |= uint64_t{1} << (bit & 63); }
+  void reset(uint32_t bit) { words[bit >> 6] &= ~(uint64_t{1} << (bit & 63)); }
   void flip(uint32_t bit) { words[bit >> 6] ^= uint64_t{1} << (bit & 63); }
   void clear() { std::ranges::fill(words, uint64_t{0}); }
 
@@ -30,6 +32,13 @@ struct BitSet {
     uint64_t all = 0;
     for (uint64_t word : words) all |= word;
     return all != 0;
+  }
+  bool any_in(Range bits) const {
+    for (size_t i = bits.begin / 64; i < words.size() && 64 * i < bits.end; ++i) {
+      uint64_t word = i == bits.begin / 64 ? words[i] >> (bits.begin % 64) << (bits.begin % 64) : words[i];
+      if (word != 0) return 64 * i + lowest_bit(word) < bits.end;
+    }
+    return false;
   }
   uint32_t count() const {
     uint32_t total = 0;

@@ -34,6 +34,39 @@ py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_conf
   return py::make_tuple(predictions, stages);
 }
 
+// What the estimate of risk saw of basis 0, each time that it had a valid answer. A state is a row
+// of a shot's number and its answer's flips. It has, for each site, the witness, the odds of the
+// rivals met, and the logs of the clues.
+py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence, uint8_t last) {
+  const Shots shots = view_shots(packed, decoder.table().num_detectors);
+  const Setup& setup = decoder.setup();
+  const size_t width = (decoder.table().num_observables + 7) / 8;
+  std::vector<uint8_t> predictions(shots.count * width);
+  std::vector<Stage> stages(shots.count);
+  std::vector<double> decibels(shots.count);
+  std::vector<uint64_t> states;
+  std::vector<float> sites, last_risks(shots.count);
+  const Pipeline::Visit note = [&](const Shot& shot) {
+    const Half& half = shot.halves[0];
+    if (!half.is_valid || std::exchange(last_risks[shot.number], half.risk()) == half.risk()) return;
+    states.insert(states.end(), {shot.number, setup.bases[0].projection.low_observables(half.answer), std::bit_cast<uint64_t>(double{half.risk()})});
+    for (size_t i = 0; i + 1 < half.sites.size(); ++i) {
+      const Site& site = half.sites[i];
+      sites.push_back(static_cast<float>(site.witness));
+      sites.push_back(site.rival_odds);
+      const Clues terms = RiskModel::terms(site, half.sites[i + 1]);
+      sites.insert(sites.end(), terms.begin(), terms.begin() + kNumClues);
+    }
+  };
+  without_gil([&](Interrupt& interrupt) {
+    decoder.predict(shots, predictions.data(), stages.data(), with_confidence ? decibels.data() : nullptr, interrupt, &note, static_cast<Solver>(last));
+  });
+  const size_t count = states.size() / 3, num_sites = setup.risks[0].num_slices() - 1;
+  return py::make_tuple(Array<uint64_t>({count, size_t{3}}, states.data()),
+                        Array<float>({count, num_sites, size_t{2 + kNumClues}}, sites.data()),
+                        Array<uint8_t>({shots.count, width}, predictions.data()));
+}
+
 using Changes = std::map<std::string, double>;
 
 Tuning tuning_with(const Changes& changes) {
@@ -81,9 +114,9 @@ void bind_decoder(py::module_& module) {
 
   py::class_<Decoder>(module, "Decoder")
       .def(py::init([](std::shared_ptr<FaultTable> table, Early early, bool defer, bool correlated,
-                       int distance, const std::optional<Array<uint8_t>>& bases,
+                       double effort, int distance, const std::optional<Array<uint8_t>>& bases,
                        const std::string& instruction_set, const Changes& tuning) {
-             Options options{early, defer,           correlated,         distance,
+             Options options{early, defer,           correlated, effort, distance,
                              {},    instruction_set, tuning_with(tuning)};
              if (bases) options.bases = to_vector(*bases);
              return without_gil([&](Interrupt& interrupt) {
@@ -91,12 +124,19 @@ void bind_decoder(py::module_& module) {
              });
            }),
            "table"_a.none(false), py::kw_only(), "early"_a = Early::kGreedy, "defer"_a = false,
-           "correlated"_a = false, "distance"_a = 0, "bases"_a = py::none(),
+           "correlated"_a = false, "effort"_a = 1.0, "distance"_a = 0, "bases"_a = py::none(),
            "instruction_set"_a = "", "tuning"_a = Changes())
       .def("predict",
            [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, false); })
       .def("predict_with_confidence",
            [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, true); })
+      .def("watch", &watch)
+      .def_property_readonly("measures", [](const Decoder& self) {
+        const auto [distance, noise, load, size, linked, rate] = self.setup().risks[0].measures();
+        return py::dict("distance"_a = distance, "noise"_a = noise, "load"_a = load, "size"_a = size, "linked"_a = linked, "rate"_a = rate);
+      })
+      .def_property_readonly("num_sites", [](const Decoder& self) { return self.setup().risks[0].num_slices() - 1; })
+      .def_property_readonly("failure_rate", [](const Decoder& self) { return self.setup().risks[0].failure_rate(self.setup().is_correlated()); })
       .def("set_probabilities",
            [](Decoder& self, const Array<double>& probabilities) {
              const std::vector<double> copy = to_vector(probabilities);

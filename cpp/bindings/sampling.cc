@@ -35,6 +35,13 @@ void bind_fault_sets(py::module_& module) {
         for (const auto& row : rows) sets.add_row(row);
         return sets;
       }))
+      .def(py::init([](Indices starts, Indices faults) {
+        FaultSets sets{to_vector(starts), to_vector(faults)};
+        if (sets.starts.empty() || sets.starts.back() != sets.items.size() ||
+            !std::ranges::is_sorted(sets.starts))
+          throw std::invalid_argument("The starts must rise to the number of faults.");
+        return sets;
+      }))
       .def("__len__", &FaultSets::size)
       .def("take", take)
       .def("followed_by",

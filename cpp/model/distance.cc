@@ -213,7 +213,6 @@ Distance estimate_distance(const Projection& projection, Interrupt& interrupt) {
 
   CycleSearch search(model, labels, allowed, bursts, interrupt);
   size_t shortest = SIZE_MAX;
-  uint32_t extent = kNone;
   std::vector<Fault> witness;
   const size_t num_trials = std::min<size_t>(starts.size(), kNumTrials);
   for (size_t trial = 0; trial < num_trials && shortest > kTriangle; ++trial) {
@@ -222,13 +221,10 @@ Distance estimate_distance(const Projection& projection, Interrupt& interrupt) {
     if (cycle.empty() || cycle.size() >= shortest) continue;
     shortest = cycle.size();
     witness = cycle;
-    std::vector<Detector> detectors;
-    model.append_detectors(cycle, detectors);
-    extent = std::ranges::max(detectors) - std::ranges::min(detectors);
   }
   // With no observables and no other cycle, the triangles themselves may be logical.
   if (shortest == SIZE_MAX && !projection.flips_observables()) return {kTriangle};
-  return {static_cast<int>(std::min<size_t>(shortest, kMaxDistance)), extent, std::move(witness)};
+  return {static_cast<int>(std::min<size_t>(shortest, kMaxDistance)), std::move(witness)};
 }
 
 }  // namespace sinter_peel

@@ -10,8 +10,6 @@ inline constexpr int kMaxDistance = 16;
 
 struct Distance {
   int faults;  // At most kMaxDistance.
-  uint32_t extent =
-      kNone;  // How far apart those faults' detectors lie in number, if that is known.
   std::vector<Fault> witness = {};  // Those faults, however many. Empty if none were found.
 };
 

@@ -7,6 +7,14 @@
 
 namespace sinter_peel {
 
+using Weights = std::span<const Weight>;  // By fault.
+
+inline int64_t total_of(Weights weights, Row answer) {
+  int64_t total = 0;
+  for (Fault fault : answer) total += weights[fault];
+  return total;
+}
+
 // What the stages decode against: the faults of one basis, merged so that each has its own,
 // non-empty set of detectors, and sorted by those sets. Detectors keep the caller's numbers, so
 // those of the other basis have no faults here.
@@ -33,11 +41,7 @@ struct FaultModel {
       list.insert(list.end(), detectors[fault].begin(), detectors[fault].end());
   }
 
-  int64_t weight_of(Row answer) const {
-    int64_t total = 0;
-    for (Fault fault : answer) total += weights[fault];
-    return total;
-  }
+  int64_t weight_of(Row answer) const { return total_of(weights, answer); }
 
   // Answers with equal labels are in one logical class, but for one pair in 2^64.
   uint64_t label_of(Row answer) const {

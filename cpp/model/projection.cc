@@ -79,7 +79,9 @@ class Divider {
 
 Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, uint8_t basis,
                        Interrupt& interrupt)
-    : variants_(table.num_faults(), kNone) {
+    : row_bytes_((table.num_observables + size_t{7}) / 8),
+      num_words_(std::clamp<size_t>((row_bytes_ + 7) / 8, 1, kMaxWords)),
+      variants_(table.num_faults(), kNone) {
   Divider divider(table, bases, interrupt);
   RowSet detector_sets, variants;
   std::vector<uint32_t> key;
@@ -92,6 +94,7 @@ Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, 
     variants_[fault] = variants.add(key);
     sources_.add(variants_[fault], fault);
     if (divider.is_pure()) pure_sources_.add(variants_[fault], fault);
+    else linked_.push_back(fault);
     if (variants_[fault] == variant_faults_.size()) {
       variant_faults_.push_back(key.back());
       variant_observables_.add_row(divider.observables[basis]);
@@ -118,7 +121,7 @@ Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, 
   model_.detectors.transpose_into(table.num_detectors, model_.faults);
   model_.covered = BitSet(table.num_detectors);
   for (Detector d : model_.detectors.items) model_.covered.set(d);
-  low_observables_.resize(model_.num_faults());
+  low_observables_.resize(model_.num_faults() * num_words_);
   model_.labels.resize(model_.num_faults());
   reweigh(table.probabilities);
   for (Fault fault = 0; fault < model_.num_faults(); ++fault) label(fault);
@@ -150,13 +153,33 @@ void Projection::reweigh(std::span<const double> probabilities) {
     label(fault);
   }
   weigh(probabilities_, model_.weights);
+  if (linked_.empty()) return;
+  double linked = 0;
+  for (Fault fault : linked_) linked += chance(fault);
+  const double total = std::accumulate(probabilities_.begin(), probabilities_.end(), 0.0);
+  linked_share_ = linked > 0 ? std::min(1.0, linked / total) : 0;
 }
 
 void Projection::label(Fault fault) {
-  low_observables_[fault] = model_.labels[fault] = 0;
+  uint64_t* words = &low_observables_[fault * num_words_];
+  std::fill_n(words, num_words_, model_.labels[fault] = 0);
   for (Observable o : observables(fault)) {
-    low_observables_[fault] |= o < 64 ? uint64_t{1} << o : 0;
+    if (o / 64 < num_words_) words[o / 64] |= uint64_t{1} << (o % 64);
     model_.labels[fault] ^= scramble(o);
+  }
+}
+
+void Projection::flip_observables(Row answer, uint8_t* row) const {
+  for (size_t word = 0; word < num_words_; ++word) {
+    uint64_t flips = 0;
+    for (Fault fault : answer) flips ^= low_observables_[fault * num_words_ + word];
+    for (size_t i = 8 * word; i < std::min(row_bytes_, 8 * word + 8); ++i, flips >>= 8)
+      row[i] ^= static_cast<uint8_t>(flips);
+  }
+  for (size_t i = 0; row_bytes_ > 8 * num_words_ && i < answer.size(); ++i) {
+    for (Observable o : observables(answer[i])) {
+      if (o / 64 >= num_words_) row[o / 8] ^= static_cast<uint8_t>(1 << (o % 8));
+    }
   }
 }
 

@@ -23,12 +23,16 @@ class Projection {
   const FaultModel& model() const { return model_; }
   double probability(Fault fault) const { return probabilities_[fault]; }
   Row observables(Fault fault) const { return variant_observables_[likeliest_variant_[fault]]; }
+  // Flips the answer's observables in a packed row.
+  void flip_observables(Row answer, uint8_t* row) const;
   // An answer's flips of the first 64 observables, as bits.
   uint64_t low_observables(Row answer) const {
     uint64_t flips = 0;
-    for (Fault fault : answer) flips ^= low_observables_[fault];
+    for (Fault fault : answer) flips ^= low_observables_[fault * num_words_];
     return flips;
   }
+  // The share of the probability that lies in faults with a half in the other basis.
+  double linked_share() const { return linked_share_; }
   bool flips_observables() const { return !variant_observables_.items.empty(); }
 
   // The likeliest of the caller's faults that does just what `fault` does, or kNone.
@@ -59,12 +63,17 @@ class Projection {
     std::vector<uint32_t> others;
   };
 
+  static constexpr size_t kMaxWords = 8;
+
   void label(Fault fault);
 
   FaultModel model_;
+  double linked_share_ = 0;
+  std::vector<Fault> linked_;  // Of the caller's faults.
   std::vector<double> probabilities_;
   std::vector<uint32_t> likeliest_variant_;
-  std::vector<uint64_t> low_observables_;
+  size_t row_bytes_, num_words_;
+  std::vector<uint64_t> low_observables_;  // For each fault, so many words of its first ones.
 
   // A variant is a fault of the model with one choice of observables.
   std::vector<uint32_t> variants_;  // By the caller's fault.

@@ -1,9 +1,9 @@
 #include "pipeline/decoder.h"
 
+#include <cmath>
 #include <stdexcept>
 
 #include "model/basis_split.h"
-#include "policy/confidence.h"
 #include "solvers/bp/dispatch.h"
 
 namespace sinter_peel {
@@ -11,6 +11,12 @@ namespace {
 
 void flip_packed(uint8_t* bytes, Row bits) {
   for (uint32_t bit : bits) bytes[bit / 8] ^= static_cast<uint8_t>(1 << (bit % 8));
+}
+
+// Rounding hides the last bits, in which mathematical libraries differ.
+double decibels_of(double odds_against) {
+  constexpr double kMaxDecibels = 200;
+  return std::clamp(std::round(-1000 * std::log10(odds_against)) / 100, -kMaxDecibels, kMaxDecibels) + 0.0;
 }
 
 }  // namespace
@@ -29,7 +35,8 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
   bases.emplace_back(*table_, labels, nullptr, options.distance, interrupt);
   if (std::ranges::count(labels, 1) > 0)
     bases.emplace_back(*table_, labels, &bases[0], options.distance, interrupt);
-  for (const Basis& basis : bases) setup_.trust.emplace_back(basis, setup_.options.tuning.trust);
+  for (const Basis& basis : bases) setup_.slice_width = std::max(setup_.slice_width, basis.traits.reach);
+  for (const Basis& basis : bases) setup_.risks.emplace_back(basis, setup_.slice_width, setup_.options.tuning);
   if (setup_.is_correlated()) couple(interrupt);
   for (Detector d = 0; d < table_->num_detectors; ++d) {
     if (!bases[labels[d]].model().covered[d]) uncovered_.set(d);
@@ -71,7 +78,8 @@ void Decoder::set_probabilities(std::span<const double> probabilities) {
   check_probabilities(probabilities, table_->num_faults());
   const std::unique_lock lock(weights_mutex_);
   for (Basis& basis : setup_.bases) basis.reweigh(probabilities);
-  for (TrustRule& rule : setup_.trust) rule.reweigh();
+  for (RiskModel& risk : setup_.risks) risk.reweigh();
+  ++setup_.edition;
   if (setup_.coupling) {
     setup_.coupling->reweigh(probabilities);
   } else if (setup_.bases.size() > 1) {
@@ -92,7 +100,7 @@ bool Decoder::can_correct() const {
 // Calls write(shot, scratch) for each finished shot, once its stage is set. An exception drops the
 // scratch, in whatever state the interrupted solver left it.
 template <typename Write>
-void Decoder::decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt, Write write) {
+void Decoder::decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt, Write write, const Pipeline::Visit* watch) {
   const std::shared_lock weights_lock(weights_mutex_);
   std::unique_lock lock(scratch_mutex_);
   if (goal.confidence && setup_.bases.size() > 1 && !setup_.coupling) couple(interrupt);
@@ -115,43 +123,34 @@ void Decoder::decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt
     write(shot, *scratch);
   };
   const size_t work_before = interrupt.work();
-  scratch->pipeline.decode(shots, goal, std::cref(finish), interrupt);
+  scratch->pipeline.decode(shots, goal, std::cref(finish), watch, interrupt);
   work_ += interrupt.work() - work_before;
   lock.lock();
   idle_scratch_.push_back(std::move(scratch));
 }
 
 void Decoder::predict(Shots shots, uint8_t* predictions, Stage* stages, double* decibels,
-                      Interrupt& interrupt) {
+                      Interrupt& interrupt, const Pipeline::Visit* watch, Solver last) {
   if (decibels && setup_.options.defer)
     throw std::invalid_argument("A decoder that defers shots has no confidence.");
   const auto& bases = setup_.bases;
   const Goal goal{{true, bases.size() > 1 && bases[1].projection.flips_observables()},
-                  decibels != nullptr};
+                  decibels != nullptr, last};
   const size_t width = (table_->num_observables + 7) / 8;
-  decode(shots, goal, stages, interrupt, [&](const Shot& shot, const Scratch& scratch) {
+  decode(shots, goal, stages, interrupt, [&](const Shot& shot, const Scratch&) {
     uint8_t* prediction = predictions + shot.number * width;
-    uint64_t flips = 0;
+    for (size_t i = 0; i < width; ++i) prediction[i] = expected_prediction_[i];
     for (size_t basis = 0; basis < 2 && goal.needed[basis]; ++basis)
-      flips ^= bases[basis].projection.low_observables(shot.halves[basis].answer);
-    const bool is_narrow = width <= sizeof flips;
-    for (size_t i = 0; i < width; ++i) {
-      prediction[i] =
-          expected_prediction_[i] ^ (is_narrow ? static_cast<uint8_t>(flips >> (8 * i)) : 0);
-    }
-    for (size_t basis = 0; !is_narrow && basis < 2 && goal.needed[basis]; ++basis) {
-      for (Fault fault : shot.halves[basis].answer)
-        flip_packed(prediction, bases[basis].projection.observables(fault));
-    }
+      bases[basis].projection.flip_observables(shot.halves[basis].answer, prediction);
     if (!decibels) return;
     double odds = 1;
     if (stages[shot.number] != Stage::kUnsolved) {
       odds = table_->observables.items.empty()
                  ? 0
-                 : odds_against(scratch.pipeline.policy(), shot) + undetected_odds_;
+                 : shot.odds_against + undetected_odds_;
     }
     decibels[shot.number] = decibels_of(odds);
-  });
+  }, watch);
 }
 
 void Decoder::correct(Shots shots, uint8_t* corrections, Stage* stages, Interrupt& interrupt) {

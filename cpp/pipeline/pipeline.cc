@@ -1,186 +1,141 @@
 #include "pipeline/pipeline.h"
 
+#include <utility>
+
 namespace sinter_peel {
 
 // The whole way of a shot.
 void Pipeline::advance(Shot& shot) {
-  for (Step step; (step = policy_.next(shot)).solver != Solver::kNothing;) {
-    Half& half = shot.halves[step.basis];
-    Station& station = stations_[step.basis];
-    half.latest = step.solver;
-    switch (step.solver) {
-      case Solver::kPeel:
-        peel(half, station);
-        break;
-      case Solver::kFirstLeg:
-        return station.waiting.push_back(&shot);  // run_first_legs() comes back here.
-      case Solver::kSearch:
-        search(shot, step);
-        break;
-      default:
-        run_osd(half, station, step.solver == Solver::kPossibleOsd);
+  do {
+    for (Step step; (step = policy_.next(shot)).solver != Solver::kNothing && step.solver <= policy_.goal().last; note(shot, step)) {
+      Half& half = shot.halves[step.basis];
+      Station& station = stations_[step.basis];
+      switch (step.solver) {
+        case Solver::kPeel:
+          station.peel(half);
+          break;
+        case Solver::kLookUp:
+          station.look_up(half);
+          break;
+        case Solver::kSearch:
+        case Solver::kJointSearch:
+          search(shot, step);
+          break;
+        case Solver::kOsd:
+        case Solver::kPossibleOsd:
+          station.run_osd(half, step.solver == Solver::kPossibleOsd);
+          break;
+        default:
+          if (setup_.options.defer) {
+            half.stage = Stage::kDeferred;
+            half.answer.clear();
+            break;
+          }
+          auto& queue = waiting_[step.basis][static_cast<size_t>(std::ranges::find(kLegs, step.solver) - kLegs.begin())];
+          queue.push_back(&shot);
+          has_full_queue_ |= queue.size() >= kLanes;
+          return;  // run_legs() comes back here.
+      }
     }
-  }
+  } while (begin_review(shot));
+  if (shot.is_in_review) end_review(shot);
   (*finish_)(shot);
   idle_.push_back(&shot);
 }
 
-Pipeline::Station::Station(const Basis& compiled, const Setup& setup)
-    : basis(compiled),
-      draft(basis.model()),
-      first_leg(setup.arithmetic),
-      stretches(setup, {&basis, nullptr}) {
-  if (setup.options.early == Early::kPaper) paper.emplace(basis.model());
-  if (basis.stars) clusters.emplace(basis.model(), *basis.stars, setup.options.tuning.clusters);
+void Pipeline::note(Shot& shot, const Step& step) {
+  shot.halves[step.basis].solvers_run |= 1u << static_cast<int>(step.solver);
+  if (watch_) (*watch_)(shot);
 }
 
-Pipeline::Pipeline(const Setup& setup)
-    : setup_(setup), policy_(setup), osd_(setup.options.tuning.search.osd) {
-  for (const Basis& basis : setup.bases) stations_.emplace_back(basis, setup);
+bool Pipeline::begin_review(Shot& shot) const {
+  if (!policy_.goal().confidence || shot.is_in_review) return false;
+  shot.is_in_review = true;
+  shot.rounds_left += policy_.rounds_per_shot();
+  for (size_t basis = 0; basis < 2; ++basis) {
+    shot.final_answers[basis] = shot.halves[basis].answer;
+    shot.final_stages[basis] = shot.halves[basis].stage;
+  }
+  return true;
 }
 
-void Pipeline::decode(const Shots& shots, Goal goal, const Finish& finish, Interrupt& interrupt) {
-  constexpr size_t kMaxWaiting = 4096;  // Bounds the memory.
-  policy_.goal = goal;
+void Pipeline::end_review(Shot& shot) const {
+  double odds = 0;
+  bool is_overturned = false;
+  for (size_t basis = 0; basis < 2 && policy_.goal().needed[basis]; ++basis) {
+    Half& half = shot.halves[basis];
+    const FaultModel& model = setup_.bases[basis].model();
+    odds += half.risk();
+    is_overturned |= model.label_of(half.answer) != model.label_of(shot.final_answers[basis]);
+    half.answer.swap(shot.final_answers[basis]);
+    half.stage = shot.final_stages[basis];
+  }
+  shot.odds_against = is_overturned ? odds + 1 / odds : odds;
+}
+
+Pipeline::Pipeline(const Setup& setup) : setup_(setup), policy_(setup) {
+  for (size_t basis = 0; basis < setup.bases.size(); ++basis) stations_.emplace_back(setup, basis, policy_);
+}
+
+void Pipeline::decode(const Shots& shots, Goal goal, const Visit& finish, const Visit* watch, Interrupt& interrupt) {
+  policy_.begin(goal);
+  for (Station& station : stations_) station.begin(interrupt);
   finish_ = &finish;
+  watch_ = watch;
   interrupt_ = &interrupt;
-  idle_.clear();
-  num_used_ = 0;
+  idle_.clear();  // Each batch takes them in the same order, so that a warm one allocates nothing.
+  for (size_t i = shots_.size(); i > 0; --i) idle_.push_back(&shots_[i - 1]);
   for (size_t number = 0; number < shots.count; ++number) {
     advance(take_up(shots, number));
-    if (number + 1 < shots.count && num_used_ - idle_.size() < kMaxWaiting) continue;
-    // A shot can go on to basis 1, but never back.
-    for (size_t basis = 0; basis < stations_.size(); ++basis) run_first_legs(basis);
+    while (std::exchange(has_full_queue_, false)) run_legs(kLanes);
   }
+  while (idle_.size() < shots_.size()) run_legs(1);
 }
 
 Shot& Pipeline::take_up(const Shots& shots, size_t number) {
-  interrupt_->spend(shots.bytes_per_shot + 1);
-  if (idle_.empty()) {
-    if (num_used_ == shots_.size()) shots_.emplace_back();
-    idle_.push_back(&shots_[num_used_++]);
-  }
+  interrupt_->spend(shots.bytes_per_shot / 8 + 20);
+  if (idle_.empty()) idle_.push_back(&shots_.emplace_back());
   Shot& shot = *idle_.back();
   idle_.pop_back();
-  const Goal& goal = policy_.goal;
-  const bool looks_again = goal.confidence || setup_.is_correlated();
+  const Goal& goal = policy_.goal();
   shot.number = number;
-  shot.next_look = looks_again ? Aim::kGlance : Aim::kNothing;
-  shot.review = {};
-  for (size_t basis = 0; basis < 2; ++basis) {
+  shot.rounds_left = policy_.rounds_per_shot();
+  shot.is_in_review = false;
+  for (size_t basis = 0; basis < stations_.size(); ++basis) {
+    if (!goal.needed[basis] && !goal.confidence && !setup_.is_correlated()) break;
     Half& half = shot.halves[basis];
-    half.status = goal.needed[basis] ? Half::Status::kOpen : Half::Status::kIgnored;
-    if (basis > 0 && !goal.needed[1] && !looks_again) break;
-    const bool has_events = basis < stations_.size() &&
-                            shots.read(number, stations_[basis].basis.model().covered, half.events);
-    half.num_events = has_events ? half.events.count() : 0;
+    half.is_valid = !shots.read(number, setup_.bases[basis].model().covered, half.events);
+    half.num_events = half.is_valid ? 0 : half.events.count();
     half.answer.clear();
-    half.latest = Solver::kNothing;
-    half.is_valid = !has_events;
+    half.solvers_run = 0;
     half.stage = Stage::kPeel;
-    half.iterations = 0;
-    half.findings = {};
+    half.unseen_risk = half.seen_risk = 0;
+    if (half.is_valid && stations_.size() > 1) half.sites.assign(setup_.risks[0].num_slices(), {});
   }
   return shot;
 }
 
-void Pipeline::peel(Half& half, Station& station) {
-  if (station.paper) {
-    const auto outcome = station.paper->solve(half.events, half.answer, *interrupt_);
-    half.is_valid = outcome != paper::Stages::Outcome::kUnsolved;
-    half.stage = outcome == paper::Stages::Outcome::kPeeled ? Stage::kPeel : Stage::kPairs;
-    return;
-  }
-  Draft& draft = station.draft;
-  interrupt_->spend(size_t{half.num_events} * 16);
-  draft.start(half.events);
-  station.basis.peeler->peel(draft);
-  half.is_valid = !draft.residual.any();
-  for (int size = 2; size <= ClusterSearch::kMaxSize && !half.is_valid; ++size) {
-    station.clusters->clear_residual(draft, size, *interrupt_);
-    half.stage = size == 2 ? Stage::kPairs : Stage::kClusters;
-    half.is_valid = !draft.residual.any();
-  }
-  half.answer = draft.faults();
-  half.num_lone = draft.num_lone();
-}
-
-// Each lane takes the next waiting shot as soon as it is free.
-void Pipeline::run_first_legs(size_t basis) {
-  Station& station = stations_[basis];
-  if (station.waiting.empty()) return;
-  const BpGraph& graph = station.basis.graph;
-  Lanes& lanes = station.first_leg;
-  std::array<Shot*, kLanes> shots{};
-  std::array<int, kLanes> limits{};
-  const LaneMask usable = lanes.attach_whole(graph, station.waiting.size());
-  LaneMask live = 0;
-  for (size_t next = 0; live != 0 || next < station.waiting.size();) {
-    for (; live != usable && next < station.waiting.size(); ++next) {
-      const uint32_t lane = lowest_bit(~live);
-      shots[lane] = station.waiting[next];
-      lanes.start_one(lane, shots[lane]->halves[basis].events);
-      limits[lane] = policy_.first_leg_iterations(basis, shots[lane]->halves[basis]);
-      live |= LaneMask{1} << lane;
-    }
-    const LaneMask solved = lanes.iterate(live, setup_.arithmetic.first_leg(), *interrupt_);
-    for_each_bit(live, [&](uint32_t lane) {
-      Half& half = shots[lane]->halves[basis];
-      half.is_valid = (solved >> lane) & 1;
-      if (++half.iterations < limits[lane] && !half.is_valid) return;
-      lanes.read_answer(lane, graph.section(), half.answer);
-      half.stage = Stage::kBp;
-      half.findings = {};
-      half.unsettled.clear();
-      for (uint32_t check = 0; !half.is_valid && check < graph.num_checks(); ++check) {
-        if ((lanes.unsatisfied()[check] >> lane) & 1)
-          half.unsettled.push_back(graph.detectors[check]);
+// Runs the queues that are long enough, in the order in which a shot can pass through them.
+void Pipeline::run_legs(size_t least_waiting) {
+  constexpr std::pair<size_t, size_t> kOrder[] = {{0, 0}, {0, 1}, {1, 0}, {1, 1}, {0, 2}, {1, 2}};
+  for (const auto& [basis, leg] : kOrder) {
+    std::vector<Shot*>& queue = waiting_[basis][leg];
+    while (queue.size() >= least_waiting) {
+      Station& station = stations_[basis];
+      std::array<Shot*, kLanes> shots;
+      size_t count = std::min<size_t>(queue.size(), kLanes);
+      if (Lanes::prefers_alone(setup_.bases[basis].graph, queue.size()) && count < kLanes) count = 1;
+      std::copy(queue.end() - static_cast<ptrdiff_t>(count), queue.end(), shots.begin());
+      queue.resize(queue.size() - count);
+      station.run_leg(kLegs[leg], std::span(shots).first(count));
+      for (uint32_t lane = 0; lane < count; ++lane) {
+        station.finish_leg(kLegs[leg], *shots[lane], lane);
+        note(*shots[lane], {kLegs[leg], basis});
+        advance(*shots[lane]);
       }
-      station.lane = lane;
-      advance(*shots[lane]);
-      live &= ~(LaneMask{1} << lane);
-    });
+      station.forget_lane();
+    }
   }
-  station.waiting.clear();
-}
-
-void Pipeline::search(Shot& shot, const Step& step) {
-  Half& half = shot.halves[step.basis];
-  Station& station = stations_[step.basis];
-  const bool is_alone = step.aim < Aim::kGlance, has_marginals = is_alone && half.iterations > 0;
-  marginals_.clear();
-  if (has_marginals) station.first_leg.read_marginals(station.lane, marginals_);
-  if (step.is_joint && !joint_stretches_)
-    joint_stretches_.emplace(setup_, std::array{&setup_.bases[0], &setup_.bases[1]});
-  Stretches& stretches = step.is_joint ? *joint_stretches_ : station.stretches;
-  const bool is_mended = stretches.mend(shot, step, marginals_, policy_, *interrupt_);
-  if (is_alone) {
-    half.is_valid = is_mended;
-    half.stage = stretches.rests_on_osd() ? Stage::kOsd
-                 : has_marginals          ? Stage::kRelay
-                                          : Stage::kLocalBp;
-  } else if (step.aim != Aim::kReview) {
-    half.stage = Stage::kCorrelated;
-  }
-}
-
-// On the whole model, so that it misses no solution.
-void Pipeline::run_osd(Half& half, const Station& station, bool only_possible) {
-  const FaultModel& model = station.basis.model();
-  station.first_leg.read_marginals(station.lane, marginals_);
-  usable_.clear();
-  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
-    if (only_possible && model.weights[fault] == kImpossibleWeight) continue;
-    marginals_[usable_.size()] = marginals_[fault];
-    usable_.push_back(fault);
-  }
-  const Osd::Problem problem{model.weights, usable_, marginals_, station.basis.graph.num_checks()};
-  const bool is_valid = osd_.solve(model, problem, half.events, other_answer_, *interrupt_);
-  if (only_possible && !is_valid) return;
-  if (!only_possible) half.findings = {};
-  half.answer = other_answer_;
-  half.is_valid = is_valid;
-  half.stage = is_valid ? Stage::kOsd : Stage::kUnsolved;
 }
 
 }  // namespace sinter_peel

@@ -1,102 +1,130 @@
-#include "pipeline/stretches.h"
+// A search works on one stretch of a shot, and leaves the rest of its answer as it is. So the cost
+// of a long shot goes with its length, and not with the square.
+//
+// Circuits number their detectors in order of time. In a model that does not, faults reach far, and
+// the one stretch is the whole shot.
+#include <utility>
 
-#include "policy/rounds.h"
+#include "pipeline/pipeline.h"
 
 namespace sinter_peel {
 namespace {
 
-// A model's faults are sorted, so those that start at or after a detector are the last ones.
-Fault first_fault_from(const FaultModel& model, Detector detector) {
-  const Row starts = Row(model.detectors.starts).first(model.num_faults());
-  const auto is_before = [&](uint32_t start) { return model.detectors.items[start] < detector; };
-  return static_cast<Fault>(std::ranges::partition_point(starts, is_before) - starts.begin());
+Range detectors_of(const Step& step, const Setup& setup) {
+  return {step.stretch.begin * setup.slice_width, step.stretch.end * setup.slice_width};
 }
 
 }  // namespace
 
-bool Stretches::mend(Shot& shot, const Step& step, std::span<const Weight> marginals,
-                     Inspector& inspector, Interrupt& interrupt) {
-  std::vector<Detector>& trouble = shot.trouble;
-  for (size_t side = 0; side < search_.sides.size(); ++side) {
-    const Half& half = shot.halves[step.basis + side];
-    residuals_[side] = half.events;
-    search_.sides[side].basis.model().flip_detectors(half.answer, residuals_[side]);
-    residuals_[side].for_each([&](Detector d) { trouble.push_back(d); });
+void Pipeline::search(Shot& shot, const Step& step) {
+  const bool is_joint = step.solver == Solver::kJointSearch;
+  std::optional<Search>& search = searches_[is_joint ? 2 : step.basis];
+  if (!search) {
+    search.emplace(std::array{&setup_.bases[step.basis], is_joint ? &setup_.bases[1] : nullptr},
+                   is_joint ? &*setup_.coupling : nullptr, setup_.arithmetic,
+                   setup_.options.tuning.search);
   }
-  std::ranges::sort(trouble);
-  rests_on_osd_ = false;
-
-  const bool is_review = step.aim == Aim::kReview;
-  bool is_calm = false;
-  const auto search_in = [&](Range detectors) {
-    cut_out(shot, step.basis, detectors);
-    Rounds rounds(inspector, step, search_, shot.halves[step.basis].num_events);
-    search_.open(rounds.opening(), marginals, interrupt);
-    while (const auto round = rounds.next()) search_.run(*round, interrupt);
-    if (search_.pool().empty()) return false;
-    is_calm = rounds.is_calm();
-    uint64_t label = search_.first_label().value_or(0);
-    if (!is_review) {
-      label = search_.close(step.aim != Aim::kAnyAnswer, interrupt);
-      rests_on_osd_ |= search_.rests_on_osd();
-      put_back(shot, step.basis, detectors);
+  const auto halves = std::span(shot.halves).subspan(step.basis, search->sides.size());
+  const Weights marginals = is_joint ? Weights() : stations_[step.basis].marginals();
+  for (Half& half : halves) half.solvers_run |= 1u << static_cast<int>(step.solver);
+  cut_out(shot, step, *search);
+  search->open(policy_.opening(step), *interrupt_);
+  const Pool& pool = search->pool();
+  const std::span sites = step.sites.of(std::span(halves[0].sites));
+  for (int count = 0; const auto round = policy_.next_round(shot, step, count); ++count) {
+    const auto leader = pool.leading_label();
+    set_focus(shot, step, count, *search);
+    search->run(*round, count == 0 ? marginals : Weights(), *interrupt_);
+    --shot.rounds_left;
+    const bool is_calm = leader && leader == pool.leading_label();
+    for (Half& half : halves) {
+      for (uint32_t i = step.sites.begin; i < step.sites.end; ++i) {
+        Site& site = half.sites[i];
+        if (!halves[0].sites[i].is_in_focus) continue;
+        if (std::exchange(site.witness, step.solver) != step.solver || !is_calm) site.clues[kCalm] = site.clues[kSettled] = 0;
+        site.clues[kCalm] += is_calm;
+        site.clues[kSettled] += static_cast<float>(search->num_settled());
+      }
     }
-    if (inspector.goal.confidence && step.aim != Aim::kAnyAnswer &&
-        (step.aim != Aim::kGlance || is_calm)) {
-      Findings& findings = is_review ? shot.review : shot.halves[step.basis].findings;
-      findings.rival_odds += search_.odds_against(label, interrupt);
-      findings.iterations = std::max(findings.iterations, rounds.findings().iterations);
-      findings.rounds = std::max(findings.rounds, rounds.findings().rounds);
-    }
-    return true;
-  };
-
-  const Detector size = search_.sides[0].basis.model().num_detectors();
-  size_t kept = 0;
-  for (size_t first = 0, last = 0; first < trouble.size(); first = ++last) {
-    while (last + 1 < trouble.size() &&
-           trouble[last + 1] - trouble[last] <= step.before + step.after)
-      ++last;
-    const Range stretch{trouble[first] - std::min(trouble[first], step.before),
-                        std::min(size, trouble[last] + step.after)};
-    if (!search_in(stretch)) {
-      trouble.clear();
-      // The answer that was left alone may be what makes this stretch impossible.
-      return stretch.size() < size && search_in({0, size});
-    }
-    for (size_t i = first; i <= last && !is_calm; ++i) trouble[kept++] = trouble[i];
+    put_back(shot, step, *search, pool.rough_odds());
+    if (watch_) (*watch_)(shot);
   }
-  trouble.resize(kept);
-  return true;
+  for (Site& site : sites) site.is_spent = true;
+  if (pool.empty()) return;
+  put_back(shot, step, *search, search->close(*interrupt_));
+  Half& half = halves[0];
+  const Stage alone = half.has_run(Solver::kShortLeg) ? Stage::kRelay : Stage::kLocalBp;
+  half.stage = std::max(half.stage, is_joint ? Stage::kCorrelated : search->rests_on_osd() ? Stage::kOsd : alone);
 }
 
-void Stretches::cut_out(const Shot& shot, size_t basis, Range detectors) {
-  for (size_t i = 0; i < search_.sides.size(); ++i) {
-    Search::Side& side = search_.sides[i];
+void Pipeline::cut_out(const Shot& shot, const Step& step, Search& search) const {
+  const Range detectors = detectors_of(step, setup_);
+  for (size_t i = 0; i < search.sides.size(); ++i) {
+    Search::Side& side = search.sides[i];
+    const Half& half = shot.halves[step.basis + i];
     const FaultModel& model = side.basis.model();
-    side.faults = {first_fault_from(model, detectors.begin),
-                   first_fault_from(model, detectors.end)};
+    side.faults = setup_.risks[step.basis + i].faults_of(step.stretch);
     side.answer.clear();
-    std::ranges::copy_if(shot.halves[basis + i].answer, std::back_inserter(side.answer),
+    std::ranges::copy_if(half.answer, std::back_inserter(side.answer),
                          [&](Fault fault) { return side.faults.has(fault); });
-    side.syndrome.words.assign(residuals_[i].words.size(), 0);
-    residuals_[i].for_each([&](Detector d) {
-      if (detectors.has(d)) side.syndrome.set(d);
-    });
-    side.is_explained = !side.syndrome.any();
+    side.syndrome.words.assign(half.events.words.size(), 0);
+    if (!half.is_valid) {
+      half.residual.for_each([&](Detector d) {
+        if (detectors.has(d)) side.syndrome.set(d);
+      });
+    }
+    side.residual = side.syndrome;
     model.flip_detectors(side.answer, side.syndrome);
   }
 }
 
-void Stretches::put_back(Shot& shot, size_t basis, Range detectors) {
-  for (size_t i = 0; i < search_.sides.size(); ++i) {
-    const Search::Side& side = search_.sides[i];
-    std::vector<Fault>& answer = shot.halves[basis + i].answer;
-    std::erase_if(answer, [&](Fault fault) { return side.faults.has(fault); });
-    answer.insert(answer.end(), side.answer.begin(), side.answer.end());
-    residuals_[i].for_each([&](Detector d) {
-      if (detectors.has(d)) residuals_[i].flip(d);
-    });
+void Pipeline::set_focus(const Shot& shot, const Step& step, int round, Search& search) const {
+  const std::vector<Site>& sites = shot.halves[step.basis].sites;
+  const uint32_t width = setup_.slice_width, size = setup_.bases[0].model().num_detectors();
+  search.focus.words.assign(search.sides[0].syndrome.words.size(), 0);
+  for (Search::Side& side : search.sides) side.aside.clear();
+  for (uint32_t slice = step.stretch.begin; slice < step.stretch.end; ++slice) {
+    if (sites[slice].is_in_focus || (slice > step.stretch.begin && sites[slice - 1].is_in_focus)) {
+      for (Detector d = slice * width; d < std::min(size, (slice + 1) * width); ++d) search.focus.set(d);
+      continue;
+    }
+    for (size_t i = 0; i < search.sides.size(); ++i)
+      search.sides[i].aside.push_back(setup_.risks[step.basis + i].faults_of({slice, slice + 1}));
+  }
+  for (size_t i = 0; i < search.sides.size(); ++i) {
+    const BitSet& syndrome = search.sides[i].syndrome;
+    uint32_t in_focus = 0;
+    for (size_t word = 0; word < syndrome.words.size(); ++word) in_focus += count_bits(syndrome.words[word] & search.focus.words[word]);
+    search.sides[i].list_size = policy_.list_size(step, round, i, in_focus, syndrome.count() - in_focus);
+  }
+}
+
+void Pipeline::put_back(Shot& shot, const Step& step, const Search& search, double rival_odds) {
+  const Range detectors = detectors_of(step, setup_);
+  for (size_t i = 0; i < search.sides.size(); ++i) {
+    const Search::Side& side = search.sides[i];
+    Half& half = shot.halves[step.basis + i];
+    std::erase_if(half.answer, [&](Fault fault) { return side.faults.has(fault); });
+    half.answer.insert(half.answer.end(), side.answer.begin(), side.answer.end());
+    if (!half.is_valid) {
+      half.residual.for_each([&](Detector d) {
+        if (detectors.has(d)) half.residual.reset(d);
+      });
+      side.residual.for_each([&](Detector d) { half.residual.set(d); });
+      half.is_valid = !half.residual.any();
+    }
+    if (search.pool().empty()) continue;
+    for (Site& site : step.sites.of(std::span(half.sites))) {
+      if (site.witness == step.solver) site.rival_odds = 0;
+    }
+    if (i > 0) continue;
+    const uint32_t place = search.rival_place();
+    const uint32_t site = place == kNone ? step.sites.begin : std::clamp(place / setup_.slice_width, step.sites.begin, step.sites.end - 1);
+    half.sites[site].rival_odds = std::max(half.sites[site].rival_odds, static_cast<float>(rival_odds));
+  }
+  for (size_t basis = step.basis; basis < step.basis + search.sides.size(); ++basis) {
+    if (search.sides.size() == 1 || policy_.goal().needed[basis])
+      stations_[basis].assess(shot, shot.halves[basis].has_run(Solver::kInformedLeg) || search.sides.size() > 1);
   }
 }
 

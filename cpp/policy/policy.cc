@@ -1,151 +1,249 @@
 #include "policy/policy.h"
 
-#include "policy/confidence.h"
+#include <cmath>
+#include <utility>
+
+#include "base/rough_log.h"
 
 namespace sinter_peel {
+namespace {
 
-Step Policy::next(Shot& shot) {
-  for (size_t basis = 0; basis < 2; ++basis) {
-    Half& half = shot.halves[basis];
-    if (half.status == Half::Status::kOpen) {
-      if (const Step step = next_alone(shot, basis); step.solver != Solver::kNothing) return step;
-      half.status = Half::Status::kClosed;
-    }
-    if (goal.needed[basis] && half.stage == Stage::kUnsolved) shot.next_look = Aim::kNothing;
+bool is_joint(Solver search) { return search == Solver::kJointSearch; }
+bool is_some(const Step& step) { return step.solver != Solver::kNothing; }
+
+}  // namespace
+
+void Policy::begin(Goal goal) {
+  goal_ = goal;
+  if (std::exchange(edition_, setup_.edition) == setup_.edition) return;
+  const auto& price = tuning_.price;
+  const bool wants_more = setup_.options.correlated && !setup_.is_correlated();
+  const double effort = setup_.options.effort * (wants_more ? price.lone_effort : 1);
+  const std::array by_solver{0.0, 0.0,         setup_.options.defer ? price.matching : price.short_leg,
+                             price.long_leg, price.search, price.informed_leg, price.joint_search};
+  for (size_t basis = 0; basis < setup_.bases.size(); ++basis) {
+    const float log_rate = rough_log(setup_.risks[basis].failure_rate(setup_.is_correlated()));
+    const double unit = rough_exp(static_cast<float>(price.rate_power) * (log_rate + 10) - 10 - static_cast<float>(price.distance_bits) * setup_.risks[basis].measures().distance) / effort / effort;
+    for (size_t solver = 0; solver < kNumWitnesses; ++solver)
+      prices_[basis][solver] = static_cast<float>(std::min(1e30, unit * by_solver[solver]));
   }
-  const bool has_two = setup.bases.size() > 1;
-  while (shot.next_look != Aim::kNothing) {
-    const Aim look = shot.next_look;
-    const bool needs_look = is_in_doubt(shot, look);
-    if (needs_look && has_two && shot.halves[1].status == Half::Status::kIgnored) {
-      shot.halves[1].status = Half::Status::kOpen;
-      return next(shot);
-    }
-    shot.next_look = static_cast<Aim>(static_cast<int>(look) + 1);
-    if (needs_look && (look != Aim::kReview || !has_two || shot.has_both())) {
-      return search(0, look,
-                    look == Aim::kJoint ? tuning.margin.after_glance : tuning.margin.usual);
-    }
+  rounds_per_search_ = static_cast<int>(std::ceil(std::min(1e4, tuning_.rounds.most * effort)));
+  rounds_per_shot_ = static_cast<int>(std::min(1e9, 1.0 * rounds_per_search_ * (2 + setup_.risks[0].num_slices() / 8)));
+}
+
+Step Policy::next(const Shot& shot) const {
+  const bool uses_both = setup_.is_correlated() || (shot.is_in_review && setup_.bases.size() > 1);
+  for (size_t basis = 0; basis < 2 && goal_.needed[basis]; ++basis) {
+    if (const Step step = next_alone(shot, basis, !uses_both); is_some(step)) return step;
+  }
+  if (setup_.options.defer) return {};
+  if (const Step step = uses_both ? next_together(shot) : Step{}; is_some(step)) return step;
+  for (size_t basis = 0; basis < 2 && goal_.needed[basis]; ++basis) {
+    if (const Step step = make_valid(shot, basis); is_some(step)) return step;
   }
   return {};
 }
 
-Step Policy::next_alone(Shot& shot, size_t basis) {
-  Half& half = shot.halves[basis];
-  const Basis& own = setup.bases[basis];
-  if (half.num_events == 0) return {};
-  shot.trouble.clear();
-  if (half.latest == Solver::kNothing) {
-    const int most = std::max(tuning.early.max_events, static_cast<int>(own.graph.num_checks()) *
-                                                           tuning.early.max_fired_percent / 100);
-    const bool is_sparse = own.stars && static_cast<int>(half.num_events) <= most;
-    const Early early = setup.options.early;
-    if (early == Early::kPaper || (early == Early::kGreedy && is_sparse))
-      return {Solver::kPeel, basis};
-  }
-  if (half.iterations == 0) return after_peeling(shot, basis);
-  if (half.latest == Solver::kFirstLeg) {
-    if (const Step step = after_first_leg(shot, basis); step.solver != Solver::kNothing)
-      return step;
-  }
-  if (half.latest == Solver::kSearch && !half.is_valid) return {Solver::kOsd, basis};
-  // To the other solvers a fault of probability 0 is merely heavy.
-  if (half.latest != Solver::kPossibleOsd && own.is_impossible(half.answer))
-    return {Solver::kPossibleOsd, basis};
-  return {};
+Step Policy::first_step(const Half& half, size_t basis) const {
+  const Basis& own = setup_.bases[basis];
+  const int most = std::max(tuning_.peel.max_events, static_cast<int>(own.graph.num_checks()) *
+                                                         tuning_.peel.max_fired_percent / 100);
+  const bool is_sparse = own.stars && static_cast<int>(half.num_events) <= most;
+  const Early early = setup_.options.early;
+  const bool peels = early == Early::kPaper || (early == Early::kGreedy && is_sparse);
+  return {peels ? Solver::kPeel : Solver::kShortLeg, basis};
 }
 
-Step Policy::after_peeling(Shot& shot, size_t basis) {
-  Half& half = shot.halves[basis];
-  const Options& options = setup.options;
-  const bool is_draft = half.latest == Solver::kPeel && options.early == Early::kGreedy;
-  const auto is_doubtful = [&](Rival rival) {
-    shot.trouble.clear();
-    return add_doubtful(shot, basis, rival, tuning.doubt.after_peeling, {half.num_lone, {}});
-  };
-  if (half.is_valid && !(is_draft && goal.needed[basis] && is_doubtful(rival_alone())) &&
-      (options.defer || !setup.bases[basis].is_impossible(half.answer)))
-    return {};
-  if (options.defer) {
-    half.stage = Stage::kDeferred;
-    half.answer.clear();
-    return {};
-  }
-  const uint32_t stretch = 2 * search(basis, Aim::kBestAnswer, tuning.margin.after_bp).after;
-  const bool is_long = setup.bases[basis].model().num_detectors() >=
-                       static_cast<uint32_t>(tuning.margin.long_model) * stretch;
-  if (is_draft && is_long && goal.needed[basis] && !setup.is_correlated()) {
-    is_doubtful(Rival::kLighter);
-    return search(basis, Aim::kBestAnswer, tuning.margin.usual);
-  }
-  return {Solver::kFirstLeg, basis};
-}
-
-Step Policy::after_first_leg(Shot& shot, size_t basis) {
+Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const {
   const Half& half = shot.halves[basis];
-  const bool is_final = goal.needed[basis] && !setup.is_correlated();
-  if (is_final)
-    add_doubtful(shot, basis, Rival::kLighter, doubt_after_bp(half.iterations, Rival::kLighter));
-  if (half.is_valid && shot.trouble.empty()) return {};
-  return search(basis, is_final ? Aim::kBestAnswer : Aim::kAnyAnswer, tuning.margin.after_bp);
-}
-
-int Policy::first_leg_iterations(size_t basis, const Half& half) const {
-  const auto& leg = tuning.first_leg;
-  const int64_t more =
-      int64_t{leg.per_full_shot} * half.num_events / setup.bases[basis].graph.num_checks();
-  return static_cast<int>(std::min<int64_t>(leg.most, leg.least + more));
-}
-
-bool Policy::is_in_doubt(Shot& shot, Aim look) {
-  if (look == Aim::kReview) return goal.confidence && needs_review(*this, shot);
-  if (!setup.is_correlated()) return false;
-  if (look == Aim::kJoint) return !shot.trouble.empty();
-  Half& other = shot.halves[1];
-  if (goal.needed[1] || other.status == Half::Status::kIgnored) {
-    if (!has_near_rivals(shot, false)) return false;
-    if (!goal.needed[1]) return true;
+  const Basis& own = setup_.bases[basis];
+  if (half.num_events == 0 || half.stage >= Stage::kUnsolved) return {};
+  if (half.solvers_run == 0) return first_step(half, basis);
+  if (setup_.options.early == Early::kPaper) return half.is_valid ? Step{} : Step{Solver::kShortLeg, basis};
+  // Rivals of one or two faults are few enough to look up.
+  if (!half.has_run(Solver::kLookUp) && own.small_errors.can_fire(half.num_events) &&
+      (!half.is_valid || static_cast<int>(half.answer.size()) + 2 >= own.distance.faults))
+    return {Solver::kLookUp, basis};
+  const bool has_searched = half.has_run(Solver::kSearch);
+  if (!half.has_run(Solver::kShortLeg) && !has_searched) {
+    if (!is_worth(shot, basis, Solver::kShortLeg)) return {};
+    if (!is_last_word || !is_cheaper_to_search(shot, basis)) return {Solver::kShortLeg, basis};
+  } else if (is_last_word && !half.has_run(Solver::kLongLeg) && !has_searched) {
+    if (!is_worth(shot, basis, Solver::kLongLeg)) return {};
+    if (!is_cheaper_to_search(shot, basis)) return {Solver::kLongLeg, basis};
   }
-  const bool has_trouble = has_near_rivals(shot, true);
-  if (!other.is_valid) {  // Events that nothing explains are no evidence.
-    other.events.clear();
-    other.answer.clear();
-  }
-  return has_trouble;
+  return is_last_word ? plan_search(shot, Solver::kSearch, basis, false) : Step{};
 }
 
-// An answer from peeling has been through this test already.
-bool Policy::has_near_rivals(Shot& shot, bool with_support) {
-  shot.trouble.clear();
-  for (size_t basis = 0; basis < 2 && goal.needed[basis]; ++basis) {
+Step Policy::next_together(const Shot& shot) const {
+  bool is_informed = false;
+  for (size_t basis = 0; basis < 2 && goal_.needed[basis]; ++basis) {
     const Half& half = shot.halves[basis];
-    if (half.iterations == 0) continue;
-    shot.trouble.insert(shot.trouble.end(), half.unsettled.begin(), half.unsettled.end());
-    if (!with_support && !shot.trouble.empty()) break;
-    add_doubtful(shot, basis, Rival::kNear, doubt_after_bp(half.iterations, Rival::kNear),
-                 {0, with_support ? support(shot.answers(), basis) : std::span<int>()});
+    if (half.stage == Stage::kUnsolved) return {};
+    is_informed |= half.has_run(Solver::kInformedLeg);
+    if (half.has_run(Solver::kInformedLeg) || half.has_run(Solver::kJointSearch) || !is_worth(shot, basis, Solver::kInformedLeg)) continue;
+    const Step step = lend(shot, !basis);
+    return is_some(step) ? step : Step{Solver::kInformedLeg, basis};
   }
-  return !shot.trouble.empty();
+  if (!is_informed) return {};
+  const Step joint = plan_search(shot, Solver::kJointSearch, 0, false);
+  for (size_t basis = 0; basis < 2 && is_some(joint); ++basis) {
+    if (const Step step = make_valid(shot, basis); is_some(step)) return step;
+    if (!shot.halves[basis].is_valid) return {};
+  }
+  return joint;
 }
 
-// Adds the detectors of the faults that the trust rule refuses to the trouble.
-bool Policy::add_doubtful(Shot& shot, size_t basis, Rival rival, int doubt,
-                          TrustCheck::Hints hints) {
+// A basis that lends its evidence needs a fair answer, but not the best.
+Step Policy::lend(const Shot& shot, size_t basis) const {
   const Half& half = shot.halves[basis];
-  const Row doubtful =
-      checks[basis].find_doubtful(half.answer, half.events, {rival, doubt, half.num_events}, hints);
-  if (!doubtful.empty()) setup.bases[basis].model().append_detectors(doubtful, shot.trouble);
-  return !doubtful.empty();
+  if (half.num_events == 0) return {};
+  if (half.solvers_run == 0) return first_step(half, basis);
+  if (half.is_valid && half.risk() < tuning_.price.lender_risk) return {};
+  for (const Solver leg : {Solver::kShortLeg, Solver::kLongLeg}) {
+    if (!half.has_run(leg) && !half.has_run(Solver::kSearch) && !half.has_run(Solver::kInformedLeg)) return {leg, basis};
+  }
+  return {};
 }
 
-Step Policy::search(size_t basis, Aim aim, int half_reaches) const {
-  const Basis& own = setup.bases[basis];
-  const bool is_joint = aim >= Aim::kGlance && setup.bases.size() > 1;
-  const uint32_t reach = is_joint ? std::max(own.reach, setup.bases[1].reach) : own.reach;
-  const uint32_t extent = std::min(own.distance.extent, own.model().num_detectors());
-  const uint32_t after = std::max(extent, reach * static_cast<uint32_t>(half_reaches) / 2) + 1;
-  // Faults are listed by their first detector.
-  return {Solver::kSearch, basis, aim, is_joint, after + reach / 2, after};
+Step Policy::make_valid(const Shot& shot, size_t basis) const {
+  const Half& half = shot.halves[basis];
+  if (half.is_valid) {
+    // To the other solvers a fault of probability 0 is merely heavy.
+    const bool is_impossible = !half.has_run(Solver::kPossibleOsd) && setup_.bases[basis].is_impossible(half.answer);
+    return is_impossible ? Step{Solver::kPossibleOsd, basis} : Step{};
+  }
+  if (half.has_run(Solver::kOsd)) return {};
+  const Step search = plan_search(shot, Solver::kSearch, basis, true);
+  return is_some(search) ? search : Step{Solver::kOsd, basis};
+}
+
+float Policy::price(const Shot& shot, size_t basis, Solver solver) const {
+  const float usual = prices_[basis][static_cast<size_t>(solver)];
+  return shot.is_in_review ? usual * static_cast<float>(tuning_.price.review) : usual;
+}
+
+bool Policy::is_worth(const Shot& shot, size_t basis, Solver solver) const {
+  const Half& half = shot.halves[basis];
+  if (half.num_events == 0 || !half.is_valid) return half.num_events > 0;
+  return half.unseen_risk + half.seen_risk * seen_share(half.sites[0], solver) > price(shot, basis, solver);
+}
+
+// A leg takes in the whole model, and a search only a stretch of it.
+bool Policy::is_cheaper_to_search(const Shot& shot, size_t basis) const {
+  const Half& half = shot.halves[basis];
+  const size_t leg = leg_work(basis, half.has_run(Solver::kShortLeg) ? Solver::kLongLeg : Solver::kShortLeg);
+  const auto search = static_cast<size_t>(tuning_.price.work_per_site);
+  if (leg <= search || setup_.options.defer) return false;
+  const float limit = price(shot, basis, Solver::kSearch) / static_cast<float>(half.sites.size());
+  size_t count = half.is_valid ? 0 : half.residual.count() / 2;
+  for (size_t i = 0; i + 1 < half.sites.size(); ++i) count += gain(half.sites[i], Solver::kSearch) > limit;
+  return count * search < leg;
+}
+
+// A rival that has been met stays, unless the other basis decides the matter. More work can only
+// show which of the two is likelier, and not even that once both are known exactly.
+float Policy::seen_share(const Site& site, Solver solver) const {
+  if (solver >= Solver::kInformedLeg && site.witness < Solver::kInformedLeg) return 1;
+  if (site.witness == Solver::kLookUp) return 0;
+  const float calm = site.witness == solver ? site.clues[kCalm] : 0;
+  return static_cast<float>(tuning_.rounds.seen_share) * rough_exp(-static_cast<float>(tuning_.rounds.seen_decay) * calm);
+}
+
+float Policy::gain(const Site& site, Solver search) const {
+  return site.unseen_risk + site.seen_risk * seen_share(site, search);
+}
+
+bool Policy::is_troubled(const Shot& shot, const Step& search, uint32_t site, float dearer) const {
+  const uint32_t num_sites = setup_.risks[0].num_slices() - 1, width = setup_.slice_width;
+  for (size_t basis = search.basis; basis <= (is_joint(search.solver) ? goal_.needed[1] : search.basis); ++basis) {
+    const Half& half = shot.halves[basis];
+    const float limit = dearer * price(shot, basis, search.solver) / static_cast<float>(num_sites);
+    if (!search.wants_any_answer && gain(half.sites[site], search.solver) > limit) return true;
+    if (!half.is_valid && half.residual.any_in({site * width, (site + 1 + (site + 1 == num_sites)) * width})) return true;
+  }
+  return false;
+}
+
+// Takes the first run of troubled sites. An answer and its rival differ by a logical error, which in
+// surgery runs through as many rounds as it has faults. So the stretch must reach that far.
+Step Policy::plan_search(const Shot& shot, Solver search, size_t basis, bool wants_any_answer) const {
+  if (shot.rounds_left <= 0) return {};
+  const uint32_t num_sites = setup_.risks[basis].num_slices() - 1;
+  const auto margin = static_cast<uint32_t>(tuning_.margin.least + setup_.bases[basis].distance.faults * tuning_.margin.distance_percent / 100);
+  Step step{search, basis, {}, {kNone, 0}, wants_any_answer};
+  for (uint32_t i = 0; i < num_sites && (step.sites.end == 0 || i < step.sites.end + margin); ++i) {
+    const Site& site = shot.halves[basis].sites[i];
+    if ((site.witness == search && site.is_spent) || !is_troubled(shot, step, i, 1)) continue;
+    step.sites = {std::min(i, step.sites.begin), i + 1};
+  }
+  if (step.sites.end == 0) return {};
+  step.stretch = {step.sites.begin - std::min(step.sites.begin, margin), std::min(step.sites.end + margin, num_sites) + 1};
+  step.sites = {step.stretch.begin == 0 ? 0 : step.sites.begin - 1, step.stretch.end > num_sites ? num_sites : step.sites.end + 1};
+  return step;
+}
+
+int Policy::iterations(size_t basis, Solver leg) const {
+  const auto& legs = tuning_.legs;
+  if (leg != Solver::kShortLeg) return leg == Solver::kLongLeg ? legs.long_leg : legs.informed_leg;
+  const double more = legs.short_per_fired * setup_.bases[basis].traits.density * setup_.bases[basis].traits.fault_size;
+  return std::min(legs.long_leg, static_cast<int>(legs.short_least + more));
+}
+
+size_t Policy::leg_work(size_t basis, Solver leg) const {
+  return setup_.bases[basis].graph.num_edges() * static_cast<size_t>(iterations(basis, leg)) / kLanes;
+}
+
+// Mending is worth no more than the leg that would come next.
+int Policy::mender_steps(size_t basis, Solver after, uint32_t num_unexplained) const {
+  const auto& mend = tuning_.mending;
+  const size_t work = leg_work(basis, after == Solver::kPeel ? Solver::kShortLeg : Solver::kLongLeg);
+  const size_t most = static_cast<size_t>(mend.least_steps) + work / static_cast<size_t>(mend.work_per_step);
+  const size_t expected = num_unexplained * static_cast<size_t>(after == Solver::kPeel ? mend.peeled_steps_percent : mend.leg_steps_percent) / 100;
+  return expected > most ? 0 : static_cast<int>(std::min<size_t>(most, INT32_MAX));
+}
+
+Search::Opening Policy::opening(const Step& step) const {
+  // A stream's window counts later detectors as observables, which short cycles flip harmlessly.
+  return {.least_logical = static_cast<size_t>(setup_.bases[step.basis].distance.faults / 2 + 1),
+          .needed = is_joint(step.solver) ? goal_.needed : std::array{true, false}};
+}
+
+size_t Policy::list_size(const Step& step, int round, size_t side, uint32_t events_in_focus, uint32_t events_aside) const {
+  const Budget& budget = is_joint(step.solver) ? tuning_.joint : tuning_.alone;
+  const auto times = [](uint32_t events, int faults) { return size_t{events} * static_cast<size_t>(faults); };
+  size_t size = is_joint(step.solver) && !goal_.needed[side]
+                    ? times(events_in_focus, tuning_.rounds.lender_faults_per_event)
+                    : times(events_in_focus, budget.faults_per_event) + times(1, budget.spare_faults);
+  size += times(events_aside, tuning_.rounds.faults_per_event_aside);
+  for (int i = 0; i < std::min(round, tuning_.rounds.most); ++i) size = size * static_cast<size_t>(budget.growth_percent) / 100;
+  return size;
+}
+
+std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, int round) const {
+  if (round >= rounds_per_search_ || shot.rounds_left <= 0) return std::nullopt;
+  const float dearer = rough_exp(static_cast<float>(tuning_.rounds.price_growth * round));
+  const std::span sites(shot.halves[step.basis].sites);
+  for (Site& site : step.stretch.of(sites)) site.is_in_focus = false;
+  bool has_focus = false;
+  const auto reach = static_cast<uint32_t>(tuning_.margin.focus);
+  for (uint32_t i = step.sites.begin; i < step.sites.end; ++i) {
+    if (!is_troubled(shot, step, i, dearer)) continue;
+    has_focus = true;
+    const Range near{std::max(step.sites.begin + reach, i) - reach, std::min(step.sites.end, i + reach + 1)};
+    for (Site& site : near.of(sites)) site.is_in_focus = true;
+  }
+  if (!has_focus) return std::nullopt;
+  const Budget& budget = is_joint(step.solver) ? tuning_.joint : tuning_.alone;
+  const int strength = std::min(round, tuning_.rounds.most);
+  return Search::Round{
+      .variant = rounds_per_shot_ - shot.rounds_left,
+      .num_legs = std::min(tuning_.rounds.max_legs, 1 + strength * budget.legs_per_four_rounds / 4),
+      .iterations = budget.iterations,
+      .answers = std::min<int>(kLanes, budget.answers + strength * budget.more_answers),
+      .osd_runs = budget.osd_runs + strength * budget.more_osd_runs,
+      .handicap = static_cast<Weight>(budget.handicap),
+      .handicap_stride = budget.handicap_stride};
 }
 
 }  // namespace sinter_peel

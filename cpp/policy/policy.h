@@ -1,29 +1,51 @@
 #pragma once
 
-#include "policy/inspector.h"
+#include "policy/setup.h"
 
 namespace sinter_peel {
 
-// Decides what runs next on a shot. Each needed basis is solved alone. An answer that is in doubt
-// then gets a second look, for which the other basis is solved too: that may bear the answer out,
-// since most true faults have a half there. If not, a search runs around the trouble.
-class Policy : public Inspector {
+// Decides what runs next on a shot, by one rule: a solver runs while the risk that it could remove
+// is worth its cost. Each solver has a price, which is a multiple of the model's own failure rate.
+class Policy {
  public:
-  using Inspector::Inspector;
+  explicit Policy(const Setup& setup) : setup_(setup), tuning_(setup.options.tuning) {}
 
-  // Fills the shot's trouble if the step is a search. The shot is finished if there is no solver.
-  Step next(Shot& shot);
+  void begin(Goal goal);  // Before each batch.
+  const Goal& goal() const { return goal_; }
 
-  int first_leg_iterations(size_t basis, const Half& half) const;
+  // The shot is finished if there is no solver.
+  Step next(const Shot& shot) const;
+
+  int iterations(size_t basis, Solver leg) const;
+  int mender_steps(size_t basis, Solver after, uint32_t num_unexplained) const;
+  int rounds_per_shot() const { return rounds_per_shot_; }
+
+  Search::Opening opening(const Step& step) const;
+  // To be asked before each round of a search. Marks the sites that the round is to focus on.
+  std::optional<Search::Round> next_round(Shot& shot, const Step& step, int round) const;
+  size_t list_size(const Step& step, int round, size_t side, uint32_t events_in_focus, uint32_t events_aside) const;
 
  private:
-  Step next_alone(Shot& shot, size_t basis);
-  Step after_peeling(Shot& shot, size_t basis);
-  Step after_first_leg(Shot& shot, size_t basis);
-  bool is_in_doubt(Shot& shot, Aim look);
-  bool has_near_rivals(Shot& shot, bool with_support);
-  bool add_doubtful(Shot& shot, size_t basis, Rival rival, int doubt, TrustCheck::Hints hints = {});
-  Step search(size_t basis, Aim aim, int half_reaches) const;
+  Step next_alone(const Shot& shot, size_t basis, bool is_last_word) const;
+  Step next_together(const Shot& shot) const;
+  Step lend(const Shot& shot, size_t basis) const;
+  Step first_step(const Half& half, size_t basis) const;
+  Step make_valid(const Shot& shot, size_t basis) const;
+  Step plan_search(const Shot& shot, Solver search, size_t basis, bool wants_any_answer) const;
+  bool is_worth(const Shot& shot, size_t basis, Solver solver) const;
+  bool is_cheaper_to_search(const Shot& shot, size_t basis) const;
+  float price(const Shot& shot, size_t basis, Solver solver) const;
+  bool is_troubled(const Shot& shot, const Step& search, uint32_t site, float dearer) const;
+  float seen_share(const Site& site, Solver solver) const;
+  float gain(const Site& site, Solver search) const;
+  size_t leg_work(size_t basis, Solver leg) const;
+
+  const Setup& setup_;
+  const Tuning& tuning_;
+  Goal goal_{};
+  uint64_t edition_ = 0;
+  int rounds_per_search_ = 0, rounds_per_shot_ = 0;
+  std::array<std::array<float, kNumWitnesses>, 2> prices_{};  // By basis and solver.
 };
 
 }  // namespace sinter_peel

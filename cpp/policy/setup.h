@@ -5,7 +5,7 @@
 #include <string>
 
 #include "model/coupling.h"
-#include "policy/trust.h"
+#include "policy/risk.h"
 
 namespace sinter_peel {
 
@@ -15,7 +15,8 @@ struct Options {
   Early early = Early::kGreedy;
   bool defer = false;           // Shots that peeling leaves go back to the caller, not to BP.
   bool correlated = false;      // Hard shots use the other basis's detectors, or a longer search.
-  int distance = 0;             // For the trust rule; 0 to estimate it.
+  double effort = 1;            // Scales the policy's strictness and budgets.
+  int distance = 0;             // For the estimate of risk; 0 to search for it.
   std::vector<uint8_t> bases;   // 0 or 1 for each detector; empty to find them.
   std::string instruction_set;  // Empty for the fastest.
   Tuning tuning;
@@ -26,8 +27,10 @@ struct Setup {
   Options options;
   Arithmetic arithmetic;
   std::deque<Basis> bases{};
-  std::deque<TrustRule> trust{};       // By basis.
+  uint32_t slice_width = 1;            // In detectors.
+  std::deque<RiskModel> risks{};       // By basis.
   std::optional<Coupling> coupling{};  // If correlated, or once two bases are asked for confidence.
+  uint64_t edition = 1;                // Changes with the weights.
 
   bool is_correlated() const { return options.correlated && !options.defer && bases.size() > 1; }
 };

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "base/bit_set.h"
+#include "base/range.h"
 #include "base/sparse_rows.h"
 
 namespace sinter_peel {
@@ -25,68 +26,82 @@ enum class Stage : uint8_t {
 inline constexpr std::array kStageNames{"peel",  "pairs", "clusters",   "local_bp", "bp",
                                         "relay", "osd",   "correlated", "unsolved", "deferred"};
 
-enum class Solver : uint8_t { kNothing, kPeel, kFirstLeg, kSearch, kOsd, kPossibleOsd };
-
-// What a search is for. The last three are also the order of a shot's second looks.
-enum class Aim : uint8_t {
-  kAnyAnswer,   // The first one ends it.
-  kBestAnswer,  // In one basis.
-  kGlance,      // One cheap round on both bases, which shows whether more are needed.
-  kJoint,       // Those further rounds.
-  kReview,      // Only to find the rivals of an answer that is fixed.
+// The first few are in order of strength, and each has its own row in the estimate of risk.
+enum class Solver : uint8_t {
+  kPeel,
+  kLookUp,
+  kShortLeg,
+  kLongLeg,
+  kSearch,
+  kInformedLeg,  // With priors from the other basis's answer.
+  kJointSearch,
+  kOsd,
+  kPossibleOsd,  // Without the faults of probability 0.
   kNothing,
 };
+inline constexpr size_t kNumWitnesses = static_cast<size_t>(Solver::kOsd);
 
-// What searches learnt about an answer's rivals.
-struct Findings {
-  double rival_odds = 0;  // The probability of the other classes that they met, over the answer's.
-  int iterations = 0;     // Of a last round, which is long where few lanes settle.
-  int rounds = 0;         // 0 if there was no search.
+// What hints that an answer is wrong in some place. policy/risk.h explains each.
+enum Clue { kWeight, kExcess, kSteps, kHesitation, kBoundary, kCalm, kSettled, kNumClues };
+inline constexpr size_t kNumSliceClues = kCalm;
+using Clues = std::array<float, 8>;  // Whole vectors.
+
+// Detectors are cut into slices of about a round. A site is a slice together with the next.
+struct Site {
+  Clues clues;  // The first few are of its first slice alone.
+  float rival_odds;                    // Of the rivals that solvers have met here.
+  float unseen_risk, seen_risk;
+  Solver witness;  // The solver that has looked here last.
+  bool is_in_focus;  // Of the round in hand.
+  bool is_spent;     // Whether that witness, a search, has done all it will here.
 };
 
 // One basis of a shot.
 struct Half {
-  enum class Status : uint8_t { kIgnored, kOpen, kClosed };
+  // The odds that the answer is in the wrong logical class.
+  float risk() const { return unseen_risk + seen_risk; }
+  bool has_run(Solver solver) const { return (solvers_run >> static_cast<int>(solver)) & 1; }
 
   BitSet events;
   uint32_t num_events;
-  Status status;
   std::vector<Fault> answer;
-  Solver latest;                    // The one that made the answer,
-  bool is_valid;                    // whether it explains the events,
-  Stage stage;                      // and how it is counted.
-  size_t num_lone;                  // So many of peeling's first faults overlap no other.
-  int iterations;                   // Of the first leg, or 0 if there was none.
-  std::vector<Detector> unsettled;  // What the first leg failed to explain.
-  Findings findings;                // Basis 0 has those of a search on both.
-  int64_t widest_gap;               // For the confidence.
+  bool is_valid;    // Whether it explains the events.
+  BitSet residual;  // What it leaves unexplained, once a solver has run.
+  uint32_t solvers_run;
+  Stage stage;
+  std::vector<Site> sites;  // One for each slice. The last has only clues.
+  float unseen_risk, seen_risk;  // The sums over those.
 };
 
 // All that is known of a shot, on its whole way.
 struct Shot {
   size_t number;  // In its batch.
   std::array<Half, 2> halves;
-  std::vector<Detector> trouble;  // Where the next search is to look.
-  Aim next_look;
-  Findings review;
+  int rounds_left;  // Of the search.
+
+  // A review goes on with the work to learn the risk, and then puts these back.
+  bool is_in_review;
+  std::array<std::vector<Fault>, 2> final_answers;
+  std::array<Stage, 2> final_stages;
+  double odds_against;
 
   std::array<Row, 2> answers() const { return {halves[0].answer, halves[1].answer}; }
-  bool has_both() const { return halves[1].status == Half::Status::kClosed && halves[1].is_valid; }
 };
 
 // What the caller wants of a batch.
 struct Goal {
   std::array<bool, 2> needed;  // A basis that is not needed can still lend its evidence.
   bool confidence;
+  Solver last = Solver::kNothing;  // For fitting: no solver after this one runs.
 };
 
 // What the policy wants done next.
 struct Step {
   Solver solver = Solver::kNothing;
   size_t basis = 0;
-  Aim aim = Aim::kNothing;  // For the search, as are the rest.
-  bool is_joint = false;
-  uint32_t before = 0, after = 0;  // Detectors by which a stretch goes past its trouble.
+  // For a search: the slices that it may change, and the sites that it may work on.
+  Range stretch{}, sites{};
+  bool wants_any_answer = false;
 };
 
 }  // namespace sinter_peel

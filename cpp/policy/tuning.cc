@@ -6,15 +6,22 @@
 namespace sinter_peel {
 namespace {
 
+enum { peel_row, look_up_row, short_leg_row, long_leg_row, search_row, informed_leg_row, joint_search_row };
+
 // Calls visit(name, member, unit, reason).
 template <typename Self, typename Visit>
 void for_each_number(Self& tuning, Visit visit) {
 #define NUMBER(name, value, unit, reason) visit(#name, tuning.name, unit, reason);
 #define MEMBER(row, name, unit, reason) visit(#row "." #name, tuning.row.name, unit, reason);
 #define BUDGET(row, ...) SINTER_PEEL_BUDGET(MEMBER, row)
+#define TERM(row, name, unit, reason) \
+  visit("risk." #row "." #name, tuning.risk[row##_row].name, unit, reason);
+#define RISK(row, ...) SINTER_PEEL_RISK(TERM, row)
+#include "policy/risk.def"
 #include "policy/tuning.def"
 #undef NUMBER
 #undef BUDGET
+#undef RISK
 }
 
 }  // namespace
@@ -22,6 +29,8 @@ void for_each_number(Self& tuning, Visit visit) {
 Tuning::Tuning() {
 #define NUMBER(name, value, unit, reason) name = value;
 #define BUDGET(row, ...) row = {__VA_ARGS__};
+#define RISK(row, ...) risk[row##_row] = {__VA_ARGS__};
+#include "policy/risk.def"
 #include "policy/tuning.def"
 }
 

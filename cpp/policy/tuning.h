@@ -3,33 +3,53 @@
 #include <string>
 #include <vector>
 
-#include "solvers/clusters.h"
+#include "policy/shot.h"
+#include "solvers/mend.h"
 #include "solvers/search/search.h"
 
 namespace sinter_peel {
 
-// What a search may spend, and when it has spent enough. Most shots end in the first round, so
-// that is cheap, and each later one is dearer. A round is calm if the leading class stays the same.
+// What a round of a search may spend. Most searches end in the first, so each later one is dearer.
 // clang-format off
 #define SINTER_PEEL_BUDGET(X, row)                                                                 \
-  X(row, max_rounds, "rounds", "Bounds the work on a stretch.")                                    \
   X(row, faults_per_event, "faults", "The first shortlist grows with the trouble.")                \
-  X(row, spare_faults, "faults for each of the distance", "Many faults can fire few events.")      \
+  X(row, spare_faults, "faults", "Many faults can fire few events.")                               \
   X(row, growth_percent, "% of the list", "A later round may need faults that the first lacked.")  \
   X(row, iterations, "iterations of a leg", "A lane that takes longer is trapped.")                \
-  X(row, legs_per_three_rounds, "legs", "A hard error is found by long relays.")                   \
+  X(row, legs_per_four_rounds, "legs", "A hard error is found by long relays.")                    \
   X(row, answers, "settled lanes", "So many end the first round.")                                 \
   X(row, more_answers, "settled lanes", "Each later round wants so many more.")                    \
-  X(row, osd_runs, "lanes", "A lane that has not settled may still have good marginals.")          \
-  X(row, more_osd_runs, "lanes", "Each later round allows so many more.")                          \
+  X(row, osd_runs, "runs", "Lanes that have not settled may still have good marginals.")           \
+  X(row, more_osd_runs, "runs", "Each later round allows so many more.")                           \
   X(row, handicap, "weight", "It tips a close call, and does not hide a clear answer.")            \
-  X(row, handicap_stride, "lanes", "Lanes left in peace can find the true error at all.")          \
-  X(row, doubt_percent, "% of BP's doubt", "No solver comes after this, so it starts stricter.")   \
-  X(row, near_rival, "weight", "A smaller lead could still be overturned.")                        \
-  X(row, calm_if_near, "calm rounds", "So many in a row confirm such a lead.")                     \
-  X(row, calm_if_doubtful, "calm rounds", "So many confirm what the trust rule refuses.")          \
-  X(row, least_patience, "calm rounds", "The cap on those, unless the distance is large.")
+  X(row, handicap_stride, "lanes", "Lanes left in peace can find the true error at all.")
+
+// The log of a site's risk is linear in these; see policy/risk.h. Logs are to base 2.
+#define SINTER_PEEL_RISK(X, row)                                                                   \
+  X(row, constant, "bits", "The intercept.")                                                       \
+  X(row, rate, "bits for 5 of the rate", "A model that fails more has more rivals.")               \
+  X(row, distance, "bits for 4 faults", "At a large distance a wrong answer is seldom valid.")   \
+  X(row, load, "exponent", "Where faults are many, most are bystanders.")                          \
+  X(row, size, "exponent", "Large faults leave few ways to explain their events.")                 \
+  X(row, linked, "bits", "The more the other basis tells, the fewer rivals remain.")               \
+  X(row, weight, "exponent", "A wrong answer holds most of a logical error.")                      \
+  X(row, excess, "exponent", "A rival needs room to be lighter.")                                  \
+  X(row, steps, "exponent", "The mender needs many where answers compete.")                        \
+  X(row, hesitation, "exponent", "BP is unsure beside a rival.")                                   \
+  X(row, boundary, "exponent", "A logical error can end on a boundary.")                           \
+  X(row, calm, "exponent", "Each calm round could have found the rival.")                          \
+  X(row, settled, "exponent", "So could each lane that settled.")                                  \
+  X(row, weight_by_rate, "exponent", "Where failures are rare, they stand out more.")              \
+  X(row, steps_by_rate, "exponent", "Where failures are rare, they stand out more.")               \
+  X(row, seen_constant, "bits", "A solver meets only some answers of each class.")                 \
+  X(row, seen_power, "exponent", "Where it met one rival there are more.")
 // clang-format on
+
+struct RiskTerms {
+#define SINTER_PEEL_MEMBER(row, name, unit, reason) double name;
+  SINTER_PEEL_RISK(SINTER_PEEL_MEMBER, )
+#undef SINTER_PEEL_MEMBER
+};
 
 struct Budget {
 #define SINTER_PEEL_MEMBER(row, name, unit, reason) int name;
@@ -52,42 +72,41 @@ struct Tuning {
 
   struct {
     int max_fired_percent, max_events;
-  } early;
-  ClusterSearch::Settings clusters;
+  } peel;
+  Mender::Settings mender;
+  struct {
+    int least_steps, work_per_step, peeled_steps_percent, leg_steps_percent;
+  } mending;
   Arithmetic::Settings bp;
   struct {
-    int least, per_full_shot, most;
-  } first_leg;
-  struct Trust {
-    int usual_weight, room_per_fault, least_gap, no_room_distance, near_faults;
-    struct Crowding {
-      int percent_if_empty, percent_per_full_shot;
-    } lighter, nearby;
-    int boundary_factor, far_above, events_per_distance, small_model;
-  } trust;
+    double short_least, short_per_fired;
+    int long_leg, informed_leg, handicap;
+  } legs;
   struct {
-    int after_peeling, after_bp, per_iteration, near_percent;
-    int max_search_iterations, easing_per_round, sought_support_percent;
-  } doubt;
+    int rise_percent, max_rise, least_weight;
+  } informed;
   struct {
-    int usual, after_bp, after_glance, long_model;
+    int share_percent, informed_share_percent, sure_message;
+  } clues;
+  std::array<RiskTerms, kNumWitnesses> risk;
+  struct {
+    double constant, distance, noise, distance_by_noise, size;
+    double joint_constant, joint_power, joint_linked;
+  } rate;
+  struct {
+    double matching, short_leg, long_leg, search, informed_leg, joint_search;
+    double rate_power, distance_bits, lone_effort, review, lender_risk;
+    int work_per_site;
+  } price;
+  struct {
+    int least, distance_percent, focus;
   } margin;
   Search::Settings search;
-  Budget any_answer, one_basis, glance, joint, boundary, review;
+  Budget alone, joint;
   struct {
-    int evidence_faults_per_event, least_spare_distance, growth_when_lost, max_legs;
-    int patient_distance, hasty_distance, hasty_rounds;
+    int most, lender_faults_per_event, faults_per_event_aside, max_legs;
+    double seen_share, seen_decay, price_growth;
   } rounds;
-  struct {
-    int early_doubt, search_percent, joint_percent, alone_percent, supported_percent;
-    int correlated_percent, small_distance, small_distance_percent, least_limit;
-    double telling_odds;
-  } reviews;
-  struct {
-    double constant, per_distance, per_mean_weight, weight_of_no_faults, gap_power, doubt_power;
-    double size_power, boundary, searched, searched_gap_power, searched_per_distance;
-    double searched_jointly, reviewed, seen_factor, seen_power;
-  } odds;
   struct {
     int sparse_faults_per_check, small_faults;
     double max_size_ratio, companion_share, biased_share, peeled_herald_share, invented_share;

@@ -7,6 +7,7 @@ Basis::Basis(const FaultTable& table, std::span<const uint8_t> labels, const Bas
     : projection(table, labels, first != nullptr, interrupt),
       small_errors(projection),
       distance{std::max(1, known_distance)},
+      traits(model()),
       has_impossible_faults_(std::ranges::count(model().weights, kImpossibleWeight) > 0) {
   graph.connect_all(model());
   if (StarIndex::suits(model())) {
@@ -18,16 +19,11 @@ Basis::Basis(const FaultTable& table, std::span<const uint8_t> labels, const Bas
   } else if (known_distance == 0 && stars) {
     distance = estimate_distance(projection, interrupt);
   }
-  for (Fault fault = 0; fault < model().num_faults(); ++fault) {
-    const Row detectors = model().detectors[fault];
-    if (detectors.size() <= StarIndex::kMaxFaultSize)
-      reach = std::max(reach, detectors.back() - detectors.front());
-  }
 }
 
 void Basis::reweigh(std::span<const double> probabilities) {
   projection.reweigh(probabilities);
-  graph.reweigh(model().weights);
+  traits.reweigh(model());
   has_impossible_faults_ = std::ranges::count(model().weights, kImpossibleWeight) > 0;
 }
 

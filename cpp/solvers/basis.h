@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "model/distance.h"
+#include "model/traits.h"
 #include "solvers/bp/graph.h"
 #include "solvers/peel.h"
 #include "solvers/small_errors.h"
@@ -31,7 +32,7 @@ struct Basis {
   std::optional<StarIndex> stars;  // Absent if peeling does not suit the model.
   std::optional<Peeler> peeler;
   Distance distance;
-  uint32_t reach = 0;  // The most by which two detectors of a fault differ, bursts aside.
+  Traits traits;
 
  private:
   bool has_impossible_faults_;

@@ -4,11 +4,10 @@
 
 #include "base/prefetch.h"
 #include "base/row_set.h"
-#include "solvers/draft.h"
 
 namespace sinter_peel {
 
-Peeler::Peeler(const FaultModel& model) {
+Peeler::Peeler(const FaultModel& model) : model_(model) {
   RowSet shapes;
   std::vector<Pattern> patterns;
   std::vector<uint32_t> shape;
@@ -20,27 +19,30 @@ Peeler::Peeler(const FaultModel& model) {
       for (Detector d : model.detectors[end]) shape.push_back(d - centre);
     }
     const uint32_t number = shapes.add(shape);
-    if (number == patterns.size()) patterns.push_back(add_pattern(model, centre, begin, end));
+    if (number == patterns.size()) patterns.push_back(add_pattern(centre, begin, end));
     entries_.push_back({patterns[number], begin});
   }
 }
 
-Peeler::Pattern Peeler::add_pattern(const FaultModel& model, Detector centre, Fault begin,
-                                    Fault end) {
+Peeler::Pattern Peeler::add_pattern(Detector centre, Fault begin, Fault end) {
   Pattern pattern{static_cast<uint32_t>(windows_.size()), 0,
                   static_cast<uint32_t>(candidates_.size())};
   std::vector<uint32_t> offsets;
   for (size_t size = kMaxSize; size > 0; --size) {
     for (Fault fault = begin; fault < end; ++fault) {
-      if (model.detectors[fault].size() != size) continue;
-      Candidate& candidate = candidates_.emplace_back(Candidate{fault - begin, {}});
-      std::ranges::transform(model.detectors[fault], candidate.detectors.begin(),
-                             [&](Detector d) { return d - centre; });
-      offsets.insert(offsets.end(), candidate.detectors.begin() + 1,
-                     candidate.detectors.begin() + static_cast<ptrdiff_t>(size));
+      const Row detectors = model_.detectors[fault];
+      if (detectors.size() != size) continue;
+      Candidate& candidate = candidates_.emplace_back(Candidate{fault - begin, size > kUsualSize, {}});
+      for (size_t i = 1; i < size; ++i) {
+        offsets.push_back(detectors[i] - centre);
+        if (i < kUsualSize) candidate.detectors[i] = offsets.back();
+      }
     }
   }
-  candidates_.push_back({kNone, {}});
+  const size_t candidates_end = candidates_.size();
+  do {
+    candidates_.push_back({kNone, false, {}});
+  } while (candidates_.size() % kCandidatesAtOnce != 0);
 
   std::ranges::sort(offsets);
   std::vector<uint64_t> bits;
@@ -55,18 +57,16 @@ Peeler::Pattern Peeler::add_pattern(const FaultModel& model, Detector centre, Fa
   pattern.windows_end = static_cast<uint32_t>(windows_.size());
 
   overlays_.resize(candidates_.size());
-  for (size_t i = pattern.candidates_begin; i < candidates_.size(); ++i) {
-    for (uint32_t offset : candidates_[i].detectors) {
-      if (offset == 0) continue;
-      overlays_[i] |=
-          bits[static_cast<size_t>(std::ranges::lower_bound(offsets, offset) - offsets.begin())];
+  for (size_t i = pattern.candidates_begin; i < candidates_end; ++i) {
+    for (Detector d : model_.detectors[begin + candidates_[i].fault].subspan(1)) {
+      const auto place = std::ranges::lower_bound(offsets, d - centre) - offsets.begin();
+      overlays_[i] |= bits[static_cast<size_t>(place)];
     }
   }
   return pattern;
 }
 
-void Peeler::peel(Draft& draft) const {
-  const BitSet& residual = draft.residual;
+void Peeler::peel(BitSet& residual, std::vector<Fault>& answer) const {
   const auto* bytes = reinterpret_cast<const uint8_t*>(residual.words.data());
   if (entries_.size() > kMaxCachedDetectors) {
     residual.for_each([&](Detector d) { prefetch(&entries_[d]); });
@@ -81,14 +81,26 @@ void Peeler::peel(Draft& draft) const {
         fired |= (word >> (centre % 8)) & windows_[i].neighbours;
       }
     }
-    for (size_t i = entry.pattern.candidates_begin;; ++i) {
-      if ((overlays_[i] & ~fired) != 0) continue;
+    uint32_t fitting = 0;
+    for (size_t block = entry.pattern.candidates_begin - kCandidatesAtOnce;; fitting &= fitting - 1) {
+      while (fitting == 0) {
+        block += kCandidatesAtOnce;
+        for (size_t i = kCandidatesAtOnce; i-- > 0;) fitting = 2 * fitting + ((overlays_[block + i] & ~fired) == 0);
+      }
+      const size_t i = block + lowest_bit(fitting);
       const Candidate& candidate = candidates_[i];
       if (candidate.fault == kNone) return;
-      bool all_fired = true;
-      for (size_t j = 1; j < kMaxSize; ++j) all_fired &= residual[centre + candidate.detectors[j]];
-      if (!all_fired) continue;
-      draft.take_lone(entry.first_fault + candidate.fault, centre, candidate.detectors);
+      const Fault fault = entry.first_fault + candidate.fault;
+      const auto take = [&](const auto& detectors, Detector origin) {
+        bool all_fired = true;
+        for (size_t j = 1; j < detectors.size(); ++j) all_fired &= residual[origin + detectors[j]];
+        if (!all_fired) return false;
+        for (uint32_t offset : detectors) residual.reset(origin + offset);
+        return true;
+      };
+      if (!(candidate.is_large ? take(model_.detectors[fault], 0) : take(candidate.detectors, centre)))
+        continue;
+      answer.push_back(fault);
       return;
     }
   });

@@ -7,8 +7,6 @@
 
 namespace sinter_peel {
 
-class Draft;
-
 // Works through the queue of fired detectors, lowest first. For each it takes the largest fault
 // that starts there and whose detectors are all still unexplained.
 //
@@ -18,11 +16,13 @@ class Peeler {
  public:
   explicit Peeler(const FaultModel& model);
 
-  void peel(Draft& draft) const;
+  // Adds to `answer`, and clears what that explains. `residual` needs a word after its last.
+  void peel(BitSet& residual, std::vector<Fault>& answer) const;
 
  private:
-  static constexpr size_t kMaxSize = 6;  // Larger faults are left to the cluster search.
-  static constexpr size_t kWindowsAtOnce = 4;
+  static constexpr size_t kUsualSize = 6;  // Larger faults take a slower way.
+  static constexpr size_t kMaxSize = 24;
+  static constexpr size_t kWindowsAtOnce = 4, kCandidatesAtOnce = 16;
   static constexpr uint32_t kWindowBits = 56;  // What an unaligned word holds after a bit shift.
 
   // A stretch of the residual. Overlaying a detector's windows gives one word, in which a fault
@@ -33,7 +33,8 @@ class Peeler {
   };
   struct Candidate {
     uint32_t fault;
-    std::array<uint32_t, kMaxSize> detectors;  // Padded with the first, whose offset is 0.
+    bool is_large;
+    std::array<uint32_t, kUsualSize> detectors;  // Padded with the first, whose offset is 0.
   };
   struct Pattern {
     uint32_t windows_begin, windows_end, candidates_begin;
@@ -43,12 +44,13 @@ class Peeler {
     Fault first_fault;
   };
 
-  Pattern add_pattern(const FaultModel& model, Detector centre, Fault begin, Fault end);
+  Pattern add_pattern(Detector centre, Fault begin, Fault end);
 
+  const FaultModel& model_;
   std::vector<Entry> entries_;  // By detector.
   std::vector<Window> windows_;
   std::vector<Candidate> candidates_;
-  std::vector<uint64_t> overlays_;  // By candidate. Each pattern ends with one that always matches.
+  std::vector<uint64_t> overlays_;  // By candidate. Each pattern ends with some that always match.
 };
 
 }  // namespace sinter_peel

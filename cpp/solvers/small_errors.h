@@ -25,10 +25,12 @@ class SmallErrors {
     uint64_t key = 0;
     Detector last = 0;
     syndrome.for_each([&](Detector d) { key ^= scramble(last = d); });
-    for (Fault first : size > 2 * largest_usual_fault_ ? Row(bursts_) : model_.faults[last]) {
+    const bool are_bursts = size > 2 * largest_usual_fault_;
+    for (Fault first : are_bursts ? Row(bursts_) : model_.faults[last]) {
       if (keys_[first] == key) {
         visit(Row(&first, 1));
       } else if (const Fault second = slots_[slot_of(keys_[first] ^ key)]; second != kNone) {
+        if (are_bursts && second < first && std::ranges::binary_search(bursts_, second)) continue;
         const Fault pair[] = {std::min(first, second), std::max(first, second)};
         visit(Row(pair));
       }

@@ -23,6 +23,7 @@ class Entry(NamedTuple):
         usual_p: Where people simulate. Failures are rare.
         noisy_p: Where the `fast` preset fails on 0.3% to 3% of shots.
         usual_shots, noisy_shots: How many `tools/fit.py` decodes at each.
+        is_whole: Whether to decode it without a split, as a gate that mixes the bases requires.
     """
 
     family: str
@@ -31,6 +32,7 @@ class Entry(NamedTuple):
     noisy_p: float
     usual_shots: int
     noisy_shots: int
+    is_whole: bool = False
 
 
 # Random searches found the last two, with no logical operator lighter than 12 and 8.
@@ -58,6 +60,10 @@ def _bb(size: int, rounds: int, p: float, basis: str = "Z") -> stim.Circuit:
     return circuits.memory(codes.get(size), rounds=rounds, p=p, basis=basis)
 
 
+def _perfect(size: int, p: float) -> stim.Circuit:
+    return experiments.code_capacity(codes.get(size), p)
+
+
 def _memory(code: Callable[[], Css], rounds: int, p: float) -> stim.Circuit:
     return experiments.memory(code(), rounds, p)
 
@@ -70,8 +76,8 @@ def _bb_cnots(size: int, p: float, **shape: int) -> stim.Circuit:
     return experiments.transversal_cnots(codes.get(size), p, **shape)
 
 
-def _surface_cnots(p: float) -> stim.Circuit:
-    return experiments.transversal_cnots(constructions.unrotated_surface(5), p, blocks=4, layers=6)
+def _surface_cnots(distance: int, p: float) -> stim.Circuit:
+    return experiments.transversal_cnots(constructions.unrotated_surface(distance), p, blocks=4, layers=6)
 
 
 def _shyps(p: float) -> stim.Circuit:
@@ -80,6 +86,13 @@ def _shyps(p: float) -> stim.Circuit:
 
 def _bacon_shor(p: float) -> stim.Circuit:
     return experiments.subsystem_memory(circulant(7, [0, 1])[:-1], 7, p)
+
+
+def _stims(task: str, distance: int, p: float) -> stim.Circuit:
+    noises = ("after_clifford_depolarization", "before_measure_flip_probability")
+    return stim.Circuit.generated(
+        task, distance=distance, rounds=distance, **dict.fromkeys(noises, p)
+    )
 
 
 def _erasures(p: float) -> stim.Circuit:
@@ -92,11 +105,18 @@ def _biased(pauli: str, basis: str, p: float) -> stim.Circuit:
 
 
 _toric = partial(constructions.toric, 6)
+_surface = partial(_stims, "surface_code:rotated_memory_z")
+_colour_xyz = partial(_stims, "color_code:memory_xyz", 5)
+_large_colour = partial(constructions.colour, 13)
 _colour = partial(constructions.colour, 7)
 
 CIRCUITS: dict[str, Entry] = {
     "bb_72": Entry("small_memory", partial(_bb, 72, 6), 0.001, 0.003, 16384, 24576),
     "toric_d6": Entry("small_memory", partial(_memory, _toric, 6), 0.001, 0.005, 8192, 8192),
+    "bb_18": Entry("small_memory", partial(_bb, 18, 4), 0.0005, 0.002, 16384, 16384),
+    "capacity_144": Entry("small_memory", partial(_perfect, 144), 0.015, 0.035, 16384, 16384),
+    "surface_d7": Entry("small_memory", partial(_surface, 7), 0.002, 0.007, 8192, 8192),
+    "bb_108": Entry("large_memory", partial(_bb, 108, 10), 0.001, 0.004, 8192, 4096),
     "bb_144": Entry("large_memory", partial(_bb, 144, 12), 0.001, 0.0045, 8192, 2048),
     "bb_288": Entry("large_memory", partial(_bb, 288, 18), 0.001, 0.005, 2048, 256),
     "bicycle_254": Entry(
@@ -126,7 +146,16 @@ CIRCUITS: dict[str, Entry] = {
         2048,
         512,
     ),
-    "cnots_surface_d5": Entry("transversal", _surface_cnots, 0.001, 0.003, 4096, 4096),
+    "cnots_surface_d5": Entry("transversal", partial(_surface_cnots, 5), 0.001, 0.003, 4096, 4096),
+    "cnots_surface_d7": Entry("transversal", partial(_surface_cnots, 7), 0.002, 0.004, 1024, 1024),
+    "mixed_surface_d9": Entry(
+        "transversal", partial(_surface, 9), 0.002, 0.007, 2048, 1024, is_whole=True
+    ),
+    "mixed_surface_d7": Entry(
+        "transversal", partial(_surface, 7), 0.002, 0.007, 4096, 2048, is_whole=True
+    ),
+    "colour_xyz_d5": Entry("colour_subsystem", _colour_xyz, 0.0003, 0.001, 8192, 8192),
+    "colour_d13": Entry("colour_subsystem", partial(_memory, _large_colour, 7), 0.001, 0.004, 1024, 1024),
     "colour_d7": Entry("colour_subsystem", partial(_memory, _colour, 7), 0.001, 0.004, 4096, 4096),
     "shyps_49": Entry("colour_subsystem", _shyps, 0.0005, 0.0015, 4096, 4096),
     "bacon_shor_d7": Entry("colour_subsystem", _bacon_shor, 0.001, 0.003, 8192, 8192),

@@ -17,6 +17,14 @@ def memory(code: Code, rounds: int, p: float) -> stim.Circuit:
     return builder.circuit()
 
 
+def code_capacity(code: Code, p: float) -> stim.Circuit:
+    """Bit flips on the data, and perfect checks."""
+    builder = Builder(code.hx.shape[1], p / 2)
+    builder.prepare("Z", code.hz)
+    builder.read_out("Z", code.hz, code.lz)
+    return builder.circuit()
+
+
 def subsystem_memory(h: Bits, rounds: int, p: float) -> stim.Circuit:
     """The subsystem hypergraph product of a classical code with itself.
 

@@ -1,12 +1,13 @@
 """Seeded shots whose true errors are known, and a test of whose fault a failure is."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from sinter_peel._core import FaultTable
+from sinter_peel._core import FaultSets, FaultTable, Noise
 from sinter_peel._engine.engine import Engine
 from sinter_peel._model import tables
 
@@ -14,25 +15,59 @@ Bytes = NDArray[np.uint8]
 
 
 class Shots(NamedTuple):
-    errors: Any  # A sparse row of faults for each shot.
+    errors: FaultSets
     events: Bytes
     flips: Bytes
+    weights: NDArray[np.float64]  # Their mean is 1, and they make any average unbiased.
 
 
-def draw(table: FaultTable, count: int, seed: int) -> Shots:
-    """The same shots on every machine, which stim's samplers do not promise."""
-    rng = np.random.default_rng(seed)
-    # A Poisson count at this rate is odd with the fault's probability.
-    rates = -np.log(np.maximum(1 - 2 * table.probabilities, 1e-9)) / 2
-    faults = np.repeat(np.arange(table.num_faults), rng.poisson(count * rates))
-    entries = np.ones(len(faults), np.uint8), (rng.integers(count, size=len(faults)), faults)
-    errors = _odd(scipy.sparse.csr_matrix(entries, shape=(count, table.num_faults)))
-    matrices = tables.check_matrix(table), tables.observable_matrix(table)
-    events, flips = (
-        np.packbits((errors @ matrix.T).toarray() & 1, axis=1, bitorder="little")
-        for matrix in matrices
-    )
-    return Shots(errors, events, flips)
+class Source:
+    """Draws the same shots on every machine, which stim's samplers do not promise.
+
+    Args:
+        matters: For each fault, whether a prediction can depend on it.
+        num_slabs: How many times a slab of time goes into the experiment. Slabs overlap by half.
+    """
+
+    def __init__(self, table: FaultTable, matters: ArrayLike = True, num_slabs: int = 1) -> None:
+        self._noise, self._num_halves = Noise(table), 2 * num_slabs
+        firsts = np.append(table.detectors, 0)[table.detector_starts[:-1]]
+        self._order = np.argsort(firsts, kind="stable").astype(np.uint32)
+        rates = self._noise.rates[self._order]
+        # The faults of a failure are half of a logical error, which favours the unlikely ones.
+        extra = (self._noise.rates**0.75 * matters)[self._order]
+        self._ends, self._extra_ends = np.cumsum(rates), np.cumsum(extra)
+        middles = (self._extra_ends - extra / 2) / extra.sum()
+        self._halves = np.minimum(middles * self._num_halves, self._num_halves - 1).astype(int)
+        self._cuts = np.append(0, np.cumsum(np.bincount(self._halves, extra, self._num_halves)))
+        self._ratios = extra / np.maximum(rates, 1e-300)
+
+    def draw(self, count: int, seed: Sequence[int], extra_faults: Sequence[float] = (0,)) -> Shots:
+        """Each shot gets further faults in one slab, with a mean from `extra_faults`.
+
+        A rare failure needs many faults in one place. So this finds it far sooner.
+        """
+        rng, cuts = np.random.default_rng(seed), self._cuts
+        sizes, mean_size = cuts[2:] - cuts[:-2], 2 * cuts[-1] / self._num_halves
+        slabs = rng.integers(len(sizes), size=count)
+        usual = rng.poisson(self._ends[-1], count)
+        extra = rng.poisson(rng.choice(extra_faults, count) * sizes[slabs] / mean_size)
+        starts = np.append(0, np.cumsum(usual + extra))
+        owners = np.repeat(np.arange(count), usual + extra)
+        is_extra = np.arange(len(owners)) - starts[owners] >= usual[owners]
+        draws, places = rng.random(len(owners)), np.empty(len(owners), np.intp)
+        places[~is_extra] = np.searchsorted(self._ends, draws[~is_extra] * self._ends[-1])
+        own = slabs[owners[is_extra]]
+        places[is_extra] = np.searchsorted(self._extra_ends, cuts[own] + draws[is_extra] * sizes[own])
+        places = np.minimum(places, len(self._order) - 1)
+
+        cells, boosts = owners * self._num_halves + self._halves[places], []
+        for scale in np.asarray(extra_faults) / mean_size:
+            logs = np.log1p(scale * self._ratios[places])
+            halves = np.bincount(cells, logs, count * self._num_halves).reshape(count, -1)
+            boosts.append(np.exp(halves[:, :-1] + halves[:, 1:] - scale * sizes))
+        errors = FaultSets(starts, self._order[places])
+        return Shots(errors, *self._noise.symptoms(errors), 1 / np.mean(boosts, axis=(0, 2)))
 
 
 def count_heavier(engine: Engine, table: FaultTable, shots: Shots, rows: NDArray[np.intp]) -> int:
@@ -48,8 +83,12 @@ def count_heavier(engine: Engine, table: FaultTable, shots: Shots, rows: NDArray
     chances = seen.merged().probabilities.clip(1e-300, 0.5)
     entries = np.diff(seen.detector_starts) > 0, (np.arange(seen.num_faults), seen.kinds())
     merge = scipy.sparse.csr_matrix(entries, dtype=np.uint8)
+    errors = np.zeros(answers.shape, np.uint8)
+    for error, faults in zip(errors, shots.errors.take(rows).tolist(), strict=True):
+        np.add.at(error, faults, 1)
     ours, true = (
-        _odd(faults @ merge) @ np.log(1 / chances - 1) for faults in (answers, shots.errors[rows])
+        _odd(faults @ merge) @ np.log(1 / chances - 1)
+        for faults in (answers, scipy.sparse.csr_matrix(errors))
     )
     return int((ours > true + 1e-6).sum())
 

@@ -14,14 +14,18 @@
 namespace sinter_peel {
 namespace {
 
-// Marginals often saturate. So a bias or a message is stored as what it really added, and taking
+// Marginals often saturate. So a memory or a message is stored as what it really added, and taking
 // it off again is exact.
 template <typename W, typename Vector>
-void shift_bias(Vector marginal, Vector bias, Vector change, Level* marginal_slot,
-                Level* bias_slot) {
-  const Vector shifted = W::add(marginal, change);
+void remember(Start start, Vector strength, Level* marginal_slot, Level* memory_slot) {
+  const Vector marginal = W::load(marginal_slot), own = W::multiply(marginal, strength);
+  if (start == Start::kFresh) return W::store(memory_slot, own);
+  const bool is_relay = start == Start::kRelay;
+  const Vector stored = W::load(memory_slot), old = is_relay ? own : stored;
+  const Vector wanted = is_relay ? W::multiply(stored, strength) : own;
+  const Vector shifted = W::add(marginal, W::subtract(wanted, old));
   W::store(marginal_slot, shifted);
-  W::store(bias_slot, W::add(bias, W::subtract(shifted, marginal)));
+  W::store(memory_slot, W::add(old, W::wrapping_subtract(shifted, marginal)));
 }
 
 // What one check hears from its variables, and then tells them.
@@ -59,7 +63,7 @@ class Check {
   void tell(Vector belief, Level* message_slot, Level* marginal_slot) const {
     const Vector size = W::wrapping_subtract(total_, W::min(W::magnitude(belief), cap_));
     const Vector marginal = W::add(belief, W::times_sign(size, W::bitwise_xor(belief, signs_)));
-    W::store(message_slot, W::subtract(marginal, belief));
+    W::store(message_slot, W::wrapping_subtract(marginal, belief));
     W::store(marginal_slot, marginal);
   }
 

@@ -28,9 +28,7 @@ void BpGraph::connect_all(const FaultModel& model) {
   });
   checks = model.detectors;
   for (uint32_t& item : checks.items) item = check_of[item];
-  reweigh(model.weights);
   index();
-  divide_into_bands();
 }
 
 // Copies the detectors of `faults` into `checks`, and counts them in degrees_.
@@ -58,14 +56,15 @@ void BpGraph::gather(const FaultModel& model) {
   for (Detector d : checks.items) ++degrees_[d];
 }
 
-void BpGraph::drop_stuck_faults(const FaultModel& model, const BitSet& unexplained) {
-  gather(model);
-  unexplained.for_each([&](Detector d) { degrees_[d] += 2; });
+// A fault that is alone on a quiet detector can never be taken.
+void BpGraph::drop_stuck_faults(const BitSet& syndrome) {
+  syndrome.for_each([&](Detector d) { degrees_[d] += 2; });
   // A running count of the edges to lone detectors tells the stuck faults in flat loops.
-  places_.resize(checks.items.size() + 1);
+  std::vector<uint32_t>& items = checks.items;
+  places_.resize(items.size() + 1);
   places_[0] = 0;
-  for (size_t edge = 0; edge < checks.items.size(); ++edge) {
-    places_[edge + 1] = places_[edge] + (degrees_[checks.items[edge]] == 1);
+  for (size_t edge = 0; edge < items.size(); ++edge) {
+    places_[edge + 1] = places_[edge] + (degrees_[items[edge]] == 1);
   }
   size_t kept = 0;
   for (size_t v = 0; v < faults.size(); ++v) {
@@ -73,11 +72,13 @@ void BpGraph::drop_stuck_faults(const FaultModel& model, const BitSet& unexplain
     kept += places_[checks.starts[v]] == places_[checks.starts[v + 1]];
   }
   faults.resize(kept);
-  for (Detector d : checks.items) degrees_[d] = 0;
-  unexplained.for_each([&](Detector d) { degrees_[d] = 0; });
+  for (Detector d : items) degrees_[d] = 0;
+  syndrome.for_each([&](Detector d) { degrees_[d] = 0; });
 }
 
-void BpGraph::connect(const FaultModel& model, const BitSet& syndrome) {
+void BpGraph::connect(const FaultModel& model, Weights weights, const BitSet& syndrome) {
+  gather(model);
+  drop_stuck_faults(syndrome);
   gather(model);
   used_ = syndrome;
   for (Detector d : checks.items) used_.set(d);
@@ -98,14 +99,9 @@ void BpGraph::connect(const FaultModel& model, const BitSet& syndrome) {
   }
   for (uint32_t& item : checks.items) item = place_of[item];
   for (Detector d : detectors) degrees_[d] = 0;
-  reweigh(model.weights);
-  index();
-}
-
-void BpGraph::reweigh(const std::vector<Weight>& weights) {
-  ++edition;
   priors.resize(faults.size());
   std::ranges::transform(faults, priors.begin(), [&](Fault fault) { return weights[fault]; });
+  index();
 }
 
 void BpGraph::index() {
@@ -121,26 +117,6 @@ void BpGraph::index() {
   }
   edges.starts.pop_back();
   check_weights.resize(size, kImpossibleWeight);
-  bands.assign(1, {num_checks(), num_variables(), num_variables()});
-}
-
-void BpGraph::divide_into_bands() {
-  constexpr uint32_t kEdgesPerBand = 2048;
-  bands.clear();
-  Band band{0, 0, 0};
-  while (band.checks_end < num_checks()) {
-    const uint32_t first_edge = edges.starts[band.checks_end];
-    while (band.checks_end < num_checks() &&
-           edges.starts[band.checks_end] < first_edge + kEdgesPerBand) {
-      const uint32_t last_variable = edges[band.checks_end++].back() / kEdgeStep;
-      band.started_end = std::max(band.started_end, last_variable + 1);
-    }
-    while (band.finished_end < band.started_end &&
-           checks[band.finished_end].back() < band.checks_end) {
-      ++band.finished_end;
-    }
-    bands.push_back(band);
-  }
 }
 
 }  // namespace sinter_peel

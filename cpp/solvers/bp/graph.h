@@ -18,28 +18,20 @@ struct Section {
 // Building a graph again reuses its storage.
 struct BpGraph {
   std::vector<Fault> faults;          // By variable. Any further variables are auxiliary.
-  std::vector<Weight> priors;         // By variable.
+  std::vector<Weight> priors;         // By variable. Not after connect_all().
   SparseRows checks;                  // By variable.
   std::vector<Detector> detectors;    // By check.
   std::vector<Weight> check_weights;  // By check, of its being wrong. A detector never is.
   SparseRows edges;                   // By check; see Sweep::edge_offsets.
-  std::vector<Band> bands;
   std::vector<uint32_t> check_of;  // By detector. Only after connect_all().
-  uint64_t edition = 0;            // Changes with the priors.
 
   void connect_all(const FaultModel& model);
 
-  // Erases from `faults` those that are alone on a detector outside `unexplained`. They can never
-  // change.
-  void drop_stuck_faults(const FaultModel& model, const BitSet& unexplained);
+  // Builds the rest from `faults`, less those that are stuck. Each fired detector gets a check, even one with no fault.
+  void connect(const FaultModel& model, Weights weights, const BitSet& syndrome);
 
-  // Builds the rest from `faults`. Each fired detector gets a check, even one with no fault.
-  void connect(const FaultModel& model, const BitSet& syndrome);
-
-  // Builds `edges` and one band from `checks` and `detectors`.
+  // Builds `edges` from `checks` and `detectors`.
   void index();
-
-  void reweigh(const std::vector<Weight>& weights);
 
   uint32_t num_variables() const { return checks.size(); }
   uint32_t num_checks() const { return edges.size(); }
@@ -47,8 +39,8 @@ struct BpGraph {
   size_t num_edges() const { return checks.items.size(); }
 
  private:
+  void drop_stuck_faults(const BitSet& syndrome);
   void gather(const FaultModel& model);
-  void divide_into_bands();
 
   BitSet used_;
   std::vector<uint32_t> degrees_;  // By detector; all 0 between calls.

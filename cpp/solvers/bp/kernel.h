@@ -26,51 +26,43 @@ inline constexpr uint32_t kNumMemoryRows = 256;
 // A message is scaled by looking its discount up, since no instruction set multiplies bytes well.
 inline constexpr uint32_t kNumDiscounts = 16, kLevelsPerDiscount = 8;
 
-// A run of checks, with the variables that must be ready before it and those that are final
-// after it. Working band by band keeps a large graph's variables in cache.
-struct Band {
-  uint32_t checks_end, started_end, finished_end;
-};
-
 // A variable that is on in some lanes.
 struct Decision {
   uint32_t variable;
   LaneMask lanes;
 };
 
-// An addition to a variable's prior in some lanes.
-struct Handicap {
-  uint32_t variable;
-  LaneMask lanes;
-  Level weight;
+enum class Start : uint8_t {
+  kNo,
+  kFresh,  // There are no messages yet, and the marginals hold the priors.
+  kRelay,  // The same, but the memories hold the marginals of the leg before.
 };
 
 // One iteration of check-serial min-sum with Relay-BP's memory (Müller et al., arXiv:2506.01779).
+//
+// Memory adds strength x (marginal - prior) to a prior. From one iteration to the next the prior
+// cancels, so the kernel keeps only strength x marginal, and each lane can have its own priors.
 struct Sweep {
-  const Band* bands;
-  size_t num_bands, num_variables, num_edges;
+  size_t num_checks, num_variables, num_edges;
   const uint32_t* check_starts;
   const uint32_t* edge_offsets;  // Variables times kEdgeStep.
   const LaneMask* syndrome;      // By check.
   const Level* check_weights;    // By check: the weight of its being wrong, up to max_message.
-  const Level* priors;           // By variable.
-  const Handicap* handicaps;     // Ascending, and ended by one on variable UINT32_MAX.
 
   // kNumMemoryRows rows of kLanes memory strengths, as fractions of 128. A variable's row is
   // (variable * row_step + first_row) modulo kNumMemoryRows.
-  const Level* memory;
+  const Level* strengths;
   uint32_t first_row, row_step;
-  uint32_t num_remembering;  // The variables after these have no memory, and no bias is kept.
+  uint32_t num_remembering;  // The variables after these have no memory.
   Level max_message;
   const Level* discounts;  // kNumDiscounts of them, repeated to fill kLanes.
 
-  LaneMask live;       // Slices with no live lane are skipped.
-  LaneMask restarted;  // These lanes forget their messages,
-  LaneMask fresh;      // and these, a subset, their marginals too.
+  LaneMask live;  // Slices with no live lane are skipped.
+  Start start;
 
   // State, as [slice][variable or edge][lane in slice], aligned to kLanes bytes.
-  Level *marginals, *biases, *messages;
-  Decision* decisions;  // Room for one for each variable and slice, and one more.
+  Level *marginals, *memories, *messages;
+  Decision* decisions;  // Room for one for each variable and slice, and one more. Or null.
 };
 
 inline constexpr uint32_t kLoneWidth = 16;
@@ -84,9 +76,10 @@ struct LoneSweep {
   const uint32_t* starts;       // By check: its first slot.
   const uint32_t* sources;      // By slot: the one that held its variable's marginal before.
   const LaneMask* syndrome;
-  const Level *check_weights, *priors, *discounts;
+  const Level *check_weights, *discounts;
   Level strength, max_message;
-  Level *marginals, *additions;  // By slot. An addition is a bias or a message.
+  Start start;                   // Not kRelay.
+  Level *marginals, *additions;  // By slot. An addition is a memory or a message.
   Decision* decisions;
 };
 

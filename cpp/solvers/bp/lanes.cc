@@ -1,5 +1,7 @@
 #include "solvers/bp/lanes.h"
 
+#include <cstring>
+
 #include "base/hash.h"
 
 namespace sinter_peel {
@@ -7,16 +9,19 @@ namespace {
 
 constexpr int kUnitBits = 12;
 
-Level level_of(Weight weight, int levels_per_weight, int most) {
-  const int level = (weight * levels_per_weight + (1 << (kUnitBits - 1))) >> kUnitBits;
-  return static_cast<Level>(std::min(level, most));
+int mean_possible(Weights weights) {
+  uint64_t total = 0, count = 0;
+  for (Weight weight : weights) {
+    const bool counts = weight > 0 && weight < kImpossibleWeight;
+    total += counts ? static_cast<uint32_t>(weight) : 0;
+    count += counts;
+  }
+  return count == 0 ? 0 : static_cast<int>(total / count);
 }
 
-void convert(std::span<const Weight> weights, int levels_per_weight, int most,
-             std::vector<Level>& levels) {
-  levels.resize(weights.size());
-  std::ranges::transform(weights, levels.begin(),
-                         [=](Weight weight) { return level_of(weight, levels_per_weight, most); });
+template <size_t kWidth>
+void spread(std::span<const Level> levels, Level* to) {
+  for (Level level : levels) to = std::fill_n(to, kWidth, level);
 }
 
 }  // namespace
@@ -38,148 +43,142 @@ Arithmetic::Arithmetic(const Kernel& chosen, const Settings& own) : kernel(chose
   }
 }
 
-Leg Arithmetic::relay_leg(int number, bool is_joint) const {
+Memory Arithmetic::relay_memory(int number, bool is_joint) const {
   const uint64_t draw = scramble(static_cast<uint64_t>(number));
   return {(is_joint ? joint : relay).data(), static_cast<uint32_t>(draw % kNumMemoryRows),
           static_cast<uint32_t>((draw >> 32) % kNumMemoryRows) | 1};
 }
 
+Level Lanes::level_of(Weight weight, int most) const {
+  const int level = (weight * levels_per_weight_ + (1 << (kUnitBits - 1))) >> kUnitBits;
+  return static_cast<Level>(std::min(level, most));
+}
+
 // The unit makes the mean possible fault weigh a fixed number of levels.
-void Lanes::choose_unit() {
-  uint64_t total = 0, count = 0;
-  for (Weight weight : graph_->priors) {
-    const bool counts = weight > 0 && weight < kImpossibleWeight;
-    total += counts ? static_cast<uint32_t>(weight) : 0;
-    count += counts;
-  }
-  const int mean = count == 0 ? 0 : static_cast<int>(total / count);
+void Lanes::attach(const BpGraph& graph, Weights priors) {
+  const Arithmetic::Settings& settings = arithmetic_.settings;
+  graph_ = &graph;
   levels_per_weight_ =
-      (arithmetic_.settings.mean_prior << kUnitBits) / std::max(mean, kWeightPerNat);
+      (settings.mean_prior << kUnitBits) / std::max(mean_possible(priors), kWeightPerNat);
+  weight_per_level_ = (1 << (kUnitBits + 8)) / levels_per_weight_;
+  const auto convert = [unit = levels_per_weight_](Weights weights, int most, auto& levels) {
+    levels.resize(weights.size());
+    std::ranges::transform(weights, levels.begin(), [=](Weight weight) {
+      return static_cast<Level>(std::min(most, (weight * unit + (1 << (kUnitBits - 1))) >> kUnitBits));
+    });
+  };
+  convert(priors, settings.max_prior, priors_);
+  convert(graph.check_weights, settings.max_message, check_weights_);
 }
 
-void Lanes::add_handicap(uint32_t variable, LaneMask lanes, Weight weight) {
-  handicaps_.insert(
-      handicaps_.end() - 1,
-      {variable, lanes, level_of(weight, levels_per_weight_, arithmetic_.settings.max_message)});
-}
-
-void Lanes::attach(const BpGraph& graph) {
-  is_alone_ = false;
-  weigh(graph);
+void Lanes::pose(const BitSet& events) {
+  syndrome_.resize(graph_->num_checks());
+  std::ranges::transform(graph_->detectors, syndrome_.begin(),
+                         [&](Detector d) { return events[d] ? kAllLanes : 0; });
+  live_ = kAllLanes;
+  width_ = kernel_.slice_lanes;
   make_room();
 }
 
-LaneMask Lanes::attach_whole(const BpGraph& graph, size_t num_problems) {
-  is_alone_ = num_problems <= LoneSlots::max_problems(graph);
-  if (graph_ != &graph || edition_ != graph.edition) weigh(graph);
+void Lanes::pose(std::span<const BitSet* const> events) {
+  syndrome_.assign(graph_->num_checks(), 0);
+  for (uint32_t lane = 0; lane < events.size(); ++lane) {
+    events[lane]->for_each(
+        [&](Detector d) { syndrome_[graph_->check_of[d]] |= LaneMask{1} << lane; });
+  }
+  live_ = kAllLanes >> (kLanes - events.size());
+  width_ = events.size() == 1 && prefers_alone(*graph_, 1) ? 1 : kernel_.slice_lanes;
   make_room();
-  // More problems at once than a vector holds would only add to the memory, and to the idle tail.
-  return is_alone_ ? 1 : kAllLanes >> (kLanes - kernel_.slice_lanes);
 }
 
 void Lanes::make_room() {
   const size_t num_variables = graph_->num_variables();
   decisions_.resize(std::max(decisions_.size(), num_variables * kLanes / kernel_.slice_lanes + 1));
-  if (!is_alone_) {
-    state_.resize(std::max(state_.size(), 2 * num_variables + graph_->num_edges() + 1));
-  } else if (!lone_) {
-    lone_.emplace(*graph_);
+  if (width_ == 1) {
+    if (!lone_) lone_.emplace(*graph_);
+    marginals_ = lone_->marginals();
+    return;
+  }
+  state_.resize(std::max(state_.size(), 2 * num_variables + graph_->num_edges() + 1));
+  marginals_ = state_[0].lanes;
+  memories_ = state_[num_variables].lanes;
+}
+
+void Lanes::start(Start start, const Memory& memory) {
+  start_ = start;
+  memory_ = memory;
+  if (width_ == 1) return lone_->start(priors_);
+  if (start == Start::kRelay) std::swap(marginals_, memories_);
+  for (uint32_t lane = 0; lane < kLanes && (live_ >> lane) != 0; lane += width_) {
+    (width_ == kLanes ? spread<kLanes> : spread<kLanes / 2>)(priors_, slot(0, lane));
   }
 }
 
-void Lanes::weigh(const BpGraph& graph) {
-  graph_ = &graph;
-  edition_ = graph.edition;
-  choose_unit();
-  convert(graph.priors, levels_per_weight_, arithmetic_.settings.max_prior, priors_);
-  convert(graph.check_weights, levels_per_weight_, arithmetic_.settings.max_message,
-          check_weights_);
-  handicaps_.assign(1, {kNone, 0, 0});
-  syndrome_.assign(graph.num_checks(), 0);
+void Lanes::set_prior(uint32_t variable, uint32_t lane, Weight weight) {
+  *slot(variable, lane) = level_of(weight, arithmetic_.settings.max_prior);
 }
 
-void Lanes::start_one(uint32_t lane, const BitSet& syndrome) {
-  const LaneMask bit = LaneMask{1} << lane;
-  for (LaneMask& fired : syndrome_) fired &= ~bit;
-  syndrome.for_each([&](Detector d) { syndrome_[graph_->check_of[d]] |= bit; });
-  fresh_ |= bit;
-  restarted_ |= bit;
+void Lanes::add_to_prior(uint32_t variable, LaneMask lanes, Weight weight) {
+  const auto sum = static_cast<Level>(
+      std::min<int>(INT8_MAX, priors_[variable] + level_of(weight, arithmetic_.settings.max_message)));
+  for_each_bit(lanes, [&](uint32_t lane) { *slot(variable, lane) = sum; });
 }
 
-void Lanes::start(LaneMask lanes, const BitSet& syndrome) {
-  for (size_t check = 0; check < syndrome_.size(); ++check) {
-    const LaneMask fired = syndrome[graph_->detectors[check]] ? lanes : 0;
-    syndrome_[check] = (syndrome_[check] & ~lanes) | fired;
-  }
-  fresh_ |= lanes;
-  restarted_ |= lanes;
-}
-
-size_t Lanes::sweep_alone(const Leg& leg) {
-  if (fresh_ != 0) lone_->start(priors_);
+size_t Lanes::sweep_alone() {
   LoneSweep sweep{};
   lone_->describe(sweep);
   sweep.edge_starts = graph_->edges.starts.data();
   sweep.syndrome = syndrome_.data();
   sweep.check_weights = check_weights_.data();
   sweep.discounts = arithmetic_.discounts.data();
-  sweep.strength = leg.memory[0];
+  sweep.strength = memory_.strengths ? memory_.strengths[0] : Level{0};
   sweep.max_message = static_cast<Level>(arithmetic_.settings.max_message);
+  sweep.start = start_;
   sweep.decisions = decisions_.data();
   return kernel_.lone_sweep(sweep);
 }
 
-size_t Lanes::sweep_lanes(LaneMask live, const Leg& leg) {
+size_t Lanes::sweep_lanes(bool decides) {
   const BpGraph& graph = *graph_;
-  const size_t num_variables = graph.num_variables();
+  const bool has_memory = memory_.strengths != nullptr;
   return kernel_.sweep({
-      .bands = graph.bands.data(),
-      .num_bands = graph.bands.size(),
-      .num_variables = num_variables,
+      .num_checks = graph.num_checks(),
+      .num_variables = graph.num_variables(),
       .num_edges = graph.num_edges(),
       .check_starts = graph.edges.starts.data(),
       .edge_offsets = graph.edges.items.data(),
       .syndrome = syndrome_.data(),
       .check_weights = check_weights_.data(),
-      .priors = priors_.data(),
-      .handicaps = handicaps_.data(),
-      .memory = leg.memory,
-      .first_row = leg.first_row,
-      .row_step = leg.row_step,
-      .num_remembering = static_cast<uint32_t>(graph.faults.size()),
+      .strengths = has_memory ? memory_.strengths : arithmetic_.steady.data(),
+      .first_row = memory_.first_row,
+      .row_step = memory_.row_step,
+      .num_remembering = has_memory ? static_cast<uint32_t>(graph.faults.size()) : 0,
       .max_message = static_cast<Level>(arithmetic_.settings.max_message),
       .discounts = arithmetic_.discounts.data(),
-      .live = live,
-      .restarted = restarted_,
-      .fresh = fresh_,
-      .marginals = reinterpret_cast<Level*>(state_.data()),
-      .biases = reinterpret_cast<Level*>(state_.data() + num_variables),
-      .messages = reinterpret_cast<Level*>(state_.data() + 2 * num_variables),
-      .decisions = decisions_.data(),
+      .live = live_,
+      .start = start_,
+      .marginals = marginals_,
+      .memories = memories_,
+      .messages = state_[2 * size_t{graph.num_variables()}].lanes,
+      .decisions = decides ? decisions_.data() : nullptr,
   });
 }
 
-LaneMask Lanes::iterate(LaneMask live, const Leg& leg, Interrupt& interrupt) {
-  const BpGraph& graph = *graph_;
-  interrupt.spend(graph.num_edges());
-  num_decisions_ = is_alone_ ? sweep_alone(leg) : sweep_lanes(live, leg);
-  restarted_ = fresh_ = 0;
-
-  unsatisfied_ = syndrome_;
-  for (const Decision& decision : decisions()) {
-    for (uint32_t check : graph.checks[decision.variable]) unsatisfied_[check] ^= decision.lanes;
+void Lanes::iterate(int count, Interrupt& interrupt) {
+  const size_t variables = memory_.strengths ? graph_->faults.size() : 0;
+  const size_t work = graph_->num_edges() + variables / 2 + 4 * size_t{graph_->num_checks()};
+  for (int left = count; left > 0; --left) {
+    interrupt.spend(width_ == 1 ? work / LoneSlots::max_problems(*graph_) : work);
+    num_decisions_ = width_ == 1 ? sweep_alone() : sweep_lanes(left == 1);
+    start_ = Start::kNo;
   }
-  LaneMask failing = 0;
-  for (LaneMask lanes : unsatisfied_) failing |= lanes;
-  return live & ~failing;
 }
 
-LaneMask Lanes::satisfying(const Section& section) const {
-  LaneMask failing = 0;
-  for (uint32_t check = section.checks.begin; check < section.checks.end; ++check) {
-    failing |= unsatisfied_[check];
+void Lanes::find_unsatisfied() {
+  unsatisfied_ = syndrome_;
+  for (const Decision& decision : decisions()) {
+    for (uint32_t check : graph_->checks[decision.variable]) unsatisfied_[check] ^= decision.lanes;
   }
-  return ~failing;
 }
 
 void Lanes::read_answer(uint32_t lane, const Section& section, std::vector<Fault>& answer) const {
@@ -193,15 +192,19 @@ void Lanes::read_answer(uint32_t lane, const Section& section, std::vector<Fault
   for (Fault& fault : answer) fault = graph_->faults[fault];
 }
 
-void Lanes::read_marginals(uint32_t lane, std::vector<Weight>& marginals) const {
-  const size_t width = is_alone_ ? 1 : kernel_.slice_lanes;
-  const size_t num_variables = graph_->num_variables();
-  const Level* all = is_alone_ ? lone_->marginals() : reinterpret_cast<const Level*>(state_.data());
-  const Level* first = all + lane / width * width * num_variables + lane % width;
-  marginals.resize(num_variables);
-  const int weight_per_level = (1 << (kUnitBits + 8)) / levels_per_weight_;
-  for (size_t v = 0; v < num_variables; ++v) {
-    marginals[v] = static_cast<Weight>((first[v * width] * weight_per_level) >> 8);
+void Lanes::read_marginals(Range lanes, std::vector<Weight>& marginals) const {
+  constexpr uint32_t kGroup = kLanes / 2;  // It lies in one slice with every kernel.
+  marginals.resize(graph_->num_variables());
+  const Level* levels = slot(0, lanes.begin);
+  const size_t width = width_;
+  if (lanes.size() == 1) {
+    for (size_t v = 0; v < marginals.size(); ++v) marginals[v] = weight_of(levels[v * width]);
+    return;
+  }
+  for (size_t v = 0; v < marginals.size(); ++v) {
+    int sum = 0;
+    for (uint32_t lane = 0; lane < kGroup; ++lane) sum += levels[v * width + lane];
+    marginals[v] = static_cast<Weight>(sum * weight_per_level_ / int{kGroup} >> 8);
   }
 }
 

@@ -13,13 +13,12 @@ uint32_t padded(size_t size) {
 }  // namespace
 
 size_t LoneSlots::max_problems(const BpGraph& graph) {
-  // About the cycles of an iteration. Lanes also wait for their slowest problem, half as long
-  // again.
+  // About the cycles of an iteration.
   const size_t checks = graph.num_checks(), edges = graph.num_edges();
   const size_t variables = graph.num_variables();
-  const size_t in_lanes = 25 * checks + 5 * edges + 8 * variables;
+  const size_t in_lanes = 25 * checks + 5 * edges + 2 * variables;
   const size_t alone = 100 + 45 * checks + edges * 2 / 3 + variables;
-  return in_lanes < alone ? 0 : in_lanes * 3 / 2 / alone;
+  return in_lanes / alone;
 }
 
 // Padding reads a marginal so large that no check heeds it, from a slot after all others.
@@ -38,7 +37,6 @@ LoneSlots::LoneSlots(const BpGraph& graph) : starts_{padded(graph.num_variables(
       latest = slot++;
     }
   }
-  priors_.resize(starts_[0] / kLoneWidth + 1);
   additions_.resize(num_slots / kLoneWidth + 1);
   marginals_.resize(additions_.size());
   marginals_.back().levels[0] = INT8_MAX;
@@ -46,16 +44,13 @@ LoneSlots::LoneSlots(const BpGraph& graph) : starts_{padded(graph.num_variables(
 
 void LoneSlots::start(std::span<const Level> priors) {
   std::ranges::fill(additions_, Block{});
-  for (auto* blocks : {&priors_, &marginals_, &additions_}) {
-    std::memcpy(blocks->data(), priors.data(), priors.size());
-  }
+  std::memcpy(marginals_.data(), priors.data(), priors.size());
 }
 
 void LoneSlots::describe(LoneSweep& sweep) {
   sweep.num_checks = starts_.size() - 1;
   sweep.starts = starts_.data();
   sweep.sources = sources_.data();
-  sweep.priors = reinterpret_cast<const Level*>(priors_.data());
   sweep.marginals = reinterpret_cast<Level*>(marginals_.data());
   sweep.additions = reinterpret_cast<Level*>(additions_.data());
 }

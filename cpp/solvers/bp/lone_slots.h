@@ -20,7 +20,7 @@ class LoneSlots {
   void describe(LoneSweep& sweep);
 
   // By variable.
-  const Level* marginals() const { return reinterpret_cast<const Level*>(marginals_.data()); }
+  Level* marginals() { return reinterpret_cast<Level*>(marginals_.data()); }
 
  private:
   struct alignas(kLoneWidth) Block {
@@ -28,7 +28,7 @@ class LoneSlots {
   };
 
   std::vector<uint32_t> starts_, sources_;
-  std::vector<Block> priors_, marginals_, additions_;
+  std::vector<Block> marginals_, additions_;
 };
 
 }  // namespace sinter_peel

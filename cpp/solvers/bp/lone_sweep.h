@@ -21,7 +21,7 @@ class LoneSweeper {
   }
 
   size_t run() const {
-    update_biases();
+    if (s_.strength != 0) update_memories();
     for (size_t check = 0; check < s_.num_checks; ++check) update_check(check);
     return decide();
   }
@@ -31,15 +31,10 @@ class LoneSweeper {
   static_assert(W::kWidth == kLoneWidth);
   static constexpr uint32_t kFolds = 4;
 
-  void update_biases() const {
+  void update_memories() const {
     const Vector strength = W::broadcast(s_.strength);
-    for (size_t v = 0; v < s_.starts[0]; v += kLoneWidth) {
-      const Vector prior = W::load(s_.priors + v);
-      const Vector marginal = W::load(s_.marginals + v), bias = W::load(s_.additions + v);
-      const Vector learnt = W::multiply(W::subtract(marginal, prior), strength);
-      shift_bias<W>(marginal, bias, W::subtract(W::add(prior, learnt), bias), s_.marginals + v,
-                    s_.additions + v);
-    }
+    for (size_t v = 0; v < s_.starts[0]; v += kLoneWidth)
+      remember<W>(s_.start, strength, s_.marginals + v, s_.additions + v);
   }
 
   void update_check(size_t index) const {

@@ -17,77 +17,38 @@ class SliceSweep {
       : s_(sweep),
         first_lane_(first_lane),
         marginals_(sweep.marginals + first_lane * sweep.num_variables),
-        biases_(sweep.biases + first_lane * sweep.num_variables),
+        memories_(sweep.memories + first_lane * sweep.num_variables),
         messages_(sweep.messages + first_lane * sweep.num_edges) {}
 
-  template <bool kRestarts>
   Decision* run(Decision* decisions) const {
-    Band done{0, 0, 0};
-    const Handicap* handicap = s_.handicaps;
-    for (size_t i = 0; i < s_.num_bands; ++i) {
-      const Band band = s_.bands[i];
-      const uint32_t begin = done.started_end, end = band.started_end, edge = s_.num_remembering;
-      update_biases<kRestarts>(begin, end < edge ? end : edge);
-      for (; handicap->variable < end; ++handicap) impose(*handicap);
-      if constexpr (kRestarts) reset_to_priors(begin > edge ? begin : edge, end);
-      update_checks<kRestarts>(done.checks_end, band.checks_end);
-      decisions = decide(done.finished_end, band.finished_end, decisions);
-      done = band;
+    if (s_.start == Start::kNo) {
+      update_memories<Start::kNo>();
+      update_checks<false>();
+    } else {
+      s_.start == Start::kFresh ? update_memories<Start::kFresh>()
+                                : update_memories<Start::kRelay>();
+      update_checks<true>();
     }
-    return decisions;
+    return decisions ? decide(decisions) : nullptr;
   }
 
  private:
   using Vector = typename W::Vector;
   static constexpr size_t kWidth = W::kWidth;
 
-  Vector mask_of(LaneMask lanes) const { return W::mask_from_bits(lanes >> first_lane_); }
-
-  static Vector select(Vector mask, Vector yes, Vector no) {
-    return W::bitwise_xor(no, W::bitwise_and(mask, W::bitwise_xor(yes, no)));
-  }
-
-  template <bool kRestarts>
-  void update_biases(size_t begin, size_t end) const {
-    const Vector stale = mask_of(~s_.fresh), kept = mask_of(~s_.restarted);
-    const Level *memory = s_.memory + first_lane_, *priors = s_.priors;
-    Level *marginals = marginals_, *biases = biases_;
-    const size_t step = s_.row_step;
-    for (size_t v = begin, row = begin * step + s_.first_row; v < end; ++v, row += step) {
-      const Vector prior = W::broadcast(priors[v]);
-      const Vector strength = W::load(memory + row % kNumMemoryRows * kLanes);
-      Vector marginal = W::load(marginals + v * kWidth), bias = W::load(biases + v * kWidth);
-      Vector learnt = W::subtract(marginal, prior);
-      if constexpr (kRestarts) {
-        learnt = W::bitwise_and(stale, learnt);
-        marginal = W::bitwise_and(kept, marginal);
-        bias = W::bitwise_and(kept, bias);
-      }
-      const Vector change = W::subtract(W::add(prior, W::multiply(learnt, strength)), bias);
-      shift_bias<W>(marginal, bias, change, marginals + v * kWidth, biases + v * kWidth);
+  template <Start kStart>
+  void update_memories() const {
+    const Level* strengths = s_.strengths + first_lane_;
+    Level *marginals = marginals_, *memories = memories_;
+    const size_t step = s_.row_step, end = s_.num_remembering;
+    for (size_t v = 0, row = s_.first_row; v < end; ++v, row += step) {
+      remember<W>(kStart, W::load(strengths + row % kNumMemoryRows * kLanes),
+                  marginals + v * kWidth, memories + v * kWidth);
     }
   }
 
-  void impose(const Handicap& handicap) const {
-    const Vector extra = W::bitwise_and(mask_of(handicap.lanes), W::broadcast(handicap.weight));
-    Level *marginal = marginals_ + handicap.variable * kWidth,
-          *bias = biases_ + handicap.variable * kWidth;
-    shift_bias<W>(W::load(marginal), W::load(bias), extra, marginal, bias);
-  }
-
-  void reset_to_priors(size_t begin, size_t end) const {
-    const Vector restarted = mask_of(s_.restarted);
-    const Level* priors = s_.priors;
-    Level* marginals = marginals_;
-    for (size_t v = begin; v < end; ++v) {
-      Level* marginal = marginals + v * kWidth;
-      W::store(marginal, select(restarted, W::broadcast(priors[v]), W::load(marginal)));
-    }
-  }
-
-  template <bool kRestarts>
-  void update_checks(size_t begin, size_t end) const {
-    const Vector kept = mask_of(~s_.restarted);
+  template <bool kIsFirst>
+  void update_checks() const {
     const Vector discounts = W::load(s_.discounts), max_message = W::broadcast(s_.max_message);
     const uint32_t *starts = s_.check_starts, *edge_offsets = s_.edge_offsets;
     const Level* check_weights = s_.check_weights;
@@ -95,7 +56,7 @@ class SliceSweep {
     const uint32_t first_lane = first_lane_;
     Level *marginals = marginals_, *all_messages = messages_;
 
-    for (size_t index = begin; index < end; ++index) {
+    for (size_t index = 0, end = s_.num_checks; index < end; ++index) {
       const size_t degree = starts[index + 1] - starts[index];
       const uint32_t* offsets = edge_offsets + starts[index];
       Level* messages = all_messages + starts[index] * kWidth;
@@ -104,9 +65,8 @@ class SliceSweep {
 
       const auto marginal = [&](size_t i) { return marginals + offsets[i] * (kWidth / kEdgeStep); };
       const auto belief = [&](size_t i) {
-        Vector old = W::load(messages + i * kWidth);
-        if constexpr (kRestarts) old = W::bitwise_and(kept, old);
-        return W::subtract(W::load(marginal(i)), old);
+        const Vector all = W::load(marginal(i));
+        return kIsFirst ? all : W::subtract(all, W::load(messages + i * kWidth));
       };
       // A shortlist's checks are mostly small, and then their beliefs can stay in registers.
       const auto update_small = [&]<size_t... kEdges>(std::index_sequence<kEdges...>) {
@@ -162,11 +122,11 @@ class SliceSweep {
     for (; i < degree; ++i) visit(i);
   }
 
-  Decision* decide(uint32_t begin, uint32_t end, Decision* out) const {
+  Decision* decide(Decision* out) const {
     const Level* marginals = marginals_;
     const uint32_t first_lane = first_lane_;
     const LaneMask live = s_.live;
-    for (uint32_t v = begin; v < end; ++v) {
+    for (uint32_t v = 0, end = static_cast<uint32_t>(s_.num_variables); v < end; ++v) {
       const LaneMask on = (W::sign_bits(W::load(marginals + v * kWidth)) << first_lane) & live;
       *out = {v, on};
       out += on != 0;
@@ -176,7 +136,7 @@ class SliceSweep {
 
   const Sweep& s_;
   const uint32_t first_lane_;
-  Level *const marginals_, *const biases_, *const messages_;
+  Level *const marginals_, *const memories_, *const messages_;
 };
 
 template <typename W>
@@ -184,10 +144,7 @@ size_t sweep_slices(const Sweep& sweep) {
   constexpr LaneMask kSlice = kAllLanes >> (kLanes - W::kWidth);
   Decision* end = sweep.decisions;
   for (uint32_t lane = 0; lane < kLanes; lane += W::kWidth) {
-    if (((sweep.live >> lane) & kSlice) == 0) continue;
-    const SliceSweep<W> slice(sweep, lane);
-    const bool restarts = ((sweep.restarted >> lane) & kSlice) != 0;
-    end = restarts ? slice.template run<true>(end) : slice.template run<false>(end);
+    if (((sweep.live >> lane) & kSlice) != 0) end = SliceSweep<W>(sweep, lane).run(end);
   }
   return static_cast<size_t>(end - sweep.decisions);
 }

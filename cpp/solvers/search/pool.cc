@@ -17,39 +17,21 @@ int Pool::lead() const {
   return num_classes_ < 2 ? kNoRival : static_cast<int>(classes_[1].weight - classes_[0].weight);
 }
 
-void Pool::find_cycles(Row from, Row to) {
-  xor_rows(from, to, difference_);
-  const auto size = static_cast<uint32_t>(difference_.size());
-  places_.reset(size);
-  for (uint32_t i = 0; i < size; ++i) {
-    for (Detector d : model_.detectors[difference_[i]]) {
-      if (holders_[d] != kNone) places_.join(holders_[d], i);
-      holders_[d] = i;
-    }
-  }
-  cycles_.assign(size, {0, 0, 0, 0, kNone});
-  auto next = from.begin();
-  for (uint32_t i = 0; i < size; ++i) {
-    const Fault fault = difference_[i];
-    for (Detector d : model_.detectors[fault]) holders_[d] = kNone;
-    while (next != from.end() && *next < fault) ++next;
-    const bool is_dropped = next != from.end() && *next == fault;
-    Cycle& cycle = cycles_[places_.find(i)];
-    cycle.change += is_dropped ? -model_.weights[fault] : model_.weights[fault];
-    cycle.label ^= model_.labels[fault];
-    cycle.hash += scramble(fault);
-    ++cycle.size;
-    if (is_dropped) cycle.first_dropped = std::min(cycle.first_dropped, fault);
-  }
+double Pool::rough_odds() const {
+  double odds = 0;
+  for (size_t i = 1; i < num_classes_; ++i) odds += odds_of_weight(classes_[i].weight - least_weight());
+  return odds;
 }
 
-template <typename Choose>
-void Pool::take_cycles(Row from, Choose choose, std::vector<Fault>& out) {
-  chosen_.clear();
-  for (uint32_t i = 0; i < difference_.size(); ++i) {
-    if (choose(cycles_[places_.find(i)])) chosen_.push_back(difference_[i]);
+Detector Pool::rival_place() const {
+  if (num_classes_ < 2) return kNone;
+  uint64_t sum = 0, count = 0;
+  for (Fault fault : classes_[0].faults) {
+    if (std::ranges::binary_search(classes_[1].faults, fault)) continue;
+    sum += model_.detectors[fault][0];
+    ++count;
   }
-  xor_rows(from, chosen_, out);
+  return count == 0 ? kNone : static_cast<Detector>(sum / count);
 }
 
 void Pool::set(Class& own, Row answer) {
@@ -62,14 +44,15 @@ void Pool::set(Class& own, Row answer) {
   own.label = model_.label_of(answer);
 }
 
-// Takes the harmless cycles that pay, and leaves all the cycles in cycles_.
-bool Pool::improve(Class& own, Row answer) {
-  find_cycles(own.faults, answer);
+// Takes the harmless cycles that pay, and returns all the cycles.
+std::span<const Pool::Cycle> Pool::improve(Class& own, Row answer) {
+  const auto all = cycles_.find(own.faults, answer, model_.weights);
   const auto pays = [&](const Cycle& cycle) { return cycle.change < 0 && !is_logical(cycle); };
-  if (std::ranges::none_of(cycles_, pays)) return false;
-  take_cycles(own.faults, pays, merged_);
-  set(own, merged_);
-  return true;
+  if (std::ranges::any_of(all, pays)) {
+    cycles_.take(own.faults, pays, merged_);
+    set(own, merged_);
+  }
+  return all;
 }
 
 void Pool::offer(Row answer, Interrupt& interrupt) {
@@ -83,13 +66,12 @@ void Pool::offer(Row answer, Interrupt& interrupt) {
   interrupt.spend(16 * answer.size() * num_classes_);
   newcomers_.truncate(0);
   for (size_t i = 0; i < num_classes_; ++i) {
-    improve(classes_[i], answer);
-    for (const Cycle& cycle : cycles_) {
+    for (const Cycle& cycle : improve(classes_[i], answer)) {
       if (!is_logical(cycle) ||
           classes_[i].weight + cycle.change > least_weight() + settings_.max_lag) {
         continue;
       }
-      take_cycles(classes_[i].faults, [&](const Cycle& each) { return &each == &cycle; }, merged_);
+      cycles_.take(classes_[i].faults, [&](const Cycle& each) { return &each == &cycle; }, merged_);
       newcomers_.add_row(merged_);
     }
   }
@@ -128,9 +110,8 @@ double Pool::multiplicity(const Class& own, Interrupt& interrupt) {
   variations_.clear();
   for (uint32_t i = 0; i < answers_.size(); ++i) {
     interrupt.spend(16 * own.faults.size());
-    find_cycles(own.faults, answers_[i]);
-    for (const Cycle& cycle : cycles_) {
-      if (cycle.size > 0 && !is_logical(cycle)) {
+    for (const Cycle& cycle : cycles_.find(own.faults, answers_[i], model_.weights)) {
+      if (!is_logical(cycle)) {
         variations_.push_back({cycle.first_dropped, cycle.hash, cycle.change});
       }
     }

@@ -5,17 +5,12 @@
 #include <vector>
 
 #include "base/interrupt.h"
-#include "base/union_find.h"
-#include "model/fault_model.h"
+#include "solvers/cycles.h"
 
 namespace sinter_peel {
 
 // The answers found for one shot, and the lightest that can be pieced together from them in each
-// logical class.
-//
-// Two answers differ by cycles: connected sets of faults that fire nothing. Each cycle can be
-// taken or left on its own, so an answer that is poor as a whole still lends its good parts
-// (Jones, arXiv:2408.12135). A cycle that flips an observable leads to a rival class.
+// logical class. A cycle that flips an observable leads to a rival class.
 class Pool {
  public:
   static constexpr int kNoRival = INT16_MAX;
@@ -25,7 +20,7 @@ class Pool {
   };
 
   Pool(const FaultModel& model, Settings settings)
-      : model_(model), settings_(settings), holders_(model.num_detectors(), kNone) {}
+      : model_(model), settings_(settings), cycles_(model) {}
 
   // A cycle of fewer than `least_logical` faults is taken for harmless, whatever it flips.
   void clear(size_t least_logical);
@@ -42,8 +37,10 @@ class Pool {
   size_t num_classes() const { return num_classes_; }
   Row lightest_of(size_t place) const { return classes_[place].faults; }
 
-  // How much heavier the nearest rival is.
-  int lead() const;
+  // The odds of the rivals' lightest answers, over that of the lightest of all.
+  double rough_odds() const;
+  // About the middle of where the nearest rival differs; kNone if there is no rival.
+  Detector rival_place() const;
 
   // The lightest answer of the class whose answers add up to the greatest probability.
   Row likeliest(Interrupt& interrupt);
@@ -59,12 +56,7 @@ class Pool {
     int64_t weight;
     uint64_t label;
   };
-  struct Cycle {
-    int64_t change;  // In weight, if it is taken.
-    uint64_t label, hash;
-    uint32_t size;
-    Fault first_dropped;
-  };
+  using Cycle = Cycles::Cycle;
   struct Variation {
     Fault first_dropped;
     uint64_t hash;
@@ -72,14 +64,12 @@ class Pool {
     auto operator<=>(const Variation&) const = default;
   };
 
+  int lead() const;  // How much heavier the nearest rival is.
   int64_t least_weight() const { return classes_[0].weight; }
-  void find_cycles(Row from, Row to);
   bool is_logical(const Cycle& cycle) const {
     return cycle.label != 0 && cycle.size >= least_logical_;
   }
-  template <typename Choose>
-  void take_cycles(Row from, Choose choose, std::vector<Fault>& out);
-  bool improve(Class& own, Row answer);
+  std::span<const Cycle> improve(Class& own, Row answer);
   void set(Class& own, Row answer);
   void enter(Row answer);
   void rank();
@@ -93,12 +83,8 @@ class Pool {
   SparseRows answers_;                          // Each distinct one that was offered.
   std::vector<uint64_t> hashes_;                // By answer.
 
-  // The latest difference. A cycle is stored at the place of its first fault.
-  std::vector<Fault> difference_;
-  std::vector<Cycle> cycles_;
-  UnionFind places_;
-  std::vector<uint32_t> holders_;  // By detector: a place in difference_; kNone between calls.
-  std::vector<Fault> chosen_, merged_;
+  Cycles cycles_;
+  std::vector<Fault> merged_;
   SparseRows newcomers_;
   std::vector<Variation> variations_;
 };

@@ -3,6 +3,11 @@
 #include "base/hash.h"
 
 namespace sinter_peel {
+namespace {
+
+constexpr int kIterationsPerLook = 2;  // A look at the lanes costs a third of an iteration.
+
+}  // namespace
 
 Search::Search(std::array<const Basis*, 2> bases, const Coupling* coupling,
                const Arithmetic& arithmetic, const Settings& settings)
@@ -20,7 +25,7 @@ Search::Search(std::array<const Basis*, 2> bases, const Coupling* coupling,
   pairing_.emplace(*coupling);
 }
 
-void Search::open(const Opening& opening, std::span<const Weight> marginals, Interrupt& interrupt) {
+void Search::open(const Opening& opening, Interrupt& interrupt) {
   pool_.clear(opening.least_logical);
   graph_ = nullptr;
   // The joint graph's ties read one detector past the last.
@@ -31,51 +36,44 @@ void Search::open(const Opening& opening, std::span<const Weight> marginals, Int
       syndrome_.words[i] |= side.syndrome.words[i];
     }
     side.is_needed_ = opening.needed[basis];
-    side.list_size_ = opening.list_sizes[basis];
     side.shortlist_.restrict_to(side.faults);
     std::ranges::sort(side.answer);
     side.candidate_ = side.answer;
   }
-  if (sides[0].is_explained) offer_candidates(interrupt);
-  first_label_ = pool_.leading_label();
+  if (!sides[0].residual.any()) offer_candidates(interrupt);
   is_small_ = offer_pairs(interrupt);
   rests_on_osd_ = pool_.empty();
-  rank(interrupt);
-  if (marginals.empty()) return;
-  sides[0].shortlist_.blend(marginals);
-  sides[0].shortlist_.insist_on(sides[0].answer);
 }
 
-void Search::run(const Round& round, Interrupt& interrupt) {
-  if (graph_) {
-    rank(interrupt);
-    for (Side& side : sides)
-      side.list_size_ = side.list_size_ * static_cast<size_t>(round.growth_percent) / 100;
+void Search::run(const Round& round, Weights marginals, Interrupt& interrupt) {
+  rank(interrupt);
+  if (!marginals.empty()) sides[0].shortlist_.blend(marginals);
+  for (Side& side : sides) {
+    for (const Range faults : side.aside) side.shortlist_.demote(faults, settings_.aside_penalty);
   }
   connect(interrupt);
-  if (!pool_.empty()) handicap(round);
+  const bool has_answer = !pool_.empty();
   for (Side& side : sides) side.unsettled_ = kAllLanes;
-  for (iterations_ = 0;
-       iterations_ < round.num_legs * round.iterations && num_settled() < round.answers;
-       ++iterations_) {
-    if (iterations_ % round.iterations == 0) lanes_.restart(kAllLanes);
-    const int leg = round.first_leg + iterations_ / round.iterations;
-    lanes_.iterate(kAllLanes, arithmetic_.relay_leg(leg, coupling_ != nullptr), interrupt);
-    collect(interrupt);
+  const auto is_enough = [&] { return num_settled() >= round.answers; };
+  for (int leg = 0; leg < round.num_legs && !is_enough(); ++leg) {
+    lanes_.start(leg == 0 ? Start::kFresh : Start::kRelay,
+                 arithmetic_.relay_memory(round.variant << 8 | leg, coupling_ != nullptr));
+    if (has_answer) handicap(round);
+    for (int done = 0; done < round.iterations && !is_enough(); done += kIterationsPerLook) {
+      lanes_.iterate(kIterationsPerLook, interrupt);
+      collect(interrupt);
+    }
   }
   rests_on_osd_ &= num_settled() == 0;
-  int osd_runs = std::min(round.osd_runs, round.answers - num_settled());
-  for_each_bit(unsettled(), [&](uint32_t lane) {
-    if (osd_runs-- > 0) finish_lane(lane, interrupt);
-  });
+  run_osd(std::min(round.osd_runs, round.answers - num_settled()), interrupt);
   if (!pool_.empty()) adopt(pool_.lightest());
 }
 
-uint64_t Search::close(bool adds_up_classes, Interrupt& interrupt) {
+double Search::close(Interrupt& interrupt) {
   // Adding up classes could answer an error of two faults with something heavier.
-  const Row answer = adds_up_classes && !is_small_ ? pool_.likeliest(interrupt) : pool_.lightest();
+  const Row answer = is_small_ ? pool_.lightest() : pool_.likeliest(interrupt);
   adopt(answer);
-  return model_.label_of(answer);
+  return pool_.odds_against(model_.label_of(answer), interrupt);
 }
 
 // Offers every answer with at most two faults in each basis. False if there is none.
@@ -140,7 +138,7 @@ void Search::rank(Interrupt& interrupt) {
 void Search::connect(Interrupt& interrupt) {
   std::array<const BpGraph*, 2> lists{};
   for (size_t basis = 0; basis < sides.size(); ++basis) {
-    lists[basis] = &sides[basis].shortlist_.choose(sides[basis].list_size_, sides[basis].syndrome);
+    lists[basis] = &sides[basis].shortlist_.choose(sides[basis].list_size, sides[basis].syndrome);
   }
   if (coupling_) {
     graph_ = &joint_graph_->connect(lists);
@@ -150,8 +148,8 @@ void Search::connect(Interrupt& interrupt) {
     sides[0].section_ = graph_->section();
   }
   interrupt.spend(4 * graph_->num_edges());
-  lanes_.attach(*graph_);
-  lanes_.start(kAllLanes, syndrome_);
+  lanes_.attach(*graph_, graph_->priors);
+  lanes_.pose(syndrome_);
 }
 
 void Search::handicap(const Round& round) {
@@ -165,40 +163,85 @@ void Search::handicap(const Round& round) {
       const auto place = std::ranges::lower_bound(listed, fault);
       if (place == listed.end() || *place != fault) continue;
       const uint64_t draw = scramble(uint64_t{fault} << 8 | static_cast<uint64_t>(round.variant));
-      lanes_.add_handicap(
+      lanes_.add_to_prior(
           side.section_.variables.begin + static_cast<uint32_t>(place - listed.begin()),
           static_cast<LaneMask>(draw) & lanes, round.handicap);
     }
   }
 }
 
-// Offers the answers of the lanes that have newly explained a basis.
+// Sets the candidate to the answer, with each piece of the lane's that leaves nothing new
+// unexplained. So a lane helps where it has settled, whatever it does elsewhere. False if the result
+// is not valid yet, and then it becomes the answer.
+bool Search::graft(Side& side, uint32_t lane, Interrupt& interrupt) {
+  const FaultModel& model = side.basis.model();
+  lanes_.read_answer(lane, side.section_, side.candidate_);
+  side.left_ = side.syndrome;
+  model.flip_detectors(side.candidate_, side.left_);
+  interrupt.spend(16 * side.candidate_.size());
+  if (!side.left_.any()) return true;
+  side.cycles_.find(side.answer, side.candidate_, model.weights);
+  side.cycles_.count_detectors(side.residual, side.left_);
+  side.cycles_.take(side.answer, [](const Cycles::Cycle& cycle) { return cycle.broken == 0; }, side.candidate_);
+  if (!pool_.empty()) return true;
+  side.answer = side.candidate_;
+  model.flip_detectors(side.cycles_.taken(), side.residual);
+  return !side.residual.any();
+}
+
+// Offers the answers of the lanes that have newly settled in a basis.
 void Search::collect(Interrupt& interrupt) {
   std::array<LaneMask, 2> solved{};
   LaneMask news = 0;
+  lanes_.find_unsatisfied();
   for (size_t basis = 0; basis < sides.size(); ++basis) {
     Side& side = sides[basis];
-    solved[basis] = lanes_.satisfying(side.section_);
+    LaneMask failing = 0;
+    for (uint32_t check = side.section_.checks.begin; check < side.section_.checks.end; ++check)
+      failing |= focus[graph_->detectors[check]] ? lanes_.unsatisfied()[check] : 0;
+    solved[basis] = ~failing;
     news |= solved[basis] & side.unsettled_;
-    side.unsettled_ &= ~solved[basis];
+    side.unsettled_ &= failing;
   }
   for_each_bit(news, [&](uint32_t lane) {
     for (size_t basis = 0; basis < sides.size(); ++basis) {
       Side& side = sides[basis];
-      if ((solved[basis] >> lane) & 1) {
-        lanes_.read_answer(lane, side.section_, side.candidate_);
-      } else {
+      if (((solved[basis] >> lane) & 1) == 0) {
         side.candidate_ = side.answer;
+      } else if (!graft(side, lane, interrupt)) {
+        return;
       }
     }
+    const bool is_first = pool_.empty();
     offer_candidates(interrupt);
+    if (is_first) adopt(pool_.lightest());
   });
-  if (news != 0) adopt(pool_.lightest());
+  if (news != 0 && !pool_.empty()) adopt(pool_.lightest());
+}
+
+// By turns on the lane that is nearest to settling, and on the mean of half of the lanes.
+void Search::run_osd(int count, Interrupt& interrupt) {
+  if (count <= 0) return;
+  std::array<uint32_t, kLanes> order;
+  for (uint32_t lane = 0; lane < kLanes; ++lane) order[lane] = (unsettled() >> lane) & 1 ? lane : kNone;
+  for (const Side& side : sides) {
+    for (LaneMask lanes : side.section_.checks.of(lanes_.unsatisfied()))
+      for_each_bit(lanes & unsettled(), [&](uint32_t lane) { order[lane] += kLanes; });
+  }
+  std::ranges::sort(order);
+  for (uint32_t run = 0, next = 0; run < static_cast<uint32_t>(count); ++run) {
+    if (run == 1 || run == 3) {
+      finish_lanes({run / 2 * kLanes / 2, (run / 2 + 1) * kLanes / 2}, interrupt);
+    } else {
+      const uint32_t lane = order[next++] % kLanes;
+      finish_lanes({lane, lane + 1}, interrupt);
+    }
+  }
 }
 
 // Basis 1 goes first, so that basis 0 can be weighed by what it found.
-void Search::finish_lane(uint32_t lane, Interrupt& interrupt) {
-  lanes_.read_marginals(lane, marginals_);
+void Search::finish_lanes(Range lanes, Interrupt& interrupt) {
+  lanes_.read_marginals(lanes, marginals_);
   for (size_t basis = sides.size(); basis-- > 0;) {
     Side& side = sides[basis];
     Osd::Problem problem{side.basis.model().weights,
@@ -224,6 +267,7 @@ void Search::offer_candidates(Interrupt& interrupt) {
 }
 
 void Search::adopt(Row answer) {
+  sides[0].residual.clear();
   if (!coupling_) return sides[0].answer.assign(answer.begin(), answer.end());
   for (size_t basis = 0; basis < 2; ++basis) coupling_->halve(answer, basis, sides[basis].answer);
 }

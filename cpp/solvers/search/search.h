@@ -23,7 +23,7 @@ class Search {
  public:
   struct Settings {
     Shortlist::Settings shortlist;
-    int link_percent;
+    int link_percent, aside_penalty;
     Osd::Settings osd;
     Pool::Settings pool;
   };
@@ -32,35 +32,38 @@ class Search {
   class Side {
    public:
     Side(const Basis& own, const Shortlist::Settings& settings)
-        : basis(own), shortlist_(own.graph, own.model(), settings) {}
+        : basis(own), shortlist_(own.model(), settings), cycles_(own.model()) {}
 
     const Basis& basis;
     Range faults{};  // Those that may be used.
     BitSet syndrome;
     std::vector<Fault> answer;  // A first guess, and then the lightest so far.
-    bool is_explained = false;  // Whether that guess explains the syndrome. Two bases need it to.
+    BitSet residual;  // What that leaves unexplained. Two bases need it to be nothing.
+
+    // For the next round.
+    size_t list_size = 0;
+    std::vector<Range> aside;  // Faults away from the trouble, of which it lists few.
 
    private:
     friend Search;
     Shortlist shortlist_;
     bool is_needed_ = true;
-    size_t list_size_ = 0;
+    Cycles cycles_;
     Section section_{};
     LaneMask unsettled_ = 0;
-    std::vector<Fault> candidate_;
+    std::vector<Fault> candidate_, grafted_;
+    BitSet left_;  // By the candidate.
     SparseRows pairs_;
   };
 
   struct Opening {
     size_t least_logical;                // See Pool::clear().
     std::array<bool, 2> needed{};        // A side that is not needed only lends its evidence.
-    std::array<size_t, 2> list_sizes{};  // In the first round.
   };
 
   struct Round {
-    int variant, first_leg;  // They name the draws of the handicaps and of the memory strengths.
+    int variant;  // It names the draws of the handicaps and of the memory strengths.
     int num_legs, iterations;
-    int growth_percent;  // Of the last round's list.
     int answers;         // So many settled lanes end the round,
     int osd_runs;        // and OSD makes up for at most so many of them.
     Weight handicap;
@@ -72,29 +75,28 @@ class Search {
          const Settings& settings);
 
   std::deque<Side> sides;  // To be filled in before open().
+  BitSet focus;  // For the next round: a lane has settled once it explains these detectors.
 
-  // `marginals` are by fault, if BP on the whole of one basis left any.
-  void open(const Opening& opening, std::span<const Weight> marginals, Interrupt& interrupt);
-  void run(const Round& round, Interrupt& interrupt);
-  // Adopts the best answer of a pool that is not empty, and returns its label.
-  uint64_t close(bool adds_up_classes, Interrupt& interrupt);
+  void open(const Opening& opening, Interrupt& interrupt);
+  // `marginals` are by fault, if BP on the whole of one basis has just left any.
+  void run(const Round& round, Weights marginals, Interrupt& interrupt);
+  // Adopts the best answer of a pool that is not empty, and returns the odds of its rivals.
+  double close(Interrupt& interrupt);
 
   const Pool& pool() const { return pool_; }
-  double odds_against(uint64_t label, Interrupt& interrupt) {
-    return pool_.odds_against(label, interrupt);
-  }
-  std::optional<uint64_t> first_label() const { return first_label_; }  // That of a valid guess.
+  Detector rival_place() const { return pool_.rival_place(); }
   bool rests_on_osd() const { return rests_on_osd_; }  // Whether it has no answer but OSD's.
-  int iterations() const { return iterations_; }       // Of the latest round,
-  int num_settled() const;                             // and its lanes.
+  int num_settled() const;                             // Lanes, in the latest round.
 
  private:
   bool offer_pairs(Interrupt& interrupt);
   void rank(Interrupt& interrupt);
   void connect(Interrupt& interrupt);
   void handicap(const Round& round);
+  bool graft(Side& side, uint32_t lane, Interrupt& interrupt);
   void collect(Interrupt& interrupt);
-  void finish_lane(uint32_t lane, Interrupt& interrupt);
+  void run_osd(int count, Interrupt& interrupt);
+  void finish_lanes(Range lanes, Interrupt& interrupt);
   void offer_candidates(Interrupt& interrupt);
   void adopt(Row answer);
   LaneMask unsettled() const;
@@ -109,9 +111,7 @@ class Search {
   Lanes lanes_;
   Osd osd_;
   const BpGraph* graph_ = nullptr;  // Null before the first round.
-  std::optional<uint64_t> first_label_;
   bool rests_on_osd_ = false, is_small_ = false;
-  int iterations_ = 0;
   BitSet syndrome_;
   std::vector<Weight> marginals_, weights_;
   std::vector<Fault> joined_;

@@ -102,16 +102,14 @@ void Shortlist::rank_by_evidence(const BitSet& syndrome) {
       for (Fault fault : model_.faults[d]) promote(fault, heat);
     });
   }
-  insist_on(noted_);
 }
 
-void Shortlist::insist_on(Row faults) {
-  for (Fault fault : faults) scores_[fault - range_.begin] = kBestScore;
+void Shortlist::demote(Range faults, int amount) {
+  for (int& score : std::span(scores_).subspan(faults.begin - range_.begin, faults.size())) score += amount;
 }
 
 const BpGraph& Shortlist::choose(size_t size, const BitSet& syndrome) {
-  if (range_.size() == model_.num_faults() && size * 3 > size_t{model_.num_faults()} * 2)
-    return whole_;
+  for (Fault fault : noted_) scores_[fault - range_.begin] = kBestScore;
   grades_.assign((scores_.size() + kBlock - 1) / kBlock * kBlock, UINT8_MAX);
   std::ranges::transform(scores_, grades_.begin(), grade_of);
   uint8_t limit = 0;  // The least grade that lists enough faults.
@@ -125,8 +123,7 @@ const BpGraph& Shortlist::choose(size_t size, const BitSet& syndrome) {
     for_each_bit(bits_up_to(&grades_[first], limit),
                  [&](uint32_t bit) { graph_.faults.push_back(range_.begin + first + bit); });
   }
-  graph_.drop_stuck_faults(model_, syndrome);
-  graph_.connect(model_, syndrome);
+  graph_.connect(model_, model_.weights, syndrome);
   return graph_;
 }
 

@@ -15,9 +15,8 @@ class Shortlist {
     int quiet, fired, per_switch, max_switches, per_unsatisfied, max_unsatisfied, marginal_eighths;
   };
 
-  Shortlist(const BpGraph& whole, const FaultModel& model, Settings settings)
+  Shortlist(const FaultModel& model, Settings settings)
       : settings_(settings),
-        whole_(whole),
         model_(model),
         switched_(model.num_detectors()),
         unsatisfied_(model.num_detectors()),
@@ -32,16 +31,16 @@ class Shortlist {
   void note_lanes(const Lanes& lanes, const BpGraph& graph, const Section& section);
 
   // A fault ranks high if it is light and its detectors fired, were switched by faults that some
-  // lanes have on, or stayed unsatisfied. The noted faults come first.
+  // lanes have on, or stayed unsatisfied.
   void rank_by_evidence(const BitSet& syndrome);
 
   void blend(std::span<const Weight> marginals);  // By fault, into that ranking.
   void promote(Fault fault, int amount) {
     if (range_.has(fault)) scores_[fault - range_.begin] -= amount;
   }
-  void insist_on(Row faults);
+  void demote(Range faults, int amount);
 
-  // About `size` of the best faults, or all if that is most.
+  // The noted faults and the best others, about `size` in all.
   const BpGraph& choose(size_t size, const BitSet& syndrome);
 
  private:
@@ -49,7 +48,6 @@ class Shortlist {
   int warmth(LaneMask switched, LaneMask unsatisfied) const;
 
   const Settings settings_;
-  const BpGraph& whole_;
   const FaultModel& model_;
   BpGraph graph_;
   Range range_{};

@@ -13,10 +13,6 @@ from sinter_peel._engine.recipes import Last, Recipe
 from sinter_peel._engine.tuning import TUNING
 from sinter_peel._model import tables
 
-# For this distance the trust rule has its tightest limit, which a graph needs: its faults fire so
-# few detectors that a heavy answer has a small gap.
-_TIGHTEST_DISTANCE = 2
-
 
 def make_plan(
     table: FaultTable,
@@ -54,7 +50,7 @@ def make_plan(
         Last.MATCHING,
         "each basis is a graph, on which BP is weak",
         correlated=is_joint,
-        distance=_TIGHTEST_DISTANCE,
+        distance=distance,
         reviews_matching=reviews,
         reviews_small_errors=reviews and distance <= TUNING["graph.checked_distance"],
     )

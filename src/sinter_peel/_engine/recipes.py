@@ -1,7 +1,7 @@
 """What a caller asks of the planner: a preset, and what its adapter allows."""
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sinter_peel._core import Early
 
@@ -22,7 +22,8 @@ class Recipe:
     correlated: bool = False
     is_matrix: bool = False  # The caller wants corrections, and may change the priors at any time.
     reviews_matching: bool = True  # Close calls of correlated matching go to belief matching.
-    distance: int = 0  # For the trust rule; 0 to estimate it.
+    distance: int = 0  # For the estimate of risk; 0 to search for it.
+    effort: float = 1.0
 
     def require_confidence(self) -> None:
         if self.last != Last.BP:
@@ -40,9 +41,9 @@ PRESETS = {
 }
 
 
-def recipe_for(preset: str) -> Recipe:
+def recipe_for(preset: str, effort: float = 1.0) -> Recipe:
     if not isinstance(preset, str):
         raise TypeError(f"`preset` is a {type(preset).__name__}, but needs one of {[*PRESETS]}.")
     if preset not in PRESETS:
         raise ValueError(f"There is no preset {preset!r}. Choose one of {[*PRESETS]}.")
-    return PRESETS[preset]
+    return replace(PRESETS[preset], effort=effort)

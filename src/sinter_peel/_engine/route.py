@@ -46,6 +46,7 @@ class Route:
             early=plan.early,
             defer=self._defers,
             correlated=recipe.correlated or plan.correlated,
+            effort=recipe.effort,
             distance=plan.distance,
             bases=plan.grouping.bases,
             instruction_set=os.environ.get("SINTER_PEEL_SIMD", ""),

@@ -1,0 +1,237 @@
+#include "pipeline/station.h"
+
+#include <utility>
+
+namespace sinter_peel {
+
+Station::Station(const Setup& setup, size_t basis, const Policy& policy)
+    : setup_(setup),
+      tuning_(setup.options.tuning),
+      number_(basis),
+      basis_(setup.bases[basis]),
+      risk_(setup.risks[basis]),
+      policy_(policy),
+      lanes_(setup.arithmetic),
+      cycles_(basis_.model()),
+      osd_(tuning_.search.osd),
+      assessor_(risk_) {
+  if (setup.options.early == Early::kPaper) paper_.emplace(basis_.model());
+  if (basis_.stars) mender_.emplace(basis_.model(), *basis_.stars, tuning_.mender);
+}
+
+void Station::begin(Interrupt& interrupt) {
+  interrupt_ = &interrupt;
+  if (std::exchange(edition_, setup_.edition) == setup_.edition) return;
+  weights_ = basis_.model().weights;
+  informed_weights_.clear();
+  attached_ = nullptr;
+}
+
+// A solver of the whole basis replaces the evidence of those before it, but for their rivals.
+void Station::open(Half& half, Solver witness) const {
+  const bool keeps_rivals = half.solvers_run != 0 && witness != Solver::kInformedLeg;
+  half.sites.resize(risk_.num_slices());
+  for (Site& site : half.sites) site = {{}, keeps_rivals ? site.rival_odds : 0, 0, 0, witness, false, false};
+}
+
+void Station::peel(Half& half) {
+  if (paper_) {
+    const auto outcome = paper_->solve(half.events, half.answer, *interrupt_);
+    half.is_valid = outcome != paper::Stages::Outcome::kUnsolved;
+    half.stage = outcome == paper::Stages::Outcome::kPeeled ? Stage::kPeel : Stage::kPairs;
+    return;
+  }
+  interrupt_->spend(size_t{half.num_events} * 12 + 4 * risk_.num_slices());
+  open(half, Solver::kPeel);
+  residual_.words.resize(half.events.words.size() + 1);
+  std::ranges::copy(half.events.words, residual_.words.begin());
+  candidate_.clear();
+  basis_.peeler->peel(residual_, candidate_);
+  const bool needs_mending = residual_.any();
+  half.is_valid = !needs_mending || mend(half, Solver::kPeel, weights_);
+  if (needs_mending) half.stage = mender_->longest_move() <= 2 ? Stage::kPairs : Stage::kClusters;
+  half.answer.swap(candidate_);
+  if (!half.is_valid) half.residual = residual_;
+  assessor_.assess(half, weights_, tuning_.clues.share_percent, !needs_mending ? half.answer.size() : half.is_valid ? mender_->num_kept() : 0);
+}
+
+bool Station::mend(Half& half, Solver after, std::span<Weight> weights) {
+  const int max_steps = policy_.mender_steps(number_, after, residual_.count());
+  if (!mender_ || max_steps == 0) return false;
+  const bool is_valid = mender_->mend(
+      {candidate_, residual_, half.events, weights, basis_.traits.typical_weight, max_steps},
+      *interrupt_);
+  for (Detector d : mender_->steps()) ++half.sites[risk_.slice_of(d)].clues[kSteps];
+  return is_valid;
+}
+
+// Takes the pieces of the candidate that pay, and notes the rivals that it shows.
+void Station::absorb(Half& half, Weights weights, bool is_valid) {
+  std::ranges::sort(half.answer);
+  std::ranges::sort(candidate_);
+  if (half.answer == candidate_) return;
+  interrupt_->spend(16 * candidate_.size());
+  const auto cycles = cycles_.find(half.answer, candidate_, weights);
+  if (half.is_valid) half.residual.words.assign(residual_.words.size(), 0);
+  if (!is_valid || !half.is_valid) cycles_.count_detectors(half.residual, residual_);
+  const auto least_logical = static_cast<uint32_t>(basis_.distance.faults / 2 + 1);
+  for (const Cycles::Cycle& cycle : cycles) {
+    if (cycle.label == 0 || cycle.size < least_logical || cycle.mended + cycle.broken > 0) continue;
+    float& odds = half.sites[risk_.site_of_fault(cycle.first)].rival_odds;
+    odds = std::max(odds, static_cast<float>(odds_of_weight(std::abs(cycle.change))));
+  }
+  const auto pays = [&](const Cycles::Cycle& cycle) {
+    return cycle.mended != cycle.broken ? cycle.mended > cycle.broken : cycle.change < 0;
+  };
+  cycles_.take(half.answer, pays, merged_);
+  half.answer.swap(merged_);
+  if (half.is_valid) return;
+  basis_.model().flip_detectors(cycles_.taken(), half.residual);
+  half.is_valid = !half.residual.any();
+}
+
+void Station::look_up(Half& half) {
+  const FaultModel& model = basis_.model();
+  interrupt_->spend(100);
+  small_.clear();
+  int64_t least = half.is_valid ? total_of(weights_, half.answer) : INT64_MAX;
+  if (half.is_valid && half.answer.size() > 2) small_.emplace_back(least, model.label_of(half.answer));
+  basis_.small_errors.for_each(half.events, [&](Row answer) {
+    const int64_t weight = small_.emplace_back(total_of(weights_, answer), model.label_of(answer)).first;
+    if (weight >= least) return;
+    least = weight;
+    half.answer.assign(answer.begin(), answer.end());
+    half.is_valid = true;
+  });
+  if (half.answer.size() > 2 && small_.size() <= 1) return;
+  if (!half.is_valid) return;
+  const uint64_t label = model.label_of(half.answer);
+  std::array<double, 2> odds{};
+  for (const auto& [weight, own] : small_) odds[own != label] += odds_of_weight(weight - least);
+  for (Site& site : half.sites) site = {site.clues, 0, 0, 0, half.answer.size() > 2 ? site.witness : Solver::kLookUp, false, false};
+  half.sites[risk_.site_of_fault(half.answer[0])].rival_odds = static_cast<float>(odds[1] / odds[0]);
+  assessor_.assess(half, weights_, tuning_.clues.share_percent);
+}
+
+// Given that the other basis has a fault, each fault that it is linked to is far likelier.
+std::span<Weight> Station::inform(const Shot& shot) {
+  const Coupling& coupling = *setup_.coupling;
+  if (informed_weights_.empty()) {
+    for (Fault fault = 0; fault < weights_.size(); ++fault) {
+      const int rise = coupling.weights_alone[number_][fault] - weights_[fault];
+      informed_weights_.push_back(static_cast<Weight>(weights_[fault] + std::min(tuning_.informed.max_rise, rise * tuning_.informed.rise_percent / 100) * (weights_[fault] + rise < kImpossibleWeight || weights_[fault] + tuning_.informed.max_rise < kImpossibleWeight)));
+    }
+  }
+  for (Fault other : shot.halves[!number_].answer) {
+    for (uint32_t number : coupling.links_of[!number_][other]) {
+      const Coupling::Link& link = coupling.links[number];
+      const int given = std::max(0, link.weight - coupling.own_weight(!number_, other)) + tuning_.informed.least_weight;
+      Weight& weight = informed_weights_[link.halves[number_]];
+      if (given >= weight || link.weight == kImpossibleWeight) continue;
+      informed_.emplace_back(link.halves[number_], weight);
+      weight = static_cast<Weight>(given);
+    }
+  }
+  interrupt_->spend(4 * informed_.size());
+  return informed_weights_;
+}
+
+void Station::forget_informed() {
+  for (; !informed_.empty(); informed_.pop_back())
+    informed_weights_[informed_.back().first] = informed_.back().second;
+}
+
+void Station::run_leg(Solver leg, std::span<Shot* const> shots) {
+  const bool is_informed = leg == Solver::kInformedLeg;
+  if (is_informed && informed_weights_.empty()) {
+    inform(*shots[0]);
+    forget_informed();
+  }
+  const Weights priors = is_informed ? informed_weights_ : weights_;
+  if (std::exchange(attached_, priors.data()) != priors.data()) lanes_.attach(basis_.graph, priors);
+  std::array<const BitSet*, kLanes> events{};
+  for (size_t lane = 0; lane < shots.size(); ++lane) events[lane] = &shots[lane]->halves[number_].events;
+  lanes_.pose(std::span(events).first(shots.size()));
+  lanes_.start(Start::kFresh, leg == Solver::kShortLeg ? Memory{} : setup_.arithmetic.steady_memory());
+  for (uint32_t lane = 0; is_informed && lane < shots.size(); ++lane) {
+    inform(*shots[lane]);
+    for (const auto& [fault, old] : informed_) lanes_.set_prior(fault, lane, informed_weights_[fault]);
+    forget_informed();
+  }
+  for (uint32_t lane = 0; leg == Solver::kLongLeg && lane < shots.size(); ++lane) {
+    const Half& half = shots[lane]->halves[number_];
+    const int extra = tuning_.legs.handicap * basis_.traits.typical_weight / 100;
+    for (Fault fault : half.answer) lanes_.set_prior(fault, lane, static_cast<Weight>(weights_[fault] + extra));
+  }
+  lanes_.iterate(policy_.iterations(number_, leg), *interrupt_);
+  for (size_t lane = 0; lane < shots.size(); ++lane) decided_[lane].clear();
+  for (const auto [fault, lanes] : lanes_.decisions())
+    for_each_bit(lanes, [&, f = fault](uint32_t lane) { decided_[lane].push_back(f); });
+}
+
+void Station::finish_leg(Solver leg, Shot& shot, uint32_t lane) {
+  Half& half = shot.halves[number_];
+  const bool is_informed = leg == Solver::kInformedLeg;
+  const std::span<Weight> weights = is_informed ? inform(shot) : weights_;
+  lane_ = lane;
+  open(half, leg);
+  candidate_ = decided_[lane];
+  residual_ = half.events;
+  residual_.words.push_back(0);
+  basis_.model().flip_detectors(candidate_, residual_);
+  interrupt_->spend(40 * candidate_.size() + 8 * risk_.num_slices());
+  const bool is_valid = !residual_.any() || mend(half, leg, weights);
+  if (half.solvers_run == 0 || paper_) {
+    half.answer.swap(candidate_);
+    half.residual = residual_;
+    half.is_valid = is_valid;
+  } else {
+    absorb(half, weights, is_valid);
+  }
+  for (Fault fault : half.answer) {
+    const auto size = static_cast<int>(basis_.model().detectors[fault].size());
+    const int doubt = lanes_.marginal(fault, lane) - tuning_.bp.mean_prior + size * tuning_.clues.sure_message;
+    half.sites[risk_.slice_of_fault(fault)].clues[kHesitation] += static_cast<float>(std::max(0, doubt)) / 16;
+  }
+  half.stage = is_informed ? Stage::kCorrelated : Stage::kBp;
+  assessor_.assess(half, weights, is_informed ? tuning_.clues.informed_share_percent : tuning_.clues.share_percent);
+  forget_informed();
+}
+
+Weights Station::marginals() {
+  if (lane_ == kNone) return {};
+  lanes_.read_marginals({lane_, lane_ + 1}, marginals_);
+  return marginals_;
+}
+
+void Station::assess(Shot& shot, bool is_informed) {
+  Half& half = shot.halves[number_];
+  interrupt_->spend(16 * half.answer.size());
+  assessor_.assess(half, is_informed ? inform(shot) : weights_,
+                   is_informed ? tuning_.clues.informed_share_percent : tuning_.clues.share_percent);
+  forget_informed();
+}
+
+// On the whole model, so that it misses no solution.
+void Station::run_osd(Half& half, bool only_possible) {
+  const FaultModel& model = basis_.model();
+  if (marginals().empty()) {
+    marginals_ = weights_;
+    for (Fault fault : half.answer) marginals_[fault] = static_cast<Weight>(-marginals_[fault]);
+  }
+  usable_.clear();
+  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
+    if (only_possible && weights_[fault] == kImpossibleWeight) continue;
+    marginals_[usable_.size()] = marginals_[fault];
+    usable_.push_back(fault);
+  }
+  const Osd::Problem problem{weights_, usable_, marginals_, basis_.graph.num_checks()};
+  const bool is_valid = osd_.solve(model, problem, half.events, candidate_, *interrupt_);
+  if (only_possible && !is_valid) return;
+  half.answer.swap(candidate_);
+  half.is_valid = is_valid;
+  half.stage = is_valid ? Stage::kOsd : Stage::kUnsolved;
+  assessor_.assess(half, weights_, tuning_.clues.share_percent);
+}
+
+}  // namespace sinter_peel

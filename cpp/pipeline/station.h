@@ -1,0 +1,68 @@
+#pragma once
+
+#include "paper/stages.h"
+#include "policy/policy.h"
+#include "solvers/cycles.h"
+#include "solvers/mend.h"
+
+namespace sinter_peel {
+
+// One thread's solvers for the whole of one basis. Each leaves a half with the best that can be
+// pieced together from its old answer and the new one, and with that answer's risk.
+class Station {
+ public:
+  Station(const Setup& setup, size_t basis, const Policy& policy);
+
+  void begin(Interrupt& interrupt);  // Before each batch.
+
+  void peel(Half& half);
+  void look_up(Half& half);
+  void run_osd(Half& half, bool only_possible);
+
+  // Runs a leg with one of up to kLanes shots in each lane. Then each takes its result in turn.
+  void run_leg(Solver leg, std::span<Shot* const> shots);
+  void finish_leg(Solver leg, Shot& shot, uint32_t lane);
+  // By fault, if the shot in hand has just finished a leg, and else empty.
+  Weights marginals();
+  void forget_lane() { lane_ = kNone; }
+
+  // After a search has changed the answer.
+  void assess(Shot& shot, bool is_informed);
+
+ private:
+  void open(Half& half, Solver witness) const;
+  bool mend(Half& half, Solver after, std::span<Weight> weights);
+  void absorb(Half& half, Weights weights, bool is_valid);
+  std::span<Weight> inform(const Shot& shot);
+  void forget_informed();
+
+  const Setup& setup_;
+  const Tuning& tuning_;
+  const size_t number_;
+  const Basis& basis_;
+  const RiskModel& risk_;
+  const Policy& policy_;
+  Interrupt* interrupt_ = nullptr;
+  uint64_t edition_ = 0;
+
+  std::optional<paper::Stages> paper_;
+  std::optional<Mender> mender_;
+  Lanes lanes_;
+  Cycles cycles_;
+  Osd osd_;
+  Assessor assessor_;
+
+  // The model's weights, and those given that the other basis has no fault.
+  std::vector<Weight> weights_, informed_weights_;
+  std::vector<std::pair<Fault, Weight>> informed_;  // What inform() has overwritten.
+  const Weight* attached_ = nullptr;                // Which of the two the lanes have.
+  std::array<std::vector<Fault>, kLanes> decided_;
+  uint32_t lane_ = kNone;
+
+  std::vector<Fault> candidate_, merged_, usable_;
+  BitSet residual_;  // The candidate's.
+  std::vector<Weight> marginals_;
+  std::vector<std::pair<int64_t, uint64_t>> small_;  // The weights and labels of small answers.
+};
+
+}  // namespace sinter_peel

@@ -1,0 +1,45 @@
+"""The corpus's circuits as tables, as sources of shots, and as decoders with a given setting."""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sinter_peel._core import FaultTable, Projection
+from sinter_peel._engine.engine import Engine
+from sinter_peel._engine.recipes import PRESETS
+from sinter_peel._engine.tuning import CHANGES
+from sinter_peel._model import tables
+from tools.corpus.catalogue import CIRCUITS
+from tools.corpus.shots import Source
+
+Setting = dict[str, float]
+
+FIT_SEED, TEST_SEED = 1, 2
+STRENGTHS = ("usual", "middle", "noisy")
+
+
+@functools.cache
+def table_of(name: str, strength: str) -> FaultTable:
+    entry = CIRCUITS[name]
+    middle = math.sqrt(entry.usual_p * entry.noisy_p)
+    p = {"usual": entry.usual_p, "middle": middle, "noisy": entry.noisy_p}[strength]
+    return tables.from_dem(entry.build(p).detector_error_model(approximate_disjoint_errors=True))
+
+
+def engine_for(name: str, strength: str, preset: str, setting: Setting, effort: float = 1) -> Engine:
+    table = table_of(name, strength)
+    CHANGES.clear()
+    CHANGES.update(setting)
+    bases = np.zeros(table.num_detectors) if CIRCUITS[name].is_whole else None
+    return Engine(table, replace(PRESETS[preset], effort=effort), bases=bases)
+
+
+def source_for(name: str, strength: str, engine: Engine) -> tuple[Source, tuple[float, ...]]:
+    """A source, and the extra faults that make its rare failures common."""
+    table = table_of(name, strength)
+    matters = Projection.of(engine.core, 0).images() < table.num_faults
+    source = Source(table, matters, max(1, engine.core.num_sites // 2))
+    step = engine.core.distance(0) / 2
+    return source, (0,) if strength == "noisy" else (0, step, 2 * step)
