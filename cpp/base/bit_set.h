@@ -35,7 +35,8 @@ struct BitSet {
   }
   bool any_in(Range bits) const {
     for (size_t i = bits.begin / 64; i < words.size() && 64 * i < bits.end; ++i) {
-      uint64_t word = i == bits.begin / 64 ? words[i] >> (bits.begin % 64) << (bits.begin % 64) : words[i];
+      uint64_t word =
+          i == bits.begin / 64 ? words[i] >> (bits.begin % 64) << (bits.begin % 64) : words[i];
       if (word != 0) return 64 * i + lowest_bit(word) < bits.end;
     }
     return false;

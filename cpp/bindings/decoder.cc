@@ -37,7 +37,8 @@ py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_conf
 // What the estimate of risk saw of basis 0, each time that it had a valid answer. A state is a row
 // of a shot's number and its answer's flips. It has, for each site, the witness, the odds of the
 // rivals met, and the logs of the clues.
-py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence, uint8_t last) {
+py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence,
+                uint8_t last) {
   const Shots shots = view_shots(packed, decoder.table().num_detectors);
   const Setup& setup = decoder.setup();
   const size_t width = (decoder.table().num_observables + 7) / 8;
@@ -48,8 +49,11 @@ py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confid
   std::vector<float> sites, last_risks(shots.count);
   const Pipeline::Visit note = [&](const Shot& shot) {
     const Half& half = shot.halves[0];
-    if (!half.is_valid || std::exchange(last_risks[shot.number], half.risk()) == half.risk()) return;
-    states.insert(states.end(), {shot.number, setup.bases[0].projection.low_observables(half.answer), std::bit_cast<uint64_t>(double{half.risk()})});
+    if (!half.is_valid || std::exchange(last_risks[shot.number], half.risk()) == half.risk())
+      return;
+    states.insert(states.end(),
+                  {shot.number, setup.bases[0].projection.low_observables(half.answer),
+                   std::bit_cast<uint64_t>(double{half.risk()})});
     for (size_t i = 0; i + 1 < half.sites.size(); ++i) {
       const Site& site = half.sites[i];
       sites.push_back(static_cast<float>(site.witness));
@@ -59,7 +63,9 @@ py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confid
     }
   };
   without_gil([&](Interrupt& interrupt) {
-    decoder.predict(shots, predictions.data(), stages.data(), with_confidence ? decibels.data() : nullptr, interrupt, &note, static_cast<Solver>(last));
+    decoder.predict(shots, predictions.data(), stages.data(),
+                    with_confidence ? decibels.data() : nullptr, interrupt, &note,
+                    static_cast<Solver>(last));
   });
   const size_t count = states.size() / 3, num_sites = setup.risks[0].num_slices() - 1;
   return py::make_tuple(Array<uint64_t>({count, size_t{3}}, states.data()),
@@ -116,8 +122,8 @@ void bind_decoder(py::module_& module) {
       .def(py::init([](std::shared_ptr<FaultTable> table, Early early, bool defer, bool correlated,
                        double effort, int distance, const std::optional<Array<uint8_t>>& bases,
                        const std::string& instruction_set, const Changes& tuning) {
-             Options options{early, defer,           correlated, effort, distance,
-                             {},    instruction_set, tuning_with(tuning)};
+             Options options{early,    defer, correlated,      effort,
+                             distance, {},    instruction_set, tuning_with(tuning)};
              if (bases) options.bases = to_vector(*bases);
              return without_gil([&](Interrupt& interrupt) {
                return std::make_unique<Decoder>(std::move(table), std::move(options), interrupt);
@@ -131,12 +137,21 @@ void bind_decoder(py::module_& module) {
       .def("predict_with_confidence",
            [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, true); })
       .def("watch", &watch)
-      .def_property_readonly("measures", [](const Decoder& self) {
-        const auto [distance, noise, load, size, linked, rate] = self.setup().risks[0].measures();
-        return py::dict("distance"_a = distance, "noise"_a = noise, "load"_a = load, "size"_a = size, "linked"_a = linked, "rate"_a = rate);
-      })
-      .def_property_readonly("num_sites", [](const Decoder& self) { return self.setup().risks[0].num_slices() - 1; })
-      .def_property_readonly("failure_rate", [](const Decoder& self) { return self.setup().risks[0].failure_rate(self.setup().is_correlated()); })
+      .def_property_readonly("measures",
+                             [](const Decoder& self) {
+                               const auto [distance, noise, load, size, linked, rate] =
+                                   self.setup().risks[0].measures();
+                               return py::dict("distance"_a = distance, "noise"_a = noise,
+                                               "load"_a = load, "size"_a = size,
+                                               "linked"_a = linked, "rate"_a = rate);
+                             })
+      .def_property_readonly(
+          "num_sites", [](const Decoder& self) { return self.setup().risks[0].num_slices() - 1; })
+      .def_property_readonly(
+          "failure_rate",
+          [](const Decoder& self) {
+            return self.setup().risks[0].failure_rate(self.setup().is_correlated());
+          })
       .def("set_probabilities",
            [](Decoder& self, const Array<double>& probabilities) {
              const std::vector<double> copy = to_vector(probabilities);

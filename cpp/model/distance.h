@@ -9,7 +9,7 @@ namespace sinter_peel {
 inline constexpr int kMaxDistance = 16;
 
 struct Distance {
-  int faults;  // At most kMaxDistance.
+  int faults;                       // At most kMaxDistance.
   std::vector<Fault> witness = {};  // Those faults, however many. Empty if none were found.
 };
 

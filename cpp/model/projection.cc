@@ -93,8 +93,10 @@ Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, 
     key.push_back(detector_sets.add(divider.detectors[basis]));
     variants_[fault] = variants.add(key);
     sources_.add(variants_[fault], fault);
-    if (divider.is_pure()) pure_sources_.add(variants_[fault], fault);
-    else linked_.push_back(fault);
+    if (divider.is_pure())
+      pure_sources_.add(variants_[fault], fault);
+    else
+      linked_.push_back(fault);
     if (variants_[fault] == variant_faults_.size()) {
       variant_faults_.push_back(key.back());
       variant_observables_.add_row(divider.observables[basis]);

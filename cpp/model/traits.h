@@ -15,9 +15,9 @@ struct Traits {
   bool has_boundary = false;  // Whether any fault has just one detector.
 
   double faults_per_shot;
-  double fault_size;    // The mean number of detectors of a fault that happens,
-  int typical_weight;   // and its mean weight.
-  double density;   // Faults for each detector that has any.
+  double fault_size;   // The mean number of detectors of a fault that happens,
+  int typical_weight;  // and its mean weight.
+  double density;      // Faults for each detector that has any.
 
   // By detector: the mean, over the faults that fire it, of their weight over their size. That is
   // what an event usually adds to an answer's weight.

@@ -16,7 +16,9 @@ void flip_packed(uint8_t* bytes, Row bits) {
 // Rounding hides the last bits, in which mathematical libraries differ.
 double decibels_of(double odds_against) {
   constexpr double kMaxDecibels = 200;
-  return std::clamp(std::round(-1000 * std::log10(odds_against)) / 100, -kMaxDecibels, kMaxDecibels) + 0.0;
+  return std::clamp(std::round(-1000 * std::log10(odds_against)) / 100, -kMaxDecibels,
+                    kMaxDecibels) +
+         0.0;
 }
 
 }  // namespace
@@ -35,8 +37,10 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
   bases.emplace_back(*table_, labels, nullptr, options.distance, interrupt);
   if (std::ranges::count(labels, 1) > 0)
     bases.emplace_back(*table_, labels, &bases[0], options.distance, interrupt);
-  for (const Basis& basis : bases) setup_.slice_width = std::max(setup_.slice_width, basis.traits.reach);
-  for (const Basis& basis : bases) setup_.risks.emplace_back(basis, setup_.slice_width, setup_.options.tuning);
+  for (const Basis& basis : bases)
+    setup_.slice_width = std::max(setup_.slice_width, basis.traits.reach);
+  for (const Basis& basis : bases)
+    setup_.risks.emplace_back(basis, setup_.slice_width, setup_.options.tuning);
   if (setup_.is_correlated()) couple(interrupt);
   for (Detector d = 0; d < table_->num_detectors; ++d) {
     if (!bases[labels[d]].model().covered[d]) uncovered_.set(d);
@@ -100,7 +104,8 @@ bool Decoder::can_correct() const {
 // Calls write(shot, scratch) for each finished shot, once its stage is set. An exception drops the
 // scratch, in whatever state the interrupted solver left it.
 template <typename Write>
-void Decoder::decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt, Write write, const Pipeline::Visit* watch) {
+void Decoder::decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt, Write write,
+                     const Pipeline::Visit* watch) {
   const std::shared_lock weights_lock(weights_mutex_);
   std::unique_lock lock(scratch_mutex_);
   if (goal.confidence && setup_.bases.size() > 1 && !setup_.coupling) couple(interrupt);
@@ -135,22 +140,24 @@ void Decoder::predict(Shots shots, uint8_t* predictions, Stage* stages, double* 
     throw std::invalid_argument("A decoder that defers shots has no confidence.");
   const auto& bases = setup_.bases;
   const Goal goal{{true, bases.size() > 1 && bases[1].projection.flips_observables()},
-                  decibels != nullptr, last};
+                  decibels != nullptr,
+                  last};
   const size_t width = (table_->num_observables + 7) / 8;
-  decode(shots, goal, stages, interrupt, [&](const Shot& shot, const Scratch&) {
-    uint8_t* prediction = predictions + shot.number * width;
-    for (size_t i = 0; i < width; ++i) prediction[i] = expected_prediction_[i];
-    for (size_t basis = 0; basis < 2 && goal.needed[basis]; ++basis)
-      bases[basis].projection.flip_observables(shot.halves[basis].answer, prediction);
-    if (!decibels) return;
-    double odds = 1;
-    if (stages[shot.number] != Stage::kUnsolved) {
-      odds = table_->observables.items.empty()
-                 ? 0
-                 : shot.odds_against + undetected_odds_;
-    }
-    decibels[shot.number] = decibels_of(odds);
-  }, watch);
+  decode(
+      shots, goal, stages, interrupt,
+      [&](const Shot& shot, const Scratch&) {
+        uint8_t* prediction = predictions + shot.number * width;
+        for (size_t i = 0; i < width; ++i) prediction[i] = expected_prediction_[i];
+        for (size_t basis = 0; basis < 2 && goal.needed[basis]; ++basis)
+          bases[basis].projection.flip_observables(shot.halves[basis].answer, prediction);
+        if (!decibels) return;
+        double odds = 1;
+        if (stages[shot.number] != Stage::kUnsolved) {
+          odds = table_->observables.items.empty() ? 0 : shot.odds_against + undetected_odds_;
+        }
+        decibels[shot.number] = decibels_of(odds);
+      },
+      watch);
 }
 
 void Decoder::correct(Shots shots, uint8_t* corrections, Stage* stages, Interrupt& interrupt) {

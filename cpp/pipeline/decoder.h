@@ -15,9 +15,11 @@ class Decoder {
   Decoder(std::shared_ptr<const FaultTable> table, Options options, Interrupt& interrupt);
 
   // Writes each shot's bit-packed observable flips, and the stage that finished it. `decibels`, if
-  // not null, gets 10 log10 of the odds that each whole prediction is right. `watch` is for fitting.
+  // not null, gets 10 log10 of the odds that each whole prediction is right. `watch` is for
+  // fitting.
   void predict(Shots shots, uint8_t* predictions, Stage* stages, double* decibels,
-               Interrupt& interrupt, const Pipeline::Visit* watch = nullptr, Solver last = Solver::kNothing);
+               Interrupt& interrupt, const Pipeline::Visit* watch = nullptr,
+               Solver last = Solver::kNothing);
 
   // Writes a 0 or 1 for each shot and each fault of the table.
   void correct(Shots shots, uint8_t* corrections, Stage* stages, Interrupt& interrupt);
@@ -43,7 +45,8 @@ class Decoder {
 
   void note_expected_faults(std::span<const double> probabilities);
   template <typename Write>
-  void decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt, Write write, const Pipeline::Visit* watch = nullptr);
+  void decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt, Write write,
+              const Pipeline::Visit* watch = nullptr);
   void couple(Interrupt& interrupt);
 
   const std::shared_ptr<const FaultTable> table_;

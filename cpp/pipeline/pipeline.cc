@@ -7,7 +7,9 @@ namespace sinter_peel {
 // The whole way of a shot.
 void Pipeline::advance(Shot& shot) {
   do {
-    for (Step step; (step = policy_.next(shot)).solver != Solver::kNothing && step.solver <= policy_.goal().last; note(shot, step)) {
+    for (Step step; (step = policy_.next(shot)).solver != Solver::kNothing &&
+                    step.solver <= policy_.goal().last;
+         note(shot, step)) {
       Half& half = shot.halves[step.basis];
       Station& station = stations_[step.basis];
       switch (step.solver) {
@@ -31,7 +33,9 @@ void Pipeline::advance(Shot& shot) {
             half.answer.clear();
             break;
           }
-          auto& queue = waiting_[step.basis][static_cast<size_t>(std::ranges::find(kLegs, step.solver) - kLegs.begin())];
+          auto& queue =
+              waiting_[step.basis]
+                      [static_cast<size_t>(std::ranges::find(kLegs, step.solver) - kLegs.begin())];
           queue.push_back(&shot);
           has_full_queue_ |= queue.size() >= kLanes;
           return;  // run_legs() comes back here.
@@ -74,10 +78,12 @@ void Pipeline::end_review(Shot& shot) const {
 }
 
 Pipeline::Pipeline(const Setup& setup) : setup_(setup), policy_(setup) {
-  for (size_t basis = 0; basis < setup.bases.size(); ++basis) stations_.emplace_back(setup, basis, policy_);
+  for (size_t basis = 0; basis < setup.bases.size(); ++basis)
+    stations_.emplace_back(setup, basis, policy_);
 }
 
-void Pipeline::decode(const Shots& shots, Goal goal, const Visit& finish, const Visit* watch, Interrupt& interrupt) {
+void Pipeline::decode(const Shots& shots, Goal goal, const Visit& finish, const Visit* watch,
+                      Interrupt& interrupt) {
   policy_.begin(goal);
   for (Station& station : stations_) station.begin(interrupt);
   finish_ = &finish;
@@ -124,7 +130,8 @@ void Pipeline::run_legs(size_t least_waiting) {
       Station& station = stations_[basis];
       std::array<Shot*, kLanes> shots;
       size_t count = std::min<size_t>(queue.size(), kLanes);
-      if (Lanes::prefers_alone(setup_.bases[basis].graph, queue.size()) && count < kLanes) count = 1;
+      if (Lanes::prefers_alone(setup_.bases[basis].graph, queue.size()) && count < kLanes)
+        count = 1;
       std::copy(queue.end() - static_cast<ptrdiff_t>(count), queue.end(), shots.begin());
       queue.resize(queue.size() - count);
       station.run_leg(kLegs[leg], std::span(shots).first(count));

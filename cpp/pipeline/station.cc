@@ -31,7 +31,8 @@ void Station::begin(Interrupt& interrupt) {
 void Station::open(Half& half, Solver witness) const {
   const bool keeps_rivals = half.solvers_run != 0 && witness != Solver::kInformedLeg;
   half.sites.resize(risk_.num_slices());
-  for (Site& site : half.sites) site = {{}, keeps_rivals ? site.rival_odds : 0, 0, 0, witness, false, false};
+  for (Site& site : half.sites)
+    site = {{}, keeps_rivals ? site.rival_odds : 0, 0, 0, witness, false, false};
 }
 
 void Station::peel(Half& half) {
@@ -52,7 +53,10 @@ void Station::peel(Half& half) {
   if (needs_mending) half.stage = mender_->longest_move() <= 2 ? Stage::kPairs : Stage::kClusters;
   half.answer.swap(candidate_);
   if (!half.is_valid) half.residual = residual_;
-  assessor_.assess(half, weights_, tuning_.clues.share_percent, !needs_mending ? half.answer.size() : half.is_valid ? mender_->num_kept() : 0);
+  assessor_.assess(half, weights_, tuning_.clues.share_percent,
+                   !needs_mending  ? half.answer.size()
+                   : half.is_valid ? mender_->num_kept()
+                                   : 0);
 }
 
 bool Station::mend(Half& half, Solver after, std::span<Weight> weights) {
@@ -95,9 +99,11 @@ void Station::look_up(Half& half) {
   interrupt_->spend(100);
   small_.clear();
   int64_t least = half.is_valid ? total_of(weights_, half.answer) : INT64_MAX;
-  if (half.is_valid && half.answer.size() > 2) small_.emplace_back(least, model.label_of(half.answer));
+  if (half.is_valid && half.answer.size() > 2)
+    small_.emplace_back(least, model.label_of(half.answer));
   basis_.small_errors.for_each(half.events, [&](Row answer) {
-    const int64_t weight = small_.emplace_back(total_of(weights_, answer), model.label_of(answer)).first;
+    const int64_t weight =
+        small_.emplace_back(total_of(weights_, answer), model.label_of(answer)).first;
     if (weight >= least) return;
     least = weight;
     half.answer.assign(answer.begin(), answer.end());
@@ -108,8 +114,11 @@ void Station::look_up(Half& half) {
   const uint64_t label = model.label_of(half.answer);
   std::array<double, 2> odds{};
   for (const auto& [weight, own] : small_) odds[own != label] += odds_of_weight(weight - least);
-  for (Site& site : half.sites) site = {site.clues, 0, 0, 0, half.answer.size() > 2 ? site.witness : Solver::kLookUp, false, false};
-  half.sites[risk_.site_of_fault(half.answer[0])].rival_odds = static_cast<float>(odds[1] / odds[0]);
+  for (Site& site : half.sites)
+    site = {site.clues, 0,    0, 0, half.answer.size() > 2 ? site.witness : Solver::kLookUp,
+            false,      false};
+  half.sites[risk_.site_of_fault(half.answer[0])].rival_odds =
+      static_cast<float>(odds[1] / odds[0]);
   assessor_.assess(half, weights_, tuning_.clues.share_percent);
 }
 
@@ -119,13 +128,18 @@ std::span<Weight> Station::inform(const Shot& shot) {
   if (informed_weights_.empty()) {
     for (Fault fault = 0; fault < weights_.size(); ++fault) {
       const int rise = coupling.weights_alone[number_][fault] - weights_[fault];
-      informed_weights_.push_back(static_cast<Weight>(weights_[fault] + std::min(tuning_.informed.max_rise, rise * tuning_.informed.rise_percent / 100) * (weights_[fault] + rise < kImpossibleWeight || weights_[fault] + tuning_.informed.max_rise < kImpossibleWeight)));
+      informed_weights_.push_back(static_cast<Weight>(
+          weights_[fault] +
+          std::min(tuning_.informed.max_rise, rise * tuning_.informed.rise_percent / 100) *
+              (weights_[fault] + rise < kImpossibleWeight ||
+               weights_[fault] + tuning_.informed.max_rise < kImpossibleWeight)));
     }
   }
   for (Fault other : shot.halves[!number_].answer) {
     for (uint32_t number : coupling.links_of[!number_][other]) {
       const Coupling::Link& link = coupling.links[number];
-      const int given = std::max(0, link.weight - coupling.own_weight(!number_, other)) + tuning_.informed.least_weight;
+      const int given = std::max(0, link.weight - coupling.own_weight(!number_, other)) +
+                        tuning_.informed.least_weight;
       Weight& weight = informed_weights_[link.halves[number_]];
       if (given >= weight || link.weight == kImpossibleWeight) continue;
       informed_.emplace_back(link.halves[number_], weight);
@@ -150,18 +164,22 @@ void Station::run_leg(Solver leg, std::span<Shot* const> shots) {
   const Weights priors = is_informed ? informed_weights_ : weights_;
   if (std::exchange(attached_, priors.data()) != priors.data()) lanes_.attach(basis_.graph, priors);
   std::array<const BitSet*, kLanes> events{};
-  for (size_t lane = 0; lane < shots.size(); ++lane) events[lane] = &shots[lane]->halves[number_].events;
+  for (size_t lane = 0; lane < shots.size(); ++lane)
+    events[lane] = &shots[lane]->halves[number_].events;
   lanes_.pose(std::span(events).first(shots.size()));
-  lanes_.start(Start::kFresh, leg == Solver::kShortLeg ? Memory{} : setup_.arithmetic.steady_memory());
+  lanes_.start(Start::kFresh,
+               leg == Solver::kShortLeg ? Memory{} : setup_.arithmetic.steady_memory());
   for (uint32_t lane = 0; is_informed && lane < shots.size(); ++lane) {
     inform(*shots[lane]);
-    for (const auto& [fault, old] : informed_) lanes_.set_prior(fault, lane, informed_weights_[fault]);
+    for (const auto& [fault, old] : informed_)
+      lanes_.set_prior(fault, lane, informed_weights_[fault]);
     forget_informed();
   }
   for (uint32_t lane = 0; leg == Solver::kLongLeg && lane < shots.size(); ++lane) {
     const Half& half = shots[lane]->halves[number_];
     const int extra = tuning_.legs.handicap * basis_.traits.typical_weight / 100;
-    for (Fault fault : half.answer) lanes_.set_prior(fault, lane, static_cast<Weight>(weights_[fault] + extra));
+    for (Fault fault : half.answer)
+      lanes_.set_prior(fault, lane, static_cast<Weight>(weights_[fault] + extra));
   }
   lanes_.iterate(policy_.iterations(number_, leg), *interrupt_);
   for (size_t lane = 0; lane < shots.size(); ++lane) decided_[lane].clear();
@@ -190,11 +208,15 @@ void Station::finish_leg(Solver leg, Shot& shot, uint32_t lane) {
   }
   for (Fault fault : half.answer) {
     const auto size = static_cast<int>(basis_.model().detectors[fault].size());
-    const int doubt = lanes_.marginal(fault, lane) - tuning_.bp.mean_prior + size * tuning_.clues.sure_message;
-    half.sites[risk_.slice_of_fault(fault)].clues[kHesitation] += static_cast<float>(std::max(0, doubt)) / 16;
+    const int doubt =
+        lanes_.marginal(fault, lane) - tuning_.bp.mean_prior + size * tuning_.clues.sure_message;
+    half.sites[risk_.slice_of_fault(fault)].clues[kHesitation] +=
+        static_cast<float>(std::max(0, doubt)) / 16;
   }
   half.stage = is_informed ? Stage::kCorrelated : Stage::kBp;
-  assessor_.assess(half, weights, is_informed ? tuning_.clues.informed_share_percent : tuning_.clues.share_percent);
+  assessor_.assess(
+      half, weights,
+      is_informed ? tuning_.clues.informed_share_percent : tuning_.clues.share_percent);
   forget_informed();
 }
 
@@ -207,8 +229,9 @@ Weights Station::marginals() {
 void Station::assess(Shot& shot, bool is_informed) {
   Half& half = shot.halves[number_];
   interrupt_->spend(16 * half.answer.size());
-  assessor_.assess(half, is_informed ? inform(shot) : weights_,
-                   is_informed ? tuning_.clues.informed_share_percent : tuning_.clues.share_percent);
+  assessor_.assess(
+      half, is_informed ? inform(shot) : weights_,
+      is_informed ? tuning_.clues.informed_share_percent : tuning_.clues.share_percent);
   forget_informed();
 }
 

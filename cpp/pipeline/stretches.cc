@@ -41,7 +41,8 @@ void Pipeline::search(Shot& shot, const Step& step) {
       for (uint32_t i = step.sites.begin; i < step.sites.end; ++i) {
         Site& site = half.sites[i];
         if (!halves[0].sites[i].is_in_focus) continue;
-        if (std::exchange(site.witness, step.solver) != step.solver || !is_calm) site.clues[kCalm] = site.clues[kSettled] = 0;
+        if (std::exchange(site.witness, step.solver) != step.solver || !is_calm)
+          site.clues[kCalm] = site.clues[kSettled] = 0;
         site.clues[kCalm] += is_calm;
         site.clues[kSettled] += static_cast<float>(search->num_settled());
       }
@@ -54,7 +55,9 @@ void Pipeline::search(Shot& shot, const Step& step) {
   put_back(shot, step, *search, search->close(*interrupt_));
   Half& half = halves[0];
   const Stage alone = half.has_run(Solver::kShortLeg) ? Stage::kRelay : Stage::kLocalBp;
-  half.stage = std::max(half.stage, is_joint ? Stage::kCorrelated : search->rests_on_osd() ? Stage::kOsd : alone);
+  half.stage = std::max(half.stage, is_joint                 ? Stage::kCorrelated
+                                    : search->rests_on_osd() ? Stage::kOsd
+                                                             : alone);
 }
 
 void Pipeline::cut_out(const Shot& shot, const Step& step, Search& search) const {
@@ -85,7 +88,8 @@ void Pipeline::set_focus(const Shot& shot, const Step& step, int round, Search& 
   for (Search::Side& side : search.sides) side.aside.clear();
   for (uint32_t slice = step.stretch.begin; slice < step.stretch.end; ++slice) {
     if (sites[slice].is_in_focus || (slice > step.stretch.begin && sites[slice - 1].is_in_focus)) {
-      for (Detector d = slice * width; d < std::min(size, (slice + 1) * width); ++d) search.focus.set(d);
+      for (Detector d = slice * width; d < std::min(size, (slice + 1) * width); ++d)
+        search.focus.set(d);
       continue;
     }
     for (size_t i = 0; i < search.sides.size(); ++i)
@@ -94,8 +98,10 @@ void Pipeline::set_focus(const Shot& shot, const Step& step, int round, Search& 
   for (size_t i = 0; i < search.sides.size(); ++i) {
     const BitSet& syndrome = search.sides[i].syndrome;
     uint32_t in_focus = 0;
-    for (size_t word = 0; word < syndrome.words.size(); ++word) in_focus += count_bits(syndrome.words[word] & search.focus.words[word]);
-    search.sides[i].list_size = policy_.list_size(step, round, i, in_focus, syndrome.count() - in_focus);
+    for (size_t word = 0; word < syndrome.words.size(); ++word)
+      in_focus += count_bits(syndrome.words[word] & search.focus.words[word]);
+    search.sides[i].list_size =
+        policy_.list_size(step, round, i, in_focus, syndrome.count() - in_focus);
   }
 }
 
@@ -119,12 +125,16 @@ void Pipeline::put_back(Shot& shot, const Step& step, const Search& search, doub
     }
     if (i > 0) continue;
     const uint32_t place = search.rival_place();
-    const uint32_t site = place == kNone ? step.sites.begin : std::clamp(place / setup_.slice_width, step.sites.begin, step.sites.end - 1);
-    half.sites[site].rival_odds = std::max(half.sites[site].rival_odds, static_cast<float>(rival_odds));
+    const uint32_t site = place == kNone ? step.sites.begin
+                                         : std::clamp(place / setup_.slice_width, step.sites.begin,
+                                                      step.sites.end - 1);
+    half.sites[site].rival_odds =
+        std::max(half.sites[site].rival_odds, static_cast<float>(rival_odds));
   }
   for (size_t basis = step.basis; basis < step.basis + search.sides.size(); ++basis) {
     if (search.sides.size() == 1 || policy_.goal().needed[basis])
-      stations_[basis].assess(shot, shot.halves[basis].has_run(Solver::kInformedLeg) || search.sides.size() > 1);
+      stations_[basis].assess(
+          shot, shot.halves[basis].has_run(Solver::kInformedLeg) || search.sides.size() > 1);
   }
 }
 

@@ -19,16 +19,25 @@ void Policy::begin(Goal goal) {
   const auto& price = tuning_.price;
   const bool wants_more = setup_.options.correlated && !setup_.is_correlated();
   const double effort = setup_.options.effort * (wants_more ? price.lone_effort : 1);
-  const std::array by_solver{0.0, 0.0,         setup_.options.defer ? price.matching : price.short_leg,
-                             price.long_leg, price.search, price.informed_leg, price.joint_search};
+  const std::array by_solver{0.0,
+                             0.0,
+                             setup_.options.defer ? price.matching : price.short_leg,
+                             price.long_leg,
+                             price.search,
+                             price.informed_leg,
+                             price.joint_search};
   for (size_t basis = 0; basis < setup_.bases.size(); ++basis) {
     const float log_rate = rough_log(setup_.risks[basis].failure_rate(setup_.is_correlated()));
-    const double unit = rough_exp(static_cast<float>(price.rate_power) * (log_rate + 10) - 10 - static_cast<float>(price.distance_bits) * setup_.risks[basis].measures().distance) / effort / effort;
+    const double unit = rough_exp(static_cast<float>(price.rate_power) * (log_rate + 10) - 10 -
+                                  static_cast<float>(price.distance_bits) *
+                                      setup_.risks[basis].measures().distance) /
+                        effort / effort;
     for (size_t solver = 0; solver < kNumWitnesses; ++solver)
       prices_[basis][solver] = static_cast<float>(std::min(1e30, unit * by_solver[solver]));
   }
   rounds_per_search_ = static_cast<int>(std::ceil(std::min(1e4, tuning_.rounds.most * effort)));
-  rounds_per_shot_ = static_cast<int>(std::min(1e9, 1.0 * rounds_per_search_ * (2 + setup_.risks[0].num_slices() / 8)));
+  rounds_per_shot_ = static_cast<int>(
+      std::min(1e9, 1.0 * rounds_per_search_ * (2 + setup_.risks[0].num_slices() / 8)));
 }
 
 Step Policy::next(const Shot& shot) const {
@@ -59,7 +68,8 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
   const Basis& own = setup_.bases[basis];
   if (half.num_events == 0 || half.stage >= Stage::kUnsolved) return {};
   if (half.solvers_run == 0) return first_step(half, basis);
-  if (setup_.options.early == Early::kPaper) return half.is_valid ? Step{} : Step{Solver::kShortLeg, basis};
+  if (setup_.options.early == Early::kPaper)
+    return half.is_valid ? Step{} : Step{Solver::kShortLeg, basis};
   // Rivals of one or two faults are few enough to look up.
   if (!half.has_run(Solver::kLookUp) && own.small_errors.can_fire(half.num_events) &&
       (!half.is_valid || static_cast<int>(half.answer.size()) + 2 >= own.distance.faults))
@@ -81,7 +91,9 @@ Step Policy::next_together(const Shot& shot) const {
     const Half& half = shot.halves[basis];
     if (half.stage == Stage::kUnsolved) return {};
     is_informed |= half.has_run(Solver::kInformedLeg);
-    if (half.has_run(Solver::kInformedLeg) || half.has_run(Solver::kJointSearch) || !is_worth(shot, basis, Solver::kInformedLeg)) continue;
+    if (half.has_run(Solver::kInformedLeg) || half.has_run(Solver::kJointSearch) ||
+        !is_worth(shot, basis, Solver::kInformedLeg))
+      continue;
     const Step step = lend(shot, !basis);
     return is_some(step) ? step : Step{Solver::kInformedLeg, basis};
   }
@@ -101,7 +113,8 @@ Step Policy::lend(const Shot& shot, size_t basis) const {
   if (half.solvers_run == 0) return first_step(half, basis);
   if (half.is_valid && half.risk() < tuning_.price.lender_risk) return {};
   for (const Solver leg : {Solver::kShortLeg, Solver::kLongLeg}) {
-    if (!half.has_run(leg) && !half.has_run(Solver::kSearch) && !half.has_run(Solver::kInformedLeg)) return {leg, basis};
+    if (!half.has_run(leg) && !half.has_run(Solver::kSearch) && !half.has_run(Solver::kInformedLeg))
+      return {leg, basis};
   }
   return {};
 }
@@ -110,7 +123,8 @@ Step Policy::make_valid(const Shot& shot, size_t basis) const {
   const Half& half = shot.halves[basis];
   if (half.is_valid) {
     // To the other solvers a fault of probability 0 is merely heavy.
-    const bool is_impossible = !half.has_run(Solver::kPossibleOsd) && setup_.bases[basis].is_impossible(half.answer);
+    const bool is_impossible =
+        !half.has_run(Solver::kPossibleOsd) && setup_.bases[basis].is_impossible(half.answer);
     return is_impossible ? Step{Solver::kPossibleOsd, basis} : Step{};
   }
   if (half.has_run(Solver::kOsd)) return {};
@@ -126,18 +140,21 @@ float Policy::price(const Shot& shot, size_t basis, Solver solver) const {
 bool Policy::is_worth(const Shot& shot, size_t basis, Solver solver) const {
   const Half& half = shot.halves[basis];
   if (half.num_events == 0 || !half.is_valid) return half.num_events > 0;
-  return half.unseen_risk + half.seen_risk * seen_share(half.sites[0], solver) > price(shot, basis, solver);
+  return half.unseen_risk + half.seen_risk * seen_share(half.sites[0], solver) >
+         price(shot, basis, solver);
 }
 
 // A leg takes in the whole model, and a search only a stretch of it.
 bool Policy::is_cheaper_to_search(const Shot& shot, size_t basis) const {
   const Half& half = shot.halves[basis];
-  const size_t leg = leg_work(basis, half.has_run(Solver::kShortLeg) ? Solver::kLongLeg : Solver::kShortLeg);
+  const size_t leg =
+      leg_work(basis, half.has_run(Solver::kShortLeg) ? Solver::kLongLeg : Solver::kShortLeg);
   const auto search = static_cast<size_t>(tuning_.price.work_per_site);
   if (leg <= search || setup_.options.defer) return false;
   const float limit = price(shot, basis, Solver::kSearch) / static_cast<float>(half.sites.size());
   size_t count = half.is_valid ? 0 : half.residual.count() / 2;
-  for (size_t i = 0; i + 1 < half.sites.size(); ++i) count += gain(half.sites[i], Solver::kSearch) > limit;
+  for (size_t i = 0; i + 1 < half.sites.size(); ++i)
+    count += gain(half.sites[i], Solver::kSearch) > limit;
   return count * search < leg;
 }
 
@@ -147,7 +164,8 @@ float Policy::seen_share(const Site& site, Solver solver) const {
   if (solver >= Solver::kInformedLeg && site.witness < Solver::kInformedLeg) return 1;
   if (site.witness == Solver::kLookUp) return 0;
   const float calm = site.witness == solver ? site.clues[kCalm] : 0;
-  return static_cast<float>(tuning_.rounds.seen_share) * rough_exp(-static_cast<float>(tuning_.rounds.seen_decay) * calm);
+  return static_cast<float>(tuning_.rounds.seen_share) *
+         rough_exp(-static_cast<float>(tuning_.rounds.seen_decay) * calm);
 }
 
 float Policy::gain(const Site& site, Solver search) const {
@@ -156,21 +174,27 @@ float Policy::gain(const Site& site, Solver search) const {
 
 bool Policy::is_troubled(const Shot& shot, const Step& search, uint32_t site, float dearer) const {
   const uint32_t num_sites = setup_.risks[0].num_slices() - 1, width = setup_.slice_width;
-  for (size_t basis = search.basis; basis <= (is_joint(search.solver) ? goal_.needed[1] : search.basis); ++basis) {
+  for (size_t basis = search.basis;
+       basis <= (is_joint(search.solver) ? goal_.needed[1] : search.basis); ++basis) {
     const Half& half = shot.halves[basis];
     const float limit = dearer * price(shot, basis, search.solver) / static_cast<float>(num_sites);
     if (!search.wants_any_answer && gain(half.sites[site], search.solver) > limit) return true;
-    if (!half.is_valid && half.residual.any_in({site * width, (site + 1 + (site + 1 == num_sites)) * width})) return true;
+    if (!half.is_valid &&
+        half.residual.any_in({site * width, (site + 1 + (site + 1 == num_sites)) * width}))
+      return true;
   }
   return false;
 }
 
-// Takes the first run of troubled sites. An answer and its rival differ by a logical error, which in
-// surgery runs through as many rounds as it has faults. So the stretch must reach that far.
-Step Policy::plan_search(const Shot& shot, Solver search, size_t basis, bool wants_any_answer) const {
+// Takes the first run of troubled sites. An answer and its rival differ by a logical error, which
+// in surgery runs through as many rounds as it has faults. So the stretch must reach that far.
+Step Policy::plan_search(const Shot& shot, Solver search, size_t basis,
+                         bool wants_any_answer) const {
   if (shot.rounds_left <= 0) return {};
   const uint32_t num_sites = setup_.risks[basis].num_slices() - 1;
-  const auto margin = static_cast<uint32_t>(tuning_.margin.least + setup_.bases[basis].distance.faults * tuning_.margin.distance_percent / 100);
+  const auto margin =
+      static_cast<uint32_t>(tuning_.margin.least + setup_.bases[basis].distance.faults *
+                                                       tuning_.margin.distance_percent / 100);
   Step step{search, basis, {}, {kNone, 0}, wants_any_answer};
   for (uint32_t i = 0; i < num_sites && (step.sites.end == 0 || i < step.sites.end + margin); ++i) {
     const Site& site = shot.halves[basis].sites[i];
@@ -178,28 +202,37 @@ Step Policy::plan_search(const Shot& shot, Solver search, size_t basis, bool wan
     step.sites = {std::min(i, step.sites.begin), i + 1};
   }
   if (step.sites.end == 0) return {};
-  step.stretch = {step.sites.begin - std::min(step.sites.begin, margin), std::min(step.sites.end + margin, num_sites) + 1};
-  step.sites = {step.stretch.begin == 0 ? 0 : step.sites.begin - 1, step.stretch.end > num_sites ? num_sites : step.sites.end + 1};
+  step.stretch = {step.sites.begin - std::min(step.sites.begin, margin),
+                  std::min(step.sites.end + margin, num_sites) + 1};
+  step.sites = {step.stretch.begin == 0 ? 0 : step.sites.begin - 1,
+                step.stretch.end > num_sites ? num_sites : step.sites.end + 1};
   return step;
 }
 
 int Policy::iterations(size_t basis, Solver leg) const {
   const auto& legs = tuning_.legs;
   if (leg != Solver::kShortLeg) return leg == Solver::kLongLeg ? legs.long_leg : legs.informed_leg;
-  const double more = legs.short_per_fired * setup_.bases[basis].traits.density * setup_.bases[basis].traits.fault_size;
+  const double more = legs.short_per_fired * setup_.bases[basis].traits.density *
+                      setup_.bases[basis].traits.fault_size;
   return std::min(legs.long_leg, static_cast<int>(legs.short_least + more));
 }
 
 size_t Policy::leg_work(size_t basis, Solver leg) const {
-  return setup_.bases[basis].graph.num_edges() * static_cast<size_t>(iterations(basis, leg)) / kLanes;
+  return setup_.bases[basis].graph.num_edges() * static_cast<size_t>(iterations(basis, leg)) /
+         kLanes;
 }
 
 // Mending is worth no more than the leg that would come next.
 int Policy::mender_steps(size_t basis, Solver after, uint32_t num_unexplained) const {
   const auto& mend = tuning_.mending;
-  const size_t work = leg_work(basis, after == Solver::kPeel ? Solver::kShortLeg : Solver::kLongLeg);
-  const size_t most = static_cast<size_t>(mend.least_steps) + work / static_cast<size_t>(mend.work_per_step);
-  const size_t expected = num_unexplained * static_cast<size_t>(after == Solver::kPeel ? mend.peeled_steps_percent : mend.leg_steps_percent) / 100;
+  const size_t work =
+      leg_work(basis, after == Solver::kPeel ? Solver::kShortLeg : Solver::kLongLeg);
+  const size_t most =
+      static_cast<size_t>(mend.least_steps) + work / static_cast<size_t>(mend.work_per_step);
+  const size_t expected = num_unexplained *
+                          static_cast<size_t>(after == Solver::kPeel ? mend.peeled_steps_percent
+                                                                     : mend.leg_steps_percent) /
+                          100;
   return expected > most ? 0 : static_cast<int>(std::min<size_t>(most, INT32_MAX));
 }
 
@@ -209,14 +242,19 @@ Search::Opening Policy::opening(const Step& step) const {
           .needed = is_joint(step.solver) ? goal_.needed : std::array{true, false}};
 }
 
-size_t Policy::list_size(const Step& step, int round, size_t side, uint32_t events_in_focus, uint32_t events_aside) const {
+size_t Policy::list_size(const Step& step, int round, size_t side, uint32_t events_in_focus,
+                         uint32_t events_aside) const {
   const Budget& budget = is_joint(step.solver) ? tuning_.joint : tuning_.alone;
-  const auto times = [](uint32_t events, int faults) { return size_t{events} * static_cast<size_t>(faults); };
-  size_t size = is_joint(step.solver) && !goal_.needed[side]
-                    ? times(events_in_focus, tuning_.rounds.lender_faults_per_event)
-                    : times(events_in_focus, budget.faults_per_event) + times(1, budget.spare_faults);
+  const auto times = [](uint32_t events, int faults) {
+    return size_t{events} * static_cast<size_t>(faults);
+  };
+  size_t size =
+      is_joint(step.solver) && !goal_.needed[side]
+          ? times(events_in_focus, tuning_.rounds.lender_faults_per_event)
+          : times(events_in_focus, budget.faults_per_event) + times(1, budget.spare_faults);
   size += times(events_aside, tuning_.rounds.faults_per_event_aside);
-  for (int i = 0; i < std::min(round, tuning_.rounds.most); ++i) size = size * static_cast<size_t>(budget.growth_percent) / 100;
+  for (int i = 0; i < std::min(round, tuning_.rounds.most); ++i)
+    size = size * static_cast<size_t>(budget.growth_percent) / 100;
   return size;
 }
 
@@ -230,7 +268,8 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
   for (uint32_t i = step.sites.begin; i < step.sites.end; ++i) {
     if (!is_troubled(shot, step, i, dearer)) continue;
     has_focus = true;
-    const Range near{std::max(step.sites.begin + reach, i) - reach, std::min(step.sites.end, i + reach + 1)};
+    const Range near{std::max(step.sites.begin + reach, i) - reach,
+                     std::min(step.sites.end, i + reach + 1)};
     for (Site& site : near.of(sites)) site.is_in_focus = true;
   }
   if (!has_focus) return std::nullopt;

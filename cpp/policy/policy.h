@@ -23,7 +23,8 @@ class Policy {
   Search::Opening opening(const Step& step) const;
   // To be asked before each round of a search. Marks the sites that the round is to focus on.
   std::optional<Search::Round> next_round(Shot& shot, const Step& step, int round) const;
-  size_t list_size(const Step& step, int round, size_t side, uint32_t events_in_focus, uint32_t events_aside) const;
+  size_t list_size(const Step& step, int round, size_t side, uint32_t events_in_focus,
+                   uint32_t events_aside) const;
 
  private:
   Step next_alone(const Shot& shot, size_t basis, bool is_last_word) const;

@@ -14,7 +14,8 @@ RiskModel::RiskModel(const Basis& basis, uint32_t slice_width, const Tuning& tun
   for (Fault fault = 0; fault < basis.model().num_faults(); ++fault)
     fault_slices_.push_back(slice_of(basis.model().detectors[fault][0]));
   for (uint32_t slice = 0; slice <= num_slices_; ++slice)
-    first_faults_.push_back(static_cast<Fault>(std::ranges::lower_bound(fault_slices_, slice) - fault_slices_.begin()));
+    first_faults_.push_back(
+        static_cast<Fault>(std::ranges::lower_bound(fault_slices_, slice) - fault_slices_.begin()));
   reweigh();
 }
 
@@ -31,8 +32,9 @@ void RiskModel::reweigh() {
 
   // The usual law: the noise over a threshold, to a power that goes with the distance.
   const auto& law = tuning_.rate;
-  const double alone = std::min(-4.0, law.constant + law.distance * distance + law.noise * noise +
-                                          law.distance_by_noise * distance * noise + law.size * size);
+  const double alone =
+      std::min(-4.0, law.constant + law.distance * distance + law.noise * noise +
+                         law.distance_by_noise * distance * noise + law.size * size);
   rate = static_cast<float>(alone + 14) / 5;
   const double joint = law.joint_constant + law.joint_power * rate + law.joint_linked * linked;
   failure_rates_ = {num_sites * rough_exp(static_cast<float>(alone)),
@@ -43,11 +45,13 @@ void RiskModel::reweigh() {
   for (size_t witness = 0; witness < kNumWitnesses; ++witness) {
     const RiskTerms& fit = tuning_.risk[witness];
     const auto narrow = [](auto... values) { return Clues{static_cast<float>(values)...}; };
-    lines_[witness] = {
-        static_cast<float>(fit.constant + fit.rate * rarity + 5 * (rate - rarity) + fit.distance * distance + fit.load * load + fit.size * size + fit.linked * linked),
-        static_cast<float>(fit.seen_constant), static_cast<float>(fit.seen_power),
-        narrow(fit.weight + fit.weight_by_rate * rarity, fit.excess, fit.steps + fit.steps_by_rate * rarity,
-               fit.hesitation, fit.boundary, fit.calm, fit.settled)};
+    lines_[witness] = {static_cast<float>(fit.constant + fit.rate * rarity + 5 * (rate - rarity) +
+                                          fit.distance * distance + fit.load * load +
+                                          fit.size * size + fit.linked * linked),
+                       static_cast<float>(fit.seen_constant), static_cast<float>(fit.seen_power),
+                       narrow(fit.weight + fit.weight_by_rate * rarity, fit.excess,
+                              fit.steps + fit.steps_by_rate * rarity, fit.hesitation, fit.boundary,
+                              fit.calm, fit.settled)};
   }
 }
 
@@ -67,9 +71,13 @@ void RiskModel::estimate(Half& half) const {
     const Line& line = lines_[static_cast<size_t>(site.witness)];
     const auto logs = terms(site, half.sites[i + 1]);
     std::array<float, 4> sums;
-    for (size_t k = 0; k < 4; ++k) sums[k] = line.slopes[k] * logs[k] + line.slopes[k + 4] * logs[k + 4];
+    for (size_t k = 0; k < 4; ++k)
+      sums[k] = line.slopes[k] * logs[k] + line.slopes[k + 4] * logs[k + 4];
     site.unseen_risk = rough_exp(line.offset + (sums[0] + sums[2]) + (sums[1] + sums[3]));
-    site.seen_risk = site.rival_odds > 0 ? rough_exp(line.seen_offset + line.seen_slope * rough_log(site.rival_odds)) : 0;
+    site.seen_risk =
+        site.rival_odds > 0
+            ? rough_exp(line.seen_offset + line.seen_slope * rough_log(site.rival_odds))
+            : 0;
     unseen += site.unseen_risk;
     seen += site.seen_risk;
   }
@@ -83,14 +91,19 @@ void Assessor::assess(Half& half, Weights weights, int share_percent, size_t num
   const Traits& traits = risk_.basis_.traits;
   const float share_factor = static_cast<float>(share_percent) / 100;
   const auto add_cluster = [&](Fault fault, int weight, int shares) {
-    const float excess = kNats * std::max(0.0f, static_cast<float>(weight) - share_factor * static_cast<float>(shares));
+    const float excess = kNats * std::max(0.0f, static_cast<float>(weight) -
+                                                    share_factor * static_cast<float>(shares));
     half.sites[risk_.slice_of_fault(fault)].clues[kExcess] += excess * excess;
   };
-  for (Site& site : half.sites) site.clues[kWeight] = site.clues[kExcess] = site.clues[kBoundary] = 0;
-  for (Fault fault : half.answer) half.sites[risk_.slice_of_fault(fault)].clues[kWeight] += kNats * weights[fault];
+  for (Site& site : half.sites)
+    site.clues[kWeight] = site.clues[kExcess] = site.clues[kBoundary] = 0;
+  for (Fault fault : half.answer)
+    half.sites[risk_.slice_of_fault(fault)].clues[kWeight] += kNats * weights[fault];
   for (size_t i = 0; traits.has_boundary && i < half.answer.size(); ++i)
-    half.sites[risk_.slice_of_fault(half.answer[i])].clues[kBoundary] += model.detectors[half.answer[i]].size() == 1;
-  for (Fault fault : Row(half.answer).first(num_lone)) add_cluster(fault, weights[fault], traits.fault_shares[fault]);
+    half.sites[risk_.slice_of_fault(half.answer[i])].clues[kBoundary] +=
+        model.detectors[half.answer[i]].size() == 1;
+  for (Fault fault : Row(half.answer).first(num_lone))
+    add_cluster(fault, weights[fault], traits.fault_shares[fault]);
 
   // Two faults are in one cluster if they cancel on a detector.
   const Row rest = Row(half.answer).subspan(num_lone);
@@ -100,7 +113,8 @@ void Assessor::assess(Half& half, Weights weights, int share_percent, size_t num
   for (uint32_t i = 0; i < size; ++i) {
     const Row detectors = model.detectors[rest[i]];
     sums_[i] = {weights[rest[i]], traits.fault_shares[rest[i]]};
-    if (quiet_.size() < num_quiet + detectors.size()) quiet_.resize(2 * (num_quiet + detectors.size()));
+    if (quiet_.size() < num_quiet + detectors.size())
+      quiet_.resize(2 * (num_quiet + detectors.size()));
     for (Detector d : detectors) {
       quiet_[num_quiet] = {d, i};
       num_quiet += !half.events[d];
@@ -109,7 +123,8 @@ void Assessor::assess(Half& half, Weights weights, int share_percent, size_t num
   clusters_.reset(size);
   for (const auto& [d, i] : std::span(quiet_).first(num_quiet)) {
     sums_[i].shares -= traits.shares[d];
-    if (const uint32_t other = std::exchange(holders_[d], i); other != kNone) clusters_.join(other, i);
+    if (const uint32_t other = std::exchange(holders_[d], i); other != kNone)
+      clusters_.join(other, i);
   }
   for (const auto& [d, i] : std::span(quiet_).first(num_quiet)) {
     holders_[d] = kNone;

@@ -36,11 +36,17 @@ class RiskModel {
   uint32_t num_slices() const { return num_slices_; }
   uint32_t slice_of(Detector d) const { return d / slice_width_; }
   uint32_t slice_of_fault(Fault fault) const { return fault_slices_[fault]; }
-  Range faults_of(Range slices) const { return {first_faults_[slices.begin], first_faults_[slices.end]}; }
-  uint32_t site_of_fault(Fault fault) const { return std::min(fault_slices_[fault], num_slices_ - 2); }
+  Range faults_of(Range slices) const {
+    return {first_faults_[slices.begin], first_faults_[slices.end]};
+  }
+  uint32_t site_of_fault(Fault fault) const {
+    return std::min(fault_slices_[fault], num_slices_ - 2);
+  }
 
   const Measures& measures() const { return measures_; }
-  float failure_rate(bool uses_both) const { return failure_rates_[uses_both]; }  // A rough guess, for a good decoder.
+  float failure_rate(bool uses_both) const {
+    return failure_rates_[uses_both];
+  }  // A rough guess, for a good decoder.
 
   // The logs of a site's clues.
   static Clues terms(const Site& site, const Site& next);

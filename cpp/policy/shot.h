@@ -48,10 +48,10 @@ using Clues = std::array<float, 8>;  // Whole vectors.
 
 // Detectors are cut into slices of about a round. A site is a slice together with the next.
 struct Site {
-  Clues clues;  // The first few are of its first slice alone.
-  float rival_odds;                    // Of the rivals that solvers have met here.
+  Clues clues;       // The first few are of its first slice alone.
+  float rival_odds;  // Of the rivals that solvers have met here.
   float unseen_risk, seen_risk;
-  Solver witness;  // The solver that has looked here last.
+  Solver witness;    // The solver that has looked here last.
   bool is_in_focus;  // Of the round in hand.
   bool is_spent;     // Whether that witness, a search, has done all it will here.
 };
@@ -69,7 +69,7 @@ struct Half {
   BitSet residual;  // What it leaves unexplained, once a solver has run.
   uint32_t solvers_run;
   Stage stage;
-  std::vector<Site> sites;  // One for each slice. The last has only clues.
+  std::vector<Site> sites;       // One for each slice. The last has only clues.
   float unseen_risk, seen_risk;  // The sums over those.
 };
 

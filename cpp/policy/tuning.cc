@@ -6,7 +6,15 @@
 namespace sinter_peel {
 namespace {
 
-enum { peel_row, look_up_row, short_leg_row, long_leg_row, search_row, informed_leg_row, joint_search_row };
+enum {
+  peel_row,
+  look_up_row,
+  short_leg_row,
+  long_leg_row,
+  search_row,
+  informed_leg_row,
+  joint_search_row
+};
 
 // Calls visit(name, member, unit, reason).
 template <typename Self, typename Visit>

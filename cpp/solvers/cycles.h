@@ -8,8 +8,8 @@
 namespace sinter_peel {
 
 // Splits the difference of two answers into its connected pieces. If both are valid, each piece is
-// a cycle: a set of faults that fires nothing. It can be taken or left on its own, so an answer that
-// is poor as a whole still lends its good parts (Jones, arXiv:2408.12135).
+// a cycle: a set of faults that fires nothing. It can be taken or left on its own, so an answer
+// that is poor as a whole still lends its good parts (Jones, arXiv:2408.12135).
 class Cycles {
  public:
   struct Cycle {

@@ -61,7 +61,8 @@ void Mender::clear(Detector seed, int max_cost, int max_steps) {
     }
     go_to(pop_cheapest());
   }
-  for (uint32_t depth = 1; depth <= depth_; ++depth) job_->answer.push_back(nodes_[path_[depth]].fault);
+  for (uint32_t depth = 1; depth <= depth_; ++depth)
+    job_->answer.push_back(nodes_[path_[depth]].fault);
   for (Detector d : Row(flipped_).first(flipped_ends_[depth_])) {
     if (!job_->residual[d]) before_.reset(d);
   }
@@ -86,7 +87,8 @@ void Mender::go_to(uint32_t node) {
   const auto negate = [&](Fault fault) {
     job_->weights[fault] = static_cast<Weight>(-job_->weights[fault]);
   };
-  for (uint32_t i = flipped_ends_[shared]; i < flipped_ends_[depth_]; ++i) residual.flip(flipped_[i]);
+  for (uint32_t i = flipped_ends_[shared]; i < flipped_ends_[depth_]; ++i)
+    residual.flip(flipped_[i]);
   for (; depth_ > shared; --depth_) negate(nodes_[path_[depth_]].fault);
   while (depth_ < depth) {
     uint32_t end = flipped_ends_[depth_++];
@@ -120,7 +122,8 @@ void Mender::branch(uint32_t node, Detector centre, int max_cost) {
       cheap |= uint64_t{weights[faults[i]] + price * balances[i] <= limit} << i;
     for_each_bit(cheap, [&](uint32_t i) {
       if (faults[i] == parent.fault || num_nodes_ == kMaxNodes) return;
-      const int cost = std::max(-kCostOffset, parent.cost + weights[faults[i]] + price * balances[i]);
+      const int cost =
+          std::max(-kCostOffset, parent.cost + weights[faults[i]] + price * balances[i]);
       open_[num_open_++] = static_cast<uint32_t>(cost + kCostOffset) << kNodeBits | num_nodes_;
       nodes_[num_nodes_++] = {faults[i], static_cast<int16_t>(cost), static_cast<uint16_t>(node),
                               static_cast<uint16_t>(parent.depth + 1)};

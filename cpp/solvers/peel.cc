@@ -32,7 +32,8 @@ Peeler::Pattern Peeler::add_pattern(Detector centre, Fault begin, Fault end) {
     for (Fault fault = begin; fault < end; ++fault) {
       const Row detectors = model_.detectors[fault];
       if (detectors.size() != size) continue;
-      Candidate& candidate = candidates_.emplace_back(Candidate{fault - begin, size > kUsualSize, {}});
+      Candidate& candidate =
+          candidates_.emplace_back(Candidate{fault - begin, size > kUsualSize, {}});
       for (size_t i = 1; i < size; ++i) {
         offsets.push_back(detectors[i] - centre);
         if (i < kUsualSize) candidate.detectors[i] = offsets.back();
@@ -82,10 +83,12 @@ void Peeler::peel(BitSet& residual, std::vector<Fault>& answer) const {
       }
     }
     uint32_t fitting = 0;
-    for (size_t block = entry.pattern.candidates_begin - kCandidatesAtOnce;; fitting &= fitting - 1) {
+    for (size_t block = entry.pattern.candidates_begin - kCandidatesAtOnce;;
+         fitting &= fitting - 1) {
       while (fitting == 0) {
         block += kCandidatesAtOnce;
-        for (size_t i = kCandidatesAtOnce; i-- > 0;) fitting = 2 * fitting + ((overlays_[block + i] & ~fired) == 0);
+        for (size_t i = kCandidatesAtOnce; i-- > 0;)
+          fitting = 2 * fitting + ((overlays_[block + i] & ~fired) == 0);
       }
       const size_t i = block + lowest_bit(fitting);
       const Candidate& candidate = candidates_[i];
@@ -98,7 +101,8 @@ void Peeler::peel(BitSet& residual, std::vector<Fault>& answer) const {
         for (uint32_t offset : detectors) residual.reset(origin + offset);
         return true;
       };
-      if (!(candidate.is_large ? take(model_.detectors[fault], 0) : take(candidate.detectors, centre)))
+      if (!(candidate.is_large ? take(model_.detectors[fault], 0)
+                               : take(candidate.detectors, centre)))
         continue;
       answer.push_back(fault);
       return;

@@ -63,7 +63,8 @@ StarIndex::Star StarIndex::make_star(const FaultModel& model, Detector centre, R
   star.words_end = static_cast<uint32_t>(words_.size());
   star.shape = seen.shapes.emplace(shape, static_cast<uint32_t>(shapes_.size())).first->second;
   if (star.shape == shapes_.size()) shapes_.push_back(shape);
-  const auto [entry, is_new] = seen.members.emplace(members, static_cast<uint32_t>(members_.size()));
+  const auto [entry, is_new] =
+      seen.members.emplace(members, static_cast<uint32_t>(members_.size()));
   if (is_new) members_.insert(members_.end(), members.begin(), members.end());
   for (uint32_t i = star.words_begin; i < star.words_end; ++i) {
     words_[i].first_member += entry->second;

@@ -11,13 +11,15 @@
 namespace sinter_peel {
 
 // Weighs all the faults on a detector against a set of detectors at once. For each neighbour of the
-// detector it stores which of those faults have it, so the cost goes with the neighbours in the set.
+// detector it stores which of those faults have it, so the cost goes with the neighbours in the
+// set.
 class StarIndex {
  public:
   static constexpr size_t kMaxFaultSize = 24;  // A larger fault counts as lying outside any set.
   static constexpr size_t kStarSize = 64;
 
-  // For each fault of a star: its detectors outside the set, less those inside. The centre is inside.
+  // For each fault of a star: its detectors outside the set, less those inside. The centre is
+  // inside.
   using Balances = std::array<int8_t, kStarSize>;
 
   // Very many faults on a detector would make the index huge, and peeling useless.

@@ -77,7 +77,9 @@ def _bb_cnots(size: int, p: float, **shape: int) -> stim.Circuit:
 
 
 def _surface_cnots(distance: int, p: float) -> stim.Circuit:
-    return experiments.transversal_cnots(constructions.unrotated_surface(distance), p, blocks=4, layers=6)
+    return experiments.transversal_cnots(
+        constructions.unrotated_surface(distance), p, blocks=4, layers=6
+    )
 
 
 def _shyps(p: float) -> stim.Circuit:
@@ -155,7 +157,9 @@ CIRCUITS: dict[str, Entry] = {
         "transversal", partial(_surface, 7), 0.002, 0.007, 4096, 2048, is_whole=True
     ),
     "colour_xyz_d5": Entry("colour_subsystem", _colour_xyz, 0.0003, 0.001, 8192, 8192),
-    "colour_d13": Entry("colour_subsystem", partial(_memory, _large_colour, 7), 0.001, 0.004, 1024, 1024),
+    "colour_d13": Entry(
+        "colour_subsystem", partial(_memory, _large_colour, 7), 0.001, 0.004, 1024, 1024
+    ),
     "colour_d7": Entry("colour_subsystem", partial(_memory, _colour, 7), 0.001, 0.004, 4096, 4096),
     "shyps_49": Entry("colour_subsystem", _shyps, 0.0005, 0.0015, 4096, 4096),
     "bacon_shor_d7": Entry("colour_subsystem", _bacon_shor, 0.001, 0.003, 8192, 8192),

@@ -58,7 +58,9 @@ class Source:
         draws, places = rng.random(len(owners)), np.empty(len(owners), np.intp)
         places[~is_extra] = np.searchsorted(self._ends, draws[~is_extra] * self._ends[-1])
         own = slabs[owners[is_extra]]
-        places[is_extra] = np.searchsorted(self._extra_ends, cuts[own] + draws[is_extra] * sizes[own])
+        places[is_extra] = np.searchsorted(
+            self._extra_ends, cuts[own] + draws[is_extra] * sizes[own]
+        )
         places = np.minimum(places, len(self._order) - 1)
 
         cells, boosts = owners * self._num_halves + self._halves[places], []

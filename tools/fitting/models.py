@@ -28,7 +28,9 @@ def table_of(name: str, strength: str) -> FaultTable:
     return tables.from_dem(entry.build(p).detector_error_model(approximate_disjoint_errors=True))
 
 
-def engine_for(name: str, strength: str, preset: str, setting: Setting, effort: float = 1) -> Engine:
+def engine_for(
+    name: str, strength: str, preset: str, setting: Setting, effort: float = 1
+) -> Engine:
     table = table_of(name, strength)
     CHANGES.clear()
     CHANGES.update(setting)

@@ -97,7 +97,16 @@ def observe(name: str, strength: str, witness: int, setting: Setting, scale: flo
     states = _thinned(parts, rng)
     states = states._replace(weights=states.weights / num_shots / core.num_sites)
     rate = failing / num_shots / core.num_sites
-    return Run(f"{name}/{strength}", witness, core.measures, is_joint, states, num_shots * core.num_sites, failures, rate)
+    return Run(
+        f"{name}/{strength}",
+        witness,
+        core.measures,
+        is_joint,
+        states,
+        num_shots * core.num_sites,
+        failures,
+        rate,
+    )
 
 
 def observe_all(pool: Executor, names: Sequence[str], setting: Setting, scale: float) -> list[Run]:
@@ -200,7 +209,9 @@ class _Regression:
     def solve(self) -> Array:
         """Works on centred terms, which converge far sooner."""
         shape = len(WITNESSES), len(TERMS)
-        means = np.array([terms.mean(axis=0) if len(terms) else terms.sum(0) for terms in self._terms])
+        means = np.array(
+            [terms.mean(axis=0) if len(terms) else terms.sum(0) for terms in self._terms]
+        )
         means = np.pad(means[:, 1:], ((0, 0), (1, 2)))
         prior, ridge = np.zeros(shape), np.full(shape, 0.02)
         prior[:, 0], prior[:, -1], ridge[:, 0] = -16, 0.8, 1e-4
@@ -217,7 +228,12 @@ class _Regression:
             return loss + (ridge * offsets**2).sum(), slopes.ravel()
 
         # More of a clue must never reassure, or an answer far from the corpus could pass as sound.
-        signs = {"calm": (None, 0), "settled": (None, 0), "weight_by_rate": (None, 0), "seen_power": (0.3, 1.1)}
+        signs = {
+            "calm": (None, 0),
+            "settled": (None, 0),
+            "weight_by_rate": (None, 0),
+            "seen_power": (0.3, 1.1),
+        }
         signs |= dict.fromkeys(["weight", "excess", "steps", "hesitation", "boundary"], (0, None))
         bounds = [signs.get(term, (None, None)) for term in TERMS] * len(WITNESSES)
         options = {"maxiter": 800, "maxcor": 40}
@@ -230,7 +246,8 @@ class _Regression:
         """Observed failures over stated ones, for each run that has enough."""
         odds = self._odds(rows)[2]
         observed, stated = (
-            np.bincount(self._run_of, self._weight * each) for each in (self._is_wrong, odds / (1 + odds))
+            np.bincount(self._run_of, self._weight * each)
+            for each in (self._is_wrong, odds / (1 + odds))
         )
         return [(self.runs[i], observed[i] / stated[i]) for i in np.flatnonzero(observed > 0.5)]
 
@@ -247,7 +264,9 @@ def fit(runs: Sequence[Run], held_out: Sequence[Run] = ()) -> Setting:
             if logs := {run.label: np.log(r) for run, r in ratios if run.witness == witness}:
                 worst = max(logs, key=lambda label: abs(logs[label]))
                 spread = np.exp(np.sqrt(np.mean(np.square(list(logs.values())))))
-                print(f"| {name}{title} | {len(logs)} | {spread:.1f} | {worst}, {np.exp(logs[worst]):.2g} |")
+                print(
+                    f"| {name}{title} | {len(logs)} | {spread:.1f} | {worst}, {np.exp(logs[worst]):.2g} |"
+                )
     names = [f"risk.{witness}.{term}" for witness in WITNESSES for term in TERMS]
     numbers = rates | dict(zip(names, rows.ravel(), strict=True))
     return {name: round(float(value), 2) + 0.0 for name, value in numbers.items()}

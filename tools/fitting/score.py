@@ -45,7 +45,9 @@ def _shots(run: Run) -> shots.Shots:
     entry = CIRCUITS[run.name]
     count = entry.usual_shots if run.strength == "usual" else entry.noisy_shots
     count = math.ceil(count * run.scale * SHARE_OF_SHOTS[run.preset])
-    source, extra = source_for(run.name, run.strength, engine_for(run.name, run.strength, "fast", {}))
+    source, extra = source_for(
+        run.name, run.strength, engine_for(run.name, run.strength, "fast", {})
+    )
     return source.draw(count, [run.seed], extra if run.strength == "middle" else (0,))
 
 
@@ -96,7 +98,10 @@ def loss(results: Score) -> float:
 
 
 def report(results: Score, held_out: Sequence[str] = ()) -> None:
-    print("| family | preset | work, usual | work, noisy | failures, noisy | heavier | rate (95%) ", end="")
+    print(
+        "| family | preset | work, usual | work, noisy | failures, noisy | heavier | rate (95%) ",
+        end="",
+    )
     print("| failures, tilted |\n|---|---|---|---|---|---|---|---|")
     for family, preset, group in _by_family(results):
         total, failures, heavier = np.sum([result[:3] for result in group["noisy"]], axis=0)
@@ -129,7 +134,9 @@ def search(
     for name in names:
         first = best.get(name, defaults[name])
         for side in range(len(_neighbours(first, step))):
-            while (value := _neighbours(best.get(name, first), step)[-side]) != best.get(name, first):
+            while (value := _neighbours(best.get(name, first), step)[-side]) != best.get(
+                name, first
+            ):
                 change = loss(score(pool, runs, {**best, name: value})) - least
                 print(f"{name}={value:g}: {change:+.4f}", flush=True)
                 if change >= -0.01:

@@ -23,11 +23,12 @@ struct BpGraph {
   std::vector<Detector> detectors;    // By check.
   std::vector<Weight> check_weights;  // By check, of its being wrong. A detector never is.
   SparseRows edges;                   // By check; see Sweep::edge_offsets.
-  std::vector<uint32_t> check_of;  // By detector. Only after connect_all().
+  std::vector<uint32_t> check_of;     // By detector. Only after connect_all().
 
   void connect_all(const FaultModel& model);
 
-  // Builds the rest from `faults`, less those that are stuck. Each fired detector gets a check, even one with no fault.
+  // Builds the rest from `faults`, less those that are stuck. Each fired detector gets a check,
+  // even one with no fault.
   void connect(const FaultModel& model, Weights weights, const BitSet& syndrome);
 
   // Builds `edges` from `checks` and `detectors`.

@@ -64,7 +64,8 @@ void Lanes::attach(const BpGraph& graph, Weights priors) {
   const auto convert = [unit = levels_per_weight_](Weights weights, int most, auto& levels) {
     levels.resize(weights.size());
     std::ranges::transform(weights, levels.begin(), [=](Weight weight) {
-      return static_cast<Level>(std::min(most, (weight * unit + (1 << (kUnitBits - 1))) >> kUnitBits));
+      return static_cast<Level>(
+          std::min(most, (weight * unit + (1 << (kUnitBits - 1))) >> kUnitBits));
     });
   };
   convert(priors, settings.max_prior, priors_);
@@ -119,8 +120,8 @@ void Lanes::set_prior(uint32_t variable, uint32_t lane, Weight weight) {
 }
 
 void Lanes::add_to_prior(uint32_t variable, LaneMask lanes, Weight weight) {
-  const auto sum = static_cast<Level>(
-      std::min<int>(INT8_MAX, priors_[variable] + level_of(weight, arithmetic_.settings.max_message)));
+  const auto sum = static_cast<Level>(std::min<int>(
+      INT8_MAX, priors_[variable] + level_of(weight, arithmetic_.settings.max_message)));
   for_each_bit(lanes, [&](uint32_t lane) { *slot(variable, lane) = sum; });
 }
 

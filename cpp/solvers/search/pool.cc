@@ -19,7 +19,8 @@ int Pool::lead() const {
 
 double Pool::rough_odds() const {
   double odds = 0;
-  for (size_t i = 1; i < num_classes_; ++i) odds += odds_of_weight(classes_[i].weight - least_weight());
+  for (size_t i = 1; i < num_classes_; ++i)
+    odds += odds_of_weight(classes_[i].weight - least_weight());
   return odds;
 }
 

@@ -171,8 +171,8 @@ void Search::handicap(const Round& round) {
 }
 
 // Sets the candidate to the answer, with each piece of the lane's that leaves nothing new
-// unexplained. So a lane helps where it has settled, whatever it does elsewhere. False if the result
-// is not valid yet, and then it becomes the answer.
+// unexplained. So a lane helps where it has settled, whatever it does elsewhere. False if the
+// result is not valid yet, and then it becomes the answer.
 bool Search::graft(Side& side, uint32_t lane, Interrupt& interrupt) {
   const FaultModel& model = side.basis.model();
   lanes_.read_answer(lane, side.section_, side.candidate_);
@@ -182,7 +182,8 @@ bool Search::graft(Side& side, uint32_t lane, Interrupt& interrupt) {
   if (!side.left_.any()) return true;
   side.cycles_.find(side.answer, side.candidate_, model.weights);
   side.cycles_.count_detectors(side.residual, side.left_);
-  side.cycles_.take(side.answer, [](const Cycles::Cycle& cycle) { return cycle.broken == 0; }, side.candidate_);
+  side.cycles_.take(
+      side.answer, [](const Cycles::Cycle& cycle) { return cycle.broken == 0; }, side.candidate_);
   if (!pool_.empty()) return true;
   side.answer = side.candidate_;
   model.flip_detectors(side.cycles_.taken(), side.residual);
@@ -223,7 +224,8 @@ void Search::collect(Interrupt& interrupt) {
 void Search::run_osd(int count, Interrupt& interrupt) {
   if (count <= 0) return;
   std::array<uint32_t, kLanes> order;
-  for (uint32_t lane = 0; lane < kLanes; ++lane) order[lane] = (unsettled() >> lane) & 1 ? lane : kNone;
+  for (uint32_t lane = 0; lane < kLanes; ++lane)
+    order[lane] = (unsettled() >> lane) & 1 ? lane : kNone;
   for (const Side& side : sides) {
     for (LaneMask lanes : side.section_.checks.of(lanes_.unsatisfied()))
       for_each_bit(lanes & unsettled(), [&](uint32_t lane) { order[lane] += kLanes; });

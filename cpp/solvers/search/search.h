@@ -38,7 +38,7 @@ class Search {
     Range faults{};  // Those that may be used.
     BitSet syndrome;
     std::vector<Fault> answer;  // A first guess, and then the lightest so far.
-    BitSet residual;  // What that leaves unexplained. Two bases need it to be nothing.
+    BitSet residual;            // What that leaves unexplained. Two bases need it to be nothing.
 
     // For the next round.
     size_t list_size = 0;
@@ -57,15 +57,15 @@ class Search {
   };
 
   struct Opening {
-    size_t least_logical;                // See Pool::clear().
-    std::array<bool, 2> needed{};        // A side that is not needed only lends its evidence.
+    size_t least_logical;          // See Pool::clear().
+    std::array<bool, 2> needed{};  // A side that is not needed only lends its evidence.
   };
 
   struct Round {
     int variant;  // It names the draws of the handicaps and of the memory strengths.
     int num_legs, iterations;
-    int answers;         // So many settled lanes end the round,
-    int osd_runs;        // and OSD makes up for at most so many of them.
+    int answers;   // So many settled lanes end the round,
+    int osd_runs;  // and OSD makes up for at most so many of them.
     Weight handicap;
     int handicap_stride;  // One lane in so many gets it.
   };

@@ -105,7 +105,8 @@ void Shortlist::rank_by_evidence(const BitSet& syndrome) {
 }
 
 void Shortlist::demote(Range faults, int amount) {
-  for (int& score : std::span(scores_).subspan(faults.begin - range_.begin, faults.size())) score += amount;
+  for (int& score : std::span(scores_).subspan(faults.begin - range_.begin, faults.size()))
+    score += amount;
 }
 
 const BpGraph& Shortlist::choose(size_t size, const BitSet& syndrome) {

@@ -42,7 +42,9 @@ class DemDecoder:
         array([0, 1])
     """
 
-    def __init__(self, dem: stim.DetectorErrorModel, preset: str = "fast", *, effort: float = 1.0) -> None:
+    def __init__(
+        self, dem: stim.DetectorErrorModel, preset: str = "fast", *, effort: float = 1.0
+    ) -> None:
         recipe = recipe_for(preset, effort)
         table = tables.from_dem(dem)
         self._engine = Engine(table, recipe, dem=dem)
