@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -81,6 +81,7 @@ class Decoder:
         early: Early = ...,
         defer: bool = False,
         correlated: bool = False,
+        effort: float = 1.0,
         distance: int = 0,
         bases: ArrayLike | None = None,
         instruction_set: str = "",
@@ -90,10 +91,25 @@ class Decoder:
     def predict_with_confidence(
         self, shots: ArrayLike, /
     ) -> tuple[NDArray[np.uint8], NDArray[np.uint8], NDArray[np.float64]]: ...
+    def watch(
+        self, shots: ArrayLike, with_confidence: bool, last_solver: int, /
+    ) -> tuple[NDArray[np.uint64], NDArray[np.float32], NDArray[np.uint8]]:
+        """For fitting: the states that the estimate of risk saw, their sites, and the flips."""
+
     def set_probabilities(self, probabilities: ArrayLike, /) -> None: ...
     def distance(self, basis: int, /) -> int: ...
     @property
     def num_bases(self) -> int: ...
+    @property
+    def num_sites(self) -> int: ...
+    @property
+    def measures(self) -> dict[str, float]:
+        """What the estimate of risk knows of basis 0's model."""
+
+    @property
+    def failure_rate(self) -> float:
+        """A rough guess for basis 0, against which risks are priced."""
+
     @property
     def work(self) -> int: ...
     @property
@@ -170,7 +186,10 @@ def time_each_shot(
 ) -> tuple[NDArray[np.float64], NDArray[np.uint8]]: ...
 
 class FaultSets:
+    @overload
     def __init__(self, rows: Sequence[Sequence[int]], /) -> None: ...
+    @overload
+    def __init__(self, starts: ArrayLike, faults: ArrayLike, /) -> None: ...
     def __len__(self) -> int: ...
     def take(self, rows: ArrayLike, /) -> FaultSets: ...
     def followed_by(self, more: FaultSets, /) -> FaultSets: ...

@@ -32,9 +32,9 @@ def opener(folder):
     return lambda name: pickle.loads(read(folder / f"{name}.pickle"))
 
 
-@pytest.fixture(params=["v1", "v2", "today", "v1 saved again"])
+@pytest.fixture(params=["v1", "v2", "v3", "today", "v1 saved again"])
 def load(request):
-    if request.param in ("v1", "v2"):
+    if request.param in ("v1", "v2", "v3"):
         return opener(FOLDER / request.param)
     source = WRITER["objects"]().get if request.param == "today" else opener(FOLDER / "v1")
     return lambda name: pickle.loads(pickle.dumps(source(name)))
@@ -51,6 +51,7 @@ def test_decoders_of_models_correct_every_single_fault(load):
     for decoder in [*load("dem"), load("stream")]:
         assert np.array_equal(decoder.decode_batch(events), flips)
     assert "paper" in load("dem")[2].plan
+    assert not any("effort" in decoder.plan for decoder in load("dem"))
     fresh = [each.compile_decoder_for_dem(dem=DEM) for each in load("names").values()]
     for compiled in load("compiled") + fresh:
         assert np.array_equal(through_sinter(compiled, events, 1), flips)

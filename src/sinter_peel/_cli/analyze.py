@@ -54,6 +54,7 @@ def run(args: argparse.Namespace) -> None:
             low, high = wilson_interval(failures, args.shots)
             report["sampled"] = {
                 "preset": args.preset,
+                **({} if args.effort == 1 else {"effort": args.effort}),
                 "shots": args.shots,
                 "failures": failures,
                 "rate": failures / args.shots,

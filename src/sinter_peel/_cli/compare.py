@@ -9,9 +9,10 @@ from typing import Any
 import tqdm
 
 from sinter_peel._cli import files, flags, models
+from sinter_peel._engine.recipes import PRESETS
 from sinter_peel._study import report
 from sinter_peel._study.comparison import Comparison
-from sinter_peel._study.contenders import CONTENDERS
+from sinter_peel._study.contenders import CONTENDERS, builder_of
 
 SUMMARY = "Run our presets beside ldpc and PyMatching on the same shots: failures, times and plan."
 
@@ -41,18 +42,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=1000,
         help="how many of them ldpc and the paper preset get (default: 1000)",
     )
+    flags.add_effort(parser)
     flags.add_report_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     path = next(path for path in (args.file, args.circuit, args.dem) if path is not None)
     files.refuse_to_overwrite(args.out, path)
+    if args.effort != 1 and PRESETS.keys().isdisjoint(args.decoders):
+        raise ValueError("--effort is for our presets, but --decoders has none. Leave it out.")
     source = models.read_source(path, is_circuit=args.dem is None)
     with files.open_output(args.out) as write:
         with models.blame(path):
             if not source.num_observables:
                 raise ValueError("has no observables, so there are no failures to count.")
-            builders = {name: CONTENDERS[name] for name in args.decoders}
+            builders = {name: builder_of(name, args.effort) for name in args.decoders}
             comparison = Comparison(source, builders, seed=args.seed)
             if not comparison.tallies:
                 name, reason = comparison.left_out.popitem()

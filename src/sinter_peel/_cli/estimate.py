@@ -1,6 +1,7 @@
 """`sinter-peel estimate`."""
 
 import argparse
+import dataclasses
 import hashlib
 import importlib
 import itertools
@@ -16,8 +17,10 @@ import tqdm
 
 from sinter_peel._cli import estimate_rows, files, flags, models, plot
 from sinter_peel._cli.estimate_rows import Row
+from sinter_peel._engine.recipes import effort_text
 from sinter_peel._model import tables
 from sinter_peel._model.text import text_of
+from sinter_peel._sinter.decoders import SinterPeelDecoder
 from sinter_peel._study.estimate import estimate, resolve_decoder
 
 SUMMARY = "Estimate failure rates, however low, for each circuit and decoder, as CSV."
@@ -41,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MODULE:FUNCTION",
         help="functions that return more decoders by name, as for sinter",
     )
+    flags.add_effort(parser, default=None)  # A custom decoder may have an effort of its own.
     parser.add_argument(
         "--max_decodes",
         type=flags.whole_number(1),
@@ -67,6 +71,8 @@ def run(args: argparse.Namespace) -> None:
         decoders = {name: resolve_decoder(name, custom) for name in args.decoders}
     except TypeError as error:
         raise ValueError(str(error)) from error
+    if args.effort is not None:
+        decoders = _at_effort(decoders, args.effort)
     if args.plot:
         plot.check_name(args.plot, "--plot", [args.out, *paths])
     dems = {path: models.read(path, is_circuit=args.dems is None) for path in paths}
@@ -75,8 +81,7 @@ def run(args: argparse.Namespace) -> None:
     rows = []
     with estimate_rows.appending(args.out) as append:
         for number, (path, name) in enumerate(itertools.product(dems, decoders), start=1):
-            identity = f"{text_of(dems[path])}\n{name} {args.max_decodes} {args.seed}"
-            row_id = hashlib.sha256(identity.encode()).hexdigest()[:16]
+            row_id = _row_id(args, dems[path], name, decoders[name])
             if (row := finished.get(row_id)) is None:
                 label = f"[{number}/{len(dems) * len(decoders)}] {path} {name}"
                 row, summary = _measure(args, dems[path], decoders[name], label)
@@ -87,6 +92,27 @@ def run(args: argparse.Namespace) -> None:
             rows.append({**row, "file": path, "decoder": name})
             if args.plot:
                 plot.draw(args.plot, rows, sizes)
+
+
+def _at_effort(decoders: dict[str, Any], effort: float) -> dict[str, Any]:
+    """Rows and curves are told apart by name, so a decoder that changes gets a new one."""
+    if effort != 1 and not any(isinstance(d, SinterPeelDecoder) for d in decoders.values()):
+        raise ValueError("--effort is for our decoders, but --decoders has none. Leave it out.")
+    changed = {}
+    for name, decoder in decoders.items():
+        if isinstance(decoder, SinterPeelDecoder) and decoder.effort != effort:
+            new_name = f"{name}(effort={effort_text(effort)})"
+            changed[new_name] = dataclasses.replace(decoder, effort=effort)
+        else:
+            changed[name] = decoder
+    return changed
+
+
+def _row_id(args: argparse.Namespace, dem: stim.DetectorErrorModel, name: str, decoder: Any) -> str:
+    identity = f"{text_of(dem)}\n{name} {args.max_decodes} {args.seed}"
+    if isinstance(decoder, SinterPeelDecoder) and decoder.effort != 1:
+        identity += f" {decoder.effort}"
+    return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
 
 def _measure(

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 
 from sinter_peel._cli import files
+from sinter_peel._engine.recipes import checked_effort
 
 
 def whole_number(least: int) -> Callable[[str], int]:
@@ -20,6 +21,24 @@ def whole_number(least: int) -> Callable[[str], int]:
         )
 
     return parse
+
+
+def add_effort(parser: argparse.ArgumentParser, *, default: float | None = 1.0) -> None:
+    parser.add_argument(
+        "--effort",
+        type=_effort,
+        default=default,
+        help="for our decoders: more costs time and fails less (default: 1)",
+    )
+
+
+def _effort(text: str) -> float:
+    try:
+        return checked_effort(float(text))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"got {text!r}, but need a positive finite number, such as 0.25 or 4"
+        ) from None
 
 
 def add_report_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 import stim
 
-from sinter_peel._cli import files
+from sinter_peel._cli import files, flags
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model.circuit import model_of_circuit
@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--dem", metavar="FILE", help="a detector error model; - is standard input")
     source.add_argument("--circuit", metavar="FILE", help="a stim circuit; - is standard input")
     parser.add_argument("--preset", default="fast", help="the decoder's preset (default: fast)")
+    flags.add_effort(parser)
 
 
 def path(args: argparse.Namespace) -> str:
@@ -34,7 +35,7 @@ def load(args: argparse.Namespace) -> tuple[stim.DetectorErrorModel, DemDecoder]
     recipe_for(args.preset)  # A wrong preset must not be blamed on the file.
     dem = read(path(args), is_circuit=args.dem is None)
     with blame(path(args)):
-        return dem, DemDecoder(dem, preset=args.preset)
+        return dem, DemDecoder(dem, args.preset, effort=args.effort)
 
 
 def read(path: str, *, is_circuit: bool) -> stim.DetectorErrorModel:

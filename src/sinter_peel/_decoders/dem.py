@@ -28,6 +28,10 @@ class DemDecoder:
     Args:
         dem: Any model, decomposed or not, with one basis's detectors or both.
         preset: "fast", "correlated" (more accurate, from both bases) or "paper".
+        effort: A positive number that scales the budgets and the strictness. More costs time and
+            fails less, and a low value bounds the work on any one shot. On a model that goes to
+            matching, it only decides which early answers stand, so no effort does better than
+            matching. It changes nothing under "paper", whose stages are fixed.
 
     Example:
         >>> import stim
@@ -48,19 +52,21 @@ class DemDecoder:
         recipe = recipe_for(preset, effort)
         table = tables.from_dem(dem)
         self._engine = Engine(table, recipe, dem=dem)
-        self._arguments = (dem.copy(), preset)
+        self._arguments = (dem.copy(), preset, recipe.effort)
         self._num_detectors = table.num_detectors
         self._num_observables = table.num_observables
         self._num_errors = table.num_faults
 
     def __getstate__(self) -> dict[str, Any]:
-        dem, preset = self._arguments
+        dem, preset, effort = self._arguments
         added = stored.added_attributes(self, _OWN_ATTRIBUTES)
-        return stored.versioned(dem=PicklableModel(dem), preset=preset, attributes=added)
+        return stored.versioned(
+            dem=PicklableModel(dem), preset=preset, effort=effort, attributes=added
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         stored.version_of(state)  # Version 1 has no state: it calls the constructor.
-        DemDecoder.__init__(self, state["dem"], state["preset"])
+        DemDecoder.__init__(self, state["dem"], state["preset"], effort=state.get("effort", 1.0))
         vars(self).update(state["attributes"])
 
     @property
@@ -83,6 +89,8 @@ class DemDecoder:
     def stats(self) -> dict[str, int]:
         """The shots decoded so far, each counted once, under the stage that finished it.
 
+        "pairs" and "clusters" count those that were mended after peeling, by short moves and by
+        longer ones. "local_bp" counts those that went from there straight to a search.
         "unsolved" counts those for which no set of faults was found. They got a best guess.
         """
         return self._engine.stats

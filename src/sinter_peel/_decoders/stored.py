@@ -1,7 +1,8 @@
 """The format of pickled decoders: a public class, and a versioned dict of plain values.
 
 Version 1 had no number, and named private modules. Each class's `__setstate__` still reads its
-state, and `keep_old_name` keeps its old address alive.
+state, and `keep_old_name` keeps its old address alive. Version 3 added `effort`, which is 1 in the
+earlier ones. A release that would ignore it refuses the pickle.
 """
 
 import sys
@@ -9,7 +10,7 @@ import types
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-VERSION = 2
+VERSION = 3
 
 Named = TypeVar("Named", bound=Callable[..., object])
 

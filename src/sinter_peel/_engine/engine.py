@@ -51,7 +51,7 @@ class Engine:
         self._idle_twins: list[Route] = []  # They take each shot's own probabilities.
 
     def describe_plan(self) -> str:
-        return describe(self.plan, self.core, self._route.probabilities)
+        return describe(self.plan, self.core, self._route.probabilities, self._recipe.effort)
 
     @property
     def stats(self) -> dict[str, int]:

@@ -9,10 +9,10 @@ from sinter_peel._base.bits import Bytes
 from sinter_peel._core import Decoder, Early, Projection
 from sinter_peel._engine.dependence import Dependence
 from sinter_peel._engine.graphlike import Pieces
-from sinter_peel._engine.recipes import Last
+from sinter_peel._engine.recipes import Last, effort_text
 
 _EARLY_STAGES = {
-    Early.GREEDY: "peeling, pairs and small clusters",
+    Early.GREEDY: "peeling, and mending of what it leaves",
     Early.PAPER: "the paper's peeling and pair search",
     Early.SKIP: "none",
 }
@@ -53,12 +53,12 @@ class Plan:
     last: Last
     last_reason: str
     correlated: bool  # Whether the last stage uses one basis's detectors for the other.
-    distance: int  # For the trust rule; 0 leaves it to the core's estimate.
+    distance: int  # For the estimate of risk; 0 leaves the core to search for it.
     reviews_matching: bool = False
     reviews_small_errors: bool = False
 
 
-def describe(plan: Plan, core: Decoder, probabilities: NDArray[np.float64]) -> str:
+def describe(plan: Plan, core: Decoder, probabilities: NDArray[np.float64], effort: float) -> str:
     """The plan, with the sizes and limits that follow from it in the compiled `core`."""
     lines = [f"bases: {core.num_bases}, as {plan.grouping.reason}"]
     for basis in range(core.num_bases):
@@ -83,8 +83,15 @@ def describe(plan: Plan, core: Decoder, probabilities: NDArray[np.float64]) -> s
     lines.append(f"later: {last}, as {plan.last_reason}")
     if plan.reviews_small_errors:
         lines.append("  its predictions are checked against every error of one or two faults")
-    if plan.last == Last.MATCHING:
-        lines.append("limits: an early answer must be within 1 nat of the lightest possible")
-    elif plan.early != Early.PAPER:
-        lines.append(f"limits: answers are trusted as for a distance of {core.distance(0)}")
+    risk = f"its risk, estimated for a distance of {core.distance(0)},"
+    if plan.last == Last.BP:
+        lines.append(f"limits: work on an answer goes on while {risk} is worth the cost")
+        effect = "which scales the budgets and the strictness"
+    elif plan.early == Early.GREEDY:
+        lines.append(f"limits: an early answer stands if {risk} is small")
+        effect = "which scales the strictness towards early answers"
+    else:
+        effect = "which changes nothing, as these stages are fixed"
+    if effort != 1:
+        lines.append(f"effort: {effort_text(effort)}, {effect}")
     return "\n".join(lines)

@@ -31,7 +31,7 @@ def make_plan(
     is_joint = grouping.why_joint(table.probabilities) is not None
     early, early_reason = recipe.early, "the preset asks"
     if grouping.num_heralds > TUNING["plan.peeled_herald_share"] * table.num_detectors:
-        early, early_reason = Early.SKIP, "few early answers can be trusted beside erasure heralds"
+        early, early_reason = Early.SKIP, "few early answers would stand beside erasure heralds"
     if not grouping.is_graph:
         reason = "the model is no graph" if _may_match(recipe) else "the caller asks"
         return Plan(grouping, early, early_reason, recipe.last, reason, is_joint, recipe.distance)

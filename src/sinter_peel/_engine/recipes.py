@@ -1,6 +1,8 @@
 """What a caller asks of the planner: a preset, and what its adapter allows."""
 
 import enum
+import math
+import numbers
 from dataclasses import dataclass, replace
 
 from sinter_peel._core import Early
@@ -23,7 +25,7 @@ class Recipe:
     is_matrix: bool = False  # The caller wants corrections, and may change the priors at any time.
     reviews_matching: bool = True  # Close calls of correlated matching go to belief matching.
     distance: int = 0  # For the estimate of risk; 0 to search for it.
-    effort: float = 1.0
+    effort: float = 1.0  # Scales the budgets and the strictness of the core's policy.
 
     def require_confidence(self) -> None:
         if self.last != Last.BP:
@@ -36,7 +38,7 @@ class Recipe:
 PRESETS = {
     "fast": Recipe(),
     "correlated": Recipe(correlated=True),
-    # It has no trust rule, so any distance will do, and giving one saves the estimate.
+    # It estimates no risk, so any distance will do, and giving one saves the search for it.
     "paper": Recipe(Early.PAPER, Last.PAPER, distance=1),
 }
 
@@ -46,4 +48,22 @@ def recipe_for(preset: str, effort: float = 1.0) -> Recipe:
         raise TypeError(f"`preset` is a {type(preset).__name__}, but needs one of {[*PRESETS]}.")
     if preset not in PRESETS:
         raise ValueError(f"There is no preset {preset!r}. Choose one of {[*PRESETS]}.")
-    return replace(PRESETS[preset], effort=effort)
+    return replace(PRESETS[preset], effort=checked_effort(effort))
+
+
+def checked_effort(effort: object) -> float:
+    advice = "Pass 1 for the default, less to save time, or more to fail less."
+    if isinstance(effort, bool) or not isinstance(effort, numbers.Real):
+        raise TypeError(f"`effort` is {effort!r}, but needs a positive real number. {advice}")
+    try:
+        value = float(effort)
+    except OverflowError:
+        value = math.inf
+    if not 0 < value < math.inf:
+        raise ValueError(f"`effort` is {value:g}, but needs to be positive and finite. {advice}")
+    return value
+
+
+def effort_text(effort: float) -> str:
+    """Short, and different for every effort."""
+    return repr(effort).removesuffix(".0")

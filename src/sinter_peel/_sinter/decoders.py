@@ -28,9 +28,14 @@ def repr_of(settings: Any) -> str:
     shown = [
         f"{field.name}={value!r}"
         for field in dataclasses.fields(settings)
-        if (value := getattr(settings, field.name)) is not field.default or field.name == "preset"
+        if not _is_default(value := getattr(settings, field.name), field) or field.name == "preset"
     ]
     return f"{type(settings).__name__}({', '.join(shown)})"
+
+
+def _is_default(value: object, field: dataclasses.Field[Any]) -> bool:
+    # A subclass's field may hold an array, whose == gives no bool.
+    return value is field.default or (isinstance(value, float) and value == field.default)
 
 
 class _StreamsFiles(sinter.Decoder):
@@ -92,6 +97,8 @@ class SinterPeelDecoder(_StreamsFiles):
             None, nothing is discarded.
         window: Decodes with `StreamingDecoder`, in windows of this many rounds, or of its own
             choice for "auto". A model whose rounds cannot be found is a single window.
+        effort: As for `DemDecoder`. sinter merges results by the decoder's name, so give each
+            effort a name of its own in `custom_decoders`.
 
     Examples:
         >>> import numpy as np, sinter_peel, stim
@@ -105,10 +112,11 @@ class SinterPeelDecoder(_StreamsFiles):
     preset: str = "fast"
     min_confidence: float | None = None
     window: int | Literal["auto"] | None = dataclasses.field(default=None, kw_only=True)
+    effort: float = dataclasses.field(default=1.0, kw_only=True)
 
     def __post_init__(self) -> None:
         # A wrong setting should fail here, in the caller's process, and not later in a worker.
-        recipe_for(self.preset)
+        object.__setattr__(self, "effort", recipe_for(self.preset, self.effort).effort)
         if self.window not in (None, "auto"):
             parameters.whole_number("`window`", self.window, minimum=1)
         if self.min_confidence is not None:
@@ -144,8 +152,9 @@ class SinterPeelDecoder(_StreamsFiles):
         if self.window is not None:
             window = None if self.window == "auto" else self.window
             with contextlib.suppress(RoundsNotFoundError):
-                return _CompiledPeelDecoder(self, StreamingDecoder(dem, window, preset=self.preset))
-        return _CompiledPeelDecoder(self, DemDecoder(dem, preset=self.preset))
+                stream = StreamingDecoder(dem, window, preset=self.preset, effort=self.effort)
+                return _CompiledPeelDecoder(self, stream)
+        return _CompiledPeelDecoder(self, DemDecoder(dem, self.preset, effort=self.effort))
 
 
 class _CompiledPeelDecoder(sinter.CompiledDecoder):

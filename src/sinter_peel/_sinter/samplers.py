@@ -38,6 +38,7 @@ class SinterPeelSampler(sinter.Sampler):
         min_confidence: Discards the shots whose confidence is below this many decibels.
         histogram: Whether to count the kept shots by their confidence, in `custom_counts`. At
             17 dB, rounded, the key is `C17` for a right prediction and `E17` for a wrong one.
+        effort: As for `SinterPeelDecoder`.
 
     Examples:
         >>> import sinter, sinter_peel, stim
@@ -51,10 +52,12 @@ class SinterPeelSampler(sinter.Sampler):
     preset: str = "fast"
     min_confidence: float | None = None
     histogram: bool = dataclasses.field(default=False, kw_only=True)
+    effort: float = dataclasses.field(default=1.0, kw_only=True)
 
     def __post_init__(self) -> None:
         # A wrong setting should fail here, and not later in a worker.
-        SinterPeelDecoder(self.preset, self.min_confidence)
+        settings = SinterPeelDecoder(self.preset, self.min_confidence, effort=self.effort)
+        object.__setattr__(self, "effort", settings.effort)
         if self.histogram:
             recipe_for(self.preset).require_confidence()
 
@@ -77,10 +80,10 @@ class SinterPeelSampler(sinter.Sampler):
         if dem is None:
             dem = model_of_circuit(circuit)
         if self.histogram:
-            decoder, limit = DemDecoder(dem, self.preset), self.min_confidence
+            decoder, limit = DemDecoder(dem, self.preset, effort=self.effort), self.min_confidence
             score = functools.partial(scoring.score_by_confidence, decoder, limit, task)
         else:
-            settings = SinterPeelDecoder(self.preset, self.min_confidence)
+            settings = SinterPeelDecoder(self.preset, self.min_confidence, effort=self.effort)
             score = functools.partial(
                 scoring.score, settings.compile_decoder_for_dem(dem=dem), task
             )

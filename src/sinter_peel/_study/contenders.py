@@ -13,7 +13,7 @@ from sinter_peel._core import FaultTable
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.fallback import Projections
 from sinter_peel._engine.paper import ldpc_bp_osd
-from sinter_peel._engine.recipes import PRESETS, Last, Recipe
+from sinter_peel._engine.recipes import PRESETS, Last, Recipe, recipe_for
 from sinter_peel._model import tables
 
 # From a check matrix and priors to an object whose `decode` turns a syndrome into a correction.
@@ -116,3 +116,10 @@ CONTENDERS: dict[str, Builder] = {
     "pymatching": functools.partial(matching, False),
     "pymatching-correlated": functools.partial(matching, True),
 }
+
+
+def builder_of(name: str, effort: float) -> Builder:
+    """One of `CONTENDERS`. The peers have no effort."""
+    if name in PRESETS:
+        return functools.partial(ours, recipe_for(name, effort))
+    return CONTENDERS[name]

@@ -57,6 +57,7 @@ class StreamingDecoder:
         commit: The number of rounds by which the window moves, at most `window`. A given
             `window` gets a commit of 3, or of 1 if it has three rounds or fewer.
         preset: One of `DemDecoder`'s presets.
+        effort: As for `DemDecoder`, in each window. It does not change the windows' sizes.
         detector_rounds: Shape (num_detectors,): each detector's round. Rounds arrive in
             ascending order of these numbers. By default they are found from a time coordinate,
             a repeat block or the faults.
@@ -91,6 +92,7 @@ class StreamingDecoder:
         commit: int | None = None,
         *,
         preset: str = "fast",
+        effort: float = 1.0,
         detector_rounds: ArrayLike | None = None,
     ) -> None:
         tables.check_dem(dem)
@@ -103,7 +105,7 @@ class StreamingDecoder:
                 f"`commit` is {commit}, but a window of {window} rounds cannot commit more than "
                 f"it holds. Pass a `commit` of at most {window}, or a longer `window`."
             )
-        recipe = recipe_for(preset)
+        recipe = recipe_for(preset, effort)
         self._num_detectors: int = dem.num_detectors
         self._num_observables: int = dem.num_observables
         given = None
@@ -112,17 +114,17 @@ class StreamingDecoder:
         self._schedule = Schedule(dem, window, commit, recipe, given, joins_times=self._joins_times)
         self._window, self._commit = self._schedule.window, self._schedule.commit
         self._num_rounds = len(self._schedule.round_sizes)
-        self._arguments = (dem.copy(), preset, given)
+        self._arguments = (dem.copy(), preset, recipe.effort, given)
         self._stream = Stream()
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
-        dem, preset, given = self._arguments
+        dem, preset, effort, given = self._arguments
         options = {"window": self._window, "commit": self._commit, "detector_rounds": given}
         with self._lock:
             stream = dataclasses.astuple(self._stream)
         return stored.versioned(
-            arguments={"dem": PicklableModel(dem), "preset": preset, **options},
+            arguments={"dem": PicklableModel(dem), "preset": preset, "effort": effort, **options},
             stream=stream,
             joins_times=self._joins_times,
             attributes=stored.added_attributes(self, _OWN_ATTRIBUTES),

@@ -18,8 +18,7 @@ from sinter_peel._engine.recipes import Recipe
 from sinter_peel._model import tables
 
 # A short chain of faults reaches the open end, so a window's distance is at most a few times the
-# rounds that it looks ahead. Trusting early answers as if it were the code's distance tripled the
-# gross code's two-shot failures.
+# rounds that it looks ahead. At the code's own distance, the estimate of risk would be too low.
 DISTANCE_PER_ROUND = 3
 
 
