@@ -10,7 +10,7 @@ inline constexpr size_t kMaxCachedDetectors = 4096;
 
 inline void prefetch([[maybe_unused]] const void* address) {
 #if defined(__GNUC__)
-  __builtin_prefetch(address, 0, 2);
+  __builtin_prefetch(address);
 #endif
 }
 

@@ -90,20 +90,21 @@ void Assessor::assess(Half& half, Weights weights, int share_percent, size_t num
   const FaultModel& model = risk_.basis_.model();
   const Traits& traits = risk_.basis_.traits;
   const float share_factor = static_cast<float>(share_percent) / 100;
-  const auto add_cluster = [&](Fault fault, int weight, int shares) {
-    const float excess = kNats * std::max(0.0f, static_cast<float>(weight) -
-                                                    share_factor * static_cast<float>(shares));
-    half.sites[risk_.slice_of_fault(fault)].clues[kExcess] += excess * excess;
+  const auto excess_of = [&](int weight, int shares) {
+    const float excess = static_cast<float>(weight) - share_factor * static_cast<float>(shares);
+    const float nats = kNats / 2 * (excess + std::abs(excess));
+    return nats * nats;
   };
   for (Site& site : half.sites)
     site.clues[kWeight] = site.clues[kExcess] = site.clues[kBoundary] = 0;
-  for (Fault fault : half.answer)
-    half.sites[risk_.slice_of_fault(fault)].clues[kWeight] += kNats * weights[fault];
-  for (size_t i = 0; traits.has_boundary && i < half.answer.size(); ++i)
-    half.sites[risk_.slice_of_fault(half.answer[i])].clues[kBoundary] +=
-        model.detectors[half.answer[i]].size() == 1;
-  for (Fault fault : Row(half.answer).first(num_lone))
-    add_cluster(fault, weights[fault], traits.fault_shares[fault]);
+  for (size_t i = 0; i < half.answer.size(); ++i) {
+    const Fault fault = half.answer[i];
+    Clues& clues = half.sites[risk_.slice_of_fault(fault)].clues;
+    clues[kWeight] += kNats * weights[fault];
+    clues[kExcess] += excess_of(i < num_lone ? weights[fault] : 0, traits.fault_shares[fault]);
+    if (traits.has_boundary) clues[kBoundary] += model.detectors[fault].size() == 1;
+  }
+  if (num_lone == half.answer.size()) return risk_.estimate(half);
 
   // Two faults are in one cluster if they cancel on a detector.
   const Row rest = Row(half.answer).subspan(num_lone);
@@ -132,7 +133,10 @@ void Assessor::assess(Half& half, Weights weights, int share_percent, size_t num
     Sums& root = sums_[clusters_.find(i)];
     root = {root.weight + own.weight, root.shares + own.shares};
   }
-  for (uint32_t i = 0; i < size; ++i) add_cluster(rest[i], sums_[i].weight, sums_[i].shares);
+  for (uint32_t i = 0; i < size; ++i) {
+    half.sites[risk_.slice_of_fault(rest[i])].clues[kExcess] +=
+        excess_of(sums_[i].weight, sums_[i].shares);
+  }
   risk_.estimate(half);
 }
 

@@ -6,33 +6,58 @@
 
 namespace sinter_peel {
 
+// A merge without branches, which would be taken at random.
+void Cycles::subtract(Row from, Row to) {
+  difference_.resize(from.size() + to.size());
+  numbers_.resize(difference_.size());
+  size_t i = 0, j = 0, size = 0;
+  while (i < from.size() && j < to.size()) {
+    const Fault old = from[i], fresh = to[j];
+    difference_[size] = std::min(old, fresh);
+    numbers_[size] = old < fresh;
+    size += old != fresh;
+    i += old <= fresh;
+    j += fresh <= old;
+  }
+  for (const Fault fault : i < from.size() ? from.subspan(i) : to.subspan(j)) {
+    difference_[size] = fault;
+    numbers_[size++] = i < from.size();
+  }
+  difference_.resize(size);
+}
+
 std::span<const Cycles::Cycle> Cycles::find(Row from, Row to, Weights weights) {
-  xor_rows(from, to, difference_);
+  subtract(from, to);
   const auto size = static_cast<uint32_t>(difference_.size());
   places_.reset(size);
+  size_t num_touches = 0;
   for (uint32_t i = 0; i < size; ++i) {
-    for (Detector d : model_.detectors[difference_[i]]) {
-      if (holders_[d] != kNone) places_.join(holders_[d], i);
-      holders_[d] = i;
-    }
+    const Row detectors = model_.detectors[difference_[i]];
+    if (touches_.size() < num_touches + detectors.size())
+      touches_.resize(2 * (num_touches + detectors.size()));
+    for (Detector d : detectors) touches_[num_touches++] = {d, i, std::exchange(holders_[d], i)};
   }
+  size_t num_meetings = 0;
+  for (const Touch touch : std::span(touches_).first(num_touches)) {
+    holders_[touch.detector] = kNone;
+    touches_[num_meetings] = touch;
+    num_meetings += touch.earlier != kNone;
+  }
+  for (const Touch& touch : std::span(touches_).first(num_meetings))
+    places_.join(touch.earlier, touch.place);
   cycles_.clear();
-  numbers_.resize(size);
-  auto next = from.begin();
   for (uint32_t i = 0; i < size; ++i) {
     const Fault fault = difference_[i];
-    for (Detector d : model_.detectors[fault]) holders_[d] = kNone;
+    const bool is_dropped = numbers_[i] != 0;
     const uint32_t root = places_.find(i);
     numbers_[i] = root < i ? numbers_[root] : static_cast<uint32_t>(cycles_.size());
     if (root == i) cycles_.push_back({0, 0, 0, 0, fault, kNone, 0, 0});
-    while (next != from.end() && *next < fault) ++next;
-    const bool is_dropped = next != from.end() && *next == fault;
     Cycle& cycle = cycles_[numbers_[i]];
     cycle.change += is_dropped ? -weights[fault] : weights[fault];
     cycle.label ^= model_.labels[fault];
     cycle.hash += scramble(fault);
     ++cycle.size;
-    if (is_dropped) cycle.first_dropped = std::min(cycle.first_dropped, fault);
+    cycle.first_dropped = std::min(cycle.first_dropped, is_dropped ? fault : kNone);
   }
   return cycles_;
 }

@@ -41,10 +41,18 @@ class Cycles {
   Row taken() const { return chosen_; }  // The faults that the latest take() toggled.
 
  private:
+  struct Touch {
+    Detector detector;
+    uint32_t place, earlier;  // In the difference: a fault on the detector, and the one before.
+  };
+
+  void subtract(Row from, Row to);  // Leaves in numbers_ whether each fault is dropped.
+
   const FaultModel& model_;
   std::vector<Fault> difference_, chosen_;
   std::vector<uint32_t> numbers_;  // By place in the difference: its cycle.
   std::vector<Cycle> cycles_;
+  std::vector<Touch> touches_;
   UnionFind places_;
   std::vector<uint32_t> holders_;  // By detector: a place in the difference; kNone between calls.
 };

@@ -96,7 +96,10 @@ void Mender::go_to(uint32_t node) {
     const Row detectors = model_.detectors[fault];
     negate(fault);
     if (flipped_.size() < end + detectors.size()) flipped_.resize(2 * (end + detectors.size()));
-    for (Detector d : detectors) residual.flip(flipped_[end++] = d);
+    for (Detector d : detectors) {
+      residual.flip(flipped_[end++] = d);
+      stars_.expect(d);
+    }
     flipped_ends_[depth_] = end;
   }
 }
@@ -122,6 +125,7 @@ void Mender::branch(uint32_t node, Detector centre, int max_cost) {
       cheap |= uint64_t{weights[faults[i]] + price * balances[i] <= limit} << i;
     for_each_bit(cheap, [&](uint32_t i) {
       if (faults[i] == parent.fault || num_nodes_ == kMaxNodes) return;
+      prefetch(model_.detectors[faults[i]].data());
       const int cost =
           std::max(-kCostOffset, parent.cost + weights[faults[i]] + price * balances[i]);
       open_[num_open_++] = static_cast<uint32_t>(cost + kCostOffset) << kNodeBits | num_nodes_;

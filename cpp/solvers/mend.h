@@ -40,9 +40,8 @@ class Mender {
   // Of the latest call: the detector that each step branched on, and the most faults in a move.
   Row steps() const { return steps_; }
   uint32_t longest_move() const { return longest_move_; }
-  size_t num_kept() const {
-    return num_kept_;
-  }  // Of the faults that it was given. They come first.
+  // How many of the faults that it was given remain. They come first in the answer.
+  size_t num_kept() const { return num_kept_; }
 
  private:
   static constexpr uint32_t kMaxDepth = 32, kNodeBits = 10, kMaxNodes = 1 << kNodeBits;

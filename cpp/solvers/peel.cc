@@ -32,17 +32,17 @@ Peeler::Pattern Peeler::add_pattern(Detector centre, Fault begin, Fault end) {
     for (Fault fault = begin; fault < end; ++fault) {
       const Row detectors = model_.detectors[fault];
       if (detectors.size() != size) continue;
-      Candidate& candidate =
-          candidates_.emplace_back(Candidate{fault - begin, size > kUsualSize, {}});
+      const bool is_large = size > kUsualSize || detectors.back() - centre > UINT16_MAX;
+      Candidate& candidate = candidates_.emplace_back(Candidate{fault - begin, {is_large}});
       for (size_t i = 1; i < size; ++i) {
         offsets.push_back(detectors[i] - centre);
-        if (i < kUsualSize) candidate.detectors[i] = offsets.back();
+        if (i < kUsualSize) candidate.detectors[i] = static_cast<uint16_t>(offsets.back());
       }
     }
   }
   const size_t candidates_end = candidates_.size();
   do {
-    candidates_.push_back({kNone, false, {}});
+    candidates_.push_back({kNone, {}});
   } while (candidates_.size() % kCandidatesAtOnce != 0);
 
   std::ranges::sort(offsets);
@@ -74,6 +74,8 @@ void Peeler::peel(BitSet& residual, std::vector<Fault>& answer) const {
   }
   residual.for_each([&](Detector centre) {
     const Entry& entry = entries_[centre];
+    for (size_t i = 0; i < kCandidatesAtOnce; i += 4)
+      prefetch(&candidates_[entry.pattern.candidates_begin + i]);
     uint64_t fired = 0;
     for (size_t i = entry.pattern.windows_begin; i < entry.pattern.windows_end;) {
       for (size_t step = 0; step < kWindowsAtOnce; ++step, ++i) {
@@ -101,7 +103,7 @@ void Peeler::peel(BitSet& residual, std::vector<Fault>& answer) const {
         for (uint32_t offset : detectors) residual.reset(origin + offset);
         return true;
       };
-      if (!(candidate.is_large ? take(model_.detectors[fault], 0)
+      if (!(candidate.detectors[0] ? take(model_.detectors[fault], 0)
                                : take(candidate.detectors, centre)))
         continue;
       answer.push_back(fault);

@@ -20,7 +20,7 @@ class Peeler {
   void peel(BitSet& residual, std::vector<Fault>& answer) const;
 
  private:
-  static constexpr size_t kUsualSize = 6;  // Larger faults take a slower way.
+  static constexpr size_t kUsualSize = 6;  // Larger or longer faults take a slower way.
   static constexpr size_t kMaxSize = 24;
   static constexpr size_t kWindowsAtOnce = 4, kCandidatesAtOnce = 16;
   static constexpr uint32_t kWindowBits = 56;  // What an unaligned word holds after a bit shift.
@@ -33,8 +33,7 @@ class Peeler {
   };
   struct Candidate {
     uint32_t fault;
-    bool is_large;
-    std::array<uint32_t, kUsualSize> detectors;  // Padded with the first, whose offset is 0.
+    std::array<uint16_t, kUsualSize> detectors;  // Padded with 0. The first is 1 for a large fault.
   };
   struct Pattern {
     uint32_t windows_begin, windows_end, candidates_begin;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "base/interrupt.h"
+#include "base/prefetch.h"
 #include "base/range.h"
 #include "model/fault_model.h"
 
@@ -32,10 +33,16 @@ class StarIndex {
   void scan(Detector centre, const BitSet& set, Visit visit) const {
     for (uint32_t next = centre; next != kNone;) {
       const Star& star = stars_[next];
+      prefetch(edges_ + star.first_edge);
+      prefetch(edges_ + star.first_edge + star.size / 2);
+      prefetch(edges_ + star.first_edge + star.size - 1);
       visit(Row(edges_ + star.first_edge, star.size), balances(star, set));
       next = star.next;
     }
   }
+
+  // A hint that a scan may follow.
+  void expect(Detector centre) const { prefetch(words_.data() + stars_[centre].words_begin); }
 
  private:
   static constexpr size_t kMaxWords = kStarSize * (kMaxFaultSize - 1);

@@ -138,34 +138,20 @@ void Pool::catch_up(int max_lag) {
   rank();
 }
 
-double Pool::odds_against(uint64_t label, Interrupt& interrupt) {
-  const bool adds_up = lead() < 2 * settings_.close_call;
-  if (adds_up) catch_up(2 * settings_.close_call);
-  double own = odds_of_weight(settings_.max_lag), others = 0;
-  for (size_t i = 0; i < num_classes_; ++i) {
-    const int64_t lag = classes_[i].weight - least_weight();
-    double odds = odds_of_weight(lag);
-    if (adds_up && lag < 2 * settings_.close_call) odds *= multiplicity(classes_[i], interrupt);
-    (classes_[i].label == label ? own : others) += odds;
-  }
-  return others / own;
-}
-
-Row Pool::likeliest(Interrupt& interrupt) {
-  if (lead() >= settings_.close_call) return lightest();
-  catch_up(2 * settings_.close_call);
+Pool::Verdict Pool::judge(bool may_overturn, Interrupt& interrupt) {
+  const int close = settings_.close_call;
+  const bool adds_up = lead() < close;
+  if (adds_up) catch_up(close);
+  std::array<double, kMaxClasses> odds{};
   size_t best = 0;
-  double most = 0;
   for (size_t i = 0; i < num_classes_; ++i) {
     const int64_t lag = classes_[i].weight - least_weight();
-    if (lag >= settings_.close_call) break;
-    const double odds = odds_of_weight(lag) * multiplicity(classes_[i], interrupt);
-    if (odds > most) {
-      most = odds;
-      best = i;
-    }
+    odds[i] = odds_of_weight(lag);
+    if (adds_up && lag < close) odds[i] *= multiplicity(classes_[i], interrupt);
+    if (may_overturn && odds[i] > odds[best]) best = i;
   }
-  return classes_[best].faults;
+  const double own = std::exchange(odds[best], 0);
+  return {classes_[best].faults, std::accumulate(odds.begin(), odds.end(), 0.0) / own};
 }
 
 }  // namespace sinter_peel

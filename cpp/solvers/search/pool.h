@@ -19,6 +19,11 @@ class Pool {
     int max_lag, close_call;
   };
 
+  struct Verdict {
+    Row answer;           // The lightest of its class.
+    double odds_against;  // The probability of all the other classes, over that of this one.
+  };
+
   Pool(const FaultModel& model, Settings settings)
       : model_(model), settings_(settings), cycles_(model) {}
 
@@ -42,11 +47,8 @@ class Pool {
   // About the middle of where the nearest rival differs; kNone if there is no rival.
   Detector rival_place() const;
 
-  // The lightest answer of the class whose answers add up to the greatest probability.
-  Row likeliest(Interrupt& interrupt);
-
-  // The probability of all the other classes, over that of the one with this label.
-  double odds_against(uint64_t label, Interrupt& interrupt);
+  // Picks the class whose answers add up to the greatest probability, or else the leading one.
+  Verdict judge(bool may_overturn, Interrupt& interrupt);
 
  private:
   static constexpr size_t kMaxClasses = 6;

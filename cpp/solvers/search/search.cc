@@ -71,9 +71,9 @@ void Search::run(const Round& round, Weights marginals, Interrupt& interrupt) {
 
 double Search::close(Interrupt& interrupt) {
   // Adding up classes could answer an error of two faults with something heavier.
-  const Row answer = is_small_ ? pool_.lightest() : pool_.likeliest(interrupt);
+  const auto [answer, odds_against] = pool_.judge(!is_small_, interrupt);
   adopt(answer);
-  return pool_.odds_against(model_.label_of(answer), interrupt);
+  return odds_against;
 }
 
 // Offers every answer with at most two faults in each basis. False if there is none.
