@@ -11,38 +11,49 @@ of each turn, and every decoder's failures on just those shots are shown too.
 With --peers-on-failures they get the shots on which an earlier decoder failed instead. Their count
 is then a lower bound on their failures over all the shots, and their time is not typical.
 
---table prints the speed table of the performance page, in about three minutes.
+--table prints the tables of the performance page, in about ten minutes. On a large circuit each
+installed peer first gets a short trial, and the fastest then takes turns with our presets.
 """
 
 import argparse
 import math
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import stim
-from contenders import CONTENDERS
+from contenders import CONTENDERS, TITLES
+from timing import Trial, run_within, sample, try_peer
 from tqdm import tqdm
 
-from sinter_peel import _core, circuits, codes
+from sinter_peel import _core, circuits, codes, theory
 from sinter_peel._base.bits import Bytes
 from sinter_peel._engine.engine import Engine
+from sinter_peel._model.circuit import model_of_circuit
 from sinter_peel._study import report
-from sinter_peel._study.comparison import Comparison
+from sinter_peel._study.comparison import SINTERS_BATCH, Comparison, Tally
 
 
 class Work(NamedTuple):
     circuit: str  # As `load_circuit` takes it. A file is looked for among the public circuits.
     presets: tuple[str, ...]
-    peer: str
+    peer: str | None  # None for the fastest of PEERS.
     shots: int
-    peer_shots: int = 0  # If the peer is slow.
+    peer_shots: int = 0  # If the peer is named, and slow.
+    staged_shots: int = 0  # For the table of stages.
+
+    @property
+    def title(self) -> str:
+        return f"`{Path(self.circuit).name.removesuffix('.stim')}`"
 
 
-BOTH = ("fast", "correlated")
+FAST, BOTH = ("fast",), ("fast", "correlated")
+PEERS = ("ldpc", "lsd", "relay-1", "tesseract-one", "pymatching")
+TRIAL_SECONDS, PEER_SECONDS = 2.5, 12
+LEAST_FAILURES = 20  # Fewer give only a bound.
 SURFACE_SHOTS = {  # By distance, at p=0.001 and at p=0.005.
     3: (1_000_000, 300_000),
     5: (500_000, 60_000),
@@ -50,19 +61,57 @@ SURFACE_SHOTS = {  # By distance, at p=0.001 and at p=0.005.
     9: (60_000, 15_000),
     11: (40_000, 10_000),
 }
-TABLE = [
-    Work("relay_bb144_Z_p0.001_both.stim", BOTH, "ldpc", 300_000, 2000),
-    Work("relay_bb144_Z_p0.003_both.stim", BOTH, "ldpc", 30_000, 600),
-    Work("relay_bb72_Z_p0.003_both.stim", ("fast",), "ldpc", 100_000, 2500),
-    Work("paper:144:12:0.001", ("fast",), "ldpc", 500_000, 3000),
-    Work("tess_color_d5_X_si1000_p0.001_both.stim", ("fast",), "ldpc", 200_000, 10_000),
-    Work("relay_surface_d11_Z_p0.001_both.stim", ("fast",), "pymatching", 100_000),
+MEMORIES = [
+    Work("relay_bb144_Z_p0.001_both.stim", BOTH, "ldpc", 1_000_000, 2000, 300_000),
+    Work("relay_bb144_Z_p0.003_both.stim", BOTH, "ldpc", 100_000, 600, 30_000),
+    Work("relay_bb72_Z_p0.003_both.stim", FAST, "ldpc", 100_000, 2500),
+    Work("paper:144:12:0.001", FAST, "ldpc", 500_000, 3000),
+    Work("tess_color_d5_X_si1000_p0.001_both.stim", FAST, "ldpc", 200_000, 10_000),
+]
+LARGE = [
+    Work("large/gauging_gross_p0.003.stim", FAST, None, 20_480),
+    Work("large/gauging_gross_joint_p0.001.stim", FAST, None, 102_400),
+    Work("large/surgery_two_gross_p0.002.stim", BOTH, None, 40_960, staged_shots=20_480),
+    Work("large/mitten300_p0.002.stim", FAST, None, 40_960),
+    Work("large/highrate530_p0.001.stim", FAST, None, 40_960, staged_shots=20_480),
+    Work("large/gb510_p0.002.stim", FAST, None, 40_960),
+    Work("large/made_cnots_gross_p0.003.stim", BOTH, None, 10_240),
+    Work("large/made_cnots_surface_p0.004.stim", FAST, None, 10_240),
+    Work("large/fold_s_gate_d9_p0.001.stim", FAST, None, 102_400),
+    Work("large/cultivation_d3_p0.001.stim", FAST, None, 102_400),
+]
+SURFACES = [
+    Work("relay_surface_d11_Z_p0.001_both.stim", FAST, "pymatching", 100_000),
     *(
         Work(f"surface:{d}:{d}:{p}", ("correlated",), "pymatching-correlated", shots)
         for d, counts in SURFACE_SHOTS.items()
         for p, shots in zip((0.001, 0.005), counts, strict=True)
     ),
 ]
+TABLES = {"Memories": MEMORIES, "Large circuits": LARGE, "Surface codes": SURFACES}
+STAGE_GROUPS = {
+    "peeling": ("peel",),
+    "mending": ("pairs", "clusters"),
+    "a leg of BP": ("bp",),
+    "the search": ("local_bp", "relay", "osd"),
+}
+
+
+def locate(circuit: str, folder: str) -> str | None:
+    """A row's circuit as `load_circuit` takes it, or None if the folder lacks it."""
+    if not circuit.endswith(".stim"):
+        return circuit
+    path = os.path.join(folder, circuit)
+    return path if folder and os.path.isfile(path) else None
+
+
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_header(*names: str) -> None:
+    print_row(*names)
+    print("|---" * len(names) + "|")
 
 
 def load_circuit(source: str) -> stim.Circuit:
@@ -94,10 +143,10 @@ def compare(
     return comparison
 
 
-def describe_stages(engine: Engine, shots: Bytes) -> str:
-    """Shares of all the shots so far, and of the time when these are decoded stage by stage."""
-    stats = engine.stats
+def stage_shares(engine: Engine, shots: Bytes) -> dict[str, np.ndarray]:
+    """By finishing stage: its share of all the shots so far, and of the time for these."""
     stages = engine.predict(shots)[1]
+    stats = engine.stats
     names = [name if name in stats else [*stats][-1] for name in _core.STAGES]
     seconds = dict.fromkeys(stats, 0.0)
     for stage in np.unique(stages):
@@ -105,12 +154,17 @@ def describe_stages(engine: Engine, shots: Bytes) -> str:
         start = time.perf_counter()
         engine.predict(own)
         seconds[names[stage]] += time.perf_counter() - start
-    shares = [
-        f"{name} {count / sum(stats.values()):.3%} / {seconds[name] / sum(seconds.values()):.0%}"
-        for name, count in stats.items()
+    totals = sum(stats.values()), sum(seconds.values())
+    return {name: np.divide((stats[name], seconds[name]), totals) for name in stats}
+
+
+def describe_stages(tally: Tally, engine: Engine, shots: Bytes) -> str:
+    shares = ", ".join(
+        f"{name} {count:.3%} / {seconds:.0%}"
+        for name, (count, seconds) in stage_shares(engine, shots).items()
         if count
-    ]
-    return f"shots / time by the finishing stage: {', '.join(shares)}; {stats['unsolved']} unsolved"
+    )
+    return f"shots / time by the finishing stage: {shares}; {tally.unsolved} unsolved"
 
 
 def print_details(source: str, comparison: Comparison) -> None:
@@ -122,51 +176,117 @@ def print_details(source: str, comparison: Comparison) -> None:
     print(report.describe(comparison))
     for name, tally in comparison.tallies.items():
         if engine := tally.contender.engine:
-            print(f"{name}, {describe_stages(engine, comparison.some_events)}", flush=True)
+            print(f"{name}, {describe_stages(tally, engine, comparison.some_events)}", flush=True)
 
 
-def table_rows(work: Work, comparison: Comparison) -> Iterator[list[str]]:
-    peer = comparison.tallies[work.peer]
-    for preset in work.presets:
-        ours = comparison.tallies[preset]
-        yield [
-            work.circuit.removesuffix(".stim"),
-            preset,
-            report.figure(ours.microseconds),
-            report.failures(ours),
-            work.peer,
-            report.figure(peer.microseconds),
-            report.failures(peer),
-            f"{ours.failures_on_shots_of(peer):,}",
-            report.ratio(peer.microseconds, ours.microseconds),
-            f"{ours.compile_seconds:.2f}",
-        ]
+def describe_failures(failures: int, shots: int) -> str:
+    low, high = theory.wilson_interval(failures, shots)
+    rates = f"{low:.1e} to {high:.1e}" if failures >= LEAST_FAILURES else f"under {high:.1e}"
+    return f"{failures:,} in {shots:,} ({rates.replace('e-0', 'e-')})"
 
 
-def print_table(folder: str, works: list[Work], scale: float, seed: int) -> None:
-    header = ["circuit", "preset", "us a shot", "failures (95% interval)", "peer", "its us"]
-    header += ["its failures", "ours on its shots", "times faster", "compile, s"]
-    print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
-    notes, instruction_set = [], None
-    for work in works:
-        source = work.circuit
-        if source.endswith(".stim"):
-            source = os.path.join(folder, source)
-            if not folder or not os.path.isfile(source):
-                notes.append(
-                    f"Skipped {work.circuit}, which is not in {folder or 'a given folder'}."
-                )
-                continue
-        shots, peer_shots = (math.ceil(count * scale) for count in (work.shots, work.peer_shots))
-        comparison = compare(source, [*work.presets, work.peer], shots, peer_shots, seed)
-        instruction_set = comparison.instruction_set
-        for row in table_rows(work, comparison):
-            print(f"| {' | '.join(row)} |", flush=True)
-    if instruction_set:
-        notes.append(
-            f"One core, with {instruction_set}; {time.process_time():.0f} s of CPU in all."
+def beside(peer: Tally, ours: Tally) -> str:
+    """The peer's failures, and ours on the same shots."""
+    return f"{len(peer.failed):,} in {peer.shots:,} (ours: {ours.failures_on_shots_of(peer):,})"
+
+
+def trial_cell(trial: Trial | None) -> str:
+    if trial is None:
+        return ""
+    if not trial.shots:
+        return f"no shot in {trial.seconds:g} s"
+    return f"{report.figure(trial.microseconds)} ({trial.failures:,} in {trial.shots:,})"
+
+
+class Page:
+    """Prints each row as it is measured, and keeps the smaller tables and notes for the end."""
+
+    def __init__(self, folder: str, scale: float, seed: int) -> None:
+        self._folder, self._scale, self._seed = folder, scale, seed
+        self._trials: list[list[str]] = []
+        self._stages: list[list[str]] = []
+        self._notes: list[str] = []
+        self._instruction_set: str | None = None
+
+    def print_table(self, title: str, works: Sequence[Work]) -> None:
+        print(f"## {title}\n")
+        print_header(
+            *("circuit", "preset", "us a shot", "failures (95% interval)"),
+            *("peer", "its us", "its failures", "times faster", "compile, s"),
         )
-    print("", *notes, sep="\n")
+        for work in works:
+            if source := locate(work.circuit, self._folder):
+                for row in self._measure(work, source):
+                    print_row(*row)
+            else:
+                place = self._folder or "a given folder"
+                self._notes.append(f"Skipped {work.circuit}, which is not in {place}.")
+        print()
+
+    def print_rest(self) -> None:
+        for title, header, rows in (
+            ("Trials: us a shot, and failures", [TITLES[name] for name in PEERS], self._trials),
+            ("`fast` by finishing stage: shots / time", STAGE_GROUPS, self._stages),
+        ):
+            if rows:
+                print(f"## {title}\n")
+                print_header("circuit", *header)
+                for row in rows:
+                    print_row(*row)
+                print()
+        print(*self._notes, sep="\n")
+        if self._instruction_set:
+            seconds = sum(os.times()[:4])
+            print(f"One core, with {self._instruction_set}; {seconds:.0f} s of CPU in all.")
+
+    def _scaled(self, shots: int) -> int:
+        return math.ceil(shots * self._scale)
+
+    def _measure(self, work: Work, source: str) -> Iterator[list[str]]:
+        circuit, shots = load_circuit(source), self._scaled(work.shots)
+        name = work.peer or self._fastest_peer(work, circuit)
+        builders = {each: CONTENDERS[each] for each in (*work.presets, name)}
+        comparison = Comparison(circuit, builders, seed=self._seed)
+        peer = comparison.tallies[name]
+        if work.peer:
+            comparison.run(shots, slow_shots=self._scaled(work.peer_shots))
+        else:
+            run_within(comparison, shots, peer, PEER_SECONDS * self._scale)
+        self._instruction_set = comparison.instruction_set
+        for preset in work.presets:
+            ours = comparison.tallies[preset]
+            if ours.unsolved:
+                self._notes.append(f"{work.title}: `{preset}` left {ours.unsolved} unsolved.")
+            yield [
+                work.title,
+                f"`{preset}`",
+                report.figure(ours.microseconds),
+                describe_failures(len(ours.failed), ours.shots),
+                TITLES[name],
+                report.figure(peer.microseconds),
+                beside(peer, ours),
+                report.ratio(peer.microseconds, ours.microseconds),
+                f"{ours.compile_seconds:.2f}",
+            ]
+        if work.staged_shots and (engine := comparison.tallies["fast"].contender.engine):
+            self._add_stages(work, circuit, engine)
+            sampling = report.figure(comparison.sampling_seconds / shots * 1e6)
+            self._notes.append(f"{work.title}: stim sampled a shot in {sampling} us.")
+
+    def _fastest_peer(self, work: Work, circuit: stim.Circuit) -> str:
+        dem, shots = model_of_circuit(circuit), sample(circuit, 4 * SINTERS_BATCH, self._seed)
+        seconds = TRIAL_SECONDS * self._scale
+        trials = {name: try_peer(CONTENDERS[name], dem, *shots, seconds) for name in PEERS}
+        self._trials.append([work.title, *map(trial_cell, trials.values())])
+        times = {name: trial.microseconds for name, trial in trials.items() if trial}
+        # If none finished a shot, take the one whose time for a shot varies least.
+        return min(times, key=lambda name: (times[name], name != "lsd"))
+
+    def _add_stages(self, work: Work, circuit: stim.Circuit, engine: Engine) -> None:
+        shots = sample(circuit, self._scaled(work.staged_shots), self._seed + 1)[0]
+        shares = stage_shares(engine, shots)
+        sums = (sum(shares[name] for name in names) for names in STAGE_GROUPS.values())
+        self._stages.append([work.title, *(f"{count:.2%} / {part:.0%}" for count, part in sums)])
 
 
 def main() -> None:
@@ -186,7 +306,7 @@ def main() -> None:
     parser.add_argument("--peer-shots", type=float, default=400, help="for the slow peers")
     parser.add_argument("--peers-on-failures", action="store_true")
     parser.add_argument("--seed", type=int, default=2026)
-    table = parser.add_argument_group("the speed table, in place of circuits")
+    table = parser.add_argument_group("the performance page's tables, in place of circuits")
     table.add_argument(
         "--table",
         nargs="?",
@@ -197,7 +317,9 @@ def main() -> None:
     table.add_argument(
         "--rows", nargs="+", default=[""], help="those whose names hold one of these"
     )
-    table.add_argument("--scale", type=float, default=1, help="multiplies each row's shots")
+    table.add_argument(
+        "--scale", type=float, default=1, help="multiplies each row's shots, and the peers' time"
+    )
     args = parser.parse_args()
     if bool(args.circuits) == (args.table is not None):
         parser.error("give either circuits or --table")
@@ -208,10 +330,17 @@ def main() -> None:
     if args.peers_on_failures and args.decoders[0] not in BOTH:
         parser.error("--peers-on-failures needs fast or correlated first in --decoders")
     if args.table is not None:
-        works = [work for work in TABLE if any(part in work.circuit for part in args.rows)]
-        if not works:
+        tables = {
+            title: [work for work in works if any(part in work.circuit for part in args.rows)]
+            for title, works in TABLES.items()
+        }
+        if not any(tables.values()):
             parser.error(f"no row's name holds any of {args.rows}")
-        print_table(args.table, works, args.scale, args.seed)
+        page = Page(args.table, args.scale, args.seed)
+        for title, works in tables.items():
+            if works:
+                page.print_table(title, works)
+        page.print_rest()
     peer_shots = None if args.peers_on_failures else int(args.peer_shots)
     for source in args.circuits:
         print_details(

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pymatching
 import stim
-from compare import load_circuit
+from compare import LEAST_FAILURES, load_circuit
 from numpy.typing import NDArray
 
 from sinter_peel import DemDecoder, theory
@@ -24,7 +24,7 @@ from sinter_peel._model.circuit import model_of_circuit
 
 BATCH = 1024
 TIMED_EVERY = 16  # So many batches have one that is also decoded without asking.
-BIN_DECIBELS, LEAST_FAILURES = 5, 20
+BIN_DECIBELS = 5
 
 
 class Row(NamedTuple):

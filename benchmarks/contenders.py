@@ -4,10 +4,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import stim
 
 from sinter_peel import _core
+from sinter_peel._base.bits import Bytes
 from sinter_peel._engine.recipes import PRESETS
+from sinter_peel._model import tables
 from sinter_peel._study import contenders
 from sinter_peel._study.contenders import Builder, Contender, on_one_basis, ours
 
@@ -27,21 +30,68 @@ def relay_bp(solutions: int, checks: Any, priors: Any) -> Any:
     )
 
 
-def tesseract(dem: stim.DetectorErrorModel) -> Contender:
+def bp_lsd(checks: Any, priors: Any) -> Any:
+    import ldpc
+
+    return ldpc.BpLsdDecoder(
+        checks,
+        error_channel=priors.tolist(),
+        bp_method="ms",
+        schedule="parallel",
+        max_iter=30,
+        ms_scaling_factor=0.625,
+        lsd_order=0,
+    )
+
+
+def short_beam() -> Any:
     from tesseract_decoder import make_tesseract_sinter_decoders_dict
 
-    decoder = make_tesseract_sinter_decoders_dict()["tesseract-short-beam"]
-    compiled = decoder.compile_decoder_for_dem(dem=dem)
+    return make_tesseract_sinter_decoders_dict()["tesseract-short-beam"]
+
+
+def tesseract(dem: stim.DetectorErrorModel) -> Contender:
+    compiled = short_beam().compile_decoder_for_dem(dem=dem)
     return Contender(
         lambda shots: compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots),
         is_slow=True,
     )
 
 
+class MatrixTesseract:
+    """Tesseract takes only models, so each column becomes an error."""
+
+    def __init__(self, checks: Any, priors: Any) -> None:
+        errors = (
+            f"error({p}) " + " ".join(f"D{row}" for row in rows)
+            for p, rows in zip(priors.tolist(), tables.column_tuples(checks.tocsc()), strict=True)
+        )
+        dem = stim.DetectorErrorModel("\n".join(errors))
+        self._decoder = short_beam().compile_decoder_for_dem(dem=dem).decoder
+        self._size = len(priors)
+
+    def decode(self, syndrome: Bytes) -> Bytes:
+        correction = np.zeros(self._size, np.uint8)
+        correction[self._decoder.decode_to_errors(syndrome.astype(np.bool_))] = 1
+        return correction
+
+
 CONTENDERS: dict[str, Builder] = {
     **contenders.CONTENDERS,
     "bp-alone": partial(ours, replace(PRESETS["fast"], early=_core.Early.SKIP)),
+    "lsd": partial(on_one_basis, bp_lsd),
     "relay-1": partial(on_one_basis, partial(relay_bp, 1)),
     "relay-5": partial(on_one_basis, partial(relay_bp, 5)),
     "tesseract": tesseract,
+    "tesseract-one": partial(on_one_basis, MatrixTesseract),
+}
+TITLES = {
+    "ldpc": "BP+OSD",
+    "lsd": "BP+LSD",
+    "relay-1": "Relay-BP-1",
+    "relay-5": "Relay-BP-5",
+    "tesseract": "Tesseract, both bases",
+    "tesseract-one": "Tesseract",
+    "pymatching": "PyMatching",
+    "pymatching-correlated": "PyMatching, correlated",
 }

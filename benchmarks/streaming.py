@@ -10,31 +10,22 @@ import mmap
 import os
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import stim
-from compare import load_circuit
+from compare import load_circuit, print_header, print_row
 from numpy.typing import NDArray
+from timing import race, sample
 
 from sinter_peel import DemDecoder, StreamingDecoder, _core, circuits, codes, theory
 from sinter_peel._model.circuit import model_of_circuit
 
-Packed = NDArray[np.uint8]
 Decoder = DemDecoder | StreamingDecoder
 
 BATCH = 1024
 WINDOWS = ["2,1", "3,1", "4,2", "5,2", "6,2", "default", "8,4"]
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*names: str) -> None:
-    row(*names)
-    print("|---" * len(names) + "|")
 
 
 def public_circuit(name: str) -> stim.Circuit:
@@ -42,27 +33,6 @@ def public_circuit(name: str) -> stim.Circuit:
     if not path.is_file():
         sys.exit(f"Cannot find {path}. Set SINTER_PEEL_CIRCUITS to the folder that holds it.")
     return stim.Circuit.from_file(path)
-
-
-def sample(circuit: stim.Circuit, shots: int, seed: int) -> tuple[Packed, Packed]:
-    sampler = circuit.compile_detector_sampler(seed=seed)
-    events, flips = sampler.sample(shots, separate_observables=True, bit_packed=True)
-    return events, flips
-
-
-def race(
-    decoders: Sequence[Decoder], events: Packed, flips: Packed
-) -> tuple[list[int], list[float]]:
-    """Each decoder's failures and seconds. They take turns, so drift in speed hits all alike."""
-    failures, seconds = [0] * len(decoders), [0.0] * len(decoders)
-    for start in range(0, len(events), BATCH):
-        batch = slice(start, start + BATCH)
-        for i, decoder in enumerate(decoders):
-            began = time.process_time()
-            predictions = decoder.decode_batch(events[batch], True, True)
-            seconds[i] += time.process_time() - began
-            failures[i] += int((predictions != flips[batch]).any(axis=1).sum())
-    return failures, seconds
 
 
 def ratio(a: float, b: float) -> str:
@@ -81,7 +51,9 @@ def windows(args: argparse.Namespace) -> None:
         sizes = [] if setting == "default" else map(int, setting.split(","))
         decoders.append(StreamingDecoder(dem, *sizes, preset=args.preset))
     failures, seconds = race(decoders, *sample(circuit, args.shots, args.seed))
-    header("window, commit", "failures", "95% interval", "against whole", "unsolved", "time ratio")
+    print_header(
+        "window, commit", "failures", "95% interval", "against whole", "unsolved", "time ratio"
+    )
     for name, decoder, count, spent in zip(
         ["whole shot", *args.windows], decoders, failures, seconds, strict=True
     ):
@@ -90,12 +62,16 @@ def windows(args: argparse.Namespace) -> None:
         unsolved = decoder.stats["unsolved"]
         if name == "default" and isinstance(decoder, StreamingDecoder):
             name = f"{decoder.window},{decoder.commit} (default)"
-        row(name, count, interval, ratio(count, failures[0]), unsolved, ratio(spent, seconds[0]))
+        print_row(
+            name, count, interval, ratio(count, failures[0]), unsolved, ratio(spent, seconds[0])
+        )
 
 
 def speed(args: argparse.Namespace) -> None:
     """Mean time per round of decode_batch at p=0.001, against whole-shot decoding."""
-    header("circuit", "shots", "whole, us a round", "stream", "ratio", "failures, whole", "stream")
+    print_header(
+        "circuit", "shots", "whole, us a round", "stream", "ratio", "failures, whole", "stream"
+    )
     for name, circuit, cycles in [
         ("`relay_bb144_Z_p0.001_both`", public_circuit("relay_bb144_Z_p0.001_both"), 12),
         ("gross code, 120 rounds", circuits.memory(codes.get(144), rounds=120, p=1e-3), 120),
@@ -105,7 +81,7 @@ def speed(args: argparse.Namespace) -> None:
         decoders = (DemDecoder(dem, args.preset), StreamingDecoder(dem, preset=args.preset))
         failures, seconds = race(decoders, *sample(circuit, shots, args.seed))
         per_round = [f"{1e6 * spent / shots / cycles:.2f}" for spent in seconds]
-        row(name, shots, *per_round, ratio(seconds[1], seconds[0]), *failures)
+        print_row(name, shots, *per_round, ratio(seconds[1], seconds[0]), *failures)
 
 
 def sample_parts(dem: stim.DetectorErrorModel, seed: int) -> Iterator[tuple[int, int, int]]:
@@ -160,21 +136,21 @@ def long(args: argparse.Namespace) -> None:
     shot = LongShot(dem, args.seed)
     sizes = iter(decoder.round_sizes)
     micros = np.full(len(decoder.round_sizes), np.nan)  # Filled now, so that it is resident.
-    header("rounds pushed", "resident MB", "mean us a push")
+    print_header("rounds pushed", "resident MB", "mean us a push")
     for start, end in itertools.pairwise(np.linspace(0, len(micros), 6).astype(int)):
         for index in range(start, end):
             events = shot.next_round(next(sizes))
             began = time.perf_counter()
             decoder.push(events)
             micros[index] = 1e6 * (time.perf_counter() - began)
-        row(end, f"{resident_megabytes():.1f}", f"{micros[start:end].mean():.1f}")
+        print_row(end, f"{resident_megabytes():.1f}", f"{micros[start:end].mean():.1f}")
     wrong = sum(bit != (shot.flips >> k) % 2 for k, bit in enumerate(decoder.finish().tolist()))
     print(f"\nWrong observables: {wrong} of 12. Unsolved windows: {decoder.stats['unsolved']}.\n")
 
-    header("us", "median", "99th percentile", "99.9th", "hardware cycle")
+    print_header("us", "median", "99th percentile", "99.9th", "hardware cycle")
     decoding = micros[decoder.window - 1 :: decoder.commit]
     for name, times in [("any push", micros), ("a push that decodes a window", decoding)]:
-        row(name, *(f"{value:.1f}" for value in np.percentile(times, [50, 99, 99.9])), 1)
+        print_row(name, *(f"{value:.1f}" for value in np.percentile(times, [50, 99, 99.9])), 1)
 
 
 def main() -> None:

@@ -1,16 +1,21 @@
-"""The comparison benchmark and the example that draws its pictures both run."""
+"""The benchmarks run, and so does the example that draws their pictures."""
 
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sinter
+import stim
 
 from sinter_peel import circuits, codes
+from sinter_peel._study.contenders import Contender
 
 ROOT = Path(__file__).parents[2]
+
+needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="peers run in forked processes")
 
 
 def run(script, *arguments):
@@ -41,22 +46,80 @@ def test_a_peer_can_get_just_the_failed_shots():
     assert 0 < int(theirs) < int(ours)
 
 
+def rows_of(output, title):
+    """The cells of the first table under a heading."""
+    table = output.split(f"## {title}")[1].split("\n\n")[1]
+    return [line[2:-2].split(" | ") for line in table.splitlines()[2:]]
+
+
 def test_the_speed_table_skips_the_circuits_that_it_lacks(tmp_path):
     name = "relay_bb72_Z_p0.003_both"
     circuits.memory(codes.get(18), rounds=2, p=0.004).to_file(tmp_path / f"{name}.stim")
     rows = ("--rows", "relay_bb", "surface:3:3:0.005")
     output = run("benchmarks/compare.py", "--table", tmp_path, *rows, "--scale", "0.02")
-    rows = [line.strip("| ").split(" | ") for line in output.splitlines()[2:] if "|" in line]
+    rows = rows_of(output, "Memories") + rows_of(output, "Surface codes")
     assert [(row[0], row[1], row[4]) for row in rows] == [
-        (name, "fast", "ldpc"),
-        ("surface:3:3:0.005", "correlated", "pymatching-correlated"),
+        (f"`{name}`", "`fast`", "BP+OSD"),
+        ("`surface:3:3:0.005`", "`correlated`", "PyMatching, correlated"),
     ]
     for row, shots in zip(rows, ("2,000", "6,000"), strict=True):
-        ours, theirs, gain = (float(row[column].replace(",", "")) for column in (2, 5, 8))
+        ours, theirs, gain = (float(row[column].replace(",", "")) for column in (2, 5, 7))
         assert gain == pytest.approx(theirs / ours, rel=0.02)
         assert re.fullmatch(rf"\d\d+ in {shots} \(.+ to .+\)", row[3])
     assert output.count("Skipped relay_bb144") == 2
     assert re.search("One core, with (avx|baseline)", output)
+
+
+@needs_fork
+def test_a_large_circuit_stands_beside_the_fastest_peer(tmp_path):
+    (tmp_path / "large").mkdir()
+    circuit = stim.Circuit.generated(
+        "surface_code:rotated_memory_z", distance=5, rounds=5, after_clifford_depolarization=0.005
+    )
+    circuit.to_file(tmp_path / "large" / "highrate530_p0.001.stim")
+    output = run("benchmarks/compare.py", "--table", tmp_path, "--rows", "high", "--scale", "0.05")
+    ((_, _, _, ours, peer, _, theirs, _, _),) = rows_of(output, "Large circuits")
+    assert peer == "PyMatching"
+    assert re.fullmatch(rf"\d+ in 2,048 \(ours: {ours.split()[0]}\)", theirs)
+    assert re.fullmatch(r"[\d.,]+ \(\d+ in [\d,]+\)", rows_of(output, "Trials")[0][1])
+    ((_, *stages),) = rows_of(output, "`fast` by finishing stage")
+    assert float(stages[0].split("%")[0]) > 0
+
+
+@needs_fork
+def test_a_peer_is_stopped_in_the_middle_of_a_shot(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    from timing import try_peer
+
+    def predict(shots):
+        while shots.any():
+            pass
+        return shots
+
+    events, flips = np.array([[[0], [0], [1]], [[0], [1], [1]]], np.uint8)
+    trial = try_peer(lambda _: Contender(predict, is_slow=True), None, events, flips, 0.1)
+    assert trial == (2, 1, 0.1)
+
+
+@needs_fork
+def test_effort_is_tabled_and_drawn_beside_the_peers(tmp_path):
+    arguments = ("--circuit", "memory:18:2:0.004", "--scale", "0.01", "--out", tmp_path / "e.png")
+    output = run("benchmarks/effort.py", *arguments)
+    rows = rows_of(output, "`memory")
+    assert [row[0] for row in rows] == ["1/8", "1/4", "1/2", "1", "2", "4", "8"]
+    assert all(re.match(r"\d\d+ in 1,536 ", cell) for row in rows for cell in row[2::2])
+    assert re.search(r"\| BP\+LSD \| [\d.,]+ \| \d+ in ", output)
+    assert (tmp_path / "e.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_low_effort_leaves_failures_with_heavier_answers():
+    def count(effort):
+        arguments = ("memory:72:3:0.006", "--scale", "0.02", "--effort", effort)
+        output = run("benchmarks/heavier.py", *arguments)
+        return map(int, re.search(r"(\d+) in 2,000 .* (\d+) \|", output).groups())
+
+    (failures, heavier), (_, fewer) = count("0.01"), count("4")
+    assert fewer < heavier < failures
 
 
 @pytest.mark.skipif(

@@ -1,0 +1,178 @@
+"""Failures against time over the range of `effort`, beside other decoders.
+
+    SINTER_PEEL_CIRCUITS=folder python benchmarks/effort.py [--rows bb72] [--scale 0.1]
+    python benchmarks/effort.py --circuit memory:72:6:0.004 --out effort.png
+
+Prints a table for each circuit and draws a panel for each, in about six minutes. Our decoders take
+turns on the same shots. Each peer then decodes those shots from the first, on one basis, until its
+time is up. Times are CPU time on one core, without compiling.
+"""
+
+import argparse
+import itertools
+import math
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from compare import (
+    BOTH,
+    FAST,
+    LEAST_FAILURES,
+    describe_failures,
+    load_circuit,
+    locate,
+    print_header,
+    print_row,
+)
+from contenders import CONTENDERS, TITLES
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation
+from timing import Trial, race, sample, try_peer
+
+from sinter_peel import DemDecoder, theory
+from sinter_peel._model.circuit import model_of_circuit
+from sinter_peel._study import report
+
+EFFORTS = {"1/8": 0.125, "1/4": 0.25, "1/2": 0.5, "1": 1.0, "2": 2.0, "4": 4.0, "8": 8.0}
+PEER_MARKERS = {"relay-1": "D", "relay-5": "d", "lsd": "P", "ldpc": "X", "tesseract-one": "s"}
+
+
+class Panel(NamedTuple):
+    circuit: str
+    presets: tuple[str, ...]
+    shots: int
+    peer_seconds: dict[str, float]
+
+
+PANELS = [
+    Panel(
+        "relay_bb72_Z_p0.003_both.stim",
+        BOTH,
+        153_600,
+        {"relay-1": 12, "relay-5": 20, "lsd": 6, "ldpc": 15, "tesseract-one": 40},
+    ),
+    # It has one basis, so `correlated` would retrace the curve. The other peers are too slow.
+    Panel("large/gauging_gross_p0.003.stim", FAST, 20_480, {"relay-1": 50, "lsd": 15, "ldpc": 50}),
+]
+
+
+class Results(NamedTuple):
+    title: str
+    presets: tuple[str, ...]
+    ours: dict[tuple[str, str], Trial]  # By preset and effort.
+    peers: dict[str, Trial]
+
+
+def cells(trial: Trial) -> tuple[str, str]:
+    return report.figure(trial.microseconds), describe_failures(trial.failures, trial.shots)
+
+
+def measure(panel: Panel, scale: float, seed: int) -> Results:
+    circuit = load_circuit(panel.circuit)
+    dem, shots = model_of_circuit(circuit), math.ceil(panel.shots * scale)
+    events, flips = sample(circuit, shots, seed)
+    decoders = {
+        (preset, effort): DemDecoder(dem, preset, effort=EFFORTS[effort])
+        for preset, effort in itertools.product(panel.presets, EFFORTS)
+    }
+    counts = zip(decoders, *race([*decoders.values()], events, flips), strict=True)
+    ours = {key: Trial(shots, failures, seconds) for key, failures, seconds in counts}
+    results = Results(Path(panel.circuit).name.removesuffix(".stim"), panel.presets, ours, {})
+
+    print(f"## `{results.title}`\n")
+    columns = [(f"`{preset}`: us a shot", "failures") for preset in panel.presets]
+    print_header("effort", *itertools.chain(*columns))
+    for effort in EFFORTS:
+        print_row(
+            effort, *(cell for preset in panel.presets for cell in cells(ours[preset, effort]))
+        )
+    print()
+    print_header("peer", "us a shot", "failures", *(f"`{p}` on its shots" for p in panel.presets))
+    for name, seconds in panel.peer_seconds.items():
+        trial = try_peer(CONTENDERS[name], dem, events, flips, seconds * scale)
+        if not trial or not trial.shots:
+            reason = f"no shot in {trial.seconds:g} s" if trial else "not run"
+            print_row(TITLES[name], reason, "", *[""] * len(panel.presets))
+            continue
+        results.peers[name] = trial
+        defaults = [decoders[preset, "1"] for preset in panel.presets]
+        beside = race(defaults, events[: trial.shots], flips[: trial.shots])[0]
+        print_row(TITLES[name], *cells(trial), *beside)
+    print()
+    return results
+
+
+def draw_point(axes: Axes, trial: Trial, colour: str, marker: str) -> tuple[float, float]:
+    """A rate with its interval, or a hollow point at the upper bound."""
+    time, rate = trial.microseconds, trial.failures / trial.shots
+    low, high = theory.wilson_interval(trial.failures, trial.shots)
+    is_bound = trial.failures < LEAST_FAILURES
+    if is_bound:
+        axes.errorbar(time, high, 0.15 * high, uplims=True, color=colour, linewidth=1)
+    else:
+        axes.vlines(time, low, high, color=colour, linewidth=1)
+    place = time, high if is_bound else rate
+    axes.plot(*place, marker, color=colour, markerfacecolor="white" if is_bound else colour)
+    return place
+
+
+def draw(panels: list[Results], path: Path) -> None:
+    figure = Figure(figsize=(1.5 + 4.5 * len(panels), 4.6), dpi=120, layout="constrained")
+    peer_colours = {name: f"C{len(BOTH) + i}" for i, name in enumerate(PEER_MARKERS)}
+    handles = {}
+    for axes, results in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+    ):
+        for number, preset in enumerate(results.presets):
+            colour = f"C{number}"
+            places = {e: draw_point(axes, results.ours[preset, e], colour, ".") for e in EFFORTS}
+            (handles[preset],) = axes.plot(*zip(*places.values(), strict=True), color=colour)
+            for effort in ("1/8", "1", "8"):
+                offset = {"xytext": (-10, -12) if number else (4, 4), "textcoords": "offset points"}
+                axes.annotate(effort, places[effort], color=colour, fontsize="small", **offset)
+        for name, trial in results.peers.items():
+            colour, marker = peer_colours[name], PEER_MARKERS[name]
+            draw_point(axes, trial, colour, marker)
+            (handles[TITLES[name]],) = axes.plot([], [], marker, color=colour)
+        axes.set_title(results.title, fontsize="medium")
+        axes.set(xscale="log", yscale="log", xlabel="microseconds per shot")
+        axes.set_ylabel("failures per shot, with 95% intervals")
+        axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(2.5, 0.5)))
+        axes.grid(alpha=0.3, which="both", axis="y")
+    figure.legend(
+        handles.values(), handles, loc="outside lower center", ncols=4 * len(panels), frameon=False
+    )
+    figure.suptitle("Numbers are efforts. A hollow point is an upper bound.", fontsize="small")
+    figure.savefig(path)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--rows", nargs="+", default=[""], help="words in the circuits' names")
+    parser.add_argument("--circuit", help="in place of the rows; as for compare.py")
+    parser.add_argument("--scale", type=float, default=1, help="multiplies shots and peers' time")
+    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs/effort.png")
+    args = parser.parse_args()
+    if not 0 < args.scale < math.inf:
+        parser.error("--scale must be a positive number")
+    if not args.out.parent.is_dir():
+        parser.error(f"there is no folder {args.out.parent} for --out")
+    panels = [PANELS[0]._replace(circuit=args.circuit)] if args.circuit else []
+    for panel in [] if args.circuit else PANELS:
+        if any(part in panel.circuit for part in args.rows):
+            source = locate(panel.circuit, os.environ.get("SINTER_PEEL_CIRCUITS", ""))
+            if not source:
+                parser.error(f"give --circuit, or a SINTER_PEEL_CIRCUITS with {panel.circuit}")
+            panels.append(panel._replace(circuit=source))
+    if not panels:
+        parser.error(f"no row's name holds any of {args.rows}")
+    draw([measure(panel, args.scale, args.seed) for panel in panels], args.out)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,87 @@
+"""Counts the failures whose answer is heavier than the true error, and so are the decoder's own.
+
+    SINTER_PEEL_CIRCUITS=folder python benchmarks/heavier.py [--rows surgery] [--scale 10]
+    python benchmarks/heavier.py memory:72:6:0.003 --preset correlated --effort 4
+
+Without circuits it takes the large ones of `compare.py --table`. Shots are drawn from the model,
+so that their true errors are known. The counts depend neither on the machine nor on its load.
+"""
+
+import argparse
+import math
+import os
+import sys
+from pathlib import Path
+
+from compare import (
+    BOTH,
+    LARGE,
+    Work,
+    describe_failures,
+    load_circuit,
+    locate,
+    print_header,
+    print_row,
+)
+
+from sinter_peel._engine.engine import Engine
+from sinter_peel._engine.recipes import recipe_for
+from sinter_peel._model import tables
+from sinter_peel._model.circuit import model_of_circuit
+
+# `tools` is not installed, and a script finds only the modules in its own folder.
+sys.path.append(str(Path(__file__).parents[1]))
+from tools.corpus.shots import Source, count_heavier
+
+BATCH = 4096
+SHOTS = 100_000  # For a circuit that is no row.
+
+
+def count(work: Work, preset: str, effort: float, most: int, seed: int) -> tuple[int, int, int]:
+    """The shots, the failures, and the heavier ones. It stops early once `most` have failed."""
+    dem = model_of_circuit(load_circuit(work.circuit))
+    table = tables.from_dem(dem)
+    engine, source = Engine(table, recipe_for(preset, effort), dem=dem), Source(table)
+    done = failures = heavier = 0
+    while done < work.shots and failures < most:
+        shots = source.draw(min(BATCH, work.shots - done), [seed, done])
+        (wrong,) = (engine.predict(shots.events)[0] != shots.flips).any(axis=1).nonzero()
+        heavier += count_heavier(engine, table, shots, wrong) if len(wrong) else 0
+        done, failures = done + len(shots.events), failures + len(wrong)
+    return done, failures, heavier
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("circuits", nargs="*", help="as for compare.py")
+    parser.add_argument("--rows", nargs="+", default=[""], help="words in the circuits' names")
+    parser.add_argument("--preset", choices=BOTH, help="by default, those of the row, or fast")
+    parser.add_argument("--effort", type=float, default=1)
+    parser.add_argument("--scale", type=float, default=1, help="multiplies the shots")
+    parser.add_argument("--failures", type=int, default=300, help="so many end a row early")
+    parser.add_argument("--seed", type=int, default=2026)
+    args = parser.parse_args()
+    if not all(0 < value < math.inf for value in (args.scale, args.effort, args.failures)):
+        parser.error("--scale, --effort and --failures must be positive numbers")
+    works = [Work(circuit, ("fast",), None, SHOTS) for circuit in args.circuits]
+    for work in [] if works else LARGE:
+        if any(part in work.circuit for part in args.rows):
+            source = locate(work.circuit, os.environ.get("SINTER_PEEL_CIRCUITS", ""))
+            if not source:
+                parser.error(f"give circuits, or a SINTER_PEEL_CIRCUITS with {work.circuit}")
+            works.append(work._replace(circuit=source))
+    if not works:
+        parser.error(f"no row's name holds any of {args.rows}")
+
+    print_header("circuit", "preset", "failures (95% interval)", "heavier")
+    for work in works:
+        scaled = work._replace(shots=math.ceil(work.shots * args.scale))
+        for preset in [args.preset] if args.preset else work.presets:
+            shots, failures, heavier = count(scaled, preset, args.effort, args.failures, args.seed)
+            print_row(work.title, f"`{preset}`", describe_failures(failures, shots), heavier)
+
+
+if __name__ == "__main__":
+    main()
