@@ -16,9 +16,7 @@ void flip_packed(uint8_t* bytes, Row bits) {
 // Rounding hides the last bits, in which mathematical libraries differ.
 double decibels_of(double odds_against) {
   constexpr double kMaxDecibels = 200;
-  return std::clamp(std::round(-1000 * std::log10(odds_against)) / 100, -kMaxDecibels,
-                    kMaxDecibels) +
-         0.0;
+  return std::clamp(std::round(-1000 * std::log10(odds_against)) / 100, 0.0, kMaxDecibels) + 0.0;
 }
 
 }  // namespace
@@ -64,12 +62,12 @@ void Decoder::note_expected_faults(std::span<const double> probabilities) {
   expected_faults_.clear();
   expected_detectors_ = BitSet(table_->num_detectors);
   expected_prediction_.assign((table_->num_observables + 7) / 8, 0);
-  if (surely_within(probabilities, 0.5)) return;
   undetected_odds_ = 0;
   for (Fault fault : undetected_faults_) {
     const double chance = chance_of_surprise(probabilities[fault]);
     undetected_odds_ += chance / (1 - chance);
   }
+  if (surely_within(probabilities, 0.5)) return;
   for (Fault fault = 0; fault < table_->num_faults(); ++fault) {
     if (probabilities[fault] <= 0.5) continue;
     expected_faults_.push_back(fault);

@@ -50,7 +50,8 @@ void Station::peel(Half& half) {
   basis_.peeler->peel(residual_, candidate_);
   const bool needs_mending = residual_.any();
   half.is_valid = !needs_mending || mend(half, Solver::kPeel, weights_);
-  if (needs_mending) half.stage = mender_->longest_move() <= 2 ? Stage::kPairs : Stage::kClusters;
+  if (needs_mending)
+    half.stage = !half.is_valid || mender_->longest_move() <= 2 ? Stage::kPairs : Stage::kClusters;
   half.answer.swap(candidate_);
   if (!half.is_valid) half.residual = residual_;
   assessor_.assess(half, weights_, tuning_.clues.share_percent,
@@ -114,6 +115,7 @@ void Station::look_up(Half& half) {
   const uint64_t label = model.label_of(half.answer);
   std::array<double, 2> odds{};
   for (const auto& [weight, own] : small_) odds[own != label] += odds_of_weight(weight - least);
+  half.has_small_rival = odds[1] > 0;
   for (Site& site : half.sites)
     site = {site.clues, 0,    0, 0, half.answer.size() > 2 ? site.witness : Solver::kLookUp,
             false,      false};
@@ -128,11 +130,9 @@ std::span<Weight> Station::inform(const Shot& shot) {
   if (informed_weights_.empty()) {
     for (Fault fault = 0; fault < weights_.size(); ++fault) {
       const int rise = coupling.weights_alone[number_][fault] - weights_[fault];
-      informed_weights_.push_back(static_cast<Weight>(
-          weights_[fault] +
-          std::min(tuning_.informed.max_rise, rise * tuning_.informed.rise_percent / 100) *
-              (weights_[fault] + rise < kImpossibleWeight ||
-               weights_[fault] + tuning_.informed.max_rise < kImpossibleWeight)));
+      const int weight = weights_[fault] + std::min(tuning_.informed.max_rise,
+                                                    rise * tuning_.informed.rise_percent / 100);
+      informed_weights_.push_back(static_cast<Weight>(std::min<int>(weight, kImpossibleWeight)));
     }
   }
   for (Fault other : shot.halves[!number_].answer) {

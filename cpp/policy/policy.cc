@@ -74,6 +74,10 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
   if (!half.has_run(Solver::kLookUp) && own.small_errors.can_fire(half.num_events) &&
       (!half.is_valid || static_cast<int>(half.answer.size()) + 2 >= own.distance.faults))
     return {Solver::kLookUp, basis};
+  // The caller's decoder cannot better a single fault that the look-up has confirmed.
+  if (setup_.options.defer && half.has_run(Solver::kLookUp) && half.is_valid &&
+      half.answer.size() == 1)
+    return {};
   const bool has_searched = half.has_run(Solver::kSearch);
   if (!half.has_run(Solver::kShortLeg) && !has_searched) {
     if (!is_worth(shot, basis, Solver::kShortLeg)) return {};
@@ -90,7 +94,8 @@ Step Policy::next_together(const Shot& shot) const {
   for (size_t basis = 0; basis < 2 && goal_.needed[basis]; ++basis) {
     const Half& half = shot.halves[basis];
     if (half.stage == Stage::kUnsolved) return {};
-    is_informed |= half.has_run(Solver::kInformedLeg);
+    if (const Step step = look_up_together(shot, basis); is_some(step)) return step;
+    is_informed |= half.has_run(Solver::kInformedLeg) || half.has_run(Solver::kJointSearch);
     if (half.has_run(Solver::kInformedLeg) || half.has_run(Solver::kJointSearch) ||
         !is_worth(shot, basis, Solver::kInformedLeg))
       continue;
@@ -104,6 +109,19 @@ Step Policy::next_together(const Shot& shot) const {
     if (!shot.halves[basis].is_valid) return {};
   }
   return joint;
+}
+
+// An error of two faults must not lose to a heavier answer, however small the risk. A joint search
+// begins by looking such errors up, and then goes on only if the risk says so.
+Step Policy::look_up_together(const Shot& shot, size_t basis) const {
+  const Half &half = shot.halves[basis], &other = shot.halves[!basis];
+  if (!half.has_small_rival || half.has_run(Solver::kJointSearch) ||
+      !setup_.bases[!basis].small_errors.can_fire(other.num_events))
+    return {};
+  if (const Step step = lend(shot, !basis); is_some(step) && !other.is_valid) return step;
+  const uint32_t num_slices = setup_.risks[0].num_slices();
+  return other.is_valid ? Step{Solver::kJointSearch, 0, {0, num_slices}, {0, num_slices - 1}}
+                        : Step{};
 }
 
 // A basis that lends its evidence needs a fair answer, but not the best.
@@ -264,14 +282,8 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
   const std::span sites(shot.halves[step.basis].sites);
   for (Site& site : step.stretch.of(sites)) site.is_in_focus = false;
   bool has_focus = false;
-  const auto reach = static_cast<uint32_t>(tuning_.margin.focus);
-  for (uint32_t i = step.sites.begin; i < step.sites.end; ++i) {
-    if (!is_troubled(shot, step, i, dearer)) continue;
-    has_focus = true;
-    const Range near{std::max(step.sites.begin + reach, i) - reach,
-                     std::min(step.sites.end, i + reach + 1)};
-    for (Site& site : near.of(sites)) site.is_in_focus = true;
-  }
+  for (uint32_t i = step.sites.begin; i < step.sites.end; ++i)
+    has_focus |= sites[i].is_in_focus = is_troubled(shot, step, i, dearer);
   if (!has_focus) return std::nullopt;
   const Budget& budget = is_joint(step.solver) ? tuning_.joint : tuning_.alone;
   const int strength = std::min(round, tuning_.rounds.most);

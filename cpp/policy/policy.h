@@ -29,6 +29,7 @@ class Policy {
  private:
   Step next_alone(const Shot& shot, size_t basis, bool is_last_word) const;
   Step next_together(const Shot& shot) const;
+  Step look_up_together(const Shot& shot, size_t basis) const;
   Step lend(const Shot& shot, size_t basis) const;
   Step first_step(const Half& half, size_t basis) const;
   Step make_valid(const Shot& shot, size_t basis) const;

@@ -26,32 +26,33 @@ void RiskModel::reweigh() {
   auto& [distance, noise, load, size, linked, rate] = measures_;
   distance = static_cast<float>(basis_.distance.faults - 8) / 4;
   noise = log(traits.density + 1e-12) + 5;
-  load = log(traits.faults_per_shot / num_sites + 0.01) - 1;
+  load = log(traits.faults_per_shot / num_slices_ + 0.01) - 1;
   size = std::clamp(2 * log(traits.fault_size / 3), -2.0f, 2.0f);
   linked = 3 * (static_cast<float>(basis_.projection.linked_share()) - 0.6f);
 
   // The usual law: the noise over a threshold, to a power that goes with the distance.
   const auto& law = tuning_.rate;
-  const double alone =
-      std::min(-4.0, law.constant + law.distance * distance + law.noise * noise +
-                         law.distance_by_noise * distance * noise + law.size * size);
+  const double unbounded = law.constant + law.distance * distance + law.noise * noise +
+                           law.distance_by_noise * distance * noise + law.size * size;
+  const double alone = std::min(-4.0, unbounded);
   rate = static_cast<float>(alone + 14) / 5;
   const double joint = law.joint_constant + law.joint_power * rate + law.joint_linked * linked;
   failure_rates_ = {num_sites * rough_exp(static_cast<float>(alone)),
                     num_sites * rough_exp(static_cast<float>(alone + std::min(0.0, joint)))};
 
-  // Past the corpus, every risk is taken to fall as the rate does.
+  // Past the corpus, every risk is taken to fall or rise as the law does.
   const float rarity = std::max(rate, kLeastKnownRate);
+  const double beyond = unbounded + 14 - 5 * rarity;
   for (size_t witness = 0; witness < kNumWitnesses; ++witness) {
     const RiskTerms& fit = tuning_.risk[witness];
     const auto narrow = [](auto... values) { return Clues{static_cast<float>(values)...}; };
-    lines_[witness] = {static_cast<float>(fit.constant + fit.rate * rarity + 5 * (rate - rarity) +
-                                          fit.distance * distance + fit.load * load +
-                                          fit.size * size + fit.linked * linked),
-                       static_cast<float>(fit.seen_constant), static_cast<float>(fit.seen_power),
-                       narrow(fit.weight + fit.weight_by_rate * rarity, fit.excess,
-                              fit.steps + fit.steps_by_rate * rarity, fit.hesitation, fit.boundary,
-                              fit.calm, fit.settled)};
+    lines_[witness] = {
+        static_cast<float>(fit.constant + fit.rate * rarity + beyond + fit.distance * distance +
+                           fit.load * load + fit.size * size + fit.linked * linked),
+        static_cast<float>(fit.seen_constant), static_cast<float>(fit.seen_power),
+        narrow(fit.weight + fit.weight_by_rate * rarity, fit.excess,
+               fit.steps + fit.steps_by_rate * rarity, fit.hesitation, fit.boundary, fit.calm,
+               fit.settled)};
   }
 }
 

@@ -65,8 +65,9 @@ struct Half {
   BitSet events;
   uint32_t num_events;
   std::vector<Fault> answer;
-  bool is_valid;    // Whether it explains the events.
-  BitSet residual;  // What it leaves unexplained, once a solver has run.
+  bool is_valid;         // Whether it explains the events.
+  BitSet residual;       // What it leaves unexplained, once a solver has run.
+  bool has_small_rival;  // Whether the look-up met answers in two classes.
   uint32_t solvers_run;
   Stage stage;
   std::vector<Site> sites;       // One for each slice. The last has only clues.

@@ -99,7 +99,7 @@ struct Tuning {
     int work_per_site;
   } price;
   struct {
-    int least, distance_percent, focus;
+    int least, distance_percent;
   } margin;
   Search::Settings search;
   Budget alone, joint;

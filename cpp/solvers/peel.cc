@@ -104,7 +104,7 @@ void Peeler::peel(BitSet& residual, std::vector<Fault>& answer) const {
         return true;
       };
       if (!(candidate.detectors[0] ? take(model_.detectors[fault], 0)
-                               : take(candidate.detectors, centre)))
+                                   : take(candidate.detectors, centre)))
         continue;
       answer.push_back(fault);
       return;

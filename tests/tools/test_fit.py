@@ -3,6 +3,8 @@ import pytest
 import stim
 from tools import fit
 from tools.corpus import shots
+from tools.fitting import risk
+from tools.fitting.models import TEST_SEED, engine_for, source_for
 
 from sinter_peel import DemDecoder, circuits, codes
 from sinter_peel._core import fitted_numbers
@@ -26,14 +28,13 @@ def test_the_hook_reaches_the_core_and_the_planner(monkeypatch):
     )
     assert "each informs the other" in DemDecoder(dem).plan
     monkeypatch.setitem(CHANGES, "plan.small_faults", 0)
-    monkeypatch.setitem(CHANGES, "doubt.after_peeling", 1)
     decoder = DemDecoder(dem)
     assert "neither informs the other" in decoder.plan
-    monkeypatch.setitem(CHANGES, "clusters.max_nodes", 0)
-    other = DemDecoder(dem)
-    for each in (decoder, other):
+    monkeypatch.setitem(CHANGES, "price.short_leg", 1e30)
+    lax = DemDecoder(dem)
+    for each in (decoder, lax):
         each.decode_batch(events)
-    assert other.stats["pairs"] == 0 < decoder.stats["pairs"]
+    assert lax.stats["bp"] < decoder.stats["bp"]
     monkeypatch.setitem(CHANGES, "no.such", 1)
     with pytest.raises(ValueError, match="no number 'no.such'"):
         DemDecoder(dem)
@@ -41,7 +42,7 @@ def test_the_hook_reaches_the_core_and_the_planner(monkeypatch):
 
 def test_drawn_shots_fire_detectors_as_often_as_stims():
     dem = circuits.memory(codes.get(18), rounds=2, p=0.01).detector_error_model()
-    ours = shots.draw(tables.from_dem(dem), 20_000, seed=0).events
+    ours = shots.Source(tables.from_dem(dem)).draw(20_000, [0]).events
     theirs = dem.compile_sampler(seed=0).sample(20_000, bit_packed=True)[0]
     rates = [np.unpackbits(events, axis=1).mean(axis=0) for events in (ours, theirs)]
     assert np.allclose(*rates, atol=0.02)
@@ -50,15 +51,46 @@ def test_drawn_shots_fire_detectors_as_often_as_stims():
 def test_an_answer_is_heavier_only_if_the_decoder_was_misled():
     chain = "error(0.1) D0 L0\nerror(0.1) D0 D1\nerror({}) D1"
     table, wrong = (tables.from_dem(stim.DetectorErrorModel(chain.format(p))) for p in (0.1, 1e-9))
-    drawn, rows = shots.draw(table, 300, seed=0), np.arange(300)
+    drawn, rows = shots.Source(table).draw(300, [0]), np.arange(300)
     assert shots.count_heavier(Engine(table, PRESETS["fast"]), table, drawn, rows) == 0
-    last_alone = (drawn.errors.toarray() == [0, 0, 1]).all(axis=1).sum()
+    last_alone = sum(
+        np.array_equal(np.bincount(faults, minlength=3) % 2, [0, 0, 1])
+        for faults in drawn.errors.tolist()
+    )
     assert shots.count_heavier(Engine(wrong, PRESETS["fast"]), table, drawn, rows) == last_alone > 0
+
+
+def test_tilted_shots_weigh_a_rare_event_rightly():
+    dem = stim.DetectorErrorModel("\n".join(f"error(0.001) D{d}" for d in range(8)))
+    drawn = shots.Source(tables.from_dem(dem), num_slabs=2).draw(40_000, [0], (0, 2, 4))
+    has_three = np.unpackbits(drawn.events, axis=1).sum(axis=1) == 3
+    assert has_three.sum() > 1000
+    assert drawn.weights.mean() == pytest.approx(1, rel=0.05)
+    assert drawn.weights @ has_three / 40_000 == pytest.approx(56e-9, rel=0.2)
 
 
 def test_the_search_mends_a_wasteful_number(capsys):
     few = ["--only", "bb_72", "--presets", "fast", "--scale", "0.01", "--processes", "1"]
-    fit.main(["search", "first_leg.most", "--start", "first_leg.most=1", *few])
+    start = ["--start", "legs.short_least=9", "--step", "2"]
+    fit.main(["search", "legs.short_least", *start, *few])
     output = capsys.readouterr().out
-    assert int(output.partition("Best: first_leg.most=")[2].split()[0]) > 1
+    assert float(output.partition("Best: legs.short_least=")[2].split()[0]) < 9
     assert output.count("| small_memory | fast |") == 2
+
+
+def test_a_refitted_risk_tells_wrong_answers_on_fresh_shots(tmp_path):
+    run = risk.observe("bb_18", "noisy", risk.WITNESSES.index("peel"), {}, scale=0.02)
+    numbers = risk.fit([run])
+    engine = engine_for("bb_18", "noisy", "fast", numbers)
+    drawn = source_for("bb_18", "noisy", engine)[0].draw(20_000, [TEST_SEED])
+    heads = engine.core.watch(drawn.events, False, 0)[0]
+    odds = heads[:, 2].view(np.float64)
+    is_wrong = heads[:, 1] != drawn.flips[heads[:, 0].astype(int), 0]
+    assert is_wrong.sum() > 100
+    assert (odds / (1 + odds)).sum() == pytest.approx(is_wrong.sum(), rel=0.3)
+    assert np.median(odds[is_wrong]) > 5 * np.median(odds[~is_wrong])
+
+    copy = tmp_path / "risk.def"
+    copy.write_text(risk.DEFINITIONS.read_text())
+    risk.write(numbers, copy)
+    assert f"RISK(peel, {numbers['risk.peel.constant']}, " in copy.read_text()

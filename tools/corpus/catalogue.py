@@ -90,10 +90,10 @@ def _bacon_shor(p: float) -> stim.Circuit:
     return experiments.subsystem_memory(circulant(7, [0, 1])[:-1], 7, p)
 
 
-def _stims(task: str, distance: int, p: float) -> stim.Circuit:
+def _stims(task: str, distance: int, p: float, rounds: int | None = None) -> stim.Circuit:
     noises = ("after_clifford_depolarization", "before_measure_flip_probability")
     return stim.Circuit.generated(
-        task, distance=distance, rounds=distance, **dict.fromkeys(noises, p)
+        task, distance=distance, rounds=rounds or distance, **dict.fromkeys(noises, p)
     )
 
 
@@ -109,11 +109,13 @@ def _biased(pauli: str, basis: str, p: float) -> stim.Circuit:
 _toric = partial(constructions.toric, 6)
 _surface = partial(_stims, "surface_code:rotated_memory_z")
 _colour_xyz = partial(_stims, "color_code:memory_xyz", 5)
+_colour_short = partial(_colour_xyz, rounds=2)
 _large_colour = partial(constructions.colour, 13)
 _colour = partial(constructions.colour, 7)
 
 CIRCUITS: dict[str, Entry] = {
     "bb_72": Entry("small_memory", partial(_bb, 72, 6), 0.001, 0.003, 16384, 24576),
+    "short_72": Entry("small_memory", partial(_bb, 72, 2), 0.002, 0.005, 8192, 4096),
     "toric_d6": Entry("small_memory", partial(_memory, _toric, 6), 0.001, 0.005, 8192, 8192),
     "bb_18": Entry("small_memory", partial(_bb, 18, 4), 0.0005, 0.002, 16384, 16384),
     "capacity_144": Entry("small_memory", partial(_perfect, 144), 0.015, 0.035, 16384, 16384),
@@ -157,6 +159,7 @@ CIRCUITS: dict[str, Entry] = {
         "transversal", partial(_surface, 7), 0.002, 0.007, 4096, 2048, is_whole=True
     ),
     "colour_xyz_d5": Entry("colour_subsystem", _colour_xyz, 0.0003, 0.001, 8192, 8192),
+    "colour_short_d5": Entry("colour_subsystem", _colour_short, 0.002, 0.006, 4096, 4096),
     "colour_d13": Entry(
         "colour_subsystem", partial(_memory, _large_colour, 7), 0.001, 0.004, 1024, 1024
     ),
