@@ -128,7 +128,7 @@ def _law_terms(run: Run) -> list[float]:
 
 
 def fit_rates(runs: Sequence[Run]) -> Setting:
-    """The corpus shows few rare failures, so the fit leans on the textbook law, whose power is 0.6 d."""
+    """Few rare failures are known, so the fit leans on the textbook law, whose power is 0.6 d."""
     known = [run for run in runs if run.failures >= 10 and run.rate > 1e-7]
     alone, joint = ([run for run in known if run.is_joint == both] for both in (False, True))
     law = _ridge(
@@ -264,9 +264,8 @@ def fit(runs: Sequence[Run], held_out: Sequence[Run] = ()) -> Setting:
             if logs := {run.label: np.log(r) for run, r in ratios if run.witness == witness}:
                 worst = max(logs, key=lambda label: abs(logs[label]))
                 spread = np.exp(np.sqrt(np.mean(np.square(list(logs.values())))))
-                print(
-                    f"| {name}{title} | {len(logs)} | {spread:.1f} | {worst}, {np.exp(logs[worst]):.2g} |"
-                )
+                cells = name + title, len(logs), f"{spread:.1f}", f"{worst}, {np.exp(logs[worst]):.2g}"
+                print("|", " | ".join(map(str, cells)), "|")
     names = [f"risk.{witness}.{term}" for witness in WITNESSES for term in TERMS]
     numbers = rates | dict(zip(names, rows.ravel(), strict=True))
     return {name: round(float(value), 2) + 0.0 for name, value in numbers.items()}
