@@ -109,7 +109,9 @@ def test_odd_lines(preset, others, model, fired, flipped):
 
 
 @pytest.mark.parametrize("others", ["", "error(0.01) D1 D2 D3"], ids=["graph", "hypergraph"])
-@pytest.mark.parametrize("model", ["detector D0", "error(0) D0", "error(0.1) D0 D5"])
+@pytest.mark.parametrize(
+    "model", ["detector D0", "error(0) D0", "error(0.1) D0 D5", "error(0.1) D0 D5\nerror(0) D5"]
+)
 def test_an_impossible_shot_is_counted_and_the_batch_goes_on(model, others):
     dem = stim.DetectorErrorModel(f"{model}\n{others}\nerror(0.1) D6 L0")
     shots = np.zeros((3, 7), dtype=bool)

@@ -224,7 +224,7 @@ def test_an_answer_depends_on_its_shot_alone(make):
     syndromes = sample(BB72, 0.09, 70)[1]
     decoder, bystander = make(BB72, 0.05), make(HAMMING, 0.1)
     together = decoder.decode_batch(syndromes)
-    assert decoder.stats.get("ldpc", 0) + decoder.stats["relay"] > 0
+    assert sum(decoder.stats.get(stage, 0) for stage in ("ldpc", "bp", "relay", "osd")) > 0
     assert np.array_equal(bystander.decode_batch(HAMMING.T), np.eye(7))
     assert np.array_equal(one_by_one(decoder, syndromes[::-1])[::-1], together)
     assert np.array_equal(make(BB72, 0.05).decode_batch(syndromes[33:]), together[33:])

@@ -41,10 +41,12 @@ class MatchingFallback:
         self._expects_faults = bool(projections.expected_faults.any())
         checks, observables = _side_by_side(projections.tables)
         self._checks, self._observables = checks, observables
-        covered = np.asarray(checks.sum(axis=1)).ravel() > 0
-        self._closed_parts = _closed_parts(checks, covered)
+        self._reach = _Reach(checks)
+        covered = self._reach.covered
         self._covered = pack(covered)
-        self._uncovered = None if covered.all() else pack(~covered)
+        # To matching, an edge of probability 0 is merely heavy.
+        is_possible = self._priors() > 0
+        self._possible_reach = None if is_possible.all() else _Reach(checks[:, is_possible])
         self._reviews = plan.reviews_matching and bool(observables.nnz)
         if plan.correlated:
             parts, surprises = _parts(projections, plan)
@@ -121,21 +123,49 @@ class MatchingFallback:
     def _matchable(self, shots: Bytes, wanted: Bytes) -> Answers:
         """The wanted events, less those that nothing explains, on which PyMatching would raise."""
         events = shots ^ self._projections.expected_events if self._expects_faults else shots
-        solved = np.ones(len(shots), dtype=np.bool_)
-        if self._uncovered is not None:
-            solved = ~np.any(events & self._uncovered, axis=1)
+        solved = self._reach.covers(events)
         events = events & wanted
-        if self._closed_parts.shape[1]:
-            odd_shots, odd_parts = np.nonzero(self._parities(events))
-            firsts = self._closed_parts.indices[self._closed_parts.indptr[odd_parts]]
+        if self._possible_reach:
+            solved &= self._possible_reach.covers(events)
+            solved[self._possible_reach.odd_parts(events)[0]] = False
+        odd_shots, firsts = self._reach.odd_parts(events)
+        if len(odd_shots):
             np.bitwise_xor.at(events, (odd_shots, firsts // 8), (1 << firsts % 8).astype(np.uint8))
             solved[odd_shots] = False
         return events, solved
 
-    def _parities(self, events: Bytes) -> Bytes:
-        """Shots by closed parts. The shots stay packed, since a batch may be large."""
+    @cached_property
+    def _faults_by_ends(self) -> dict[tuple[int, ...], int]:
+        """The caller's fault for each edge, by its sorted ends. The boundary is -1."""
+        originals = np.concatenate(self._projections.originals).tolist()
+        ends = tables.column_tuples(self._checks)
+        return {(-1, *row)[-2:]: fault for row, fault in zip(ends, originals, strict=True)}
+
+
+class _Reach:
+    """Which packed events some edges can explain."""
+
+    def __init__(self, checks: Any) -> None:
+        self.covered = np.asarray(checks.sum(axis=1)).ravel() > 0
+        self._uncovered = None if self.covered.all() else pack(~self.covered)
+        self._closed_parts = _closed_parts(checks, self.covered)
+
+    def covers(self, events: Bytes) -> NDArray[np.bool_]:
+        """Whether every event of each shot has an edge."""
+        if self._uncovered is None:
+            return np.ones(len(events), dtype=np.bool_)
+        return np.asarray(~np.any(events & self._uncovered, axis=1))
+
+    def odd_parts(self, events: Bytes) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """For each closed part with an odd number of events: the shot, and its first detector."""
+        parts = self._closed_parts
+        if not parts.shape[1]:
+            return np.empty(0, np.intp), np.empty(0, np.intp)
+        # The shots stay packed, since a batch may be large.
         places, masks, starts = self._closed_bytes
-        return np.asarray(_PARITY[np.bitwise_xor.reduceat(events[:, places] & masks, starts, 1)])
+        parities = _PARITY[np.bitwise_xor.reduceat(events[:, places] & masks, starts, 1)]
+        shots, odd = np.nonzero(parities)
+        return shots, parts.indices[parts.indptr[odd]]
 
     @cached_property
     def _closed_bytes(self) -> tuple[NDArray[np.intp], Bytes, NDArray[np.intp]]:
@@ -144,13 +174,6 @@ class MatchingFallback:
         entries = 1 << parts.row % 8, (parts.row // 8, parts.col)
         masks = scipy.sparse.csc_matrix(entries)
         return masks.indices, masks.data.astype(np.uint8), masks.indptr[:-1]
-
-    @cached_property
-    def _faults_by_ends(self) -> dict[tuple[int, ...], int]:
-        """The caller's fault for each edge, by its sorted ends. The boundary is -1."""
-        originals = np.concatenate(self._projections.originals).tolist()
-        ends = tables.column_tuples(self._checks)
-        return {(-1, *row)[-2:]: fault for row, fault in zip(ends, originals, strict=True)}
 
 
 def _side_by_side(bases: list[FaultTable]) -> tuple[Any, Any]:
