@@ -1,11 +1,12 @@
-// Each solver, the trust rule and the basis split, on models so small that every answer is listed.
+// Each solver and the basis split, on models so small that every answer is listed.
 #include <numeric>
 #include <set>
 
 #include "harness.h"
 #include "model/basis_split.h"
-#include "policy/trust.h"
+#include "policy/tuning.h"
 #include "solvers/bp/dispatch.h"
+#include "solvers/search/search.h"
 
 namespace sinter_peel::tests {
 namespace {
@@ -57,20 +58,15 @@ struct Puzzle {
   for (uint64_t seed = 0; seed < 60; ++seed) \
     if (Puzzle name(seed); name.syndrome.any())
 
-TEST(peeling_and_clusters_leave_no_fault_that_fits_the_residual) {
+TEST(peeling_leaves_no_fault_that_fits_the_residual) {
   FOR_EACH_PUZZLE(puzzle) {
-    Draft draft(puzzle.model);
-    for (const int size : {1, ClusterSearch::kMaxSize}) {
-      draft.start(puzzle.syndrome);
-      if (size == 1) puzzle.basis.peeler->peel(draft);
-      if (size > 1)
-        ClusterSearch(puzzle.model, *puzzle.basis.stars, kTuning.clusters)
-            .clear_residual(draft, size, never);
-      CHECK((puzzle.events_of(draft.faults()) ^ draft.residual.words[0]) ==
-            puzzle.syndrome.words[0]);
-      for (Fault fault = 0; fault < puzzle.model.num_faults(); ++fault)
-        CHECK((puzzle.events_of({&fault, 1}) & ~draft.residual.words[0]) != 0);
-    }
+    BitSet residual = puzzle.syndrome;
+    residual.words.push_back(0);
+    Answer answer;
+    puzzle.basis.peeler->peel(residual, answer);
+    CHECK((puzzle.events_of(answer) ^ residual.words[0]) == puzzle.syndrome.words[0]);
+    for (Fault fault = 0; fault < puzzle.model.num_faults(); ++fault)
+      CHECK((puzzle.events_of({&fault, 1}) & ~residual.words[0]) != 0);
   }
 }
 
@@ -90,18 +86,22 @@ TEST(bp_settles_only_on_answers_and_osd_finds_one_if_any_exists) {
   FOR_EACH_PUZZLE(puzzle) {
     const BpGraph& graph = puzzle.basis.graph;
     Lanes lanes(arithmetic);
-    lanes.attach(graph);
-    lanes.start(1, puzzle.syndrome);
+    lanes.attach(graph, puzzle.model.weights);
+    lanes.pose(puzzle.syndrome);
+    lanes.start(Start::kFresh, arithmetic.steady_memory());
     bool has_settled = false;
-    for (int i = 0; i < 16 && !has_settled; ++i)
-      has_settled = lanes.iterate(1, arithmetic.first_leg(), never);
+    for (int i = 0; i < 16 && !has_settled; ++i) {
+      lanes.iterate(1, never);
+      lanes.find_unsatisfied();
+      has_settled = std::ranges::none_of(lanes.unsatisfied(), [](LaneMask m) { return m & 1; });
+    }
     Answer answer;
     lanes.read_answer(0, graph.section(), answer);
     CHECK(has_settled == puzzle.has(answer));
     num_settled += has_settled;
     num_lightest += has_settled && puzzle.excess(answer) == 0;
     std::vector<Weight> marginals;
-    lanes.read_marginals(0, marginals);
+    lanes.read_marginals({0, 1}, marginals);
     const bool is_solved =
         Osd(kTuning.search.osd)
             .solve(puzzle.model, {puzzle.model.weights, graph.faults, marginals, kDetectors},
@@ -117,30 +117,14 @@ TEST(the_search_finds_the_lightest_answer) {
     Search search({&puzzle.basis, nullptr}, nullptr, arithmetic, kTuning.search);
     Search::Side& side = search.sides[0];
     side.faults = {0, puzzle.model.num_faults()};
-    side.syndrome = puzzle.syndrome;
-    search.open({1, {true}, {100}}, {}, never);
-    for (int round = 0; round < 3; ++round)
-      search.run({round, round, 1, 10, 100, 32, 32, 28, 2}, never);
+    side.syndrome = side.residual = puzzle.syndrome;
+    side.list_size = 100;
+    search.focus = puzzle.model.covered;
+    search.open({1, {true}}, never);
+    for (int round = 0; round < 3; ++round) search.run({round, 1, 10, 32, 32, 28, 2}, {}, never);
     CHECK(search.pool().empty() == puzzle.answers.empty());
     CHECK(puzzle.answers.empty() || (puzzle.has(side.answer) && puzzle.excess(side.answer) == 0));
   }
-}
-
-TEST(no_answer_is_heavier_than_the_lightest_by_more_than_its_gaps) {
-  int num_trusted = 0;
-  FOR_EACH_PUZZLE(puzzle) {
-    const TrustRule rule(puzzle.basis, kTuning.trust);
-    TrustCheck check(rule);
-    for (const Answer& answer : puzzle.answers) {
-      const auto gaps = check.measure_gaps(answer, puzzle.syndrome, INT16_MIN, {});
-      CHECK(puzzle.excess(answer) <= std::accumulate(gaps.begin(), gaps.end(), int64_t{0}));
-      const Question question{Rival::kLighter, 100, puzzle.syndrome.count()};
-      if (!check.find_doubtful(answer, puzzle.syndrome, question).empty()) continue;
-      ++num_trusted;
-      CHECK(puzzle.excess(answer) <= rule.max_gap(question, answer.size()) * std::ssize(answer));
-    }
-  }
-  CHECK(num_trusted > 0);
 }
 
 TEST(the_split_is_the_one_labelling_that_keeps_x_and_z_faults_whole) {

@@ -73,7 +73,9 @@ TEST(odd_models_get_corrections_that_explain_their_shots) {
     table.validate();
     const std::vector<uint8_t> shots = sample(table, 6, random);
     const Kernel& kernel = *available_kernels()[seed % available_kernels().size()];
-    Bench bench(table, options_for(kernel, random.chance(0.5)));
+    Options options = options_for(kernel, random.chance(0.5));
+    options.effort = std::array{1.0, 1.0, 1e-300, 0.1, 3.0}[seed % 5];
+    Bench bench(table, options);
     const Result result = bench.correct(shots, 6);
     for (size_t shot = 0; shot < 6; ++shot) CHECK(bench.explains(result, shots, shot));
   }
@@ -86,13 +88,16 @@ TEST(any_syndrome_is_explained_or_counted) {
     Options options = options_for(*available_kernels()[0], random.chance(0.5),
                                   random.chance(0.5) ? table.num_detectors : 0);
     if (random.chance(0.2)) options.early = Early::kPaper;
+    options.defer = options.early == Early::kPaper || seed % 8 == 0;
     Bench bench(table, options);
     std::vector<uint8_t> shots(bench.width), prediction((table.num_observables + 7) / 8);
     for (Detector d = 0; d < table.num_detectors; ++d) {
       shots[d / 8] |= static_cast<uint8_t>(random.chance(0.3) << d % 8);
     }
     const Result result = bench.correct(shots, 1);
-    CHECK(bench.explains(result, shots, 0) || result.stages[0] == Stage::kUnsolved);
+    CHECK(bench.explains(result, shots, 0) || result.stages[0] >= Stage::kUnsolved);
+    if (options.defer) continue;
+    CHECK(result.stages[0] != Stage::kDeferred);
     Stage stage = Stage::kDeferred;
     bench.decoder.predict({shots.data(), 1, bench.width}, prediction.data(), &stage, nullptr,
                           bench.never);

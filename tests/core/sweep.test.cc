@@ -11,6 +11,22 @@
 namespace sinter_peel::tests {
 namespace {
 
+// Events for each lane, whose density rises by `step` from one lane to the next.
+struct Problems {
+  Problems(const BpGraph& graph, uint32_t size, double density, double step, Random& random) {
+    for (uint32_t lane = 0; lane < kLanes; ++lane) {
+      events[lane] = BitSet(size);
+      pointers[lane] = &events[lane];
+      for (Detector d : graph.detectors) {
+        if (random.chance(density + step * lane)) events[lane].set(d);
+      }
+    }
+  }
+
+  std::array<BitSet, kLanes> events;
+  std::array<const BitSet*, kLanes> pointers;
+};
+
 // Every lane's marginals after a few legs. Large faults make some of them saturate.
 std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
   Random random{seed << 32};
@@ -21,24 +37,18 @@ std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
   graph.connect_all(projection.model());
   const Arithmetic arithmetic(kernel, Tuning().bp);
   Lanes lanes(arithmetic);
-  lanes.attach(graph);
-  for (uint32_t lane = 0; lane < kLanes; ++lane) {
-    BitSet syndrome(table.num_detectors);
-    for (Detector d : graph.detectors) {
-      if (random.chance(0.01 * lane)) syndrome.set(d);
-    }
-    lanes.start(LaneMask{1} << lane, syndrome);
-  }
-  for (uint32_t variable = 0; variable < graph.num_variables(); variable += 3) {
-    lanes.add_handicap(variable, random.below(uint64_t{1} << 32), 48);
-  }
-  for (int iteration = 0; iteration < 12; ++iteration) {
-    if (iteration % 5 == 4) lanes.restart(random.below(uint64_t{1} << 32));
-    lanes.iterate(kAllLanes, arithmetic.relay_leg(iteration / 5, false), interrupt);
+  lanes.attach(graph, projection.model().weights);
+  const Problems problems(graph, table.num_detectors, 0.01, 0.01, random);
+  lanes.pose(problems.pointers);
+  for (int leg = 0; leg < 3; ++leg) {
+    lanes.start(leg == 0 ? Start::kFresh : Start::kRelay, arithmetic.relay_memory(leg, false));
+    for (uint32_t variable = 0; variable < graph.num_variables(); variable += 3)
+      lanes.add_to_prior(variable, random.below(uint64_t{1} << 32), 48);
+    lanes.iterate(4, interrupt);
   }
   std::vector<Weight> all, one;
   for (uint32_t lane = 0; lane < kLanes; ++lane) {
-    lanes.read_marginals(lane, one);
+    lanes.read_marginals({lane, lane + 1}, one);
     all.insert(all.end(), one.begin(), one.end());
   }
   return all;
@@ -46,7 +56,8 @@ std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
 
 const Kernel kPlain{"plain", PlainWord::kWidth, sweep_slices<PlainWord>, run_lone_sweep<PlainWord>};
 
-// Lane 0's marginals and answers, over the first legs of two shots.
+// Lane 0's marginals and answers, over the first legs of a few shots. Empty if the graph is too
+// small for the lone kernel.
 std::vector<int> first_legs(const Kernel& kernel, uint64_t seed, size_t num_problems) {
   Random random{seed << 32};
   const FaultTable table = odd_table(random);
@@ -54,22 +65,21 @@ std::vector<int> first_legs(const Kernel& kernel, uint64_t seed, size_t num_prob
   const Projection projection(table, std::vector<uint8_t>(table.num_detectors), 0, interrupt);
   BpGraph graph;
   graph.connect_all(projection.model());
-  if (graph.num_checks() == 0) return {};
+  if (!Lanes::prefers_alone(graph, 1)) return {};
   const Arithmetic arithmetic(kernel, Tuning().bp);
   Lanes lanes(arithmetic);
-  lanes.attach_whole(graph, num_problems);
+  lanes.attach(graph, projection.model().weights);
   std::vector<int> all;
   std::vector<Weight> marginals;
   std::vector<Fault> answer;
-  for (const double density : {0.3, 0.05}) {
-    BitSet syndrome(table.num_detectors);
-    for (Detector d : graph.detectors) {
-      if (random.chance(density)) syndrome.set(d);
-    }
-    lanes.start_one(0, syndrome);
-    for (int iteration = 0; iteration < 6; ++iteration) {
-      all.push_back(static_cast<int>(lanes.iterate(1, arithmetic.first_leg(), interrupt)));
-      lanes.read_marginals(0, marginals);
+  for (const double density : {0.3, 0.05, 0.1}) {
+    const Problems problems(graph, table.num_detectors, density, 0, random);
+    lanes.pose(std::span(problems.pointers).first(num_problems));
+    lanes.start(Start::kFresh, density == 0.05 ? Memory{} : arithmetic.steady_memory());
+    lanes.set_prior(random.below(graph.num_variables()), 0, 20);
+    for (int iteration = 0; iteration < 4; ++iteration) {
+      lanes.iterate(1 + iteration % 2, interrupt);
+      lanes.read_marginals({0, 1}, marginals);
       lanes.read_answer(0, graph.section(), answer);
       all.insert(all.end(), marginals.begin(), marginals.end());
       all.insert(all.end(), answer.begin(), answer.end());
@@ -79,11 +89,14 @@ std::vector<int> first_legs(const Kernel& kernel, uint64_t seed, size_t num_prob
 }
 
 TEST(a_problem_alone_gets_what_it_gets_in_a_lane) {
-  for (uint64_t seed = 0; seed < 100; ++seed) {
-    const std::vector<int> expected = first_legs(kPlain, seed, 1000);
-    CHECK(first_legs(kPlain, seed, 0) == expected);
+  for (uint64_t seed = 0, num_graphs = 0; num_graphs < 30; ++seed) {
+    CHECK(seed < 2000);
+    const std::vector<int> expected = first_legs(kPlain, seed, kLanes);
+    if (expected.empty()) continue;
+    ++num_graphs;
+    CHECK(first_legs(kPlain, seed, 1) == expected);
     for (const Kernel* kernel : available_kernels())
-      CHECK(first_legs(*kernel, seed, 0) == expected);
+      CHECK(first_legs(*kernel, seed, 1) == expected);
   }
 }
 

@@ -140,13 +140,14 @@ def test_a_burst_does_not_move_the_estimate_of_the_distance():
         assert DemDecoder(dem + stim.DetectorErrorModel(burst)).plan.endswith(limits)
 
 
-def test_a_long_shot_is_mended_in_places_and_fails_no_more_in_each_round():
-    failures = []
+def test_a_long_shot_fails_no_more_in_each_round_and_costs_less_than_the_square():
+    failures, work = [], []
     for rounds, shots in (6, 60_000), (60, 6000):
         circuit = bb_memory(rounds, p=0.0015)
         decoder = DemDecoder(circuit.detector_error_model())
         failures.append(count_failures(decoder, *sample(circuit, shots)))
-    assert decoder.stats["local_bp"] > 10 * decoder.stats["bp"]
+        work.append(decoder._engine.core.work)
+    assert work[1] < 5 * work[0]  # A cost that went with the square would give 10 times.
     assert failures[0] >= 20
     assert failures[1] <= failures[0] + 3 * failures[0] ** 0.5
 
