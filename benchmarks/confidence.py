@@ -36,8 +36,8 @@ class Row(NamedTuple):
 
 ROWS = [
     Row("relay_bb72_Z_p0.003_both.stim", "fast", 0.1, 3e5),
-    Row("relay_bb144_Z_p0.003_both.stim", "fast", 0.01, 1.5e6),
-    Row("relay_bb144_Z_p0.003_both.stim", "correlated", 0.02, 3e6),
+    Row("relay_bb144_Z_p0.003_both.stim", "fast", 0.01, 6e5),
+    Row("relay_bb144_Z_p0.003_both.stim", "correlated", 0.02, 1.5e6),
     Row("tess_color_d9_Z_si1000_p0.002_both.stim", "correlated", 0.05, 1e5),
     Row("relay_surface_d5_Z_p0.003_both.stim", "fast", 0.05, 2e6),
 ]

@@ -10,6 +10,7 @@ import pytest
 import sinter_peel
 from processes import run_python
 from sinter_peel import _cli
+from sinter_peel._core import fitted_numbers
 
 DOCS = Path(__file__).parents[2] / "docs"
 HELPERS = ["circuits", "codes", "theory"]
@@ -73,3 +74,32 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_bound_on_a_shots_work_has_the_compiled_budgets():
+    n = {name: value for name, (value, _, _) in fitted_numbers().items()}
+
+    def row(cell):
+        cells = (re.sub(r"\b1 k\b", "k", cell(budget)) for budget in ("alone", "joint"))
+        return f"| {' | '.join(cells)} |"
+
+    most_legs = max(n[f"{b}.legs_per_four_rounds"] for b in ("alone", "joint"))
+    assert 1 + n["rounds.most"] * most_legs // 4 <= n["rounds.max_legs"], "state this cap too"
+    claims = [
+        f"times {n['price.lone_effort']:g} under `correlated`",
+        f"3 legs and {2 * n['legs.long_leg'] + n['legs.informed_leg']} iterations",
+        f"R = ceil({n['rounds.most']} e)",
+        f"to k = {n['rounds.most']},",
+        f"has {n['rounds.faults_per_event_aside']} faults for each other event",
+        row(lambda b: f"1 + floor({n[f'{b}.legs_per_four_rounds']} k / 4)"),
+        row(lambda b: f"{n[f'{b}.iterations']}"),
+        row(lambda b: f"{n[f'{b}.osd_runs']} + {n[f'{b}.more_osd_runs']} k"),
+        row(
+            lambda b: (
+                f"({n[f'{b}.faults_per_event']} n + {n[f'{b}.spare_faults']}) "
+                f"{n[f'{b}.growth_percent'] / 100:g}^k"
+            )
+        ),
+    ]
+    text = " ".join((DOCS / "presets.md").read_text(encoding="utf-8").split())
+    assert [claim for claim in claims if claim not in text] == []
