@@ -25,6 +25,8 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
     : table_(std::move(table)),
       setup_{options, {choose_kernel(options.instruction_set), options.tuning.bp}},
       uncovered_(table_->num_detectors) {
+  if (options.early == Early::kPaper && !options.defer)
+    throw std::invalid_argument("The paper's stages need a decoder to defer to.");
   std::vector<uint8_t>& labels = setup_.options.bases;
   if (labels.empty()) labels = split_bases(*table_, interrupt);
   if (labels.size() != table_->num_detectors ||
@@ -35,6 +37,10 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
   bases.emplace_back(*table_, labels, nullptr, options.distance, interrupt);
   if (std::ranges::count(labels, 1) > 0)
     bases.emplace_back(*table_, labels, &bases[0], options.distance, interrupt);
+  for (Basis& basis : bases) {
+    if (!options.defer && basis.traits.has_boundary)
+      basis.strings = StringGraph::of(basis.model(), interrupt);
+  }
   for (const Basis& basis : bases)
     setup_.slice_width = std::max(setup_.slice_width, basis.traits.reach);
   for (const Basis& basis : bases)

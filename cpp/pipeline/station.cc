@@ -17,6 +17,7 @@ Station::Station(const Setup& setup, size_t basis, const Policy& policy)
       assessor_(risk_) {
   if (setup.options.early == Early::kPaper) paper_.emplace(basis_.model());
   if (basis_.stars) mender_.emplace(basis_.model(), *basis_.stars, tuning_.mender);
+  if (basis_.strings) rematcher_.emplace(basis_.model(), *basis_.strings);
 }
 
 void Station::begin(Interrupt& interrupt) {
@@ -25,6 +26,7 @@ void Station::begin(Interrupt& interrupt) {
   weights_ = basis_.model().weights;
   informed_weights_.clear();
   attached_ = nullptr;
+  if (rematcher_) rematcher_->note_new_weights();
 }
 
 // A solver of the whole basis replaces the evidence of those before it, but for their rivals.
@@ -54,10 +56,16 @@ void Station::peel(Half& half) {
     half.stage = !half.is_valid || mender_->longest_move() <= 2 ? Stage::kPairs : Stage::kClusters;
   half.answer.swap(candidate_);
   if (!half.is_valid) half.residual = residual_;
-  assessor_.assess(half, weights_, tuning_.clues.share_percent,
-                   !needs_mending  ? half.answer.size()
-                   : half.is_valid ? mender_->num_kept()
-                                   : 0);
+  size_t num_lone = half.answer.size();
+  if (needs_mending) num_lone = half.is_valid && !rematch(half, weights_) ? mender_->num_kept() : 0;
+  assessor_.assess(half, weights_, tuning_.clues.share_percent, num_lone);
+}
+
+bool Station::rematch(Half& half, Weights weights) {
+  if (!rematcher_ || !half.is_valid || !rematcher_->propose(half.answer, candidate_, *interrupt_))
+    return false;
+  absorb(half, weights, true);
+  return true;
 }
 
 bool Station::mend(Half& half, Solver after, std::span<Weight> weights) {
@@ -199,13 +207,14 @@ void Station::finish_leg(Solver leg, Shot& shot, uint32_t lane) {
   basis_.model().flip_detectors(candidate_, residual_);
   interrupt_->spend(40 * candidate_.size() + 8 * risk_.num_slices());
   const bool is_valid = !residual_.any() || mend(half, leg, weights);
-  if (half.solvers_run == 0 || paper_) {
+  if (half.solvers_run == 0) {
     half.answer.swap(candidate_);
     half.residual = residual_;
     half.is_valid = is_valid;
   } else {
     absorb(half, weights, is_valid);
   }
+  rematch(half, weights);
   for (Fault fault : half.answer) {
     const auto size = static_cast<int>(basis_.model().detectors[fault].size());
     const int doubt =
@@ -224,6 +233,10 @@ Weights Station::marginals() {
   if (lane_ == kNone) return {};
   lanes_.read_marginals({lane_, lane_ + 1}, marginals_);
   return marginals_;
+}
+
+void Station::finish_search(Half& half) {
+  if (rematch(half, weights_)) assessor_.assess(half, weights_, tuning_.clues.share_percent);
 }
 
 void Station::assess(Shot& shot, bool is_informed) {

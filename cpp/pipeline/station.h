@@ -28,10 +28,12 @@ class Station {
 
   // After a search has changed the answer.
   void assess(Shot& shot, bool is_informed);
+  void finish_search(Half& half);  // If it was in this basis alone.
 
  private:
   void open(Half& half, Solver witness) const;
   bool mend(Half& half, Solver after, std::span<Weight> weights);
+  bool rematch(Half& half, Weights weights);
   void absorb(Half& half, Weights weights, bool is_valid);
   std::span<Weight> inform(const Shot& shot);
   void forget_informed();
@@ -47,6 +49,7 @@ class Station {
 
   std::optional<paper::Stages> paper_;
   std::optional<Mender> mender_;
+  std::optional<Rematcher> rematcher_;
   Lanes lanes_;
   Cycles cycles_;
   Osd osd_;

@@ -54,6 +54,7 @@ void Pipeline::search(Shot& shot, const Step& step) {
   if (pool.empty()) return;
   put_back(shot, step, *search, search->close(*interrupt_));
   Half& half = halves[0];
+  if (!is_joint) stations_[step.basis].finish_search(half);
   const Stage alone = half.has_run(Solver::kShortLeg) ? Stage::kRelay : Stage::kLocalBp;
   half.stage = std::max(half.stage, is_joint                 ? Stage::kCorrelated
                                     : search->rests_on_osd() ? Stage::kOsd

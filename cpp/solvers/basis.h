@@ -6,6 +6,7 @@
 #include "model/traits.h"
 #include "solvers/bp/graph.h"
 #include "solvers/peel.h"
+#include "solvers/rematch.h"
 #include "solvers/small_errors.h"
 #include "solvers/star_index.h"
 
@@ -31,6 +32,7 @@ struct Basis {
   BpGraph graph;
   std::optional<StarIndex> stars;  // Absent if peeling does not suit the model.
   std::optional<Peeler> peeler;
+  std::optional<StringGraph> strings;  // Set by a decoder that finishes its own shots.
   Distance distance;
   Traits traits;
 

@@ -1,6 +1,6 @@
-"""In surgery, a chain of measurement errors through every round flips the outcome unseen.
+"""In surgery, a string of measurement errors through every round flips the outcome unseen.
 
-Part of such a chain leaves events many rounds apart, and nothing between them to guide a decoder.
+Part of such a string leaves events many rounds apart, and nothing between them to guide a decoder.
 """
 
 import functools
@@ -21,7 +21,7 @@ both_presets = pytest.mark.parametrize("preset", ["fast", "correlated"])
 
 
 def time_like_logicals(checks, observables, weights):
-    """For each fault that flips the outcome and one detector, the lightest chain to a boundary."""
+    """For each fault that flips the outcome and one detector, the lightest string to a boundary."""
     boundary = checks.shape[0]
     sizes, flips = np.diff(checks.indptr), np.diff(observables.indptr)
     edges = {}
@@ -31,16 +31,16 @@ def time_like_logicals(checks, observables, weights):
     graph = scipy.sparse.csr_matrix((weights[[*edges.values()]], tuple(np.transpose([*edges]))))
     _, towards = scipy.sparse.csgraph.dijkstra(graph, indices=boundary, return_predecessors=True)
     for last in np.flatnonzero((sizes == 1) & (observables[0].toarray()[0] == 1)):
-        chain, node = [last], checks.indices[checks.indptr[last]]
+        string, node = [last], checks.indices[checks.indptr[last]]
         while node != boundary:
-            chain.append(edges[node, towards[node]])
+            string.append(edges[node, towards[node]])
             node = towards[node]
-        yield chain
+        yield string
 
 
 @functools.cache
-def parts_of_chains():
-    """A model, and the events and flips of each part that is far lighter than its chain's rest."""
+def parts_of_strings():
+    """A model, and the events and flips of each part that is far lighter than its string's rest."""
     codes = catalogue.surgery_codes(144, joint=False)
     dem = surgery.measurement(*codes, 0.002, rounds=ROUNDS, padding=1).detector_error_model()
     table = tables.from_dem(dem)
@@ -51,10 +51,10 @@ def parts_of_chains():
     weights = -np.log(table.probabilities)
     errors = [
         part
-        for chain in time_like_logicals(checks, observables, weights)
+        for string in time_like_logicals(checks, observables, weights)
         for size in range(1, ROUNDS // 2)
-        for part in itertools.combinations(chain, size)
-        if 2 * weights[[*part]].sum() < weights[chain].sum() - 5
+        for part in itertools.combinations(string, size)
+        if 2 * weights[[*part]].sum() < weights[string].sum() - 5
     ]
     starts = np.cumsum([0, *map(len, errors)])
     entries = np.ones(starts[-1], np.uint8), np.concatenate(errors), starts
@@ -64,7 +64,7 @@ def parts_of_chains():
 
 @both_presets
 def test_small_errors_along_a_time_like_logical_are_corrected(preset):
-    dem, events, flips = parts_of_chains()
+    dem, events, flips = parts_of_strings()
     assert len(events) > 1000
     wrong = (DemDecoder(dem, preset).decode_batch(events) != flips).any(axis=1)
     assert [np.flatnonzero(shot).tolist() for shot in events[wrong]] == []

@@ -264,7 +264,12 @@ def fit(runs: Sequence[Run], held_out: Sequence[Run] = ()) -> Setting:
             if logs := {run.label: np.log(r) for run, r in ratios if run.witness == witness}:
                 worst = max(logs, key=lambda label: abs(logs[label]))
                 spread = np.exp(np.sqrt(np.mean(np.square(list(logs.values())))))
-                cells = name + title, len(logs), f"{spread:.1f}", f"{worst}, {np.exp(logs[worst]):.2g}"
+                cells = (
+                    name + title,
+                    len(logs),
+                    f"{spread:.1f}",
+                    f"{worst}, {np.exp(logs[worst]):.2g}",
+                )
                 print("|", " | ".join(map(str, cells)), "|")
     names = [f"risk.{witness}.{term}" for witness in WITNESSES for term in TERMS]
     numbers = rates | dict(zip(names, rows.ravel(), strict=True))

@@ -1,0 +1,91 @@
+#include "solvers/rematch.h"
+
+#include <cmath>
+#include <utility>
+
+namespace sinter_peel {
+
+std::optional<StringGraph> StringGraph::of(const FaultModel& model, Interrupt& interrupt) {
+  constexpr double kAnyChance = 0.25;  // Equal weights make a path's length count its faults.
+  FaultTable edges;
+  edges.num_detectors = model.num_detectors();
+  edges.num_observables = 64;
+  std::vector<Fault> faults;
+  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
+    if (model.detectors[fault].size() > 2) continue;
+    faults.push_back(fault);
+    edges.detectors.add_row(model.detectors[fault]);
+    for_each_bit(model.labels[fault],
+                 [&](uint32_t bit) { edges.observables.items.push_back(bit); });
+    edges.observables.end_row();
+    edges.probabilities.push_back(kAnyChance);
+  }
+  StringGraph strings{WeightedGraph(edges, false, interrupt), std::move(faults), {}, {}};
+  const MatchingGraph& graph = strings.graph.graph;
+  const Length step = length_of(std::log((1 - kAnyChance) / kAnyChance));
+  strings.lengths.assign(graph.parts().size(), kNone);
+  strings.graph.covered.for_each([&](Detector d) {
+    const auto& [one, other] = strings.graph.exits[d];
+    uint32_t& length = strings.lengths[graph.part_of(d)];
+    if (other.length < kFar)
+      length = std::min(length, static_cast<uint32_t>((one.length + other.length) / step));
+  });
+  if (std::ranges::all_of(strings.lengths, [](uint32_t length) { return length == kNone; }))
+    return std::nullopt;
+  strings.parts.assign(model.num_faults(), kNone);
+  for (Fault fault : strings.faults) {
+    const uint32_t part = graph.part_of(model.detectors[fault][0]);
+    if (strings.lengths[part] != kNone) strings.parts[fault] = part;
+  }
+  return strings;
+}
+
+// `held` lies in one part. Faults that cancel nowhere are what peeling finds, and it finds them
+// best.
+void Rematcher::take_out(std::span<const std::pair<uint32_t, Fault>> held) {
+  const size_t length = strings_.lengths[held[0].first];
+  if (2 * held.size() <= length || held.size() > length) return;
+  ends_.clear();
+  for (const auto& [part, fault] : held) model_.append_detectors({&fault, 1}, ends_);
+  const size_t num_ends = ends_.size();
+  cancel_pairs(ends_);
+  if (ends_.size() == num_ends) return;
+  for (Detector d : ends_) events_.set(d);
+  for (const auto& [part, fault] : held) changes_.push_back(fault);
+}
+
+bool Rematcher::propose(Row answer, std::vector<Fault>& proposal, Interrupt& interrupt) {
+  held_.clear();
+  for (Fault fault : answer) {
+    if (strings_.parts[fault] != kNone) held_.emplace_back(strings_.parts[fault], fault);
+  }
+  if (strings_.lengths.size() > 1) std::ranges::sort(held_);
+  changes_.clear();
+  for (size_t begin = 0, end = 0; begin < held_.size(); begin = end) {
+    while (end < held_.size() && held_[end].first == held_[begin].first) ++end;
+    take_out(std::span(held_).subspan(begin, end - begin));
+  }
+  if (changes_.empty()) return false;
+
+  if (!matcher_) matcher_.emplace(strings_.graph, steps_);
+  if (!std::exchange(is_weighed_, true)) {
+    nats_.clear();
+    for (Fault fault : strings_.faults)
+      nats_.push_back(static_cast<float>(model_.weights[fault]) / kWeightPerNat);
+    matcher_->reweigh(nats_);
+  }
+  const size_t work_before = steps_.work();
+  edges_.clear();
+  matcher_->match(events_, edges_);
+  events_.clear();
+  interrupt.spend(steps_.work() - work_before);
+  for (Fault edge : edges_) changes_.push_back(strings_.faults[edge]);
+  cancel_pairs(changes_);
+  if (changes_.empty()) return false;
+  proposal.assign(answer.begin(), answer.end());
+  proposal.insert(proposal.end(), changes_.begin(), changes_.end());
+  cancel_pairs(proposal);
+  return true;
+}
+
+}  // namespace sinter_peel
