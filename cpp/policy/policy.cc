@@ -8,6 +8,8 @@
 namespace sinter_peel {
 namespace {
 
+constexpr float kUsualSlices = 10;  // The prices are those of an experiment of this length.
+
 bool is_joint(Solver search) { return search == Solver::kJointSearch; }
 bool is_some(const Step& step) { return step.solver != Solver::kNothing; }
 
@@ -27,11 +29,14 @@ void Policy::begin(Goal goal) {
                              price.informed_leg,
                              price.joint_search};
   for (size_t basis = 0; basis < setup_.bases.size(); ++basis) {
-    const float log_rate = rough_log(setup_.risks[basis].failure_rate(setup_.is_correlated()));
-    const double unit = rough_exp(static_cast<float>(price.rate_power) * (log_rate + 10) - 10 -
-                                  static_cast<float>(price.distance_bits) *
-                                      setup_.risks[basis].measures().distance) /
-                        effort / effort;
+    // A longer experiment fails more and costs more in proportion, so a site's price is the same.
+    const RiskModel& risk = setup_.risks[basis];
+    const float length = static_cast<float>(risk.num_slices()) / kUsualSlices;
+    const float log_rate = rough_log(risk.failure_rate(setup_.is_correlated()) / length);
+    const double unit =
+        rough_exp(static_cast<float>(price.rate_power) * (log_rate + 10) - 10 -
+                  static_cast<float>(price.distance_bits) * risk.measures().distance) *
+        length / effort / effort;
     for (size_t solver = 0; solver < kNumWitnesses; ++solver)
       prices_[basis][solver] = static_cast<float>(std::min(1e30, unit * by_solver[solver]));
   }
@@ -158,8 +163,14 @@ float Policy::price(const Shot& shot, size_t basis, Solver solver) const {
 bool Policy::is_worth(const Shot& shot, size_t basis, Solver solver) const {
   const Half& half = shot.halves[basis];
   if (half.num_events == 0 || !half.is_valid) return half.num_events > 0;
-  return half.unseen_risk + half.seen_risk * seen_share(half.sites[0], solver) >
-         price(shot, basis, solver);
+  const float limit = price(shot, basis, solver);
+  if (half.unseen_risk + half.seen_risk * seen_share(half.sites[0], solver) > limit) return true;
+  // In a long shot, one site can be worth a search while the mean site is not worth a leg.
+  const Solver search = solver == Solver::kInformedLeg ? Solver::kJointSearch : Solver::kSearch;
+  const float site_limit = price(shot, basis, search) / static_cast<float>(half.sites.size() - 1);
+  return half.risk() > site_limit && std::ranges::any_of(half.sites, [&](const Site& site) {
+           return gain(site, search) > site_limit;
+         });
 }
 
 // A leg takes in the whole model, and a search only a stretch of it.
