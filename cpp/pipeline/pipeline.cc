@@ -114,6 +114,7 @@ Shot& Pipeline::take_up(const Shots& shots, size_t number) {
     half.num_events = half.is_valid ? 0 : half.events.count();
     half.answer.clear();
     half.has_small_rival = false;
+    half.swapped_hash = 0;
     half.solvers_run = 0;
     half.stage = Stage::kPeel;
     half.unseen_risk = half.seen_risk = 0;

@@ -12,6 +12,7 @@ Station::Station(const Setup& setup, size_t basis, const Policy& policy)
       risk_(setup.risks[basis]),
       policy_(policy),
       lanes_(setup.arithmetic),
+      swapper_(basis_.model(), basis_.small_errors, tuning_.swaps),
       cycles_(basis_.model()),
       osd_(tuning_.search.osd),
       assessor_(risk_) {
@@ -66,6 +67,22 @@ bool Station::rematch(Half& half, Weights weights) {
     return false;
   absorb(half, weights, true);
   return true;
+}
+
+bool Station::swap_faults(Half& half) {
+  constexpr int kLongestSwap = 5;
+  if (!half.is_valid || basis_.distance.faults > kLongestSwap) return false;
+  uint64_t hash = 0;
+  for (Fault fault : half.answer) hash += scramble(fault);
+  if (std::exchange(half.swapped_hash, hash) == hash) return false;
+  const SparseRows& swaps = swapper_.find(half.answer, basis_.distance.faults, *interrupt_);
+  for (uint32_t i = 0; i < swaps.size(); ++i) {
+    candidate_ = half.answer;
+    candidate_.insert(candidate_.end(), swaps[i].begin(), swaps[i].end());
+    cancel_pairs(candidate_);
+    absorb(half, weights_, true);
+  }
+  return swaps.size() > 0;
 }
 
 bool Station::mend(Half& half, Solver after, std::span<Weight> weights) {
@@ -215,6 +232,7 @@ void Station::finish_leg(Solver leg, Shot& shot, uint32_t lane) {
     absorb(half, weights, is_valid);
   }
   rematch(half, weights);
+  if (!is_informed) swap_faults(half);
   for (Fault fault : half.answer) {
     const auto size = static_cast<int>(basis_.model().detectors[fault].size());
     const int doubt =
@@ -236,7 +254,9 @@ Weights Station::marginals() {
 }
 
 void Station::finish_search(Half& half) {
-  if (rematch(half, weights_)) assessor_.assess(half, weights_, tuning_.clues.share_percent);
+  const bool is_rematched = rematch(half, weights_);
+  if (swap_faults(half) || is_rematched)
+    assessor_.assess(half, weights_, tuning_.clues.share_percent);
 }
 
 void Station::assess(Shot& shot, bool is_informed) {

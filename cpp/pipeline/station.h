@@ -34,6 +34,7 @@ class Station {
   void open(Half& half, Solver witness) const;
   bool mend(Half& half, Solver after, std::span<Weight> weights);
   bool rematch(Half& half, Weights weights);
+  bool swap_faults(Half& half);
   void absorb(Half& half, Weights weights, bool is_valid);
   std::span<Weight> inform(const Shot& shot);
   void forget_informed();
@@ -51,6 +52,7 @@ class Station {
   std::optional<Mender> mender_;
   std::optional<Rematcher> rematcher_;
   Lanes lanes_;
+  Swapper swapper_;
   Cycles cycles_;
   Osd osd_;
   Assessor assessor_;

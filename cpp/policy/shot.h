@@ -65,9 +65,10 @@ struct Half {
   BitSet events;
   uint32_t num_events;
   std::vector<Fault> answer;
-  bool is_valid;         // Whether it explains the events.
-  BitSet residual;       // What it leaves unexplained, once a solver has run.
-  bool has_small_rival;  // Whether the look-up met answers in two classes.
+  bool is_valid;          // Whether it explains the events.
+  BitSet residual;        // What it leaves unexplained, once a solver has run.
+  bool has_small_rival;   // Whether the look-up met answers in two classes.
+  uint64_t swapped_hash;  // Of the latest answer whose swaps were looked up.
   uint32_t solvers_run;
   Stage stage;
   std::vector<Site> sites;       // One for each slice. The last has only clues.

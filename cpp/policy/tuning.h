@@ -6,6 +6,7 @@
 #include "policy/shot.h"
 #include "solvers/mend.h"
 #include "solvers/search/search.h"
+#include "solvers/swaps.h"
 
 namespace sinter_peel {
 
@@ -73,6 +74,7 @@ struct Tuning {
   struct {
     int max_fired_percent, max_events;
   } peel;
+  Swapper::Settings swaps;
   Mender::Settings mender;
   struct {
     int least_steps, work_per_step, peeled_steps_percent, leg_steps_percent;

@@ -26,7 +26,26 @@ class SmallErrors {
     Detector last = 0;
     syndrome.for_each([&](Detector d) { key ^= scramble(last = d); });
     const bool are_bursts = size > 2 * largest_usual_fault_;
-    for (Fault first : are_bursts ? Row(bursts_) : model_.faults[last]) {
+    match(key, are_bursts ? Row(bursts_) : model_.faults[last], are_bursts, visit);
+  }
+
+  // The same for the events of some faults. `firsts` are all the faults on one of those events.
+  template <typename Visit>
+  void for_each_like(Row faults, Row firsts, Visit visit) const {
+    uint64_t key = 0;
+    for (Fault fault : faults) key ^= keys_[fault];
+    match(key, firsts, false, visit);
+  }
+
+  // Checks another decoder's prediction of the first 64 observables. Returns the flips of the
+  // lightest one or two faults that explain `syndrome`, unless there are none, or up to three
+  // faults that are no heavier bear the prediction out. Uses `syndrome` as scratch.
+  uint64_t check(BitSet& syndrome, uint64_t prediction, Interrupt& interrupt) const;
+
+ private:
+  template <typename Visit>
+  void match(uint64_t key, Row firsts, bool are_bursts, Visit visit) const {
+    for (Fault first : firsts) {
       if (keys_[first] == key) {
         visit(Row(&first, 1));
       } else if (const Fault second = slots_[slot_of(keys_[first] ^ key)]; second != kNone) {
@@ -37,12 +56,6 @@ class SmallErrors {
     }
   }
 
-  // Checks another decoder's prediction of the first 64 observables. Returns the flips of the
-  // lightest one or two faults that explain `syndrome`, unless there are none, or up to three
-  // faults that are no heavier bear the prediction out. Uses `syndrome` as scratch.
-  uint64_t check(BitSet& syndrome, uint64_t prediction, Interrupt& interrupt) const;
-
- private:
   size_t slot_of(uint64_t key) const {
     const size_t mask = slots_.size() - 1;
     auto slot = static_cast<size_t>(key & mask);

@@ -1,0 +1,41 @@
+#include "solvers/swaps.h"
+
+#include <array>
+
+namespace sinter_peel {
+
+const SparseRows& Swapper::find(Row answer, int distance, Interrupt& interrupt) {
+  swaps_.truncate(0);
+  const size_t size = answer.size(), most = static_cast<size_t>(settings_.max_subsets);
+  if (size <= 2 || size > most) return swaps_;
+  const size_t num_pairs = size * (size - 1) / 2, num_triples = num_pairs * (size - 2) / 3;
+  const bool takes_pairs = distance <= 4 && num_pairs <= most;
+  const bool takes_triples = distance <= 5 && size > 3 && num_pairs + num_triples <= most;
+  for (size_t i = 0; i < size && (takes_pairs || takes_triples); ++i) {
+    for (size_t j = 0; j < i; ++j) {
+      if (takes_pairs) replace(std::array{answer[i], answer[j]}, interrupt);
+      for (size_t k = 0; k < j && takes_triples; ++k)
+        replace(std::array{answer[i], answer[j], answer[k]}, interrupt);
+    }
+  }
+  return swaps_;
+}
+
+void Swapper::replace(Row subset, Interrupt& interrupt) {
+  events_.clear();
+  model_.append_detectors(subset, events_);
+  cancel_pairs(events_);
+  if (events_.empty()) return;
+  const Row firsts = model_.faults[std::ranges::min(
+      events_, {}, [&](Detector d) { return model_.faults[d].size(); })];
+  interrupt.spend(30 + firsts.size());
+  small_errors_.for_each_like(subset, firsts, [&](Row others) {
+    const int64_t change = model_.weight_of(others) - model_.weight_of(subset);
+    const bool is_rival = model_.label_of(others) != model_.label_of(subset);
+    if (change >= (is_rival ? settings_.max_lag : 0)) return;
+    swaps_.items.insert(swaps_.items.end(), subset.begin(), subset.end());
+    swaps_.add_row(others);
+  });
+}
+
+}  // namespace sinter_peel
