@@ -235,6 +235,8 @@ class _Regression:
             "seen_power": (0.3, 1.1),
         }
         signs |= dict.fromkeys(["weight", "excess", "steps", "hesitation", "boundary"], (0, None))
+        # Few circuits tell these apart, and the wrong sign would mislead on all the others.
+        signs |= dict.fromkeys(["size", "linked"], (None, 0))
         bounds = [signs.get(term, (None, None)) for term in TERMS] * len(WITNESSES)
         options = {"maxiter": 800, "maxcor": 40}
         result = scipy.optimize.minimize(
