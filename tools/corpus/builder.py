@@ -58,6 +58,31 @@ class Builder:
             first = ancillas.stop
         return outcomes
 
+    def measure_pairs(self, checks: Bits) -> dict[str, list[Records]]:
+        """One round of a self-dual code, in which a Bell pair measures both checks of a face.
+
+        This is the superdense circuit of Gidney and Jones (arXiv:2312.08813). Each ancilla flags the
+        other's hook errors.
+        """
+        self._lines.append("SHIFT_COORDS(0, 1)")
+        self._add(f"DEPOLARIZE1({self._p})", range(self._num_data))
+        later = checks & (2 * np.cumsum(checks, axis=1) > checks.sum(axis=1, keepdims=True))
+        ancillas = range(self._num_data, self._num_data + 2 * len(checks))
+        firsts, seconds = ancillas[: len(checks)], ancillas[len(checks) :]
+        layers = _layers(np.vstack([checks ^ later, later]))
+        self.reset("X", firsts)
+        self.reset("Z", seconds)
+        self.cnot(zip(firsts, seconds, strict=True))
+        for layer in layers:
+            self.cnot((q, ancillas[c]) for c, q in layer)
+        for layer in layers:
+            self.cnot((ancillas[c], q) for c, q in layer)
+        self.cnot(zip(firsts, seconds, strict=True))
+        outcomes = {"X": self.measure("X", firsts), "Z": self.measure("Z", seconds)}
+        # A Z outcome of 1 has flipped the second ancilla's qubits.
+        self._add("CX", (f"rec[{c - len(checks)}] {q}" for c, q in np.argwhere(later)))
+        return outcomes
+
     def compare(self, basis: str, values: Iterable[Records], first: int = 0) -> None:
         """Takes new values of the rows from `first` on. Each that was known gets a detector."""
         for index, value in enumerate(values, first):

@@ -82,6 +82,10 @@ def _surface_cnots(distance: int, p: float) -> stim.Circuit:
     )
 
 
+def _superdense(distance: int, p: float) -> stim.Circuit:
+    return experiments.superdense_memory(constructions.colour(distance), distance, p)
+
+
 def _shyps(p: float) -> stim.Circuit:
     return experiments.subsystem_memory(circulant(7, [0, 2, 3]), 4, p)
 
@@ -164,6 +168,8 @@ CIRCUITS: dict[str, Entry] = {
         "colour_subsystem", partial(_memory, _large_colour, 7), 0.001, 0.004, 1024, 1024
     ),
     "colour_d7": Entry("colour_subsystem", partial(_memory, _colour, 7), 0.001, 0.004, 4096, 4096),
+    "superdense_d7": Entry("colour_subsystem", partial(_superdense, 7), 0.001, 0.003, 4096, 4096),
+    "superdense_d9": Entry("colour_subsystem", partial(_superdense, 9), 0.001, 0.004, 2048, 1024),
     "shyps_49": Entry("colour_subsystem", _shyps, 0.0005, 0.0015, 4096, 4096),
     "bacon_shor_d7": Entry("colour_subsystem", _bacon_shor, 0.001, 0.003, 8192, 8192),
     "erasures_72": Entry("erasure_bias", _erasures, 0.005, 0.025, 1024, 512),

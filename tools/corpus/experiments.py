@@ -17,6 +17,17 @@ def memory(code: Code, rounds: int, p: float) -> stim.Circuit:
     return builder.circuit()
 
 
+def superdense_memory(code: Code, rounds: int, p: float) -> stim.Circuit:
+    """For a colour code, whose distance one ancilla for each check would halve."""
+    builder = Builder(code.hx.shape[1], p)
+    builder.prepare("Z", code.hz)
+    for _ in range(rounds):
+        for basis, values in builder.measure_pairs(code.hz).items():
+            builder.compare(basis, values)
+    builder.read_out("Z", code.hz, code.lz)
+    return builder.circuit()
+
+
 def code_capacity(code: Code, p: float) -> stim.Circuit:
     """Bit flips on the data, and perfect checks."""
     builder = Builder(code.hx.shape[1], p / 2)
