@@ -139,11 +139,12 @@ void bind_decoder(py::module_& module) {
       .def("watch", &watch)
       .def_property_readonly("measures",
                              [](const Decoder& self) {
-                               const auto [distance, noise, load, size, linked, rate] =
+                               const auto [distance, noise, load, size, linked, brevity, rate] =
                                    self.setup().risks[0].measures();
                                return py::dict("distance"_a = distance, "noise"_a = noise,
                                                "load"_a = load, "size"_a = size,
-                                               "linked"_a = linked, "rate"_a = rate);
+                                               "linked"_a = linked, "brevity"_a = brevity,
+                                               "rate"_a = rate);
                              })
       .def_property_readonly(
           "num_sites", [](const Decoder& self) { return self.setup().risks[0].num_slices() - 1; })

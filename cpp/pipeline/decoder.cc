@@ -38,7 +38,7 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
   if (std::ranges::count(labels, 1) > 0)
     bases.emplace_back(*table_, labels, &bases[0], options.distance, interrupt);
   for (Basis& basis : bases) {
-    if (!options.defer && basis.traits.has_boundary)
+    if (options.early != Early::kPaper && basis.traits.has_boundary)
       basis.strings = StringGraph::of(basis.model(), interrupt);
   }
   for (const Basis& basis : bases)

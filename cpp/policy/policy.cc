@@ -8,7 +8,8 @@
 namespace sinter_peel {
 namespace {
 
-constexpr float kUsualSlices = 10;  // The prices are those of an experiment of this length.
+// Prices are stated for an experiment like this, in units of its failure rate.
+constexpr float kUsualSlices = 10, kUsualRate = 0x1p-10f;
 
 bool is_joint(Solver search) { return search == Solver::kJointSearch; }
 bool is_some(const Step& step) { return step.solver != Solver::kNothing; }
@@ -29,18 +30,17 @@ void Policy::begin(Goal goal) {
                              price.informed_leg,
                              price.joint_search};
   for (size_t basis = 0; basis < setup_.bases.size(); ++basis) {
-    // A longer experiment fails more and costs more in proportion, so a site's price is the same.
     const RiskModel& risk = setup_.risks[basis];
     const float length = static_cast<float>(risk.num_slices()) / kUsualSlices;
-    const float log_rate = rough_log(risk.failure_rate(setup_.is_correlated()) / length);
-    const double unit =
-        rough_exp(static_cast<float>(price.rate_power) * (log_rate + 10) - 10 -
-                  static_cast<float>(price.distance_bits) * risk.measures().distance) *
-        length / effort / effort;
+    const double log_unit =
+        price.rate_power * rough_log(risk.failure_rate(setup_.is_correlated()) / kUsualRate) -
+        price.distance_bits * risk.measures().distance - price.load_power * risk.measures().load +
+        price.length_power * rough_log(length);
+    const double unit = kUsualRate * rough_exp(static_cast<float>(log_unit)) / effort / effort;
     for (size_t solver = 0; solver < kNumWitnesses; ++solver)
       prices_[basis][solver] = static_cast<float>(std::min(1e30, unit * by_solver[solver]));
   }
-  rounds_per_search_ = static_cast<int>(std::ceil(std::min(1e4, tuning_.rounds.most * effort)));
+  rounds_per_search_ = static_cast<int>(std::ceil(std::min(1e3, tuning_.rounds.most * effort)));
   rounds_per_shot_ = static_cast<int>(
       std::min(1e9, 1.0 * rounds_per_search_ * (2 + setup_.risks[0].num_slices() / 8)));
 }

@@ -23,17 +23,19 @@ void RiskModel::reweigh() {
   const Traits& traits = basis_.traits;
   const auto log = [](double value) { return rough_log(static_cast<float>(value)); };
   const auto num_sites = static_cast<float>(num_slices_ - 1);
-  auto& [distance, noise, load, size, linked, rate] = measures_;
+  auto& [distance, noise, load, size, linked, brevity, rate] = measures_;
   distance = static_cast<float>(basis_.distance.faults - 8) / 4;
   noise = log(traits.density + 1e-12) + 5;
   load = log(traits.faults_per_shot / num_slices_ + 0.01) - 1;
   size = std::clamp(2 * log(traits.fault_size / 3), -2.0f, 2.0f);
   linked = 3 * (static_cast<float>(basis_.projection.linked_share()) - 0.6f);
+  brevity = 1 / num_sites;
 
   // The usual law: the noise over a threshold, to a power that goes with the distance.
   const auto& law = tuning_.rate;
   const double unbounded = law.constant + law.distance * distance + law.noise * noise +
-                           law.distance_by_noise * distance * noise + law.size * size;
+                           law.distance_by_noise * distance * noise + law.size * size +
+                           law.brevity * brevity;
   const double alone = std::min(-4.0, unbounded);
   rate = static_cast<float>(alone + 14) / 5;
   const double joint = law.joint_constant + law.joint_power * rate + law.joint_linked * linked;
@@ -48,7 +50,8 @@ void RiskModel::reweigh() {
     const auto narrow = [](auto... values) { return Clues{static_cast<float>(values)...}; };
     lines_[witness] = {
         static_cast<float>(fit.constant + fit.rate * rarity + beyond + fit.distance * distance +
-                           fit.load * load + fit.size * size + fit.linked * linked),
+                           fit.load * load + fit.size * size + fit.linked * linked +
+                           fit.brevity * brevity),
         static_cast<float>(fit.seen_constant), static_cast<float>(fit.seen_power),
         narrow(fit.weight + fit.weight_by_rate * rarity, fit.excess,
                fit.steps + fit.steps_by_rate * rarity, fit.hesitation, fit.boundary, fit.calm,

@@ -25,7 +25,8 @@ class RiskModel {
   // for an unusual one. `tools/fit.py` reads them too.
   struct Measures {
     float distance, noise, load, size, linked;
-    float rate;  // The log of the failure rate of a site, which follows from the others.
+    float brevity;  // One over the number of sites.
+    float rate;     // The log of the failure rate of a site, which follows from the others.
   };
 
   static constexpr float kLeastKnownRate = -2.5f;  // The corpus tells nothing of rarer failures.

@@ -33,6 +33,7 @@ namespace sinter_peel {
   X(row, load, "exponent", "Where faults are many, most are bystanders.")                          \
   X(row, size, "exponent", "Large faults leave few ways to explain their events.")                 \
   X(row, linked, "bits", "The more the other basis tells, the fewer rivals remain.")               \
+  X(row, brevity, "bits", "Sites overlap less in a short experiment, and its ends dilute it.")     \
   X(row, weight, "exponent", "A wrong answer holds most of a logical error.")                      \
   X(row, excess, "exponent", "A rival needs room to be lighter.")                                  \
   X(row, steps, "exponent", "The mender needs many where answers compete.")                        \
@@ -92,12 +93,12 @@ struct Tuning {
   } clues;
   std::array<RiskTerms, kNumWitnesses> risk;
   struct {
-    double constant, distance, noise, distance_by_noise, size;
+    double constant, distance, noise, distance_by_noise, size, brevity;
     double joint_constant, joint_power, joint_linked;
   } rate;
   struct {
     double matching, short_leg, long_leg, search, informed_leg, joint_search;
-    double rate_power, distance_bits, lone_effort, review, lender_risk;
+    double rate_power, distance_bits, load_power, length_power, lone_effort, review, lender_risk;
     int work_per_site;
   } price;
   struct {

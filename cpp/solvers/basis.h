@@ -32,7 +32,7 @@ struct Basis {
   BpGraph graph;
   std::optional<StarIndex> stars;  // Absent if peeling does not suit the model.
   std::optional<Peeler> peeler;
-  std::optional<StringGraph> strings;  // Set by a decoder that finishes its own shots.
+  std::optional<StringGraph> strings;  // Set by a decoder that rematches.
   Distance distance;
   Traits traits;
 

@@ -79,3 +79,13 @@ def test_small_errors_of_a_public_joint_measurement(public_circuits, preset):
     predictions = DemDecoder(dem, preset).decode_batch(events)
     assert len(lines) == 18
     assert [np.flatnonzero(row).tolist() for row in predictions] == [l["flipped"] for l in lines]
+
+
+@pytest.mark.parametrize(("distance", "p"), [(15, 5e-3), (17, 1e-4)])
+def test_a_string_on_a_graph_is_corrected_up_to_half_its_length(distance, p):
+    inner = "".join(f"error({p}) D{i} D{i + 1}\n" for i in range(distance - 2))
+    dem = stim.DetectorErrorModel(f"error({p}) D0 L0\n{inner}error({p}) D{distance - 2}")
+    errors = (np.arange(2**distance)[:, None] >> np.arange(distance) & 1).astype(bool)
+    errors = errors[errors.sum(axis=1) <= distance // 2]
+    predictions = DemDecoder(dem).decode_batch(errors[:, :-1] ^ errors[:, 1:])
+    assert np.array_equal(predictions, errors[:, :1])

@@ -124,7 +124,7 @@ def _ridge(rows: Any, values: Any, prior: Sequence[float], strength: Sequence[fl
 
 def _law_terms(run: Run) -> list[float]:
     m = run.measures
-    return [1, m["distance"], m["noise"], m["distance"] * m["noise"], m["size"]]
+    return [1, m["distance"], m["noise"], m["distance"] * m["noise"], m["size"], m["brevity"]]
 
 
 def fit_rates(runs: Sequence[Run]) -> Setting:
@@ -134,8 +134,8 @@ def fit_rates(runs: Sequence[Run]) -> Setting:
     law = _ridge(
         [_law_terms(run) for run in alone],
         np.log2([run.rate for run in alone]),
-        prior=[-13, -4.3, 4.8, 2.4, 0],
-        strength=[0.01, 8, 8, 12, 4],
+        prior=[-13, -4.3, 4.8, 2.4, 0, 0],
+        strength=[0.01, 8, 8, 12, 4, 1],
     )
     logs = np.array([_law_terms(run) @ law for run in joint])
     gain = _ridge(
@@ -152,7 +152,7 @@ class _Regression:
     """Logistic, except that the odds of a state are the sum of those of its sites."""
 
     def __init__(self, runs: Sequence[Run], rates: Setting) -> None:
-        law = list(rates.values())[:5]
+        law = list(rates.values())[:6]
         self.runs, terms, sites, self._weights = [], [], [], []
         for run in runs:
             own, is_wrong, weights, _ = run.states
@@ -173,8 +173,9 @@ class _Regression:
             rate, m, clues = (log_rate + 14) / 5, run.measures, sites[-1][:, 2:]
             linked = m["linked"] * (sites[-1][:, :1] >= WITNESSES.index("informed_leg"))
             traits = np.tile([1, rate, m["distance"], m["load"], m["size"]], (len(clues), 1))
+            brevity = np.full_like(linked, m["brevity"])
             by_rate = clues[:, [0, 2]] * rate
-            terms.append(np.hstack([traits, linked, clues, by_rate]))
+            terms.append(np.hstack([traits, linked, brevity, clues, by_rate]))
         sizes = [len(run.states.sites) for run in self.runs]
         self._run_of = np.repeat(np.arange(len(sizes)), sizes)
         num_sites = np.repeat([run.states.sites.shape[1] for run in self.runs], sizes)
