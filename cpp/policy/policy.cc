@@ -32,13 +32,16 @@ void Policy::begin(Goal goal) {
   for (size_t basis = 0; basis < setup_.bases.size(); ++basis) {
     const RiskModel& risk = setup_.risks[basis];
     const float length = static_cast<float>(risk.num_slices()) / kUsualSlices;
-    const double log_unit =
-        price.rate_power * rough_log(risk.failure_rate(setup_.is_correlated()) / kUsualRate) -
-        price.distance_bits * risk.measures().distance - price.load_power * risk.measures().load +
-        price.length_power * rough_log(length);
-    const double unit = kUsualRate * rough_exp(static_cast<float>(log_unit)) / effort / effort;
-    for (size_t solver = 0; solver < kNumWitnesses; ++solver)
+    const float rate =
+        std::min(risk.failure_rate(setup_.is_correlated()), static_cast<float>(price.most_rate));
+    for (size_t solver = 0; solver < kNumWitnesses; ++solver) {
+      const bool is_search = static_cast<Solver>(solver) == Solver::kSearch;
+      const double log_unit =
+          (is_search ? price.search_rate_power : price.rate_power) * rough_log(rate / kUsualRate) -
+          price.load_power * risk.measures().load - price.length_power * rough_log(length);
+      const double unit = kUsualRate * rough_exp(static_cast<float>(log_unit)) / effort / effort;
       prices_[basis][solver] = static_cast<float>(std::min(1e30, unit * by_solver[solver]));
+    }
   }
   rounds_per_search_ = static_cast<int>(std::ceil(std::min(1e3, tuning_.rounds.most * effort)));
   rounds_per_shot_ = static_cast<int>(
