@@ -69,7 +69,7 @@ void Pipeline::end_review(Shot& shot) const {
   for (size_t basis = 0; basis < 2 && policy_.goal().needed[basis]; ++basis) {
     Half& half = shot.halves[basis];
     const FaultModel& model = setup_.bases[basis].model();
-    odds += half.risk();
+    odds += half.seen_risk + setup_.options.tuning.review.unseen_factor * half.unseen_risk;
     is_overturned |= model.label_of(half.answer) != model.label_of(shot.final_answers[basis]);
     half.answer.swap(shot.final_answers[basis]);
     half.stage = shot.final_stages[basis];

@@ -39,11 +39,13 @@ void Policy::begin(Goal goal) {
       const double log_unit =
           (is_search ? price.search_rate_power : price.rate_power) * rough_log(rate / kUsualRate) -
           price.load_power * risk.measures().load - price.length_power * rough_log(length);
-      const double unit = kUsualRate * rough_exp(static_cast<float>(log_unit)) / effort / effort;
-      prices_[basis][solver] = static_cast<float>(std::min(1e30, unit * by_solver[solver]));
+      double usual = by_solver[solver] * kUsualRate * rough_exp(static_cast<float>(log_unit));
+      if (is_search) usual = std::min(usual, price.most_for_search * rate);
+      prices_[basis][solver] = static_cast<float>(std::min(1e30, usual / effort / effort));
     }
   }
-  rounds_per_search_ = static_cast<int>(std::ceil(std::min(1e3, tuning_.rounds.most * effort)));
+  rounds_per_search_ =
+      static_cast<int>(std::ceil(std::min(1e3, tuning_.rounds.per_search * effort)));
   rounds_per_shot_ = static_cast<int>(
       std::min(1e9, 1.0 * rounds_per_search_ * (2 + setup_.risks[0].num_slices() / 8)));
 }
@@ -76,6 +78,8 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
   const Basis& own = setup_.bases[basis];
   if (half.num_events == 0 || half.stage >= Stage::kUnsolved) return {};
   if (half.solvers_run == 0) return first_step(half, basis);
+  // One basis alone would undo what both have decided.
+  if (half.has_run(Solver::kInformedLeg) || half.has_run(Solver::kJointSearch)) return {};
   if (setup_.options.early == Early::kPaper)
     return half.is_valid ? Step{} : Step{Solver::kShortLeg, basis};
   // Rivals of one or two faults are few enough to look up.
@@ -301,13 +305,16 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
   if (!has_focus) return std::nullopt;
   const Budget& budget = is_joint(step.solver) ? tuning_.joint : tuning_.alone;
   const int strength = std::min(round, tuning_.rounds.most);
+  // A review must meet rivals that are too far behind to change the answer.
+  const auto& review = tuning_.review;
+  const int answers = budget.answers + strength * budget.more_answers;
   return Search::Round{
       .variant = rounds_per_shot_ - shot.rounds_left,
       .num_legs = std::min(tuning_.rounds.max_legs, 1 + strength * budget.legs_per_four_rounds / 4),
       .iterations = budget.iterations,
-      .answers = std::min<int>(kLanes, budget.answers + strength * budget.more_answers),
+      .answers = std::min<int>(kLanes, answers + shot.is_in_review * review.more_answers),
       .osd_runs = budget.osd_runs + strength * budget.more_osd_runs,
-      .handicap = static_cast<Weight>(budget.handicap),
+      .handicap = static_cast<Weight>(shot.is_in_review ? review.handicap : budget.handicap),
       .handicap_stride = budget.handicap_stride};
 }
 

@@ -98,8 +98,8 @@ struct Tuning {
   } rate;
   struct {
     double matching, short_leg, long_leg, search, informed_leg, joint_search;
-    double rate_power, search_rate_power, most_rate, load_power, length_power, lone_effort, review,
-        lender_risk;
+    double rate_power, search_rate_power, most_rate, most_for_search, load_power, length_power,
+        lone_effort, review, lender_risk;
     int work_per_site;
   } price;
   struct {
@@ -108,9 +108,13 @@ struct Tuning {
   Search::Settings search;
   Budget alone, joint;
   struct {
-    int most, lender_faults_per_event, faults_per_event_aside, max_legs;
+    int per_search, most, lender_faults_per_event, faults_per_event_aside, max_legs;
     double seen_share, seen_decay, price_growth;
   } rounds;
+  struct {
+    int handicap, more_answers;
+    double unseen_factor;
+  } review;
   struct {
     int sparse_faults_per_check, small_faults;
     double max_size_ratio, companion_share, biased_share, peeled_herald_share, invented_share;

@@ -58,7 +58,7 @@ def test_the_odds_are_those_of_brute_force(name, preset):
 
 def observed_over_stated(circuit, preset):
     """The odds of failure, in each bin of 5 dB that has 20 failures."""
-    shots, truth = sample(circuit, 20_000)
+    shots, truth = sample(circuit, 40_000)
     decoder = DemDecoder(model_of_circuit(circuit), preset)
     predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
     failed, bins = (predictions != truth).any(axis=1), decibels // 5

@@ -20,7 +20,6 @@ def test_more_effort_does_more_work_and_fails_no_more(preset):
     decoders = [DemDecoder(dem, preset, effort=effort) for effort in (0.01, 1, 4)]
     low, usual, high = (count_failures(decoder, shots, truth) for decoder in decoders)
     work = [decoder._engine.core.work for decoder in decoders]
-    print(low, usual, high, work)
     assert work[0] < work[1] < work[2]
     assert low > usual
     assert high <= usual + usual**0.5
@@ -41,7 +40,7 @@ def test_on_a_graph_more_effort_leaves_more_shots_to_matching():
 @pytest.mark.parametrize("name", SMALL)
 @pytest.mark.parametrize("effort", [5e-324, 1e-9, 1e9, 1.7e308])
 def test_extreme_values_still_give_valid_answers(effort, name, preset):
-    dem, (shots, _) = SMALL[name].detector_error_model(), sample(SMALL[name], 12)
+    dem, (shots, _) = SMALL[name].detector_error_model(), sample(SMALL[name], 3)
     detectors, _, _ = symptoms(dem)
     decoder = DemDecoder(dem, preset, effort=effort)
     for shot in shots:

@@ -17,9 +17,9 @@ def parameters(code, trials):
     return code.hx.shape[1], len(code.lx), distance
 
 
-def test_each_family_has_two_or_three_circuits():
+def test_each_family_has_several_circuits():
     counts = Counter(entry.family for entry in CIRCUITS.values())
-    assert set(counts.values()) <= {2, 3}
+    assert min(counts.values()) >= 3
     assert set(counts) == {
         "small_memory",
         "large_memory",
