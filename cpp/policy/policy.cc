@@ -39,9 +39,12 @@ void Policy::begin(Goal goal) {
       const double log_unit =
           (is_search ? price.search_rate_power : price.rate_power) * rough_log(rate / kUsualRate) -
           price.load_power * risk.measures().load - price.length_power * rough_log(length);
-      double usual = by_solver[solver] * kUsualRate * rough_exp(static_cast<float>(log_unit));
-      if (is_search) usual = std::min(usual, price.most_for_search * rate);
-      prices_[basis][solver] = static_cast<float>(std::min(1e30, usual / effort / effort));
+      const double unit = kUsualRate * rough_exp(static_cast<float>(log_unit)) / effort / effort;
+      prices_[basis][solver] = static_cast<float>(std::min(1e30, unit * by_solver[solver]));
+      if (!is_search) continue;
+      const double most = price.most_to_go_on * rate / effort / effort;
+      discounts_[basis] =
+          static_cast<float>(most < unit * price.search ? most / unit / price.search : 1);
     }
   }
   rounds_per_search_ =
@@ -296,7 +299,8 @@ size_t Policy::list_size(const Step& step, int round, size_t side, uint32_t even
 
 std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, int round) const {
   if (round >= rounds_per_search_ || shot.rounds_left <= 0) return std::nullopt;
-  const float dearer = rough_exp(static_cast<float>(tuning_.rounds.price_growth * round));
+  const float dearer = rough_exp(static_cast<float>(tuning_.rounds.price_growth * round)) *
+                       (round > 0 && !is_joint(step.solver) ? discounts_[step.basis] : 1);
   const std::span sites(shot.halves[step.basis].sites);
   for (Site& site : step.stretch.of(sites)) site.is_in_focus = false;
   bool has_focus = false;

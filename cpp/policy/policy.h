@@ -48,6 +48,7 @@ class Policy {
   uint64_t edition_ = 0;
   int rounds_per_search_ = 0, rounds_per_shot_ = 0;
   std::array<std::array<float, kNumWitnesses>, 2> prices_{};  // By basis and solver.
+  std::array<float, 2> discounts_{};  // By basis: on a search that has begun.
 };
 
 }  // namespace sinter_peel

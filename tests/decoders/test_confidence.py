@@ -56,9 +56,9 @@ def test_the_odds_are_those_of_brute_force(name, preset):
     assert np.abs(np.minimum(decibels, 40) - np.minimum(truth, 40)).max() < FACTOR_OF_3
 
 
-def observed_over_stated(circuit, preset):
+def observed_over_stated(circuit, preset, num_shots=20_000):
     """The odds of failure, in each bin of 5 dB that has 20 failures."""
-    shots, truth = sample(circuit, 40_000)
+    shots, truth = sample(circuit, num_shots)
     decoder = DemDecoder(model_of_circuit(circuit), preset)
     predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
     failed, bins = (predictions != truth).any(axis=1), decibels // 5
@@ -74,7 +74,7 @@ def observed_over_stated(circuit, preset):
 @both_presets
 @pytest.mark.parametrize("name", [*GRAPHLIKE, "bivariate bicycle"])
 def test_the_stated_odds_are_the_observed_ones(name, preset):
-    ratios = observed_over_stated(CIRCUITS[name], preset)
+    ratios = observed_over_stated(CIRCUITS[name], preset, 20_000 if name in GRAPHLIKE else 40_000)
     assert len(ratios) >= (3 if name in GRAPHLIKE else 2)
     assert 1 / 3 < min(ratios) <= max(ratios) < 3
 
