@@ -32,16 +32,22 @@ void Policy::begin(Goal goal) {
   for (size_t basis = 0; basis < setup_.bases.size(); ++basis) {
     const RiskModel& risk = setup_.risks[basis];
     const float length = static_cast<float>(risk.num_slices()) / kUsualSlices;
-    const float rate =
-        std::min(risk.failure_rate(setup_.is_correlated()), static_cast<float>(price.most_rate));
+    // The bits by which noise below the usual has lowered the failure rate.
+    const auto& law = tuning_.rate;
+    const double quietness =
+        std::max(0.0, price.quiet_noise - risk.measures().noise) *
+        std::max(0.0, law.noise + law.distance_by_noise * risk.measures().distance);
     for (size_t solver = 0; solver < kNumWitnesses; ++solver) {
-      const bool is_search = static_cast<Solver>(solver) == Solver::kSearch;
+      const bool uses_both = static_cast<Solver>(solver) >= Solver::kInformedLeg;
+      const float rate =
+          std::min(risk.failure_rate(uses_both), static_cast<float>(price.most_rate));
       const double log_unit =
-          (is_search ? price.search_rate_power : price.rate_power) * rough_log(rate / kUsualRate) -
-          price.load_power * risk.measures().load - price.length_power * rough_log(length);
+          (uses_both ? price.joint_rate_power : price.rate_power) * rough_log(rate / kUsualRate) -
+          price.load_power * risk.measures().load - price.length_power * rough_log(length) -
+          price.quiet_power * quietness;
       const double unit = kUsualRate * rough_exp(static_cast<float>(log_unit)) / effort / effort;
       prices_[basis][solver] = static_cast<float>(std::min(1e30, unit * by_solver[solver]));
-      if (!is_search) continue;
+      if (static_cast<Solver>(solver) != Solver::kSearch) continue;
       const double most = price.most_to_go_on * rate / effort / effort;
       discounts_[basis] =
           static_cast<float>(most < unit * price.search ? most / unit / price.search : 1);
