@@ -39,7 +39,7 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
     bases.emplace_back(*table_, labels, &bases[0], options.distance, interrupt);
   for (Basis& basis : bases) {
     if (options.early != Early::kPaper && basis.traits.has_boundary)
-      basis.strings = StringGraph::of(basis.model(), interrupt);
+      basis.strings = StringGraph::of(basis.model(), 2 * basis.traits.reach, interrupt);
   }
   for (const Basis& basis : bases)
     setup_.slice_width = std::max(setup_.slice_width, basis.traits.reach);

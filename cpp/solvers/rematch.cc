@@ -5,7 +5,8 @@
 
 namespace sinter_peel {
 
-std::optional<StringGraph> StringGraph::of(const FaultModel& model, Interrupt& interrupt) {
+std::optional<StringGraph> StringGraph::of(const FaultModel& model, uint32_t least_span,
+                                           Interrupt& interrupt) {
   constexpr double kAnyChance = 0.25;  // Equal weights make a path's length count its faults.
   FaultTable edges;
   edges.num_detectors = model.num_detectors();
@@ -23,11 +24,18 @@ std::optional<StringGraph> StringGraph::of(const FaultModel& model, Interrupt& i
   StringGraph strings{WeightedGraph(edges, false, interrupt), std::move(faults), {}, {}};
   const MatchingGraph& graph = strings.graph.graph;
   const Length step = length_of(std::log((1 - kAnyChance) / kAnyChance));
+  std::vector<const MatchingGraph::Arc*> latest(graph.parts().size());
+  BitSet is_long(graph.parts().size());
+  for (const MatchingGraph::Arc& arc : graph.arcs(graph.boundary())) {
+    const auto* before = std::exchange(latest[graph.part_of(arc.to)], &arc);
+    if (before && before->label != arc.label && arc.to - before->to >= least_span)
+      is_long.set(graph.part_of(arc.to));
+  }
   strings.lengths.assign(graph.parts().size(), kNone);
   strings.graph.covered.for_each([&](Detector d) {
     const auto& [one, other] = strings.graph.exits[d];
     uint32_t& length = strings.lengths[graph.part_of(d)];
-    if (other.length < kFar)
+    if (other.length < kFar && is_long[graph.part_of(d)])
       length = std::min(length, static_cast<uint32_t>((one.length + other.length) / step));
   });
   if (std::ranges::all_of(strings.lengths, [](uint32_t length) { return length == kNone; }))

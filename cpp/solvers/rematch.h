@@ -9,8 +9,10 @@ namespace sinter_peel {
 // The measurement errors of a surgery's checks do. Part of such a string fires two detectors far
 // apart, and local solvers take each to the boundary that is nearer.
 struct StringGraph {
-  // Nothing, if the model has no such logical error.
-  static std::optional<StringGraph> of(const FaultModel& model, Interrupt& interrupt);
+  // Nothing, if no such error has its ends `least_span` detectors apart. A shorter one lies in one
+  // place, where the estimate of risk sees it whole.
+  static std::optional<StringGraph> of(const FaultModel& model, uint32_t least_span,
+                                       Interrupt& interrupt);
 
   WeightedGraph graph;
   std::vector<Fault> faults;      // By edge.

@@ -236,7 +236,7 @@ def test_the_ldpc_fallback_is_ldpc_with_the_callers_options(options):
         setattr(ours, name, value)
     theirs = ldpc.BpOsdDecoder(CHECKS, error_rate=0.06, **options)
     handed_over = 0
-    for syndrome in SYNDROMES:
+    for syndrome in [*SYNDROMES, *sample(CHECKS, 0.01, 50)[1]]:
         before = ours.stats["ldpc"]
         correction = ours.decode(syndrome)
         if ours.stats["ldpc"] > before:
@@ -244,7 +244,7 @@ def test_the_ldpc_fallback_is_ldpc_with_the_callers_options(options):
             assert np.array_equal(correction, theirs.decode(syndrome))
             for name in ("converge", "iter", "bp_decoding", "osd0_decoding", "osdw_decoding"):
                 assert np.array_equal(getattr(ours, name), getattr(theirs, name)), name
-    assert 10 < handed_over < len(SYNDROMES) - 10
+    assert 10 < handed_over < len(SYNDROMES) + 40
     assert ours.stats["bp"] == ours.stats["relay"] == 0
 
 

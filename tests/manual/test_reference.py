@@ -88,7 +88,7 @@ def test_the_bound_on_a_shots_work_has_the_compiled_budgets():
     claims = [
         f"times {n['price.lone_effort']:g} under `correlated`",
         f"3 legs and {2 * n['legs.long_leg'] + n['legs.informed_leg']} iterations",
-        f"R = ceil({n['rounds.most']} e)",
+        f"R = ceil({n['rounds.per_search']} e)",
         f"to k = {n['rounds.most']},",
         f"has {n['rounds.faults_per_event_aside']} faults for each other event",
         row(lambda b: f"1 + floor({n[f'{b}.legs_per_four_rounds']} k / 4)"),
