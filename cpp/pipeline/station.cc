@@ -58,12 +58,15 @@ void Station::peel(Half& half) {
   half.answer.swap(candidate_);
   if (!half.is_valid) half.residual = residual_;
   size_t num_lone = half.answer.size();
-  if (needs_mending) num_lone = half.is_valid && !rematch(half, weights_) ? mender_->num_kept() : 0;
+  if (needs_mending)
+    num_lone = half.is_valid && !rematch(half, weights_, Solver::kPeel) ? mender_->num_kept() : 0;
   assessor_.assess(half, weights_, tuning_.clues.share_percent, num_lone);
 }
 
-bool Station::rematch(Half& half, Weights weights) {
-  if (!rematcher_ || !half.is_valid || !rematcher_->propose(half.answer, candidate_, *interrupt_))
+bool Station::rematch(Half& half, Weights weights, Solver after) {
+  if (!rematcher_ || !half.is_valid ||
+      !rematcher_->propose(half.answer, after == Solver::kLongLeg || after == Solver::kSearch,
+                           candidate_, *interrupt_))
     return false;
   absorb(half, weights, true);
   return true;
@@ -231,7 +234,7 @@ void Station::finish_leg(Solver leg, Shot& shot, uint32_t lane) {
   } else {
     absorb(half, weights, is_valid);
   }
-  rematch(half, weights);
+  rematch(half, weights, leg);
   if (!is_informed) swap_faults(half);
   for (Fault fault : half.answer) {
     const auto size = static_cast<int>(basis_.model().detectors[fault].size());
@@ -254,7 +257,7 @@ Weights Station::marginals() {
 }
 
 void Station::finish_search(Half& half) {
-  const bool is_rematched = rematch(half, weights_);
+  const bool is_rematched = rematch(half, weights_, Solver::kSearch);
   if (swap_faults(half) || is_rematched)
     assessor_.assess(half, weights_, tuning_.clues.share_percent);
 }

@@ -33,7 +33,7 @@ class Station {
  private:
   void open(Half& half, Solver witness) const;
   bool mend(Half& half, Solver after, std::span<Weight> weights);
-  bool rematch(Half& half, Weights weights);
+  bool rematch(Half& half, Weights weights, Solver after);
   bool swap_faults(Half& half);
   void absorb(Half& half, Weights weights, bool is_valid);
   std::span<Weight> inform(const Shot& shot);

@@ -50,9 +50,9 @@ std::optional<StringGraph> StringGraph::of(const FaultModel& model, uint32_t lea
 
 // `held` lies in one part. Faults that cancel nowhere are what peeling finds, and it finds them
 // best.
-void Rematcher::take_out(std::span<const std::pair<uint32_t, Fault>> held) {
+void Rematcher::take_out(std::span<const std::pair<uint32_t, Fault>> held, bool is_troubled) {
   const size_t length = strings_.lengths[held[0].first];
-  if (2 * held.size() <= length || held.size() > length) return;
+  if (2 * held.size() <= length || (held.size() > length && !is_troubled)) return;
   ends_.clear();
   for (const auto& [part, fault] : held) model_.append_detectors({&fault, 1}, ends_);
   const size_t num_ends = ends_.size();
@@ -62,7 +62,8 @@ void Rematcher::take_out(std::span<const std::pair<uint32_t, Fault>> held) {
   for (const auto& [part, fault] : held) changes_.push_back(fault);
 }
 
-bool Rematcher::propose(Row answer, std::vector<Fault>& proposal, Interrupt& interrupt) {
+bool Rematcher::propose(Row answer, bool is_troubled, std::vector<Fault>& proposal,
+                        Interrupt& interrupt) {
   held_.clear();
   for (Fault fault : answer) {
     if (strings_.parts[fault] != kNone) held_.emplace_back(strings_.parts[fault], fault);
@@ -71,7 +72,7 @@ bool Rematcher::propose(Row answer, std::vector<Fault>& proposal, Interrupt& int
   changes_.clear();
   for (size_t begin = 0, end = 0; begin < held_.size(); begin = end) {
     while (end < held_.size() && held_[end].first == held_[begin].first) ++end;
-    take_out(std::span(held_).subspan(begin, end - begin));
+    take_out(std::span(held_).subspan(begin, end - begin), is_troubled);
   }
   if (changes_.empty()) return false;
 

@@ -30,11 +30,11 @@ class Rematcher {
   void note_new_weights() { is_weighed_ = false; }
 
   // Gives another answer with the same events, if this one could be the greater part of a string.
-  // Where it has more faults than a whole string, the noise makes other failures far likelier.
-  bool propose(Row answer, std::vector<Fault>& proposal, Interrupt& interrupt);
+  // One with more faults than a whole string is common and slow to match, so it must be troubled.
+  bool propose(Row answer, bool is_troubled, std::vector<Fault>& proposal, Interrupt& interrupt);
 
  private:
-  void take_out(std::span<const std::pair<uint32_t, Fault>> held);
+  void take_out(std::span<const std::pair<uint32_t, Fault>> held, bool is_troubled);
 
   const FaultModel& model_;
   const StringGraph& strings_;

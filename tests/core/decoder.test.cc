@@ -146,10 +146,15 @@ TEST(warm_scratch_allocates_nothing) {
   const std::vector<uint8_t> shots = sample(table, 20, random);
   Bench bench(table, options_for(*available_kernels()[0], true, table.num_detectors));
   Result result = bench.correct(shots, 20);
+  const auto again = [&] {
+    bench.decoder.correct({shots.data(), 20, bench.width}, result.corrections.data(),
+                          result.stages.data(), bench.never);
+  };
+  // Shots and solvers trade buffers, so each takes some batches to meet its largest load.
+  for (int batch = 0; batch < 20; ++batch) again();
   const size_t before = num_allocations;
   CHECK(before > 0);
-  bench.decoder.correct({shots.data(), 20, bench.width}, result.corrections.data(),
-                        result.stages.data(), bench.never);
+  again();
   CHECK(num_allocations == before);
 }
 

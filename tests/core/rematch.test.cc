@@ -60,7 +60,7 @@ TEST(rematching_gives_the_lightest_answer_to_most_of_a_string) {
       model.append_detectors(answer, ends);
       const uint64_t events = events_of(answer);
       const bool is_due = 2 * answer.size() > kLength && count_bits(events) < ends.size();
-      if (!rematcher.propose(answer, proposal, never)) proposal = answer;
+      if (!rematcher.propose(answer, false, proposal, never)) proposal = answer;
       CHECK(events_of(proposal) == events);
       CHECK(is_due ? model.weight_of(proposal) == least[events] : proposal == answer);
       num_improved += model.weight_of(proposal) < model.weight_of(answer);

@@ -61,8 +61,8 @@ class Builder:
     def measure_pairs(self, checks: Bits) -> dict[str, list[Records]]:
         """One round of a self-dual code, in which a Bell pair measures both checks of a face.
 
-        This is the superdense circuit of Gidney and Jones (arXiv:2312.08813). Each ancilla flags the
-        other's hook errors.
+        This is the superdense circuit of Gidney and Jones (arXiv:2312.08813). Each ancilla flags
+        the other's hook errors.
         """
         self._lines.append("SHIFT_COORDS(0, 1)")
         self._add(f"DEPOLARIZE1({self._p})", range(self._num_data))
