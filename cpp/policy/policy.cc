@@ -8,9 +8,6 @@
 namespace sinter_peel {
 namespace {
 
-// Prices are stated for an experiment like this, in units of its failure rate.
-constexpr float kUsualSlices = 10, kUsualRate = 0x1p-10f;
-
 bool is_joint(Solver search) { return search == Solver::kJointSearch; }
 bool is_some(const Step& step) { return step.solver != Solver::kNothing; }
 
@@ -22,37 +19,8 @@ void Policy::begin(Goal goal) {
   const auto& price = tuning_.price;
   const bool wants_more = setup_.options.correlated && !setup_.is_correlated();
   const double effort = setup_.options.effort * (wants_more ? price.lone_effort : 1);
-  const std::array by_solver{0.0,
-                             0.0,
-                             setup_.options.defer ? price.matching : price.short_leg,
-                             price.long_leg,
-                             price.search,
-                             price.informed_leg,
-                             price.joint_search};
-  for (size_t basis = 0; basis < setup_.bases.size(); ++basis) {
-    const RiskModel& risk = setup_.risks[basis];
-    const float length = static_cast<float>(risk.num_slices()) / kUsualSlices;
-    // The bits by which noise below the usual has lowered the failure rate.
-    const auto& law = tuning_.rate;
-    const double quietness =
-        std::max(0.0, price.quiet_noise - risk.measures().noise) *
-        std::max(0.0, law.noise + law.distance_by_noise * risk.measures().distance);
-    for (size_t solver = 0; solver < kNumWitnesses; ++solver) {
-      const bool uses_both = static_cast<Solver>(solver) >= Solver::kInformedLeg;
-      const float rate =
-          std::min(risk.failure_rate(uses_both), static_cast<float>(price.most_rate));
-      const double log_unit =
-          (uses_both ? price.joint_rate_power : price.rate_power) * rough_log(rate / kUsualRate) -
-          price.load_power * risk.measures().load - price.length_power * rough_log(length) -
-          price.quiet_power * quietness;
-      const double unit = kUsualRate * rough_exp(static_cast<float>(log_unit)) / effort / effort;
-      prices_[basis][solver] = static_cast<float>(std::min(1e30, unit * by_solver[solver]));
-      if (static_cast<Solver>(solver) != Solver::kSearch) continue;
-      const double most = price.most_to_go_on * rate / effort / effort;
-      discounts_[basis] =
-          static_cast<float>(most < unit * price.search ? most / unit / price.search : 1);
-    }
-  }
+  for (size_t basis = 0; basis < setup_.bases.size(); ++basis)
+    prices_[basis] = Prices(setup_.risks[basis], tuning_, effort, setup_.options.defer);
   rounds_per_search_ =
       static_cast<int>(std::ceil(std::min(1e3, tuning_.rounds.per_search * effort)));
   rounds_per_shot_ = static_cast<int>(
@@ -172,7 +140,7 @@ Step Policy::make_valid(const Shot& shot, size_t basis) const {
 }
 
 float Policy::price(const Shot& shot, size_t basis, Solver solver) const {
-  const float usual = prices_[basis][static_cast<size_t>(solver)];
+  const float usual = prices_[basis].by_solver[static_cast<size_t>(solver)];
   return shot.is_in_review ? usual * static_cast<float>(tuning_.price.review) : usual;
 }
 
@@ -306,7 +274,7 @@ size_t Policy::list_size(const Step& step, int round, size_t side, uint32_t even
 std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, int round) const {
   if (round >= rounds_per_search_ || shot.rounds_left <= 0) return std::nullopt;
   const float dearer = rough_exp(static_cast<float>(tuning_.rounds.price_growth * round)) *
-                       (round > 0 && !is_joint(step.solver) ? discounts_[step.basis] : 1);
+                       (round > 0 && !is_joint(step.solver) ? prices_[step.basis].discount : 1);
   const std::span sites(shot.halves[step.basis].sites);
   for (Site& site : step.stretch.of(sites)) site.is_in_focus = false;
   bool has_focus = false;

@@ -1,11 +1,12 @@
 #pragma once
 
+#include "policy/prices.h"
 #include "policy/setup.h"
 
 namespace sinter_peel {
 
 // Decides what runs next on a shot, by one rule: a solver runs while the risk that it could remove
-// is worth its cost. Each solver has a price, which is a multiple of the model's own failure rate.
+// is worth its cost. Each solver has a price, which follows the model's own failure rate.
 class Policy {
  public:
   explicit Policy(const Setup& setup) : setup_(setup), tuning_(setup.options.tuning) {}
@@ -47,8 +48,7 @@ class Policy {
   Goal goal_{};
   uint64_t edition_ = 0;
   int rounds_per_search_ = 0, rounds_per_shot_ = 0;
-  std::array<std::array<float, kNumWitnesses>, 2> prices_{};  // By basis and solver.
-  std::array<float, 2> discounts_{};  // By basis: on a search that has begun.
+  std::array<Prices, 2> prices_;  // By basis.
 };
 
 }  // namespace sinter_peel
