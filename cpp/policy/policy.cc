@@ -17,7 +17,8 @@ void Policy::begin(Goal goal) {
   goal_ = goal;
   if (std::exchange(edition_, setup_.edition) == setup_.edition) return;
   const auto& price = tuning_.price;
-  const bool wants_more = setup_.options.correlated && !setup_.is_correlated();
+  const bool wants_more =
+      setup_.options.correlated && !setup_.options.defer && setup_.bases.size() == 1;
   const double effort = setup_.options.effort * (wants_more ? price.lone_effort : 1);
   for (size_t basis = 0; basis < setup_.bases.size(); ++basis)
     prices_[basis] = Prices(setup_.risks[basis], tuning_, effort, setup_.options.defer);

@@ -18,6 +18,13 @@ Prices::Prices(const RiskModel& risk, const Tuning& tuning, double effort, bool 
   const double quietness =
       std::max(0.0, price.quiet_noise - measures.noise) *
       std::max(0.0, tuning.rate.noise + tuning.rate.distance_by_noise * measures.distance);
+  // The bits by which a detector has fewer likely faults than in a circuit.
+  const Traits& traits = risk.traits();
+  const double variety = traits.density / odds_of_weight(traits.typical_weight);
+  const float sparsity =
+      defers ? 0
+             : std::clamp(rough_log(static_cast<float>(price.least_variety / (variety + 1e-9))),
+                          0.0f, 1.0f);
   const auto rate_of = [&](bool uses_both) {
     return std::min(risk.failure_rate(uses_both), static_cast<float>(price.most_rate));
   };
@@ -25,7 +32,7 @@ Prices::Prices(const RiskModel& risk, const Tuning& tuning, double effort, bool 
     const double power = uses_both ? price.joint_rate_power : price.rate_power;
     const double bits = power * rough_log(rate_of(uses_both) / kUsualRate) -
                         price.load_power * measures.load - price.length_power * rough_log(length) -
-                        price.quiet_power * quietness;
+                        price.quiet_power * quietness - price.sparse_power * sparsity;
     return kUsualRate * rough_exp(static_cast<float>(bits)) / effort / effort;
   };
   const auto set = [&](Solver solver, double units) {

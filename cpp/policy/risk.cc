@@ -27,7 +27,8 @@ void RiskModel::reweigh() {
   distance = static_cast<float>(basis_.distance.faults - 8) / 4;
   noise = log(traits.density + 1e-12) + 5;
   load = log(traits.faults_per_shot / num_slices_ + 0.01) - 1;
-  size = std::clamp(2 * log(traits.fault_size / 3), -2.0f, 2.0f);
+  // Larger faults come from mixing two bases, which makes a model no easier.
+  size = std::clamp(2 * log(traits.fault_size / 3), -2.0f, 1.0f);
   linked = 3 * (static_cast<float>(basis_.projection.linked_share()) - 0.6f);
   brevity = 1 / num_sites;
 

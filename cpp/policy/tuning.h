@@ -98,8 +98,8 @@ struct Tuning {
   } rate;
   struct {
     double matching, short_leg, long_leg, search, informed_leg, joint_search;
-    double rate_power, joint_rate_power, most_rate, quiet_noise, quiet_power, most_to_go_on,
-        load_power, length_power, lone_effort, review, lender_risk;
+    double rate_power, joint_rate_power, most_rate, least_variety, sparse_power, quiet_noise,
+        quiet_power, most_to_go_on, load_power, length_power, lone_effort, review, lender_risk;
     int work_per_site;
   } price;
   struct {
