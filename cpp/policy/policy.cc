@@ -141,7 +141,10 @@ Step Policy::make_valid(const Shot& shot, size_t basis) const {
 }
 
 float Policy::price(const Shot& shot, size_t basis, Solver solver) const {
-  const float usual = prices_[basis].by_solver[static_cast<size_t>(solver)];
+  const Prices& prices = prices_[basis];
+  const bool is_expected = shot.halves[basis].answer.size() <= prices.most_expected;
+  const float usual =
+      prices.by_solver[static_cast<size_t>(solver)] * (is_expected ? 1 : prices.surcharge);
   return shot.is_in_review ? usual * static_cast<float>(tuning_.price.review) : usual;
 }
 

@@ -45,6 +45,9 @@ Prices::Prices(const RiskModel& risk, const Tuning& tuning, double effort, bool 
   set(Solver::kInformedLeg, price.informed_leg);
   set(Solver::kJointSearch, price.joint_search);
 
+  most_expected = static_cast<size_t>(2 * risk.distance() + 3 * traits.faults_per_shot);
+  surcharge = rough_exp(static_cast<float>(price.quiet_power * quietness));
+
   const double most = price.most_to_go_on * rate_of(false) / effort / effort;
   const double unit = unit_of(false);
   if (most < unit * price.search) discount = static_cast<float>(most / unit / price.search);

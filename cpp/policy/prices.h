@@ -12,6 +12,10 @@ struct Prices {
 
   std::array<float, kNumWitnesses> by_solver{};
   float discount = 1;  // On the later rounds of a search in one basis.
+  // A quiet model's low prices are for its small errors. A larger answer means that the noise is
+  // not the model's, and pays so much more.
+  size_t most_expected = 0;
+  float surcharge = 1;
 };
 
 }  // namespace sinter_peel

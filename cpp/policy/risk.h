@@ -44,6 +44,7 @@ class RiskModel {
     return std::min(fault_slices_[fault], num_slices_ - 2);
   }
 
+  int distance() const { return basis_.distance.faults; }
   const Traits& traits() const { return basis_.traits; }
   const Measures& measures() const { return measures_; }
   float failure_rate(bool uses_both) const {
