@@ -14,6 +14,7 @@ Prices::Prices(const RiskModel& risk, const Tuning& tuning, double effort, bool 
   const auto& price = tuning.price;
   const RiskModel::Measures& measures = risk.measures();
   const float length = static_cast<float>(risk.num_slices()) / kUsualSlices;
+  const double load = std::min<double>(measures.load, price.most_load);
   // The bits by which noise below the usual has lowered the failure rate.
   const double quietness =
       std::max(0.0, price.quiet_noise - measures.noise) *
@@ -31,7 +32,7 @@ Prices::Prices(const RiskModel& risk, const Tuning& tuning, double effort, bool 
   const auto unit_of = [&](bool uses_both) {
     const double power = uses_both ? price.joint_rate_power : price.rate_power;
     const double bits = power * rough_log(rate_of(uses_both) / kUsualRate) -
-                        price.load_power * measures.load - price.length_power * rough_log(length) -
+                        price.load_power * load - price.length_power * rough_log(length) -
                         price.quiet_power * quietness - price.sparse_power * sparsity;
     return kUsualRate * rough_exp(static_cast<float>(bits)) / effort / effort;
   };
