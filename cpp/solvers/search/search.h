@@ -51,7 +51,7 @@ class Search {
     Cycles cycles_;
     Section section_{};
     LaneMask unsettled_ = 0;
-    std::vector<Fault> candidate_, grafted_;
+    std::vector<Fault> candidate_;
     BitSet left_;  // By the candidate.
     SparseRows pairs_;
   };
