@@ -145,7 +145,9 @@ float Policy::price(const Shot& shot, size_t basis, Solver solver) const {
   const bool is_expected = shot.halves[basis].answer.size() <= prices.most_expected;
   const float usual =
       prices.by_solver[static_cast<size_t>(solver)] * (is_expected ? 1 : prices.surcharge);
-  return shot.is_in_review ? usual * static_cast<float>(tuning_.price.review) : usual;
+  // For an answer from one basis, the other's solvers are a review at their usual prices.
+  const bool is_new = solver >= Solver::kInformedLeg && !setup_.is_correlated();
+  return shot.is_in_review && !is_new ? usual * static_cast<float>(tuning_.price.review) : usual;
 }
 
 bool Policy::is_worth(const Shot& shot, size_t basis, Solver solver) const {
