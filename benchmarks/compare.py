@@ -21,7 +21,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import stim
@@ -49,6 +49,8 @@ class Work(NamedTuple):
     def title(self) -> str:
         return f"`{Path(self.circuit).name.removesuffix('.stim')}`"
 
+
+_Row = TypeVar("_Row")  # A named tuple with a `circuit`.
 
 FAST, BOTH = ("fast",), ("fast", "correlated")
 PEERS = ("ldpc", "lsd", "relay-1", "tesseract-one", "pymatching")
@@ -103,6 +105,22 @@ def locate(circuit: str, folder: str) -> str | None:
         return circuit
     path = os.path.join(folder, circuit)
     return path if folder and os.path.isfile(path) else None
+
+
+def choose_rows(
+    parser: argparse.ArgumentParser, rows: Sequence[_Row], words: Sequence[str], other_way: str
+) -> list[_Row]:
+    """The rows whose circuit's name holds one of `words`, each with its public circuit's path."""
+    chosen = []
+    for row in rows:
+        if any(word in row.circuit for word in words):
+            source = locate(row.circuit, os.environ.get("SINTER_PEEL_CIRCUITS", ""))
+            if not source:
+                parser.error(f"give {other_way}, or a SINTER_PEEL_CIRCUITS with {row.circuit}")
+            chosen.append(row._replace(circuit=source))
+    if not chosen:
+        parser.error(f"no row's name holds any of {words}")
+    return chosen
 
 
 def print_row(*cells: object) -> None:

@@ -11,7 +11,6 @@ time is up. Times are CPU time on one core, without compiling.
 import argparse
 import itertools
 import math
-import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,9 +18,9 @@ from compare import (
     BOTH,
     FAST,
     LEAST_FAILURES,
+    choose_rows,
     describe_failures,
     load_circuit,
-    locate,
     print_header,
     print_row,
 )
@@ -162,15 +161,10 @@ def main() -> None:
         parser.error("--scale must be a positive number")
     if not args.out.parent.is_dir():
         parser.error(f"there is no folder {args.out.parent} for --out")
-    panels = [PANELS[0]._replace(circuit=args.circuit)] if args.circuit else []
-    for panel in [] if args.circuit else PANELS:
-        if any(part in panel.circuit for part in args.rows):
-            source = locate(panel.circuit, os.environ.get("SINTER_PEEL_CIRCUITS", ""))
-            if not source:
-                parser.error(f"give --circuit, or a SINTER_PEEL_CIRCUITS with {panel.circuit}")
-            panels.append(panel._replace(circuit=source))
-    if not panels:
-        parser.error(f"no row's name holds any of {args.rows}")
+    if args.circuit:
+        panels = [PANELS[0]._replace(circuit=args.circuit)]
+    else:
+        panels = choose_rows(parser, PANELS, args.rows, "--circuit")
     draw([measure(panel, args.scale, args.seed) for panel in panels], args.out)
 
 

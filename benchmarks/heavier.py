@@ -9,7 +9,6 @@ so that their true errors are known. The counts depend neither on the machine no
 
 import argparse
 import math
-import os
 import sys
 from pathlib import Path
 
@@ -17,9 +16,9 @@ from compare import (
     BOTH,
     LARGE,
     Work,
+    choose_rows,
     describe_failures,
     load_circuit,
-    locate,
     print_header,
     print_row,
 )
@@ -66,14 +65,7 @@ def main() -> None:
     if not all(0 < value < math.inf for value in (args.scale, args.effort, args.failures)):
         parser.error("--scale, --effort and --failures must be positive numbers")
     works = [Work(circuit, ("fast",), None, SHOTS) for circuit in args.circuits]
-    for work in [] if works else LARGE:
-        if any(part in work.circuit for part in args.rows):
-            source = locate(work.circuit, os.environ.get("SINTER_PEEL_CIRCUITS", ""))
-            if not source:
-                parser.error(f"give circuits, or a SINTER_PEEL_CIRCUITS with {work.circuit}")
-            works.append(work._replace(circuit=source))
-    if not works:
-        parser.error(f"no row's name holds any of {args.rows}")
+    works = works or choose_rows(parser, LARGE, args.rows, "circuits")
 
     print_header("circuit", "preset", "failures (95% interval)", "heavier")
     for work in works:

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 
 namespace sinter_peel {
 
@@ -11,6 +12,13 @@ constexpr uint64_t scramble(uint64_t x) {
   x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9;
   x = (x ^ (x >> 27)) * 0x94d049bb133111eb;
   return x ^ (x >> 31);
+}
+
+// The same for any order of the items.
+inline uint64_t hash_of_set(std::span<const uint32_t> items) {
+  uint64_t hash = 0;
+  for (uint32_t item : items) hash += scramble(item);
+  return hash;
 }
 
 }  // namespace sinter_peel

@@ -75,8 +75,7 @@ bool Station::rematch(Half& half, Weights weights, Solver after) {
 bool Station::swap_faults(Half& half) {
   constexpr int kLongestSwap = 5;
   if (!half.is_valid || basis_.distance.faults > kLongestSwap) return false;
-  uint64_t hash = 0;
-  for (Fault fault : half.answer) hash += scramble(fault);
+  const uint64_t hash = hash_of_set(half.answer);
   if (std::exchange(half.swapped_hash, hash) == hash) return false;
   const SparseRows& swaps = swapper_.find(half.answer, basis_.distance.faults, *interrupt_);
   for (uint32_t i = 0; i < swaps.size(); ++i) {

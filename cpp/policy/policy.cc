@@ -57,7 +57,7 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
   if (half.num_events == 0 || half.stage >= Stage::kUnsolved) return {};
   if (half.solvers_run == 0) return first_step(half, basis);
   // One basis alone would undo what both have decided.
-  if (half.has_run(Solver::kInformedLeg) || half.has_run(Solver::kJointSearch)) return {};
+  if (half.is_informed()) return {};
   if (setup_.options.early == Early::kPaper)
     return half.is_valid ? Step{} : Step{Solver::kShortLeg, basis};
   // Rivals of one or two faults are few enough to look up.
@@ -85,10 +85,8 @@ Step Policy::next_together(const Shot& shot) const {
     const Half& half = shot.halves[basis];
     if (half.stage == Stage::kUnsolved) return {};
     if (const Step step = look_up_together(shot, basis); is_some(step)) return step;
-    is_informed |= half.has_run(Solver::kInformedLeg) || half.has_run(Solver::kJointSearch);
-    if (half.has_run(Solver::kInformedLeg) || half.has_run(Solver::kJointSearch) ||
-        !is_worth(shot, basis, Solver::kInformedLeg))
-      continue;
+    is_informed |= half.is_informed();
+    if (half.is_informed() || !is_worth(shot, basis, Solver::kInformedLeg)) continue;
     const Step step = lend(shot, !basis);
     return is_some(step) ? step : Step{Solver::kInformedLeg, basis};
   }

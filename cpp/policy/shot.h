@@ -61,6 +61,10 @@ struct Half {
   // The odds that the answer is in the wrong logical class.
   float risk() const { return unseen_risk + seen_risk; }
   bool has_run(Solver solver) const { return (solvers_run >> static_cast<int>(solver)) & 1; }
+  // Whether its answer has drawn on the other basis.
+  bool is_informed() const {
+    return has_run(Solver::kInformedLeg) || has_run(Solver::kJointSearch);
+  }
 
   BitSet events;
   uint32_t num_events;

@@ -57,8 +57,7 @@ std::span<const Pool::Cycle> Pool::improve(Class& own, Row answer) {
 }
 
 void Pool::offer(Row answer, Interrupt& interrupt) {
-  uint64_t hash = 0;
-  for (Fault fault : answer) hash += scramble(fault);
+  const uint64_t hash = hash_of_set(answer);
   if (std::ranges::find(hashes_, hash) != hashes_.end()) return;
   hashes_.push_back(hash);
   answers_.add_row(answer);
