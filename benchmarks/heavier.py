@@ -40,7 +40,7 @@ def count(work: Work, preset: str, effort: float, most: int, seed: int) -> tuple
     """The shots, the failures, and the heavier ones. It stops early once `most` have failed."""
     dem = model_of_circuit(load_circuit(work.circuit))
     table = tables.from_dem(dem)
-    engine, source = Engine(table, recipe_for(preset, effort), dem=dem), Source(table)
+    engine, source = Engine(table, recipe_for(preset, effort)), Source(table)
     done = failures = heavier = 0
     while done < work.shots and failures < most:
         shots = source.draw(min(BATCH, work.shots - done), [seed, done])

@@ -150,7 +150,7 @@ class WithoutEarlyStages(sinter_peel.SinterPeelDecoder):
     def compile_decoder_for_dem(self, *, dem):
         compiled = super().compile_decoder_for_dem(dem=dem)
         recipe = dataclasses.replace(PRESETS[self.preset], early=Early.SKIP)
-        compiled._decoder._engine = Engine(tables.from_dem(dem), recipe, dem=dem)
+        compiled._decoder._engine = Engine(tables.from_dem(dem), recipe)
         return compiled
 
 

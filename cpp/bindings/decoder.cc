@@ -163,7 +163,7 @@ void bind_decoder(py::module_& module) {
       .def_property_readonly("num_bases",
                              [](const Decoder& self) { return self.setup().bases.size(); })
       .def_property_readonly("work", &Decoder::work)
-      .def_property_readonly("can_correct", &Decoder::can_correct)
+      .def_property_readonly("share_without_original", &Decoder::share_without_original)
       .def_property_readonly("instruction_set", [](const Decoder& self) {
         return self.setup().arithmetic.kernel.name;
       });

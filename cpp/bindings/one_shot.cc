@@ -1,9 +1,12 @@
 // One unpacked syndrome in and one correction out. On a small code, checking, packing and casting
 // with NumPy would cost several times as much as decoding.
+#include <pybind11/stl.h>
+
 #include <bit>
 #include <cstring>
 
 #include "bindings/bindings.h"
+#include "model/detector_map.h"
 #include "pipeline/decoder.h"
 
 namespace sinter_peel {
@@ -105,12 +108,16 @@ class Memo {
 // Its members are touched only with the GIL.
 class OneShot {
  public:
-  OneShot(py::object core, py::list counts, py::bytes priors)
+  OneShot(py::object core, py::list counts, py::bytes priors, std::optional<DetectorMap> map)
       : core_(std::move(core)),
+        map_(std::move(map)),
         decoder_(core_.cast<Decoder&>()),
         counts_(std::move(counts)),
         priors_(std::move(priors)),
-        memo_(decoder_.table()) {}
+        memo_(decoder_.table()) {
+    if (map_ && map_->kept().size() != decoder_.table().num_detectors)
+      throw std::invalid_argument("The map must lead to the decoder's detectors.");
+  }
 
   void follow(const py::bytes& priors) {
     if (priors.is(priors_)) return;
@@ -142,7 +149,7 @@ class OneShot {
     follow(priors);
     const py::dtype dtype = syndrome.dtype();
     if (syndrome.ndim() != 1 || dtype.byteorder() == '>' ||
-        static_cast<size_t>(syndrome.shape(0)) != decoder_.table().num_detectors) {
+        static_cast<size_t>(syndrome.shape(0)) != num_given()) {
       return py::none();
     }
     const char kind = dtype.kind();
@@ -160,13 +167,17 @@ class OneShot {
   }
 
  private:
+  uint32_t num_given() const { return map_ ? map_->num_given() : decoder_.table().num_detectors; }
+
   template <typename Word>
   py::object correct_as(const py::array& syndrome, const py::dtype& dtype, Word one) {
     const FaultTable& table = decoder_.table();
     const size_t width = (table.num_detectors + 7) / 8, size = table.num_faults();
-    const Buffer packed(width), bits(size);
+    const Buffer packed((num_given() + 7) / 8), bits(size);
     if (!pack(syndrome, one, packed.data)) return py::none();
-    const Shots shot{packed.data, 1, width};
+    std::optional<Buffer> mapped;
+    if (map_ && !map_->apply(packed.data, mapped.emplace(width).data)) return py::none();
+    const Shots shot{mapped ? mapped->data : packed.data, 1, width};
     Stage stage;
     if (!memo_.find(shot, bits.data, stage)) {
       const uint64_t edition = memo_.edition();
@@ -174,7 +185,9 @@ class OneShot {
           [&](Interrupt& interrupt) { decoder_.correct(shot, bits.data, &stage, interrupt); });
       memo_.note(shot, bits.data, stage, edition);
     }
-    if (stage == Stage::kDeferred) return py::none();
+    if (stage == Stage::kDeferred ||
+        (stage == Stage::kUnsolved && decoder_.share_without_original() > 0))
+      return py::none();
     py::array correction(dtype, {static_cast<py::ssize_t>(size)}, {dtype.itemsize()});
     widen(bits.data, size, one, static_cast<Word*>(correction.mutable_data()));
     const auto number = static_cast<size_t>(stage);
@@ -183,6 +196,7 @@ class OneShot {
   }
 
   const py::object core_;
+  const std::optional<DetectorMap> map_;
   Decoder& decoder_;
   py::list counts_;
   py::object priors_;  // Those that the decoder has, or None.
@@ -208,7 +222,7 @@ Array<uint8_t> correct_into(Decoder& decoder, const Array<uint8_t>& packed,
 
 void bind_one_shot(py::module_& module) {
   py::class_<OneShot>(module, "OneShot")
-      .def(py::init<py::object, py::list, py::bytes>())
+      .def(py::init<py::object, py::list, py::bytes, std::optional<DetectorMap>>())
       .def("follow", &OneShot::follow)
       .def("correct", &OneShot::correct);
   module.def("correct_into", &correct_into, py::arg(), py::arg(), py::arg().noconvert());

@@ -15,11 +15,7 @@ struct View {
 };
 
 View project(const FaultTable& table, const Array<uint8_t>& bases, uint8_t basis) {
-  const std::vector<uint8_t> labels = to_vector(bases);
-  if (labels.size() != table.num_detectors ||
-      std::ranges::any_of(labels, [](uint8_t label) { return label > 1; })) {
-    throw std::invalid_argument("`bases` needs a 0 or a 1 for each detector.");
-  }
+  const std::vector<uint8_t> labels = checked_bases(bases, table);
   if (basis > 1) throw std::invalid_argument("`basis` needs to be 0 or 1.");
   return without_gil([&](Interrupt& interrupt) {
     return View{std::make_shared<Projection>(table, labels, basis, interrupt), table.num_faults(),
@@ -60,6 +56,13 @@ void bind_projection(py::module_& module) {
       .def("originals",
            [](const View& self) {
              return map_faults(self, &Projection::original, self.projection->model().num_faults());
+           })
+      .def("usual",
+           [](const View& self) {
+             Array<bool> usual(self.projection->model().num_faults());
+             for (Fault f = 0; f < usual.size(); ++f)
+               usual.mutable_at(f) = self.projection->usual()[f];
+             return usual;
            })
       // As `Basis` has it: a model too dense for the early stages is not searched.
       .def("distance",

@@ -9,6 +9,7 @@
 #include "base/union_find.h"
 #include "model/fault_model.h"
 #include "model/heralds.h"
+#include "model/usual.h"
 
 namespace sinter_peel {
 namespace {
@@ -18,8 +19,13 @@ size_t largest_with_a_say(const FaultTable& table) {
   return std::max<size_t>(usual_size(table.detectors), 4);  // A Y error on a graph.
 }
 
+// A tie between detectors counts if it carries so much of the noise of one of them. Crosstalk
+// carries less, and each basis can decode its own half of that.
+constexpr double kTieShare = 0.05;
+constexpr double kStrayShare = 0.002;  // Of all the noise, in such faults across the bases.
+
 // Classes of detectors. A fault joins its detectors unless it is two other faults side by side,
-// as a Y error is an X error and a Z error.
+// as a Y error is an X error and a Z error. The table's faults must be distinct.
 class Classes {
  public:
   Classes(const FaultTable& table, Interrupt& interrupt)
@@ -30,7 +36,8 @@ class Classes {
       if (table.detectors[fault].empty() || table.detectors[fault].size() > max_size) continue;
       symptom_.assign(table.detectors[fault].begin(), table.detectors[fault].end());
       for (Observable o : table.observables[fault]) symptom_.push_back(table.num_detectors + o);
-      if (symptoms_.add(symptom_) == faults_.size()) faults_.push_back(fault);
+      symptoms_.add(symptom_);
+      faults_.push_back(fault);
     }
     SparseRows lowest;
     for (Fault fault : faults_) lowest.add_row(table.detectors[fault].first(1));
@@ -74,17 +81,30 @@ class Classes {
     return colours;
   }
 
-  // Whether the faults across the colours look like Y errors: each is one fault of each colour,
-  // observables included, and few are so small that they could be edges within one basis.
+  // Whether the faults across the colours look like Y errors: nearly all are one fault of each
+  // colour, observables included, and few are so small that they could be edges within one basis.
   bool is_clean(const std::vector<uint8_t>& colours) {
     size_t num_across = 0, num_edges_across = 0;
+    double allowance = 0;
+    std::vector<double> allowances(table_.num_detectors);
+    for (Fault fault : faults_) {
+      allowance += kStrayShare * table_.probabilities[fault];
+      for (Detector d : table_.detectors[fault])
+        allowances[d] += kTieShare * table_.probabilities[fault];
+    }
     for (uint32_t number = 0; number < faults_.size(); ++number) {
       const Row detectors = table_.detectors[faults_[number]];
       const auto like_first = [&](Detector d) { return colours[d] == colours[detectors[0]]; };
       if (std::ranges::all_of(detectors, like_first)) continue;
       half_.clear();
       std::ranges::copy_if(detectors, std::back_inserter(half_), like_first);
-      if (!divide(number, [&](Row first) { return same_items(first, half_); })) return false;
+      if (!divide(number, [&](Row first) { return same_items(first, half_); })) {
+        const double p = table_.probabilities[faults_[number]];
+        if ((allowance -= p) < 0 ||
+            std::ranges::any_of(detectors, [&](Detector d) { return (allowances[d] -= p) < 0; }))
+          return false;
+        continue;
+      }
       ++num_across;
       num_edges_across += detectors.size() == 2;
     }
@@ -93,19 +113,34 @@ class Classes {
 
  private:
   void join_indivisible_faults() {
-    std::vector<uint32_t> order(faults_.size());
-    std::iota(order.begin(), order.end(), 0u);
-    std::ranges::stable_sort(order, {}, [&](uint32_t i) {
-      interrupt_.spend(1);
-      return table_.detectors[faults_[i]].size();
-    });
-    for (uint32_t number : order) {
+    SparseRows tying, ties;
+    for (uint32_t number = 0; number < faults_.size(); ++number) {
       const Row detectors = table_.detectors[faults_[number]];
-      if (other_class(detectors) == kNone) continue;
       const auto is_inside = [&](Row first) {
         return first.size() < detectors.size() && std::ranges::includes(detectors, first);
       };
-      if (!divide(number, is_inside)) join_all(detectors);
+      is_divisible_.push_back(divide(number, is_inside).has_value());
+      tying.add_row(is_divisible_.back() ? Row() : detectors);
+    }
+    tying.transpose_into(table_.num_detectors, ties);
+    std::vector<double> masses(table_.num_detectors);  // By class.
+    std::vector<Detector> roots;
+    for (bool has_joined = true; std::exchange(has_joined, false);) {
+      for (Detector d = 0; d < table_.num_detectors; ++d) {
+        double total = 0;
+        for (uint32_t number : ties[d]) {
+          const double p = table_.probabilities[faults_[number]];
+          total += p;
+          interrupt_.spend(tying[number].size());
+          for (Detector other : tying[number])
+            masses[roots.emplace_back(classes_.find(other))] += p;
+        }
+        for (; !roots.empty(); roots.pop_back()) {
+          if (std::exchange(masses[roots.back()], 0) <= kTieShare * total) continue;
+          has_joined |= classes_.find(d) != classes_.find(roots.back());
+          classes_.join(d, roots.back());
+        }
+      }
     }
   }
 
@@ -116,7 +151,8 @@ class Classes {
     for (int pass = 0; pass < kMaxPasses; ++pass) {
       for (uint32_t number = 0; number < faults_.size(); ++number) {
         const Row detectors = table_.detectors[faults_[number]];
-        if (detectors.size() < 3 || detectors.size() > 4 || other_class(detectors) == kNone)
+        if (detectors.size() < 3 || detectors.size() > 4 || !is_divisible_[number] ||
+            other_class(detectors) == kNone)
           continue;
         const auto cuts_no_class = [&](Row first) {
           if (first.size() >= detectors.size() || !std::ranges::includes(detectors, first))
@@ -215,34 +251,27 @@ class Classes {
   const FaultTable& table_;
   Interrupt& interrupt_;
   UnionFind classes_;
-  RowSet symptoms_;            // Distinct detectors and observables, the latter numbered last.
-  std::vector<Fault> faults_;  // A fault with each symptom.
-  SparseRows under_lowest_;    // Symptoms by their lowest detector.
+  RowSet symptoms_;                 // Distinct detectors and observables, the latter numbered last.
+  std::vector<Fault> faults_;       // A fault with each symptom.
+  std::vector<bool> is_divisible_;  // By symptom.
+  SparseRows under_lowest_;         // Symptoms by their lowest detector.
   std::vector<uint32_t> symptom_, half_;
 };
 
-bool basis_1_flips_observables(const FaultTable& table, const std::vector<uint8_t>& bases) {
-  for (Fault fault = 0; fault < table.num_faults(); ++fault) {
-    const Row detectors = table.detectors[fault];
-    if (detectors.empty() || table.observables[fault].empty()) continue;
-    if (std::ranges::all_of(detectors, [&](Detector d) { return bases[d] == 1; })) return true;
-  }
-  return false;
-}
-
 }  // namespace
 
-std::vector<uint8_t> split_bases(const FaultTable& table, Interrupt& interrupt) {
-  Classes classes(table, interrupt);
+std::vector<uint8_t> split_bases(const FaultTable& usual, Row heralds, Interrupt& interrupt) {
+  std::optional<FaultTable> rest;
+  if (!heralds.empty()) rest = usual_part(without_detectors(usual, heralds), interrupt);
+  Classes classes(rest ? *rest : usual, interrupt);
   std::vector<uint8_t> bases = classes.two_colours();
-  // Heralds look like part of either basis, but a basis that is decoded without them fails far
-  // more often. They can serve only one, so if both flip observables the model stays whole.
-  const std::vector<Detector> heralds = find_heralds(table, interrupt);
-  for (Detector d : heralds) bases[d] = 0;
-  if (!classes.is_clean(bases) || (!heralds.empty() && basis_1_flips_observables(table, bases))) {
-    std::ranges::fill(bases, uint8_t{0});
-  }
+  if (!classes.is_clean(bases)) std::ranges::fill(bases, uint8_t{0});
   return bases;
+}
+
+std::vector<uint8_t> split_bases(const FaultTable& table, Interrupt& interrupt) {
+  const FaultTable usual = usual_part(table, interrupt);
+  return split_bases(usual, find_heralds(usual, interrupt), interrupt);
 }
 
 }  // namespace sinter_peel

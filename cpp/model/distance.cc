@@ -1,5 +1,7 @@
 #include "model/distance.h"
 
+#include <numeric>
+
 #include "base/elimination.h"
 #include "base/hash.h"
 #include "base/row_set.h"
@@ -8,9 +10,9 @@ namespace sinter_peel {
 namespace {
 
 constexpr int kTriangle = 3;
-constexpr size_t kNumTrials = 6;
+constexpr size_t kFirstTrials = 6, kMostTrials = 24;
 constexpr int kPatience = 2;  // Balls in a row that may fail to shorten a cycle.
-constexpr size_t kMaxRegionFaults = 4096, kFirstBallFaults = 8192, kLaterBallFaults = 2048;
+constexpr size_t kMaxRegionFaults = 4096, kMostBallFaults = 8192, kBallFaults = 2048;
 constexpr uint32_t kMaxBallDetectors = 2048;
 
 // A cycle is logical if the XOR of its faults' labels is not zero. Labels are hashes, so a
@@ -20,8 +22,8 @@ using Labels = std::vector<uint64_t>;
 // Grows a set of faults outwards from a few, in an order that favours short cycles.
 class Ball {
  public:
-  Ball(const FaultModel& model, const BitSet& allowed, Row bursts)
-      : model_(model), allowed_(allowed), bursts_(bursts) {}
+  Ball(const FaultModel& model, const BitSet& allowed, Row barred)
+      : model_(model), allowed_(allowed), barred_(barred) {}
 
   const std::vector<Fault>& grow(Row centre, uint64_t seed, size_t max_faults) {
     has_fault_ = BitSet(model_.num_faults());
@@ -47,10 +49,10 @@ class Ball {
   }
 
  private:
-  // A burst must not reshuffle the others, or the estimate would move by chance.
+  // A barred fault must not reshuffle the others, or the estimate would move by chance.
   uint64_t rank(Fault fault) const {
     return fault -
-           static_cast<uint64_t>(std::ranges::lower_bound(bursts_, fault) - bursts_.begin());
+           static_cast<uint64_t>(std::ranges::lower_bound(barred_, fault) - barred_.begin());
   }
 
   void add_neighbours(Fault fault) {
@@ -67,7 +69,7 @@ class Ball {
 
   const FaultModel& model_;
   const BitSet& allowed_;
-  Row bursts_;
+  Row barred_;
   BitSet has_fault_, has_detector_;
   std::vector<Fault> faults_;
   std::vector<std::pair<uint64_t, Fault>> keyed_;
@@ -130,16 +132,19 @@ Labels label_modulo_triangles(const FaultModel& model, Row faults, Interrupt& in
 // Growing the next ball around the cycle in hand lets the search shorten it step by step.
 class CycleSearch {
  public:
-  CycleSearch(const FaultModel& model, const Labels& labels, const BitSet& allowed, Row bursts,
+  CycleSearch(const FaultModel& model, const Labels& labels, const BitSet& allowed, Row barred,
               Interrupt& interrupt)
-      : model_(model), labels_(labels), ball_(model, allowed, bursts), interrupt_(interrupt) {}
+      : model_(model), labels_(labels), ball_(model, allowed, barred), interrupt_(interrupt) {}
 
   // A short logical cycle near `start`, or nothing.
   std::vector<Fault> search_from(Fault start, uint64_t seed) {
     std::vector<Fault> cycle;
     for (int tries_left = kPatience; tries_left > 0; --tries_left) {
       seed = scramble(seed);
-      std::vector<Fault> next = shortest_cycle(cycle.empty() ? Row(&start, 1) : cycle, seed);
+      std::vector<Fault> next =
+          shortest_cycle(cycle.empty() ? Row(&start, 1) : cycle, seed, kBallFaults);
+      if (cycle.empty() && next.empty())
+        next = shortest_cycle(Row(&start, 1), seed, kMostBallFaults);
       if (next.empty()) break;
       if (cycle.empty() || next.size() < cycle.size()) tries_left = kPatience + 1;
       cycle = std::move(next);
@@ -148,7 +153,7 @@ class CycleSearch {
   }
 
  private:
-  std::vector<Fault> shortest_cycle(Row centre, uint64_t seed) {
+  std::vector<Fault> shortest_cycle(Row centre, uint64_t seed, size_t max_faults) {
     elimination_.reset(model_.num_detectors(), kMaxBallDetectors);
     std::vector<Fault> best, cycle;
     BitSet first_cycle, sum;
@@ -163,8 +168,7 @@ class CycleSearch {
       for (Fault fault : cycle) label ^= labels_[fault];
       if (label != 0) best = cycle;
     };
-    for (Fault fault :
-         ball_.grow(centre, seed, centre.size() > 1 ? kLaterBallFaults : kFirstBallFaults)) {
+    for (Fault fault : ball_.grow(centre, seed, max_faults)) {
       const auto outcome = elimination_.add_column(model_.detectors[fault], fault, interrupt_);
       if (outcome != Elimination::Outcome::kDependent) continue;
       consider(elimination_.reduced(), fault, kNone);
@@ -191,7 +195,7 @@ class CycleSearch {
 
 Distance estimate_distance(const Projection& projection, Interrupt& interrupt) {
   const FaultModel& model = projection.model();
-  if (model.num_faults() == 0) return {kMaxDistance};
+  if (model.num_faults() == 0) return Distance(kMaxDistance);
   BitSet allowed(model.num_faults());
   for (Fault fault = 0; fault < model.num_faults(); ++fault) allowed.set(fault);
   Labels labels = model.labels;
@@ -202,29 +206,46 @@ Distance estimate_distance(const Projection& projection, Interrupt& interrupt) {
     labels = label_modulo_triangles(model, faults, interrupt);
   }
   // A rival that holds a burst leaves the answer a wide gap, whatever the distance.
-  const std::vector<Fault> bursts = model.find_bursts();
-  for (Fault burst : bursts) {
-    if (allowed[burst]) allowed.flip(burst);
+  // So does one that holds a rare fault.
+  std::vector<Fault> barred = model.find_bursts();
+  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
+    if (!projection.usual()[fault]) barred.push_back(fault);
   }
+  std::ranges::sort(barred);
+  barred.erase(std::ranges::unique(barred).begin(), barred.end());
+  for (Fault fault : barred) allowed.reset(fault);
   std::vector<Fault> starts;
   allowed.for_each([&](Fault fault) {
     if (labels[fault] != 0) starts.push_back(fault);
   });
 
-  CycleSearch search(model, labels, allowed, bursts, interrupt);
-  size_t shortest = SIZE_MAX;
+  CycleSearch search(model, labels, allowed, barred, interrupt);
+  std::vector<size_t> lengths;
   std::vector<Fault> witness;
-  const size_t num_trials = std::min<size_t>(starts.size(), kNumTrials);
-  for (size_t trial = 0; trial < num_trials && shortest > kTriangle; ++trial) {
-    const Fault start = starts[(2 * trial + 1) * starts.size() / (2 * num_trials)];
+  const size_t num_trials = std::min(starts.size(), kMostTrials);
+  for (size_t trial = 0; trial < num_trials; ++trial) {
+    // The first trials are spread over all the starts too. More are for where those disagree.
+    const size_t place =
+        num_trials < kMostTrials
+            ? trial
+            : trial % kFirstTrials * (kMostTrials / kFirstTrials) + trial / kFirstTrials;
+    if (trial == kFirstTrials && (lengths.empty() || lengths.front() == lengths.back())) break;
+    const Fault start = starts[(2 * place + 1) * starts.size() / (2 * num_trials)];
     const std::vector<Fault> cycle = search.search_from(start, trial);
-    if (cycle.empty() || cycle.size() >= shortest) continue;
-    shortest = cycle.size();
-    witness = cycle;
+    if (cycle.empty()) continue;
+    if (witness.empty() || cycle.size() < witness.size()) witness = cycle;
+    lengths.push_back(std::min<size_t>(cycle.size(), kMaxDistance));
+    std::ranges::sort(lengths);
   }
   // With no observables and no other cycle, the triangles themselves may be logical.
-  if (shortest == SIZE_MAX && !projection.flips_observables()) return {kTriangle};
-  return {static_cast<int>(std::min<size_t>(shortest, kMaxDistance)), std::move(witness)};
+  if (lengths.empty()) return Distance(projection.flips_observables() ? kMaxDistance : kTriangle);
+  Distance distance(static_cast<int>(lengths[0]));
+  lengths.resize((lengths.size() + kFirstTrials - 1) / kFirstTrials);
+  distance.typical =
+      static_cast<float>(std::accumulate(lengths.begin(), lengths.end(), size_t{0})) /
+      static_cast<float>(lengths.size());
+  distance.witness = std::move(witness);
+  return distance;
 }
 
 }  // namespace sinter_peel

@@ -9,12 +9,17 @@ namespace sinter_peel {
 inline constexpr int kMaxDistance = 16;
 
 struct Distance {
-  int faults;                       // At most kMaxDistance.
-  std::vector<Fault> witness = {};  // Those faults, however many. Empty if none were found.
+  explicit Distance(int known) : faults(known), typical(static_cast<float>(known)) {}
+
+  int faults;  // The fewest found; at most kMaxDistance.
+  // The mean of the best sixth of the searches. It moves far less with their luck, and it is
+  // longer where short errors are scarce, which is what a risk should follow.
+  float typical;
+  std::vector<Fault> witness;  // The fewest found, however many. Empty if there were none.
 };
 
-// The fewest faults found that fire no detector and flip an observable. It depends on the
-// structure alone, not on the probabilities.
+// Searches for few faults that fire no detector and flip an observable. Only the usual ones count,
+// and each counts as one.
 //
 // With no observables, any such set counts unless it is a sum of triangles: sets of three faults
 // that cancel, from which the harmless cycles of a circuit are made.

@@ -6,9 +6,10 @@
 
 namespace sinter_peel {
 
-// The detectors that announce erasures, in ascending order. A herald can fire alone, and what
-// else its faults do is closed under sums, as the Paulis on the erased qubits are. A few checks
-// at a code's corners look like heralds of one Pauli, so those count only if there are more.
+// The detectors that announce noise on a qubit or two, in ascending order. The table's faults must
+// be distinct. What else a herald's faults do is a handful of Paulis: all of them, as in an
+// erasure, or just one, or a few that also happen unannounced. A few checks at a code's corners
+// look like heralds of fewer than four Paulis, so those count only if there are more.
 std::vector<Detector> find_heralds(const FaultTable& table, Interrupt& interrupt);
 
 }  // namespace sinter_peel

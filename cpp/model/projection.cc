@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "base/row_set.h"
+#include "model/usual.h"
 
 namespace sinter_peel {
 namespace {
@@ -126,6 +127,7 @@ Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, 
   low_observables_.resize(model_.num_faults() * num_words_);
   model_.labels.resize(model_.num_faults());
   reweigh(table.probabilities);
+  usual_ = find_usual(probabilities_);
   for (Fault fault = 0; fault < model_.num_faults(); ++fault) label(fault);
 }
 

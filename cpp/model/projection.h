@@ -17,10 +17,11 @@ class Projection {
   Projection(const FaultTable& table, std::span<const uint8_t> bases, uint8_t basis,
              Interrupt& interrupt);
 
-  // Weighs the model anew. Nothing structural depends on the probabilities.
+  // Weighs the model anew. The usual faults stay those of the table's own probabilities.
   void reweigh(std::span<const double> probabilities);
 
   const FaultModel& model() const { return model_; }
+  const BitSet& usual() const { return usual_; }  // See model/usual.h.
   double probability(Fault fault) const { return probabilities_[fault]; }
   Row observables(Fault fault) const { return variant_observables_[likeliest_variant_[fault]]; }
   // Flips the answer's observables in a packed row.
@@ -68,6 +69,7 @@ class Projection {
   void label(Fault fault);
 
   FaultModel model_;
+  BitSet usual_;
   double linked_share_ = 0;
   std::vector<Fault> linked_;  // Of the caller's faults.
   std::vector<double> probabilities_;

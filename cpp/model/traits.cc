@@ -2,14 +2,21 @@
 
 namespace sinter_peel {
 
-Traits::Traits(const FaultModel& model) {
+Traits::Traits(const Projection& projection) {
+  constexpr double kBoundaryShare = 0.1;
+  const FaultModel& model = projection.model();
   std::vector<uint32_t> spans{0};
-  for (Fault fault = 0; fault < model.num_faults(); ++fault)
-    spans.push_back(model.detectors[fault].back() - model.detectors[fault].front());
+  double boundary = 0, events = 0;
+  projection.usual().for_each([&](Fault fault) {
+    const Row detectors = model.detectors[fault];
+    spans.push_back(detectors.back() - detectors.front());
+    events += projection.probability(fault) * static_cast<double>(detectors.size());
+    if (detectors.size() == 1) boundary += projection.probability(fault);
+  });
   const auto place = spans.end() - 1 - static_cast<ptrdiff_t>(spans.size() / 20);
   std::ranges::nth_element(spans, place);
   reach = *place + 1;
-  has_boundary = std::ranges::count(spans, 0u) > 1;
+  has_boundary = boundary * model.covered.count() > kBoundaryShare * events;
   reweigh(model);
 }
 

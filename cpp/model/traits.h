@@ -1,18 +1,18 @@
 #pragma once
 
-#include "model/fault_model.h"
+#include "model/projection.h"
 
 namespace sinter_peel {
 
 // What a model's usual shot is like. Each fault counts by its probability, so that no improbable
 // one has a say.
 struct Traits {
-  explicit Traits(const FaultModel& model);
+  explicit Traits(const Projection& projection);
   void reweigh(const FaultModel& model);
 
-  // How far apart in number the detectors of nearly every fault lie: a round, in a circuit.
-  uint32_t reach;
-  bool has_boundary = false;  // Whether any fault has just one detector.
+  // These two stay as the table's own probabilities have them.
+  uint32_t reach;     // How far apart in number a fault's detectors can lie: a round, in a circuit.
+  bool has_boundary;  // Whether faults of one detector carry a fair part of a detector's noise.
 
   double faults_per_shot;
   double fault_size;   // The mean number of detectors of a fault that happens,

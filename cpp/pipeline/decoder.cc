@@ -39,7 +39,7 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
     bases.emplace_back(*table_, labels, &bases[0], options.distance, interrupt);
   for (Basis& basis : bases) {
     if (options.early != Early::kPaper && basis.traits.has_boundary)
-      basis.strings = StringGraph::of(basis.model(), 2 * basis.traits.reach, interrupt);
+      basis.strings = StringGraph::of(basis.projection, 2 * basis.traits.reach, interrupt);
   }
   for (const Basis& basis : bases)
     setup_.slice_width = std::max(setup_.slice_width, basis.traits.reach);
@@ -54,6 +54,13 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
       undetected_faults_.push_back(fault);
   }
   note_expected_faults(table_->probabilities);
+  double num_faults = 0;
+  for (const Basis& basis : bases) {
+    num_faults += basis.model().num_faults();
+    for (Fault fault = 0; fault < basis.model().num_faults(); ++fault)
+      share_without_original_ += basis.projection.original(fault) == kNone;
+  }
+  share_without_original_ /= std::max(1.0, num_faults);
 }
 
 void Decoder::couple(Interrupt& interrupt) {
@@ -94,15 +101,6 @@ void Decoder::set_probabilities(std::span<const double> probabilities) {
     probabilities_.assign(probabilities.begin(), probabilities.end());
   }
   note_expected_faults(probabilities);
-}
-
-bool Decoder::can_correct() const {
-  for (const Basis& basis : setup_.bases) {
-    for (Fault fault = 0; fault < basis.model().num_faults(); ++fault) {
-      if (basis.projection.original(fault) == kNone) return false;
-    }
-  }
-  return true;
 }
 
 // Calls write(shot, scratch) for each finished shot, once its stage is set. An exception drops the

@@ -31,8 +31,9 @@ class Decoder {
   const Setup& setup() const { return setup_; }
   size_t work() const { return work_; }  // Of all decoding so far, as Interrupt counts it.
 
-  // Whether every fault of every basis stands for one of the table's, as correct() needs.
-  bool can_correct() const;
+  // The share of the bases' faults that stand for none of the table's. correct() marks a shot as
+  // unsolved if its answer has one.
+  double share_without_original() const { return share_without_original_; }
 
  private:
   struct Scratch {
@@ -53,6 +54,7 @@ class Decoder {
   Setup setup_;
   std::vector<double> probabilities_;  // Those set since compiling, if no coupling has them yet.
   BitSet uncovered_;                   // Detectors that no fault fires.
+  double share_without_original_ = 0;
 
   // Faults that flip an observable and fire nothing, which bound the confidence.
   std::vector<Fault> undetected_faults_;

@@ -24,7 +24,7 @@ void RiskModel::reweigh() {
   const auto log = [](double value) { return rough_log(static_cast<float>(value)); };
   const auto num_sites = static_cast<float>(num_slices_ - 1);
   auto& [distance, noise, load, size, linked, brevity, rate] = measures_;
-  distance = static_cast<float>(basis_.distance.faults - 8) / 4;
+  distance = (basis_.distance.typical - 8) / 4;
   noise = log(traits.density + 1e-12) + 5;
   load = log(traits.faults_per_shot / num_slices_ + 0.01) - 1;
   // Larger faults come from mixing two bases, which makes a model no easier.

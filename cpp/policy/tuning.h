@@ -117,8 +117,9 @@ struct Tuning {
     double unseen_factor;
   } review;
   struct {
-    int sparse_faults_per_check, small_faults;
-    double max_size_ratio, companion_share, biased_share, peeled_herald_share, invented_share;
+    int sparse_faults_per_check, small_faults, tiny_faults;
+    double max_size_ratio, linked_share, sure_herald, herald_share, peeled_herald_share,
+        hyperedge_share, odd_share, halved_share;
   } plan;
   struct {
     int peeled_distance, checked_distance;

@@ -6,8 +6,8 @@ Basis::Basis(const FaultTable& table, std::span<const uint8_t> labels, const Bas
              int known_distance, Interrupt& interrupt)
     : projection(table, labels, first != nullptr, interrupt),
       small_errors(projection),
-      distance{std::max(1, known_distance)},
-      traits(model()),
+      distance(std::max(1, known_distance)),
+      traits(projection),
       has_impossible_faults_(std::ranges::count(model().weights, kImpossibleWeight) > 0) {
   graph.connect_all(model());
   if (StarIndex::suits(model())) {

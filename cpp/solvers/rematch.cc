@@ -5,15 +5,16 @@
 
 namespace sinter_peel {
 
-std::optional<StringGraph> StringGraph::of(const FaultModel& model, uint32_t least_span,
+std::optional<StringGraph> StringGraph::of(const Projection& projection, uint32_t least_span,
                                            Interrupt& interrupt) {
   constexpr double kAnyChance = 0.25;  // Equal weights make a path's length count its faults.
+  const FaultModel& model = projection.model();
   FaultTable edges;
   edges.num_detectors = model.num_detectors();
   edges.num_observables = 64;
   std::vector<Fault> faults;
   for (Fault fault = 0; fault < model.num_faults(); ++fault) {
-    if (model.detectors[fault].size() > 2) continue;
+    if (model.detectors[fault].size() > 2 || !projection.usual()[fault]) continue;
     faults.push_back(fault);
     edges.detectors.add_row(model.detectors[fault]);
     for_each_bit(model.labels[fault],

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "model/fault_model.h"
+#include "model/projection.h"
 #include "solvers/matching/matcher.h"
 
 namespace sinter_peel {
@@ -11,7 +11,7 @@ namespace sinter_peel {
 struct StringGraph {
   // Nothing, if no such error has its ends `least_span` detectors apart. A shorter one lies in one
   // place, where the estimate of risk sees it whole.
-  static std::optional<StringGraph> of(const FaultModel& model, uint32_t least_span,
+  static std::optional<StringGraph> of(const Projection& projection, uint32_t least_span,
                                        Interrupt& interrupt);
 
   WeightedGraph graph;

@@ -33,7 +33,7 @@ TEST(rematching_gives_the_lightest_answer_to_most_of_a_string) {
     Interrupt never;
     const Projection projection(table, std::vector<uint8_t>(table.num_detectors), 0, never);
     const FaultModel& model = projection.model();
-    const auto strings = StringGraph::of(model, kLength, never);
+    const auto strings = StringGraph::of(projection, kLength, never);
     CHECK(strings && strings->lengths == std::vector{kLength});
     Rematcher rematcher(model, *strings);
 
@@ -76,7 +76,7 @@ TEST(a_model_with_no_logical_string_is_not_rematched) {
   for (Fault fault = 0; fault < table.num_faults(); ++fault) table.observables.end_row();
   Interrupt never;
   const Projection projection(table, std::vector<uint8_t>(table.num_detectors), 0, never);
-  CHECK(!StringGraph::of(projection.model(), kLength, never));
+  CHECK(!StringGraph::of(projection, kLength, never));
 }
 
 }  // namespace

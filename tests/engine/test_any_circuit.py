@@ -93,7 +93,7 @@ def test_new_priors_can_change_the_plan_of_a_matrix():
 
 def test_a_few_heralds_are_recognised():
     dem = capacity_model(0.01, 0.01, 0.01, erased=range(3))
-    assert tables.from_dem(dem).count_heralds() == 3
+    assert len(tables.from_dem(dem).usual().heralds()) == 3
 
 
 def test_a_bit_of_probability_0_is_never_flipped_needlessly():
@@ -135,9 +135,10 @@ def test_one_large_fault_leaves_the_early_stages_on(size):
 def test_a_burst_does_not_move_the_estimate_of_the_distance():
     dem = circuits.memory(codes.get(144), rounds=4, detectors="basis").detector_error_model()
     limits = DemDecoder(dem).plan.splitlines()[-1]
+    assert "distance of 10" in limits
     for first in range(0, 240, 40):
         burst = "error(1e-4) " + " ".join(f"D{first + 3 * i}" for i in range(16))
-        assert DemDecoder(dem + stim.DetectorErrorModel(burst)).plan.endswith(limits)
+        assert limits in DemDecoder(dem + stim.DetectorErrorModel(burst)).plan
 
 
 def test_a_long_shot_fails_no_more_in_each_round_and_costs_less_than_the_square():

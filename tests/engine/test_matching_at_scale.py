@@ -56,16 +56,16 @@ def python_lines_run(work):
     return count
 
 
-@pytest.mark.parametrize("is_hinted", [False, True])
-def test_compiling_correlated_matching_runs_no_python_for_each_fault(is_hinted):
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_compiling_correlated_matching_runs_no_python_for_each_fault(is_cut):
     def model(rounds):
         circuit = generated("surface_code:rotated_memory_z", 7, 0.001, rounds)
         dem = circuit.detector_error_model(decompose_errors=True)
-        # Two measurement errors of one check, as one fault, are edges only by the hint.
-        return dem + stim.DetectorErrorModel("error(1e-9) D100 D148 ^ D196 D244" * is_hinted)
+        # Two measurement errors of one check, as one fault, are edges only once it is cut.
+        return dem + stim.DetectorErrorModel("error(1e-9) D100 D148 ^ D196 D244" * is_cut)
 
     short, long = model(10), model(30)
-    assert ("hints" in DemDecoder(short, "correlated").plan) == is_hinted
+    assert bool(DemDecoder(short, "correlated")._engine.plan.grouping.pieces) == is_cut
     lines = [
         python_lines_run(lambda dem=dem: DemDecoder(dem, "correlated")) for dem in (short, long)
     ]

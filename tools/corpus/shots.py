@@ -80,7 +80,7 @@ def count_heavier(engine: Engine, table: FaultTable, shots: Shots, rows: NDArray
     answers = scipy.sparse.csr_matrix(engine.correct(shots.events[rows])[0])
     checks = tables.check_matrix(table)
     if not engine.plan.correlated:
-        checks = checks[engine.plan.grouping.bases == 0]
+        checks = checks[engine.bases == 0]
     seen = tables.from_matrices(checks, None, table.probabilities)
     chances = seen.merged().probabilities.clip(1e-300, 0.5)
     entries = np.diff(seen.detector_starts) > 0, (np.arange(seen.num_faults), seen.kinds())

@@ -51,7 +51,7 @@ class DemDecoder:
     ) -> None:
         recipe = recipe_for(preset, effort)
         table = tables.from_dem(dem)
-        self._engine = Engine(table, recipe, dem=dem)
+        self._engine = Engine(table, recipe)
         self._arguments = (dem.copy(), preset, recipe.effort)
         self._num_detectors = table.num_detectors
         self._num_observables = table.num_observables

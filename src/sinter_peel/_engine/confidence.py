@@ -38,9 +38,11 @@ def of_heralded(gaps: Gaps, beliefs: Beliefs, events: Bytes, predictions: Bytes)
     return np.maximum(log_odds, 0)
 
 
-def in_decibels(log_odds: LogOdds, gaps: Gaps) -> NDArray[np.float64]:
-    """Allows for the faults that no detector sees, as if they undid any other mistake."""
-    if hidden := gaps.undetected_odds:
+def in_decibels(log_odds: LogOdds, hidden: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Allows for the odds of mistakes that the gap does not see, as if they undid any other."""
+    if hidden.any():
         against = np.exp(-log_odds)
-        log_odds = np.log1p(against * hidden) - np.log(against + hidden)
+        log_odds = np.where(
+            hidden > 0, np.log1p(against * hidden) - np.log(against + hidden), log_odds
+        )
     return _DECIBELS_PER_NAT * log_odds

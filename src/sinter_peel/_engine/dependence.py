@@ -10,34 +10,23 @@ from sinter_peel._model import tables
 
 
 class Dependence:
-    """The halves of a table's faults. It holds no probabilities, so new ones are cheap to judge."""
+    """Which faults are in both bases. It holds no probabilities, so new ones are cheap to judge."""
 
     def __init__(self, table: FaultTable, bases: Bytes) -> None:
-        faults = tables.check_matrix(table).T
-        # Sums of random keys tell sets of detectors apart, and are 0 for none.
-        keys = np.random.PCG64(0).random_raw(table.num_detectors)
-        hashes = [faults @ (keys * (bases == basis)) for basis in (0, 1)]
-        self._has_half = [each != 0 for each in hashes]
-        self._halves = [np.unique(each, return_inverse=True)[1] for each in hashes]
-        self._links = np.flatnonzero(self._has_half[0] & self._has_half[1])
-        _, firsts, self._kinds = np.unique(
-            (hashes[0] + hashes[1])[self._links], return_index=True, return_inverse=True
-        )
-        self._halves_of_kinds = [halves[self._links[firsts]] for halves in self._halves]
-
-    def size_ratio(self) -> float:
-        """The distinct faults of the larger basis, over those of the smaller."""
-        sizes = [int(halves.max(initial=0)) + 1 for halves in self._halves]
-        return max(sizes) / min(sizes)
+        first, second = (tables.count_detectors(table, bases == basis) > 0 for basis in (0, 1))
+        self._is_link, self._has_half = first & second, first | second
 
     def is_biased(self, probabilities: NDArray[np.float64]) -> bool:
+        """A sum over all the faults, so the scatter of a calibration averages out."""
         surprises = tables.surprises(probabilities)
-        together = np.bincount(self._kinds, surprises[self._links])
-        for basis in (0, 1):
-            totals = np.bincount(self._halves[basis], surprises * self._has_half[basis])
-            is_usual = (
-                together > TUNING["plan.companion_share"] * totals[self._halves_of_kinds[basis]]
-            )
-            if together[is_usual].sum() > TUNING["plan.biased_share"] * totals.sum():
-                return True
-        return False
+        linked, total = (float(surprises[each].sum()) for each in (self._is_link, self._has_half))
+        return 2 * linked > TUNING["plan.linked_share"] * (total + linked)
+
+
+def size_ratio(table: FaultTable, bases: Bytes) -> float:
+    """The distinct faults of the larger basis, over those of the smaller."""
+    faults = tables.check_matrix(table).T
+    # Sums of random keys tell sets of detectors apart.
+    keys = np.random.PCG64(0).random_raw(table.num_detectors)
+    sizes = [len(np.unique(faults @ (keys * (bases == basis)))) for basis in (0, 1)]
+    return max(sizes) / min(sizes)

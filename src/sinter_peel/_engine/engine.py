@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import stim
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import STAGES, FaultTable, OneShot, count_stages
+from sinter_peel._engine.cleaning import Cleaned
 from sinter_peel._engine.fallback import Fallback
 from sinter_peel._engine.plan import describe
 from sinter_peel._engine.planner import make_plan
 from sinter_peel._engine.recipes import Last, Recipe
-from sinter_peel._engine.route import Results, Route, Wanted
+from sinter_peel._engine.route import UNSOLVED, Results, Route, Wanted
 from sinter_peel._engine.threads import map_rows, share_rows
 
 
@@ -22,7 +22,7 @@ class Engine:
     """Decodes bit-packed shots against a table. Safe to share between threads.
 
     Args:
-        bases, dem: For the planner.
+        bases: For the planner.
         callers_fallback: The last stage, if the recipe leaves that to the caller.
     """
 
@@ -32,15 +32,17 @@ class Engine:
         recipe: Recipe,
         *,
         bases: ArrayLike | None = None,
-        dem: stim.DetectorErrorModel | None = None,
         callers_fallback: Fallback | None = None,
     ) -> None:
         self._recipe = recipe
         self._flip_bytes = (table.num_observables + 7) // 8
         self._counts = [0] * len(STAGES)
         self._lock = threading.Lock()
-        plan = make_plan(table, recipe, bases=bases, dem=dem)
-        self._use(Route(table, recipe, plan, callers_fallback))
+        model = Cleaned(table, recipe, keeps_detectors=bases is not None)
+        plan, self.detectors = make_plan(model, recipe, bases=bases), model.detectors
+        cleaned = model.table
+        del model  # Its usual part would add to the peak of memory.
+        self._use(Route(cleaned, recipe, plan, callers_fallback))
         # If so, new probabilities need to reach nothing but the core.
         self.only_core_is_weighted = (
             plan.last in (Last.BP, Last.CALLER) and not self._route.is_split
@@ -51,7 +53,15 @@ class Engine:
         self._idle_twins: list[Route] = []  # They take each shot's own probabilities.
 
     def describe_plan(self) -> str:
-        return describe(self.plan, self.core, self._route.probabilities, self._recipe.effort)
+        text = describe(self.plan, self.core, self._route.probabilities, self._recipe.effort)
+        if count := self.detectors.num_dropped:
+            text += f"\nset aside: {count:,} of the detectors, as they are unused or repeat another"
+        return text
+
+    @property
+    def bases(self) -> Bytes:
+        """The basis of each of the caller's detectors."""
+        return self.detectors.spread(self.plan.grouping.bases)
 
     @property
     def stats(self) -> dict[str, int]:
@@ -82,9 +92,16 @@ class Engine:
         wanted: Wanted = "confidence" if confidence else "flips"
 
         def work(rows: slice) -> Results:
+            own, is_stray = self.detectors.shots(shots[rows])
             if probabilities is None or not len(shots):
-                return self._route.decode(shots[rows], wanted)
-            return self._decode_each(shots[rows], wanted, probabilities[rows])
+                results = self._route.decode(own, wanted)
+            else:
+                results = self._decode_each(own, wanted, probabilities[rows])
+            if is_stray is not None:
+                results[1][is_stray] = UNSOLVED
+                if confidence:
+                    results[2][is_stray] = 0
+            return results
 
         results = map_rows(work, len(shots), num_threads, row_bytes=self._flip_bytes)
         self._count(results[1])
@@ -104,7 +121,7 @@ class Engine:
         self, shots: Bytes, *, dtype: DTypeLike = np.uint8, num_threads: int = 1
     ) -> tuple[NDArray[Any], Bytes]:
         """A 0 or 1 for each shot and fault, and each shot's stage."""
-        route = self._route if self._route.can_correct else self._route.unsplit()
+        route = self._route
         num_faults = len(route.probabilities)
         corrections = np.empty((len(shots), num_faults), dtype)
         stages = np.empty(len(shots), np.uint8)
@@ -113,7 +130,10 @@ class Engine:
         def work(rows: slice) -> None:
             part = corrections[rows]
             bits = np.empty(part.shape, np.uint8) if is_wide else part.view(np.uint8)
-            stages[rows] = route.decode(shots[rows], "corrections", bits)[1]
+            own, is_stray = self.detectors.shots(shots[rows])
+            stages[rows] = route.correct(own, bits)
+            if is_stray is not None:
+                stages[rows][is_stray] = UNSOLVED
             if is_wide:
                 part[:] = bits
 
@@ -129,7 +149,7 @@ class Engine:
                 `only_core_is_weighted`.
         """
         is_plain = self._route.can_correct and not self._route.has_certain_faults
-        return OneShot(self.core, self._counts, priors) if is_plain else None
+        return OneShot(self.core, self._counts, priors, self.detectors.map) if is_plain else None
 
     def set_probabilities(self, probabilities: NDArray[np.float64]) -> None:
         """Takes valid probabilities, which the caller must not change afterwards.

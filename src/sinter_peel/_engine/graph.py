@@ -91,6 +91,17 @@ class Graph:
             predictions[start : start + step, : flips.shape[1]] = flips
         return predictions
 
+    def weigh(self, events: Bytes) -> tuple[Bytes, NDArray[np.float64]]:
+        """The same for a few shots, with the weight of each one's matching."""
+        flips, weights = self._matching.decode_batch(
+            events[:, : self._event_bytes],
+            bit_packed_shots=True,
+            bit_packed_predictions=True,
+            return_weights=True,
+        )
+        flips = flips[:, : self._flip_bytes]
+        return np.pad(flips, ((0, 0), (0, self._flip_bytes - flips.shape[1]))), weights
+
     def edges(self, events: Bytes) -> list[tuple[int, ...]]:
         """The sorted ends of each edge in one shot's matching. The boundary is -1."""
         if not events.any():

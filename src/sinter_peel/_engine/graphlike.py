@@ -1,161 +1,83 @@
-"""Recognises the models that matching decodes: those whose faults are edges in each basis."""
+"""Recognises the models that matching decodes: those whose faults are edges, or sums of edges."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse.csgraph
-import stim
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack
 from sinter_peel._core import FaultTable
+from sinter_peel._engine.cleaning import Cleaned
 from sinter_peel._engine.graph import PROBABILITY_RANGE, Graph, weights_of
 from sinter_peel._engine.tuning import TUNING
 from sinter_peel._model import tables
-from sinter_peel._model.text import pieces_of_text
 
-# A code that matching cannot decode has many faults that show it, so a sample finds one.
+# A code that matching cannot decode has many faults that show it, so a sample finds them.
 _MAX_TRIED_HYPEREDGES = 1024
-
-_TAG = re.compile(r"\[[^\]]*\]")  # stim escapes every ']' inside a tag.
-_ERROR_HEAD = re.compile(r"error\([^)]*\)")
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """A decomposed model, with each part between `^` signs as a fault of its own."""
+    """A model whose faults are cut into edges, each of which is a fault of its own."""
 
     table: FaultTable
-    bases: Bytes
     faults: NDArray[np.intp]  # For each piece, the fault that it is part of; ascending.
-
-
-def _sizes_by_basis(table: FaultTable, bases: Bytes) -> NDArray[np.int64]:
-    """The most detectors that each fault has in one basis."""
-    in_basis_1 = bases.astype(np.int64) @ tables.check_matrix(table)
-    in_basis_0 = np.diff(table.detector_starts) - in_basis_1
-    return np.asarray(np.maximum(in_basis_0, in_basis_1), dtype=np.int64)
+    odd: NDArray[np.intp]  # The faults that are no sums of edges.
 
 
 def is_graphlike(table: FaultTable, bases: Bytes) -> bool:
     if np.diff(table.detector_starts).max(initial=0) > 4:
         return False
-    return bool(np.all(_sizes_by_basis(table, bases) <= 2))
+    return all(tables.count_detectors(table, bases == b).max(initial=0) <= 2 for b in (0, 1))
 
 
-def pieces_of(dem: stim.DetectorErrorModel, table: FaultTable, *, uses_all: bool) -> Pieces | None:
-    """The graph that the model's `^` hints describe, if it is a faithful one.
+def pieces_of(
+    model: Cleaned, bases: Bytes, heralds: NDArray[np.uint32], *, needs_both: bool
+) -> Pieces | None:
+    """The faults as edges, unless matching would misread more than a trace of the noise.
 
-    Unless the caller `uses_all` detectors, only the graphs that have observables must be faithful.
+    Args:
+        bases: With the heralds in basis 1.
+        needs_both: Whether basis 1 must be a faithful graph even if it flips no observable.
     """
-    texts = list(pieces_of_text(dem))
-    if not any("^" in piece for piece in texts):
+    usual = model.usual
+    sizes, chances = tables.count_detectors(usual, bases == 0), usual.probabilities
+    is_tiny = usual.num_faults <= TUNING["plan.tiny_faults"]
+    most_cut = TUNING["plan.odd_share" if is_tiny else "plan.hyperedge_share"]
+    if chances[sizes > 2].sum() > most_cut * chances[sizes > 0].sum():
         return None
-    # Each piece becomes a line, with a probability of 1 if it is its fault's first, and else 0.
-    pieces = FaultTable.from_dem_text(
-        "\n".join(
-            _ERROR_HEAD.sub("error(1)", _TAG.sub("", piece)).replace("^", "\nerror(0)")
-            for piece in texts
-        )
-    )
-    owners = np.cumsum(pieces.probabilities, dtype=np.intp) - 1
-    pieces = tables.with_probabilities(pieces, table.probabilities[owners])
-    if np.diff(pieces.detector_starts).max(initial=0) > 2:
+    if _sure_share(usual, heralds) > TUNING["plan.herald_share"]:
         return None
-
-    checks = tables.check_matrix(pieces).astype(np.int32)
-    _, components = scipy.sparse.csgraph.connected_components(checks @ checks.T, directed=False)
-    observed = checks[:, np.diff(pieces.observable_starts) > 0].indices
-    bases = np.isin(components, components[observed], invert=True).astype(np.uint8)
-
-    faults = tables.check_matrix(table)
-    in_component = scipy.sparse.csc_matrix(
-        (faults.data.astype(np.int32), components[faults.indices], faults.indptr),
-        shape=faults.shape,
-    )
-    in_component.sum_duplicates()
-    is_hyperedge = in_component.max(axis=0).toarray().ravel() > 2
-    is_invented = np.zeros(table.num_faults, dtype=np.bool_)
-    is_invented[owners[~_are_faults(pieces, table)]] = True
-    probabilities = table.probabilities
-    most_invented = TUNING["plan.invented_share"] * probabilities.sum()
-    found = Pieces(pieces, bases, owners)
-    if probabilities[is_invented].sum() > most_invented:
-        is_observed = np.isin(np.arange(table.num_detectors), components[observed])
-        spans_graphs = in_component[is_observed].getnnz(axis=0) > 1
-        if uses_all or probabilities[is_invented & spans_graphs].sum() > most_invented:
-            return None
-        found = _rejoined(found, ~is_hyperedge & ~spans_graphs, table)
-    # stim also decomposes small colour and Hamming codes, which matching decodes badly. A surface
-    # code has hyperedges only where its two graphs are joined, and those are harmless Y errors.
-    if is_hyperedge.any() and (
-        is_invented[is_hyperedge].any()
-        or not _matching_corrects(table, found.table, np.flatnonzero(is_hyperedge))
-    ):
+    cut = model.table.cut_into_edges(bases, heralds, needs_both, TUNING["plan.odd_share"])
+    if cut is None:
         return None
-    return found
+    pieces = Pieces(cut[0], cut[1].astype(np.intp), cut[2].astype(np.intp))
+    # The faults of small colour and Hamming codes are sums of edges too, but lose to others.
+    misread = _misread_probability(usual, pieces.table, np.flatnonzero(sizes > 2))
+    return None if misread > TUNING["plan.odd_share"] * chances[sizes > 0].sum() else pieces
 
 
-def _rejoined(pieces: Pieces, is_edge: NDArray[np.bool_], table: FaultTable) -> Pieces:
-    """Makes one piece again of what these faults do in basis 0, where they are single edges."""
-    checks, count = tables.check_matrix(pieces.table), pieces.table.num_faults
-    joins = is_edge[pieces.faults] & ((1 - pieces.bases.astype(np.int32)) @ checks > 0)
-    keys = pieces.faults * (count + 1) + np.where(joins, 0, 1 + np.arange(count))
-    _, firsts, columns = np.unique(keys, return_index=True, return_inverse=True)
-    sums = scipy.sparse.csc_matrix((np.ones(count, np.uint8), (np.arange(count), columns)))
-    checks, flips = (
-        tables.modulo_2(m @ sums) for m in (checks, tables.observable_matrix(pieces.table))
-    )
-    owners = pieces.faults[firsts]
-    joined = tables.from_matrices(checks, flips, table.probabilities[owners])
-    return Pieces(joined, pieces.bases, owners)
+def _sure_share(usual: FaultTable, heralds: NDArray[np.uint32]) -> float:
+    """That of the faults which their heralds make likelier than not, as matching cannot."""
+    if not len(heralds):
+        return 0
+    chances, faults = usual.probabilities, tables.check_matrix(usual).tocsr()[heralds]
+    totals = np.repeat(faults @ chances, np.diff(faults.indptr))
+    sure = faults.indices[chances[faults.indices] > TUNING["plan.sure_herald"] * totals]
+    return float(chances[sure[np.diff(usual.detector_starts)[sure] > 1]].sum() / chances.sum())
 
 
-def graph_of_basis_0(table: FaultTable, bases: Bytes) -> Pieces | None:
-    """Pieces for a caller that ignores basis 1, if basis 0 is a graph and has the observables."""
-    checks, observables = tables.check_matrix(table), tables.observable_matrix(table)
-    sizes = (1 - bases.astype(np.int32)) @ checks
-    is_hidden = (sizes == 0) & (np.diff(checks.indptr) > 0) & (np.diff(observables.indptr) > 0)
-    if sizes.max(initial=0) > 2 or is_hidden.any():
-        return None
-    # Basis 1 need only be able to explain its events, so each of its detectors is a piece.
-    others = checks.multiply(bases[:, np.newaxis]).tocsc()
-    others.eliminate_zeros()
-    singles = scipy.sparse.identity(table.num_detectors, np.uint8, "csc")[:, others.indices]
-    faults = np.arange(table.num_faults)
-    owners = np.concatenate([faults, np.repeat(faults, np.diff(others.indptr))])
-    order = np.argsort(owners, kind="stable")
-    observables.resize(table.num_observables, len(owners))
-    pieces = tables.from_matrices(
-        scipy.sparse.hstack([checks - others, singles], format="csc")[:, order],
-        observables[:, order],
-        table.probabilities[owners[order]],
-    )
-    return Pieces(pieces, bases, owners[order])
-
-
-def _are_faults(pieces: FaultTable, table: FaultTable) -> NDArray[np.bool_]:
-    """For each piece, whether a fault of the table has just its detectors and observables."""
-    # Only the distinct pieces and the faults of their size need comparing.
-    edges, is_small = pieces.merged(), np.diff(table.detector_starts) <= 2
-    checks, observables = (
-        scipy.sparse.hstack([matrix(table)[:, is_small], matrix(edges)], format="csc")
-        for matrix in (tables.check_matrix, tables.observable_matrix)
-    )
-    kinds = tables.from_matrices(checks, observables, np.zeros(checks.shape[1])).kinds()
-    of_faults, of_edges = np.split(kinds, [np.count_nonzero(is_small)])
-    return np.isin(of_edges, of_faults)[pieces.kinds()]
-
-
-def _matching_corrects(table: FaultTable, pieces: FaultTable, faults: NDArray[np.intp]) -> bool:
-    """Whether matching on the pieces gets each of these faults right when it happens alone."""
+def _misread_probability(usual: FaultTable, pieces: FaultTable, faults: NDArray[np.intp]) -> float:
+    """That of those of these faults which matching gets wrong when they happen alone."""
+    if not len(faults) or not usual.num_observables:
+        return 0
     edges = pieces.merged()
-    weights = weights_of(np.clip(edges.probabilities, *PROBABILITY_RANGE))
+    weights = weights_of(np.clip(tables.surprises(edges.probabilities), *PROBABILITY_RANGE))
     graph = Graph.plain(tables.check_matrix(edges), tables.observable_matrix(edges), weights)
-    tried = faults[:: 1 + len(faults) // _MAX_TRIED_HYPEREDGES]
+    step = 1 + len(faults) // _MAX_TRIED_HYPEREDGES
+    tried = faults[::step]
     events, flips = (
         np.array([pack(row.toarray()[0]) for row in matrix[:, tried].T])
-        for matrix in (tables.check_matrix(table), tables.observable_matrix(table))
+        for matrix in (tables.check_matrix(usual), tables.observable_matrix(usual))
     )
-    return np.array_equal(graph.predict(events), flips)
+    return step * float(usual.probabilities[tried] @ (graph.predict(events) != flips).any(axis=1))

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse.csgraph
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._base.bits import Bytes, pack
 from sinter_peel._core import FaultTable
 from sinter_peel._engine import confidence
 from sinter_peel._engine.belief import Beliefs
-from sinter_peel._engine.fallback import Answers, Projections
+from sinter_peel._engine.fallback import NO_ORIGINAL, Answers, Projections
 from sinter_peel._engine.gaps import Gaps
 from sinter_peel._engine.graph import PROBABILITY_RANGE, Graph, short_of_even, weights_of
 from sinter_peel._engine.plan import Plan
@@ -23,6 +23,13 @@ from sinter_peel._model import tables
 _ERRORS_PER_PIECE = 1 << 16
 
 _PARITY = np.array([byte.bit_count() % 2 for byte in range(256)], dtype=np.uint8)
+
+
+class Misfits(NamedTuple):
+    """The faults that the graphs do not hold as they are."""
+
+    is_cut: NDArray[np.bool_]  # Those with a part that is no fault, or with two in one graph.
+    odd: NDArray[np.intp]  # Of those, the ones that no usual edges add up to.
 
 
 class MatchingFallback:
@@ -39,6 +46,7 @@ class MatchingFallback:
         self._projections, self._plan = projections, plan
         self._is_for_many_shots = is_for_many_shots
         self._expects_faults = bool(projections.expected_faults.any())
+        self.expected_events = projections.expected_events
         checks, observables = _side_by_side(projections.tables)
         self._checks, self._observables = checks, observables
         self._reach = _Reach(checks)
@@ -56,13 +64,37 @@ class MatchingFallback:
             if self._reviews:
                 self._beliefs = Beliefs(checks, parts, surprises, self._gaps.edges)
         else:
-            weights = weights_of(np.clip(self._priors(), *PROBABILITY_RANGE))
-            self._graph = Graph.plain(checks, observables, weights)
+            self._graph = self._plain
             is_predicting = np.isin(projections.labels, projections.predicting_bases)
             self._predicting = pack(covered & is_predicting)
 
     def _priors(self) -> NDArray[np.float64]:
         return np.concatenate([edges.probabilities for edges in self._projections.tables])
+
+    @cached_property
+    def _plain(self) -> Graph:
+        weights = weights_of(np.clip(self._priors(), *PROBABILITY_RANGE))
+        return Graph.plain(self._checks, self._observables, weights)
+
+    def weigh(self, shots: Bytes) -> tuple[Bytes, NDArray[np.float64]]:
+        """The flips and the weight of each shot's plain matching, in all the graphs."""
+        return self._plain.weigh(self._matchable(shots, self._covered)[0])
+
+    def misfits(self) -> Misfits | None:
+        view, pieces = self._projections, self._plan.grouping.pieces
+        if not pieces and not any((each == NO_ORIGINAL).any() for each in view.originals):
+            return None
+        owners = pieces.faults if pieces else np.arange(view.table.num_faults)
+        parts = view.images(owners).astype(np.int32)
+        sizes, bases = parts.getnnz(axis=0), [edges.num_faults for edges in view.tables]
+        is_missing = np.asarray(parts[:, sizes == 1].sum(axis=1)).ravel() == 0
+        in_first = parts[: bases[0]].getnnz(axis=0)
+        is_cut = (is_missing @ parts > 0) | (in_first > 1) | (sizes - in_first > 1)
+        is_rare = ~np.concatenate([basis.usual() for basis in view.bases])
+        is_odd = is_cut & ((is_missing & is_rare) @ parts > 0)
+        if pieces:
+            is_odd[pieces.odd] = True
+        return Misfits(is_cut, np.flatnonzero(is_odd))
 
     @cached_property
     def _gaps(self) -> Gaps:
@@ -93,8 +125,10 @@ class MatchingFallback:
         for rows, weights in self._beliefs.weigh(events, close):
             yield rows, self._gaps.match(events[rows], weights)
 
-    def confidence(self, shots: Bytes, predictions: Bytes) -> NDArray[np.float64]:
-        """In decibels, for any stage's predictions."""
+    def confidence(
+        self, shots: Bytes, predictions: Bytes, other_odds: ArrayLike
+    ) -> NDArray[np.float64]:
+        """In decibels, for any stage's predictions, with the odds of mistakes made elsewhere."""
         if self._expects_faults:
             shots = shots ^ self._projections.expected_events
             predictions = predictions ^ self._projections.expected_prediction
@@ -105,7 +139,7 @@ class MatchingFallback:
             log_odds = confidence.of_heralded(gaps, self._beliefs, shots, predictions)
         else:
             log_odds = confidence.of_correlated(gaps, self._beliefs, shots, predictions)
-        return confidence.in_decibels(log_odds, gaps)
+        return confidence.in_decibels(log_odds, gaps.undetected_odds + np.asarray(other_odds))
 
     def correct(self, shots: Bytes) -> Answers:
         events, solved = self._matchable(shots, self._covered)

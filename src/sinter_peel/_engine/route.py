@@ -8,21 +8,23 @@ from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import STAGES, Decoder, FaultTable, SmallErrors, correct_into
+from sinter_peel._engine.cleaning import Cleaned, as_judged
 from sinter_peel._engine.fallback import Fallback, Projections
 from sinter_peel._engine.matching import MatchingFallback
+from sinter_peel._engine.odd_faults import OddFaults
 from sinter_peel._engine.paper import BpOsdFallback
 from sinter_peel._engine.plan import Plan
 from sinter_peel._engine.planner import make_plan
 from sinter_peel._engine.recipes import Last, Recipe
-from sinter_peel._engine.tuning import CHANGES
+from sinter_peel._engine.tuning import CHANGES, TUNING
 from sinter_peel._model import tables
 
 _DEFERRED = STAGES.index("deferred")
-_UNSOLVED = STAGES.index("unsolved")
+UNSOLVED = STAGES.index("unsolved")
 
 _BYTES_PER_HAND_OVER = 1 << 20  # Bounds the copies that a fallback gets and makes.
 
-Wanted = Literal["flips", "confidence", "corrections"]
+Wanted = Literal["flips", "confidence"]
 
 # Arrays with a row for each shot: the answers, the stages, and the decibels if they are wanted.
 Results = tuple[NDArray[Any], ...]
@@ -33,6 +35,8 @@ class Route:
 
     _fallback: Fallback | None
     _unsplit: "Route | None"
+    _fitting: "Route | None"
+    _odd_faults: OddFaults | None
 
     def __init__(
         self, table: FaultTable, recipe: Recipe, plan: Plan, callers_fallback: Fallback | None
@@ -42,7 +46,7 @@ class Route:
         self._is_unchanged = True  # Whether those are still the table's own.
         self._defers = plan.last != Last.BP
         self.core = Decoder(
-            self._decoded_table(),
+            as_judged(self._decoded_table(), recipe),
             early=plan.early,
             defer=self._defers,
             correlated=recipe.correlated or plan.correlated,
@@ -52,52 +56,78 @@ class Route:
             instruction_set=os.environ.get("SINTER_PEEL_SIMD", ""),
             tuning=CHANGES,
         )
+        if recipe.is_matrix:
+            self.core.set_probabilities(self.probabilities)
         self.is_split = self.core.num_bases > 1
-        self.can_correct = plan.grouping.pieces is None and self.core.can_correct
+        # Half of a fault may be no fault itself. Then the whole model corrects the shots with it.
+        most_missing = 0 if self._defers else TUNING["plan.halved_share"]
+        self.can_correct = (
+            plan.grouping.pieces is None and self.core.share_without_original <= most_missing
+        )
         self._follow_probabilities()
-        self.fallback()
+        fallback = self.fallback()
+        self._misfits = fallback.misfits() if isinstance(fallback, MatchingFallback) else None
 
-    def decode(self, shots: Bytes, wanted: Wanted, corrections: Bytes | None = None) -> Results:
-        """Corrections are written in the caller's array, and need `can_correct`."""
-        if corrections is not None:
-            answers, stages = corrections, correct_into(self.core, shots, corrections)
-        elif wanted == "confidence" and not self._defers:
-            return self.core.predict_with_confidence(shots)
-        else:
-            answers, stages = self.core.predict(shots)
-        if self._defers:
-            self._hand_over(shots, wanted, answers, stages)
-
-        if wanted == "corrections":
-            if self.has_certain_faults:
-                self._respect_certain_faults(shots, answers, stages)
-        elif self._small_errors:
+    def decode(self, shots: Bytes, wanted: Wanted) -> Results:
+        if not self._defers:
+            return (self.core.predict if wanted == "flips" else self.core.predict_with_confidence)(
+                shots
+            )
+        taken, odds = None, np.zeros(1)
+        if odd_faults := self._odd():
+            shots, taken, odds = odd_faults.take_out(shots, self._matching())
+        answers, stages = self.core.predict(shots)
+        self._hand_over(shots, answers, stages, corrects=False)
+        if self._small_errors:
             answers = self._small_errors.review(shots, answers)
-        if wanted != "confidence":
-            return answers, stages
-        matching = self.fallback()
-        assert isinstance(matching, MatchingFallback)
-        decibels = matching.confidence(shots, answers)
-        decibels[stages == _UNSOLVED] = 0  # The model has nothing to say about such a shot.
-        return answers, stages, decibels
+        flips = answers if taken is None else answers ^ taken
+        if wanted == "flips":
+            return flips, stages
+        decibels = self._matching().confidence(shots, answers, odds)
+        decibels[stages == UNSOLVED] = 0  # The model has nothing to say about such a shot.
+        return flips, stages, decibels
 
-    def _hand_over(self, shots: Bytes, wanted: Wanted, answers: Bytes, stages: Bytes) -> None:
+    def correct(self, shots: Bytes, corrections: Bytes) -> Bytes:
+        """Writes a 0 or 1 for each shot and fault, and returns the stages."""
+        if self.can_correct:
+            stages = correct_into(self.core, shots, corrections)
+            self._hand_over(shots, corrections, stages, corrects=True)
+            again = (stages == UNSOLVED) & (self.core.share_without_original > 0)
+            if self.has_certain_faults:
+                certain = np.flatnonzero(self.probabilities % 1 == 0)
+                again |= (corrections[:, certain] != self.probabilities[certain]).any(axis=1)
+        elif fitting := self._without_misfits():
+            stages = fitting.correct(shots, corrections)
+            again = stages == UNSOLVED
+            if odd_faults := self._odd():
+                again |= (odd_faults.take_out(shots, self._matching())[0] != shots).any(axis=1)
+        else:
+            return self._whole().correct(shots, corrections)
+        if len(rows := np.flatnonzero(again)):
+            others = corrections[rows]
+            stages[rows] = self._whole().correct(shots[rows], others)
+            corrections[rows] = others
+        return stages
+
+    def _hand_over(self, shots: Bytes, answers: Bytes, stages: Bytes, *, corrects: bool) -> None:
         (deferred,) = (stages == _DEFERRED).nonzero()
         step = 1 + _BYTES_PER_HAND_OVER // (1 + shots.shape[1] + answers.shape[1])
         for start in range(0, len(deferred), step):
             rows, fallback = deferred[start : start + step], self._fallback or self.fallback()
             assert fallback
-            decode = fallback.correct if wanted == "corrections" else fallback.predict
+            decode = fallback.correct if corrects else fallback.predict
             answers[rows], solved = decode(shots.take(rows, axis=0))
-            stages[rows[~solved]] = _UNSOLVED
+            stages[rows[~solved]] = UNSOLVED
 
-    def _respect_certain_faults(self, shots: Bytes, corrections: Bytes, stages: Bytes) -> None:
-        """Tries the whole model where the bases' corrections go against a certain fault."""
-        certain = np.flatnonzero(self.probabilities % 1 == 0)
-        rows = np.flatnonzero((corrections[:, certain] != self.probabilities[certain]).any(1))
-        if len(rows):
-            again = self.unsplit().decode(shots[rows], "corrections", corrections[rows])
-            corrections[rows], stages[rows] = again
+    def _matching(self) -> MatchingFallback:
+        matching = self.fallback()
+        assert isinstance(matching, MatchingFallback)
+        return matching
+
+    def _odd(self) -> OddFaults | None:
+        if self._odd_faults is None and self._misfits and len(self._misfits.odd):
+            self._odd_faults = OddFaults(self._current_table(), self._misfits.odd)
+        return self._odd_faults
 
     def fallback(self) -> Fallback | None:
         """New probabilities drop one of ours, and the next shot that needs it builds it."""
@@ -112,14 +142,30 @@ class Route:
                 )
         return self._fallback
 
-    def unsplit(self) -> "Route":
-        """Where half of a fault is no fault itself, only the whole model has corrections."""
+    def _whole(self) -> "Route":
         if self._unsplit is None:
-            one_basis = np.zeros(self._table.num_detectors, dtype=np.uint8)
-            self._unsplit = self.twin(
-                make_plan(self._current_table(), self._recipe, bases=one_basis)
-            )
+            self._unsplit = self._in_bases(self._current_table(), None)
         return self._unsplit
+
+    def _without_misfits(self) -> "Route | None":
+        """The graph without the faults that have no edges of their own, if those are a trace."""
+        if self._fitting is None and self._misfits and self._misfits.is_cut.any():
+            table, is_kept = self._current_table(), ~self._misfits.is_cut
+            surprises = tables.surprises(self.probabilities)
+            lost = np.where(is_kept, 0, self.probabilities).sum()
+            if lost < min(0.5, TUNING["plan.odd_share"] * surprises.sum()):
+                checks = tables.check_matrix(table).multiply(is_kept)
+                rest = tables.from_matrices(
+                    checks, tables.observable_matrix(table), self.probabilities
+                )
+                self._fitting = self._in_bases(rest, self.plan.grouping.bases)
+        return self._fitting
+
+    def _in_bases(self, table: FaultTable, bases: Bytes | None) -> "Route":
+        labels = np.zeros(table.num_detectors, np.uint8) if bases is None else bases
+        model = Cleaned(table, self._recipe, keeps_detectors=True)
+        plan = make_plan(model, self._recipe, bases=labels)
+        return Route(table, self._recipe, plan, self._callers_fallback)
 
     def twin(self, plan: Plan) -> "Route":
         """A route that starts from the same probabilities, and may then be given others."""
@@ -132,7 +178,7 @@ class Route:
         self._follow_probabilities()
 
     def _follow_probabilities(self) -> None:
-        self._unsplit = None
+        self._unsplit = self._fitting = self._odd_faults = None
         self._fallback = self._callers_fallback
         self._small_errors = None
         if self.plan.reviews_small_errors:

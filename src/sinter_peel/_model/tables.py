@@ -69,6 +69,11 @@ def observable_matrix(table: FaultTable) -> Any:
     return _matrix(table.observable_starts, table.observables, table.num_observables)
 
 
+def count_detectors(table: FaultTable, is_counted: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """For each fault, how many of these detectors it fires."""
+    return np.asarray(is_counted.astype(np.int32) @ check_matrix(table))
+
+
 def modulo_2(matrix: Any) -> Any:
     """Reduces a sparse matrix in place."""
     matrix.data %= 2

@@ -35,7 +35,7 @@ Builder = Callable[[stim.DetectorErrorModel], Contender]
 
 
 def ours(recipe: Recipe, dem: stim.DetectorErrorModel) -> Contender:
-    engine = Engine(tables.from_dem(dem), recipe, dem=dem)
+    engine = Engine(tables.from_dem(dem), recipe)
     return Contender(lambda shots: engine.predict(shots)[0], engine, recipe.last == Last.PAPER)
 
 

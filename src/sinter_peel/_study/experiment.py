@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import FaultSets, FaultTable, Neighbourhoods, Noise
-from sinter_peel._engine.plan import Plan
+from sinter_peel._engine.engine import Engine
 from sinter_peel._model import tables
 from sinter_peel._sinter import scoring
 from sinter_peel._sinter.decoders import SinterPeelDecoder
@@ -107,9 +107,9 @@ class Experiment:
 def _separate_bases(table: FaultTable, decoder: Any, compiled: Any) -> Bytes:
     """Each detector's basis where our plan decodes the bases apart, and otherwise all zeros."""
     if isinstance(decoder, SinterPeelDecoder) and decoder.window is None:
-        plan: Plan = compiled._decoder._engine.plan
-        if not plan.correlated:
-            return plan.grouping.bases
+        engine: Engine = compiled._decoder._engine
+        if not engine.plan.correlated:
+            return engine.bases
     return np.zeros(table.num_detectors, dtype=np.uint8)
 
 

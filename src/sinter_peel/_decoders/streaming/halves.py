@@ -3,15 +3,16 @@
 Each basis is decoded apart, so the two halves of a Y error may be committed by different windows.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse
-import stim
 
 from sinter_peel._base.bits import Bytes, unpack
 from sinter_peel._decoders.streaming.layers import Indices
 from sinter_peel._decoders.streaming.sample import Sample
+from sinter_peel._engine.cleaning import Cleaned, find_copies
 from sinter_peel._engine.fallback import Projections
 from sinter_peel._engine.planner import group_detectors
 from sinter_peel._engine.recipes import Recipe
@@ -33,10 +34,18 @@ class Halves:
     """
 
     def __init__(self, sample: Sample, order: Indices, recipe: Recipe) -> None:
-        # Windows have no `^` hints, so the whole sample's plan holds for them.
-        hinted = stim.DetectorErrorModel(sample.text) if "^" in sample.text else None
-        grouping = group_detectors(sample.table, recipe, dem=hinted)
-        table, labels = grouping.pieces.table if grouping.pieces else sample.table, grouping.bases
+        table = sample.table
+        is_copy = find_copies(table, recipe)
+        if is_copy.any():
+            checks = tables.check_matrix(table).multiply(~is_copy[:, np.newaxis])
+            flips = tables.observable_matrix(table)
+            table = tables.from_matrices(checks, flips, table.probabilities)
+        # Windows are not cut into edges, so the whole sample's plan holds for them.
+        model = Cleaned(table, recipe, keeps_detectors=True)
+        grouping = group_detectors(model, recipe)
+        if grouping.pieces and grouping.num_heralds:  # Pieces would part a herald from its faults.
+            grouping = group_detectors(model, replace(recipe, is_matrix=True))
+        table, labels = grouping.pieces.table if grouping.pieces else table, grouping.bases
         self.is_joint = grouping.why_joint(sample.table.probabilities) is not None
         if not _recurs(labels, sample):
             labels = np.zeros_like(labels)
@@ -66,7 +75,7 @@ class Halves:
         self.firsts = firsts[by_first]
         self.owners = owners[kept]
         self.labels: Bytes = labels[order]
-        self.is_used = np.isin(self.labels, used)
+        self.is_used = np.isin(self.labels, used) & ~is_copy[order]
         self.expected_events = unpack(view.expected_events, len(order))[order]
         self.expected_flips = view.expected_prediction
 

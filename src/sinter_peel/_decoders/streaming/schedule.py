@@ -66,7 +66,7 @@ class Schedule:
         order = np.argsort(rounds, kind="stable")
         self.expected_flips: Bytes = pack(np.zeros(sample.table.num_observables, np.uint8))
         if len(sizes) <= window:
-            engine = Engine(sample.table, recipe, dem=dem)  # Just as `DemDecoder` compiles it.
+            engine = Engine(sample.table, recipe)  # Just as `DemDecoder` compiles it.
             windows = [whole_window(engine, sample.table, None if self._is_in_order else order)]
             self.engines = [engine]
         else:
