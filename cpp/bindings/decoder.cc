@@ -47,7 +47,8 @@ py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confid
   std::vector<double> decibels(shots.count);
   std::vector<uint64_t> states;
   std::vector<float> sites, last_risks(shots.count);
-  const Pipeline::Visit note = [&](const Shot& shot) {
+  Pipeline::Watch note;
+  note.step = [&](const Shot& shot) {
     const Half& half = shot.halves[0];
     if (!half.is_valid || std::exchange(last_risks[shot.number], half.risk()) == half.risk())
       return;
@@ -70,6 +71,27 @@ py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confid
   const size_t count = states.size() / 3, num_sites = setup.risks[0].num_slices() - 1;
   return py::make_tuple(Array<uint64_t>({count, size_t{3}}, states.data()),
                         Array<float>({count, num_sites, size_t{2 + kNumClues}}, sites.data()),
+                        Array<uint8_t>({shots.count, width}, predictions.data()));
+}
+
+// The evidence on which basis 0's confidence rests, by shot, and the predictions. A row is 0 where
+// the basis has no events, or no answer.
+py::tuple show_evidence(Decoder& decoder, const Array<uint8_t>& packed) {
+  const Shots shots = view_shots(packed, decoder.table().num_detectors);
+  const size_t width = (decoder.table().num_observables + 7) / 8;
+  std::vector<uint8_t> predictions(shots.count * width);
+  std::vector<Evidence> rows(shots.count);
+  std::vector<Stage> stages(shots.count);
+  std::vector<double> decibels(shots.count);
+  Pipeline::Watch note;
+  note.review = [&](const Shot& shot, const Evidence& evidence) {
+    if (shot.halves[0].is_valid) rows[shot.number] = evidence;
+  };
+  without_gil([&](Interrupt& interrupt) {
+    decoder.predict(shots, predictions.data(), stages.data(), decibels.data(), interrupt, &note);
+  });
+  return py::make_tuple(Array<float>({shots.count, sizeof(Evidence) / sizeof(float)},
+                                     reinterpret_cast<const float*>(rows.data())),
                         Array<uint8_t>({shots.count, width}, predictions.data()));
 }
 
@@ -121,9 +143,11 @@ void bind_decoder(py::module_& module) {
   py::class_<Decoder>(module, "Decoder")
       .def(py::init([](std::shared_ptr<FaultTable> table, Early early, bool defer, bool correlated,
                        double effort, int distance, const std::optional<Array<uint8_t>>& bases,
-                       const std::string& instruction_set, const Changes& tuning) {
+                       const std::string& instruction_set, const Changes& tuning,
+                       const std::optional<Array<Detector>>& heralds) {
              Options options{early,    defer, correlated,      effort,
                              distance, {},    instruction_set, tuning_with(tuning)};
+             if (heralds) options.heralds = to_vector(*heralds);
              if (bases) options.bases = to_vector(*bases);
              return without_gil([&](Interrupt& interrupt) {
                return std::make_unique<Decoder>(std::move(table), std::move(options), interrupt);
@@ -131,12 +155,13 @@ void bind_decoder(py::module_& module) {
            }),
            "table"_a.none(false), py::kw_only(), "early"_a = Early::kGreedy, "defer"_a = false,
            "correlated"_a = false, "effort"_a = 1.0, "distance"_a = 0, "bases"_a = py::none(),
-           "instruction_set"_a = "", "tuning"_a = Changes())
+           "instruction_set"_a = "", "tuning"_a = Changes(), "heralds"_a = py::none())
       .def("predict",
            [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, false); })
       .def("predict_with_confidence",
            [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, true); })
       .def("watch", &watch)
+      .def("evidence", &show_evidence)
       .def_property_readonly("measures",
                              [](const Decoder& self) {
                                const auto [distance, noise, load, size, linked, brevity, rate] =

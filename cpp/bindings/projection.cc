@@ -57,6 +57,11 @@ void bind_projection(py::module_& module) {
            [](const View& self) {
              return map_faults(self, &Projection::original, self.projection->model().num_faults());
            })
+      .def("rare_flippers",
+           [](const View& self) {
+             const Row faults = self.projection->rare_flippers();
+             return to_array(std::vector(faults.begin(), faults.end()));
+           })
       .def("usual",
            [](const View& self) {
              Array<bool> usual(self.projection->model().num_faults());

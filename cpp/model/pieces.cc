@@ -95,7 +95,7 @@ std::optional<Pieces> cut_into_edges(const FaultTable& table, std::span<const ui
   std::array<bool, 2> matters{};
   for (uint8_t basis = 0; basis < 2; ++basis) {
     const Projection& own = projections.emplace_back(rest, bases, basis, interrupt);
-    matters[basis] = basis == 0 || needs_both || own.flips_observables();
+    matters[basis] = basis == 0 || needs_both || own.usually_flips_observables();
     if (!divisions.emplace_back(own).find_all(matters[basis] ? most_odd : 2, !needs_both,
                                               interrupt))
       return std::nullopt;

@@ -119,7 +119,9 @@ Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, 
   for (uint32_t variant = 0; variant < variant_faults_.size(); ++variant) {
     variant_faults_[variant] = rank[variant_faults_[variant]];
     choices_.add(variant_faults_[variant], variant);
+    if (!variant_observables_[variant].empty()) flippers_.push_back(variant_faults_[variant]);
   }
+  if (basis == 0 || flippers_.size() > kMaxRareFlippers) flippers_ = {};
   pure_sources_.firsts.resize(variant_faults_.size(), kNone);
   model_.detectors.transpose_into(table.num_detectors, model_.faults);
   model_.covered = BitSet(table.num_detectors);
@@ -157,11 +159,32 @@ void Projection::reweigh(std::span<const double> probabilities) {
     label(fault);
   }
   weigh(probabilities_, model_.weights);
+  if (!choices_.others.empty()) weigh_variants();
+  if (!flippers_.empty()) {
+    const BitSet usual = find_usual(probabilities_);
+    rare_flippers_ = flippers_;
+    std::erase_if(rare_flippers_, [&](Fault fault) { return observables(fault).empty(); });
+    are_flippers_rare_ =
+        std::ranges::none_of(rare_flippers_, [&](Fault fault) { return usual[fault]; });
+    if (!are_flippers_rare_) rare_flippers_.clear();
+  }
   if (linked_.empty()) return;
   double linked = 0;
   for (Fault fault : linked_) linked += chance(fault);
   const double total = std::accumulate(probabilities_.begin(), probabilities_.end(), 0.0);
   linked_share_ = linked > 0 ? std::min(1.0, linked / total) : 0;
+}
+
+void Projection::weigh_variants() {
+  const auto odds_of = [&](uint32_t variant) {
+    return variant_probabilities_[variant] / (1 - variant_probabilities_[variant]);
+  };
+  variant_odds_.assign(model_.num_faults(), 0);
+  for (uint32_t variant = 0; variant < variant_faults_.size(); ++variant) {
+    const Fault fault = variant_faults_[variant];
+    if (variant != likeliest_variant_[fault] && odds_of(variant) > 0)
+      variant_odds_[fault] += odds_of(variant) / odds_of(likeliest_variant_[fault]);
+  }
 }
 
 void Projection::label(Fault fault) {

@@ -24,6 +24,10 @@ class Projection {
   const BitSet& usual() const { return usual_; }  // See model/usual.h.
   double probability(Fault fault) const { return probabilities_[fault]; }
   Row observables(Fault fault) const { return variant_observables_[likeliest_variant_[fault]]; }
+  // The odds that a fault which has happened flips other observables than those.
+  double odds_of_variants(Fault fault) const {
+    return variant_odds_.empty() ? 0 : variant_odds_[fault];
+  }
   // Flips the answer's observables in a packed row.
   void flip_observables(Row answer, uint8_t* row) const;
   // An answer's flips of the first 64 observables, as bits.
@@ -35,6 +39,10 @@ class Projection {
   // The share of the probability that lies in faults with a half in the other basis.
   double linked_share() const { return linked_share_; }
   bool flips_observables() const { return !variant_observables_.items.empty(); }
+  // The faults of basis 1 that flip any, if they are few and at present all rare. A prediction then
+  // needs this basis only in a shot that fires all the detectors of one.
+  Row rare_flippers() const { return rare_flippers_; }
+  bool usually_flips_observables() const { return flips_observables() && !are_flippers_rare_; }
 
   // The likeliest of the caller's faults that does just what `fault` does, or kNone.
   Fault original(Fault fault) const { return variant_originals_[likeliest_variant_[fault]]; }
@@ -64,12 +72,16 @@ class Projection {
     std::vector<uint32_t> others;
   };
 
-  static constexpr size_t kMaxWords = 8;
+  static constexpr size_t kMaxWords = 8, kMaxRareFlippers = 64;
 
+  void weigh_variants();
   void label(Fault fault);
 
   FaultModel model_;
   BitSet usual_;
+  std::vector<Fault> flippers_;  // Those with a variant that flips any; empty if they are many.
+  std::vector<Fault> rare_flippers_;
+  bool are_flippers_rare_ = false;
   double linked_share_ = 0;
   std::vector<Fault> linked_;  // Of the caller's faults.
   std::vector<double> probabilities_;
@@ -84,6 +96,7 @@ class Projection {
   Members choices_;                 // The variants, by fault.
   std::vector<Fault> variant_faults_, variant_originals_;
   std::vector<double> variant_probabilities_;
+  std::vector<double> variant_odds_;  // By fault, if any has several variants.
   SparseRows variant_observables_;
 };
 

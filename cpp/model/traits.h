@@ -10,6 +10,9 @@ struct Traits {
   explicit Traits(const Projection& projection);
   void reweigh(const FaultModel& model);
 
+  // About the number of likely faults on a detector, over their size.
+  double variety() const { return density / odds_of_weight(typical_weight); }
+
   // These two stay as the table's own probabilities have them.
   uint32_t reach;     // How far apart in number a fault's detectors can lie: a round, in a circuit.
   bool has_boundary;  // Whether faults of one detector carry a fair part of a detector's noise.

@@ -15,8 +15,11 @@ void flip_packed(uint8_t* bytes, Row bits) {
 
 // Rounding hides the last bits, in which mathematical libraries differ.
 double decibels_of(double odds_against) {
-  constexpr double kMaxDecibels = 200;
-  return std::clamp(std::round(-1000 * std::log10(odds_against)) / 100, 0.0, kMaxDecibels) + 0.0;
+  // Below the least, the order of the shots is of no use, and the odds are hard to check.
+  constexpr double kLeastDecibels = -9.9, kMaxDecibels = 200;
+  return std::clamp(std::round(-1000 * std::log10(odds_against)) / 100, kLeastDecibels,
+                    kMaxDecibels) +
+         0.0;
 }
 
 }  // namespace
@@ -33,6 +36,9 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
       std::ranges::any_of(labels, [](uint8_t label) { return label > 1; })) {
     throw std::invalid_argument("`bases` needs a 0 or a 1 for each detector.");
   }
+  if (std::ranges::any_of(options.heralds, [&](Detector d) { return d >= labels.size(); }))
+    throw std::invalid_argument("A herald must be one of the table's detectors.");
+  setup_.has_one_observable = table_->num_observables == 1;
   auto& bases = setup_.bases;
   bases.emplace_back(*table_, labels, nullptr, options.distance, interrupt);
   if (std::ranges::count(labels, 1) > 0)
@@ -78,7 +84,8 @@ void Decoder::note_expected_faults(std::span<const double> probabilities) {
   undetected_odds_ = 0;
   for (Fault fault : undetected_faults_) {
     const double chance = chance_of_surprise(probabilities[fault]);
-    undetected_odds_ += chance / (1 - chance);
+    undetected_odds_ =
+        either_odds(undetected_odds_, chance / (1 - chance), setup_.has_one_observable);
   }
   if (surely_within(probabilities, 0.5)) return;
   for (Fault fault = 0; fault < table_->num_faults(); ++fault) {
@@ -107,7 +114,7 @@ void Decoder::set_probabilities(std::span<const double> probabilities) {
 // scratch, in whatever state the interrupted solver left it.
 template <typename Write>
 void Decoder::decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt, Write write,
-                     const Pipeline::Visit* watch) {
+                     const Pipeline::Watch* watch) {
   const std::shared_lock weights_lock(weights_mutex_);
   std::unique_lock lock(scratch_mutex_);
   if (goal.confidence && setup_.bases.size() > 1 && !setup_.coupling) couple(interrupt);
@@ -121,7 +128,7 @@ void Decoder::decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt
   const auto finish = [&](const Shot& shot) {
     const bool is_stray = has_uncovered && shots.read(shot.number, uncovered_, scratch->events);
     Stage stage = is_stray ? Stage::kUnsolved : Stage::kPeel;
-    for (size_t basis = 0; basis < 2 && goal.needed[basis]; ++basis) {
+    for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
       const Half& half = shot.halves[basis];
       const bool is_impossible = setup_.bases[basis].is_impossible(half.answer);
       stage = std::max(stage, is_impossible ? Stage::kUnsolved : half.stage);
@@ -137,25 +144,25 @@ void Decoder::decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt
 }
 
 void Decoder::predict(Shots shots, uint8_t* predictions, Stage* stages, double* decibels,
-                      Interrupt& interrupt, const Pipeline::Visit* watch, Solver last) {
+                      Interrupt& interrupt, const Pipeline::Watch* watch, Solver last) {
   if (decibels && setup_.options.defer)
     throw std::invalid_argument("A decoder that defers shots has no confidence.");
   const auto& bases = setup_.bases;
-  const Goal goal{{true, bases.size() > 1 && bases[1].projection.flips_observables()},
-                  decibels != nullptr,
-                  last};
+  const Goal goal{false, decibels != nullptr, last};
   const size_t width = (table_->num_observables + 7) / 8;
   decode(
       shots, goal, stages, interrupt,
       [&](const Shot& shot, const Scratch&) {
         uint8_t* prediction = predictions + shot.number * width;
         for (size_t i = 0; i < width; ++i) prediction[i] = expected_prediction_[i];
-        for (size_t basis = 0; basis < 2 && goal.needed[basis]; ++basis)
+        for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis)
           bases[basis].projection.flip_observables(shot.halves[basis].answer, prediction);
         if (!decibels) return;
         double odds = 1;
         if (stages[shot.number] != Stage::kUnsolved) {
-          odds = table_->observables.items.empty() ? 0 : shot.odds_against + undetected_odds_;
+          odds = table_->observables.items.empty()
+                     ? 0
+                     : either_odds(shot.odds_against, undetected_odds_, setup_.has_one_observable);
         }
         decibels[shot.number] = decibels_of(odds);
       },
@@ -163,7 +170,7 @@ void Decoder::predict(Shots shots, uint8_t* predictions, Stage* stages, double* 
 }
 
 void Decoder::correct(Shots shots, uint8_t* corrections, Stage* stages, Interrupt& interrupt) {
-  const Goal goal{{true, setup_.bases.size() > 1}, false};
+  const Goal goal{true, false};
   const size_t width = table_->num_faults();
   decode(shots, goal, stages, interrupt, [&](const Shot& shot, Scratch& scratch) {
     uint8_t* correction = corrections + shot.number * width;

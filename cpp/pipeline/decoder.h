@@ -18,7 +18,7 @@ class Decoder {
   // not null, gets 10 log10 of the odds that each whole prediction is right. `watch` is for
   // fitting.
   void predict(Shots shots, uint8_t* predictions, Stage* stages, double* decibels,
-               Interrupt& interrupt, const Pipeline::Visit* watch = nullptr,
+               Interrupt& interrupt, const Pipeline::Watch* watch = nullptr,
                Solver last = Solver::kNothing);
 
   // Writes a 0 or 1 for each shot and each fault of the table.
@@ -47,7 +47,7 @@ class Decoder {
   void note_expected_faults(std::span<const double> probabilities);
   template <typename Write>
   void decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt, Write write,
-              const Pipeline::Visit* watch = nullptr);
+              const Pipeline::Watch* watch = nullptr);
   void couple(Interrupt& interrupt);
 
   const std::shared_ptr<const FaultTable> table_;

@@ -49,7 +49,7 @@ void Pipeline::advance(Shot& shot) {
 
 void Pipeline::note(Shot& shot, const Step& step) {
   shot.halves[step.basis].solvers_run |= 1u << static_cast<int>(step.solver);
-  if (watch_) (*watch_)(shot);
+  if (watch_) watch_->step(shot);
 }
 
 bool Pipeline::begin_review(Shot& shot) const {
@@ -59,22 +59,37 @@ bool Pipeline::begin_review(Shot& shot) const {
   for (size_t basis = 0; basis < 2; ++basis) {
     shot.final_answers[basis] = shot.halves[basis].answer;
     shot.final_stages[basis] = shot.halves[basis].stage;
+    shot.final_risks[basis] = shot.halves[basis].risk();
   }
   return true;
 }
 
-void Pipeline::end_review(Shot& shot) const {
-  double odds = 0;
-  bool is_overturned = false;
-  for (size_t basis = 0; basis < 2 && policy_.goal().needed[basis]; ++basis) {
-    Half& half = shot.halves[basis];
-    const FaultModel& model = setup_.bases[basis].model();
-    odds += half.seen_risk + setup_.options.tuning.review.unseen_factor * half.unseen_risk;
-    is_overturned |= model.label_of(half.answer) != model.label_of(shot.final_answers[basis]);
-    half.answer.swap(shot.final_answers[basis]);
-    half.stage = shot.final_stages[basis];
+void Pipeline::end_review(Shot& shot) {
+  shot.odds_against = 0;
+  const auto allow_for = [&](double odds) {
+    shot.odds_against = either_odds(shot.odds_against, odds, setup_.has_one_observable);
+  };
+  for (size_t number = 0; number < 2 && shot.needed[number]; ++number) {
+    Half& half = shot.halves[number];
+    const Basis& basis = setup_.bases[number];
+    const FaultModel& model = basis.model();
+    const Review review{shot.final_risks[number],
+                        model.label_of(half.answer) != model.label_of(shot.final_answers[number]),
+                        stations_[number].add_up_free(half)};
+    if (half.num_events > 0) {
+      const Evidence evidence = gather_evidence(setup_.risks[number], half, review);
+      if (number == 0 && watch_) watch_->review(shot, evidence);
+      allow_for(odds_against(evidence, review, setup_.options.tuning));
+    } else if (review.free) {
+      allow_for(review.free->odds);
+    }
+    half.answer.swap(shot.final_answers[number]);
+    half.stage = shot.final_stages[number];
+    for (Fault fault : half.answer) {
+      if (const double odds = basis.projection.odds_of_variants(fault); odds > 0) allow_for(odds);
+    }
+    if (!review.free) allow_for(basis.quiet_odds);
   }
-  shot.odds_against = is_overturned ? odds + 1 / odds : odds;
 }
 
 Pipeline::Pipeline(const Setup& setup) : setup_(setup), policy_(setup) {
@@ -82,7 +97,7 @@ Pipeline::Pipeline(const Setup& setup) : setup_(setup), policy_(setup) {
     stations_.emplace_back(setup, basis, policy_);
 }
 
-void Pipeline::decode(const Shots& shots, Goal goal, const Visit& finish, const Visit* watch,
+void Pipeline::decode(const Shots& shots, Goal goal, const Visit& finish, const Watch* watch,
                       Interrupt& interrupt) {
   policy_.begin(goal);
   for (Station& station : stations_) station.begin(interrupt);
@@ -107,8 +122,13 @@ Shot& Pipeline::take_up(const Shots& shots, size_t number) {
   shot.number = number;
   shot.rounds_left = policy_.rounds_per_shot();
   shot.is_in_review = false;
+  const Projection& last = setup_.bases.back().projection;
+  shot.needed = {true,
+                 stations_.size() > 1 && (goal.corrections || last.usually_flips_observables())};
   for (size_t basis = 0; basis < stations_.size(); ++basis) {
-    if (!goal.needed[basis] && !goal.confidence && !setup_.is_correlated()) break;
+    if (!shot.needed[basis] && !goal.confidence && !setup_.is_correlated() &&
+        last.rare_flippers().empty())
+      break;
     Half& half = shot.halves[basis];
     half.is_valid = !shots.read(number, setup_.bases[basis].model().covered, half.events);
     half.num_events = half.is_valid ? 0 : half.events.count();
@@ -119,6 +139,10 @@ Shot& Pipeline::take_up(const Shots& shots, size_t number) {
     half.stage = Stage::kPeel;
     half.unseen_risk = half.seen_risk = 0;
     if (half.is_valid && stations_.size() > 1) half.sites.assign(setup_.risks[0].num_slices(), {});
+  }
+  for (Fault fault : last.rare_flippers()) {
+    shot.needed[1] |= std::ranges::all_of(last.model().detectors[fault],
+                                          [&](Detector d) { return shot.halves[1].events[d]; });
   }
   return shot;
 }

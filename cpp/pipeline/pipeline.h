@@ -13,11 +13,16 @@ class Pipeline {
  public:
   using Visit = std::function<void(const Shot&)>;
 
+  // For fitting.
+  struct Watch {
+    Visit step = [](const Shot&) {};  // After each solver and each round.
+    std::function<void(const Shot&, const Evidence&)> review = [](auto&&...) {};  // Of basis 0.
+  };
+
   explicit Pipeline(const Setup& setup);
 
-  // Calls `finish` once for each shot, in no particular order. `watch`, unless it is null, sees a
-  // shot after each solver and each round.
-  void decode(const Shots& shots, Goal goal, const Visit& finish, const Visit* watch,
+  // Calls `finish` once for each shot, in no particular order. `watch` may be null.
+  void decode(const Shots& shots, Goal goal, const Visit& finish, const Watch* watch,
               Interrupt& interrupt);
 
  private:
@@ -26,7 +31,7 @@ class Pipeline {
   Shot& take_up(const Shots& shots, size_t number);
   void advance(Shot& shot);
   bool begin_review(Shot& shot) const;
-  void end_review(Shot& shot) const;
+  void end_review(Shot& shot);
   void note(Shot& shot, const Step& step);
   void run_legs(size_t least_waiting);
   void search(Shot& shot, const Step& step);
@@ -42,7 +47,8 @@ class Pipeline {
   bool has_full_queue_ = false;
   std::deque<Shot> shots_;  // Kept from batch to batch, with their storage.
   std::vector<Shot*> idle_;
-  const Visit *finish_ = nullptr, *watch_ = nullptr;
+  const Visit* finish_ = nullptr;
+  const Watch* watch_ = nullptr;
   Interrupt* interrupt_ = nullptr;
 };
 

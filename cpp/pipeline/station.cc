@@ -28,6 +28,7 @@ void Station::begin(Interrupt& interrupt) {
   informed_weights_.clear();
   attached_ = nullptr;
   if (rematcher_) rematcher_->note_new_weights();
+  if (free_rivals_) free_rivals_->note_new_weights();
 }
 
 // A solver of the whole basis replaces the evidence of those before it, but for their rivals.
@@ -149,6 +150,11 @@ void Station::look_up(Half& half) {
   half.sites[risk_.site_of_fault(half.answer[0])].rival_odds =
       static_cast<float>(odds[1] / odds[0]);
   assessor_.assess(half, weights_, tuning_.clues.share_percent);
+}
+
+std::optional<FreeRivals::Sum> Station::add_up_free(const Half& half) {
+  if (!free_rivals_) free_rivals_.emplace(basis_.model(), setup_.options.heralds);
+  return free_rivals_->add_up(half.answer, half.events, *interrupt_);
 }
 
 // Given that the other basis has a fault, each fault that it is linked to is far likelier.

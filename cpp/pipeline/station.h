@@ -1,6 +1,7 @@
 #pragma once
 
 #include "paper/stages.h"
+#include "policy/confidence.h"
 #include "policy/policy.h"
 #include "solvers/cycles.h"
 #include "solvers/mend.h"
@@ -18,6 +19,8 @@ class Station {
   void peel(Half& half);
   void look_up(Half& half);
   void run_osd(Half& half, bool only_possible);
+
+  std::optional<FreeRivals::Sum> add_up_free(const Half& half);
 
   // Runs a leg with one of up to kLanes shots in each lane. Then each takes its result in turn.
   void run_leg(Solver leg, std::span<Shot* const> shots);
@@ -51,6 +54,7 @@ class Station {
   std::optional<paper::Stages> paper_;
   std::optional<Mender> mender_;
   std::optional<Rematcher> rematcher_;
+  std::optional<FreeRivals> free_rivals_;
   Lanes lanes_;
   Swapper swapper_;
   Cycles cycles_;

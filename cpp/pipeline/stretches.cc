@@ -28,7 +28,7 @@ void Pipeline::search(Shot& shot, const Step& step) {
   const Weights marginals = is_joint ? Weights() : stations_[step.basis].marginals();
   for (Half& half : halves) half.solvers_run |= 1u << static_cast<int>(step.solver);
   cut_out(shot, step, *search);
-  search->open(policy_.opening(step), *interrupt_);
+  search->open(policy_.opening(shot, step), *interrupt_);
   const Pool& pool = search->pool();
   const std::span sites = step.sites.of(std::span(halves[0].sites));
   for (int count = 0; const auto round = policy_.next_round(shot, step, count); ++count) {
@@ -48,7 +48,7 @@ void Pipeline::search(Shot& shot, const Step& step) {
       }
     }
     put_back(shot, step, *search, pool.rough_odds());
-    if (watch_) (*watch_)(shot);
+    if (watch_) watch_->step(shot);
   }
   for (Site& site : sites) site.is_spent = true;
   if (pool.empty()) return;
@@ -102,7 +102,7 @@ void Pipeline::set_focus(const Shot& shot, const Step& step, int round, Search& 
     for (size_t word = 0; word < syndrome.words.size(); ++word)
       in_focus += count_bits(syndrome.words[word] & search.focus.words[word]);
     search.sides[i].list_size =
-        policy_.list_size(step, round, i, in_focus, syndrome.count() - in_focus);
+        policy_.list_size(shot, step, round, i, in_focus, syndrome.count() - in_focus);
   }
 }
 
@@ -133,7 +133,7 @@ void Pipeline::put_back(Shot& shot, const Step& step, const Search& search, doub
         std::max(half.sites[site].rival_odds, static_cast<float>(rival_odds));
   }
   for (size_t basis = step.basis; basis < step.basis + search.sides.size(); ++basis) {
-    if (search.sides.size() == 1 || policy_.goal().needed[basis])
+    if (search.sides.size() == 1 || shot.needed[basis])
       stations_[basis].assess(
           shot, shot.halves[basis].has_run(Solver::kInformedLeg) || search.sides.size() > 1);
   }

@@ -30,12 +30,12 @@ void Policy::begin(Goal goal) {
 
 Step Policy::next(const Shot& shot) const {
   const bool uses_both = setup_.is_correlated() || (shot.is_in_review && setup_.bases.size() > 1);
-  for (size_t basis = 0; basis < 2 && goal_.needed[basis]; ++basis) {
+  for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
     if (const Step step = next_alone(shot, basis, !uses_both); is_some(step)) return step;
   }
   if (setup_.options.defer) return {};
   if (const Step step = uses_both ? next_together(shot) : Step{}; is_some(step)) return step;
-  for (size_t basis = 0; basis < 2 && goal_.needed[basis]; ++basis) {
+  for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
     if (const Step step = make_valid(shot, basis); is_some(step)) return step;
   }
   return {};
@@ -81,7 +81,7 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
 
 Step Policy::next_together(const Shot& shot) const {
   bool is_informed = false;
-  for (size_t basis = 0; basis < 2 && goal_.needed[basis]; ++basis) {
+  for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
     const Half& half = shot.halves[basis];
     if (half.stage == Stage::kUnsolved) return {};
     if (const Step step = look_up_together(shot, basis); is_some(step)) return step;
@@ -90,7 +90,8 @@ Step Policy::next_together(const Shot& shot) const {
     const Step step = lend(shot, !basis);
     return is_some(step) ? step : Step{Solver::kInformedLeg, basis};
   }
-  if (!is_informed) return {};
+  // An answer from one basis costs too little for its review to afford a search in both.
+  if (!is_informed || !setup_.is_correlated()) return {};
   const Step joint = plan_search(shot, Solver::kJointSearch, 0, false);
   for (size_t basis = 0; basis < 2 && is_some(joint); ++basis) {
     if (const Step step = make_valid(shot, basis); is_some(step)) return step;
@@ -119,6 +120,7 @@ Step Policy::lend(const Shot& shot, size_t basis) const {
   if (half.solvers_run == 0) return first_step(half, basis);
   if (half.is_valid && half.risk() < tuning_.price.lender_risk) return {};
   for (const Solver leg : {Solver::kShortLeg, Solver::kLongLeg}) {
+    if (leg == Solver::kLongLeg && !setup_.is_correlated()) break;
     if (!half.has_run(leg) && !half.has_run(Solver::kSearch) && !half.has_run(Solver::kInformedLeg))
       return {leg, basis};
   }
@@ -143,9 +145,9 @@ float Policy::price(const Shot& shot, size_t basis, Solver solver) const {
   const bool is_expected = shot.halves[basis].answer.size() <= prices.most_expected;
   const float usual =
       prices.by_solver[static_cast<size_t>(solver)] * (is_expected ? 1 : prices.surcharge);
-  // For an answer from one basis, the other's solvers are a review at their usual prices.
+  if (!shot.is_in_review) return usual;
   const bool is_new = solver >= Solver::kInformedLeg && !setup_.is_correlated();
-  return shot.is_in_review && !is_new ? usual * static_cast<float>(tuning_.price.review) : usual;
+  return usual * static_cast<float>(is_new ? tuning_.price.second_opinion : tuning_.price.review);
 }
 
 bool Policy::is_worth(const Shot& shot, size_t basis, Solver solver) const {
@@ -192,7 +194,7 @@ float Policy::gain(const Site& site, Solver search) const {
 bool Policy::is_troubled(const Shot& shot, const Step& search, uint32_t site, float dearer) const {
   const uint32_t num_sites = setup_.risks[0].num_slices() - 1, width = setup_.slice_width;
   for (size_t basis = search.basis;
-       basis <= (is_joint(search.solver) ? goal_.needed[1] : search.basis); ++basis) {
+       basis <= (is_joint(search.solver) ? shot.needed[1] : search.basis); ++basis) {
     const Half& half = shot.halves[basis];
     const float limit = dearer * price(shot, basis, search.solver) / static_cast<float>(num_sites);
     if (!search.wants_any_answer && gain(half.sites[site], search.solver) > limit) return true;
@@ -253,20 +255,20 @@ int Policy::mender_steps(size_t basis, Solver after, uint32_t num_unexplained) c
   return expected > most ? 0 : static_cast<int>(std::min<size_t>(most, INT32_MAX));
 }
 
-Search::Opening Policy::opening(const Step& step) const {
+Search::Opening Policy::opening(const Shot& shot, const Step& step) const {
   // A stream's window counts later detectors as observables, which short cycles flip harmlessly.
   return {.least_logical = static_cast<size_t>(setup_.bases[step.basis].distance.faults / 2 + 1),
-          .needed = is_joint(step.solver) ? goal_.needed : std::array{true, false}};
+          .needed = is_joint(step.solver) ? shot.needed : std::array{true, false}};
 }
 
-size_t Policy::list_size(const Step& step, int round, size_t side, uint32_t events_in_focus,
-                         uint32_t events_aside) const {
+size_t Policy::list_size(const Shot& shot, const Step& step, int round, size_t side,
+                         uint32_t events_in_focus, uint32_t events_aside) const {
   const Budget& budget = is_joint(step.solver) ? tuning_.joint : tuning_.alone;
   const auto times = [](uint32_t events, int faults) {
     return size_t{events} * static_cast<size_t>(faults);
   };
   size_t size =
-      is_joint(step.solver) && !goal_.needed[side]
+      is_joint(step.solver) && !shot.needed[side]
           ? times(events_in_focus, tuning_.rounds.lender_faults_per_event)
           : times(events_in_focus, budget.faults_per_event) + times(1, budget.spare_faults);
   size += times(events_aside, tuning_.rounds.faults_per_event_aside);

@@ -21,11 +21,11 @@ Prices::Prices(const RiskModel& risk, const Tuning& tuning, double effort, bool 
       std::max(0.0, tuning.rate.noise + tuning.rate.distance_by_noise * measures.distance);
   // The bits by which a detector has fewer likely faults than in a circuit.
   const Traits& traits = risk.traits();
-  const double variety = traits.density / odds_of_weight(traits.typical_weight);
   const float sparsity =
       defers ? 0
-             : std::clamp(rough_log(static_cast<float>(price.least_variety / (variety + 1e-9))),
-                          0.0f, 1.0f);
+             : std::clamp(
+                   rough_log(static_cast<float>(price.least_variety / (traits.variety() + 1e-9))),
+                   0.0f, 1.0f);
   const auto rate_of = [&](bool uses_both) {
     return std::min(risk.failure_rate(uses_both), static_cast<float>(price.most_rate));
   };

@@ -20,6 +20,7 @@ struct Options {
   std::vector<uint8_t> bases;   // 0 or 1 for each detector; empty to find them.
   std::string instruction_set;  // Empty for the fastest.
   Tuning tuning;
+  std::vector<Detector> heralds{};  // For the confidence.
 };
 
 // Everything that is compiled once for a model. Decoding only reads it.
@@ -27,6 +28,7 @@ struct Setup {
   Options options;
   Arithmetic arithmetic;
   std::deque<Basis> bases{};
+  bool has_one_observable = false;
   uint32_t slice_width = 1;            // In detectors.
   std::deque<RiskModel> risks{};       // By basis.
   std::optional<Coupling> coupling{};  // If correlated, or once two bases are asked for confidence.

@@ -83,12 +83,14 @@ struct Half {
 struct Shot {
   size_t number;  // In its batch.
   std::array<Half, 2> halves;
-  int rounds_left;  // Of the search.
+  std::array<bool, 2> needed;  // A basis that is not needed can still lend its evidence.
+  int rounds_left;             // Of the search.
 
   // A review goes on with the work to learn the risk, and then puts these back.
   bool is_in_review;
   std::array<std::vector<Fault>, 2> final_answers;
   std::array<Stage, 2> final_stages;
+  std::array<float, 2> final_risks;
   double odds_against;
 
   std::array<Row, 2> answers() const { return {halves[0].answer, halves[1].answer}; }
@@ -96,7 +98,7 @@ struct Shot {
 
 // What the caller wants of a batch.
 struct Goal {
-  std::array<bool, 2> needed;  // A basis that is not needed can still lend its evidence.
+  bool corrections;  // A prediction needs only the bases that can change it.
   bool confidence;
   Solver last = Solver::kNothing;  // For fitting: no solver after this one runs.
 };

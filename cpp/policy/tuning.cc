@@ -16,6 +16,12 @@ enum {
   joint_search_row
 };
 
+template <typename... Slopes>
+Unit unit_of(double to_unseen, double to_seen, Slopes... slopes) {
+  return {
+      static_cast<float>(to_unseen), static_cast<float>(to_seen), {static_cast<float>(slopes)...}};
+}
+
 // Calls visit(name, member, unit, reason).
 template <typename Self, typename Visit>
 void for_each_number(Self& tuning, Visit visit) {
@@ -25,11 +31,19 @@ void for_each_number(Self& tuning, Visit visit) {
 #define TERM(row, name, unit, reason) \
   visit("risk." #row "." #name, tuning.risk[row##_row].name, unit, reason);
 #define RISK(row, ...) SINTER_PEEL_RISK(TERM, row)
+#define SLOPE(row, name, unit, reason) \
+  visit("unit." #row "." #name, tuning.units[row].slopes.name, unit, reason);
+#define UNIT(row, ...)                                                                            \
+  visit("unit." #row ".to_unseen", tuning.units[row].to_unseen, "bits", "Its say in that part."); \
+  visit("unit." #row ".to_seen", tuning.units[row].to_seen, "bits", "Its say in that part.");     \
+  SINTER_PEEL_SIGNS(SLOPE, row)
+#include "policy/confidence.def"
 #include "policy/risk.def"
 #include "policy/tuning.def"
 #undef NUMBER
 #undef BUDGET
 #undef RISK
+#undef UNIT
 }
 
 }  // namespace
@@ -38,6 +52,8 @@ Tuning::Tuning() {
 #define NUMBER(name, value, unit, reason) name = value;
 #define BUDGET(row, ...) row = {__VA_ARGS__};
 #define RISK(row, ...) risk[row##_row] = {__VA_ARGS__};
+#define UNIT(row, ...) units[row] = unit_of(__VA_ARGS__);
+#include "policy/confidence.def"
 #include "policy/risk.def"
 #include "policy/tuning.def"
 }

@@ -45,12 +45,53 @@ namespace sinter_peel {
   X(row, steps_by_rate, "exponent", "Where failures are rare, they stand out more.")               \
   X(row, seen_constant, "bits", "A solver meets only some answers of each class.")                 \
   X(row, seen_power, "exponent", "Where it met one rival there are more.")
+
+// What the confidence reads, each scaled to about 1; see policy/confidence.h.
+#define SINTER_PEEL_SIGNS(X, row)                                                                  \
+  X(row, constant, "slope", "Each unit has an offset.")                                            \
+  X(row, unseen, "slope", "The estimate errs most where it is low.")                               \
+  X(row, seen, "slope", "A rival that was met hints at more.")                                     \
+  X(row, first, "slope", "An answer that was in doubt is still suspect.")                          \
+  X(row, overturned, "slope", "The review can be the one that errs.")                              \
+  X(row, free, "slope", "Erasures make heavy answers likely.")                                     \
+  X(row, peeled, "slope", "The solver that looked last at the riskiest site.")                     \
+  X(row, looked_up, "slope", "The same.")                                                          \
+  X(row, long_leg, "slope", "The same.")                                                           \
+  X(row, searched, "slope", "The same.")                                                           \
+  X(row, informed, "slope", "The same.")                                                           \
+  X(row, weight, "slope", "A clue of that site.")                                                  \
+  X(row, excess, "slope", "The same.")                                                             \
+  X(row, steps, "slope", "The same.")                                                              \
+  X(row, hesitation, "slope", "The same.")                                                         \
+  X(row, ends, "slope", "The same: its faults on a boundary.")                                     \
+  X(row, calm, "slope", "The same.")                                                               \
+  X(row, settled, "slope", "The same.")                                                            \
+  X(row, distance, "slope", "A measure of the model.")                                             \
+  X(row, noise, "slope", "The same.")                                                              \
+  X(row, load, "slope", "The same.")                                                               \
+  X(row, size, "slope", "The same.")                                                               \
+  X(row, linked, "slope", "The same.")                                                             \
+  X(row, brevity, "slope", "The same.")                                                            \
+  X(row, rate, "slope", "The same.")                                                               \
+  X(row, variety, "slope", "The same.")                                                            \
+  X(row, boundary, "slope", "The same.")
 // clang-format on
 
 struct RiskTerms {
 #define SINTER_PEEL_MEMBER(row, name, unit, reason) double name;
   SINTER_PEEL_RISK(SINTER_PEEL_MEMBER, )
 #undef SINTER_PEEL_MEMBER
+};
+
+struct Signs {
+#define SINTER_PEEL_MEMBER(row, name, unit, reason) float name;
+  SINTER_PEEL_SIGNS(SINTER_PEEL_MEMBER, )
+#undef SINTER_PEEL_MEMBER
+};
+
+struct Unit {
+  float to_unseen, to_seen;
+  Signs slopes;
 };
 
 struct Budget {
@@ -100,7 +141,7 @@ struct Tuning {
     double matching, short_leg, long_leg, search, informed_leg, joint_search;
     double rate_power, joint_rate_power, most_rate, least_variety, sparse_power, quiet_noise,
         quiet_power, most_to_go_on, load_power, most_load, length_power, lone_effort, review,
-        lender_risk;
+        second_opinion, lender_risk;
     int work_per_site;
   } price;
   struct {
@@ -113,9 +154,12 @@ struct Tuning {
     double seen_share, seen_decay, price_growth;
   } rounds;
   struct {
-    int handicap, more_answers;
-    double unseen_factor;
+    int handicap, more_answers, exact_work, exact_shot_work;
   } review;
+  struct {
+    double unseen, seen;
+  } confidence;
+  std::array<Unit, 12> units;
   struct {
     int sparse_faults_per_check, small_faults, tiny_faults;
     double max_size_ratio, linked_share, sure_herald, herald_share, peeled_herald_share,
@@ -124,7 +168,7 @@ struct Tuning {
   struct {
     int peeled_distance, checked_distance;
     double quiet_density, close_gap, look_ahead_share, sharpness, correlated_sharpness;
-    double heralded_sharpness, other_basis_odds, close_call, belief_gap;
+    double heralded_sharpness, heralded_odds, other_basis_odds, close_call, belief_gap;
   } graph;
 };
 

@@ -14,16 +14,24 @@ Basis::Basis(const FaultTable& table, std::span<const uint8_t> labels, const Bas
     stars.emplace(model(), interrupt);
     peeler.emplace(model());
   }
-  if (known_distance == 0 && first && !projection.flips_observables()) {
+  if (known_distance == 0 && first && !projection.usually_flips_observables()) {
     distance = first->distance;
+    distance.witness.clear();
   } else if (known_distance == 0 && stars) {
     distance = estimate_distance(projection, interrupt);
   }
+  weigh_witness();
+}
+
+void Basis::weigh_witness() {
+  const bool is_logical = model().label_of(distance.witness) != 0;
+  quiet_odds = is_logical ? odds_of_weight(model().weight_of(distance.witness)) : 0;
 }
 
 void Basis::reweigh(std::span<const double> probabilities) {
   projection.reweigh(probabilities);
   traits.reweigh(model());
+  weigh_witness();
   has_impossible_faults_ = std::ranges::count(model().weights, kImpossibleWeight) > 0;
 }
 

@@ -35,8 +35,11 @@ struct Basis {
   std::optional<StringGraph> strings;  // Set by a decoder that rematches.
   Distance distance;
   Traits traits;
+  double quiet_odds = 0;  // Of the shortest logical error known, which bounds any confidence.
 
  private:
+  void weigh_witness();
+
   bool has_impossible_faults_;
 };
 

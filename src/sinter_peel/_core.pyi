@@ -115,6 +115,7 @@ class Decoder:
         bases: ArrayLike | None = None,
         instruction_set: str = "",
         tuning: dict[str, float] = ...,
+        heralds: ArrayLike | None = None,
     ) -> None: ...
     def predict(self, shots: ArrayLike, /) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]: ...
     def predict_with_confidence(
@@ -124,6 +125,9 @@ class Decoder:
         self, shots: ArrayLike, with_confidence: bool, last_solver: int, /
     ) -> tuple[NDArray[np.uint64], NDArray[np.float32], NDArray[np.uint8]]:
         """For fitting: the states that the estimate of risk saw, their sites, and the flips."""
+
+    def evidence(self, shots: ArrayLike, /) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
+        """For fitting: the evidence for basis 0's confidence, and the flips."""
 
     def set_probabilities(self, probabilities: ArrayLike, /) -> None: ...
     def distance(self, basis: int, /) -> int: ...
@@ -158,6 +162,9 @@ class Projection:
     def images(self) -> NDArray[np.uint32]: ...
     def originals(self) -> NDArray[np.uint32]: ...
     def usual(self) -> NDArray[np.bool_]: ...
+    def rare_flippers(self) -> NDArray[np.uint32]:
+        """The faults of basis 1 that flip observables, if they are few and all rare."""
+
     def distance(self) -> int:
         """The estimate that a decoder would use, which stops at 16."""
 

@@ -38,10 +38,13 @@ def engine_for(
     return Engine(table, replace(PRESETS[preset], effort=effort), bases=bases)
 
 
-def source_for(name: str, strength: str, engine: Engine) -> tuple[Source, tuple[float, ...]]:
+def tilted_source(table: FaultTable, engine: Engine) -> tuple[Source, tuple[float, ...]]:
     """A source, and the extra faults that make its rare failures common."""
-    table = table_of(name, strength)
     matters = Projection.of(engine.core, 0).images() < table.num_faults
-    source = Source(table, matters, max(1, engine.core.num_sites // 2))
     step = engine.core.distance(0) / 2
-    return source, (0,) if strength == "noisy" else (0, step, 2 * step)
+    return Source(table, matters, max(1, engine.core.num_sites // 2)), (0, step, 2 * step)
+
+
+def source_for(name: str, strength: str, engine: Engine) -> tuple[Source, tuple[float, ...]]:
+    source, extra_faults = tilted_source(table_of(name, strength), engine)
+    return source, (0,) if strength == "noisy" else extra_faults

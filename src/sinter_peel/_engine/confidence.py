@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sinter_peel._base.bits import Bytes
 from sinter_peel._engine.belief import Beliefs
 from sinter_peel._engine.gaps import Gaps
+from sinter_peel._engine.heralded import HeraldedWeights
 from sinter_peel._engine.tuning import TUNING
 
 LogOdds = NDArray[np.float64]
@@ -28,14 +29,14 @@ def of_correlated(gaps: Gaps, beliefs: Beliefs, events: Bytes, predictions: Byte
     return log_odds
 
 
-def of_heralded(gaps: Gaps, beliefs: Beliefs, events: Bytes, predictions: Bytes) -> LogOdds:
+def of_heralded(
+    gaps: Gaps, heralded: HeraldedWeights, events: Bytes, predictions: Bytes
+) -> LogOdds:
     """The priors say little once heralds have fired, so every shot gets weights of its own."""
-    log_odds = np.empty(len(events))
-    for rows, weights in beliefs.weigh(events, np.arange(len(events))):
-        log_odds[rows] = gaps.log_odds(
-            events[rows], predictions[rows], TUNING["graph.heralded_sharpness"], weights
-        )
-    return np.maximum(log_odds, 0)
+    log_odds, sharpness = np.empty(len(events)), TUNING["graph.heralded_sharpness"]
+    for rows, weights in heralded.weigh(events, np.arange(len(events))):
+        log_odds[rows] = gaps.log_odds(events[rows], predictions[rows], sharpness, weights)
+    return np.asarray(np.log(np.exp(log_odds) + TUNING["graph.heralded_odds"]))
 
 
 def in_decibels(log_odds: LogOdds, hidden: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -15,6 +15,7 @@ from sinter_peel._engine.belief import Beliefs
 from sinter_peel._engine.fallback import NO_ORIGINAL, Answers, Projections
 from sinter_peel._engine.gaps import Gaps
 from sinter_peel._engine.graph import PROBABILITY_RANGE, Graph, short_of_even, weights_of
+from sinter_peel._engine.heralded import HeraldedWeights
 from sinter_peel._engine.plan import Plan
 from sinter_peel._engine.tuning import TUNING
 from sinter_peel._model import tables
@@ -56,6 +57,7 @@ class MatchingFallback:
         is_possible = self._priors() > 0
         self._possible_reach = None if is_possible.all() else _Reach(checks[:, is_possible])
         self._reviews = plan.reviews_matching and bool(observables.nnz)
+        self._rare_events = np.empty((0, 0), np.uint8)  # Of the faults that make basis 1 matter.
         if plan.correlated:
             parts, surprises = _parts(projections, plan)
             text = _decomposed_text(projections.tables, parts, short_of_even(parts, surprises))
@@ -66,6 +68,10 @@ class MatchingFallback:
         else:
             self._graph = self._plain
             is_predicting = np.isin(projections.labels, projections.predicting_bases)
+            if len(rare := projections.bases[-1].rare_flippers()):
+                is_predicting = projections.labels == 0
+                rare_checks = tables.check_matrix(projections.tables[1])[:, rare]
+                self._rare_events = pack(rare_checks.T.toarray())
             self._predicting = pack(covered & is_predicting)
 
     def _priors(self) -> NDArray[np.float64]:
@@ -105,8 +111,17 @@ class MatchingFallback:
     def _beliefs(self) -> Beliefs:
         return Beliefs(self._checks, *_parts(self._projections, self._plan), self._gaps.edges)
 
+    @cached_property
+    def _heralded(self) -> HeraldedWeights:
+        parts, heralds = _parts(self._projections, self._plan), self._plan.grouping.heralds
+        return HeraldedWeights(self._checks, *parts, self._gaps.edges, heralds)
+
     def predict(self, shots: Bytes) -> Answers:
-        events, solved = self._matchable(shots, self._predicting)
+        wanted = self._predicting
+        for rare in self._rare_events:
+            is_fired = fires_all(shots, rare, self.expected_events)
+            wanted = np.where(is_fired[:, np.newaxis], self._covered, wanted)
+        events, solved = self._matchable(shots, wanted)
         predictions = self._graph.predict(events)
         if self._reviews:
             for rows, matched in self._review(events, predictions):
@@ -135,8 +150,8 @@ class MatchingFallback:
         gaps = self._gaps
         if not self._plan.correlated or not len(gaps.edges):
             log_odds = confidence.of_plain(gaps, shots, predictions)
-        elif self._plan.grouping.num_heralds:
-            log_odds = confidence.of_heralded(gaps, self._beliefs, shots, predictions)
+        elif self._plan.grouping.num_heralds and self._plan.grouping.pieces:
+            log_odds = confidence.of_heralded(gaps, self._heralded, shots, predictions)
         else:
             log_odds = confidence.of_correlated(gaps, self._beliefs, shots, predictions)
         return confidence.in_decibels(log_odds, gaps.undetected_odds + np.asarray(other_odds))
@@ -174,6 +189,12 @@ class MatchingFallback:
         originals = np.concatenate(self._projections.originals).tolist()
         ends = tables.column_tuples(self._checks)
         return {(-1, *row)[-2:]: fault for row, fault in zip(ends, originals, strict=True)}
+
+
+def fires_all(shots: Bytes, events: Bytes, expected: Bytes) -> NDArray[np.bool_]:
+    """Whether each packed shot differs from what is expected on all of these detectors."""
+    places = np.flatnonzero(events)
+    return np.asarray(~(~(shots[:, places] ^ expected[places]) & events[places]).any(axis=1))
 
 
 class _Reach:

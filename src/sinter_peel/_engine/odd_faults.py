@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from sinter_peel._base.bits import Bytes, pack
 from sinter_peel._core import FaultTable
 from sinter_peel._engine.graph import weights_of
-from sinter_peel._engine.matching import MatchingFallback
+from sinter_peel._engine.matching import MatchingFallback, fires_all
 from sinter_peel._model import tables
 
 # Each costs a look at every shot. The less likely ones are left to their pieces.
@@ -28,7 +28,6 @@ class OddFaults:
             pack(matrix(merged)[:, tried].T.toarray())
             for matrix in (tables.check_matrix, tables.observable_matrix)
         )
-        self._places = [np.flatnonzero(events) for events in self._events]
 
     def take_out(
         self, shots: Bytes, matching: MatchingFallback
@@ -40,10 +39,8 @@ class OddFaults:
         """
         left, expected = shots, matching.expected_events
         flips, odds = np.zeros((len(shots), self._flips.shape[1]), np.uint8), np.zeros(len(shots))
-        faults = zip(self._events, self._places, self._flips, self._weights, strict=True)
-        for events, places, own_flips, weight in faults:
-            unfired = ~(left[:, places] ^ expected[places]) & events[places]
-            if not len(rows := np.flatnonzero(~unfired.any(axis=1))):
+        for events, own_flips, weight in zip(self._events, self._flips, self._weights, strict=True):
+            if not len(rows := np.flatnonzero(fires_all(left, events, expected))):
                 continue
             (first, before), (second, after) = map(
                 matching.weigh, (left[rows], left[rows] ^ events)

@@ -28,7 +28,7 @@ class Grouping:
 
     labels: bytes = field(repr=False)  # Each detector's basis, 0 or 1.
     reason: str
-    num_heralds: int = 0
+    heralds: NDArray[np.uint32] = field(repr=False)  # Empty if they announce next to nothing.
     is_graph: bool = False  # Whether matching can decode each basis.
     pieces: Pieces | None = field(default=None, repr=False)  # Decoded in place of the faults.
     joint_reason: str | None = None  # Why the bases inform each other, whatever the probabilities.
@@ -39,6 +39,10 @@ class Grouping:
         if not self.joint_reason and self.dependence and self.dependence.is_biased(probabilities):
             return "the noise is biased, and they are far from independent"
         return self.joint_reason
+
+    @property
+    def num_heralds(self) -> int:
+        return len(self.heralds)
 
     @property
     def bases(self) -> Bytes:
@@ -62,8 +66,11 @@ def describe(plan: Plan, core: Decoder, probabilities: NDArray[np.float64], effo
     """The plan, with the sizes and limits that follow from it in the compiled `core`."""
     lines = [f"bases: {core.num_bases}, as {plan.grouping.reason}"]
     for basis in range(core.num_bases):
-        table = Projection.of(core, basis).table()
-        if basis == 0 or len(table.observables):
+        projection = Projection.of(core, basis)
+        table = projection.table()
+        if len(projection.rare_flippers()):
+            use = "decoded where a rare fault of its own may have flipped an observable"
+        elif basis == 0 or len(table.observables):
             use = "decoded on every shot"
         else:
             use = "decoded for shots in doubt" if plan.correlated else "ignored in predictions"

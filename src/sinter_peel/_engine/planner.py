@@ -57,13 +57,14 @@ def group_detectors(model: Cleaned, recipe: Recipe, *, bases: ArrayLike | None =
     """The first part of `make_plan`, which a stream needs before it has any windows."""
     table, usual, is_ours = model.table, model.usual, recipe.last == Last.BP
     heralds = usual.heralds()
-    num_heralds = len(heralds) if is_ours and _are_common(usual, heralds) else 0
+    common = heralds if is_ours and _are_common(usual, heralds) else heralds[:0]
+    num_heralds = len(common)
     degrees = np.bincount(usual.detectors)
     # A detector with one fault has revealed it, and neither is any more to be decoded.
     num_revealed, num_checks = int((degrees == 1).sum()), int((degrees > 1).sum())
     is_sparse = has_few_faults(usual.num_faults - num_revealed, max(1, num_checks - num_heralds))
     stays_whole = bases is None and is_sparse and recipe.last != Last.PAPER
-    whole = Grouping(bytes(table.num_detectors), "BP does well on so sparse a model", num_heralds)
+    whole = Grouping(bytes(table.num_detectors), "BP does well on so sparse a model", common)
     if stays_whole and not _may_match(recipe):
         return whole
 
@@ -86,7 +87,7 @@ def group_detectors(model: Cleaned, recipe: Recipe, *, bases: ArrayLike | None =
     if stays_whole and not is_graph:
         return whole
     if num_heralds and bases is None and not is_graph and _has_observables_in_1(usual, labels):
-        return Grouping(whole.labels, "both need the heralds, which can serve one", num_heralds)
+        return Grouping(whole.labels, "both need the heralds, which can serve one", common)
 
     joint_reason = None
     if is_ours and (pieces or labels.any()):
@@ -96,9 +97,7 @@ def group_detectors(model: Cleaned, recipe: Recipe, *, bases: ArrayLike | None =
             joint_reason = "erasure heralds tell of both"
         elif dependence and not is_graph:
             joint_reason = _why_unusual(usual, labels)
-    return Grouping(
-        labels.tobytes(), reason, num_heralds, is_graph, pieces, joint_reason, dependence
-    )
+    return Grouping(labels.tobytes(), reason, common, is_graph, pieces, joint_reason, dependence)
 
 
 def has_few_faults(num_faults: int, num_checks: int) -> bool:

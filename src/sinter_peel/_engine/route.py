@@ -1,6 +1,7 @@
 """The path that every shot takes: the core's pipeline, then a fallback for what it defers."""
 
 import os
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import STAGES, Decoder, FaultTable, SmallErrors, correct_into
 from sinter_peel._engine.cleaning import Cleaned, as_judged
+from sinter_peel._engine.exact import ExactOdds
 from sinter_peel._engine.fallback import Fallback, Projections
 from sinter_peel._engine.matching import MatchingFallback
 from sinter_peel._engine.odd_faults import OddFaults
@@ -44,6 +46,7 @@ class Route:
         self._table, self._recipe, self._callers_fallback = table, recipe, callers_fallback
         self.plan, self.probabilities = plan, table.probabilities
         self._is_unchanged = True  # Whether those are still the table's own.
+        self._is_small = True  # Until it is known that the outcomes are too many to list.
         self._defers = plan.last != Last.BP
         self.core = Decoder(
             as_judged(self._decoded_table(), recipe),
@@ -55,6 +58,7 @@ class Route:
             bases=plan.grouping.bases,
             instruction_set=os.environ.get("SINTER_PEEL_SIMD", ""),
             tuning=CHANGES,
+            heralds=plan.grouping.heralds,
         )
         if recipe.is_matrix:
             self.core.set_probabilities(self.probabilities)
@@ -69,10 +73,12 @@ class Route:
         self._misfits = fallback.misfits() if isinstance(fallback, MatchingFallback) else None
 
     def decode(self, shots: Bytes, wanted: Wanted) -> Results:
+        if wanted == "confidence" and (exact := self._exact):
+            flips, stages = self.decode(shots, "flips")
+            return flips, stages, np.where(stages == UNSOLVED, 0, exact.decibels(shots, flips))
         if not self._defers:
-            return (self.core.predict if wanted == "flips" else self.core.predict_with_confidence)(
-                shots
-            )
+            core = self.core
+            return core.predict(shots) if wanted == "flips" else core.predict_with_confidence(shots)
         taken, odds = None, np.zeros(1)
         if odd_faults := self._odd():
             shots, taken, odds = odd_faults.take_out(shots, self._matching())
@@ -118,6 +124,15 @@ class Route:
             decode = fallback.correct if corrects else fallback.predict
             answers[rows], solved = decode(shots.take(rows, axis=0))
             stages[rows[~solved]] = UNSOLVED
+
+    @cached_property
+    def _exact(self) -> ExactOdds | None:
+        if self.plan.grouping.is_graph and not self.plan.grouping.pieces:
+            return None  # Gaps come close, at any size.
+        most_work = TUNING["review.exact_work" if self._is_unchanged else "review.exact_shot_work"]
+        exact = ExactOdds.of(self._current_table(), int(most_work)) if self._is_small else None
+        self._is_small = exact is not None
+        return exact
 
     def _matching(self) -> MatchingFallback:
         matching = self.fallback()
@@ -179,6 +194,7 @@ class Route:
 
     def _follow_probabilities(self) -> None:
         self._unsplit = self._fitting = self._odd_faults = None
+        vars(self).pop("_exact", None)
         self._fallback = self._callers_fallback
         self._small_errors = None
         if self.plan.reviews_small_errors:

@@ -1,0 +1,84 @@
+#include "policy/confidence.h"
+
+#include <bit>
+
+#include "base/rough_log.h"
+
+namespace sinter_peel {
+namespace {
+
+float bits_of(double odds) {
+  return rough_log(static_cast<float>(std::clamp(odds, 0x1p-70, 0x1p20)));
+}
+
+// Maps the range that the corpus covers to -1 and 1, and goes no further.
+float scaled(float value, float least, float most) {
+  return 2 * (std::clamp(value, least, most) - least) / (most - least) - 1;
+}
+
+}  // namespace
+
+Evidence gather_evidence(const RiskModel& risk, const Half& half, const Review& review) {
+  const auto sites = std::span(half.sites).first(half.sites.size() - 1);
+  const Site* worst = &*std::ranges::max_element(
+      sites, {}, [](const Site& site) { return site.seen_risk + site.unseen_risk; });
+  const Clues clues = RiskModel::terms(worst[0], worst[1]);
+  const RiskModel::Measures& measures = risk.measures();
+  const auto is = [&](Solver solver) { return static_cast<float>(worst->witness == solver); };
+  const float unseen = bits_of(half.unseen_risk);
+  const float seen = bits_of(std::max<double>(half.seen_risk, review.free ? review.free->odds : 0));
+  return {unseen,
+          seen,
+          {.constant = 1,
+           .unseen = 2 * scaled(unseen, -32, 2),
+           .seen = 1 + scaled(seen, -20, 2),
+           .first = 2 * scaled(bits_of(review.first_risk), -32, 2),
+           .overturned = static_cast<float>(review.is_overturned),
+           .free = static_cast<float>(review.free.has_value()),
+           .peeled = is(Solver::kPeel),
+           .looked_up = is(Solver::kLookUp),
+           .long_leg = is(Solver::kLongLeg),
+           .searched = is(Solver::kSearch) + is(Solver::kJointSearch),
+           .informed = is(Solver::kInformedLeg) + is(Solver::kJointSearch),
+           .weight = 2 * scaled(clues[kWeight], 2, 9),
+           .excess = scaled(clues[kExcess], 0, 10),
+           .steps = scaled(clues[kSteps], 0, 8),
+           .hesitation = scaled(clues[kHesitation], 0, 6),
+           .ends = scaled(clues[kBoundary], 0, 3),
+           .calm = scaled(clues[kCalm], 0, 3),
+           .settled = scaled(clues[kSettled], 0, 8),
+           .distance = scaled(measures.distance, -1.5f, 2),
+           .noise = scaled(measures.noise, -4, 2),
+           .load = scaled(measures.load, -4, 4),
+           .size = scaled(measures.size, -2, 1),
+           .linked = scaled(measures.linked, -2, 1),
+           .brevity = scaled(measures.brevity, 0, 1),
+           .rate = scaled(measures.rate, RiskModel::kLeastKnownRate, 2),
+           .variety = scaled(bits_of(risk.traits().variety()), 0, 6),
+           .boundary = static_cast<float>(risk.traits().has_boundary)}};
+}
+
+double odds_against(const Evidence& evidence, const Review& review, const Tuning& tuning) {
+  // Classes that cost nothing are equally likely, whichever of them a solver has met.
+  if (review.free && review.free->odds >= 1) return review.free->odds;
+  using Floats = std::array<float, sizeof(Signs) / sizeof(float)>;
+  const auto signs = std::bit_cast<Floats>(evidence.signs);
+  float unseen = evidence.unseen_bits + static_cast<float>(tuning.confidence.unseen);
+  float seen = evidence.seen_bits + static_cast<float>(tuning.confidence.seen);
+  for (const Unit& unit : tuning.units) {
+    const auto slopes = std::bit_cast<Floats>(unit.slopes);
+    std::array<float, 4> sums{};
+    for (size_t i = 0; i < signs.size(); ++i) sums[i % 4] += slopes[i] * signs[i];
+    const float sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    const float level = sum / (1 + std::abs(sum));
+    unseen += unit.to_unseen * level;
+    seen += unit.to_seen * level;
+  }
+  double odds = rough_exp(unseen) + rough_exp(seen);
+  if (review.is_overturned) odds = 1 / odds;
+  if (review.free && !review.is_overturned)
+    odds = std::min(odds, review.free->odds + review.free->most_left);
+  return odds;
+}
+
+}  // namespace sinter_peel

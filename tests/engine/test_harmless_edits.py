@@ -1,0 +1,192 @@
+"""A line that changes next to nothing physically changes neither the plan nor the failures."""
+
+import re
+
+import numpy as np
+import pymatching
+import pytest
+import stim
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from tools.corpus.catalogue import CIRCUITS
+from tools.corpus.edits import EDITS, Model, model_of
+from tools.corpus.noise import with_erasures
+
+from sinter_peel import DemDecoder, PeelDecoder, StreamingDecoder, circuits, codes
+from sinter_peel._model import tables
+from small_models import count_failures, generated, odd_dems, sample, symptoms
+
+SURFACE = "surface_code:rotated_memory_z"
+both_presets = pytest.mark.parametrize("preset", ["fast", "correlated"])
+# A circuit of each family, a noise strength at which it often fails, and a number of shots.
+FAMILIES = {
+    "small_memory": ("toric_d6", 0.007, 2000),
+    "large_memory": ("bb_108", 0.006, 200),
+    "high_rate": ("lifted_300", 0.005, 150),
+    "surgery": ("joint_72", 0.004, 400),
+    "transversal": ("cnots_surface_d5", 0.005, 500),
+    "colour_subsystem": ("shyps_49", 0.003, 1000),
+    "erasure_bias": ("z_biased_72", 0.004, 1000),
+}
+
+
+def choices(decoder):
+    """The plan, without its sizes and its reasons."""
+    plan, core = decoder._engine.plan, decoder._engine.core
+    return plan.early, plan.last, plan.correlated, core.num_bases, core.measures["distance"]
+
+
+def bb_model(code=72, rounds=4, **options):
+    return circuits.memory(
+        codes.get(code), rounds=rounds, p=0.002, **options
+    ).detector_error_model()
+
+
+def adding(line, dem):
+    return stim.DetectorErrorModel(line) + dem
+
+
+def test_every_family_is_edited():
+    assert {CIRCUITS[name].family for name, _, _ in FAMILIES.values()} == {
+        entry.family for entry in CIRCUITS.values()
+    }
+
+
+@pytest.mark.parametrize(("seed", "family"), enumerate(FAMILIES))
+def test_edits_in_any_order_leave_the_plan_and_the_failures(seed, family):
+    name, p, count = FAMILIES[family]
+    circuit, rng = CIRCUITS[name].build(p), np.random.default_rng(seed)
+    model = Model.of(model_of(circuit, decomposed=True))
+    for label in rng.permutation(list(EDITS)):
+        model = EDITS[label](model, rng)
+    shots, truth = sample(circuit, count, seed)
+    plain, edited = DemDecoder(model_of(circuit)), DemDecoder(model.dem())
+    assert choices(edited) == choices(plain)
+    before = count_failures(plain, shots, truth)
+    assert before >= 20
+    assert count_failures(edited, model.shots(shots), truth) <= 1.1 * before
+    assert edited.stats["unsolved"] == 0
+
+
+@settings(max_examples=40)
+@given(dem=odd_dems, seed=st.integers(0, 99), label=st.sampled_from(["unused", "repeated"]))
+def test_a_correction_is_in_the_models_own_numbers(dem, seed, label):
+    dem += stim.DetectorErrorModel("error(0.1) D0 D1 D2")
+    rng = np.random.default_rng(seed)
+    edited = EDITS[label](Model.of(dem), rng).dem()
+    detectors, _, _ = symptoms(edited)
+    shot = (rng.random(len(detectors)) < 0.3) @ detectors % 2
+    errors = DemDecoder(edited).decode_to_errors(shot)
+    assert np.array_equal(detectors[errors].sum(axis=0) % 2, shot)
+    matrix = PeelDecoder(detectors.T, error_rate=0.1)
+    for correction in (matrix.decode(shot), matrix.decode_batch(shot[np.newaxis])[0]):
+        assert np.array_equal(correction @ detectors % 2, shot)
+
+
+def test_an_event_that_was_set_aside_is_still_counted():
+    dem = stim.DetectorErrorModel(
+        "error(0.1) D0 D1 D2 L0\nerror(0.1) D0 D2 D3\nerror(0.1) D1 D3\ndetector D4"
+    )
+    decoder = DemDecoder(dem)
+    assert "set aside: 2 of the detectors" in decoder.plan
+    shots = [[1, 1, 1, 0, 0], [1, 1, 0, 0, 0], [1, 1, 1, 0, 1]]
+    flips, decibels = decoder.decode_batch(shots, return_confidence=True)
+    assert (flips.tolist(), decoder.stats["unsolved"]) == ([[1]] * 3, 2)
+    assert decibels[0] > 0 == decibels[1] == decibels[2]
+
+
+@both_presets
+@pytest.mark.parametrize("copy_is_exact", [True, False])
+def test_a_repeated_detector_keeps_a_graph_on_matching(preset, copy_is_exact):
+    circuit = generated("repetition_code:memory", 9, 0.06)
+    dem = circuit.detector_error_model()
+    model = EDITS["repeated"](Model.of(dem), np.random.default_rng(0))
+    edited = adding(f"error(1e-9) D{dem.num_detectors}" * (not copy_is_exact), model.dem())
+    shots, truth = sample(circuit, 4000)
+    peer = count_failures(pymatching.Matching(dem), shots, truth)
+    assert peer > 50
+    assert count_failures(DemDecoder(edited, preset), model.shots(shots), truth) <= 1.1 * peer
+
+
+def test_nor_does_it_take_a_stream_off():
+    circuit = generated("repetition_code:memory", 5, 0.03, rounds=20)
+    model = EDITS["repeated"](Model.of(circuit.detector_error_model()), np.random.default_rng(0))
+    rounds = np.arange(circuit.num_detectors) // 4
+    stream = StreamingDecoder(model.dem(), detector_rounds=rounds[model.sources])
+    shots, _ = sample(circuit, 500)
+    plain = StreamingDecoder(circuit.detector_error_model(), detector_rounds=rounds)
+    assert np.array_equal(stream.decode_batch(model.shots(shots)), plain.decode_batch(shots))
+    assert stream.stats["matching"] > 0 == stream.stats["unsolved"]
+
+
+@both_presets
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("kind", ["graph", "bicycle"])
+def test_a_rare_fault_is_decoded_where_it_has_happened(kind, size, preset):
+    dem = generated(SURFACE, 9, 1e-4, 4).detector_error_model() if kind == "graph" else bb_model()
+    plain, rng = DemDecoder(dem, preset), np.random.default_rng(size)
+    # No fault of the graph is as near the middle as these, so only the rare one is light.
+    places = dem.get_detector_coordinates()
+    inner = [d for d, (x, y, t, *_) in places.items() if kind != "graph" or 6 <= x <= y <= 12]
+    inner = [d for d in inner if 0 < places[d][2] < 3]
+    for _ in range(2):
+        fired = rng.choice(inner, size, replace=False)
+        edited = adding("error(1e-9) L0 " + " ".join(f"D{d}" for d in fired), dem)
+        decoder, shot = DemDecoder(edited, preset), np.isin(np.arange(dem.num_detectors), fired)
+        assert choices(decoder) == choices(plain)
+        assert decoder.decode(shot)[0] == 1
+        assert decoder.decode_to_errors(shot).tolist() == [0]
+        assert decoder.stats["unsolved"] == 0
+
+
+def test_a_column_across_the_bases_leaves_a_matrix_split():
+    table = tables.from_dem(bb_model())
+    across = [np.flatnonzero(table.split_bases() == basis)[50] for basis in (0, 1)]
+    table = tables.from_dem(adding("error(0) D{} D{}".format(*across), bb_model()))
+    checks = tables.check_matrix(table)
+    decoder = PeelDecoder(checks, error_channel=table.probabilities)
+    assert decoder._engine.ready(decoder._priors).core.num_bases == 2
+    decoder.update_channel_probs(np.append(0.01, table.probabilities[1:]))
+    assert np.flatnonzero(decoder.decode(checks[:, 0].toarray().ravel())).tolist() == [0]
+
+
+def test_one_crosstalk_fault_as_likely_as_any_leaves_the_split():
+    bases = tables.from_dem(bb_model()).split_bases()
+    across = [np.flatnonzero(bases == basis)[50] for basis in (0, 1)]
+    edited = adding("error(0.0003) D{} D{}".format(*across), bb_model())
+    assert np.array_equal(tables.from_dem(edited).split_bases(), bases)
+
+
+@pytest.mark.parametrize("factor", [2, 5])
+def test_calibrated_priors_are_no_bias(factor):
+    rng = np.random.default_rng(factor)
+    text = re.sub(
+        r"error\((.*?)\)",
+        lambda match: f"error({float(match[1]) * factor ** rng.choice([-1.0, 1.0])})",
+        str(bb_model().flattened()),
+    )
+    assert "neither informs the other" in DemDecoder(stim.DetectorErrorModel(text)).plan
+
+
+def test_the_distance_holds_still_as_the_rounds_grow():
+    decoders = [DemDecoder(bb_model(144, r, detectors="basis")) for r in (2, 3, 6, 12, 20)]
+    distances = [8 + 4 * each._engine.core.measures["distance"] for each in decoders]
+    assert 10 <= min(distances) <= max(distances) <= 10.5
+
+
+@both_presets
+@pytest.mark.parametrize(
+    "chances", ["0, 0.02, 0, 0", "0.002, 0.02, 0, 0", "0.01, 0.01, 0, 0", "0, 0.01, 0.01, 0.01"]
+)
+def test_any_herald_is_used_with_hints_and_without(chances, preset):
+    erased = with_erasures(generated(SURFACE, 3, 0.001), 0.25, after="DEPOLARIZE2")
+    text = str(erased).replace("HERALDED_ERASE(0.25)", f"HERALDED_PAULI_CHANNEL_1({chances})")
+    circuit = stim.Circuit(text)
+    shots, truth = sample(circuit, 1000)
+    blind = count_failures(pymatching.Matching(model_of(circuit, decomposed=True)), shots, truth)
+    hinted, plain = (
+        DemDecoder(model_of(circuit, decomposed=hints), preset).decode_batch(shots)
+        for hints in (True, False)
+    )
+    assert (hinted != plain).mean() < 0.01
+    assert 2 * (hinted != truth).sum() < blind
