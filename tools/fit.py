@@ -4,6 +4,7 @@
     python -m tools.fit score [NAME=VALUE ...]
     python -m tools.fit search PATTERN ... [--hold-out FAMILY ...]
     python -m tools.fit risk [--write] [--hold-out FAMILY ...]
+    python -m tools.fit confidence [--write | --check] [--hold-out FAMILY ...]
 
 Work is the core's own count, so no result depends on the machine or its load. docs/fitting.md has
 the method.
@@ -16,8 +17,8 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 
 from sinter_peel._core import fitted_numbers
 from tools.corpus.catalogue import CIRCUITS
-from tools.fitting import risk
-from tools.fitting.models import FIT_SEED, STRENGTHS, TEST_SEED
+from tools.fitting import confidence, reviews, risk
+from tools.fitting.models import FIT_SEED, STRENGTHS, TEST_SEED, Setting
 from tools.fitting.score import SHARE_OF_SHOTS, Run, report, score, search
 
 FAMILIES = list(dict.fromkeys(entry.family for entry in CIRCUITS.values()))
@@ -44,14 +45,18 @@ def _parser() -> argparse.ArgumentParser:
     searching.add_argument("--step", type=float, default=0.25, help="A share of each value.")
     fitting = commands.add_parser("risk", help="Fits the estimate of risk.")
     fitting.add_argument("--write", action="store_true", help="Puts the result in risk.def.")
-    for command in (searching, fitting):
+    calibrating = commands.add_parser("confidence", help="Fits the confidence, given the risk.")
+    aim = calibrating.add_mutually_exclusive_group()
+    aim.add_argument("--write", action="store_true", help="Puts the result in confidence.def.")
+    aim.add_argument("--check", action="store_true", help="Tests today's numbers, on other seeds.")
+    for command in (searching, fitting, calibrating):
         command.add_argument("--start", dest="setting", nargs="+", type=_assignment, default=[])
         command.add_argument("--hold-out", nargs="+", choices=FAMILIES, default=[])
     for command in (scoring, searching):
         command.add_argument(
             "--presets", nargs="+", choices=SHARE_OF_SHOTS, default=[*SHARE_OF_SHOTS]
         )
-    for command in (scoring, searching, fitting):
+    for command in (scoring, searching, fitting, calibrating):
         command.add_argument("--only", nargs="+", choices=[*FAMILIES, *CIRCUITS], metavar="NAME")
         command.add_argument("--scale", type=float, default=1, help="Multiplies the shots.")
         command.add_argument("--processes", type=int)
@@ -64,7 +69,29 @@ def _fit_risk(pool: Executor, options: argparse.Namespace, *groups: Sequence[str
     if options.write:
         risk.write(numbers)
     else:
-        print("Best:", *(f"{name}={value:g}" for name, value in numbers.items()))
+        _print_best(numbers)
+
+
+def _fit_confidence(pool: Executor, options: argparse.Namespace, *groups: Sequence[str]) -> None:
+    setting, seed = dict(options.setting), TEST_SEED if options.check else FIT_SEED
+    fitted, held_out = (
+        reviews.observe_all(pool, names, setting, seed, options.scale) for names in groups
+    )
+    if options.check:
+        numbers = {name: value for name, (value, *_) in fitted_numbers().items()} | setting
+        return confidence.report(numbers, {"other seeds": fitted | held_out})
+    if not fitted:
+        raise SystemExit("Matching decodes these circuits, and its confidence has no network.")
+    numbers = confidence.fit(fitted)
+    confidence.report(numbers, {"fitted": fitted, "held out": held_out})
+    if options.write:
+        confidence.write(numbers)
+    else:
+        _print_best(numbers)
+
+
+def _print_best(numbers: Setting) -> None:
+    print("Best:", *(f"{name}={value:g}" for name, value in numbers.items()))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -80,8 +107,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if not fitted:
         parser.error("Every circuit is held out. Leave a family to fit on.")
     with ProcessPoolExecutor(options.processes) as pool:
-        if options.command == "risk":
-            return _fit_risk(pool, options, fitted, [name for name in chosen if name not in fitted])
+        if fit := {"risk": _fit_risk, "confidence": _fit_confidence}.get(options.command):
+            return fit(pool, options, fitted, [name for name in chosen if name not in fitted])
         setting = dict(options.setting)
         runs = [
             Run(name, preset, strength, TEST_SEED, options.scale)
@@ -96,7 +123,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             report(score(pool, runs, setting, weighs_failures=True), options.hold_out)
             trials = [run._replace(seed=FIT_SEED) for run in runs if run.name in fitted]
             setting = search(pool, trials, names, setting, options.step)
-            print("Best:", *(f"{name}={value:g}" for name, value in setting.items()), "\n")
+            _print_best(setting)
+            print()
         report(score(pool, runs, setting, weighs_failures=True), options.hold_out)
 
 

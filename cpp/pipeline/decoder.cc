@@ -15,11 +15,9 @@ void flip_packed(uint8_t* bytes, Row bits) {
 
 // Rounding hides the last bits, in which mathematical libraries differ.
 double decibels_of(double odds_against) {
-  // Below the least, the order of the shots is of no use, and the odds are hard to check.
-  constexpr double kLeastDecibels = -9.9, kMaxDecibels = 200;
-  return std::clamp(std::round(-1000 * std::log10(odds_against)) / 100, kLeastDecibels,
-                    kMaxDecibels) +
-         0.0;
+  constexpr double kMaxDecibels = 200;
+  const double decibels = std::round(-1000 * std::log10(odds_against)) / 100;
+  return std::clamp(decibels, -kMaxDecibels, kMaxDecibels) + 0.0;
 }
 
 }  // namespace

@@ -75,7 +75,7 @@ void Pipeline::end_review(Shot& shot) {
     const FaultModel& model = basis.model();
     const Review review{shot.final_risks[number],
                         model.label_of(half.answer) != model.label_of(shot.final_answers[number]),
-                        stations_[number].add_up_free(half)};
+                        stations_[number].add_up_free(half), stations_[number].add_up_swaps(half)};
     if (half.num_events > 0) {
       const Evidence evidence = gather_evidence(setup_.risks[number], half, review);
       if (number == 0 && watch_) watch_->review(shot, evidence);

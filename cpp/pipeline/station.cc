@@ -157,6 +157,12 @@ std::optional<FreeRivals::Sum> Station::add_up_free(const Half& half) {
   return free_rivals_->add_up(half.answer, half.events, *interrupt_);
 }
 
+// It costs as much as a leg, and knows nothing of the other basis.
+double Station::add_up_swaps(const Half& half) {
+  if (!half.is_valid || !half.has_run(Solver::kShortLeg) || half.is_informed()) return 0;
+  return swapper_.add_up(half.answer, basis_.distance.faults, *interrupt_);
+}
+
 // Given that the other basis has a fault, each fault that it is linked to is far likelier.
 std::span<Weight> Station::inform(const Shot& shot) {
   const Coupling& coupling = *setup_.coupling;

@@ -21,6 +21,7 @@ class Station {
   void run_osd(Half& half, bool only_possible);
 
   std::optional<FreeRivals::Sum> add_up_free(const Half& half);
+  double add_up_swaps(const Half& half);
 
   // Runs a leg with one of up to kLanes shots in each lane. Then each takes its result in turn.
   void run_leg(Solver leg, std::span<Shot* const> shots);

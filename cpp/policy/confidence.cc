@@ -26,7 +26,8 @@ Evidence gather_evidence(const RiskModel& risk, const Half& half, const Review& 
   const RiskModel::Measures& measures = risk.measures();
   const auto is = [&](Solver solver) { return static_cast<float>(worst->witness == solver); };
   const float unseen = bits_of(half.unseen_risk);
-  const float seen = bits_of(std::max<double>(half.seen_risk, review.free ? review.free->odds : 0));
+  const float seen = bits_of(review.free ? std::max<double>(half.seen_risk, review.free->odds)
+                                         : std::max<double>(half.seen_risk, review.swapped_odds));
   return {unseen,
           seen,
           {.constant = 1,

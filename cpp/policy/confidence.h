@@ -10,6 +10,7 @@ struct Review {
   float first_risk;    // Before the review.
   bool is_overturned;  // Whether it ended in another class than the prediction's.
   std::optional<FreeRivals::Sum> free;
+  double swapped_odds;  // Of the rivals that differ in a few faults.
 };
 
 struct Evidence {

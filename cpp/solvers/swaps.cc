@@ -4,24 +4,9 @@
 
 namespace sinter_peel {
 
-const SparseRows& Swapper::find(Row answer, int distance, Interrupt& interrupt) {
-  swaps_.truncate(0);
-  const size_t size = answer.size(), most = static_cast<size_t>(settings_.max_subsets);
-  if (size <= 2 || size > most) return swaps_;
-  const size_t num_pairs = size * (size - 1) / 2, num_triples = num_pairs * (size - 2) / 3;
-  const bool takes_pairs = distance <= 4 && num_pairs <= most;
-  const bool takes_triples = distance <= 5 && size > 3 && num_pairs + num_triples <= most;
-  for (size_t i = 0; i < size && (takes_pairs || takes_triples); ++i) {
-    for (size_t j = 0; j < i; ++j) {
-      if (takes_pairs) replace(std::array{answer[i], answer[j]}, interrupt);
-      for (size_t k = 0; k < j && takes_triples; ++k)
-        replace(std::array{answer[i], answer[j], answer[k]}, interrupt);
-    }
-  }
-  return swaps_;
-}
-
-void Swapper::replace(Row subset, Interrupt& interrupt) {
+// Calls visit(subset, others, change, is_rival).
+template <typename Visit>
+void Swapper::replace(Row subset, Interrupt& interrupt, Visit visit) {
   events_.clear();
   model_.append_detectors(subset, events_);
   cancel_pairs(events_);
@@ -30,12 +15,46 @@ void Swapper::replace(Row subset, Interrupt& interrupt) {
       events_, {}, [&](Detector d) { return model_.faults[d].size(); })];
   interrupt.spend(30 + firsts.size());
   small_errors_.for_each_like(subset, firsts, [&](Row others) {
-    const int64_t change = model_.weight_of(others) - model_.weight_of(subset);
-    const bool is_rival = model_.label_of(others) != model_.label_of(subset);
+    visit(subset, others, model_.weight_of(others) - model_.weight_of(subset),
+          model_.label_of(others) != model_.label_of(subset));
+  });
+}
+
+template <typename Visit>
+void Swapper::for_each_swap(Row answer, int distance, bool takes_singles, Interrupt& interrupt,
+                            Visit visit) {
+  const size_t size = answer.size(), most = static_cast<size_t>(settings_.max_subsets);
+  if (size <= 2 || size > most) return;
+  const size_t num_pairs = size * (size - 1) / 2, num_triples = num_pairs * (size - 2) / 3;
+  const bool takes_pairs = distance <= 4 && num_pairs <= most;
+  const bool takes_triples = distance <= 5 && size > 3 && num_pairs + num_triples <= most;
+  for (size_t i = 0; i < size; ++i) {
+    if (takes_singles && distance <= 3) replace(answer.subspan(i, 1), interrupt, visit);
+    for (size_t j = 0; j < i && (takes_pairs || takes_triples); ++j) {
+      if (takes_pairs) replace(std::array{answer[i], answer[j]}, interrupt, visit);
+      for (size_t k = 0; k < j && takes_triples; ++k)
+        replace(std::array{answer[i], answer[j], answer[k]}, interrupt, visit);
+    }
+  }
+}
+
+const SparseRows& Swapper::find(Row answer, int distance, Interrupt& interrupt) {
+  swaps_.truncate(0);
+  const auto keep = [&](Row subset, Row others, int64_t change, bool is_rival) {
     if (change >= (is_rival ? settings_.max_lag : 0)) return;
     swaps_.items.insert(swaps_.items.end(), subset.begin(), subset.end());
     swaps_.add_row(others);
+  };
+  for_each_swap(answer, distance, false, interrupt, keep);
+  return swaps_;
+}
+
+double Swapper::add_up(Row answer, int distance, Interrupt& interrupt) {
+  double odds = 0;
+  for_each_swap(answer, distance, true, interrupt, [&](Row, Row, int64_t change, bool is_rival) {
+    if (is_rival) odds += odds_of_weight(change);
   });
+  return odds;
 }
 
 }  // namespace sinter_peel

@@ -19,8 +19,15 @@ class Swapper {
   // rival.
   const SparseRows& find(Row answer, int distance, Interrupt& interrupt);
 
+  // The odds of those rivals together, and of the ones that replace a single fault.
+  double add_up(Row answer, int distance, Interrupt& interrupt);
+
  private:
-  void replace(Row subset, Interrupt& interrupt);
+  template <typename Visit>
+  void for_each_swap(Row answer, int distance, bool takes_singles, Interrupt& interrupt,
+                     Visit visit);
+  template <typename Visit>
+  void replace(Row subset, Interrupt& interrupt, Visit visit);
 
   const FaultModel& model_;
   const SmallErrors& small_errors_;

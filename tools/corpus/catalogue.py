@@ -110,12 +110,21 @@ def _biased(pauli: str, basis: str, p: float) -> stim.Circuit:
     return noise.biased(_bb(72, 6, p, basis), pauli, 100)
 
 
+def _perfect_y_biased(size: int, p: float) -> stim.Circuit:
+    return noise.biased(experiments.depolarised(codes.get(size), p), "Y", 15)
+
+
+def _superconducting(distance: int, p: float) -> stim.Circuit:
+    return noise.with_poor_read_out(_superdense(distance, p), 5)
+
+
 _toric = partial(constructions.toric, 6)
 _surface = partial(_stims, "surface_code:rotated_memory_z")
 _colour_xyz = partial(_stims, "color_code:memory_xyz", 5)
 _colour_short = partial(_colour_xyz, rounds=2)
 _large_colour = partial(constructions.colour, 13)
 _colour = partial(constructions.colour, 7)
+_small_colour = partial(constructions.colour, 5)
 
 CIRCUITS: dict[str, Entry] = {
     "bb_72": Entry("small_memory", partial(_bb, 72, 6), 0.001, 0.003, 16384, 24576),
@@ -170,9 +179,26 @@ CIRCUITS: dict[str, Entry] = {
     "colour_d7": Entry("colour_subsystem", partial(_memory, _colour, 7), 0.001, 0.004, 4096, 4096),
     "superdense_d7": Entry("colour_subsystem", partial(_superdense, 7), 0.001, 0.003, 4096, 4096),
     "superdense_d9": Entry("colour_subsystem", partial(_superdense, 9), 0.001, 0.004, 2048, 1024),
+    "poor_read_out_d5": Entry(
+        "colour_subsystem", partial(_superconducting, 5), 0.0005, 0.001, 8192, 8192
+    ),
+    "poor_read_out_d11": Entry(
+        "colour_subsystem", partial(_superconducting, 11), 0.001, 0.002, 1024, 1024
+    ),
+    "mixed_colour_d5": Entry(
+        "colour_subsystem",
+        partial(_memory, _small_colour, 3),
+        0.0005,
+        0.002,
+        8192,
+        8192,
+        is_whole=True,
+    ),
     "shyps_49": Entry("colour_subsystem", _shyps, 0.0005, 0.0015, 4096, 4096),
     "bacon_shor_d7": Entry("colour_subsystem", _bacon_shor, 0.001, 0.003, 8192, 8192),
     "erasures_72": Entry("erasure_bias", _erasures, 0.005, 0.025, 1024, 512),
     "y_biased_72": Entry("erasure_bias", partial(_biased, "Y", "Z"), 0.001, 0.004, 8192, 3072),
+    "y_capacity_72": Entry("erasure_bias", partial(_perfect_y_biased, 72), 0.02, 0.05, 8192, 8192),
+    "y_capacity_90": Entry("erasure_bias", partial(_perfect_y_biased, 90), 0.04, 0.09, 8192, 8192),
     "z_biased_72": Entry("erasure_bias", partial(_biased, "Z", "X"), 0.001, 0.002, 8192, 16384),
 }

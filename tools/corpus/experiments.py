@@ -36,6 +36,18 @@ def code_capacity(code: Code, p: float) -> stim.Circuit:
     return builder.circuit()
 
 
+def depolarised(code: Code, p: float) -> stim.Circuit:
+    """Depolarising noise on the data, and perfect checks of both bases."""
+    products = [("X", row) for row in code.hx] + [("Z", row) for row in (*code.hz, *code.lz)]
+    words = ("*".join(f"{pauli}{q}" for q in np.flatnonzero(row)) for pauli, row in products)
+    measure, count = f"MPP {' '.join(words)}", len(products)
+    lines = [measure, f"DEPOLARIZE1({p}) {' '.join(map(str, range(code.hx.shape[1])))}", measure]
+    for back in range(count, 0, -1):
+        name = "DETECTOR" if back > len(code.lz) else f"OBSERVABLE_INCLUDE({back - 1})"
+        lines.append(f"{name} rec[{-back}] rec[{-back - count}]")
+    return stim.Circuit("\n".join(lines))
+
+
 def subsystem_memory(h: Bits, rounds: int, p: float) -> stim.Circuit:
     """The subsystem hypergraph product of a classical code with itself.
 

@@ -1,4 +1,4 @@
-"""Gives any circuit with depolarising noise a bias, or heralded erasures."""
+"""Gives any circuit with depolarising noise a bias, a poor read-out, or heralded erasures."""
 
 import itertools
 
@@ -24,6 +24,16 @@ def biased(circuit: stim.Circuit, pauli: str, bias: float) -> stim.Circuit:
             result.append("PAULI_CHANNEL_2", targets, chances)
         else:
             result.append(step)
+    return result
+
+
+def with_poor_read_out(circuit: stim.Circuit, factor: float) -> stim.Circuit:
+    """Measurements, and the data that wait for them, fail `factor` times as often as gates."""
+    result = stim.Circuit()
+    for step in circuit.flattened():
+        is_slow = step.name == "DEPOLARIZE1" or stim.gate_data(step.name).produces_measurements
+        arguments = [value * (factor if is_slow else 1) for value in step.gate_args_copy()]
+        result.append(step.name, step.targets_copy(), arguments)
     return result
 
 

@@ -23,8 +23,12 @@ STRENGTHS = ("usual", "middle", "noisy")
 @functools.cache
 def table_of(name: str, strength: str) -> FaultTable:
     entry = CIRCUITS[name]
-    middle = math.sqrt(entry.usual_p * entry.noisy_p)
-    p = {"usual": entry.usual_p, "middle": middle, "noisy": entry.noisy_p}[strength]
+    p = {
+        "usual": entry.usual_p,
+        "middle": math.sqrt(entry.usual_p * entry.noisy_p),
+        "noisy": entry.noisy_p,
+        "heavy": 1.5 * entry.noisy_p,
+    }[strength]
     return tables.from_dem(entry.build(p).detector_error_model(approximate_disjoint_errors=True))
 
 

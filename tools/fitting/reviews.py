@@ -17,6 +17,7 @@ Array = NDArray[Any]
 
 # A user's model can also have the detectors of one basis alone.
 MODES = ("fast", "correlated", "one basis")
+_STRENGTHS = (*STRENGTHS, "heavy")  # Those who post-select can afford more noise.
 _WORK_PER_RUN = 6e8
 _WORK_PER_DRAW = 2000
 _MOST_WRONG, _KEPT_IN_A_BIN = 800, 150
@@ -44,7 +45,7 @@ def review(engine: Engine, table: FaultTable, seed: int, scale: float, *, tilts:
     source, extra_faults = tilted_source(table, engine)
     is_seen = np.isin(np.arange(table.num_observables), Projection.of(core, 0).table().observables)
     mask, parts = np.packbits(is_seen, bitorder="little"), []
-    count, num_shots, num_wrong = 64, 0, 0
+    count, num_shots, num_wrong = 8, 0, 0
     while core.work + _WORK_PER_DRAW * num_shots < scale * _WORK_PER_RUN:
         shots = source.draw(count, [seed, num_shots], extra_faults if tilts else (0,))
         evidence, predictions = core.evidence(engine.detectors.shots(shots.events)[0])
@@ -71,7 +72,7 @@ def _observe(
             table = Projection.of(engine.core, 0).table()
             engine = Engine(table, PRESETS["fast"])
         if engine.plan.last == Last.BP:
-            tilts = strength != "noisy"
+            tilts = strength in ("usual", "middle")
             runs[f"{name}/{strength}/{mode}"] = review(engine, table, seed, scale, tilts=tilts)
     return runs
 
@@ -80,6 +81,6 @@ def observe_all(
     pool: Executor, names: Sequence[str], setting: Setting, seed: int, scale: float
 ) -> dict[str, Reviews]:
     run = functools.partial(_observe, setting=setting, seed=seed, scale=scale)
-    jobs = [(name, strength) for name in names for strength in STRENGTHS]
+    jobs = [(name, strength) for name in names for strength in _STRENGTHS]
     groups = pool.map(run, *zip(*jobs, strict=True)) if jobs else []
     return {label: reviews for runs in groups for label, reviews in runs.items()}

@@ -60,4 +60,4 @@ class HeraldedWeights:
 
 def _log_bias(probabilities: NDArray[np.float64]) -> NDArray[np.float64]:
     """These add up where independent faults flip one edge."""
-    return np.log1p(-2 * np.minimum(probabilities, PROBABILITY_RANGE[1]))
+    return np.asarray(np.log1p(-2 * np.minimum(probabilities, PROBABILITY_RANGE[1])))
