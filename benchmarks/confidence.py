@@ -24,7 +24,7 @@ from sinter_peel._model.circuit import model_of_circuit
 
 BATCH = 1024
 TIMED_EVERY = 16  # So many batches have one that is also decoded without asking.
-BIN_DECIBELS = 5
+BIN_DECIBELS = 10
 
 
 class Row(NamedTuple):
@@ -40,6 +40,13 @@ ROWS = [
     Row("relay_bb144_Z_p0.003_both.stim", "correlated", 0.02, 1.5e6),
     Row("tess_color_d9_Z_si1000_p0.002_both.stim", "correlated", 0.05, 1e5),
     Row("relay_surface_d5_Z_p0.003_both.stim", "fast", 0.05, 2e6),
+    Row("made_bb72_y_biased.stim", "fast", 0.05, 1e5),
+    Row("made_bb72_gate_heralds.stim", "fast", 0.02, 2e4),
+    Row("large/cultivation_d3_p0.001.stim", "fast", 0.05, 3e5),
+    Row("large/gauging_gross_p0.003.stim", "fast", 0.05, 3e4),
+    Row("large/made_cnots_gross_p0.003.stim", "fast", 0.05, 1e4),
+    Row("large/made_cnots_surface_p0.004.stim", "fast", 0.05, 3e4),
+    Row("large/tqec_cnot_p0.001.stim", "fast", 0.05, 3e5),
 ]
 
 
@@ -90,7 +97,7 @@ def print_calibration(failed: NDArray[np.bool_], decibels: NDArray[np.float64]) 
         own = failed[bins == low]
         stated = np.mean(1 / (1 + 10 ** (decibels[bins == low] / 10)))
         ratio = "too few"
-        if LEAST_FAILURES <= own.sum() < len(own):
+        if own.sum() >= LEAST_FAILURES and (~own).sum() >= LEAST_FAILURES / 2:
             ratio = f"{own.sum() / (~own).sum() * (1 - stated) / stated:.2f}"
         print(f"| {low:.0f} to {low + BIN_DECIBELS:.0f} | {len(own):,} | {own.sum()} | {ratio} |")
 

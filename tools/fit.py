@@ -79,7 +79,10 @@ def _fit_confidence(pool: Executor, options: argparse.Namespace, *groups: Sequen
     )
     if options.check:
         numbers = {name: value for name, (value, *_) in fitted_numbers().items()} | setting
-        return confidence.report(numbers, {"other seeds": fitted | held_out})
+        families: dict[str, dict[str, reviews.Reviews]] = {}
+        for label, run in (fitted | held_out).items():
+            families.setdefault(CIRCUITS[label.partition("/")[0]].family, {})[label] = run
+        return confidence.report(numbers, families)
     if not fitted:
         raise SystemExit("Matching decodes these circuits, and its confidence has no network.")
     numbers = confidence.fit(fitted)

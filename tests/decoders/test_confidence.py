@@ -6,6 +6,7 @@ from hypothesis import example, given, settings
 from tools.corpus.noise import biased, with_erasures
 
 from sinter_peel import DemDecoder, circuits, codes
+from sinter_peel._base.gf2 import row_reduce
 from sinter_peel._model.circuit import model_of_circuit
 from small_models import all_fault_sets, generated, odd_dems, sample, symptoms
 
@@ -29,6 +30,10 @@ def chain(length, p, first=0, observable=0):
     return "\n".join(lines) + "\n"
 
 
+HAMMING = "".join(
+    f"error({0.01 * q}) {' '.join(f'D{d}' for d in range(3) if q >> d & 1)} L0\n"
+    for q in range(1, 8)
+)
 SMALL_MODELS = {
     "chain": chain(7, 0.1),
     "two chains": chain(5, 0.1) + chain(4, 0.05, first=4, observable=1),
@@ -38,6 +43,9 @@ SMALL_MODELS = {
     "likelier than not": chain(5, 0.9),
     "distance 1": chain(7, 0.05) + "error(0.01) L0",
     "distance 2": chain(7, 0.05) + "error(0.005) D2 D3 L0\nerror(0.001) D5 L1",
+    "Hamming": HAMMING,
+    "Hamming, and a fault that nothing sees": HAMMING + "error(0.01) L0",
+    "Hamming, and equal detectors": HAMMING + "error(0.02) D0 D1 D2\nerror(0.001) D0 L1",
 }
 
 
@@ -57,14 +65,14 @@ def test_the_odds_are_those_of_brute_force(name, preset):
 
 
 def observed_over_stated(circuit, preset, num_shots=20_000):
-    """The odds of failure, in each bin of 5 dB that has 20 failures."""
+    """The odds of failure, in each bin of 10 dB that has 20 failures and 20 successes."""
     shots, truth = sample(circuit, num_shots)
     decoder = DemDecoder(model_of_circuit(circuit), preset)
     predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
-    failed, bins = (predictions != truth).any(axis=1), decibels // 5
+    failed, bins = (predictions != truth).any(axis=1), decibels // 10
     ratios = []
     for each in np.unique(bins):
-        if failed[bins == each].sum() >= 20:
+        if 20 <= failed[bins == each].sum() <= (bins == each).sum() - 20:
             stated = np.mean(1 / (1 + 10 ** (decibels[bins == each] / 10)))
             observed = failed[bins == each].mean()
             ratios.append(observed / (1 - observed) * (1 - stated) / stated)
@@ -72,17 +80,74 @@ def observed_over_stated(circuit, preset, num_shots=20_000):
 
 
 @both_presets
-@pytest.mark.parametrize("name", [*GRAPHLIKE, "bivariate bicycle"])
+@pytest.mark.parametrize("name", CIRCUITS)
 def test_the_stated_odds_are_the_observed_ones(name, preset):
-    ratios = observed_over_stated(CIRCUITS[name], preset, 20_000 if name in GRAPHLIKE else 40_000)
-    assert len(ratios) >= (3 if name in GRAPHLIKE else 2)
+    ratios = observed_over_stated(CIRCUITS[name], preset, 30_000 if "bicycle" in name else 15_000)
+    assert len(ratios) >= 2
     assert 1 / 3 < min(ratios) <= max(ratios) < 3
 
 
-def test_on_a_colour_code_of_low_distance_the_odds_err_towards_doubt():
-    ratios = observed_over_stated(CIRCUITS["colour"], "fast")
-    assert len(ratios) >= 2
-    assert 1 / 30 < min(ratios) <= max(ratios) < 3
+def test_faults_that_the_detectors_do_not_tell_apart_count():
+    dem = CIRCUITS["bivariate bicycle"].detector_error_model().flattened()
+    error = next(each for each in dem if each.type == "error" and "L" in str(each))
+    detectors = [t.val for t in error.targets_copy() if t.is_relative_detector_id()]
+    twin = f"error({error.args_copy()[0]}) {' '.join(f'D{d}' for d in detectors)} L12"
+    decoder = DemDecoder(dem + stim.DetectorErrorModel(f"{twin}\nerror(0.001) L13"))
+    shots = np.zeros((3, dem.num_detectors), bool)
+    shots[1, detectors] = True
+    _, decibels = decoder.decode_batch(shots, return_confidence=True)
+    assert decibels[0] == decibels[2] == pytest.approx(30, abs=0.1)
+    assert decibels[1] < 15
+    priors = np.tile([*symptoms(dem)[2], 0, 0.1], (3, 1))
+    _, decibels = decoder.decode_batch(
+        shots[[0, 0, 0]], error_probabilities=priors, return_confidence=True
+    )
+    assert decibels == pytest.approx([10 * np.log10(9)] * 3, abs=0.1)
+
+
+def test_erasures_leave_doubt_just_where_they_cover_a_logical_operator():
+    code, rng = codes.get(72), np.random.default_rng(0)
+    symptom_rows = np.vstack([code.hz, code.lz])
+    names = [f"D{d}" for d in range(len(code.hz))] + [f"L{o}" for o in range(len(code.lz))]
+    lines = ("error(0.1) " + " ".join(np.array(names)[column > 0]) for column in symptom_rows.T)
+    erased = rng.random((300, 72)) < 0.3
+    errors = erased & (rng.random(erased.shape) < 0.5)
+    is_certain = np.array(
+        [row_reduce(code.hz[:, e])[1] == row_reduce(symptom_rows[:, e])[1] for e in erased]
+    )
+    _, decibels = DemDecoder(stim.DetectorErrorModel("\n".join(lines))).decode_batch(
+        errors.astype(int) @ code.hz.T % 2, error_probabilities=erased / 2, return_confidence=True
+    )
+    assert 20 < is_certain.sum() < 280
+    assert decibels[is_certain].min() > 20
+    assert decibels[~is_certain].max() < 1
+
+
+def test_heralds_in_the_circuit_leave_most_shots_sure():
+    circuit = with_erasures(
+        circuits.memory(codes.get(72), rounds=2, p=1e-4), 0.03, after="DEPOLARIZE2", every=2
+    )
+    shots, truth = sample(circuit, 200)
+    flips, decibels = DemDecoder(model_of_circuit(circuit)).decode_batch(
+        shots, return_confidence=True
+    )
+    assert (decibels > 20).mean() > 0.8
+    assert (flips == truth)[decibels > 20].all()
+
+
+def test_a_rival_that_differs_in_a_few_faults_counts_in_a_busy_shot():
+    dem = CIRCUITS["colour"].detector_error_model()
+    detectors, observables, probabilities = symptoms(dem)
+    sets = np.random.default_rng(0).random((3000, len(probabilities))) < probabilities
+    shots, decoder = sets @ detectors.astype(np.float32) % 2, DemDecoder(dem)
+    flips, decibels = decoder.decode_batch(shots, return_confidence=True)
+    weights, lags = np.log(1 / probabilities - 1), []
+    for row in np.flatnonzero((flips != sets @ observables.astype(int) % 2).any(axis=1)):
+        answer = np.isin(np.arange(len(weights)), decoder.decode_to_errors(shots[row]))
+        if 2 < answer.sum() < 7 and (answer != sets[row]).sum() <= 3:
+            lags.append(decibels[row] - 10 / np.log(10) * (weights @ sets[row] - weights @ answer))
+    assert len(lags) > 10
+    assert max(lags) < 2 * FACTOR_OF_3
 
 
 def test_it_sorts_shots_as_well_as_the_complementary_gap():

@@ -3,8 +3,8 @@ import pytest
 import stim
 from tools import fit
 from tools.corpus import shots
-from tools.fitting import risk
-from tools.fitting.models import TEST_SEED, engine_for, source_for
+from tools.fitting import confidence, reviews, risk
+from tools.fitting.models import TEST_SEED, engine_for, source_for, table_of
 
 from sinter_peel import DemDecoder, circuits, codes
 from sinter_peel._core import fitted_numbers
@@ -94,3 +94,20 @@ def test_a_refitted_risk_tells_wrong_answers_on_fresh_shots(tmp_path):
     copy.write_text(risk.DEFINITIONS.read_text())
     risk.write(numbers, copy)
     assert f"RISK(peel, {numbers['risk.peel.constant']}, " in copy.read_text()
+
+
+def test_a_refitted_confidence_holds_in_the_core_on_fresh_shots(tmp_path):
+    table, engine = table_of("bb_18", "heavy"), engine_for("bb_18", "heavy", "fast", {})
+    numbers = confidence.fit({"bb_18": reviews.review(engine, table, 1, 0.3, tilts=False)})
+    engine = engine_for("bb_18", "heavy", "fast", numbers)
+    drawn = shots.Source(table).draw(20_000, [TEST_SEED])
+    flips, _, decibels = engine.predict(drawn.events, confidence=True)
+    is_wrong, stated = (flips != drawn.flips).any(axis=1), 1 / (1 + 10 ** (decibels / 10))
+    for rows in (decibels < 10, decibels >= 10):
+        assert is_wrong[rows].sum() > 30
+        assert stated[rows].sum() == pytest.approx(is_wrong[rows].sum(), rel=0.4)
+
+    copy = tmp_path / "confidence.def"
+    copy.write_text(confidence.DEFINITIONS.read_text())
+    confidence.write(numbers, copy)
+    assert f"UNIT(3, {numbers['unit.3.to_unseen']}, " in copy.read_text()

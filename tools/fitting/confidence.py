@@ -156,14 +156,16 @@ def _effective_count(weights: Array) -> float:
 
 
 def report(numbers: Setting, groups: Mapping[str, Mapping[str, Reviews]]) -> None:
-    print("| shots | bins | typical factor off | more than 3 times off | worst |")
-    print("|---|---|---|---|---|")
+    print("| shots | bins | up to, dB | typical factor off | more than 3 times off | worst |")
+    print("|---|---|---|---|---|---|")
     for title, runs in groups.items():
         if checked := list(cells(numbers, runs)):
             logs = np.abs(np.log([cell.ratio for cell in checked]))
             worst, spread = checked[logs.argmax()], np.exp(np.sqrt(np.mean(logs**2)))
             where = f"{worst.label} from {worst.decibels} dB, {worst.ratio:.2g}"
-            print(f"| {title} | {len(logs)} | {spread:.2f} | {sum(logs > np.log(3))} | {where} |")
+            top = max(cell.decibels for cell in checked) + BIN_DECIBELS
+            columns = title, len(logs), top, f"{spread:.2f}", sum(logs > np.log(3)), where
+            print("|", " | ".join(map(str, columns)), "|")
 
 
 def write(numbers: Setting, path: Path = DEFINITIONS) -> None:
