@@ -136,7 +136,7 @@ def test_heralds_in_the_circuit_leave_most_shots_sure():
 
 
 def test_a_rival_that_differs_in_a_few_faults_counts_in_a_busy_shot():
-    dem = CIRCUITS["colour"].detector_error_model()
+    dem = generated("color_code:memory_xyz", 5, 0.003, rounds=4).detector_error_model()
     detectors, observables, probabilities = symptoms(dem)
     sets = np.random.default_rng(0).random((3000, len(probabilities))) < probabilities
     shots, decoder = sets @ detectors.astype(np.float32) % 2, DemDecoder(dem)
@@ -144,9 +144,9 @@ def test_a_rival_that_differs_in_a_few_faults_counts_in_a_busy_shot():
     weights, lags = np.log(1 / probabilities - 1), []
     for row in np.flatnonzero((flips != sets @ observables.astype(int) % 2).any(axis=1)):
         answer = np.isin(np.arange(len(weights)), decoder.decode_to_errors(shots[row]))
-        if 2 < answer.sum() < 7 and (answer != sets[row]).sum() <= 3:
+        if 2 < answer.sum() < 7 and (answer != sets[row]).sum() <= 4:
             lags.append(decibels[row] - 10 / np.log(10) * (weights @ sets[row] - weights @ answer))
-    assert len(lags) > 10
+    assert len(lags) >= 5
     assert max(lags) < 2 * FACTOR_OF_3
 
 

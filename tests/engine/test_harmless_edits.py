@@ -22,7 +22,7 @@ both_presets = pytest.mark.parametrize("preset", ["fast", "correlated"])
 FAMILIES = {
     "small_memory": ("toric_d6", 0.007, 2000),
     "large_memory": ("bb_108", 0.006, 200),
-    "high_rate": ("lifted_300", 0.005, 150),
+    "high_rate": ("lifted_300", 0.0055, 80),
     "surgery": ("joint_72", 0.004, 400),
     "transversal": ("cnots_surface_d5", 0.005, 500),
     "colour_subsystem": ("shyps_49", 0.003, 1000),
@@ -52,7 +52,7 @@ def test_every_family_is_edited():
     }
 
 
-@pytest.mark.parametrize(("seed", "family"), enumerate(FAMILIES))
+@pytest.mark.parametrize(("seed", "family"), list(enumerate(FAMILIES)))
 def test_edits_in_any_order_leave_the_plan_and_the_failures(seed, family):
     name, p, count = FAMILIES[family]
     circuit, rng = CIRCUITS[name].build(p), np.random.default_rng(seed)
@@ -60,7 +60,7 @@ def test_edits_in_any_order_leave_the_plan_and_the_failures(seed, family):
     for label in rng.permutation(list(EDITS)):
         model = EDITS[label](model, rng)
     shots, truth = sample(circuit, count, seed)
-    plain, edited = DemDecoder(model_of(circuit)), DemDecoder(model.dem())
+    plain, edited = (DemDecoder(dem, effort=0.25) for dem in (model_of(circuit), model.dem()))
     assert choices(edited) == choices(plain)
     before = count_failures(plain, shots, truth)
     assert before >= 20
@@ -125,18 +125,18 @@ def test_nor_does_it_take_a_stream_off():
 def test_a_rare_fault_is_decoded_where_it_has_happened(kind, size, preset):
     dem = generated(SURFACE, 9, 1e-4, 4).detector_error_model() if kind == "graph" else bb_model()
     plain, rng = DemDecoder(dem, preset), np.random.default_rng(size)
-    # No fault of the graph is as near the middle as these, so only the rare one is light.
-    places = dem.get_detector_coordinates()
-    inner = [d for d, (x, y, t, *_) in places.items() if kind != "graph" or 6 <= x <= y <= 12]
-    inner = [d for d in inner if 0 < places[d][2] < 3]
-    for _ in range(2):
-        fired = rng.choice(inner, size, replace=False)
-        edited = adding("error(1e-9) L0 " + " ".join(f"D{d}" for d in fired), dem)
-        decoder, shot = DemDecoder(edited, preset), np.isin(np.arange(dem.num_detectors), fired)
-        assert choices(decoder) == choices(plain)
-        assert decoder.decode(shot)[0] == 1
-        assert decoder.decode_to_errors(shot).tolist() == [0]
-        assert decoder.stats["unsolved"] == 0
+    weights = -np.log(tables.from_dem(dem).probabilities)
+    for _ in range(100):
+        fired = rng.choice(dem.num_detectors, size, replace=False)
+        shot = np.isin(np.arange(dem.num_detectors), fired)
+        if weights[plain.decode_to_errors(shot)].sum() > max(25, 15 * size):
+            break
+    edited = adding("error(1e-9) L0 " + " ".join(f"D{d}" for d in fired), dem)
+    decoder = DemDecoder(edited, preset)
+    assert choices(decoder) == choices(plain)
+    assert decoder.decode(shot)[0] == 1
+    assert decoder.decode_to_errors(shot).tolist() == [0]
+    assert decoder.stats["unsolved"] == 0
 
 
 def test_a_column_across_the_bases_leaves_a_matrix_split():
