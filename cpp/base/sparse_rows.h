@@ -42,6 +42,14 @@ struct SparseRows {
   }
 };
 
+// The ascending members of each group, from each member's group, which may be kNone.
+inline SparseRows members_of(Row groups, uint32_t num_groups) {
+  SparseRows by_member, by_group;
+  for (const uint32_t& group : groups) by_member.add_row({&group, group != kNone ? 1u : 0u});
+  by_member.transpose_into(num_groups, by_group);
+  return by_group;
+}
+
 inline bool same_items(Row a, Row b) { return std::ranges::equal(a, b); }
 
 // Sorts `items` and cancels equal pairs: {3, 1, 3, 3} becomes {1, 3}.

@@ -43,5 +43,6 @@ void bind_paper(py::module_& module);
 void bind_one_shot(py::module_& module);
 void bind_priors(py::module_& module);
 void bind_sampling(py::module_& module);
+void bind_stream(py::module_& module);
 
 }  // namespace sinter_peel

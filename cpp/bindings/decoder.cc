@@ -18,8 +18,30 @@ Shots view_shots(const Array<uint8_t>& shots, uint32_t num_detectors) {
 
 namespace {
 
-py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence) {
+// The rows of a CSR matrix: starts, columns and values.
+using SparseArrays = std::tuple<Array<size_t>, Array<Fault>, Array<double>>;
+
+ChangesByShot view_changes(const SparseArrays& arrays, const Decoder& decoder, size_t num_shots) {
+  const auto span_of = [](const auto& array) {
+    return std::span(array.data(), static_cast<size_t>(array.size()));
+  };
+  const auto starts = span_of(std::get<0>(arrays));
+  const Changes all{span_of(std::get<1>(arrays)), span_of(std::get<2>(arrays))};
+  check_probabilities(all.probabilities, all.faults.size());
+  const bool has_pieces = !decoder.setup().options.owners.empty();
+  const auto is_fault = [&](Fault fault) {
+    return has_pieces || fault < decoder.table().num_faults();
+  };
+  if (starts.size() != num_shots + 1 || !std::ranges::is_sorted(starts) ||
+      starts.back() > all.faults.size() || !std::ranges::all_of(all.faults, is_fault))
+    throw std::invalid_argument("The changes need a row for each shot, of the table's faults.");
+  return {starts.data(), all};
+}
+
+py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence,
+                  const SparseArrays* priors = nullptr) {
   const Shots shots = view_shots(packed, decoder.table().num_detectors);
+  const auto changes = priors ? view_changes(*priors, decoder, shots.count) : ChangesByShot{};
   const size_t width = (decoder.table().num_observables + 7) / 8;
   Array<uint8_t> predictions({shots.count, width}), stages(packed.shape(0));
   std::optional<Array<double>> decibels;
@@ -28,6 +50,7 @@ py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_conf
   auto* stages_out = reinterpret_cast<Stage*>(stages.mutable_data());
   double* decibels_out = decibels ? decibels->mutable_data() : nullptr;
   without_gil([&](Interrupt& interrupt) {
+    if (priors) return decoder.predict(shots, changes, out, stages_out, decibels_out, interrupt);
     decoder.predict(shots, out, stages_out, decibels_out, interrupt);
   });
   if (decibels) return py::make_tuple(predictions, stages, *decibels);
@@ -95,9 +118,9 @@ py::tuple show_evidence(Decoder& decoder, const Array<uint8_t>& packed) {
                         Array<uint8_t>({shots.count, width}, predictions.data()));
 }
 
-using Changes = std::map<std::string, double>;
+using Numbers = std::map<std::string, double>;
 
-Tuning tuning_with(const Changes& changes) {
+Tuning tuning_with(const Numbers& changes) {
   Tuning tuning;
   for (const auto& [name, value] : changes) tuning.set(name, value);
   return tuning;
@@ -143,11 +166,13 @@ void bind_decoder(py::module_& module) {
   py::class_<Decoder>(module, "Decoder")
       .def(py::init([](std::shared_ptr<FaultTable> table, Early early, bool defer, bool correlated,
                        double effort, int distance, const std::optional<Array<uint8_t>>& bases,
-                       const std::string& instruction_set, const Changes& tuning,
-                       const std::optional<Array<Detector>>& heralds) {
+                       const std::string& instruction_set, const Numbers& tuning,
+                       const std::optional<Array<Detector>>& heralds,
+                       const std::optional<Array<Fault>>& owners) {
              Options options{early,    defer, correlated,      effort,
                              distance, {},    instruction_set, tuning_with(tuning)};
              if (heralds) options.heralds = to_vector(*heralds);
+             if (owners) options.owners = to_vector(*owners);
              if (bases) options.bases = to_vector(*bases);
              return without_gil([&](Interrupt& interrupt) {
                return std::make_unique<Decoder>(std::move(table), std::move(options), interrupt);
@@ -155,11 +180,15 @@ void bind_decoder(py::module_& module) {
            }),
            "table"_a.none(false), py::kw_only(), "early"_a = Early::kGreedy, "defer"_a = false,
            "correlated"_a = false, "effort"_a = 1.0, "distance"_a = 0, "bases"_a = py::none(),
-           "instruction_set"_a = "", "tuning"_a = Changes(), "heralds"_a = py::none())
+           "instruction_set"_a = "", "tuning"_a = Numbers(), "heralds"_a = py::none(),
+           "owners"_a = py::none())
       .def("predict",
            [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, false); })
       .def("predict_with_confidence",
            [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, true); })
+      .def("predict_with_priors",
+           [](Decoder& self, const Array<uint8_t>& shots, const SparseArrays& changes,
+              bool with_confidence) { return predict(self, shots, with_confidence, &changes); })
       .def("watch", &watch)
       .def("evidence", &show_evidence)
       .def_property_readonly("measures",

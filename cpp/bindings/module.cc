@@ -13,4 +13,5 @@ PYBIND11_MODULE(_core, module) {
   sinter_peel::bind_one_shot(module);
   sinter_peel::bind_priors(module);
   sinter_peel::bind_sampling(module);
+  sinter_peel::bind_stream(module);
 }

@@ -74,6 +74,30 @@ void Coupling::reweigh(std::span<const double> probabilities) {
   }
 }
 
+void Coupling::reweigh(Fault original, std::span<const double> probabilities, Overlay& overlay) {
+  const uint32_t number = link_numbers_[original];
+  for (size_t basis = 0; basis < 2; ++basis) {
+    const Projection& projection = *projections_[basis];
+    const Fault image = projection.image(original);
+    if (image == kNone) continue;
+    const Fault alone = first_faults[basis] + image;
+    if (const uint64_t change = model.labels[alone] ^ projection.model().labels[image]) {
+      overlay.edit(model.labels[alone]) ^= change;
+      for (uint32_t link : links_of[basis][image])
+        overlay.edit(model.labels[first_faults[2] + link]) ^= change;
+    }
+    if (number != kNone && basis == 1) continue;
+    double total = 0;
+    projection.for_each_source(image, [&](Fault source) {
+      if (link_numbers_[source] == number)
+        total = either_but_not_both(total, chance_of_surprise(probabilities[source]));
+    });
+    overlay.edit(number == kNone ? weights_alone[basis][image] : links[number].weight) =
+        overlay.edit(model.weights[number == kNone ? alone : first_faults[2] + number]) =
+            weight_of_probability(total);
+  }
+}
+
 void Coupling::weigh_given(Row others, std::vector<Weight>& weights) const {
   weights = weights_alone[0];
   for (Fault other : others) {

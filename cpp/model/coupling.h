@@ -20,6 +20,8 @@ struct Coupling {
   Coupling(const FaultTable& table, std::array<const Projection*, 2> projections,
            Interrupt& interrupt);
   void reweigh(std::span<const double> probabilities);
+  // For one shot, after the projections: follows a change to one of the caller's faults.
+  void reweigh(Fault original, std::span<const double> probabilities, Overlay& overlay);
 
   // How much lighter a link is than its halves happening alone.
   int saving(const Link& link) const {

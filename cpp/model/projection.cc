@@ -175,6 +175,37 @@ void Projection::reweigh(std::span<const double> probabilities) {
   linked_share_ = linked > 0 ? std::min(1.0, linked / total) : 0;
 }
 
+void Projection::index_sources() {
+  if (variants_of_.size() == model_.num_faults()) return;
+  sources_of_ = members_of(variants_, static_cast<uint32_t>(variant_faults_.size()));
+  variants_of_ = members_of(variant_faults_, model_.num_faults());
+}
+
+void Projection::reweigh(Fault fault, std::span<const double> probabilities, Overlay& overlay) {
+  const Row variants = variants_of_[fault];
+  uint32_t likeliest = variants[0];
+  double total = 0, most = 0, other_odds = 0;
+  for (uint32_t variant : variants) {
+    double p = 0;
+    for (Fault source : sources_of_[variant])
+      p = either_but_not_both(p, chance_of_surprise(probabilities[source]));
+    total = either_but_not_both(total, p);
+    if (p > most) {
+      std::swap(p, most);
+      likeliest = variant;
+    }
+    other_odds += p / (1 - p);
+  }
+  overlay.edit(model_.weights[fault]) = weight_of_probability(total);
+  if (variants.size() == 1) return;
+  overlay.edit(variant_odds_[fault]) = most > 0 ? other_odds * (1 - most) / most : 0;
+  overlay.edit(likeliest_variant_[fault]) = likeliest;
+  overlay.edit(model_.labels[fault]);
+  for (size_t word = 0; word < num_words_; ++word)
+    overlay.edit(low_observables_[fault * num_words_ + word]);
+  label(fault);
+}
+
 void Projection::weigh_variants() {
   const auto odds_of = [&](uint32_t variant) {
     return variant_probabilities_[variant] / (1 - variant_probabilities_[variant]);

@@ -3,6 +3,7 @@
 #include <span>
 #include <vector>
 
+#include "base/overlay.h"
 #include "model/fault_model.h"
 #include "model/fault_table.h"
 
@@ -19,6 +20,16 @@ class Projection {
 
   // Weighs the model anew. The usual faults stay those of the table's own probabilities.
   void reweigh(std::span<const double> probabilities);
+
+  // Weighs one fault of the model anew, after index_sources().
+  void reweigh(Fault fault, std::span<const double> probabilities, Overlay& overlay);
+  void index_sources();
+  template <typename Visit>
+  void for_each_source(Fault fault, Visit visit) const {
+    for (uint32_t variant : variants_of_[fault]) {
+      for (Fault source : sources_of_[variant]) visit(source);
+    }
+  }
 
   const FaultModel& model() const { return model_; }
   const BitSet& usual() const { return usual_; }  // See model/usual.h.
@@ -98,6 +109,7 @@ class Projection {
   std::vector<double> variant_probabilities_;
   std::vector<double> variant_odds_;  // By fault, if any has several variants.
   SparseRows variant_observables_;
+  SparseRows variants_of_, sources_of_;  // Empty until a shot has priors of its own.
 };
 
 }  // namespace sinter_peel

@@ -1,6 +1,14 @@
 #include "model/traits.h"
 
 namespace sinter_peel {
+namespace {
+
+double rate_of(Weight weight) {
+  const double odds = odds_of_weight(weight);
+  return odds / (1 + odds);
+}
+
+}  // namespace
 
 Traits::Traits(const Projection& projection) {
   constexpr double kBoundaryShare = 0.1;
@@ -17,42 +25,72 @@ Traits::Traits(const Projection& projection) {
   std::ranges::nth_element(spans, place);
   reach = *place + 1;
   has_boundary = boundary * model.covered.count() > kBoundaryShare * events;
+  num_covered_ = std::max(1u, model.covered.count());
   reweigh(model);
 }
 
-void Traits::reweigh(const FaultModel& model) {
+// Changes can leave the sums as small as their rounding errors.
+Weight Traits::Sums::share() const {
+  const float mean = rate > 0 ? rated_share / rate + 0.5f : kImpossibleWeight;
+  return static_cast<Weight>(std::clamp<float>(mean, 0, kImpossibleWeight));
+}
+
+void Traits::take_means() {
   // With erasures most faults that happen weigh nothing, which would leave the solvers no scale.
   constexpr int kLeastTypicalWeight = 2 * kWeightPerNat;
-  rates_.resize(model.num_faults());
-  rated_shares_.resize(model.num_faults());
-  double events = 0, weight = 0;
-  faults_per_shot = 0;
-  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
-    const double odds = odds_of_weight(model.weights[fault]), rate = odds / (1 + odds);
-    const auto size = static_cast<double>(model.detectors[fault].size());
-    faults_per_shot += rate;
-    events += rate * size;
-    weight += rate * model.weights[fault];
-    rates_[fault] = static_cast<float>(rate);
-    rated_shares_[fault] = static_cast<float>(rate * model.weights[fault] / size);
-  }
+  faults_per_shot = std::max(0.0, totals_.faults);
   const bool has_faults = faults_per_shot > 0;
-  fault_size = has_faults ? events / faults_per_shot : 1;
-  typical_weight =
-      std::max(kLeastTypicalWeight, has_faults ? static_cast<int>(weight / faults_per_shot) : 0);
-  density = faults_per_shot / std::max(1u, model.covered.count());
+  fault_size = has_faults ? std::max(1.0, totals_.events / faults_per_shot) : 1;
+  typical_weight = static_cast<int>(std::clamp<double>(
+      has_faults ? totals_.weight / faults_per_shot : 0, kLeastTypicalWeight, kImpossibleWeight));
+  density = faults_per_shot / num_covered_;
+}
+
+void Traits::reweigh(const FaultModel& model) {
+  terms_.resize(model.num_faults());
+  Totals totals{};
+  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
+    const double rate = rate_of(model.weights[fault]), weight = rate * model.weights[fault];
+    const auto size = static_cast<double>(model.detectors[fault].size());
+    totals = {totals.faults + rate, totals.events + rate * size, totals.weight + weight};
+    terms_[fault] = {static_cast<float>(rate), static_cast<float>(weight / size)};
+  }
+  totals_ = totals;
+  take_means();
 
   shares.assign(model.num_detectors(), 0);
-  fault_shares.assign(model.num_faults(), 0);
+  sums_.resize(model.num_detectors());
+  fault_shares_.assign(model.num_faults(), 0);
   model.covered.for_each([&](Detector d) {
-    float rate = 0, rated_share = 0;
+    Sums sums{};
     for (Fault fault : model.faults[d]) {
-      rate += rates_[fault];
-      rated_share += rated_shares_[fault];
+      sums.rate += terms_[fault].rate;
+      sums.rated_share += terms_[fault].rated_share;
     }
-    const auto share = shares[d] = static_cast<Weight>(rated_share / rate + 0.5f);
-    for (Fault fault : model.faults[d]) fault_shares[fault] += share;
+    sums_[d] = sums;
+    const Weight share = shares[d] = sums.share();
+    for (Fault fault : model.faults[d]) fault_shares_[fault] += share;
   });
+}
+
+void Traits::begin_changes(Overlay& overlay) {
+  overlay.edit(has_changes_) = true;
+  overlay.edit(totals_);
+  overlay.edit(typical_weight);
+  for (double* mean : {&faults_per_shot, &fault_size, &density}) overlay.edit(*mean);
+}
+
+void Traits::note_change(const FaultModel& model, Fault fault, Weight old, Overlay& overlay) {
+  const Weight now = model.weights[fault];
+  const double rate = rate_of(now) - rate_of(old), weight = rate_of(now) * now - rate_of(old) * old;
+  const auto size = static_cast<double>(model.detectors[fault].size());
+  totals_ = {totals_.faults + rate, totals_.events + rate * size, totals_.weight + weight};
+  for (Detector d : model.detectors[fault]) {
+    Sums& sums = overlay.edit(sums_[d]);
+    sums.rate += static_cast<float>(rate);
+    sums.rated_share += static_cast<float>(weight / size);
+    overlay.edit(shares[d]) = sums.share();
+  }
 }
 
 }  // namespace sinter_peel

@@ -9,6 +9,10 @@ namespace sinter_peel {
 struct Traits {
   explicit Traits(const Projection& projection);
   void reweigh(const FaultModel& model);
+  // For one shot: a call for each fault whose weight has changed, between these two.
+  void begin_changes(Overlay& overlay);
+  void note_change(const FaultModel& model, Fault fault, Weight old, Overlay& overlay);
+  void end_changes() { take_means(); }
 
   // About the number of likely faults on a detector, over their size.
   double variety() const { return density / odds_of_weight(typical_weight); }
@@ -25,10 +29,32 @@ struct Traits {
   // By detector: the mean, over the faults that fire it, of their weight over their size. That is
   // what an event usually adds to an answer's weight.
   std::vector<Weight> shares;
-  std::vector<int> fault_shares;  // By fault: the sum of those.
+  int share_of(const FaultModel& model, Fault fault) const {  // The sum of those.
+    if (!has_changes_) return fault_shares_[fault];
+    int sum = 0;
+    for (Detector d : model.detectors[fault]) sum += shares[d];
+    return sum;
+  }
 
  private:
-  std::vector<float> rates_, rated_shares_;  // Scratch, by fault.
+  // Over faults, each times the chance that it happens.
+  struct Totals {
+    double faults, events, weight;
+  };
+  struct Sums {
+    Weight share() const;
+
+    float rate, rated_share;
+  };
+
+  void take_means();
+
+  Totals totals_;
+  uint32_t num_covered_;
+  bool has_changes_ = false;
+  std::vector<int> fault_shares_;
+  std::vector<Sums> sums_;   // By detector.
+  std::vector<Sums> terms_;  // Scratch, by fault.
 };
 
 }  // namespace sinter_peel

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <stdexcept>
+#include <utility>
 
 #include "model/basis_split.h"
 #include "solvers/bp/dispatch.h"
@@ -36,6 +37,9 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
   }
   if (std::ranges::any_of(options.heralds, [&](Detector d) { return d >= labels.size(); }))
     throw std::invalid_argument("A herald must be one of the table's detectors.");
+  if (!options.owners.empty() &&
+      (options.owners.size() != table_->num_faults() || !std::ranges::is_sorted(options.owners)))
+    throw std::invalid_argument("`owners` needs a number for each fault, in ascending order.");
   setup_.has_one_observable = table_->num_observables == 1;
   auto& bases = setup_.bases;
   bases.emplace_back(*table_, labels, nullptr, options.distance, interrupt);
@@ -48,7 +52,8 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
   for (const Basis& basis : bases)
     setup_.slice_width = std::max(setup_.slice_width, basis.traits.reach);
   for (const Basis& basis : bases)
-    setup_.risks.emplace_back(basis, setup_.slice_width, setup_.options.tuning);
+    setup_.risks.emplace_back(basis, setup_.options.heralds, setup_.slice_width,
+                              setup_.options.tuning);
   if (setup_.is_correlated()) couple(interrupt);
   for (Detector d = 0; d < table_->num_detectors; ++d) {
     if (!bases[labels[d]].model().covered[d]) uncovered_.set(d);
@@ -75,16 +80,20 @@ void Decoder::couple(Interrupt& interrupt) {
   if (!probabilities_.empty()) setup_.coupling->reweigh(probabilities_);
 }
 
+double Decoder::undetected_odds(std::span<const double> probabilities) const {
+  double odds = 0;
+  for (Fault fault : undetected_faults_) {
+    const double chance = chance_of_surprise(probabilities[fault]);
+    odds = either_odds(odds, chance / (1 - chance), setup_.has_one_observable);
+  }
+  return odds;
+}
+
 void Decoder::note_expected_faults(std::span<const double> probabilities) {
   expected_faults_.clear();
   expected_detectors_ = BitSet(table_->num_detectors);
   expected_prediction_.assign((table_->num_observables + 7) / 8, 0);
-  undetected_odds_ = 0;
-  for (Fault fault : undetected_faults_) {
-    const double chance = chance_of_surprise(probabilities[fault]);
-    undetected_odds_ =
-        either_odds(undetected_odds_, chance / (1 - chance), setup_.has_one_observable);
-  }
+  undetected_odds_ = undetected_odds(probabilities);
   if (surely_within(probabilities, 0.5)) return;
   for (Fault fault = 0; fault < table_->num_faults(); ++fault) {
     if (probabilities[fault] <= 0.5) continue;
@@ -97,6 +106,11 @@ void Decoder::note_expected_faults(std::span<const double> probabilities) {
 void Decoder::set_probabilities(std::span<const double> probabilities) {
   check_probabilities(probabilities, table_->num_faults());
   const std::unique_lock lock(weights_mutex_);
+  reweigh(probabilities);
+  has_table_weights_ = false;
+}
+
+void Decoder::reweigh(std::span<const double> probabilities) {
   for (Basis& basis : setup_.bases) basis.reweigh(probabilities);
   for (RiskModel& risk : setup_.risks) risk.reweigh();
   ++setup_.edition;
@@ -111,9 +125,8 @@ void Decoder::set_probabilities(std::span<const double> probabilities) {
 // Calls write(shot, scratch) for each finished shot, once its stage is set. An exception drops the
 // scratch, in whatever state the interrupted solver left it.
 template <typename Write>
-void Decoder::decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt, Write write,
-                     const Pipeline::Watch* watch) {
-  const std::shared_lock weights_lock(weights_mutex_);
+void Decoder::decode(Shots shots, Reweigher* priors, Goal goal, Stage* stages, Interrupt& interrupt,
+                     Write write, const Pipeline::Watch* watch) {
   std::unique_lock lock(scratch_mutex_);
   if (goal.confidence && setup_.bases.size() > 1 && !setup_.coupling) couple(interrupt);
   if (idle_scratch_.empty()) idle_scratch_.push_back(std::make_unique<Scratch>(setup_));
@@ -135,7 +148,7 @@ void Decoder::decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt
     write(shot, *scratch);
   };
   const size_t work_before = interrupt.work();
-  scratch->pipeline.decode(shots, goal, std::cref(finish), watch, interrupt);
+  scratch->pipeline.decode(shots, priors, goal, std::cref(finish), watch, interrupt);
   work_ += interrupt.work() - work_before;
   lock.lock();
   idle_scratch_.push_back(std::move(scratch));
@@ -143,34 +156,87 @@ void Decoder::decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt
 
 void Decoder::predict(Shots shots, uint8_t* predictions, Stage* stages, double* decibels,
                       Interrupt& interrupt, const Pipeline::Watch* watch, Solver last) {
-  if (decibels && setup_.options.defer)
+  const std::shared_lock lock(weights_mutex_);
+  predict(shots, nullptr, {false, decibels != nullptr, last}, {predictions, stages, decibels},
+          interrupt, watch);
+}
+
+void Decoder::predict(Shots shots, Reweigher* priors, Goal goal, Results results,
+                      Interrupt& interrupt, const Pipeline::Watch* watch) {
+  if (goal.confidence && setup_.options.defer)
     throw std::invalid_argument("A decoder that defers shots has no confidence.");
-  const auto& bases = setup_.bases;
-  const Goal goal{false, decibels != nullptr, last};
   const size_t width = (table_->num_observables + 7) / 8;
-  decode(
-      shots, goal, stages, interrupt,
-      [&](const Shot& shot, const Scratch&) {
-        uint8_t* prediction = predictions + shot.number * width;
-        for (size_t i = 0; i < width; ++i) prediction[i] = expected_prediction_[i];
-        for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis)
-          bases[basis].projection.flip_observables(shot.halves[basis].answer, prediction);
-        if (!decibels) return;
-        double odds = 1;
-        if (stages[shot.number] != Stage::kUnsolved) {
-          odds = table_->observables.items.empty()
-                     ? 0
-                     : either_odds(shot.odds_against, undetected_odds_, setup_.has_one_observable);
-        }
-        decibels[shot.number] = decibels_of(odds);
-      },
-      watch);
+  const auto write = [&](const Shot& shot, const Scratch&) {
+    uint8_t* prediction = results.predictions + shot.number * width;
+    for (size_t i = 0; i < width; ++i) prediction[i] = expected_prediction_[i];
+    for (Fault fault : shot.priors.inverted) flip_packed(prediction, table_->observables[fault]);
+    for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis)
+      setup_.bases[basis].projection.flip_observables(shot.halves[basis].answer, prediction);
+    if (!goal.confidence) return;
+    const double unseen = priors ? undetected_odds(priors->probabilities) : undetected_odds_;
+    const double odds = table_->observables.items.empty()
+                            ? 0
+                            : either_odds(shot.odds_against, unseen, setup_.has_one_observable);
+    results.decibels[shot.number] =
+        decibels_of(results.stages[shot.number] == Stage::kUnsolved ? 1 : odds);
+  };
+  decode(shots, priors, goal, results.stages, interrupt, write, watch);
+}
+
+// An overlay costs several times as much for each change as weighing the whole model does for each
+// fault. Its shot also shares the lanes' unit of weight, which suits only a model like the table's.
+void Decoder::predict(Shots shots, ChangesByShot changes, uint8_t* predictions, Stage* stages,
+                      double* decibels, Interrupt& interrupt) {
+  constexpr size_t kFaultsPerChange = 8;
+  const std::unique_lock lock(weights_mutex_);
+  if (!std::exchange(has_table_weights_, true)) reweigh(table_->probabilities);
+  if (!reweigher_) reweigher_.emplace(*table_, setup_);
+  const Goal goal{
+      .corrections = false, .confidence = decibels != nullptr, .matches = setup_.options.defer};
+  const auto run = [&](size_t first, size_t count, const size_t* starts) {
+    reweigher_->changes = {starts, changes.all};
+    predict({shots.bytes + first * shots.bytes_per_shot, count, shots.bytes_per_shot}, &*reweigher_,
+            goal,
+            {predictions + first * expected_prediction_.size(), stages + first,
+             decibels ? decibels + first : nullptr},
+            interrupt, nullptr);
+  };
+  const auto has_few = [&](size_t shot) {
+    return changes[shot].faults.size() * kFaultsPerChange <= table_->num_faults();
+  };
+  std::vector<double>& probabilities = reweigher_->probabilities;
+  bool is_reweighed = false;
+  const auto restore = [&] {
+    if (std::exchange(is_reweighed, false)) reweigh(probabilities = table_->probabilities);
+  };
+  try {
+    for (size_t first = 0, end = 0; first < shots.count; first = end) {
+      while (end < shots.count && has_few(end)) ++end;
+      if (end > first) {
+        restore();
+        run(first, end - first, changes.starts + first);
+        continue;
+      }
+      is_reweighed = true;
+      probabilities = table_->probabilities;
+      reweigher_->for_each_change(changes[first], [&](Fault f, double p) { probabilities[f] = p; });
+      reweigh(probabilities);
+      interrupt.spend(probabilities.size());
+      constexpr size_t kNoChanges[] = {0, 0};
+      run(end++, 1, kNoChanges);
+    }
+  } catch (...) {
+    restore();
+    throw;
+  }
+  restore();
 }
 
 void Decoder::correct(Shots shots, uint8_t* corrections, Stage* stages, Interrupt& interrupt) {
+  const std::shared_lock lock(weights_mutex_);
   const Goal goal{true, false};
   const size_t width = table_->num_faults();
-  decode(shots, goal, stages, interrupt, [&](const Shot& shot, Scratch& scratch) {
+  decode(shots, nullptr, goal, stages, interrupt, [&](const Shot& shot, Scratch& scratch) {
     uint8_t* correction = corrections + shot.number * width;
     std::fill_n(correction, width, uint8_t{0});
     for (Fault fault : expected_faults_) correction[fault] = 1;

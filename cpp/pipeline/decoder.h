@@ -21,6 +21,12 @@ class Decoder {
                Interrupt& interrupt, const Pipeline::Watch* watch = nullptr,
                Solver last = Solver::kNothing);
 
+  // The same, where each shot has its own priors in place of some of the table's. It has the
+  // decoder to itself, and leaves it with the table's. A decoder that defers needs graphs, and
+  // matches those shots itself.
+  void predict(Shots shots, ChangesByShot changes, uint8_t* predictions, Stage* stages,
+               double* decibels, Interrupt& interrupt);
+
   // Writes a 0 or 1 for each shot and each fault of the table.
   void correct(Shots shots, uint8_t* corrections, Stage* stages, Interrupt& interrupt);
 
@@ -44,14 +50,27 @@ class Decoder {
     BitSet events;
   };
 
+  struct Results {
+    uint8_t* predictions;
+    Stage* stages;
+    double* decibels;
+  };
+
+  // These need the weights to be locked.
+  void reweigh(std::span<const double> probabilities);
   void note_expected_faults(std::span<const double> probabilities);
+  double undetected_odds(std::span<const double> probabilities) const;
+  void predict(Shots shots, Reweigher* priors, Goal goal, Results results, Interrupt& interrupt,
+               const Pipeline::Watch* watch);
   template <typename Write>
-  void decode(Shots shots, Goal goal, Stage* stages, Interrupt& interrupt, Write write,
-              const Pipeline::Watch* watch = nullptr);
+  void decode(Shots shots, Reweigher* priors, Goal goal, Stage* stages, Interrupt& interrupt,
+              Write write, const Pipeline::Watch* watch = nullptr);
   void couple(Interrupt& interrupt);
 
   const std::shared_ptr<const FaultTable> table_;
   Setup setup_;
+  std::optional<Reweigher> reweigher_;
+  bool has_table_weights_ = true;
   std::vector<double> probabilities_;  // Those set since compiling, if no coupling has them yet.
   BitSet uncovered_;                   // Detectors that no fault fires.
   double share_without_original_ = 0;

@@ -43,6 +43,7 @@ void Pipeline::advance(Shot& shot) {
     }
   } while (begin_review(shot));
   if (shot.is_in_review) end_review(shot);
+  if (policy_.goal().matches) graph_station_->solve(shot, *interrupt_);
   (*finish_)(shot);
   idle_.push_back(&shot);
 }
@@ -75,7 +76,7 @@ void Pipeline::end_review(Shot& shot) {
     const FaultModel& model = basis.model();
     const Review review{shot.final_risks[number],
                         model.label_of(half.answer) != model.label_of(shot.final_answers[number]),
-                        stations_[number].add_up_free(half), stations_[number].add_up_swaps(half)};
+                        stations_[number].add_up_free(half), stations_[number].add_up_near(half)};
     if (half.num_events > 0) {
       const Evidence evidence = gather_evidence(setup_.risks[number], half, review);
       if (number == 0 && watch_) watch_->review(shot, evidence);
@@ -97,23 +98,26 @@ Pipeline::Pipeline(const Setup& setup) : setup_(setup), policy_(setup) {
     stations_.emplace_back(setup, basis, policy_);
 }
 
-void Pipeline::decode(const Shots& shots, Goal goal, const Visit& finish, const Watch* watch,
-                      Interrupt& interrupt) {
+void Pipeline::decode(const Shots& shots, Reweigher* priors, Goal goal, const Visit& finish,
+                      const Watch* watch, Interrupt& interrupt) {
   policy_.begin(goal);
-  for (Station& station : stations_) station.begin(interrupt);
+  for (Station& station : stations_) station.begin(policy_.uses_coupling(), interrupt);
+  if (goal.matches && !graph_station_) graph_station_.emplace(setup_, *priors);
+  priors_ = priors;
   finish_ = &finish;
   watch_ = watch;
   interrupt_ = &interrupt;
   idle_.clear();  // Each batch takes them in the same order, so that a warm one allocates nothing.
   for (size_t i = shots_.size(); i > 0; --i) idle_.push_back(&shots_[i - 1]);
   for (size_t number = 0; number < shots.count; ++number) {
-    advance(take_up(shots, number));
+    take_up(shots, number);
     while (std::exchange(has_full_queue_, false)) run_legs(kLanes);
   }
   while (idle_.size() < shots_.size()) run_legs(1);
+  note_new_weights();
 }
 
-Shot& Pipeline::take_up(const Shots& shots, size_t number) {
+void Pipeline::take_up(const Shots& shots, size_t number) {
   interrupt_->spend(shots.bytes_per_shot / 8 + 20);
   if (idle_.empty()) idle_.push_back(&shots_.emplace_back());
   Shot& shot = *idle_.back();
@@ -125,26 +129,59 @@ Shot& Pipeline::take_up(const Shots& shots, size_t number) {
   const Projection& last = setup_.bases.back().projection;
   shot.needed = {true,
                  stations_.size() > 1 && (goal.corrections || last.usually_flips_observables())};
-  for (size_t basis = 0; basis < stations_.size(); ++basis) {
-    if (!shot.needed[basis] && !goal.confidence && !setup_.is_correlated() &&
-        last.rare_flippers().empty())
-      break;
-    Half& half = shot.halves[basis];
-    half.is_valid = !shots.read(number, setup_.bases[basis].model().covered, half.events);
-    half.num_events = half.is_valid ? 0 : half.events.count();
-    half.answer.clear();
-    half.has_small_rival = false;
-    half.swapped_hash = 0;
-    half.solvers_run = 0;
-    half.stage = Stage::kPeel;
-    half.unseen_risk = half.seen_risk = 0;
-    if (half.is_valid && stations_.size() > 1) half.sites.assign(setup_.risks[0].num_slices(), {});
-  }
+  const bool reads_all = shot.needed[1] || goal.confidence || setup_.is_correlated() ||
+                         !last.rare_flippers().empty() ||
+                         (priors_ && (last.flips_observables() || setup_.options.correlated));
+  const size_t num_bases = reads_all ? stations_.size() : 1;
+  shot.priors.clear();
+  const Overlay::Laid laid(shot.priors.overlay);
+  if (priors_) reweigh(shot, num_bases);
+  for (size_t basis = 0; basis < num_bases; ++basis) read(shots, shot, basis);
   for (Fault fault : last.rare_flippers()) {
     shot.needed[1] |= std::ranges::all_of(last.model().detectors[fault],
                                           [&](Detector d) { return shot.halves[1].events[d]; });
   }
-  return shot;
+  advance(shot);
+}
+
+void Pipeline::reweigh(Shot& shot, size_t num_bases) {
+  priors_->apply(shot, num_bases, policy_.uses_coupling());
+  for (size_t basis = 0; basis < num_bases; ++basis) {
+    const Row faults = shot.priors.faults[basis];
+    if (faults.empty()) continue;
+    interrupt_->spend(32 * faults.size());
+    policy_.reweigh(basis, shot.priors.overlay);
+    stations_[basis].reweigh(faults, shot.priors.overlay);
+  }
+  for (Fault fault : shot.priors.faults[1])
+    shot.needed[1] |= !setup_.bases[1].projection.observables(fault).empty();
+  note_new_weights();
+}
+
+// What the stations have kept may be of another shot's weights.
+void Pipeline::note_new_weights() {
+  if (!priors_) return;
+  for (Station& station : stations_) station.note_new_weights();
+}
+
+void Pipeline::read(const Shots& shots, Shot& shot, size_t basis) const {
+  Half& half = shot.halves[basis];
+  const BitSet& covered = setup_.bases[basis].model().covered;
+  half.is_valid = !shots.read(shot.number, covered, half.events);
+  for (Fault fault : shot.priors.inverted) {
+    for (Detector d : priors_->table.detectors[fault]) {
+      if (covered[d]) half.events.flip(d);
+    }
+    half.is_valid = !half.events.any();
+  }
+  half.num_events = half.is_valid ? 0 : half.events.count();
+  half.answer.clear();
+  half.has_small_rival = false;
+  half.swapped_hash = 0;
+  half.solvers_run = 0;
+  half.stage = Stage::kPeel;
+  half.unseen_risk = half.seen_risk = 0;
+  if (half.is_valid && stations_.size() > 1) half.sites.assign(setup_.risks[0].num_slices(), {});
 }
 
 // Runs the queues that are long enough, in the order in which a shot can pass through them.
@@ -162,6 +199,8 @@ void Pipeline::run_legs(size_t least_waiting) {
       queue.resize(queue.size() - count);
       station.run_leg(kLegs[leg], std::span(shots).first(count));
       for (uint32_t lane = 0; lane < count; ++lane) {
+        const Overlay::Laid laid(shots[lane]->priors.overlay);
+        note_new_weights();
         station.finish_leg(kLegs[leg], *shots[lane], lane);
         note(*shots[lane], {kLegs[leg], basis});
         advance(*shots[lane]);

@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "base/packed_shots.h"
+#include "pipeline/graph_station.h"
 #include "pipeline/station.h"
 
 namespace sinter_peel {
@@ -21,14 +22,17 @@ class Pipeline {
 
   explicit Pipeline(const Setup& setup);
 
-  // Calls `finish` once for each shot, in no particular order. `watch` may be null.
-  void decode(const Shots& shots, Goal goal, const Visit& finish, const Watch* watch,
-              Interrupt& interrupt);
+  // Calls `finish` once for each shot, in no particular order. `priors` and `watch` may be null.
+  void decode(const Shots& shots, Reweigher* priors, Goal goal, const Visit& finish,
+              const Watch* watch, Interrupt& interrupt);
 
  private:
   static constexpr std::array kLegs{Solver::kShortLeg, Solver::kLongLeg, Solver::kInformedLeg};
 
-  Shot& take_up(const Shots& shots, size_t number);
+  void take_up(const Shots& shots, size_t number);
+  void reweigh(Shot& shot, size_t num_bases);
+  void note_new_weights();
+  void read(const Shots& shots, Shot& shot, size_t basis) const;
   void advance(Shot& shot);
   bool begin_review(Shot& shot) const;
   void end_review(Shot& shot);
@@ -47,6 +51,8 @@ class Pipeline {
   bool has_full_queue_ = false;
   std::deque<Shot> shots_;  // Kept from batch to batch, with their storage.
   std::vector<Shot*> idle_;
+  std::optional<GraphStation> graph_station_;
+  Reweigher* priors_ = nullptr;
   const Visit* finish_ = nullptr;
   const Watch* watch_ = nullptr;
   Interrupt* interrupt_ = nullptr;

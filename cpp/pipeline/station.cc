@@ -21,12 +21,28 @@ Station::Station(const Setup& setup, size_t basis, const Policy& policy)
   if (basis_.strings) rematcher_.emplace(basis_.model(), *basis_.strings);
 }
 
-void Station::begin(Interrupt& interrupt) {
+void Station::begin(bool uses_coupling, Interrupt& interrupt) {
+  uses_coupling_ = uses_coupling;
   interrupt_ = &interrupt;
-  if (std::exchange(edition_, setup_.edition) == setup_.edition) return;
-  weights_ = basis_.model().weights;
-  informed_weights_.clear();
-  attached_ = nullptr;
+  if (std::exchange(edition_, setup_.edition) != setup_.edition) {
+    weights_ = basis_.model().weights;
+    informed_weights_.clear();
+    attached_ = nullptr;
+    note_new_weights();
+  }
+  if (!uses_coupling || !informed_weights_.empty()) return;
+  for (Fault fault = 0; fault < weights_.size(); ++fault)
+    informed_weights_.push_back(informed_weight(fault));
+}
+
+void Station::reweigh(Row faults, Overlay& overlay) {
+  for (Fault fault : faults) {
+    overlay.edit(weights_[fault]) = basis_.model().weights[fault];
+    if (uses_coupling_) overlay.edit(informed_weights_[fault]) = informed_weight(fault);
+  }
+}
+
+void Station::note_new_weights() {
   if (rematcher_) rematcher_->note_new_weights();
   if (free_rivals_) free_rivals_->note_new_weights();
 }
@@ -157,23 +173,25 @@ std::optional<FreeRivals::Sum> Station::add_up_free(const Half& half) {
   return free_rivals_->add_up(half.answer, half.events, *interrupt_);
 }
 
-// It costs as much as a leg, and knows nothing of the other basis.
-double Station::add_up_swaps(const Half& half) {
+// Rivals that differ by a few faults or by a string. Finding them costs as much as a leg, and takes
+// no account of the other basis.
+double Station::add_up_near(const Half& half) {
   if (!half.is_valid || !half.has_run(Solver::kShortLeg) || half.is_informed()) return 0;
-  return swapper_.add_up(half.answer, basis_.distance.faults, *interrupt_);
+  return swapper_.add_up(half.answer, basis_.distance.faults, *interrupt_) +
+         (rematcher_ ? rematcher_->add_up(half.answer, *interrupt_) : 0);
+}
+
+// Given that the other basis has none of its partners.
+Weight Station::informed_weight(Fault fault) const {
+  const int rise = setup_.coupling->weights_alone[number_][fault] - weights_[fault];
+  const int weight = weights_[fault] + std::min(tuning_.informed.max_rise,
+                                                rise * tuning_.informed.rise_percent / 100);
+  return static_cast<Weight>(std::min<int>(weight, kImpossibleWeight));
 }
 
 // Given that the other basis has a fault, each fault that it is linked to is far likelier.
 std::span<Weight> Station::inform(const Shot& shot) {
   const Coupling& coupling = *setup_.coupling;
-  if (informed_weights_.empty()) {
-    for (Fault fault = 0; fault < weights_.size(); ++fault) {
-      const int rise = coupling.weights_alone[number_][fault] - weights_[fault];
-      const int weight = weights_[fault] + std::min(tuning_.informed.max_rise,
-                                                    rise * tuning_.informed.rise_percent / 100);
-      informed_weights_.push_back(static_cast<Weight>(std::min<int>(weight, kImpossibleWeight)));
-    }
-  }
   for (Fault other : shot.halves[!number_].answer) {
     for (uint32_t number : coupling.links_of[!number_][other]) {
       const Coupling::Link& link = coupling.links[number];
@@ -194,12 +212,19 @@ void Station::forget_informed() {
     informed_weights_[informed_.back().first] = informed_.back().second;
 }
 
+void Station::pose_lane(Solver leg, const Shot& shot, uint32_t lane) {
+  const Weights priors = leg == Solver::kInformedLeg ? inform(shot) : weights_;
+  for (Fault fault : shot.priors.faults[number_]) lanes_.set_prior(fault, lane, priors[fault]);
+  for (const auto& [fault, old] : informed_) lanes_.set_prior(fault, lane, priors[fault]);
+  forget_informed();
+  if (leg != Solver::kLongLeg) return;
+  const int extra = tuning_.legs.handicap * basis_.traits.typical_weight / 100;
+  for (Fault fault : shot.halves[number_].answer)
+    lanes_.set_prior(fault, lane, static_cast<Weight>(weights_[fault] + extra));
+}
+
 void Station::run_leg(Solver leg, std::span<Shot* const> shots) {
   const bool is_informed = leg == Solver::kInformedLeg;
-  if (is_informed && informed_weights_.empty()) {
-    inform(*shots[0]);
-    forget_informed();
-  }
   const Weights priors = is_informed ? informed_weights_ : weights_;
   if (std::exchange(attached_, priors.data()) != priors.data()) lanes_.attach(basis_.graph, priors);
   std::array<const BitSet*, kLanes> events{};
@@ -208,17 +233,9 @@ void Station::run_leg(Solver leg, std::span<Shot* const> shots) {
   lanes_.pose(std::span(events).first(shots.size()));
   lanes_.start(Start::kFresh,
                leg == Solver::kShortLeg ? Memory{} : setup_.arithmetic.steady_memory());
-  for (uint32_t lane = 0; is_informed && lane < shots.size(); ++lane) {
-    inform(*shots[lane]);
-    for (const auto& [fault, old] : informed_)
-      lanes_.set_prior(fault, lane, informed_weights_[fault]);
-    forget_informed();
-  }
-  for (uint32_t lane = 0; leg == Solver::kLongLeg && lane < shots.size(); ++lane) {
-    const Half& half = shots[lane]->halves[number_];
-    const int extra = tuning_.legs.handicap * basis_.traits.typical_weight / 100;
-    for (Fault fault : half.answer)
-      lanes_.set_prior(fault, lane, static_cast<Weight>(weights_[fault] + extra));
+  for (uint32_t lane = 0; lane < shots.size(); ++lane) {
+    const Overlay::Laid laid(shots[lane]->priors.overlay);
+    pose_lane(leg, *shots[lane], lane);
   }
   lanes_.iterate(policy_.iterations(number_, leg), *interrupt_);
   for (size_t lane = 0; lane < shots.size(); ++lane) decided_[lane].clear();

@@ -14,14 +14,18 @@ class Station {
  public:
   Station(const Setup& setup, size_t basis, const Policy& policy);
 
-  void begin(Interrupt& interrupt);  // Before each batch.
+  void begin(bool uses_coupling, Interrupt& interrupt);  // Before each batch.
+
+  // For a shot with its own priors: once the basis follows them, and whenever they come or go.
+  void reweigh(Row faults, Overlay& overlay);
+  void note_new_weights();
 
   void peel(Half& half);
   void look_up(Half& half);
   void run_osd(Half& half, bool only_possible);
 
   std::optional<FreeRivals::Sum> add_up_free(const Half& half);
-  double add_up_swaps(const Half& half);
+  double add_up_near(const Half& half);
 
   // Runs a leg with one of up to kLanes shots in each lane. Then each takes its result in turn.
   void run_leg(Solver leg, std::span<Shot* const> shots);
@@ -40,6 +44,8 @@ class Station {
   bool rematch(Half& half, Weights weights, Solver after);
   bool swap_faults(Half& half);
   void absorb(Half& half, Weights weights, bool is_valid);
+  Weight informed_weight(Fault fault) const;
+  void pose_lane(Solver leg, const Shot& shot, uint32_t lane);
   std::span<Weight> inform(const Shot& shot);
   void forget_informed();
 
@@ -51,6 +57,7 @@ class Station {
   const Policy& policy_;
   Interrupt* interrupt_ = nullptr;
   uint64_t edition_ = 0;
+  bool uses_coupling_ = false;
 
   std::optional<paper::Stages> paper_;
   std::optional<Mender> mender_;

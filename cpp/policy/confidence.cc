@@ -27,7 +27,7 @@ Evidence gather_evidence(const RiskModel& risk, const Half& half, const Review& 
   const auto is = [&](Solver solver) { return static_cast<float>(worst->witness == solver); };
   const float unseen = bits_of(half.unseen_risk);
   const float seen = bits_of(review.free ? std::max<double>(half.seen_risk, review.free->odds)
-                                         : std::max<double>(half.seen_risk, review.swapped_odds));
+                                         : std::max<double>(half.seen_risk, review.near_odds));
   return {unseen,
           seen,
           {.constant = 1,

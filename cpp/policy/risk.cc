@@ -6,8 +6,9 @@
 
 namespace sinter_peel {
 
-RiskModel::RiskModel(const Basis& basis, uint32_t slice_width, const Tuning& tuning)
+RiskModel::RiskModel(const Basis& basis, Row heralds, uint32_t slice_width, const Tuning& tuning)
     : basis_(basis),
+      heralds_(heralds),
       tuning_(tuning),
       slice_width_(slice_width),
       num_slices_(std::max(2u, (basis.model().num_detectors() + slice_width - 1) / slice_width)) {
@@ -20,6 +21,17 @@ RiskModel::RiskModel(const Basis& basis, uint32_t slice_width, const Tuning& tun
 }
 
 void RiskModel::reweigh() {
+  const FaultModel& model = basis_.model();
+  announced_.assign(heralds_.empty() ? 0 : model.num_faults(), 0);
+  for (Detector herald : heralds_) {
+    Weight least = kImpossibleWeight;
+    for (Fault fault : model.faults[herald]) least = std::min(least, model.weights[fault]);
+    for (Fault fault : model.faults[herald]) announced_[fault] = least;
+  }
+  draw_lines();
+}
+
+void RiskModel::draw_lines() {
   const Traits& traits = basis_.traits;
   const auto log = [](double value) { return rough_log(static_cast<float>(value)); };
   const auto num_sites = static_cast<float>(num_slices_ - 1);
@@ -58,6 +70,13 @@ void RiskModel::reweigh() {
                fit.steps + fit.steps_by_rate * rarity, fit.hesitation, fit.boundary, fit.calm,
                fit.settled)};
   }
+}
+
+void RiskModel::reweigh(Overlay& overlay) {
+  overlay.edit(measures_);
+  overlay.edit(lines_);
+  overlay.edit(failure_rates_);
+  draw_lines();
 }
 
 Clues RiskModel::terms(const Site& site, const Site& next) {
@@ -105,8 +124,9 @@ void Assessor::assess(Half& half, Weights weights, int share_percent, size_t num
   for (size_t i = 0; i < half.answer.size(); ++i) {
     const Fault fault = half.answer[i];
     Clues& clues = half.sites[risk_.slice_of_fault(fault)].clues;
-    clues[kWeight] += kNats * weights[fault];
-    clues[kExcess] += excess_of(i < num_lone ? weights[fault] : 0, traits.fault_shares[fault]);
+    const int weight = risk_.surprise_of(fault, weights);
+    clues[kWeight] += kNats * static_cast<float>(weight);
+    clues[kExcess] += excess_of(i < num_lone ? weight : 0, traits.share_of(model, fault));
     if (traits.has_boundary) clues[kBoundary] += model.detectors[fault].size() == 1;
   }
   if (num_lone == half.answer.size()) return risk_.estimate(half);
@@ -118,7 +138,7 @@ void Assessor::assess(Half& half, Weights weights, int share_percent, size_t num
   sums_.resize(size);
   for (uint32_t i = 0; i < size; ++i) {
     const Row detectors = model.detectors[rest[i]];
-    sums_[i] = {weights[rest[i]], traits.fault_shares[rest[i]]};
+    sums_[i] = {risk_.surprise_of(rest[i], weights), traits.share_of(model, rest[i])};
     if (quiet_.size() < num_quiet + detectors.size())
       quiet_.resize(2 * (num_quiet + detectors.size()));
     for (Detector d : detectors) {

@@ -21,6 +21,8 @@ struct Options {
   std::string instruction_set;  // Empty for the fastest.
   Tuning tuning;
   std::vector<Detector> heralds{};  // For the confidence.
+  // If the table's faults are pieces of the caller's: the one that each is part of; ascending.
+  std::vector<Fault> owners{};
 };
 
 // Everything that is compiled once for a model. Decoding only reads it.

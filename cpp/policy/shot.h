@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "base/bit_set.h"
+#include "base/overlay.h"
 #include "base/range.h"
 #include "base/sparse_rows.h"
 
@@ -79,12 +80,25 @@ struct Half {
   float unseen_risk, seen_risk;  // The sums over those.
 };
 
+// What a shot's own priors have changed.
+struct OwnPriors {
+  void clear() {
+    overlay.clear();
+    for (auto* list : {&faults[0], &faults[1], &inverted}) list->clear();
+  }
+
+  Overlay overlay;                           // Laid while the shot is in hand.
+  std::array<std::vector<Fault>, 2> faults;  // By basis: those with other weights.
+  std::vector<Fault> inverted;               // Of the table: those that have crossed a half.
+};
+
 // All that is known of a shot, on its whole way.
 struct Shot {
   size_t number;  // In its batch.
   std::array<Half, 2> halves;
   std::array<bool, 2> needed;  // A basis that is not needed can still lend its evidence.
-  int rounds_left;             // Of the search.
+  OwnPriors priors;
+  int rounds_left;  // Of the search.
 
   // A review goes on with the work to learn the risk, and then puts these back.
   bool is_in_review;
@@ -101,6 +115,8 @@ struct Goal {
   bool corrections;  // A prediction needs only the bases that can change it.
   bool confidence;
   Solver last = Solver::kNothing;  // For fitting: no solver after this one runs.
+  bool matches =
+      false;  // Whether the core matches what it would defer. Each basis must be a graph.
 };
 
 // What the policy wants done next.

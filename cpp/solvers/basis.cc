@@ -35,4 +35,18 @@ void Basis::reweigh(std::span<const double> probabilities) {
   has_impossible_faults_ = std::ranges::count(model().weights, kImpossibleWeight) > 0;
 }
 
+void Basis::reweigh(Row faults, std::span<const double> probabilities, Overlay& overlay) {
+  traits.begin_changes(overlay);
+  overlay.edit(has_impossible_faults_);
+  for (Fault fault : faults) {
+    const Weight old = model().weights[fault];
+    projection.reweigh(fault, probabilities, overlay);
+    traits.note_change(model(), fault, old, overlay);
+    has_impossible_faults_ |= model().weights[fault] == kImpossibleWeight;
+  }
+  traits.end_changes();
+  overlay.edit(quiet_odds);
+  weigh_witness();
+}
+
 }  // namespace sinter_peel

@@ -63,6 +63,35 @@ void Rematcher::take_out(std::span<const std::pair<uint32_t, Fault>> held, bool 
   for (const auto& [part, fault] : held) changes_.push_back(fault);
 }
 
+Matcher& Rematcher::matcher() {
+  if (!matcher_) matcher_.emplace(strings_.graph, steps_);
+  if (!std::exchange(is_weighed_, true)) {
+    nats_.clear();
+    for (Fault fault : strings_.faults)
+      nats_.push_back(static_cast<float>(model_.weights[fault]) / kWeightPerNat);
+    matcher_->reweigh(nats_);
+  }
+  return *matcher_;
+}
+
+double Rematcher::add_up(Row answer, Interrupt& interrupt) {
+  changes_.clear();
+  size_t length = SIZE_MAX;
+  for (Fault fault : answer) {
+    if (strings_.parts[fault] == kNone) continue;
+    changes_.push_back(fault);
+    length = std::min<size_t>(length, strings_.lengths[strings_.parts[fault]]);
+  }
+  if (3 * changes_.size() < length) return 0;
+  model_.flip_detectors(changes_, events_);
+  Matcher& exact = matcher();
+  const size_t work_before = steps_.work();
+  const double odds = std::exp(-exact.log_odds(events_, model_.label_of(changes_), 1));
+  events_.clear();
+  interrupt.spend(steps_.work() - work_before);
+  return odds;
+}
+
 bool Rematcher::propose(Row answer, bool is_troubled, std::vector<Fault>& proposal,
                         Interrupt& interrupt) {
   held_.clear();
@@ -77,16 +106,9 @@ bool Rematcher::propose(Row answer, bool is_troubled, std::vector<Fault>& propos
   }
   if (changes_.empty()) return false;
 
-  if (!matcher_) matcher_.emplace(strings_.graph, steps_);
-  if (!std::exchange(is_weighed_, true)) {
-    nats_.clear();
-    for (Fault fault : strings_.faults)
-      nats_.push_back(static_cast<float>(model_.weights[fault]) / kWeightPerNat);
-    matcher_->reweigh(nats_);
-  }
   const size_t work_before = steps_.work();
   edges_.clear();
-  matcher_->match(events_, edges_);
+  matcher().match(events_, edges_);
   events_.clear();
   interrupt.spend(steps_.work() - work_before);
   for (Fault edge : edges_) changes_.push_back(strings_.faults[edge]);

@@ -33,7 +33,11 @@ class Rematcher {
   // One with more faults than a whole string is common and slow to match, so it must be troubled.
   bool propose(Row answer, bool is_troubled, std::vector<Fault>& proposal, Interrupt& interrupt);
 
+  // The odds of the rivals that differ from the answer by a string.
+  double add_up(Row answer, Interrupt& interrupt);
+
  private:
+  Matcher& matcher();
   void take_out(std::span<const std::pair<uint32_t, Fault>> held, bool is_troubled);
 
   const FaultModel& model_;

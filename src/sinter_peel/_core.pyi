@@ -1,5 +1,5 @@
-from collections.abc import Sequence
-from typing import ClassVar, overload
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -116,11 +116,17 @@ class Decoder:
         instruction_set: str = "",
         tuning: dict[str, float] = ...,
         heralds: ArrayLike | None = None,
+        owners: ArrayLike | None = None,
     ) -> None: ...
     def predict(self, shots: ArrayLike, /) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]: ...
     def predict_with_confidence(
         self, shots: ArrayLike, /
     ) -> tuple[NDArray[np.uint8], NDArray[np.uint8], NDArray[np.float64]]: ...
+    def predict_with_priors(
+        self, shots: ArrayLike, changes: tuple[ArrayLike, ...], with_confidence: bool, /
+    ) -> tuple[NDArray[Any], ...]:
+        """`changes` are the starts, columns and values of a CSR matrix."""
+
     def watch(
         self, shots: ArrayLike, with_confidence: bool, last_solver: int, /
     ) -> tuple[NDArray[np.uint64], NDArray[np.float32], NDArray[np.uint8]]:
@@ -255,3 +261,54 @@ class Chains:
     def advance(self) -> FaultSets: ...
     def answer(self, fails: ArrayLike, /) -> None: ...
     def snapshots(self) -> FaultSets: ...
+
+class Window:
+    def __init__(
+        self,
+        core: Decoder | None,
+        size: int,
+        advance: int,
+        effect_bytes: int,
+        masks: Sequence[bytes],
+        has_surprises: bool,
+        place: Sequence[int],
+    ) -> None:
+        """`masks` are the used detectors, the expected ones, and the expected flips."""
+
+class Stream:
+    def __init__(
+        self,
+        counts: Sequence[int],
+        round_sizes: Sequence[int],
+        windows: list[Any],
+        folds: Sequence[Sequence[Sequence[int]]],
+        first_flips: bytes,
+        num_remembered: int,
+        tail: int,
+        sample: Callable[[], FaultTable],
+        positions: Sequence[int] | None,
+    ) -> None:
+        """`counts` are the window, the commit and the rounds. `folds` are of rounds, windows and
+        detectors.
+        """
+
+    def push(self, events: object, reweighted: object, bit_packed: bool, /) -> bool: ...
+    def close(
+        self, last: object, packed: NDArray[np.uint8], size: int, reweighted: object, /
+    ) -> tuple[bytes, tuple[int, bytes, list[int], list[float]]]: ...
+    def reset(self) -> None: ...
+    def records(self) -> list[tuple[int, bytes, list[int], list[float]]]: ...
+    def save(self) -> dict[str, Any]: ...
+    def restore(self, saved: dict[str, Any], /) -> None: ...
+    @property
+    def counts(self) -> list[int]: ...
+    @property
+    def flips(self) -> bytes: ...
+    @property
+    def next_size(self) -> int:
+        """0 once all the rounds are pushed."""
+
+    @property
+    def num_pushed(self) -> int: ...
+    @property
+    def num_windows(self) -> int: ...

@@ -7,7 +7,7 @@ CORE = Path(__file__).parents[2] / "cpp"
 ROWS = [
     {"base"},
     {"model"},
-    {"paper", "sampling"},
+    {"paper", "sampling", "streaming"},
     {"solvers"},
     {"policy"},
     {"pipeline"},

@@ -40,13 +40,18 @@ def _thinned(reviews: Reviews, rng: np.random.Generator) -> Reviews:
     return Reviews(evidence[kept], is_wrong[kept], weights[kept] / chances[kept])
 
 
+def _budget(num_wrong: float) -> float:
+    """More work is for the runs that it can bring to a useful number of failures."""
+    return _WORK_PER_RUN * (4 if 4 <= num_wrong < 100 else 1)
+
+
 def review(engine: Engine, table: FaultTable, seed: int, scale: float, *, tilts: bool) -> Reviews:
     core = engine.core
     source, extra_faults = tilted_source(table, engine)
     is_seen = np.isin(np.arange(table.num_observables), Projection.of(core, 0).table().observables)
     mask, parts = np.packbits(is_seen, bitorder="little"), []
     count, num_shots, num_wrong = 8, 0, 0
-    while core.work + _WORK_PER_DRAW * num_shots < scale * _WORK_PER_RUN:
+    while core.work + _WORK_PER_DRAW * num_shots < scale * _budget(num_wrong / scale):
         shots = source.draw(count, [seed, num_shots], extra_faults if tilts else (0,))
         evidence, predictions = core.evidence(engine.detectors.shots(shots.events)[0])
         is_wrong = ((predictions ^ shots.flips) & mask).any(axis=1)

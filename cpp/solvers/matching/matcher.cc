@@ -1,6 +1,7 @@
 #include "solvers/matching/matcher.h"
 
 #include <cmath>
+#include <utility>
 
 namespace sinter_peel {
 namespace {
@@ -21,6 +22,7 @@ Matcher::Matcher(const WeightedGraph& model, Interrupt& interrupt)
 
 void Matcher::reweigh(std::span<const float> nats) {
   has_own_weights_ = true;
+  has_own_distances_ = false;
   own_lengths_.resize(nats.size());
   std::ranges::transform(nats, own_lengths_.begin(), length_of);
   from_boundary_.explore(model_.graph.boundary(), own_lengths_,
@@ -129,7 +131,7 @@ double Matcher::log_odds(const BitSet& events, Label prediction, double sharpnes
   const auto odds_of = [&](Length gap) {
     return std::exp(-std::min(sharpness * static_cast<double>(gap) / kLengthPerNat, kMaxLogOdds));
   };
-  if (has_own_weights_) {
+  if (has_own_weights_ && !std::exchange(has_own_distances_, true)) {
     own_distances_ =
         lightest_logical_errors(model_.graph, own_lengths_, from_boundary_, paths_, interrupt_);
   }

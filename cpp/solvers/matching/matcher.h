@@ -29,7 +29,7 @@ class Matcher {
 
   const WeightedGraph& model_;
   Interrupt& interrupt_;
-  bool has_own_weights_ = false;
+  bool has_own_weights_ = false, has_own_distances_ = false;
   std::vector<Length> own_lengths_, own_distances_;
   Paths paths_, from_boundary_;
 

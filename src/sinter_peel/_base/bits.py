@@ -45,6 +45,15 @@ def checked_bits(values: ArrayLike, *, name: str, ndim: int, width: int) -> Byte
     return array.astype(np.uint8)
 
 
+def checked_packed(values: ArrayLike, *, name: str, ndim: int, num_detectors: int) -> Bytes:
+    array = _as_array(values, name)
+    if array.dtype != np.uint8:
+        raise TypeError(f"`{name}` has dtype {array.dtype}, but bit-packed shots need uint8.")
+    unit = f"{num_detectors} detectors, eight to a byte"
+    _check_shape(array, name, ndim, (num_detectors + 7) // 8, unit)
+    return array.view(np.uint8)
+
+
 def checked_shots(shots: ArrayLike, *, num_detectors: int, bit_packed: bool) -> Bytes:
     """A batch of detection events, packed whether or not it came so."""
     array = _as_array(shots, "shots")
@@ -56,7 +65,4 @@ def checked_shots(shots: ArrayLike, *, num_detectors: int, bit_packed: bool) -> 
                 "If it is bit-packed, pass bit_packed_shots=True."
             )
         return pack(checked_bits(array, name="shots", ndim=2, width=num_detectors))
-    if array.dtype != np.uint8:
-        raise TypeError(f"`shots` has dtype {array.dtype}, but bit-packed shots need uint8.")
-    _check_shape(array, "shots", 2, width, f"{num_detectors} detectors, eight to a byte")
-    return array.view(np.uint8)
+    return checked_packed(array, name="shots", ndim=2, num_detectors=num_detectors)

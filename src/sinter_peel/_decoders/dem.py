@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from sinter_peel._base.bits import Bytes, checked_bits, checked_shots, pack, unpack
 from sinter_peel._base.parameters import whole_number
 from sinter_peel._decoders import stored
+from sinter_peel._decoders.priors import Probabilities, checked_probabilities
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model import tables
@@ -100,7 +101,7 @@ class DemDecoder:
         self,
         detection_events: ArrayLike,
         *,
-        error_probabilities: ArrayLike | None = None,
+        error_probabilities: Probabilities | None = None,
         return_confidence: Literal[False] = False,
     ) -> Bytes: ...
 
@@ -109,7 +110,7 @@ class DemDecoder:
         self,
         detection_events: ArrayLike,
         *,
-        error_probabilities: ArrayLike | None = None,
+        error_probabilities: Probabilities | None = None,
         return_confidence: Literal[True],
     ) -> tuple[Bytes, float]: ...
 
@@ -117,7 +118,7 @@ class DemDecoder:
         self,
         detection_events: ArrayLike,
         *,
-        error_probabilities: ArrayLike | None = None,
+        error_probabilities: Probabilities | None = None,
         return_confidence: bool = False,
     ) -> Bytes | tuple[Bytes, float]:
         """Predicts one shot's observable flips.
@@ -125,7 +126,8 @@ class DemDecoder:
         Args:
             detection_events: Shape (num_detectors,); bools, or numbers 0 and 1.
             error_probabilities: Shape (errors,): for this shot alone, the probability of each
-                `error` instruction of `dem.flattened()`.
+                `error` instruction of `dem.flattened()`. Or one row of a sparse matrix, as for
+                `decode_batch`.
             return_confidence: Whether to return the confidence too: 10 log10 of the odds that
                 the whole prediction is right.
 
@@ -134,7 +136,7 @@ class DemDecoder:
         """
         shot, rows = self._one_shot(detection_events), None
         if error_probabilities is not None:
-            rows = _checked_probabilities(error_probabilities, (self._num_errors,))[np.newaxis]
+            rows = checked_probabilities(error_probabilities, (self._num_errors,))
         results = self._engine.predict(shot, confidence=return_confidence, probabilities=rows)
         flips = unpack(results[0][0], self._num_observables)
         return (flips, float(results[2][0])) if return_confidence else flips
@@ -146,7 +148,7 @@ class DemDecoder:
         bit_packed_shots: bool = False,
         bit_packed_predictions: bool = False,
         *,
-        error_probabilities: ArrayLike | None = None,
+        error_probabilities: Probabilities | None = None,
         num_threads: int = 1,
         return_confidence: Literal[False] = False,
     ) -> Bytes: ...
@@ -158,7 +160,7 @@ class DemDecoder:
         bit_packed_shots: bool = False,
         bit_packed_predictions: bool = False,
         *,
-        error_probabilities: ArrayLike | None = None,
+        error_probabilities: Probabilities | None = None,
         num_threads: int = 1,
         return_confidence: Literal[True],
     ) -> WithConfidence: ...
@@ -169,7 +171,7 @@ class DemDecoder:
         bit_packed_shots: bool = False,
         bit_packed_predictions: bool = False,
         *,
-        error_probabilities: ArrayLike | None = None,
+        error_probabilities: Probabilities | None = None,
         num_threads: int = 1,
         return_confidence: bool = False,
     ) -> Bytes | WithConfidence:
@@ -181,7 +183,9 @@ class DemDecoder:
             shots: Shape (shots, num_detectors), or (shots, ceil(num_detectors / 8)) if packed.
             bit_packed_shots: Whether `shots` is packed. Padding bits are ignored.
             bit_packed_predictions: Whether to pack the result.
-            error_probabilities: Shape (shots, errors): a row for each shot, as for `decode`.
+            error_probabilities: Shape (shots, errors): a row for each shot, as for `decode`. In a
+                `scipy.sparse` matrix, the stored entries replace the model's, even if they are 0.
+                The cost then goes with their number.
             num_threads: The most threads to use. The answers do not depend on it.
             return_confidence: Whether to return the confidences too, as for `decode`.
 
@@ -193,7 +197,7 @@ class DemDecoder:
         shots = checked_shots(shots, num_detectors=self._num_detectors, bit_packed=bit_packed_shots)
         rows = None
         if error_probabilities is not None:
-            rows = _checked_probabilities(error_probabilities, (len(shots), self._num_errors))
+            rows = checked_probabilities(error_probabilities, (len(shots), self._num_errors))
         results = self._engine.predict(
             shots, confidence=return_confidence, probabilities=rows, num_threads=num_threads
         )
@@ -215,22 +219,6 @@ class DemDecoder:
     def _one_shot(self, detection_events: ArrayLike) -> Bytes:
         name, width = "detection_events", self._num_detectors
         return pack(checked_bits(detection_events, name=name, ndim=1, width=width))[np.newaxis]
-
-
-def _checked_probabilities(values: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
-    """Makes no copy, since a batch's rows can take gigabytes."""
-    array = np.asarray(values)
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"`error_probabilities` has dtype {array.dtype}, but needs real numbers.")
-    if array.shape != shape:
-        raise ValueError(
-            f"`error_probabilities` has shape {array.shape}, but needs shape {shape}: for each "
-            "shot, one probability for each error of dem.flattened()."
-        )
-    if not (array.min(initial=0) >= 0 and array.max(initial=0) <= 1):
-        wrong = array[~((array >= 0) & (array <= 1))][0]
-        raise ValueError(f"`error_probabilities` holds {wrong}, but needs numbers from 0 to 1.")
-    return array
 
 
 stored.keep_old_name("sinter_peel._dem_decoder", {"DemDecoder": DemDecoder})

@@ -2,7 +2,8 @@
 
 Version 1 had no number, and named private modules. Each class's `__setstate__` still reads its
 state, and `keep_old_name` keeps its old address alive. Version 3 added `effort`, which is 1 in the
-earlier ones. A release that would ignore it refuses the pickle.
+earlier ones. Version 4 added a stream's open end, pending priors and latest windows. A release that
+would ignore these refuses the pickle.
 """
 
 import sys
@@ -10,7 +11,7 @@ import types
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-VERSION = 3
+VERSION = 4
 
 Named = TypeVar("Named", bound=Callable[..., object])
 

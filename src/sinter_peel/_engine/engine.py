@@ -1,6 +1,8 @@
 """The one decoder behind every adapter. It shares shots out to routes, and counts their stages."""
 
+import contextlib
 import threading
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import STAGES, FaultTable, OneShot, count_stages
+from sinter_peel._engine import changes
 from sinter_peel._engine.cleaning import Cleaned
 from sinter_peel._engine.fallback import Fallback
 from sinter_peel._engine.plan import describe
@@ -50,7 +53,8 @@ class Engine:
 
     def _use(self, route: Route) -> None:
         self._route, self.plan, self.core = route, route.plan, route.core
-        self._idle_twins: list[Route] = []  # They take each shot's own probabilities.
+        # A core takes one batch with priors at a time. Further threads get twins.
+        self._idle_routes = [route]
 
     def describe_plan(self) -> str:
         text = describe(self.plan, self.core, self._route.probabilities, self._recipe.effort)
@@ -78,14 +82,16 @@ class Engine:
         shots: Bytes,
         *,
         confidence: bool = False,
-        probabilities: NDArray[Any] | None = None,
+        probabilities: changes.Priors | None = None,
         num_threads: int = 1,
+        counts: bool = True,
     ) -> Results:
         """Bit-packed observable flips, and each shot's stage as an index into `STAGES`.
 
         Args:
             confidence: Whether to add the odds in decibels that each prediction is right.
             probabilities: A valid row for each shot, in place of the engine's own.
+            counts: Whether the shots go into `stats`.
         """
         if confidence:
             self._recipe.require_confidence()
@@ -96,7 +102,7 @@ class Engine:
             if probabilities is None or not len(shots):
                 results = self._route.decode(own, wanted)
             else:
-                results = self._decode_each(own, wanted, probabilities[rows])
+                results = self._decode_with_priors(own, wanted, probabilities, rows)
             if is_stray is not None:
                 results[1][is_stray] = UNSOLVED
                 if confidence:
@@ -104,18 +110,47 @@ class Engine:
             return results
 
         results = map_rows(work, len(shots), num_threads, row_bytes=self._flip_bytes)
-        self._count(results[1])
+        if counts:
+            self._count(results[1])
         return results
 
-    def _decode_each(self, shots: Bytes, wanted: Wanted, probabilities: NDArray[Any]) -> Results:
+    def _decode_with_priors(
+        self, shots: Bytes, wanted: Wanted, priors: changes.Priors, rows: slice
+    ) -> Results:
+        results: list[NDArray[Any]] = [
+            np.empty((len(shots), self._flip_bytes), np.uint8),
+            np.empty(len(shots), np.uint8),
+        ]
+        if wanted == "confidence":
+            results.append(np.empty(len(shots)))
+
+        def keep(numbers: NDArray[np.intp], parts: Results) -> None:
+            for result, part in zip(results, parts, strict=True):
+                result[numbers] = part
+
+        is_usual = np.ones(len(shots), np.bool_)
+        for group, all_changes in changes.in_groups(priors, rows, self._route.probabilities):
+            changed, own = all_changes.without_empty_rows()
+            if len(changed := changed + (group.start or 0)):
+                is_usual[changed] = False
+                with self._borrowed_route(wanted) as route:
+                    keep(changed, route.decode_with_priors(shots[changed], wanted, own))
+        if len(usual := np.flatnonzero(is_usual)):
+            keep(usual, self._route.decode(shots[usual], wanted))
+        return tuple(results)
+
+    @contextlib.contextmanager
+    def _borrowed_route(self, wanted: Wanted) -> Iterator[Route]:
+        needs_twin = self._route.is_altered_by_priors(wanted)
         with self._lock:
-            idle = self._idle_twins.pop() if self._idle_twins else None
-        twin, results = idle or self._route.twin(self.plan), []
-        for shot in range(len(shots)):
-            twin.set_probabilities(probabilities[shot].astype(np.float64))
-            results.append(twin.decode(shots[shot : shot + 1], wanted))
-        self._idle_twins.append(twin)
-        return tuple(map(np.concatenate, zip(*results, strict=True)))
+            fit = [r for r in self._idle_routes if not (needs_twin and r is self._route)]
+            if fit:
+                self._idle_routes.remove(fit[-1])
+        route = fit[-1] if fit else self._route.twin(self.plan)
+        try:
+            yield route
+        finally:
+            self._idle_routes.append(route)
 
     def correct(
         self, shots: Bytes, *, dtype: DTypeLike = np.uint8, num_threads: int = 1

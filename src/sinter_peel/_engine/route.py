@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import STAGES, Decoder, FaultTable, SmallErrors, correct_into
+from sinter_peel._engine.changes import Changes
 from sinter_peel._engine.cleaning import Cleaned, as_judged
 from sinter_peel._engine.exact import ExactOdds
 from sinter_peel._engine.fallback import Fallback, Projections
@@ -46,7 +47,6 @@ class Route:
         self._table, self._recipe, self._callers_fallback = table, recipe, callers_fallback
         self.plan, self.probabilities = plan, table.probabilities
         self._is_unchanged = True  # Whether those are still the table's own.
-        self._is_small = True  # Until it is known that the outcomes are too many to list.
         self._defers = plan.last != Last.BP
         self.core = Decoder(
             as_judged(self._decoded_table(), recipe),
@@ -59,6 +59,7 @@ class Route:
             instruction_set=os.environ.get("SINTER_PEEL_SIMD", ""),
             tuning=CHANGES,
             heralds=plan.grouping.heralds,
+            owners=plan.grouping.pieces.faults if plan.grouping.pieces else None,
         )
         if recipe.is_matrix:
             self.core.set_probabilities(self.probabilities)
@@ -73,25 +74,55 @@ class Route:
         self._misfits = fallback.misfits() if isinstance(fallback, MatchingFallback) else None
 
     def decode(self, shots: Bytes, wanted: Wanted) -> Results:
-        if wanted == "confidence" and (exact := self._exact):
-            flips, stages = self.decode(shots, "flips")
-            return flips, stages, np.where(stages == UNSOLVED, 0, exact.decibels(shots, flips))
-        if not self._defers:
-            core = self.core
-            return core.predict(shots) if wanted == "flips" else core.predict_with_confidence(shots)
-        taken, odds = None, np.zeros(1)
+        if wanted == "confidence" and not (self._defers or self._exact):
+            return self.core.predict_with_confidence(shots)
+        flips, stages = self._predict(shots) if self._defers else self.core.predict(shots)
+        if wanted == "flips":
+            return flips, stages
+        return flips, stages, self._judge(shots, flips, stages)
+
+    def _predict(self, shots: Bytes) -> tuple[Bytes, Bytes]:
+        taken = None
         if odd_faults := self._odd():
-            shots, taken, odds = odd_faults.take_out(shots, self._matching())
+            shots, taken, _ = odd_faults.take_out(shots, self._matching())
         answers, stages = self.core.predict(shots)
         self._hand_over(shots, answers, stages, corrects=False)
         if self._small_errors:
             answers = self._small_errors.review(shots, answers)
-        flips = answers if taken is None else answers ^ taken
-        if wanted == "flips":
-            return flips, stages
-        decibels = self._matching().confidence(shots, answers, odds)
+        return answers if taken is None else answers ^ taken, stages
+
+    def _judge(self, shots: Bytes, flips: Bytes, stages: Bytes) -> NDArray[np.float64]:
+        """The confidence that does not come from the core's review."""
+        if exact := self._exact:
+            decibels = exact.decibels(shots, flips)
+        else:
+            odds = np.zeros(1)
+            if odd_faults := self._odd():
+                shots, taken, odds = odd_faults.take_out(shots, self._matching())
+                flips = flips ^ taken
+            decibels = self._matching().confidence(shots, flips, odds)
         decibels[stages == UNSOLVED] = 0  # The model has nothing to say about such a shot.
-        return flips, stages, decibels
+        return decibels
+
+    def is_altered_by_priors(self, wanted: Wanted) -> bool:
+        """Whether `decode_with_priors` changes this route, so that no other shot may be on it."""
+        if self.plan.last not in (Last.BP, Last.MATCHING):
+            return True
+        return wanted == "confidence" and (self._defers or self._lists_each_shot)
+
+    def decode_with_priors(self, shots: Bytes, wanted: Wanted, changes: Changes) -> Results:
+        if not self.is_altered_by_priors(wanted):
+            return self.core.predict_with_priors(shots, changes, wanted == "confidence")
+        in_core = self.plan.last in (Last.BP, Last.MATCHING)
+        answers = self.core.predict_with_priors(shots, changes, False) if in_core else ()
+        usual, results = self._table.probabilities, []
+        for shot in range(len(shots)):
+            self.set_probabilities(changes.row(shot, usual))
+            events, *own = (each[shot : shot + 1] for each in (shots, *answers))
+            results.append(
+                (*own, self._judge(events, *own)) if own else self.decode(events, wanted)
+            )
+        return tuple(map(np.concatenate, zip(*results, strict=True)))
 
     def correct(self, shots: Bytes, corrections: Bytes) -> Bytes:
         """Writes a 0 or 1 for each shot and fault, and returns the stages."""
@@ -127,12 +158,22 @@ class Route:
 
     @cached_property
     def _exact(self) -> ExactOdds | None:
+        if self._is_unchanged:
+            return self._listed(self._table, "review.exact_work")
+        return (
+            self._listed(self._current_table(), "review.exact_shot_work")
+            if self._lists_each_shot
+            else None
+        )
+
+    @cached_property
+    def _lists_each_shot(self) -> bool:
+        return self._listed(self._table, "review.exact_shot_work") is not None
+
+    def _listed(self, table: FaultTable, limit: str) -> ExactOdds | None:
         if self.plan.grouping.is_graph and not self.plan.grouping.pieces:
             return None  # Gaps come close, at any size.
-        most_work = TUNING["review.exact_work" if self._is_unchanged else "review.exact_shot_work"]
-        exact = ExactOdds.of(self._current_table(), int(most_work)) if self._is_small else None
-        self._is_small = exact is not None
-        return exact
+        return ExactOdds.of(table, int(TUNING[limit]))
 
     def _matching(self) -> MatchingFallback:
         matching = self.fallback()

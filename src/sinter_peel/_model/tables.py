@@ -74,6 +74,13 @@ def count_detectors(table: FaultTable, is_counted: NDArray[np.bool_]) -> NDArray
     return np.asarray(is_counted.astype(np.int32) @ check_matrix(table))
 
 
+def are_unseen(table: FaultTable) -> NDArray[np.bool_]:
+    """Whether each fault flips an observable and fires nothing."""
+    return np.asarray(
+        (np.diff(table.detector_starts) == 0) & (np.diff(table.observable_starts) > 0)
+    )
+
+
 def modulo_2(matrix: Any) -> Any:
     """Reduces a sparse matrix in place."""
     matrix.data %= 2

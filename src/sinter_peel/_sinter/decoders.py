@@ -123,11 +123,6 @@ class SinterPeelDecoder(_StreamsFiles):
             limit = self.min_confidence
             parameters.real_number("`min_confidence`", limit, minimum=-math.inf, maximum=math.inf)
             recipe_for(self.preset).require_confidence()
-            if self.window is not None:
-                raise ValueError(
-                    "`min_confidence` needs whole shots, since a window sees only part of a rival "
-                    "answer. Leave out `window`."
-                )
 
     def __repr__(self) -> str:
         return repr_of(self)
@@ -185,7 +180,6 @@ class _CompiledPeelDecoder(sinter.CompiledDecoder):
             return self._decoder.decode_batch(
                 shots, bit_packed_shots=True, bit_packed_predictions=True
             )
-        assert isinstance(self._decoder, DemDecoder)
         flips, decibels = self._decoder.decode_batch(shots, True, True, return_confidence=True)
         return np.column_stack([flips, decibels < limit])
 

@@ -1,26 +1,29 @@
 """Decodes round by round, through a window that slides over the experiment."""
 
 import collections
-import dataclasses
+import itertools
 import threading
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, overload
 
 import numpy as np
 import stim
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._base import parameters
-from sinter_peel._base.bits import Bytes, checked_bits, checked_shots, pack, unpack
+from sinter_peel._base.bits import Bytes, checked_bits, checked_packed, checked_shots, pack, unpack
+from sinter_peel._core import STAGES
 from sinter_peel._decoders import stored
+from sinter_peel._decoders.dem import WithConfidence
+from sinter_peel._decoders.streaming import batch, inputs
+from sinter_peel._decoders.streaming.confidence import Judge
 from sinter_peel._decoders.streaming.rounds import checked_rounds
-from sinter_peel._decoders.streaming.rows import Rows
 from sinter_peel._decoders.streaming.schedule import Schedule
-from sinter_peel._decoders.streaming.stream import Stream
-from sinter_peel._decoders.streaming.window import Window
 from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.text import PicklableModel
+
+Reweighted = Mapping[tuple[int, ...], float]
 
 _OWN_ATTRIBUTES = frozenset(
     [
@@ -29,7 +32,7 @@ _OWN_ATTRIBUTES = frozenset(
         "_num_detectors",
         "_num_observables",
         "_schedule",
-        "_num_rounds",
+        "_judge",
         "_arguments",
         "_stream",
         "_lock",
@@ -61,6 +64,8 @@ class StreamingDecoder:
         detector_rounds: Shape (num_detectors,): each detector's round. Rounds arrive in
             ascending order of these numbers. By default they are found from a time coordinate,
             a repeat block or the faults.
+        open_ended: Whether the model's last `repeat` block stands for any number of rounds, fewer
+            or more than it has. `finish` then takes the read-out whenever it comes.
 
     Example:
         >>> import numpy as np, stim
@@ -94,6 +99,7 @@ class StreamingDecoder:
         preset: str = "fast",
         effort: float = 1.0,
         detector_rounds: ArrayLike | None = None,
+        open_ended: bool = False,
     ) -> None:
         tables.check_dem(dem)
         if window is not None:
@@ -111,18 +117,25 @@ class StreamingDecoder:
         given = None
         if detector_rounds is not None:
             given = checked_rounds(detector_rounds, self._num_detectors)
-        self._schedule = Schedule(dem, window, commit, recipe, given, joins_times=self._joins_times)
+        self._schedule = Schedule(
+            dem, window, commit, recipe, given, joins_times=self._joins_times, open_ended=open_ended
+        )
         self._window, self._commit = self._schedule.window, self._schedule.commit
-        self._num_rounds = len(self._schedule.round_sizes)
         self._arguments = (dem.copy(), preset, recipe.effort, given)
-        self._stream = Stream()
+        self._judge = Judge(self._schedule, self._arguments[0])
+        self._stream = self._schedule.new_stream()
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
         dem, preset, effort, given = self._arguments
-        options = {"window": self._window, "commit": self._commit, "detector_rounds": given}
+        options = {
+            "window": self._window,
+            "commit": self._commit,
+            "detector_rounds": given,
+            "open_ended": bool(self._schedule.ending),
+        }
         with self._lock:
-            stream = dataclasses.astuple(self._stream)
+            stream = self._stream.save()
         return stored.versioned(
             arguments={"dem": PicklableModel(dem), "preset": preset, "effort": effort, **options},
             stream=stream,
@@ -137,8 +150,31 @@ class StreamingDecoder:
             state = {"arguments": arguments, "stream": state[-1], "attributes": {}}
         self._joins_times = state.get("joins_times", False)
         StreamingDecoder.__init__(self, **state["arguments"])
-        self._stream = Stream(*state["stream"])
+        saved = state["stream"]
+        self._stream.restore(saved if isinstance(saved, dict) else self._migrated(*saved))
         vars(self).update(state["attributes"])
+
+    def _migrated(
+        self, num_pushed: int, num_waiting: int, events: int, flips: int
+    ) -> dict[str, Any]:
+        """From the state of versions 1 to 3, whose flips left out the faults likelier than not."""
+        schedule = self._schedule
+        num_windows = schedule.num_before_last(min(num_pushed + 1, len(schedule.round_sizes)))
+        packed = schedule.first_flips ^ np.frombuffer(
+            flips.to_bytes(len(schedule.first_flips), "little"), np.uint8
+        )
+        num_committed = 0
+        for window in itertools.islice(schedule.windows, num_windows):
+            packed ^= window.expected_flips
+            num_committed += window.advance
+        return self._stream.save() | {
+            "num_pushed": num_pushed,
+            "num_windows": num_windows,
+            "num_committed": num_committed,
+            "num_waiting": num_waiting,
+            "events": events.to_bytes((events.bit_length() + 7) // 8, "little"),
+            "flips": packed.tobytes(),
+        }
 
     @property
     def num_detectors(self) -> int:
@@ -160,7 +196,10 @@ class StreamingDecoder:
 
     @property
     def round_sizes(self) -> Sequence[int]:
-        """The number of detectors in each round. Its length is the number of pushes in a shot."""
+        """The number of detectors in each round. Its length is the number of pushes in a shot.
+
+        An open-ended stream has more or fewer of the middle rounds, and the same last one.
+        """
         return self._schedule.round_sizes
 
     @property
@@ -169,12 +208,29 @@ class StreamingDecoder:
 
         "unsolved" counts those for which no set of faults was found. They got a best guess.
         """
-        total: collections.Counter[str] = collections.Counter()
+        total = collections.Counter(dict(zip(STAGES, self._stream.counts, strict=True)))
+        del total["deferred"]
         for engine in self._schedule.engines:
             total.update(engine.stats)
         return dict(total)
 
-    def push(self, detection_events: ArrayLike) -> None:
+    @property
+    def frame(self) -> Bytes:
+        """The observable flips of the faults committed so far: shape (num_observables,), uint8."""
+        return self._unpacked(self._stream.flips)
+
+    @property
+    def settled(self) -> NDArray[np.bool_]:
+        """For each observable, whether its entry in `frame` is final, whatever comes."""
+        return self._schedule.last_windows < self._stream.num_windows
+
+    def push(
+        self,
+        detection_events: ArrayLike,
+        *,
+        reweighted: Reweighted | None = None,
+        bit_packed: bool = False,
+    ) -> None:
         """Takes the next round, and decodes a window if that fills one.
 
         After a refusal the stream is as it was before the call.
@@ -182,100 +238,204 @@ class StreamingDecoder:
         Args:
             detection_events: Shape (round_sizes[r],) for round r, in ascending order of
                 detector index; bools, or numbers 0 and 1.
+            reweighted: New probabilities, for this shot, of faults that are not yet committed. A
+                key is all of a fault's detectors, by their indices in the whole experiment.
+            bit_packed: Whether the events are uint8, eight to a byte, as stim packs them.
         """
+        if reweighted is not None and type(reweighted) is not dict:
+            reweighted = inputs.as_dict(reweighted)
         with self._lock:
-            stream = self._stream
-            num_pushed = stream.num_pushed
-            if num_pushed == self._num_rounds:
+            if self._stream.push(detection_events, reweighted, bit_packed):
+                return
+            if not (size := self._stream.next_size):
                 raise ValueError(
-                    f"Too many rounds: the model has {self._num_rounds}, and all were pushed. "
+                    f"Too many rounds: the model has {len(self.round_sizes)}, and all were pushed. "
                     "Call finish() to get the observables and begin the next shot."
                 )
-            size = self._schedule.round_sizes.at(num_pushed)
-            events = _round_as_integer(detection_events, num_pushed, size) << stream.num_waiting
-            index, rounds_over = divmod(num_pushed + 1 - self._window, self._commit)
-            windows: tuple[Window, ...] = ()
-            if index >= 0 and rounds_over == 0 and num_pushed + 1 < self._num_rounds:
-                windows = (self._schedule.windows.at(index),)
-            stream.advance(1, size, stream.events ^ events, windows)
+            self._stream.push(
+                self._checked_round(detection_events, size, bit_packed, is_last=False),
+                reweighted,
+                True,
+            )
 
-    def finish(self) -> Bytes:
+    @overload
+    def finish(
+        self,
+        last_round: ArrayLike | None = None,
+        *,
+        reweighted: Reweighted | None = None,
+        bit_packed: bool = False,
+        return_confidence: Literal[False] = False,
+    ) -> Bytes: ...
+
+    @overload
+    def finish(
+        self,
+        last_round: ArrayLike | None = None,
+        *,
+        reweighted: Reweighted | None = None,
+        bit_packed: bool = False,
+        return_confidence: Literal[True],
+    ) -> tuple[Bytes, float]: ...
+
+    def finish(
+        self,
+        last_round: ArrayLike | None = None,
+        *,
+        reweighted: Reweighted | None = None,
+        bit_packed: bool = False,
+        return_confidence: bool = False,
+    ) -> Bytes | tuple[Bytes, float]:
         """Decodes the last window, and makes ready for the next shot.
 
+        After a refusal the stream is as it was before the call.
+
+        Args:
+            last_round: The read-out, unless it was pushed. An open-ended stream needs it here.
+            reweighted, bit_packed: As for `push`.
+            return_confidence: Whether to return the confidence too, as `DemDecoder` does.
+
         Returns:
-            The predicted observable flips: shape (num_observables,), uint8.
+            The predicted observable flips: shape (num_observables,), uint8; or that and the
+            confidence.
         """
+        if return_confidence:
+            recipe_for(self._arguments[1]).require_confidence()
+        changes = None if reweighted is None else inputs.as_dict(reweighted)
         with self._lock:
-            num_pushed = self._stream.num_pushed
-            if num_pushed < self._num_rounds:
-                raise ValueError(
-                    f"Too early to finish: {num_pushed} of the model's {self._num_rounds} rounds "
-                    f"were pushed. Push the other {self._num_rounds - num_pushed}, or call "
-                    "reset() to abandon this shot."
-                )
-            last = Stream(flips=self._stream.flips)  # Ctrl-C must not leave a stream half finished.
-            last.advance(0, 0, self._stream.events, (self._schedule.windows[-1],))
-            self._stream = Stream()
-        expected = self._schedule.expected_flips
-        flips = last.flips ^ int.from_bytes(expected.tobytes(), "little")
-        packed = np.frombuffer(flips.to_bytes(len(expected), "little"), np.uint8)
-        return unpack(packed, self._num_observables)
+            num_rounds = inputs.checked_length(
+                self._schedule, self._stream.num_pushed, has_last_round=last_round is not None
+            )
+            size, events = 0, np.zeros(0, np.uint8)
+            if last_round is not None:
+                size = self.round_sizes[-1]
+                events = self._checked_round(last_round, size, bit_packed, is_last=True)
+            flips, last = self._stream.close(
+                self._schedule.last_window(num_rounds), events, size, changes
+            )
+            if return_confidence:
+                decibels = self._judge.of_records([*self._stream.records(), last], num_rounds)
+            self._stream.reset()
+        return (self._unpacked(flips), decibels) if return_confidence else self._unpacked(flips)
 
     def reset(self) -> None:
         """Abandons the rounds pushed so far. The next push is round 0."""
         with self._lock:
-            self._stream = Stream()
+            self._stream.reset()
 
-    def decode(self, detection_events: ArrayLike) -> Bytes:
+    @overload
+    def decode(
+        self, detection_events: ArrayLike, *, return_confidence: Literal[False] = False
+    ) -> Bytes: ...
+
+    @overload
+    def decode(
+        self, detection_events: ArrayLike, *, return_confidence: Literal[True]
+    ) -> tuple[Bytes, float]: ...
+
+    def decode(
+        self, detection_events: ArrayLike, *, return_confidence: bool = False
+    ) -> Bytes | tuple[Bytes, float]:
         """Predicts the observable flips of one whole shot, just as `push` and `finish` would.
 
         Args:
-            detection_events: Shape (num_detectors,); bools, or numbers 0 and 1.
+            detection_events: Shape (num_detectors,); bools, or numbers 0 and 1. If the stream is
+                open-ended, it may have another number of rounds.
+            return_confidence: As for `finish`.
 
         Returns:
-            Shape (num_observables,), uint8.
+            Shape (num_observables,), uint8; or that and the confidence.
         """
-        name, width = "detection_events", self._num_detectors
-        shot = checked_bits(detection_events, name=name, ndim=1, width=width)
-        flips: Bytes = self.decode_batch(shot[np.newaxis])[0]
-        return flips
+        width = inputs.shape_of(self._schedule, detection_events, bit_packed=False)[1]
+        shots = checked_bits(detection_events, name="detection_events", ndim=1, width=width)[
+            np.newaxis
+        ]
+        if not return_confidence:
+            return np.asarray(self.decode_batch(shots)[0])
+        flips, decibels = self.decode_batch(shots, return_confidence=True)
+        return flips[0], float(decibels[0])
+
+    @overload
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        *,
+        return_confidence: Literal[False] = False,
+    ) -> Bytes: ...
+
+    @overload
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        *,
+        return_confidence: Literal[True],
+    ) -> WithConfidence: ...
 
     def decode_batch(
-        self, shots: ArrayLike, bit_packed_shots: bool = False, bit_packed_predictions: bool = False
-    ) -> Bytes:
+        self,
+        shots: ArrayLike,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        *,
+        return_confidence: bool = False,
+    ) -> Bytes | WithConfidence:
         """Predicts the observable flips of whole shots, just as `push` and `finish` would.
 
         Packed rows are uint8, with bit k in bit k % 8 of byte k // 8, as stim packs them.
 
         Args:
-            shots: Shape (shots, num_detectors), or (shots, ceil(num_detectors / 8)) if packed.
+            shots: Shape (shots, num_detectors), or (shots, ceil(num_detectors / 8)) if packed. If
+                the stream is open-ended, they may have another number of rounds.
             bit_packed_shots: Whether `shots` is packed. Padding bits are ignored.
             bit_packed_predictions: Whether to pack the result.
+            return_confidence: As for `finish`.
 
         Returns:
             Shape (shots, num_observables), or (shots, ceil(num_observables / 8)) if packed; uint8.
+            With `return_confidence`, that and the decibels: shape (shots,), float64.
         """
-        shots = checked_shots(shots, num_detectors=self._num_detectors, bit_packed=bit_packed_shots)
-        schedule = self._schedule
-        stream = Stream(flips=np.tile(schedule.expected_flips, (len(shots), 1)))
+        if return_confidence:
+            recipe_for(self._arguments[1]).require_confidence()
+        schedule, (num_rounds, width) = (
+            self._schedule,
+            inputs.shape_of(self._schedule, shots, bit_packed=bit_packed_shots),
+        )
+        shots = checked_shots(shots, num_detectors=width, bit_packed=bit_packed_shots)
+        flips, decibels = np.zeros((0, len(schedule.first_flips)), np.uint8), np.zeros(0)
         if len(shots):
             if schedule.order is not None:
-                shots = pack(unpack(shots, self._num_detectors)[:, schedule.order])
-            events = Rows(shots, 0, shots[:, :0])
-            stream.advance(self._num_rounds, self._num_detectors, events, schedule.windows)
-        flips: Bytes = stream.flips
-        return flips if bit_packed_predictions else unpack(flips, self._num_observables)
+                shots = pack(unpack(shots, width)[:, schedule.order])
+            flips, by_window = batch.decode(
+                schedule, shots, num_rounds, confidence=return_confidence
+            )
+            if return_confidence:
+                decibels = self._judge.combine(by_window, num_rounds)
+        flips = flips if bit_packed_predictions else unpack(flips, self._num_observables)
+        return (flips, decibels) if return_confidence else flips
 
-
-def _round_as_integer(values: ArrayLike, index: int, size: int) -> int:
-    if not (type(values) is np.ndarray and values.dtype == np.bool_ and values.shape == (size,)):
+    def _checked_round(
+        self, values: ArrayLike, size: int, bit_packed: bool, *, is_last: bool
+    ) -> Bytes:
+        name = "last_round" if is_last else "detection_events"
         try:
-            values = checked_bits(values, name="detection_events", ndim=1, width=size)
+            if bit_packed:
+                return checked_packed(values, name=name, ndim=1, num_detectors=size)
+            return pack(checked_bits(values, name=name, ndim=1, width=size))
         except ValueError as error:
+            advice = "call finish() again" if is_last else "push it again"
+            if self._schedule.ending and not is_last:
+                advice += ", or pass it to finish() if it is the read-out"
             raise ValueError(
-                f"{error} Round {index} has {size} detectors (see `round_sizes`); push it again."
+                f"{error} Round {self._stream.num_pushed} has {size} detectors "
+                f"(see `round_sizes`); {advice}."
             ) from None
-    return int.from_bytes(np.packbits(values, bitorder="little").tobytes(), "little")
+
+    def _unpacked(self, flips: bytes) -> Bytes:
+        return unpack(np.frombuffer(flips, np.uint8), self._num_observables)
 
 
 stored.keep_old_name("sinter_peel._streaming._decoder", {"StreamingDecoder": StreamingDecoder})

@@ -23,7 +23,7 @@ class Fold(NamedTuple):
     extra: int
 
 
-def _with_full_periods(folds: Iterable[Fold]) -> list[Fold]:
+def with_full_periods(folds: Iterable[Fold]) -> list[Fold]:
     """Sorts folds, outer before inner, and adds to each period what the folds inside it add."""
     ordered = sorted(folds, key=lambda fold: (fold.start, -fold.period))
     for i in reversed(range(len(ordered))):
@@ -33,10 +33,14 @@ def _with_full_periods(folds: Iterable[Fold]) -> list[Fold]:
     return ordered
 
 
+def added_by(folds: Iterable[Fold]) -> int:
+    return sum(fold.period * fold.extra for fold in with_full_periods(folds))
+
+
 def sources(length: int, folds: Iterable[Fold]) -> NDArray[np.intp]:
     """For each item of the long sequence, its place among the `length` of the short one."""
     places = np.arange(length)
-    for start, period, extra in reversed(_with_full_periods(folds)):
+    for start, period, extra in reversed(with_full_periods(folds)):
         copies = np.tile(places[start : start + period], extra)
         places = np.concatenate([places[:start], copies, places[start:]])
     return places
@@ -52,8 +56,8 @@ class Folded(Sequence[Item]):
 
     def __init__(self, items: Iterable[Item], folds: Iterable[Fold]) -> None:
         self._items = tuple(items)
-        self._folds = _with_full_periods(folds)
-        self._length = len(self._items) + sum(fold.period * fold.extra for fold in self._folds)
+        self._folds = with_full_periods(folds := list(folds))
+        self._length = len(self._items) + added_by(folds)
 
     def at(self, index: int) -> Item:
         """`self[index]` for an index known to be in range, at a fraction of the cost."""

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import NDArray
 
-from sinter_peel._base.bits import Bytes, unpack
+from sinter_peel._base.bits import Bytes, pack, unpack
+from sinter_peel._core import FaultTable
 from sinter_peel._decoders.streaming.layers import Indices
-from sinter_peel._decoders.streaming.sample import Sample
+from sinter_peel._decoders.streaming.sample import Block
 from sinter_peel._engine.cleaning import Cleaned, find_copies
 from sinter_peel._engine.fallback import Projections
 from sinter_peel._engine.planner import group_detectors
@@ -29,12 +31,15 @@ class Halves:
         labels: Each detector's basis.
         is_used: Whether each detector's basis is decoded.
         is_joint: Whether each basis informs the other.
-        expected_events, expected_flips: As in `Projections`, but the events are unpacked.
+        sources: A CSR matrix: for each of `probabilities`, the table's faults that make it up.
+        expected_events: Unpacked; those that the faults likelier than not fire together.
         distance: Of the closed experiment. An open-ended window would mislead the estimate.
     """
 
-    def __init__(self, sample: Sample, order: Indices, recipe: Recipe) -> None:
-        table = sample.table
+    def __init__(
+        self, table: FaultTable, blocks: list[Block], order: Indices, recipe: Recipe
+    ) -> None:
+        given = table
         is_copy = find_copies(table, recipe)
         if is_copy.any():
             checks = tables.check_matrix(table).multiply(~is_copy[:, np.newaxis])
@@ -46,17 +51,20 @@ class Halves:
         if grouping.pieces and grouping.num_heralds:  # Pieces would part a herald from its faults.
             grouping = group_detectors(model, replace(recipe, is_matrix=True))
         table, labels = grouping.pieces.table if grouping.pieces else table, grouping.bases
-        self.is_joint = grouping.why_joint(sample.table.probabilities) is not None
-        if not _recurs(labels, sample):
+        self.is_joint = grouping.why_joint(given.probabilities) is not None
+        if not _recurs(labels, blocks):
             labels = np.zeros_like(labels)
         view = Projections(table, labels)
         self.distance = min(view.bases[basis].distance() for basis in view.predicting_bases)
 
+        wholes = grouping.pieces.faults if grouping.pieces else np.arange(table.num_faults)
         if self.is_joint and len(view.bases) == 2:
             used = [0, 1]
             detectors, observables = _divided(view)
             owners = np.tile(np.arange(table.num_faults), 2)
             self.probabilities = tables.surprises(table.probabilities)
+            entries = np.ones(len(wholes), np.uint8), wholes, np.arange(len(wholes) + 1)
+            self.sources = scipy.sparse.csr_matrix(entries, (len(wholes), given.num_faults))
         else:
             used = view.predicting_bases
             parts = [view.tables[basis] for basis in used]
@@ -64,6 +72,7 @@ class Halves:
             observables = [tables.observable_matrix(part).T for part in parts]
             self.probabilities = np.concatenate([part.probabilities for part in parts])
             owners = np.arange(len(self.probabilities))
+            self.sources = view.images(wholes).tocsr()[: len(owners)]
 
         rows = scipy.sparse.vstack(detectors, format="csr")[:, order].sorted_indices()
         present = np.flatnonzero(np.diff(rows.indptr))
@@ -77,12 +86,28 @@ class Halves:
         self.labels: Bytes = labels[order]
         self.is_used = np.isin(self.labels, used) & ~is_copy[order]
         self.expected_events = unpack(view.expected_events, len(order))[order]
-        self.expected_flips = view.expected_prediction
+        likely = np.flatnonzero(view.expected_faults)
+        fired = tables.check_matrix(table)[:, likely].tocsr()[order].tocsc().sorted_indices()
+        starts = np.append(fired.indices, 0)[fired.indptr[:-1]]
+        self._likely_firsts = np.where(np.diff(fired.indptr) > 0, starts, -1)
+        self._likely_flips = tables.observable_matrix(table)[:, likely].astype(np.intp)
+
+    def expected_flips(self, start: int, end: int) -> Bytes:
+        """Packed; of the faults likelier than not that begin here. Undetected ones begin at -1."""
+        return pack(self._num_expected(start, end) % 2)
+
+    def may_expect(self, start: int, end: int) -> NDArray[np.bool_]:
+        """Whether any of those faults flips each observable."""
+        return self._num_expected(start, end) > 0
+
+    def _num_expected(self, start: int, end: int) -> Indices:
+        is_here = (start <= self._likely_firsts) & (self._likely_firsts < end)
+        return np.asarray(self._likely_flips @ is_here)
 
 
-def _recurs(labels: Bytes, sample: Sample) -> bool:
+def _recurs(labels: Bytes, blocks: list[Block]) -> bool:
     """Whether the bases repeat as the faults do, so that a window suits every place it runs."""
-    for block in sample.blocks:
+    for block in blocks:
         if block.fold:
             steady = labels[block.steady.start : block.steady.stop]
             if (steady[block.fold.period :] != steady[: -block.fold.period]).any():

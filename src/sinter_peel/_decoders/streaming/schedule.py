@@ -1,20 +1,27 @@
 """Everything that is fixed before the first round arrives: the rounds and the windows."""
 
 import functools
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 import stim
 
+from sinter_peel import _core
 from sinter_peel._base.bits import Bytes, pack
-from sinter_peel._decoders.streaming import sizing
-from sinter_peel._decoders.streaming.folded import Fold, Folded, sources
+from sinter_peel._decoders.streaming import open_end, sizing
+from sinter_peel._decoders.streaming.compiler import PartWindow, WindowCompiler
+from sinter_peel._decoders.streaming.folded import Fold, Folded, sources, with_full_periods
 from sinter_peel._decoders.streaming.halves import Halves
 from sinter_peel._decoders.streaming.layers import Indices, usual_span
-from sinter_peel._decoders.streaming.rounds import find_rounds
-from sinter_peel._decoders.streaming.sample import Block, Sample
-from sinter_peel._decoders.streaming.window import WindowCompiler, whole_window
+from sinter_peel._decoders.streaming.recurrence import fitting_sample
+from sinter_peel._decoders.streaming.sample import Sample
+from sinter_peel._decoders.streaming.window import Place, WholeWindow, Window
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.recipes import Recipe
+from sinter_peel._model import tables
+
+NUM_REMEMBERED = 1024  # The latest windows of a stream, from which its confidence is found.
 
 
 class Schedule:
@@ -22,9 +29,11 @@ class Schedule:
 
     Attributes:
         window, commit: As given, or else as chosen.
-        round_sizes, windows: Of the full model.
-        engines: The distinct compiled models.
-        expected_flips: Packed observable flips that every shot starts from.
+        round_sizes, num_detectors: Of the model as it was given.
+        windows: Of the full model. If that is open-ended, they are all but endless.
+        ending: None unless it is.
+        first_flips: Packed observable flips that every shot starts from.
+        last_windows: For each observable, the last window that may flip it, or -1.
     """
 
     def __init__(
@@ -36,8 +45,18 @@ class Schedule:
         given_rounds: Indices | None,
         *,
         joins_times: bool,
+        open_ended: bool,
     ) -> None:
-        fit = functools.partial(_fitting_sample, dem, given=given_rounds, joins_times=joins_times)
+        self.num_detectors: int = dem.num_detectors
+        if open_ended:
+            dem, given_rounds = open_end.lengthened(dem, given_rounds)
+        fit = functools.partial(
+            fitting_sample,
+            dem,
+            given=given_rounds,
+            joins_times=joins_times,
+            may_unroll=not open_ended,
+        )
         if window is None and commit is not None and commit < sizing.BASE_WINDOW:
             window = sizing.BASE_WINDOW
         halves = None
@@ -48,7 +67,9 @@ class Schedule:
             sample, rounds, folds = fit(sizing.BASE_WINDOW, sizing.BASE_COMMIT)
             look_ahead = sizing.MIN_LOOK_AHEAD
             if rounds.max(initial=0) >= sizing.BASE_WINDOW:
-                halves = Halves(sample, np.argsort(rounds, kind="stable"), recipe)
+                halves = Halves(
+                    sample.table, sample.blocks, np.argsort(rounds, kind="stable"), recipe
+                )
                 span = usual_span(rounds, sample.table)
                 look_ahead = sizing.needed_look_ahead(halves, np.sort(rounds), span)
             commit = commit or sizing.commit_for_look_ahead(look_ahead)
@@ -58,30 +79,119 @@ class Schedule:
                 halves = None
         self.window: int = window
         self.commit: int = commit
-        self._rounds, self._detector_folds = rounds, sample.folds
+        self._recipe, self.table, self._rounds = recipe, sample.table, rounds
+        self._detector_folds = sample.folds
         self._is_in_order = bool((np.diff(rounds) >= 0).all())
-        sizes = np.bincount(rounds)
-        self.round_sizes: Folded[int] = Folded(sizes.tolist(), folds)
+        self._sizes: list[int] = np.bincount(rounds).tolist()
+        self._cuts = [0, *itertools.accumulate(self._sizes)]
+        self.round_sizes: Folded[int] = Folded(self._sizes, folds)
+        self.ending = None
+        if open_ended:
+            self.ending = open_end.OpenEnd(sample, rounds, folds, window - commit)
+            if not (lengths := self.ending.lengths_with(self.num_detectors, self.num_detectors)):
+                raise open_end.refusal("its last `repeat` block is too short. Give it more rounds")
+            self.round_sizes = self.ending.sizes(lengths[0])
+            folds[-1] = folds[-1]._replace(extra=open_end.ENDLESS)
+        self._folds = folds
+        self._compile(sample, halves)
 
-        order = np.argsort(rounds, kind="stable")
-        self.expected_flips: Bytes = pack(np.zeros(sample.table.num_observables, np.uint8))
-        if len(sizes) <= window:
-            engine = Engine(sample.table, recipe)  # Just as `DemDecoder` compiles it.
-            windows = [whole_window(engine, sample.table, None if self._is_in_order else order)]
-            self.engines = [engine]
+    def _compile(self, sample: Sample, halves: Halves | None) -> None:
+        window, commit, cuts = self.window, self.commit, self._cuts
+        order = np.argsort(self._rounds, kind="stable")
+        self.first_flips: Bytes = pack(np.zeros(self.table.num_observables, np.uint8))
+        self._closings: dict[tuple[int, int], Window] = {}
+        self._windows: list[Window] = []
+        if len(self._sizes) <= window:
+            own_order = None if self._is_in_order else order
+            self._windows.append(
+                WholeWindow(self.table, self._recipe, own_order, Place(0), self.first_flips)
+            )
         else:
-            halves = halves or Halves(sample, order, recipe)
-            compiler = WindowCompiler(halves, recipe, look_ahead=window - commit)
-            cuts = [0, *np.cumsum(sizes).tolist()]
-            windows = [
-                compiler.compile(cuts[first], cuts[first + commit], cuts[first + window])
-                for first in range(0, len(sizes) - window, commit)
-            ]
-            windows.append(compiler.compile(cuts[len(windows) * commit], cuts[-1], cuts[-1]))
-            self.engines = list(compiler.engines.values())
-            self.expected_flips = halves.expected_flips
-        self.windows = Folded(
-            windows, [Fold(-(-f.start // commit), f.period // commit, f.extra) for f in folds]
+            halves = halves or Halves(self.table, sample.blocks, order, self._recipe)
+            self.first_flips = halves.expected_flips(-1, 0)
+            self._compiler = WindowCompiler(halves, self._recipe, look_ahead=window - commit)
+            for first in range(0, len(self._sizes) - window, commit):
+                ends = cuts[first + commit], cuts[first + window]
+                self._windows.append(PartWindow(self._compiler, Place(cuts[first]), *ends))
+            self._windows.append(self._last_rounds(len(self._sizes) - len(self._windows) * commit))
+            for count in range(window - commit + 1, window + 1) if self.ending else ():
+                self._last_rounds(count)  # Now, since an experimenter waits for the end.
+        self._window_folds = [
+            Fold(-(-f.start // commit), f.period // commit, f.extra) for f in self._folds
+        ]
+        self.windows = Folded(self._windows, self._window_folds)
+        self.last_windows = np.full(self.table.num_observables, -1)
+        folds = with_full_periods(self._window_folds)
+        for index, each in enumerate(self._windows):
+            last_copy = index + sum(f.period * f.extra for f in folds if f.start <= index)
+            self.last_windows[each.can_flip] = last_copy
+
+    def num_before_last(self, num_rounds: int) -> int:
+        """The windows of an experiment with so many rounds, without the last."""
+        return max(0, -((self.window - num_rounds) // self.commit))
+
+    def last_window(self, num_rounds: int) -> Window:
+        if not self.ending:
+            return self._windows[-1]
+        start = self.num_before_last(num_rounds) * self.commit
+        count, start = num_rounds - start, start - self.ending.skipped
+        if start >= max(1, self.ending.head):
+            return self._last_rounds(count)
+        if (count, start) not in self._closings:
+            table, place = self.ending.shortened(start + count, start)
+            size = table.num_detectors
+            window: Window
+            if start:
+                halves = Halves(table, [], np.arange(size), self._recipe)
+                compiler = WindowCompiler(
+                    halves, self._recipe, look_ahead=self.window - self.commit
+                )
+                window = PartWindow(compiler, place, size, size)
+            else:
+                window = WholeWindow(table, self._recipe, None, place, self.first_flips)
+            self._closings[count, start] = window
+        return self._closings[count, start]
+
+    def _last_rounds(self, count: int) -> Window:
+        if (count, -1) not in self._closings:
+            start, end = self._cuts[-1 - count], self._cuts[-1]
+            self._closings[count, -1] = PartWindow(self._compiler, Place(start), end, end)
+        return self._closings[count, -1]
+
+    def all_windows(self, num_rounds: int) -> Iterator[Window]:
+        yield from itertools.islice(self.windows, self.num_before_last(num_rounds))
+        yield self.last_window(num_rounds)
+
+    @property
+    def engines(self) -> set[Engine]:
+        return {window.engine for window in (*self._windows, *self._closings.values())}
+
+    def new_stream(self) -> _core.Stream:
+        cuts, num_rounds = self._cuts, len(Folded(self._sizes, self._folds))
+        in_detectors = [
+            Fold(cuts[f.start], cuts[f.start + f.period] - cuts[f.start], f.extra)
+            for f in self._folds
+        ]
+        return _core.Stream(
+            counts=(min(self.window, num_rounds), min(self.commit, num_rounds), num_rounds),
+            round_sizes=self._sizes,
+            windows=self._windows,
+            folds=[
+                with_full_periods(each) for each in (self._folds, self._window_folds, in_detectors)
+            ],
+            first_flips=self.first_flips.tobytes(),
+            num_remembered=min(NUM_REMEMBERED, len(self.windows)),
+            tail=self.ending.tail if self.ending else 0,
+            sample=self._table_in_order,
+            positions=None if self.order is None else np.argsort(self.order).tolist(),
+        )
+
+    def _table_in_order(self) -> _core.FaultTable:
+        if self._is_in_order:
+            return self.table
+        checks = tables.check_matrix(self.table).tocsr()[np.argsort(self._rounds, kind="stable")]
+        return tables.from_matrices(
+            checks, tables.observable_matrix(self.table), self.table.probabilities
         )
 
     @functools.cached_property
@@ -91,60 +201,3 @@ class Schedule:
             return None
         steps = np.diff(self._rounds, prepend=0)
         return np.argsort(steps[sources(len(steps), self._detector_folds)].cumsum(), kind="stable")
-
-
-def _fitting_sample(
-    dem: stim.DetectorErrorModel,
-    window: int,
-    commit: int,
-    *,
-    given: Indices | None,
-    joins_times: bool,
-) -> tuple[Sample, Indices, list[Fold]]:
-    """The shortest sample whose cuts are whole rounds, its rounds, and its folds in rounds."""
-    find = functools.partial(find_rounds, joins_times=joins_times)
-    grain = 1
-    for _ in range(2):
-        sample = Sample(dem, window, commit, grain)
-        rounds = find(sample) if given is None else _sampled(given, sample)
-        if rounds is not None:
-            folds = [_in_rounds(b, sample, rounds, window, commit) for b in sample.blocks if b.fold]
-            if all(folds):
-                return sample, rounds, [fold for fold in folds if fold]
-        known = rounds if given is None else given
-        assert known is not None
-        grain = int(np.bincount(known)[known[len(known) // 2]])  # A round may take many iterations.
-    sample = Sample(dem, window, commit, grain=None)
-    return sample, find(sample) if given is None else given, []
-
-
-def _sampled(given: Indices, sample: Sample) -> Indices | None:
-    """The rounds of the sample's detectors, or None unless `given` repeats where it was cut."""
-    places = sources(sample.table.num_detectors, sample.folds)
-    steps = np.diff(given, prepend=0)
-    kept = np.zeros(sample.table.num_detectors, dtype=np.intp)
-    kept[places] = steps
-    rounds = kept.cumsum()
-    if (kept[places] != steps).any() or rounds.min(initial=0) < 0:
-        return None
-    return rounds if np.bincount(rounds).all() else None
-
-
-def _in_rounds(
-    block: Block, sample: Sample, rounds: Indices, window: int, commit: int
-) -> Fold | None:
-    """A block's fold, or None unless all that its windows see recurs with it."""
-    assert block.fold
-    start, period, extra = block.fold
-    steady = rounds[block.steady.start : block.steady.stop]
-    gains = np.unique(steady[period:] - steady[:-period])
-    if len(gains) != 1 or gains[0] <= 0 or gains[0] % commit:
-        return None
-    fold = Fold(int(rounds[:start].max()) + 1, int(gains[0]), extra)
-
-    is_read = rounds < fold.start + fold.period + window
-    reached = np.flatnonzero(is_read)[-1] + sample.reach
-    later = rounds[block.steady.stop :]
-    if reached > block.steady.stop or is_read.all() or (later < rounds[:reached].max()).any():
-        return None
-    return fold

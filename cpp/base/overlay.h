@@ -1,0 +1,67 @@
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+#include <type_traits>
+#include <vector>
+
+namespace sinter_peel {
+
+// Edits to shared tables that hold for one shot. They can be lifted, which puts back every old
+// bit, and laid on again, at a cost that goes with their number.
+class Overlay {
+ public:
+  // Lays it on for as long as this lives, whatever is thrown.
+  class Laid {
+   public:
+    explicit Laid(Overlay& overlay) : overlay_(overlay) {
+      for (Edit& each : overlay_.edits_) each.swap();
+    }
+    Laid(const Laid&) = delete;
+    ~Laid() {
+      for (size_t i = overlay_.edits_.size(); i > 0; --i) overlay_.edits_[i - 1].swap();
+    }
+
+   private:
+    Overlay& overlay_;
+  };
+
+  // Notes the value before the caller changes it. The overlay must be laid.
+  template <typename T>
+  T& edit(T& place) {
+    static_assert(std::is_trivially_copyable_v<T>);
+    constexpr size_t kStep = sizeof(T) % 8 == 0 ? 8 : sizeof(T) % 4 == 0 ? 4 : sizeof(T);
+    static_assert(kStep <= 8 && (kStep & (kStep - 1)) == 0);
+    for (size_t i = 0; i < sizeof(T); i += kStep) {
+      Edit& own = edits_.emplace_back(Edit{reinterpret_cast<char*>(&place) + i, 0, kStep});
+      std::memcpy(&own.other, own.place, kStep);
+    }
+    return place;
+  }
+
+  bool empty() const { return edits_.empty(); }
+  void clear() { edits_.clear(); }  // While it is lifted.
+
+ private:
+  struct Edit {
+    template <size_t kSize>
+    void swap_bytes() {
+      const uint64_t old = other;
+      std::memcpy(&other, place, kSize);
+      std::memcpy(place, &old, kSize);
+    }
+    void swap() {
+      if (size == 8) return swap_bytes<8>();
+      if (size == 4) return swap_bytes<4>();
+      size == 2 ? swap_bytes<2>() : swap_bytes<1>();
+    }
+
+    char* place;
+    uint64_t other;
+    size_t size;
+  };
+
+  std::vector<Edit> edits_;
+};
+
+}  // namespace sinter_peel

@@ -1,0 +1,42 @@
+#include "pipeline/reweigher.h"
+
+namespace sinter_peel {
+
+Reweigher::Reweigher(const FaultTable& own, Setup& setup)
+    : probabilities(own.probabilities), table(own), setup_(setup) {
+  for (Basis& basis : setup.bases) basis.projection.index_sources();
+}
+
+Range Reweigher::pieces_of(Fault owner) const {
+  const std::vector<Fault>& owners = setup_.options.owners;
+  if (owners.empty()) return {owner, owner + 1};
+  const auto [begin, end] = std::ranges::equal_range(owners, owner);
+  return {static_cast<Fault>(begin - owners.begin()), static_cast<Fault>(end - owners.begin())};
+}
+
+void Reweigher::apply(Shot& shot, size_t num_bases, bool uses_coupling) {
+  Overlay& overlay = shot.priors.overlay;
+  changed_.clear();
+  for_each_change(changes[shot.number], [&](Fault fault, double p) {
+    if (p == probabilities[fault]) return;
+    if ((p > 0.5) != (probabilities[fault] > 0.5)) shot.priors.inverted.push_back(fault);
+    overlay.edit(probabilities[fault]) = p;
+    changed_.push_back(fault);
+  });
+  for (size_t number = 0; number < num_bases; ++number) {
+    Basis& basis = setup_.bases[number];
+    std::vector<Fault>& own = shot.priors.faults[number];
+    for (Fault fault : changed_) {
+      if (const Fault image = basis.projection.image(fault); image != kNone) own.push_back(image);
+    }
+    if (own.empty()) continue;
+    std::ranges::sort(own);
+    own.erase(std::ranges::unique(own).begin(), own.end());
+    basis.reweigh(own, probabilities, overlay);
+    setup_.risks[number].reweigh(overlay);
+  }
+  if (!uses_coupling) return;
+  for (Fault fault : changed_) setup_.coupling->reweigh(fault, probabilities, overlay);
+}
+
+}  // namespace sinter_peel
