@@ -75,27 +75,39 @@ void Coupling::reweigh(std::span<const double> probabilities) {
 }
 
 void Coupling::reweigh(Fault original, std::span<const double> probabilities, Overlay& overlay) {
-  const uint32_t number = link_numbers_[original];
-  for (size_t basis = 0; basis < 2; ++basis) {
-    const Projection& projection = *projections_[basis];
-    const Fault image = projection.image(original);
-    if (image == kNone) continue;
-    const Fault alone = first_faults[basis] + image;
-    if (const uint64_t change = model.labels[alone] ^ projection.model().labels[image]) {
-      overlay.edit(model.labels[alone]) ^= change;
-      for (uint32_t link : links_of[basis][image])
-        overlay.edit(model.labels[first_faults[2] + link]) ^= change;
-    }
-    if (number != kNone && basis == 1) continue;
-    double total = 0;
-    projection.for_each_source(image, [&](Fault source) {
-      if (link_numbers_[source] == number)
-        total = either_but_not_both(total, chance_of_surprise(probabilities[source]));
-    });
-    overlay.edit(number == kNone ? weights_alone[basis][image] : links[number].weight) =
-        overlay.edit(model.weights[number == kNone ? alone : first_faults[2] + number]) =
-            weight_of_probability(total);
+  if (sources_.size() == 0) {
+    std::vector<Fault> images;
+    for (Fault fault = 0; fault < link_numbers_.size(); ++fault) images.push_back(image(fault));
+    sources_ = members_of(images, model.num_faults());
   }
+  const Fault fault = image(original);
+  if (fault == kNone) return;
+  double total = 0;
+  for (Fault source : sources_[fault])
+    total = either_but_not_both(total, chance_of_surprise(probabilities[source]));
+  const size_t side = fault >= first_faults[1];
+  Weight& copy = fault >= first_faults[2] ? links[fault - first_faults[2]].weight
+                                          : weights_alone[side][fault - first_faults[side]];
+  overlay.edit(copy) = overlay.edit(model.weights[fault]) = weight_of_probability(total);
+  for (size_t basis = 0; basis < 2; ++basis) {
+    const Fault half = projections_[basis]->image(original);
+    if (half == kNone) continue;
+    uint64_t& label = model.labels[first_faults[basis] + half];
+    const uint64_t change = label ^ projections_[basis]->model().labels[half];
+    if (change == 0) continue;
+    overlay.edit(label) ^= change;
+    for (uint32_t link : links_of[basis][half])
+      overlay.edit(model.labels[first_faults[2] + link]) ^= change;
+  }
+}
+
+Fault Coupling::image(Fault original) const {
+  if (link_numbers_[original] != kNone) return first_faults[2] + link_numbers_[original];
+  for (size_t basis = 0; basis < 2; ++basis) {
+    if (const Fault half = projections_[basis]->image(original); half != kNone)
+      return first_faults[basis] + half;
+  }
+  return kNone;
 }
 
 void Coupling::weigh_given(Row others, std::vector<Weight>& weights) const {

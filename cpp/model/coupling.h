@@ -49,7 +49,10 @@ struct Coupling {
   }
 
  private:
+  Fault image(Fault original) const;  // In `model`, or kNone.
+
   std::array<const Projection*, 2> projections_;
+  SparseRows sources_;                  // By fault of `model`, once a shot has had its own priors.
   std::vector<uint32_t> link_numbers_;  // By the caller's fault; kNone for a pure one.
 };
 

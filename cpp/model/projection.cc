@@ -181,14 +181,32 @@ void Projection::index_sources() {
   variants_of_ = members_of(variant_faults_, model_.num_faults());
 }
 
-void Projection::reweigh(Fault fault, std::span<const double> probabilities, Overlay& overlay) {
-  const Row variants = variants_of_[fault];
-  uint32_t likeliest = variants[0];
+void Projection::note_change(Fault original, double old, std::span<const double> probabilities,
+                             Overlay& overlay) {
+  const uint32_t variant = variants_[original];
+  double& total = overlay.edit(variant_probabilities_[variant]);
+  const double gone = chance_of_surprise(old);
+  // Taking one source out is exact enough, unless it was nearly all there was.
+  if (total < 0.25 && gone < 0.999 * total) {
+    total = either_but_not_both((total - gone) / (1 - 2 * gone),
+                                chance_of_surprise(probabilities[original]));
+    return;
+  }
+  total = 0;
+  for (Fault source : sources_of_[variant])
+    total = either_but_not_both(total, chance_of_surprise(probabilities[source]));
+}
+
+void Projection::reweigh(Fault fault, Overlay& overlay) {
+  Weight& weight = overlay.edit(model_.weights[fault]);
+  if (choices_.others.empty() || variants_of_[fault].size() == 1) {
+    weight = weight_of_probability(variant_probabilities_[choices_.firsts[fault]]);
+    return;
+  }
+  uint32_t likeliest = choices_.firsts[fault];
   double total = 0, most = 0, other_odds = 0;
-  for (uint32_t variant : variants) {
-    double p = 0;
-    for (Fault source : sources_of_[variant])
-      p = either_but_not_both(p, chance_of_surprise(probabilities[source]));
+  for (uint32_t variant : variants_of_[fault]) {
+    double p = variant_probabilities_[variant];
     total = either_but_not_both(total, p);
     if (p > most) {
       std::swap(p, most);
@@ -196,8 +214,7 @@ void Projection::reweigh(Fault fault, std::span<const double> probabilities, Ove
     }
     other_odds += p / (1 - p);
   }
-  overlay.edit(model_.weights[fault]) = weight_of_probability(total);
-  if (variants.size() == 1) return;
+  weight = weight_of_probability(total);
   overlay.edit(variant_odds_[fault]) = most > 0 ? other_odds * (1 - most) / most : 0;
   overlay.edit(likeliest_variant_[fault]) = likeliest;
   overlay.edit(model_.labels[fault]);

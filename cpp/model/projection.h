@@ -21,8 +21,11 @@ class Projection {
   // Weighs the model anew. The usual faults stay those of the table's own probabilities.
   void reweigh(std::span<const double> probabilities);
 
-  // Weighs one fault of the model anew, after index_sources().
-  void reweigh(Fault fault, std::span<const double> probabilities, Overlay& overlay);
+  // For one shot, after index_sources(). Each change to one of the caller's faults is noted before
+  // the next is made, and then each fault of the model that they reach is weighed anew.
+  void note_change(Fault original, double old, std::span<const double> probabilities,
+                   Overlay& overlay);
+  void reweigh(Fault fault, Overlay& overlay);
   void index_sources();
   template <typename Visit>
   void for_each_source(Fault fault, Visit visit) const {

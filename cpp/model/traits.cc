@@ -25,7 +25,6 @@ Traits::Traits(const Projection& projection) {
   std::ranges::nth_element(spans, place);
   reach = *place + 1;
   has_boundary = boundary * model.covered.count() > kBoundaryShare * events;
-  num_covered_ = std::max(1u, model.covered.count());
   reweigh(model);
 }
 
@@ -35,28 +34,26 @@ Weight Traits::Sums::share() const {
   return static_cast<Weight>(std::clamp<float>(mean, 0, kImpossibleWeight));
 }
 
-void Traits::take_means() {
+void Traits::reweigh(const FaultModel& model) {
   // With erasures most faults that happen weigh nothing, which would leave the solvers no scale.
   constexpr int kLeastTypicalWeight = 2 * kWeightPerNat;
-  faults_per_shot = std::max(0.0, totals_.faults);
-  const bool has_faults = faults_per_shot > 0;
-  fault_size = has_faults ? std::max(1.0, totals_.events / faults_per_shot) : 1;
-  typical_weight = static_cast<int>(std::clamp<double>(
-      has_faults ? totals_.weight / faults_per_shot : 0, kLeastTypicalWeight, kImpossibleWeight));
-  density = faults_per_shot / num_covered_;
-}
-
-void Traits::reweigh(const FaultModel& model) {
   terms_.resize(model.num_faults());
-  Totals totals{};
+  double events = 0, weight = 0;
+  faults_per_shot = 0;
   for (Fault fault = 0; fault < model.num_faults(); ++fault) {
-    const double rate = rate_of(model.weights[fault]), weight = rate * model.weights[fault];
+    const double rate = rate_of(model.weights[fault]);
     const auto size = static_cast<double>(model.detectors[fault].size());
-    totals = {totals.faults + rate, totals.events + rate * size, totals.weight + weight};
-    terms_[fault] = {static_cast<float>(rate), static_cast<float>(weight / size)};
+    faults_per_shot += rate;
+    events += rate * size;
+    weight += rate * model.weights[fault];
+    terms_[fault] = {static_cast<float>(rate),
+                     static_cast<float>(rate * model.weights[fault] / size)};
   }
-  totals_ = totals;
-  take_means();
+  const bool has_faults = faults_per_shot > 0;
+  fault_size = has_faults ? events / faults_per_shot : 1;
+  typical_weight =
+      std::max(kLeastTypicalWeight, has_faults ? static_cast<int>(weight / faults_per_shot) : 0);
+  density = faults_per_shot / std::max(1u, model.covered.count());
 
   shares.assign(model.num_detectors(), 0);
   sums_.resize(model.num_detectors());
@@ -73,22 +70,16 @@ void Traits::reweigh(const FaultModel& model) {
   });
 }
 
-void Traits::begin_changes(Overlay& overlay) {
-  overlay.edit(has_changes_) = true;
-  overlay.edit(totals_);
-  overlay.edit(typical_weight);
-  for (double* mean : {&faults_per_shot, &fault_size, &density}) overlay.edit(*mean);
-}
-
-void Traits::note_change(const FaultModel& model, Fault fault, Weight old, Overlay& overlay) {
+void Traits::note_change(const FaultModel& model, Fault fault, Weight usual, Overlay& overlay) {
+  if (!has_changes_) overlay.edit(has_changes_) = true;
   const Weight now = model.weights[fault];
-  const double rate = rate_of(now) - rate_of(old), weight = rate_of(now) * now - rate_of(old) * old;
-  const auto size = static_cast<double>(model.detectors[fault].size());
-  totals_ = {totals_.faults + rate, totals_.events + rate * size, totals_.weight + weight};
-  for (Detector d : model.detectors[fault]) {
+  const double before = rate_of(usual), after = rate_of(now);
+  const Row detectors = model.detectors[fault];
+  const auto share =
+      static_cast<float>(after * now - before * usual) / static_cast<float>(detectors.size());
+  for (Detector d : detectors) {
     Sums& sums = overlay.edit(sums_[d]);
-    sums.rate += static_cast<float>(rate);
-    sums.rated_share += static_cast<float>(weight / size);
+    sums = {sums.rate + static_cast<float>(after - before), sums.rated_share + share};
     overlay.edit(shares[d]) = sums.share();
   }
 }

@@ -9,10 +9,9 @@ namespace sinter_peel {
 struct Traits {
   explicit Traits(const Projection& projection);
   void reweigh(const FaultModel& model);
-  // For one shot: a call for each fault whose weight has changed, between these two.
-  void begin_changes(Overlay& overlay);
-  void note_change(const FaultModel& model, Fault fault, Weight old, Overlay& overlay);
-  void end_changes() { take_means(); }
+  // For one shot, whose weight for this fault is not the usual. Only the shares follow: a few
+  // likely faults in known places make a model hardly any harder.
+  void note_change(const FaultModel& model, Fault fault, Weight usual, Overlay& overlay);
 
   // About the number of likely faults on a detector, over their size.
   double variety() const { return density / odds_of_weight(typical_weight); }
@@ -38,19 +37,12 @@ struct Traits {
 
  private:
   // Over faults, each times the chance that it happens.
-  struct Totals {
-    double faults, events, weight;
-  };
   struct Sums {
     Weight share() const;
 
     float rate, rated_share;
   };
 
-  void take_means();
-
-  Totals totals_;
-  uint32_t num_covered_;
   bool has_changes_ = false;
   std::vector<int> fault_shares_;
   std::vector<Sums> sums_;   // By detector.

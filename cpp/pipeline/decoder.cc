@@ -52,7 +52,7 @@ Decoder::Decoder(std::shared_ptr<const FaultTable> table, Options options, Inter
   for (const Basis& basis : bases)
     setup_.slice_width = std::max(setup_.slice_width, basis.traits.reach);
   for (const Basis& basis : bases)
-    setup_.risks.emplace_back(basis, setup_.options.heralds, setup_.slice_width,
+    setup_.risks.emplace_back(basis, setup_.options.heralds, options.horizon, setup_.slice_width,
                               setup_.options.tuning);
   if (setup_.is_correlated()) couple(interrupt);
   for (Detector d = 0; d < table_->num_detectors; ++d) {

@@ -150,7 +150,6 @@ void Pipeline::reweigh(Shot& shot, size_t num_bases) {
     const Row faults = shot.priors.faults[basis];
     if (faults.empty()) continue;
     interrupt_->spend(32 * faults.size());
-    policy_.reweigh(basis, shot.priors.overlay);
     stations_[basis].reweigh(faults, shot.priors.overlay);
   }
   for (Fault fault : shot.priors.faults[1])

@@ -18,22 +18,24 @@ void Reweigher::apply(Shot& shot, size_t num_bases, bool uses_coupling) {
   Overlay& overlay = shot.priors.overlay;
   changed_.clear();
   for_each_change(changes[shot.number], [&](Fault fault, double p) {
-    if (p == probabilities[fault]) return;
-    if ((p > 0.5) != (probabilities[fault] > 0.5)) shot.priors.inverted.push_back(fault);
+    const double old = probabilities[fault];
+    if (p == old) return;
+    if ((p > 0.5) != (old > 0.5)) shot.priors.inverted.push_back(fault);
     overlay.edit(probabilities[fault]) = p;
     changed_.push_back(fault);
+    for (size_t number = 0; number < num_bases; ++number) {
+      Projection& projection = setup_.bases[number].projection;
+      if (projection.image(fault) == kNone) continue;
+      projection.note_change(fault, old, probabilities, overlay);
+      shot.priors.faults[number].push_back(projection.image(fault));
+    }
   });
   for (size_t number = 0; number < num_bases; ++number) {
-    Basis& basis = setup_.bases[number];
     std::vector<Fault>& own = shot.priors.faults[number];
-    for (Fault fault : changed_) {
-      if (const Fault image = basis.projection.image(fault); image != kNone) own.push_back(image);
-    }
     if (own.empty()) continue;
     std::ranges::sort(own);
     own.erase(std::ranges::unique(own).begin(), own.end());
-    basis.reweigh(own, probabilities, overlay);
-    setup_.risks[number].reweigh(overlay);
+    setup_.bases[number].reweigh(own, overlay);
   }
   if (!uses_coupling) return;
   for (Fault fault : changed_) setup_.coupling->reweigh(fault, probabilities, overlay);

@@ -13,26 +13,17 @@ bool is_some(const Step& step) { return step.solver != Solver::kNothing; }
 
 }  // namespace
 
-double Policy::effort() const {
-  const Options& options = setup_.options;
-  const bool wants_more = options.correlated && !options.defer && setup_.bases.size() == 1;
-  return options.effort * (wants_more ? tuning_.price.lone_effort : 1);
-}
-
-Prices Policy::prices_of(size_t basis) const {
-  return {setup_.risks[basis], tuning_, effort(), setup_.options.defer};
-}
-
-void Policy::reweigh(size_t basis, Overlay& overlay) {
-  overlay.edit(prices_[basis]) = prices_of(basis);
-}
-
 void Policy::begin(Goal goal) {
   goal_ = goal;
   if (std::exchange(edition_, setup_.edition) == setup_.edition) return;
-  for (size_t basis = 0; basis < setup_.bases.size(); ++basis) prices_[basis] = prices_of(basis);
+  const auto& price = tuning_.price;
+  const bool wants_more =
+      setup_.options.correlated && !setup_.options.defer && setup_.bases.size() == 1;
+  const double effort = setup_.options.effort * (wants_more ? price.lone_effort : 1);
+  for (size_t basis = 0; basis < setup_.bases.size(); ++basis)
+    prices_[basis] = Prices(setup_.risks[basis], tuning_, effort, setup_.options.defer);
   rounds_per_search_ =
-      static_cast<int>(std::ceil(std::min(1e3, tuning_.rounds.per_search * effort())));
+      static_cast<int>(std::ceil(std::min(1e3, tuning_.rounds.per_search * effort)));
   rounds_per_shot_ = static_cast<int>(
       std::min(1e9, 1.0 * rounds_per_search_ * (2 + setup_.risks[0].num_slices() / 8)));
 }

@@ -11,8 +11,7 @@ class Policy {
  public:
   explicit Policy(const Setup& setup) : setup_(setup), tuning_(setup.options.tuning) {}
 
-  void begin(Goal goal);                         // Before each batch.
-  void reweigh(size_t basis, Overlay& overlay);  // For one shot, after its risk.
+  void begin(Goal goal);  // Before each batch.
   const Goal& goal() const { return goal_; }
   bool uses_coupling() const {
     return setup_.is_correlated() || (goal_.confidence && setup_.bases.size() > 1);
@@ -32,8 +31,6 @@ class Policy {
                    uint32_t events_in_focus, uint32_t events_aside) const;
 
  private:
-  double effort() const;
-  Prices prices_of(size_t basis) const;
   Step next_alone(const Shot& shot, size_t basis, bool is_last_word) const;
   Step next_together(const Shot& shot) const;
   Step look_up_together(const Shot& shot, size_t basis) const;

@@ -6,7 +6,8 @@
 
 namespace sinter_peel {
 
-RiskModel::RiskModel(const Basis& basis, Row heralds, uint32_t slice_width, const Tuning& tuning)
+RiskModel::RiskModel(const Basis& basis, Row heralds, Detector horizon, uint32_t slice_width,
+                     const Tuning& tuning)
     : basis_(basis),
       heralds_(heralds),
       tuning_(tuning),
@@ -17,6 +18,10 @@ RiskModel::RiskModel(const Basis& basis, Row heralds, uint32_t slice_width, cons
   for (uint32_t slice = 0; slice <= num_slices_; ++slice)
     first_faults_.push_back(
         static_cast<Fault>(std::ranges::lower_bound(fault_slices_, slice) - fault_slices_.begin()));
+  for (uint32_t site = 0; site < num_slices_; ++site) {
+    const double beyond = site + tuning.window.lead - static_cast<double>(horizon) / slice_width;
+    discounts_.push_back(static_cast<float>(tuning.window.discount * std::max(0.0, beyond)));
+  }
   reweigh();
 }
 
@@ -28,10 +33,7 @@ void RiskModel::reweigh() {
     for (Fault fault : model.faults[herald]) least = std::min(least, model.weights[fault]);
     for (Fault fault : model.faults[herald]) announced_[fault] = least;
   }
-  draw_lines();
-}
 
-void RiskModel::draw_lines() {
   const Traits& traits = basis_.traits;
   const auto log = [](double value) { return rough_log(static_cast<float>(value)); };
   const auto num_sites = static_cast<float>(num_slices_ - 1);
@@ -72,13 +74,6 @@ void RiskModel::draw_lines() {
   }
 }
 
-void RiskModel::reweigh(Overlay& overlay) {
-  overlay.edit(measures_);
-  overlay.edit(lines_);
-  overlay.edit(failure_rates_);
-  draw_lines();
-}
-
 Clues RiskModel::terms(const Site& site, const Site& next) {
   static constexpr Clues kIsOfSlice{1, 1, 1, 1, 1};
   static_assert(kNumSliceClues == 5);
@@ -97,7 +92,8 @@ void RiskModel::estimate(Half& half) const {
     std::array<float, 4> sums;
     for (size_t k = 0; k < 4; ++k)
       sums[k] = line.slopes[k] * logs[k] + line.slopes[k + 4] * logs[k + 4];
-    site.unseen_risk = rough_exp(line.offset + (sums[0] + sums[2]) + (sums[1] + sums[3]));
+    site.unseen_risk =
+        rough_exp(line.offset - discounts_[i] + (sums[0] + sums[2]) + (sums[1] + sums[3]));
     site.seen_risk =
         site.rival_odds > 0
             ? rough_exp(line.seen_offset + line.seen_slope * rough_log(site.rival_odds))

@@ -31,9 +31,9 @@ class RiskModel {
 
   static constexpr float kLeastKnownRate = -2.5f;  // The corpus tells nothing of rarer failures.
 
-  RiskModel(const Basis& basis, Row heralds, uint32_t slice_width, const Tuning& tuning);
+  RiskModel(const Basis& basis, Row heralds, Detector horizon, uint32_t slice_width,
+            const Tuning& tuning);
   void reweigh();  // After the basis has been.
-  void reweigh(Overlay& overlay);
 
   uint32_t num_slices() const { return num_slices_; }
   uint32_t slice_of(Detector d) const { return d / slice_width_; }
@@ -66,7 +66,6 @@ class RiskModel {
     Clues slopes;
   };
 
-  void draw_lines();
   // A herald that has fired needs one of its faults, so the lightest of them says nothing.
   int surprise_of(Fault fault, Weights weights) const {
     return heralds_.empty() ? weights[fault] : std::max(0, weights[fault] - announced_[fault]);
@@ -79,6 +78,7 @@ class RiskModel {
   const uint32_t slice_width_, num_slices_;
   std::vector<uint32_t> fault_slices_;
   std::vector<Fault> first_faults_;  // By slice, and the end.
+  std::vector<float> discounts_;     // By site, in bits.
   Measures measures_{};
   std::array<Line, kNumWitnesses> lines_{};
   std::array<float, 2> failure_rates_{};

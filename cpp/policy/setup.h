@@ -23,6 +23,7 @@ struct Options {
   std::vector<Detector> heralds{};  // For the confidence.
   // If the table's faults are pieces of the caller's: the one that each is part of; ascending.
   std::vector<Fault> owners{};
+  Detector horizon = kNone;  // In a stream's window: only the faults that begin before it are kept.
 };
 
 // Everything that is compiled once for a model. Decoding only reads it.

@@ -161,6 +161,9 @@ struct Tuning {
   } confidence;
   std::array<Unit, 12> units;
   struct {
+    double discount, lead;
+  } window;
+  struct {
     int sparse_faults_per_check, small_faults, tiny_faults;
     double max_size_ratio, linked_share, sure_herald, herald_share, peeled_herald_share,
         hyperedge_share, odd_share, halved_share;

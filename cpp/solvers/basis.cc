@@ -35,16 +35,15 @@ void Basis::reweigh(std::span<const double> probabilities) {
   has_impossible_faults_ = std::ranges::count(model().weights, kImpossibleWeight) > 0;
 }
 
-void Basis::reweigh(Row faults, std::span<const double> probabilities, Overlay& overlay) {
-  traits.begin_changes(overlay);
+void Basis::reweigh(Row faults, Overlay& overlay) {
   overlay.edit(has_impossible_faults_);
   for (Fault fault : faults) {
     const Weight old = model().weights[fault];
-    projection.reweigh(fault, probabilities, overlay);
+    projection.reweigh(fault, overlay);
+    if (model().weights[fault] == old) continue;
     traits.note_change(model(), fault, old, overlay);
     has_impossible_faults_ |= model().weights[fault] == kImpossibleWeight;
   }
-  traits.end_changes();
   overlay.edit(quiet_odds);
   weigh_witness();
 }

@@ -20,8 +20,9 @@ struct Basis {
   Basis(const Basis&) = delete;  // The indices point into the model.
 
   void reweigh(std::span<const double> probabilities);
-  // For one shot. `faults` are the model's, distinct, and have all the sources that changed.
-  void reweigh(Row faults, std::span<const double> probabilities, Overlay& overlay);
+  // For one shot, once the projection has noted its changes. `faults` are the model's, and
+  // distinct.
+  void reweigh(Row faults, Overlay& overlay);
   bool is_impossible(Row answer) const {  // Whether it has a fault of probability 0.
     return has_impossible_faults_ && std::ranges::any_of(answer, [&](Fault fault) {
              return model().weights[fault] == kImpossibleWeight;

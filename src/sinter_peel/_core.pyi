@@ -117,6 +117,7 @@ class Decoder:
         tuning: dict[str, float] = ...,
         heralds: ArrayLike | None = None,
         owners: ArrayLike | None = None,
+        horizon: int | None = None,
     ) -> None: ...
     def predict(self, shots: ArrayLike, /) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]: ...
     def predict_with_confidence(

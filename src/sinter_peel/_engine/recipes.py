@@ -25,6 +25,7 @@ class Recipe:
     is_matrix: bool = False  # The caller wants corrections, and may change the priors at any time.
     reviews_matching: bool = True  # Close calls of correlated matching go to belief matching.
     distance: int = 0  # For the estimate of risk; 0 to search for it.
+    horizon: int | None = None  # In a window: the detectors in which the kept faults begin.
     effort: float = 1.0  # Scales the budgets and the strictness of the core's policy.
 
     def require_confidence(self) -> None:

@@ -36,13 +36,16 @@ class WindowCompiler:
         self._recipe = dataclasses.replace(
             self._closed_recipe, distance=distance, reviews_matching=False
         )
-        self._engines: dict[tuple[bytes, bool], Engine] = {}
+        self._engines: dict[tuple[bytes, int | None], Engine] = {}
 
-    def engine(self, table: FaultTable, labels: Bytes, *, is_closed: bool = False) -> Engine:
-        key = _digest(table, labels), is_closed
+    def engine(self, table: FaultTable, labels: Bytes, horizon: int | None) -> Engine:
+        """`horizon` is None for a closed experiment, and else as in a recipe."""
+        key = _digest(table, labels), horizon
         if key not in self._engines:
-            recipe = self._closed_recipe if is_closed else self._recipe
-            self._engines[key] = Engine(table, recipe, bases=labels)
+            recipe = self._closed_recipe if horizon is None else self._recipe
+            self._engines[key] = Engine(
+                table, dataclasses.replace(recipe, horizon=horizon), bases=labels
+            )
         return self._engines[key]
 
 
@@ -73,7 +76,7 @@ class PartWindow(Window):
         table = tables.from_matrices(detectors[order].T, effects[order].T, probabilities[order])
 
         self._labels = halves.labels[start:end] & halves.is_used[start:end]
-        self.engine = compiler.engine(table, self._labels)
+        self.engine = compiler.engine(table, self._labels, commit_end - start)
         self.size, self.advance = end - start, commit_end - start
         self.used, self.expected = (
             pack(each[start:end]) for each in (halves.is_used, halves.expected_events)
@@ -126,7 +129,7 @@ class PartWindow(Window):
         probabilities, engine = self._probabilities(), self._compiler.engine
         opened = tables.from_matrices((held + seen).T, _beside(closed_flips, held).T, probabilities)
         closed = tables.from_matrices(seen.T, closed_flips.T, probabilities)
-        return engine(opened, self._labels), engine(closed, self._labels, is_closed=True)
+        return engine(opened, self._labels, self.size), engine(closed, self._labels, None)
 
 
 def _beside(flips: Any, detectors: Any) -> Any:
