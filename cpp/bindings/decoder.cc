@@ -168,12 +168,14 @@ void bind_decoder(py::module_& module) {
                        double effort, int distance, const std::optional<Array<uint8_t>>& bases,
                        const std::string& instruction_set, const Numbers& tuning,
                        const std::optional<Array<Detector>>& heralds,
-                       const std::optional<Array<Fault>>& owners, std::optional<Detector> horizon) {
+                       const std::optional<Array<Fault>>& owners, std::optional<Detector> horizon,
+                       bool reviews_matching) {
              Options options{early,    defer, correlated,      effort,
                              distance, {},    instruction_set, tuning_with(tuning)};
              if (heralds) options.heralds = to_vector(*heralds);
              if (owners) options.owners = to_vector(*owners);
              options.horizon = horizon.value_or(kNone);
+             options.reviews_matching = reviews_matching;
              if (bases) options.bases = to_vector(*bases);
              return without_gil([&](Interrupt& interrupt) {
                return std::make_unique<Decoder>(std::move(table), std::move(options), interrupt);
@@ -182,7 +184,7 @@ void bind_decoder(py::module_& module) {
            "table"_a.none(false), py::kw_only(), "early"_a = Early::kGreedy, "defer"_a = false,
            "correlated"_a = false, "effort"_a = 1.0, "distance"_a = 0, "bases"_a = py::none(),
            "instruction_set"_a = "", "tuning"_a = Numbers(), "heralds"_a = py::none(),
-           "owners"_a = py::none(), "horizon"_a = py::none())
+           "owners"_a = py::none(), "horizon"_a = py::none(), "reviews_matching"_a = false)
       .def("predict",
            [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, false); })
       .def("predict_with_confidence",

@@ -190,7 +190,7 @@ void Decoder::predict(Shots shots, ChangesByShot changes, uint8_t* predictions, 
   constexpr size_t kFaultsPerChange = 8;
   const std::unique_lock lock(weights_mutex_);
   if (!std::exchange(has_table_weights_, true)) reweigh(table_->probabilities);
-  if (!reweigher_) reweigher_.emplace(*table_, setup_);
+  if (!reweigher_) reweigher_.emplace(*table_, setup_, interrupt);
   const Goal goal{
       .corrections = false, .confidence = decibels != nullptr, .matches = setup_.options.defer};
   const auto run = [&](size_t first, size_t count, const size_t* starts) {

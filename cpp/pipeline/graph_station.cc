@@ -1,6 +1,9 @@
 #include "pipeline/graph_station.h"
 
+#include <cmath>
 #include <utility>
+
+#include "base/row_set.h"
 
 namespace sinter_peel {
 namespace {
@@ -9,55 +12,115 @@ float nats_of(Weight weight) { return static_cast<float>(weight) / kWeightPerNat
 
 }  // namespace
 
+GraphStation::GraphStation(const Setup& setup, const Reweigher& priors)
+    : setup_(setup), priors_(priors) {
+  for (const WeightedGraph& graph : priors.graphs) {
+    matchers_.emplace_back(graph, steps_);
+    chances_.resize(std::max<size_t>(chances_.size(), graph.graph.num_edges()));
+  }
+  if (!setup.options.reviews_matching) return;
+  RowSet kinds;
+  std::vector<Detector> whole;
+  for (Range pieces{0, 0}; pieces.end < priors.table.num_faults();) {
+    pieces = priors.siblings(pieces.end);
+    whole.clear();
+    for (Fault piece = pieces.begin; piece < pieces.end; ++piece)
+      std::ranges::copy(priors.table.detectors[piece], std::back_inserter(whole));
+    cancel_pairs(whole);
+    kinds_.resize(pieces.end, kinds.add(whole));
+  }
+  beliefs_.emplace(FaultTable{
+      priors.table.num_detectors, 0, kinds.rows(), {}, std::vector<double>(kinds.rows().size())});
+}
+
 void GraphStation::solve(Shot& shot, Interrupt& interrupt) {
-  const size_t num_bases = setup_.bases.size();
   const auto is_deferred = [&](size_t basis) {
     return shot.needed[basis] && shot.halves[basis].stage == Stage::kDeferred;
   };
   if (!is_deferred(0) && !is_deferred(1)) return;
-  if (!setup_.options.correlated) {
-    for (size_t basis = 0; basis < num_bases; ++basis) {
-      if (is_deferred(basis)) match(shot, basis, false, interrupt);
-    }
-    return;
+  const size_t work_before = steps_.work();
+  const bool is_correlated = setup_.options.correlated;
+  for (size_t basis = 0; basis < (is_correlated ? 1 : 2); ++basis) {
+    if (!is_correlated && !is_deferred(basis)) continue;
+    weigh(basis);
+    match(shot.halves[basis], basis);
   }
-  match(shot, 0, false, interrupt);
-  if (num_bases > 1) match(shot, 1, true, interrupt);
-  for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis)
-    match(shot, basis, true, interrupt);
+  if (is_correlated) {
+    if (matchers_.size() > 1) match_informed(shot, 1);
+    for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) match_informed(shot, basis);
+    if (beliefs_ && is_close_call(shot)) match_by_beliefs(shot, interrupt);
+  }
+  interrupt.spend(steps_.work() - work_before);
 }
 
-void GraphStation::match(Shot& shot, size_t basis, bool is_informed, Interrupt& interrupt) {
-  Half& half = shot.halves[basis];
+void GraphStation::weigh(size_t basis) {
+  const Weights weights = setup_.bases[basis].model().weights;
+  nats_.resize(weights.size());
+  std::ranges::transform(weights, nats_.begin(), nats_of);
+}
+
+// Under the weights in nats_.
+void GraphStation::match(Half& half, size_t basis) {
   if (half.num_events == 0) return;
-  const Projection& projection = setup_.bases[basis].projection;
-  const FaultModel& model = projection.model();
-  if (!sides_[basis]) {
-    // Nothing of the shot in hand may stay in it, and a lightest matching needs no labels.
-    FaultTable edges{model.num_detectors(), 0, model.detectors, {}, {}};
-    edges.observables.starts.resize(model.num_faults() + size_t{1});
-    edges.probabilities.assign(model.num_faults(), 0.05);
-    sides_[basis].emplace(edges, steps_, interrupt);
-  }
-  nats_.resize(model.num_faults());
-  std::ranges::transform(model.weights, nats_.begin(), nats_of);
-  for (size_t other = 0; is_informed && other < setup_.bases.size(); ++other) {
-    for (Fault witness : shot.halves[other].answer) lighten(basis, other, witness);
-  }
-  const size_t work_before = steps_.work();
   half.answer.clear();
-  sides_[basis]->matcher.reweigh(nats_);
-  sides_[basis]->matcher.match(half.events, half.answer);
-  interrupt.spend(steps_.work() - work_before);
+  matchers_[basis].reweigh(nats_);
+  matchers_[basis].match(half.events, half.answer);
   cancel_pairs(half.answer);
   half.residual = half.events;
-  model.flip_detectors(half.answer, half.residual);
+  setup_.bases[basis].model().flip_detectors(half.answer, half.residual);
   half.is_valid = !half.residual.any();
   half.stage = half.is_valid ? Stage::kDeferred : Stage::kUnsolved;
 }
 
+void GraphStation::match_informed(Shot& shot, size_t basis) {
+  weigh(basis);
+  for (size_t other = 0; other < matchers_.size(); ++other) {
+    for (Fault witness : shot.halves[other].answer) lighten(basis, other, witness);
+  }
+  match(shot.halves[basis], basis);
+}
+
+bool GraphStation::is_close_call(const Shot& shot) {
+  for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
+    const Half& half = shot.halves[basis];
+    weigh(basis);
+    matchers_[basis].reweigh(nats_);
+    const uint64_t label = setup_.bases[basis].model().label_of(half.answer);
+    if (matchers_[basis].log_odds(half.events, label, 1) < setup_.options.tuning.graph.close_gap)
+      return true;
+  }
+  return false;
+}
+
+void GraphStation::match_by_beliefs(Shot& shot, Interrupt& interrupt) {
+  const auto chance = [&](Fault piece) { return chance_of_surprise(priors_.probabilities[piece]); };
+  std::vector<double> totals(beliefs_->num_faults());
+  for (Fault first = 0; first < kinds_.size(); first = priors_.siblings(first).end)
+    totals[kinds_[first]] += chance(first);
+  std::vector<double> priors = totals;
+  for (double& p : priors) p = std::min(p, 0.5);
+  beliefs_->reweigh(priors);
+  std::array<BitSet, SumProduct::kShots> events;
+  events.fill(shot.halves[0].events);
+  if (matchers_.size() > 1) shot.halves[1].events.for_each([&](Detector d) { events[0].set(d); });
+  const auto posteriors = beliefs_->posteriors(events, interrupt);
+  for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
+    const Projection& projection = setup_.bases[basis].projection;
+    nats_.resize(projection.model().num_faults());
+    for (Fault edge = 0; edge < nats_.size(); ++edge) {
+      double total = 0;
+      projection.for_each_source(edge, [&](Fault piece) {
+        if (chance(piece) > 0)
+          total += posteriors[kinds_[piece]][0] * chance(piece) / totals[kinds_[piece]];
+      });
+      // Log-odds would make some weights negative, and fail slightly more often.
+      nats_[edge] = static_cast<float>(-std::log(std::clamp(total, 1e-14, 1 - 1e-6)));
+    }
+    match(shot.halves[basis], basis);
+  }
+}
+
 void GraphStation::lighten(size_t basis, size_t witness_basis, Fault witness) {
-  std::vector<double>& chances = sides_[basis]->chances;
   double total = 0;
   partners_.clear();
   setup_.bases[witness_basis].projection.for_each_source(witness, [&](Fault source) {
@@ -67,12 +130,12 @@ void GraphStation::lighten(size_t basis, size_t witness_basis, Fault witness) {
     for (Fault piece = pieces.begin; piece < pieces.end && chance > 0; ++piece) {
       const Fault edge = setup_.bases[basis].projection.image(piece);
       if (edge == kNone || (basis == witness_basis && edge == witness)) continue;
-      if (chances[edge] == 0) partners_.push_back(edge);
-      chances[edge] += chance;
+      if (chances_[edge] == 0) partners_.push_back(edge);
+      chances_[edge] += chance;
     }
   });
   for (Fault edge : partners_) {
-    const double given = std::min(0.5, std::exchange(chances[edge], 0) / total);
+    const double given = std::min(0.5, std::exchange(chances_[edge], 0) / total);
     nats_[edge] = std::min(nats_[edge], nats_of(weight_of_probability(given)));
   }
 }

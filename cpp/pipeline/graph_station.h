@@ -1,6 +1,7 @@
 #pragma once
 
 #include "pipeline/reweigher.h"
+#include "solvers/bp/sum_product.h"
 #include "solvers/matching/matcher.h"
 
 namespace sinter_peel {
@@ -8,32 +9,33 @@ namespace sinter_peel {
 // Matches the shots that have priors of their own, for which PyMatching would need a new graph.
 //
 // With correlations, each edge of the answers so far makes lighter the edges that its faults also
-// flip (Fowler, arXiv:1310.0863).
+// flip (Fowler, arXiv:1310.0863). A close call takes its weights from BP (Higgott et al.,
+// arXiv:2203.04948).
 class GraphStation {
  public:
-  GraphStation(const Setup& setup, const Reweigher& priors) : setup_(setup), priors_(priors) {}
+  GraphStation(const Setup& setup, const Reweigher& priors);
 
   void solve(Shot& shot, Interrupt& interrupt);
 
  private:
-  struct Side {
-    Side(const FaultTable& edges, Interrupt& steps, Interrupt& interrupt)
-        : graph(edges, false, interrupt), matcher(graph, steps), chances(edges.num_faults()) {}
-
-    WeightedGraph graph;
-    Matcher matcher;
-    std::vector<double> chances;  // By edge, given one other. All 0 between calls.
-  };
-
-  void match(Shot& shot, size_t basis, bool is_informed, Interrupt& interrupt);
+  void weigh(size_t basis);
+  void match(Half& half, size_t basis);
+  void match_informed(Shot& shot, size_t basis);
   void lighten(size_t basis, size_t witness_basis, Fault witness);
+  bool is_close_call(const Shot& shot);
+  void match_by_beliefs(Shot& shot, Interrupt& interrupt);
 
   const Setup& setup_;
   const Reweigher& priors_;
-  Interrupt steps_;
-  std::array<std::optional<Side>, 2> sides_;
+  Interrupt steps_;  // The matchers outlive the caller's.
+  std::deque<Matcher> matchers_;
   std::vector<float> nats_;
+  std::vector<double> chances_;  // By edge. All 0 between calls.
   std::vector<Fault> partners_;
+
+  // BP would take faults with equal detectors for independent witnesses, so it gets each kind once.
+  std::optional<SumProduct> beliefs_;
+  std::vector<uint32_t> kinds_;  // By the table's fault: that of the caller's whole fault.
 };
 
 }  // namespace sinter_peel

@@ -1,10 +1,19 @@
 #include "pipeline/reweigher.h"
 
+#include <numeric>
+
 namespace sinter_peel {
 
-Reweigher::Reweigher(const FaultTable& own, Setup& setup)
+Reweigher::Reweigher(const FaultTable& own, Setup& setup, Interrupt& interrupt)
     : probabilities(own.probabilities), table(own), setup_(setup) {
-  for (Basis& basis : setup.bases) basis.projection.index_sources();
+  constexpr double kAnyChance = 0.05;
+  for (Basis& basis : setup.bases) {
+    basis.projection.index_sources();
+    if (!setup.options.defer) continue;
+    std::vector<Fault> all(basis.model().num_faults());
+    std::iota(all.begin(), all.end(), Fault{0});
+    graphs.emplace_back(edges_of(basis.model(), all, kAnyChance), false, interrupt);
+  }
 }
 
 Range Reweigher::pieces_of(Fault owner) const {

@@ -8,7 +8,7 @@ namespace sinter_peel {
 // Gives each shot of a batch its own priors, by overlays on a setup that nobody else is reading.
 class Reweigher {
  public:
-  Reweigher(const FaultTable& table, Setup& setup);
+  Reweigher(const FaultTable& table, Setup& setup, Interrupt& interrupt);
 
   ChangesByShot changes{};  // Of the caller's faults, for the batch in hand.
 
@@ -33,6 +33,7 @@ class Reweigher {
   // By the table's fault. They too are under the overlay.
   std::vector<double> probabilities;
   const FaultTable& table;
+  std::vector<WeightedGraph> graphs;  // By basis, if the decoder defers. No shot is in them.
 
  private:
   Range pieces_of(Fault owner) const;

@@ -23,6 +23,7 @@ struct Options {
   std::vector<Detector> heralds{};  // For the confidence.
   // If the table's faults are pieces of the caller's: the one that each is part of; ascending.
   std::vector<Fault> owners{};
+  bool reviews_matching = false;  // Whether BP weighs the close calls that the core matches.
   Detector horizon = kNone;  // In a stream's window: only the faults that begin before it are kept.
 };
 

@@ -9,19 +9,11 @@ std::optional<StringGraph> StringGraph::of(const Projection& projection, uint32_
                                            Interrupt& interrupt) {
   constexpr double kAnyChance = 0.25;  // Equal weights make a path's length count its faults.
   const FaultModel& model = projection.model();
-  FaultTable edges;
-  edges.num_detectors = model.num_detectors();
-  edges.num_observables = 64;
   std::vector<Fault> faults;
   for (Fault fault = 0; fault < model.num_faults(); ++fault) {
-    if (model.detectors[fault].size() > 2 || !projection.usual()[fault]) continue;
-    faults.push_back(fault);
-    edges.detectors.add_row(model.detectors[fault]);
-    for_each_bit(model.labels[fault],
-                 [&](uint32_t bit) { edges.observables.items.push_back(bit); });
-    edges.observables.end_row();
-    edges.probabilities.push_back(kAnyChance);
+    if (model.detectors[fault].size() <= 2 && projection.usual()[fault]) faults.push_back(fault);
   }
+  const FaultTable edges = edges_of(model, faults, kAnyChance);
   StringGraph strings{WeightedGraph(edges, false, interrupt), std::move(faults), {}, {}};
   const MatchingGraph& graph = strings.graph.graph;
   const Length step = length_of(std::log((1 - kAnyChance) / kAnyChance));

@@ -118,6 +118,7 @@ class Decoder:
         heralds: ArrayLike | None = None,
         owners: ArrayLike | None = None,
         horizon: int | None = None,
+        reviews_matching: bool = False,
     ) -> None: ...
     def predict(self, shots: ArrayLike, /) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]: ...
     def predict_with_confidence(

@@ -7,6 +7,7 @@
 
 #include "harness.h"
 #include "solvers/bp/dispatch.h"
+#include "streaming/stream.h"
 
 namespace {
 std::atomic<size_t> num_allocations{0};
@@ -138,6 +139,88 @@ TEST(answers_depend_on_neither_instruction_set_nor_batch) {
   for (Stage stage : {Stage::kPeel, Stage::kPairs, Stage::kBp, Stage::kRelay, Stage::kCorrelated}) {
     CHECK(seen.contains(stage));
   }
+}
+
+TEST(a_shots_priors_reach_no_other_shot) {
+  constexpr size_t kShots = 6;
+  for (uint64_t seed = 0; seed < 40; ++seed) {
+    Random random{seed << 32};
+    const FaultTable table = seed < 2 ? layered_table(random, 100, 0.003) : odd_table(random);
+    if (table.num_faults() == 0) continue;
+    Bench bench(table, options_for(*available_kernels()[0], seed % 2, table.num_detectors));
+    const std::vector<uint8_t> shots = sample(table, kShots, random);
+    const Result before = bench.correct(shots, kShots);
+    std::vector<size_t> starts{0};
+    std::vector<Fault> faults;
+    std::vector<double> probabilities;
+    for (size_t shot = 0; shot < kShots; ++shot) {
+      for (Fault fault : draw(random, 1 + table.num_faults() / 6, table.num_faults())) {
+        faults.push_back(fault);
+        probabilities.push_back(
+            std::array{0.0, 1e-3, 1e-3, 1e-2, 1e-2, 0.5, 1.0}[random.below(seed < 2 ? 5 : 7)]);
+      }
+      starts.push_back(faults.size());
+    }
+    const auto decibels_of = [&](size_t first, size_t count) {
+      std::vector<uint8_t> flips(count * (table.num_observables / 8 + 1));
+      std::vector<Stage> stages(count);
+      std::vector<double> decibels(count);
+      bench.decoder.predict({shots.data() + first * bench.width, count, bench.width},
+                            {&starts[first], {faults, probabilities}}, flips.data(), stages.data(),
+                            decibels.data(), bench.never);
+      return decibels;
+    };
+    const std::vector<double> together = decibels_of(0, kShots);
+    for (size_t shot = 0; shot < kShots; ++shot) CHECK(decibels_of(shot, 1)[0] == together[shot]);
+    CHECK(bench.correct(shots, kShots) == before);
+  }
+}
+
+// Each of 67 detectors has a fault that flips the observable, and also fires it a round later.
+TEST(a_warm_stream_commits_each_fault_and_allocates_nothing) {
+  constexpr uint32_t kSize = 67, kRounds = 40;
+  struct Host final : StreamHost {
+    void decode(const Window& window, const uint8_t* events, Changes changes,
+                uint8_t* effect) override {
+      std::fill_n(effect, window.effect_bytes, uint8_t{0});
+      for (uint32_t d = 0; d < kSize; ++d) {
+        if (!(events[d / 8] >> d % 8 & 1)) continue;
+        effect[0] ^= 1;
+        effect[1 + d / 8] ^= static_cast<uint8_t>(1 << d % 8);
+      }
+      num_changes += changes.faults.size();
+    }
+    SparseRows sources(const Window&) override { return {{0, 1}, {0}}; }
+    std::shared_ptr<const FaultTable> sample() override {
+      auto table = std::make_shared<FaultTable>(FaultTable{3 * kSize, 0, {}, {}, {}});
+      add_fault(*table, {5, kSize + 5}, {}, 0.1);
+      return table;
+    }
+    size_t num_changes = 0;
+  } host;
+  Window window{2 * kSize, kSize, 10, BitSet(2 * kSize), BitSet(2 * kSize), {0}, true, 0, 0, 0};
+  for (uint32_t d = 0; d < window.size; ++d) window.used.set(d);
+  Stream stream(
+      {2, 1, 1000, {kSize}, {&window}, {{0, 1, 999}}, {{0, 1, 999}}, {{0, kSize, 999}}, {0}, 4, 0},
+      host);
+  Random random{3};
+  std::array<std::array<uint8_t, 9>, kRounds> happened{};
+  size_t before = 0;
+  uint32_t parity = 0;
+  for (uint32_t round = 0; round < kRounds; ++round) {
+    if (round == kRounds / 2) before = num_allocations;
+    std::array<uint8_t, 9> events;
+    for (size_t i = 0; i < events.size(); ++i) {
+      happened[round][i] = static_cast<uint8_t>(random.below(i < 8 ? 256 : 8));
+      events[i] = happened[round][i] ^ (round > 0 ? happened[round - 1][i] : uint8_t{0});
+      if (round > 0) parity ^= count_bits(happened[round - 1][i]) % 2;
+    }
+    const uint64_t detectors[] = {round * kSize + 5, (round + 1) * kSize + 5};
+    CHECK(stream.stage(detectors, 0.3, false) == Stream::Refusal::kAccepted);
+    stream.push(events.data());
+    CHECK(stream.state().flips[0] == parity);
+  }
+  CHECK(num_allocations == before && host.num_changes == kRounds - 1);
 }
 
 TEST(warm_scratch_allocates_nothing) {

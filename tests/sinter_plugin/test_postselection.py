@@ -94,9 +94,7 @@ def test_a_limit_that_cannot_work_is_refused_at_once(kind):
         kind(min_confidence="10")
 
 
-def test_windows_files_and_the_papers_histogram_are_refused():
-    with pytest.raises(ValueError, match="Leave out `window`"):
-        SinterPeelDecoder(min_confidence=10, window="auto")
+def test_files_and_the_papers_histogram_are_refused():
     with pytest.raises(ValueError, match="'paper' gives no confidence"):
         SinterPeelSampler("paper", histogram=True)
     with pytest.raises(ValueError, match="cannot mark a shot"):

@@ -35,7 +35,12 @@ Values all(float value) {
 
 SumProduct::SumProduct(const FaultTable& table) {
   table.detectors.transpose_into(table.num_detectors, faults_);
-  for (double p : table.probabilities)
+  reweigh(table.probabilities);
+}
+
+void SumProduct::reweigh(std::span<const double> probabilities) {
+  prior_odds_.clear();
+  for (double p : probabilities)
     prior_odds_.push_back(p < 1 ? bounded(static_cast<float>(p / (1 - p))) : kMaxOdds);
 }
 

@@ -18,6 +18,7 @@ class SumProduct {
   using Values = std::array<float, kShots>;
 
   explicit SumProduct(const FaultTable& table);
+  void reweigh(std::span<const double> probabilities);
 
   uint32_t num_detectors() const { return faults_.size(); }
   size_t num_faults() const { return prior_odds_.size(); }

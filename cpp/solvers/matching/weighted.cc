@@ -96,6 +96,17 @@ std::vector<Length> lightest_logical_errors(const MatchingGraph& graph,
   return lightest;
 }
 
+FaultTable edges_of(const FaultModel& model, Row faults, double probability) {
+  FaultTable edges{model.num_detectors(), 64, {}, {}, std::vector(faults.size(), probability)};
+  for (Fault fault : faults) {
+    edges.detectors.add_row(model.detectors[fault]);
+    for_each_bit(model.labels[fault],
+                 [&](uint32_t bit) { edges.observables.items.push_back(bit); });
+    edges.observables.end_row();
+  }
+  return edges;
+}
+
 WeightedGraph::WeightedGraph(const FaultTable& edges, bool keeps_paths, Interrupt& interrupt)
     : graph(edges), covered(edges.num_detectors) {
   for (double p : edges.probabilities) lengths.push_back(length_of(std::log((1 - p) / p)));

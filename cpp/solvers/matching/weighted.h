@@ -4,6 +4,7 @@
 
 #include "base/bit_set.h"
 #include "base/interrupt.h"
+#include "model/fault_model.h"
 #include "solvers/matching/paths.h"
 
 namespace sinter_peel {
@@ -55,6 +56,10 @@ std::vector<Length> lightest_logical_errors(const MatchingGraph& graph,
                                             std::span<const Length> lengths,
                                             const Paths& from_boundary, Paths& scratch,
                                             Interrupt& interrupt);
+
+// These faults of a model as edges of one probability, whose observables are the bits of its
+// labels.
+FaultTable edges_of(const FaultModel& model, Row faults, double probability);
 
 // A graph with the weights of its table's probabilities, none of which is above a half.
 struct WeightedGraph {

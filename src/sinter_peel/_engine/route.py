@@ -58,6 +58,7 @@ class Route:
             bases=plan.grouping.bases,
             instruction_set=os.environ.get("SINTER_PEEL_SIMD", ""),
             tuning=CHANGES,
+            reviews_matching=plan.reviews_matching,
             horizon=recipe.horizon,
             heralds=plan.grouping.heralds,
             owners=plan.grouping.pieces.faults if plan.grouping.pieces else None,
