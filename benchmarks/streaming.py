@@ -14,12 +14,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse
 import stim
 from compare import load_circuit, print_header, print_row
 from numpy.typing import NDArray
 from timing import race, sample
 
 from sinter_peel import DemDecoder, StreamingDecoder, _core, circuits, codes, theory
+from sinter_peel._base.bits import pack
+from sinter_peel._model import tables
 from sinter_peel._model.circuit import model_of_circuit
 
 Decoder = DemDecoder | StreamingDecoder
@@ -74,6 +77,7 @@ def speed(args: argparse.Namespace) -> None:
     )
     for name, circuit, cycles in [
         ("`relay_bb144_Z_p0.001_both`", public_circuit("relay_bb144_Z_p0.001_both"), 12),
+        ("gross code, 30 rounds", circuits.memory(codes.get(144), rounds=30, p=1e-3), 30),
         ("gross code, 120 rounds", circuits.memory(codes.get(144), rounds=120, p=1e-3), 120),
     ]:
         dem = circuit.detector_error_model()
@@ -82,6 +86,38 @@ def speed(args: argparse.Namespace) -> None:
         failures, seconds = race(decoders, *sample(circuit, shots, args.seed))
         per_round = [f"{1e6 * spent / shots / cycles:.2f}" for spent in seconds]
         print_row(name, shots, *per_round, ratio(seconds[1], seconds[0]), *failures)
+
+
+def priors(args: argparse.Namespace) -> None:
+    """Time with 20 priors of each shot raised to 0.3, on the gross code at p=0.001."""
+    print_header("rounds", "us a shot", "with priors", "ratio", "failures", "with priors")
+    rng, count = np.random.default_rng(args.seed), 20
+    for rounds in (12, 30):
+        circuit = circuits.memory(codes.get(144), rounds=rounds, p=1e-3)
+        dem = circuit.detector_error_model()
+        decoder, table = DemDecoder(dem, args.preset), tables.from_dem(dem)
+        sampler = circuit.compile_detector_sampler(seed=args.seed)
+        seconds, failures = np.zeros(2), np.zeros(2, int)
+        for batch in range(1 + args.shots // BATCH):
+            columns = [np.sort(rng.choice(table.num_faults, count, False)) for _ in range(BATCH)]
+            entries = np.full(count * BATCH, 0.3), np.ravel(columns), count * np.arange(BATCH + 1)
+            rows = scipy.sparse.csr_matrix(entries, (BATCH, table.num_faults))
+            happened = rows.copy()
+            happened.data = (rng.random(rows.nnz) < 0.3).astype(np.uint8)
+            plain = sampler.sample(BATCH, bit_packed=True, separate_observables=True)
+            matrices = tables.check_matrix(table), tables.observable_matrix(table)
+            erased = [
+                bits ^ pack((happened @ m.T).toarray() % 2)
+                for bits, m in zip(plain, matrices, strict=True)
+            ]
+            for i, ((shots, truth), own) in enumerate([(plain, None), (erased, rows)]):
+                start = time.process_time()
+                flips = decoder.decode_batch(shots, True, True, error_probabilities=own)
+                if batch:  # The first builds the indices.
+                    seconds[i] += time.process_time() - start
+                    failures[i] += (flips != truth).any(axis=1).sum()
+        micros = [f"{1e6 * spent / max(1, batch) / BATCH:.1f}" for spent in seconds]
+        print_row(rounds, *micros, ratio(seconds[1], seconds[0]), *failures)
 
 
 def sample_parts(dem: stim.DetectorErrorModel, seed: int) -> Iterator[tuple[int, int, int]]:
@@ -127,30 +163,26 @@ def resident_megabytes() -> float:
 
 
 def long(args: argparse.Namespace) -> None:
-    """Memory and the time of one push, along one long stream of the gross code at p=0.001."""
+    """Memory and the time of one push, along an open-ended stream of the gross code at p=0.001."""
     dem = circuits.memory(codes.get(144), rounds=args.rounds, p=1e-3).detector_error_model()
     began = time.perf_counter()
-    decoder = StreamingDecoder(dem, preset=args.preset)
+    short = circuits.memory(codes.get(144), rounds=30, p=1e-3).detector_error_model()
+    decoder = StreamingDecoder(short, preset=args.preset, open_ended=True)
     print(f"Compiled in {time.perf_counter() - began:.2f} s.\n")
 
-    shot = LongShot(dem, args.seed)
-    sizes = iter(decoder.round_sizes)
-    micros = np.full(len(decoder.round_sizes), np.nan)  # Filled now, so that it is resident.
+    shot, sizes = LongShot(dem, args.seed), decoder.round_sizes
     print_header("rounds pushed", "resident MB", "mean us a push")
-    for start, end in itertools.pairwise(np.linspace(0, len(micros), 6).astype(int)):
+    for start, end in itertools.pairwise(np.linspace(0, args.rounds, 6).astype(int)):
+        seconds = 0.0
         for index in range(start, end):
-            events = shot.next_round(next(sizes))
+            events = shot.next_round(sizes[min(index, 1)])
             began = time.perf_counter()
             decoder.push(events)
-            micros[index] = 1e6 * (time.perf_counter() - began)
-        print_row(end, f"{resident_megabytes():.1f}", f"{micros[start:end].mean():.1f}")
-    wrong = sum(bit != (shot.flips >> k) % 2 for k, bit in enumerate(decoder.finish().tolist()))
-    print(f"\nWrong observables: {wrong} of 12. Unsolved windows: {decoder.stats['unsolved']}.\n")
-
-    print_header("us", "median", "99th percentile", "99.9th", "hardware cycle")
-    decoding = micros[decoder.window - 1 :: decoder.commit]
-    for name, times in [("any push", micros), ("a push that decodes a window", decoding)]:
-        print_row(name, *(f"{value:.1f}" for value in np.percentile(times, [50, 99, 99.9])), 1)
+            seconds += time.perf_counter() - began
+        print_row(end, f"{resident_megabytes():.1f}", f"{1e6 * seconds / max(1, end - start):.1f}")
+    flips = decoder.finish(shot.next_round(sizes[-1])).tolist()
+    wrong = sum(bit != (shot.flips >> k) % 2 for k, bit in enumerate(flips))
+    print(f"\nWrong observables: {wrong} of 12. Unsolved windows: {decoder.stats['unsolved']}.")
 
 
 def main() -> None:
@@ -159,6 +191,7 @@ def main() -> None:
     for run, size, default in [
         (windows, "--shots", 200_000),
         (speed, "--shots", 200_000),
+        (priors, "--shots", 50_000),
         (long, "--rounds", 100_000),
     ]:
         command = commands.add_parser(run.__name__, help=run.__doc__)

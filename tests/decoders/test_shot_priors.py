@@ -123,7 +123,7 @@ def test_faults_that_are_certain_give_their_own_flips(dem, preset, seed):
 @pytest.mark.parametrize("name", ["bb", "graph"])
 def test_a_stored_entry_can_change_which_of_two_faults_is_meant(name):
     checks, observables, priors = symptoms(MODELS[name])
-    fault = int(np.flatnonzero(observables[:, 0])[0])
+    fault = min(np.flatnonzero(observables[:, 0]), key=lambda fault: checks[fault].sum())
     twin = "error(1e-9) " + " ".join(f"D{d}" for d in np.flatnonzero(checks[fault]))
     decoder = DemDecoder(MODELS[name] + stim.DetectorErrorModel(twin))
     sparse = scipy.sparse.csr_matrix(([0.4], ([1], [len(priors)])), (3, len(priors) + 1))
