@@ -85,7 +85,7 @@ def _fit_confidence(pool: Executor, options: argparse.Namespace, *groups: Sequen
         return confidence.report(numbers, families)
     if not fitted:
         raise SystemExit("Matching decodes these circuits, and its confidence has no network.")
-    numbers = confidence.fit(fitted)
+    numbers = confidence.fit(fitted, pool.map)
     confidence.report(numbers, {"fitted": fitted, "held out": held_out})
     if options.write:
         confidence.write(numbers)

@@ -31,12 +31,7 @@ void for_each_number(Self& tuning, Visit visit) {
 #define TERM(row, name, unit, reason) \
   visit("risk." #row "." #name, tuning.risk[row##_row].name, unit, reason);
 #define RISK(row, ...) SINTER_PEEL_RISK(TERM, row)
-#define SLOPE(row, name, unit, reason) \
-  visit("unit." #row "." #name, tuning.units[row].slopes.name, unit, reason);
-#define UNIT(row, ...)                                                                            \
-  visit("unit." #row ".to_unseen", tuning.units[row].to_unseen, "bits", "Its say in that part."); \
-  visit("unit." #row ".to_seen", tuning.units[row].to_seen, "bits", "Its say in that part.");     \
-  SINTER_PEEL_SIGNS(SLOPE, row)
+#define UNIT(row, ...)
 #include "policy/confidence.def"
 #include "policy/risk.def"
 #include "policy/tuning.def"
@@ -44,6 +39,15 @@ void for_each_number(Self& tuning, Visit visit) {
 #undef BUDGET
 #undef RISK
 #undef UNIT
+#define SLOPE(prefix, name, unit, reason) \
+  visit((prefix + #name).c_str(), own.slopes.name, unit, reason);
+  for (size_t row = 0; row < tuning.units.size(); ++row) {
+    auto& own = tuning.units[row];
+    const std::string prefix = "unit." + std::to_string(row) + ".";
+    visit((prefix + "to_unseen").c_str(), own.to_unseen, "bits", "Its say in that part.");
+    visit((prefix + "to_seen").c_str(), own.to_seen, "bits", "Its say in that part.");
+    SINTER_PEEL_SIGNS(SLOPE, prefix)
+  }
 }
 
 }  // namespace

@@ -159,7 +159,7 @@ struct Tuning {
   struct {
     double unseen, seen;
   } confidence;
-  std::array<Unit, 12> units;
+  std::array<Unit, 40> units;
   struct {
     double discount, lead;
   } window;

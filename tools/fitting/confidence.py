@@ -1,7 +1,8 @@
 """Fits the network that turns the estimate of risk into a confidence."""
 
+import functools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,10 +19,10 @@ _COLUMNS = [name.split(".")[2] for name in fitted_numbers() if name.startswith("
 SIGNS = _COLUMNS[2:]
 NUM_UNITS = sum(name.endswith(".to_seen") for name in fitted_numbers())
 BIN_DECIBELS, LEAST_FAILURES = 10, 20
-_ROUNDS, _ITERATIONS = 4, 150
+_MEMBERS, _ROUNDS, _ITERATIONS = 4, 4, 130
 _RIDGE = 0.06
 # A model has one value of each measure, so without this a network learns the corpus by heart.
-_BLUR = 0.06
+_BLUR = 0.04
 _LN_2 = np.float32(np.log(2))
 
 
@@ -31,7 +32,7 @@ class Network(NamedTuple):
 
     @classmethod
     def of_vector(cls, vector: Array) -> "Network":
-        return cls(vector[:2], vector[2:].reshape(NUM_UNITS, -1))
+        return cls(vector[:2], vector[2:].reshape(-1, len(_COLUMNS)))
 
     @classmethod
     def of_setting(cls, setting: Setting) -> "Network":
@@ -118,13 +119,12 @@ def _loss(vector: Array, evidence: Array, is_wrong: Array, weights: Array) -> tu
     return loss + (_RIDGE * network.units**2).sum(), gradient.astype(float)
 
 
-def fit(runs: Mapping[str, Reviews]) -> Setting:
+def _fit_member(judged: list[Reviews], seed: int) -> Network:
     """Weighted logistic regression. The bins move with the fit, so it is done a few times."""
-    judged = [_judged(reviews) for reviews in runs.values()]
     evidence, is_wrong, _ = map(np.concatenate, zip(*judged, strict=True))
-    rng, measures = np.random.default_rng(0), evidence[:, 2 + SIGNS.index("distance") :]
+    rng, measures = np.random.default_rng(seed), evidence[:, 2 + SIGNS.index("distance") :]
     measures += rng.normal(0, _BLUR, measures.shape)
-    units = rng.normal(0, 0.15, (NUM_UNITS, len(_COLUMNS)))
+    units = rng.normal(0, 0.15, (NUM_UNITS // _MEMBERS, len(_COLUMNS)))
     network = Network(np.array([2.0, 0.0]), units)
     for _ in range(_ROUNDS):
         weights = np.concatenate([_balanced(network, reviews) for reviews in judged])
@@ -134,7 +134,17 @@ def fit(runs: Mapping[str, Reviews]) -> Setting:
             _loss, network.vector(), arguments, "L-BFGS-B", jac=True, options=options
         )
         network = Network.of_vector(best.x)
-    values = (round(float(value), 3) + 0.0 for value in network.vector())
+    return network
+
+
+def fit(runs: Mapping[str, Reviews], map_over: Callable[..., Iterable[Network]] = map) -> Setting:
+    """Fits from other starts differ most where the corpus is silent, so their mean is taken."""
+    judged = [_judged(reviews) for reviews in runs.values()]
+    members = list(map_over(functools.partial(_fit_member, judged), range(_MEMBERS)))
+    units = np.vstack([member.units for member in members])
+    units[:, :2] /= _MEMBERS
+    mean = Network(np.mean([member.offsets for member in members], axis=0), units)
+    values = (round(float(value), 3) + 0.0 for value in mean.vector())
     return dict(zip(_names(), values, strict=True))
 
 
