@@ -10,6 +10,7 @@ RiskModel::RiskModel(const Basis& basis, Row heralds, Detector horizon, uint32_t
                      const Tuning& tuning)
     : basis_(basis),
       heralds_(heralds),
+      horizon_(horizon),
       tuning_(tuning),
       slice_width_(slice_width),
       num_slices_(std::max(2u, (basis.model().num_detectors() + slice_width - 1) / slice_width)) {
@@ -18,10 +19,6 @@ RiskModel::RiskModel(const Basis& basis, Row heralds, Detector horizon, uint32_t
   for (uint32_t slice = 0; slice <= num_slices_; ++slice)
     first_faults_.push_back(
         static_cast<Fault>(std::ranges::lower_bound(fault_slices_, slice) - fault_slices_.begin()));
-  for (uint32_t site = 0; site < num_slices_; ++site) {
-    const double beyond = site + tuning.window.lead - static_cast<double>(horizon) / slice_width;
-    discounts_.push_back(static_cast<float>(tuning.window.discount * std::max(0.0, beyond)));
-  }
   reweigh();
 }
 
@@ -45,6 +42,16 @@ void RiskModel::reweigh() {
   size = std::clamp(2 * log(traits.fault_size / 3), -2.0f, 1.0f);
   linked = 3 * (static_cast<float>(basis_.projection.linked_share()) - 0.6f);
   brevity = 1 / num_sites;
+
+  // In a window, a mistake in the look-ahead matters as far as chains of faults can carry it back.
+  const auto& window = tuning_.window;
+  const double loudness = std::clamp(noise - window.quiet_noise, 0.0, window.most_loudness);
+  const double slope = window.discount - window.discount_by_noise * loudness;
+  discounts_.assign(num_slices_, 0);
+  for (uint32_t site = 0; site < num_slices_ && horizon_ != kNone; ++site) {
+    const double ahead = site + window.lead - static_cast<double>(horizon_) / slice_width_;
+    discounts_[site] = static_cast<float>(slope * std::max(0.0, ahead) - window.caution * loudness);
+  }
 
   // The usual law: the noise over a threshold, to a power that goes with the distance.
   const auto& law = tuning_.rate;

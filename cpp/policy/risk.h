@@ -73,6 +73,7 @@ class RiskModel {
 
   const Basis& basis_;
   const Row heralds_;
+  const Detector horizon_;
   std::vector<Weight> announced_;  // By fault: the weight that its herald explains.
   const Tuning& tuning_;
   const uint32_t slice_width_, num_slices_;

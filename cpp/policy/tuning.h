@@ -161,7 +161,7 @@ struct Tuning {
   } confidence;
   std::array<Unit, 40> units;
   struct {
-    double discount, lead;
+    double discount, lead, quiet_noise, most_loudness, discount_by_noise, caution;
   } window;
   struct {
     int sparse_faults_per_check, small_faults, tiny_faults;
