@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import stim
 
-from sinter_peel import _core
 from sinter_peel._base.bits import Bytes, pack
+from sinter_peel._core import FaultTable, Stream
 from sinter_peel._decoders.streaming import open_end, sizing
 from sinter_peel._decoders.streaming.compiler import PartWindow, WindowCompiler
 from sinter_peel._decoders.streaming.folded import Fold, Folded, sources, with_full_periods
@@ -166,13 +166,13 @@ class Schedule:
     def engines(self) -> set[Engine]:
         return {window.engine for window in (*self._windows, *self._closings.values())}
 
-    def new_stream(self) -> _core.Stream:
+    def new_stream(self) -> Stream:
         cuts, num_rounds = self._cuts, len(Folded(self._sizes, self._folds))
         in_detectors = [
             Fold(cuts[f.start], cuts[f.start + f.period] - cuts[f.start], f.extra)
             for f in self._folds
         ]
-        return _core.Stream(
+        return Stream(
             counts=(min(self.window, num_rounds), min(self.commit, num_rounds), num_rounds),
             round_sizes=self._sizes,
             windows=self._windows,
@@ -186,7 +186,7 @@ class Schedule:
             positions=None if self.order is None else np.argsort(self.order).tolist(),
         )
 
-    def _table_in_order(self) -> _core.FaultTable:
+    def _table_in_order(self) -> FaultTable:
         if self._is_in_order:
             return self.table
         checks = tables.check_matrix(self.table).tocsr()[np.argsort(self._rounds, kind="stable")]

@@ -8,8 +8,9 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from sinter_peel import _core
 from sinter_peel._base.bits import Bytes, pack, unpack
+from sinter_peel._core import FaultTable
+from sinter_peel._core import Window as CoreWindow
 from sinter_peel._decoders.streaming.layers import Indices
 from sinter_peel._engine.changes import Changes
 from sinter_peel._engine.engine import Engine
@@ -47,14 +48,14 @@ class Window(abc.ABC):
     expected: Bytes
     expected_flips: Bytes
     can_flip: NDArray[np.bool_]
-    compiled: _core.Window
+    compiled: CoreWindow
 
     def _compile(
         self, num_effects: int, place: Place, *, in_core: bool, has_surprises: bool
     ) -> None:
         masks = [each.tobytes() for each in (self.used, self.expected, self.expected_flips)]
         core, effect_bytes = self.engine.core if in_core else None, (num_effects + 7) // 8
-        self.compiled = _core.Window(
+        self.compiled = CoreWindow(
             core, self.size, self.advance, effect_bytes, masks, has_surprises, place
         )
 
@@ -93,7 +94,7 @@ class WholeWindow(Window):
 
     def __init__(
         self,
-        table: _core.FaultTable,
+        table: FaultTable,
         recipe: Recipe,
         order: Indices | None,
         place: Place,
