@@ -30,6 +30,9 @@ target_include_directories(core PUBLIC cpp)
 target_precompile_headers(core PRIVATE <algorithm> <array> <chrono> <map> <memory> <numeric>
                           <optional> <span> <string> <vector>)
 
+# Instrumenting the standard library's templates takes most of such a build, so it is done less often.
+set_target_properties(core PROPERTIES UNITY_BUILD ${SINTER_PEEL_SANITIZE} UNITY_BUILD_BATCH_SIZE 32)
+
 # Asking the compiler, not the host, keeps cross builds right.
 include(CheckCXXSourceCompiles)
 check_cxx_source_compiles("#if !defined(__x86_64__) && !defined(_M_X64)\n#error\n#endif\nint main() {}"

@@ -53,7 +53,7 @@ def main() -> None:
         curve = []
         for limit, kept, failures in trade_off(stats):
             discarded = 1 - kept / stats.shots
-            if limit % 5 == 0:
+            if limit % 5 == 0 or not discarded:
                 print(f"  {limit} dB: {discarded:.2%} discarded, {failures} failures in {kept}")
             if not failures:
                 break

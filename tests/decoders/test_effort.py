@@ -129,9 +129,8 @@ def test_every_route_and_copy_gets_it(circuit, compiled_efforts):
     decoder = DemDecoder(dem, effort=3)
     decoder.decode_to_errors(shots[0])
     assert compiled_efforts() == {3}
-    decoder.decode_batch(
-        shots, error_probabilities=np.tile(symptoms(dem)[2], (4, 1)), num_threads=2
-    )
+    decoder._engine._idle_routes.clear()  # As if another thread had the core, so a twin is needed.
+    decoder.decode_batch(shots, error_probabilities=np.tile(symptoms(dem)[2] / 2, (4, 1)))
     assert compiled_efforts() == {3}
 
 

@@ -124,7 +124,7 @@ def test_the_histogram_ends_in_a_plot_of_failures_against_discards(tmp_path):
     output = run(sys.executable, ROOT / "examples" / "postselect.py", "stats.csv", cwd=tmp_path)
     assert (tmp_path / "postselection.png").read_bytes().startswith(b"\x89PNG")
     for stats in sinter.read_stats_from_csv_files(tmp_path / "stats.csv"):
-        assert f" 0 dB: 0.00% discarded, {stats.errors} failures in 5000" in output
+        assert f" dB: 0.00% discarded, {stats.errors} failures in 5000" in output
 
 
 @needs_bash
