@@ -69,6 +69,12 @@ class ComplementaryGap:
         return (odd < even) != flips[:, 0], np.abs(odd - even)
 
 
+def lies_on_boundary(dem: stim.DetectorErrorModel) -> bool:
+    errors = (line for line in dem.flattened() if line.type == "error")
+    edges = (edge for error in errors for edge in error.target_groups())
+    return all(len(edge) <= 2 for edge in edges if edge[-1].is_logical_observable_id())
+
+
 def count(failed: NDArray[np.bool_]) -> str:
     low, high = theory.wilson_interval(int(failed.sum()), len(failed))
     return f"{failed.sum():,} in {len(failed):,} ({low:.1e} to {high:.1e})"
@@ -107,7 +113,7 @@ def measure(row: Row, seed: int) -> None:
     dem = model_of_circuit(circuit)
     decoder, sampler = DemDecoder(dem, row.preset), circuit.compile_detector_sampler(seed=seed)
     has_gap = "matching" in decoder.stats and dem.num_observables == 1
-    peer = ComplementaryGap(circuit) if has_gap else None
+    peer = ComplementaryGap(circuit) if has_gap and lies_on_boundary(dem) else None
     ours, theirs, seconds = [], [], np.zeros(2)
     for batch in range(math.ceil(row.shots / BATCH)):
         shots, flips = sampler.sample(BATCH, bit_packed=True, separate_observables=True)
