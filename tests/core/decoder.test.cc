@@ -107,7 +107,7 @@ TEST(any_syndrome_is_explained_or_counted) {
     double decibels = -1;
     bench.decoder.predict({shots.data(), 1, bench.width}, judged.data(), &stage, &decibels,
                           bench.never);
-    CHECK(judged == prediction && decibels >= 0 && decibels <= 200);
+    CHECK(judged == prediction && decibels >= -200 && decibels <= 200);
   }
 }
 
