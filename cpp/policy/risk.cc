@@ -46,7 +46,8 @@ void RiskModel::reweigh() {
   // In a window, a mistake in the look-ahead matters as far as chains of faults can carry it back.
   const auto& window = tuning_.window;
   const double loudness = std::clamp(noise - window.quiet_noise, 0.0, window.most_loudness);
-  const double slope = window.discount - window.discount_by_noise * loudness;
+  // A string of wrong measurements carries it back through any number of rounds.
+  const double slope = basis_.strings ? 0 : window.discount - window.discount_by_noise * loudness;
   discounts_.assign(num_slices_, 0);
   for (uint32_t site = 0; site < num_slices_ && horizon_ != kNone; ++site) {
     const double ahead = site + window.lead - static_cast<double>(horizon_) / slice_width_;
