@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bit>
 #include <cstdint>
 #include <cstring>
 #include <type_traits>
@@ -30,16 +31,12 @@ class Overlay {
   template <typename T>
   T& edit(T& place) {
     static_assert(std::is_trivially_copyable_v<T>);
-    constexpr size_t kStep = sizeof(T) % 8 == 0 ? 8 : sizeof(T) % 4 == 0 ? 4 : sizeof(T);
-    static_assert(kStep <= 8 && (kStep & (kStep - 1)) == 0);
-    for (size_t i = 0; i < sizeof(T); i += kStep) {
-      Edit& own = edits_.emplace_back(Edit{reinterpret_cast<char*>(&place) + i, 0, kStep});
-      std::memcpy(&own.other, own.place, kStep);
-    }
+    static_assert(sizeof(T) <= 8 && std::has_single_bit(sizeof(T)));
+    Edit& own = edits_.emplace_back(Edit{reinterpret_cast<char*>(&place), 0, sizeof(T)});
+    std::memcpy(&own.other, own.place, sizeof(T));
     return place;
   }
 
-  bool empty() const { return edits_.empty(); }
   void clear() { edits_.clear(); }  // While it is lifted.
 
  private:

@@ -6,11 +6,6 @@
 #include "base/row_set.h"
 
 namespace sinter_peel {
-namespace {
-
-float nats_of(Weight weight) { return static_cast<float>(weight) / kWeightPerNat; }
-
-}  // namespace
 
 GraphStation::GraphStation(const Setup& setup, const Reweigher& priors)
     : setup_(setup), priors_(priors) {

@@ -74,9 +74,10 @@ void Pipeline::end_review(Shot& shot) {
     Half& half = shot.halves[number];
     const Basis& basis = setup_.bases[number];
     const FaultModel& model = basis.model();
+    const auto free = stations_[number].add_up_free(half);
     const Review review{shot.final_risks[number],
                         model.label_of(half.answer) != model.label_of(shot.final_answers[number]),
-                        stations_[number].add_up_free(half), stations_[number].add_up_near(half)};
+                        free, free ? 0 : stations_[number].add_up_near(half)};
     if (half.num_events > 0) {
       const Evidence evidence = gather_evidence(setup_.risks[number], half, review);
       if (number == 0 && watch_) watch_->review(shot, evidence);

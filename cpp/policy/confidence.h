@@ -10,7 +10,7 @@ struct Review {
   float first_risk;    // Before the review.
   bool is_overturned;  // Whether it ended in another class than the prediction's.
   std::optional<FreeRivals::Sum> free;
-  double near_odds;  // Of the rivals that differ by a few faults, or by a string.
+  double near_odds;  // Of the rivals that differ by a few faults, or by a string. Unless `free`.
 };
 
 struct Evidence {

@@ -59,8 +59,7 @@ Matcher& Rematcher::matcher() {
   if (!matcher_) matcher_.emplace(strings_.graph, steps_);
   if (!std::exchange(is_weighed_, true)) {
     nats_.clear();
-    for (Fault fault : strings_.faults)
-      nats_.push_back(static_cast<float>(model_.weights[fault]) / kWeightPerNat);
+    for (Fault fault : strings_.faults) nats_.push_back(nats_of(model_.weights[fault]));
     matcher_->reweigh(nats_);
   }
   return *matcher_;

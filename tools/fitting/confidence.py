@@ -1,7 +1,6 @@
 """Fits the network that turns the estimate of risk into a confidence."""
 
 import functools
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import scipy.optimize
 import scipy.special
 
 from sinter_peel._core import fitted_numbers
+from tools.fitting.definitions import rewrite
 from tools.fitting.models import Setting
 from tools.fitting.reviews import Array, Reviews
 
@@ -59,7 +59,6 @@ class Cell(NamedTuple):
 
     label: str
     decibels: int
-    failures: float  # So many unweighted failures would measure the rate as well.
     ratio: float  # Of the observed odds to the stated ones.
 
 
@@ -155,13 +154,13 @@ def cells(numbers: Setting, runs: Mapping[str, Reviews]) -> Iterator[Cell]:
         _, is_wrong, weights = reviews = _judged(all_reviews)
         for low, rows, stated in _bins(network, reviews):
             wrong, right = weights[rows][is_wrong[rows]], weights[rows][~is_wrong[rows]]
-            failures = _effective_count(wrong)
-            if min(failures, _effective_count(right)) >= LEAST_FAILURES:
+            if min(_effective_count(wrong), _effective_count(right)) >= LEAST_FAILURES:
                 odds = weights[rows] @ stated / (weights[rows] @ (1 - stated))
-                yield Cell(label, low, failures, wrong.sum() / right.sum() / odds)
+                yield Cell(label, low, wrong.sum() / right.sum() / odds)
 
 
 def _effective_count(weights: Array) -> float:
+    """So many unweighted shots would measure a rate as well."""
     return float(weights.sum() ** 2 / (weights @ weights)) if len(weights) else 0
 
 
@@ -179,10 +178,5 @@ def report(numbers: Setting, groups: Mapping[str, Mapping[str, Reviews]]) -> Non
 
 
 def write(numbers: Setting, path: Path = DEFINITIONS) -> None:
-    text = path.read_text()
-    for name in _names()[:2]:
-        text = re.sub(rf"(?m)^(NUMBER\({name}, )[^,]*", rf"\g<1>{numbers[name]}", text)
-    for unit in range(NUM_UNITS):
-        row = ", ".join(str(numbers[f"unit.{unit}.{column}"]) for column in _COLUMNS)
-        text = re.sub(rf"(?m)^UNIT\({unit},.*", f"UNIT({unit}, {row})", text)
-    path.write_text(text)
+    rows = {str(unit): [f"unit.{unit}.{each}" for each in _COLUMNS] for unit in range(NUM_UNITS)}
+    rewrite(path, {name: numbers[name] for name in _names()}, "UNIT", rows)

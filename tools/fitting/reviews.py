@@ -26,7 +26,7 @@ _MOST_WRONG, _KEPT_IN_A_BIN = 800, 150
 class Reviews(NamedTuple):
     evidence: Array  # Shots by: the logs of the unseen and the seen risk, and the signs.
     is_wrong: Array
-    weights: Array  # They add up to 1.
+    weights: Array  # Shares of all the shots drawn. Those without events are left out.
 
 
 def _thinned(reviews: Reviews, rng: np.random.Generator) -> Reviews:

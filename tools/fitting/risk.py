@@ -1,7 +1,6 @@
 """Fits the estimate of risk, and the law for a model's failure rate, to shots with known errors."""
 
 import functools
-import re
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -12,6 +11,7 @@ import scipy.optimize
 from numpy.typing import NDArray
 
 from sinter_peel._core import Projection, fitted_numbers
+from tools.fitting.definitions import rewrite
 from tools.fitting.models import FIT_SEED, STRENGTHS, Setting, engine_for, source_for
 
 Array = NDArray[Any]
@@ -280,10 +280,5 @@ def fit(runs: Sequence[Run], held_out: Sequence[Run] = ()) -> Setting:
 
 
 def write(numbers: Setting, path: Path = DEFINITIONS) -> None:
-    text = path.read_text()
-    for name, value in numbers.items():
-        text = re.sub(rf"(?m)^(NUMBER\({name}, )[^,]*", rf"\g<1>{value}", text)
-    for witness in WITNESSES:
-        row = ", ".join(str(numbers[f"risk.{witness}.{term}"]) for term in TERMS)
-        text = re.sub(rf"(?m)^RISK\({witness},.*", f"RISK({witness}, {row})", text)
-    path.write_text(text)
+    rows = {witness: [f"risk.{witness}.{term}" for term in TERMS] for witness in WITNESSES}
+    rewrite(path, numbers, "RISK", rows)

@@ -1,4 +1,4 @@
-"""Turns the gaps of a graph into the odds that a prediction is right."""
+"""Turns the gaps of a graph into the odds that a prediction is right, and odds into decibels."""
 
 import math
 
@@ -14,6 +14,7 @@ from sinter_peel._engine.tuning import TUNING
 LogOdds = NDArray[np.float64]
 
 _DECIBELS_PER_NAT = 10 / math.log(10)
+_MOST_DECIBELS = 200
 
 
 def of_plain(gaps: Gaps, events: Bytes, predictions: Bytes) -> LogOdds:
@@ -47,3 +48,8 @@ def in_decibels(log_odds: LogOdds, hidden: NDArray[np.float64]) -> NDArray[np.fl
             hidden > 0, np.log1p(against * hidden) - np.log(against + hidden), log_odds
         )
     return _DECIBELS_PER_NAT * log_odds
+
+
+def as_reported(decibels: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Finite and to a hundredth, with no negative zero."""
+    return np.asarray(decibels.clip(-_MOST_DECIBELS, _MOST_DECIBELS).round(2) + 0.0)

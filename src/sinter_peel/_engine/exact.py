@@ -6,9 +6,8 @@ from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import FaultTable
+from sinter_peel._engine.confidence import as_reported
 from sinter_peel._model import tables
-
-_MOST_DECIBELS = 200
 
 
 class ExactOdds:
@@ -54,8 +53,7 @@ class ExactOdds:
         right = self._chances[_numbers(predictions, self._observables), syndromes]
         wrong = self._rest[syndromes] + (self._best[syndromes] - right)
         with np.errstate(all="ignore"):
-            decibels = np.nan_to_num(10 * np.log10(right / wrong))
-        return np.asarray(decibels.clip(-_MOST_DECIBELS, _MOST_DECIBELS).round(2))
+            return as_reported(np.nan_to_num(10 * np.log10(right / wrong)))
 
 
 def _symptoms(table: FaultTable) -> scipy.sparse.csr_matrix:

@@ -1,5 +1,7 @@
 """The few faults of a graphlike model that matching cannot weigh, tried one by one."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,12 @@ from sinter_peel._model import tables
 
 # Each costs a look at every shot. The less likely ones are left to their pieces.
 _MAX_TRIED = 64
+
+
+class TakenOut(NamedTuple):
+    left: Bytes  # The shots without the events of the faults taken out.
+    flips: Bytes  # Of those faults.
+    odds: NDArray[np.float64]  # That a choice was wrong.
 
 
 class OddFaults:
@@ -29,14 +37,8 @@ class OddFaults:
             for matrix in (tables.check_matrix, tables.observable_matrix)
         )
 
-    def take_out(
-        self, shots: Bytes, matching: MatchingFallback
-    ) -> tuple[Bytes, Bytes, NDArray[np.float64]]:
-        """Removes from each shot the faults that make its answer lighter.
-
-        Returns:
-            What is left of the shots, those faults' flips, and the odds that a choice was wrong.
-        """
+    def take_out(self, shots: Bytes, matching: MatchingFallback) -> TakenOut:
+        """Removes from each shot the faults that make its answer lighter."""
         left, expected = shots, matching.expected_events
         flips, odds = np.zeros((len(shots), self._flips.shape[1]), np.uint8), np.zeros(len(shots))
         for events, own_flips, weight in zip(self._events, self._flips, self._weights, strict=True):
@@ -50,4 +52,4 @@ class OddFaults:
             left = shots.copy() if left is shots else left
             left[rows[saving > 0]] ^= events
             flips[rows[saving > 0]] ^= own_flips
-        return left, flips, odds
+        return TakenOut(left, flips, odds)

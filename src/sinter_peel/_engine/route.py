@@ -14,7 +14,7 @@ from sinter_peel._engine.cleaning import Cleaned, as_judged
 from sinter_peel._engine.exact import ExactOdds
 from sinter_peel._engine.fallback import Fallback, Projections
 from sinter_peel._engine.matching import MatchingFallback
-from sinter_peel._engine.odd_faults import OddFaults
+from sinter_peel._engine.odd_faults import OddFaults, TakenOut
 from sinter_peel._engine.paper import BpOsdFallback
 from sinter_peel._engine.plan import Plan
 from sinter_peel._engine.planner import make_plan
@@ -78,31 +78,31 @@ class Route:
     def decode(self, shots: Bytes, wanted: Wanted) -> Results:
         if wanted == "confidence" and not (self._defers or self._exact):
             return self.core.predict_with_confidence(shots)
-        flips, stages = self._predict(shots) if self._defers else self.core.predict(shots)
+        taken = self._take_out_odd(shots)
+        flips, stages = self._predict(shots, taken) if self._defers else self.core.predict(shots)
         if wanted == "flips":
             return flips, stages
-        return flips, stages, self._judge(shots, flips, stages)
+        return flips, stages, self._judge(shots, taken, flips, stages)
 
-    def _predict(self, shots: Bytes) -> tuple[Bytes, Bytes]:
-        taken = None
-        if odd_faults := self._odd():
-            shots, taken, _ = odd_faults.take_out(shots, self._matching())
+    def _predict(self, shots: Bytes, taken: TakenOut | None) -> tuple[Bytes, Bytes]:
+        if taken:
+            shots = taken.left
         answers, stages = self.core.predict(shots)
         self._hand_over(shots, answers, stages, corrects=False)
         if self._small_errors:
             answers = self._small_errors.review(shots, answers)
-        return answers if taken is None else answers ^ taken, stages
+        return answers ^ taken.flips if taken else answers, stages
 
-    def _judge(self, shots: Bytes, flips: Bytes, stages: Bytes) -> NDArray[np.float64]:
+    def _judge(
+        self, shots: Bytes, taken: TakenOut | None, flips: Bytes, stages: Bytes
+    ) -> NDArray[np.float64]:
         """The confidence that does not come from the core's review."""
         if exact := self._exact:
             decibels = exact.decibels(shots, flips)
+        elif taken:
+            decibels = self._matching().confidence(taken.left, flips ^ taken.flips, taken.odds)
         else:
-            odds = np.zeros(1)
-            if odd_faults := self._odd():
-                shots, taken, odds = odd_faults.take_out(shots, self._matching())
-                flips = flips ^ taken
-            decibels = self._matching().confidence(shots, flips, odds)
+            decibels = self._matching().confidence(shots, flips, np.zeros(1))
         decibels[stages == UNSOLVED] = 0  # The model has nothing to say about such a shot.
         return decibels
 
@@ -121,9 +121,10 @@ class Route:
         for shot in range(len(shots)):
             self.set_probabilities(changes.row(shot, usual))
             events, *own = (each[shot : shot + 1] for each in (shots, *answers))
-            results.append(
-                (*own, self._judge(events, *own)) if own else self.decode(events, wanted)
-            )
+            if in_core:
+                results.append((*own, self._judge(events, self._take_out_odd(events), *own)))
+            else:
+                results.append(self.decode(events, wanted))
         return tuple(map(np.concatenate, zip(*results, strict=True)))
 
     def correct(self, shots: Bytes, corrections: Bytes) -> Bytes:
@@ -138,8 +139,8 @@ class Route:
         elif fitting := self._without_misfits():
             stages = fitting.correct(shots, corrections)
             again = stages == UNSOLVED
-            if odd_faults := self._odd():
-                again |= (odd_faults.take_out(shots, self._matching())[0] != shots).any(axis=1)
+            if taken := self._take_out_odd(shots):
+                again |= (taken.left != shots).any(axis=1)
         else:
             return self._whole().correct(shots, corrections)
         if len(rows := np.flatnonzero(again)):
@@ -182,10 +183,12 @@ class Route:
         assert isinstance(matching, MatchingFallback)
         return matching
 
-    def _odd(self) -> OddFaults | None:
-        if self._odd_faults is None and self._misfits and len(self._misfits.odd):
+    def _take_out_odd(self, shots: Bytes) -> TakenOut | None:
+        if not self._misfits or not len(self._misfits.odd):
+            return None
+        if self._odd_faults is None:
             self._odd_faults = OddFaults(self._current_table(), self._misfits.odd)
-        return self._odd_faults
+        return self._odd_faults.take_out(shots, self._matching())
 
     def fallback(self) -> Fallback | None:
         """New probabilities drop one of ours, and the next shot that needs it builds it."""

@@ -69,6 +69,12 @@ def observable_matrix(table: FaultTable) -> Any:
     return _matrix(table.observable_starts, table.observables, table.num_observables)
 
 
+def first_rows(matrix: Any) -> NDArray[np.intp]:
+    """The first row of each column of a CSC matrix with sorted indices, or -1 if it is empty."""
+    firsts = np.append(matrix.indices, 0)[matrix.indptr[:-1]]
+    return np.where(np.diff(matrix.indptr) > 0, firsts, -1)
+
+
 def count_detectors(table: FaultTable, is_counted: NDArray[np.bool_]) -> NDArray[np.int32]:
     """For each fault, how many of these detectors it fires."""
     return np.asarray(is_counted.astype(np.int32) @ check_matrix(table))

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 from sinter_peel._base.bits import Bytes
 from sinter_peel._decoders.streaming.schedule import Schedule
 from sinter_peel._decoders.streaming.window import Window, changes_of
+from sinter_peel._engine.confidence import as_reported
 from sinter_peel._model import tables
 
 # A window's number, the packed events that it got, and its changed faults with their probabilities.
 Record = tuple[int, bytes, list[int], list[float]]
-
-_MOST_DECIBELS = 200
 
 
 class Judge:
@@ -42,9 +41,7 @@ class Judge:
             odds[number % num_families] += 10 ** (decibels[number] / -10)
         hidden = self._hidden_odds * num_rounds / len(schedule.round_sizes)
         total = odds.max(axis=0) * num_windows / len(decibels) + hidden
-        return np.asarray(
-            (-10 * np.log10(total)).clip(-_MOST_DECIBELS, _MOST_DECIBELS).round(2) + 0.0
-        )
+        return as_reported(-10 * np.log10(total))
 
     def of_records(self, records: list[Record], num_rounds: int) -> float:
         """The last of them is the last window's."""

@@ -56,8 +56,8 @@ class Folded(Sequence[Item]):
 
     def __init__(self, items: Iterable[Item], folds: Iterable[Fold]) -> None:
         self._items = tuple(items)
-        self._folds = with_full_periods(folds := list(folds))
-        self._length = len(self._items) + added_by(folds)
+        self._folds = with_full_periods(folds)
+        self._length = len(self._items) + sum(fold.period * fold.extra for fold in self._folds)
 
     def at(self, index: int) -> Item:
         """`self[index]` for an index known to be in range, at a fraction of the cost."""

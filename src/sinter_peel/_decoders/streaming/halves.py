@@ -88,8 +88,7 @@ class Halves:
         self.expected_events = unpack(view.expected_events, len(order))[order]
         likely = np.flatnonzero(view.expected_faults)
         fired = tables.check_matrix(table)[:, likely].tocsr()[order].tocsc().sorted_indices()
-        starts = np.append(fired.indices, 0)[fired.indptr[:-1]]
-        self._likely_firsts = np.where(np.diff(fired.indptr) > 0, starts, -1)
+        self._likely_firsts = tables.first_rows(fired)
         self._likely_flips = tables.observable_matrix(table)[:, likely].astype(np.intp)
 
     def expected_flips(self, start: int, end: int) -> Bytes:

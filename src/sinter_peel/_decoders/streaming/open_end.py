@@ -76,9 +76,8 @@ class OpenEnd:
         self._table, self._earlier, self.skipped = sample.table, folds[:-1], added_by(folds[:-1])
         self._sizes: list[int] = np.bincount(rounds).tolist()
         self._cuts = [0, *itertools.accumulate(self._sizes)]
-        starts = sample.table.detector_starts
-        firsts = np.append(sample.table.detectors, 0)[starts[:-1]]
-        self._begins = np.where(np.diff(starts) > 0, rounds[firsts], -1)
+        firsts = tables.first_rows(tables.check_matrix(sample.table))
+        self._begins = np.where(firsts >= 0, rounds[firsts], -1)
 
         start, length, _ = folds[-1]
         kinds = _kinds_of_rounds(sample.table, rounds, self._cuts)
@@ -96,7 +95,8 @@ class OpenEnd:
             self._end += 1
         self.tail = self._cuts[-1] - self._cuts[self._end]
         self._check_tail(look_ahead)
-        in_head = np.repeat((self._begins >= 0) & (self._begins < self.head), np.diff(starts))
+        sizes = np.diff(sample.table.detector_starts)
+        in_head = np.repeat((self._begins >= 0) & (self._begins < self.head), sizes)
         reached = rounds[sample.table.detectors[in_head]].max(initial=0)
         # The head's faults must not reach the read-out, whose detectors differ.
         least = max(self.head + len(kinds) - self._end, int(reached) + 2)
@@ -165,7 +165,7 @@ def _kinds_of_rounds(sample: FaultTable, rounds: Indices, cuts: list[int]) -> li
     table = sample.merged()
     checks = tables.check_matrix(table).T.tocsr()
     sizes = np.diff(checks.indptr)
-    begins = rounds[np.append(checks.indices, 0)[checks.indptr[:-1]]]
+    begins = rounds[tables.first_rows(checks.T)]
     checks.indices = checks.indices - np.repeat(np.array(cuts)[begins], sizes)
     rows = scipy.sparse.hstack([checks, tables.observable_matrix(table).T], format="csr")
     keys = (fingerprints(rows) >> np.uint64(44)) * (sizes > 0)
