@@ -1,6 +1,7 @@
 #include "policy/confidence.h"
 
 #include <bit>
+#include <cmath>
 
 #include "base/rough_log.h"
 
@@ -14,6 +15,24 @@ float bits_of(double odds) {
 // Maps the range that the corpus covers to -1 and 1, and goes no further.
 float scaled(float value, float least, float most) {
   return 2 * (std::clamp(value, least, most) - least) / (most - least) - 1;
+}
+
+double odds_by(const Tuning::Offsets& offsets, std::span<const Unit> units,
+               const Evidence& evidence) {
+  using Floats = std::array<float, sizeof(Signs) / sizeof(float)>;
+  const auto signs = std::bit_cast<Floats>(evidence.signs);
+  float unseen = evidence.unseen_bits + static_cast<float>(offsets.unseen);
+  float seen = evidence.seen_bits + static_cast<float>(offsets.seen);
+  for (const Unit& unit : units) {
+    const auto slopes = std::bit_cast<Floats>(unit.slopes);
+    std::array<float, 4> sums{};
+    for (size_t i = 0; i < signs.size(); ++i) sums[i % 4] += slopes[i] * signs[i];
+    const float sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    const float level = sum / (1 + std::abs(sum));
+    unseen += unit.to_unseen * level;
+    seen += unit.to_seen * level;
+  }
+  return rough_exp(unseen) + rough_exp(seen);
 }
 
 }  // namespace
@@ -62,20 +81,14 @@ Evidence gather_evidence(const RiskModel& risk, const Half& half, const Review& 
 double odds_against(const Evidence& evidence, const Review& review, const Tuning& tuning) {
   // Classes that cost nothing are equally likely, whichever of them a solver has met.
   if (review.free && review.free->odds >= 1) return review.free->odds;
-  using Floats = std::array<float, sizeof(Signs) / sizeof(float)>;
-  const auto signs = std::bit_cast<Floats>(evidence.signs);
-  float unseen = evidence.unseen_bits + static_cast<float>(tuning.confidence.unseen);
-  float seen = evidence.seen_bits + static_cast<float>(tuning.confidence.seen);
-  for (const Unit& unit : tuning.units) {
-    const auto slopes = std::bit_cast<Floats>(unit.slopes);
-    std::array<float, 4> sums{};
-    for (size_t i = 0; i < signs.size(); ++i) sums[i % 4] += slopes[i] * signs[i];
-    const float sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
-    const float level = sum / (1 + std::abs(sum));
-    unseen += unit.to_unseen * level;
-    seen += unit.to_seen * level;
+  const size_t count = tuning.networks.size(), size = tuning.units.size() / count;
+  double squares = 0;
+  for (size_t i = 0; i < count; ++i) {
+    const double own =
+        odds_by(tuning.networks[i], std::span(tuning.units).subspan(i * size, size), evidence);
+    squares += own * own;
   }
-  double odds = rough_exp(unseen) + rough_exp(seen);
+  double odds = std::sqrt(squares / static_cast<double>(count));
   if (review.is_overturned) odds = 1 / odds;
   if (review.free && !review.is_overturned)
     odds = std::min(odds, review.free->odds + review.free->most_left);

@@ -25,7 +25,8 @@ Evidence gather_evidence(const RiskModel& risk, const Half& half, const Review& 
 // They are the policy's estimate of risk, with a factor on each of its two parts. That estimate
 // holds for answers on their way. But work stops just where it is low, so among finished answers it
 // errs, in ways that depend on who looked last. A small network gives the factors. Its units are
-// bounded, so far from the corpus the odds still follow the risk.
+// bounded, so far from the corpus the odds still follow the risk. Several fits of it differ most
+// there, and their root mean square leans to the most cautious.
 double odds_against(const Evidence& evidence, const Review& review, const Tuning& tuning);
 
 // The odds of a mistake from two independent causes, which cancel if there is one observable.

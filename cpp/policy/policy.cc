@@ -145,9 +145,9 @@ float Policy::price(const Shot& shot, size_t basis, Solver solver) const {
   const bool is_expected = shot.halves[basis].answer.size() <= prices.most_expected;
   const float usual =
       prices.by_solver[static_cast<size_t>(solver)] * (is_expected ? 1 : prices.surcharge);
-  if (!shot.is_in_review) return usual;
+  // For an answer from one basis, the other's solvers are a review at their usual prices.
   const bool is_new = solver >= Solver::kInformedLeg && !setup_.is_correlated();
-  return usual * static_cast<float>(is_new ? tuning_.price.second_opinion : tuning_.price.review);
+  return shot.is_in_review && !is_new ? usual * static_cast<float>(tuning_.price.review) : usual;
 }
 
 bool Policy::is_worth(const Shot& shot, size_t basis, Solver solver) const {

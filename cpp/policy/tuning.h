@@ -141,7 +141,7 @@ struct Tuning {
     double matching, short_leg, long_leg, search, informed_leg, joint_search;
     double rate_power, joint_rate_power, most_rate, least_variety, sparse_power, quiet_noise,
         quiet_power, most_to_go_on, load_power, most_load, length_power, lone_effort, review,
-        second_opinion, lender_risk;
+        lender_risk;
     int work_per_site;
   } price;
   struct {
@@ -156,9 +156,10 @@ struct Tuning {
   struct {
     int handicap, more_answers, exact_work, exact_shot_work;
   } review;
-  struct {
+  struct Offsets {
     double unseen, seen;
-  } confidence;
+  };
+  std::array<Offsets, 4> networks;  // Each has an equal share of the units.
   std::array<Unit, 40> units;
   struct {
     double discount, lead, quiet_noise, most_loudness, discount_by_noise, caution;

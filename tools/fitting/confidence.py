@@ -19,7 +19,8 @@ _COLUMNS = [name.split(".")[2] for name in fitted_numbers() if name.startswith("
 SIGNS = _COLUMNS[2:]
 NUM_UNITS = sum(name.endswith(".to_seen") for name in fitted_numbers())
 BIN_DECIBELS, LEAST_FAILURES = 10, 20
-_MEMBERS, _ROUNDS, _ITERATIONS = 4, 4, 130
+_MEMBERS = sum(name.startswith("networks[") for name in fitted_numbers()) // 2
+_ROUNDS, _ITERATIONS = 4, 130
 _RIDGE = 0.06
 # A model has one value of each measure, so without this a network learns the corpus by heart.
 _BLUR = 0.04
@@ -33,10 +34,6 @@ class Network(NamedTuple):
     @classmethod
     def of_vector(cls, vector: Array) -> "Network":
         return cls(vector[:2], vector[2:].reshape(-1, len(_COLUMNS)))
-
-    @classmethod
-    def of_setting(cls, setting: Setting) -> "Network":
-        return cls.of_vector(np.array([setting[name] for name in _names()], np.float32))
 
     def vector(self) -> Array:
         return np.append(self.offsets, self.units)
@@ -54,6 +51,22 @@ class Network(NamedTuple):
         return np.asarray(_directions(evidence) * np.logaddexp(*parts.T))
 
 
+class Committee(NamedTuple):
+    """Fits from other starts differ most where the corpus is silent. Caution then prevails."""
+
+    members: list[Network]
+
+    @classmethod
+    def of_setting(cls, setting: Setting) -> "Committee":
+        vectors = np.array([setting[name] for name in _names()], np.float32).reshape(_MEMBERS, -1)
+        return cls([*map(Network.of_vector, vectors)])
+
+    def log_odds_against(self, evidence: Array) -> Array:
+        signs = _directions(evidence)
+        logs = np.array([signs * member.log_odds_against(evidence) for member in self.members])
+        return np.asarray(signs * (np.logaddexp.reduce(2 * logs) - np.log(len(logs))) / 2)
+
+
 class Cell(NamedTuple):
     """The shots of one run in one bin of confidence."""
 
@@ -62,9 +75,11 @@ class Cell(NamedTuple):
     ratio: float  # Of the observed odds to the stated ones.
 
 
-def _names() -> list[str]:
-    units = [f"unit.{unit}.{column}" for unit in range(NUM_UNITS) for column in _COLUMNS]
-    return ["confidence.unseen", "confidence.seen", *units]
+def _names() -> Iterator[str]:
+    """In the order of the members' vectors."""
+    for member, units in enumerate(np.split(np.arange(NUM_UNITS), _MEMBERS)):
+        yield from (f"networks[{member}].unseen", f"networks[{member}].seen")
+        yield from (f"unit.{unit}.{column}" for unit in units for column in _COLUMNS)
 
 
 def _sign(evidence: Array, name: str) -> Array:
@@ -82,7 +97,7 @@ def _judged(reviews: Reviews) -> Reviews:
     return Reviews(*(column[~is_exact] for column in reviews))
 
 
-def _bins(network: Network, reviews: Reviews) -> Iterator[tuple[int, Array, Array]]:
+def _bins(network: Network | Committee, reviews: Reviews) -> Iterator[tuple[int, Array, Array]]:
     """Each bin's lower end, its rows, and their stated chances of failure."""
     log_odds = network.log_odds_against(reviews.evidence).astype(float)
     lows = (-10 / np.log(10) * log_odds // BIN_DECIBELS).astype(int) * BIN_DECIBELS
@@ -137,19 +152,15 @@ def _fit_member(judged: list[Reviews], seed: int) -> Network:
 
 
 def fit(runs: Mapping[str, Reviews], map_over: Callable[..., Iterable[Network]] = map) -> Setting:
-    """Fits from other starts differ most where the corpus is silent, so their mean is taken."""
     judged = [_judged(reviews) for reviews in runs.values()]
-    members = list(map_over(functools.partial(_fit_member, judged), range(_MEMBERS)))
-    units = np.vstack([member.units for member in members])
-    units[:, :2] /= _MEMBERS
-    mean = Network(np.mean([member.offsets for member in members], axis=0), units)
-    values = (round(float(value), 3) + 0.0 for value in mean.vector())
+    members = map_over(functools.partial(_fit_member, judged), range(_MEMBERS))
+    values = (round(float(value), 3) + 0.0 for member in members for value in member.vector())
     return dict(zip(_names(), values, strict=True))
 
 
 def cells(numbers: Setting, runs: Mapping[str, Reviews]) -> Iterator[Cell]:
     """The bins that have enough failures to be checked, and as many right shots."""
-    network = Network.of_setting(numbers)
+    network = Committee.of_setting(numbers)
     for label, all_reviews in runs.items():
         _, is_wrong, weights = reviews = _judged(all_reviews)
         for low, rows, stated in _bins(network, reviews):

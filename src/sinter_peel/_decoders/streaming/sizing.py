@@ -42,19 +42,26 @@ def needed_look_ahead(halves: Halves, rounds: Indices, span: int) -> int:
     matters = np.isin(bases, bases[np.diff(halves.observables.indptr) > 0])
     if not matters.any():
         return MIN_LOOK_AHEAD
-    if np.diff(halves.detectors.indptr)[matters].max() > 2:
-        needed: float = math.ceil(halves.distance / DISTANCE_PER_ROUND) * span
-    else:
-        graph = _Graph(halves, np.flatnonzero(matters))
-        # A noisy preparation or read-out says nothing of the many windows between them.
-        begins = rounds[halves.firsts]
-        bulk = _Graph(halves, np.flatnonzero(matters & (begins > 0) & (begins < rounds[-1] - 1)))
-        weight = bulk.logical_weight()
-        if math.isinf(weight):
-            weight = graph.logical_weight()
-        ratio = weight / graph.weight_per_round(rounds)
-        needed = TUNING["graph.look_ahead_share"] * ratio if math.isfinite(ratio) else 0
+    is_edge = np.diff(halves.detectors.indptr) <= 2
+    # Edges matter off graphs too: in surgery, a string of wrong measurements is a logical error.
+    needed = _look_ahead_for_chains(halves, matters & is_edge, rounds)
+    if not is_edge[matters].all():
+        needed = max(needed, math.ceil(halves.distance / DISTANCE_PER_ROUND) * span)
     return min(max(math.ceil(needed), MIN_LOOK_AHEAD), _MAX_LOOK_AHEAD)
+
+
+def _look_ahead_for_chains(halves: Halves, edges: NDArray[np.bool_], rounds: Indices) -> float:
+    """A chain to the window's open end and back must outweigh a logical error."""
+    graph = _Graph(halves, np.flatnonzero(edges))
+    # A noisy preparation or read-out says nothing of the many windows between them.
+    begins = rounds[halves.firsts]
+    bulk = _Graph(halves, np.flatnonzero(edges & (begins > 0) & (begins < rounds[-1] - 1)))
+    weight = bulk.logical_weight()
+    if math.isinf(weight):
+        weight = graph.logical_weight()
+    if math.isinf(weight):
+        return 0
+    return float(TUNING["graph.look_ahead_share"] * weight / graph.weight_per_round(rounds))
 
 
 class _Graph:
