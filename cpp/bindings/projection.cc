@@ -74,6 +74,16 @@ void bind_projection(py::module_& module) {
            [](const View& self) {
              return StarIndex::suits(self.projection->model()) ? search(self).faults : 1;
            })
+      .def("logical_errors",
+           [](const View& self) {
+             const SparseRows rows = without_gil([&](Interrupt& interrupt) {
+               return find_logical_errors(*self.projection, interrupt);
+             });
+             py::list found;
+             for (size_t i = 0; i < rows.size(); ++i)
+               found.append(to_array(std::vector(rows[i].begin(), rows[i].end())));
+             return found;
+           })
       .def("witness", [](const View& self) { return to_array(search(self).witness); });
 }
 

@@ -57,6 +57,7 @@ void bind_fault_sets(py::module_& module) {
              }
              return rows;
            })
+      .def("faults", [](const FaultSets& sets) { return to_array(sets.items); })
       .def("sizes", [](const FaultSets& sets) {
         std::vector<uint32_t> sizes(sets.size());
         for (size_t i = 0; i < sizes.size(); ++i) sizes[i] = sets.starts[i + 1] - sets.starts[i];
@@ -69,9 +70,9 @@ void bind_chains(py::module_& module) {
   py::class_<Neighbourhoods, std::shared_ptr<Neighbourhoods>>(module, "Neighbourhoods")
       .def(py::init<std::shared_ptr<Noise>>(), py::arg("noise").none(false));
   py::class_<Chains>(module, "Chains")
-      .def(py::init<std::shared_ptr<Neighbourhoods>, const RandomBits::Seed&>(),
-           py::arg("model").none(false), py::arg("seed"))
-      .def("start", &Chains::start)
+      .def(py::init<const RandomBits::Seed&>(), py::arg("seed"))
+      .def("start", &Chains::start, py::arg("model").none(false), py::arg("sets"),
+           py::arg("num_steps"), py::arg("num_snapshots"))
       .def("advance",
            [](Chains& self) {
              Interrupt interrupt(check_signals);
@@ -91,22 +92,23 @@ void bind_sampling(py::module_& module) {
 
   bind_fault_sets(module);
   py::class_<Noise, std::shared_ptr<Noise>>(module, "Noise")
-      .def(py::init([](std::shared_ptr<FaultTable> table, Indices silenced) {
-             const std::vector<Fault> faults = to_vector(silenced);
-             return without_gil(
-                 [&](Interrupt&) { return std::make_shared<Noise>(std::move(table), faults); });
+      .def(py::init([](std::shared_ptr<FaultTable> table) {
+             return without_gil([&](Interrupt&) { return std::make_shared<Noise>(table); });
            }),
-           "table"_a.none(false), "silenced"_a = std::vector<Fault>{})
+           "table"_a.none(false))
+      .def(py::init([](std::shared_ptr<FaultTable> table, const Array<double>& rates) {
+             return std::make_shared<Noise>(std::move(table), to_vector(rates));
+           }),
+           "table"_a.none(false), "rates"_a)
       .def(
           "draw",
-          [](const Noise& self, size_t num_shots, const RandomBits::Seed& seed, double scale,
-             bool nonempty) {
+          [](const Noise& self, size_t num_shots, const RandomBits::Seed& seed, bool nonempty) {
             return without_gil([&](Interrupt& interrupt) {
               RandomBits random(seed);
-              return self.draw(num_shots, scale, nonempty, random, interrupt);
+              return self.draw(num_shots, nonempty, random, interrupt);
             });
           },
-          "num_shots"_a, "seed"_a, py::kw_only(), "scale"_a = 1.0, "nonempty"_a = false)
+          "num_shots"_a, "seed"_a, py::kw_only(), "nonempty"_a = false)
       .def("symptoms", symptoms)
       .def_property_readonly("rates", [](const Noise& self) { return to_array(self.rates()); })
       .def_property_readonly("total_rate", &Noise::total_rate);

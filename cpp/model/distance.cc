@@ -1,6 +1,9 @@
 #include "model/distance.h"
 
+#include <map>
 #include <numeric>
+#include <set>
+#include <tuple>
 
 #include "base/elimination.h"
 #include "base/hash.h"
@@ -152,7 +155,6 @@ class CycleSearch {
     return cycle;
   }
 
- private:
   std::vector<Fault> shortest_cycle(Row centre, uint64_t seed, size_t max_faults) {
     elimination_.reset(model_.num_detectors(), kMaxBallDetectors);
     std::vector<Fault> best, cycle;
@@ -184,6 +186,7 @@ class CycleSearch {
     return best;
   }
 
+ private:
   const FaultModel& model_;
   const Labels& labels_;
   Ball ball_;
@@ -246,6 +249,40 @@ Distance estimate_distance(const Projection& projection, Interrupt& interrupt) {
       static_cast<float>(lengths.size());
   distance.witness = std::move(witness);
   return distance;
+}
+
+SparseRows find_logical_errors(const Projection& projection, Interrupt& interrupt) {
+  constexpr size_t kFaultsPerSize = 1 << 18, kMostFound = 128;
+  const FaultModel& model = projection.model();
+  // Every logical error has one of these. Those of each observable take turns.
+  std::vector<std::tuple<uint32_t, uint64_t, Fault>> starts;
+  std::map<uint64_t, uint32_t> counts;
+  BitSet all(model.num_faults());
+  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
+    all.set(fault);
+    if (model.labels[fault] != 0) starts.emplace_back(0, scramble(fault), fault);
+  }
+  std::ranges::sort(starts);
+  for (auto& [turn, key, fault] : starts) turn = counts[projection.observables(fault)[0]]++;
+  std::ranges::sort(starts);
+
+  CycleSearch searches[] = {{model, model.labels, all, {}, interrupt},
+                            {model, model.labels, projection.usual(), {}, interrupt}};
+  std::set<std::pair<int64_t, std::vector<Fault>>> found;
+  const auto keep = [&](std::vector<Fault> cycle) {
+    std::ranges::sort(cycle);
+    if (!cycle.empty()) found.emplace(model.weight_of(cycle), std::move(cycle));
+    if (found.size() > kMostFound) found.erase(std::prev(found.end()));
+  };
+  for (const size_t size : {64u, 256u, 1024u}) {
+    for (size_t i = 0; i < std::min(starts.size(), kFaultsPerSize / size); ++i)
+      keep(searches[0].shortest_cycle({&std::get<2>(starts[i]), 1}, size + i, size));
+  }
+  for (size_t i = 0; i < std::min(starts.size(), 2 * kMostTrials); ++i)
+    keep(searches[i % 2].search_from(std::get<2>(starts[i]), i));
+  SparseRows rows;
+  for (const auto& [weight, cycle] : found) rows.add_row(cycle);
+  return rows;
 }
 
 }  // namespace sinter_peel

@@ -25,4 +25,9 @@ struct Distance {
 // that cancel, from which the harmless cycles of a circuit are made.
 Distance estimate_distance(const Projection& projection, Interrupt& interrupt);
 
+// Short sets of faults that fire no detector and flip an observable, lightest first. The search
+// looks briefly at many places and long at a few, and at rare faults too, so that it finds a weak
+// spot however small a part of the model that is.
+SparseRows find_logical_errors(const Projection& projection, Interrupt& interrupt);
+
 }  // namespace sinter_peel

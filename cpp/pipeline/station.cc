@@ -43,6 +43,7 @@ void Station::reweigh(Row faults, Overlay& overlay) {
 }
 
 void Station::note_new_weights() {
+  swapper_.note_new_weights();
   if (rematcher_) rematcher_->note_new_weights();
   if (free_rivals_) free_rivals_->note_new_weights();
 }
@@ -173,11 +174,14 @@ std::optional<FreeRivals::Sum> Station::add_up_free(const Half& half) {
   return free_rivals_->add_up(half.answer, half.events, *interrupt_);
 }
 
-// Rivals that differ by a few faults or by a string. Finding them costs as much as a leg, and takes
-// no account of the other basis.
+// Rivals that differ by a few faults or by a string, with no account of the other basis. But for
+// those of one fault, finding them costs as much as a leg.
 double Station::add_up_near(const Half& half) {
-  if (!half.is_valid || !half.has_run(Solver::kShortLeg) || half.is_informed()) return 0;
-  return swapper_.add_up(half.answer, basis_.distance.faults, *interrupt_) +
+  if (!half.is_valid || half.is_informed()) return 0;
+  const int distance = basis_.distance.faults;
+  const double singles = swapper_.add_up_singles(half.answer, distance, *interrupt_);
+  if (!half.has_run(Solver::kShortLeg)) return singles;
+  return singles + swapper_.add_up(half.answer, distance, *interrupt_) +
          (rematcher_ ? rematcher_->add_up(half.answer, *interrupt_) : 0);
 }
 

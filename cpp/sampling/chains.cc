@@ -4,19 +4,17 @@
 
 namespace sinter_peel {
 
-Chains::Chains(std::shared_ptr<const Neighbourhoods> model, const RandomBits::Seed& seed)
-    : model_(std::move(model)), random_(seed), verdicts_(1 << 16) {}
-
-void Chains::start(const FaultSets& sets, double scale, uint64_t num_steps,
-                   uint32_t num_snapshots) {
-  const std::vector<double>& rates = model_->noise().rates();
+void Chains::start(std::shared_ptr<const Neighbourhoods> model, const FaultSets& sets,
+                   uint64_t num_steps, uint32_t num_snapshots) {
+  const std::vector<double>& rates = model->noise().rates();
   for (Fault f : sets.items) {
     if (rates.at(f) == 0) throw std::invalid_argument("A set has a fault that cannot happen.");
   }
   chains_.clear();
   askers_.clear();
   asked_.truncate(0);
-  moves_.emplace(*model_, scale, num_steps);
+  model_ = std::move(model);
+  moves_.emplace(*model_, num_steps);
   for (size_t i = 0; i < sets.size(); ++i) {
     chains_.push_back({{sets[i].begin(), sets[i].end()}, model_->hash(sets[i]), 0, {}});
   }

@@ -15,11 +15,13 @@ namespace sinter_peel {
 //   while (chains.advance(interrupt).size() > 0) chains.answer(whether each of those sets fails);
 class Chains {
  public:
-  Chains(std::shared_ptr<const Neighbourhoods> model, const RandomBits::Seed& seed);
+  explicit Chains(const RandomBits::Seed& seed) : random_(seed), verdicts_(1 << 16) {}
 
   // Starts a chain from each failing set. Each makes the same number of steps, whatever they cost:
   // stopping at a number of decodes would favour the sets whose moves need them.
-  void start(const FaultSets& sets, double scale, uint64_t num_steps, uint32_t num_snapshots);
+  // Verdicts are remembered, so every `model` must be of one table.
+  void start(std::shared_ptr<const Neighbourhoods> model, const FaultSets& sets, uint64_t num_steps,
+             uint32_t num_snapshots);
 
   // The sets that need a verdict. There are none once every chain has ended.
   const FaultSets& advance(Interrupt& interrupt);

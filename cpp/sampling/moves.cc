@@ -14,19 +14,19 @@ constexpr double kBystanderChance = 0.25;
 Neighbourhoods::Neighbourhoods(std::shared_ptr<const Noise> noise) : noise_(std::move(noise)) {
   const FaultTable& table = noise_->table();
   table.detectors.transpose_into(table.num_detectors, faults_);
-  for (Detector d = 0; d < table.num_detectors; ++d) {
-    double sum = 0;
-    for (Fault f : faults_[d]) cumulative_.push_back(sum += noise_->rates()[f]);
-  }
+  const auto rate_of = [&](Fault f) { return is_coin(f) ? 0 : noise_->rates()[f]; };
   places_.resize(table.num_faults());
   double rate_before = 0;
   for (Detector d = 0; d < table.num_detectors; ++d) {
+    double sum = 0;
     for (Fault f : faults_[d]) {
-      if (table.detectors[f][0] != d || noise_->rates()[f] == 0) continue;
-      places_[f] = rate_before / noise_->total_rate();
-      rate_before += noise_->rates()[f];
+      cumulative_.push_back(sum += rate_of(f));
+      if (table.detectors[f][0] != d) continue;
+      places_[f] = rate_before;
+      rate_before += rate_of(f);
     }
   }
+  for (double& place : places_) place = place < rate_before ? place / rate_before : 0;
   for (Fault f = 0; f < table.num_faults(); ++f) {
     uint64_t hash = 0;
     for (Detector d : table.detectors[f]) hash ^= scramble(scramble(2 * uint64_t{d}));
@@ -47,10 +47,10 @@ uint64_t Neighbourhoods::hash(Row faults) const {
   return hash;
 }
 
-Moves::Moves(const Neighbourhoods& model, double scale, uint64_t num_steps)
+Moves::Moves(const Neighbourhoods& model, uint64_t num_steps)
     : model_(model),
       detectors_(model.noise().table().detectors),
-      arrivals_(scale * model.noise().total_rate()),
+      arrivals_(model.noise().total_rate()),
       stretch_chance_(
           std::min(kMaxStretchChance, kStretchesPerChain / (static_cast<double>(num_steps) + 1))),
       times_listed_(model.noise().table().num_detectors) {}
@@ -63,8 +63,14 @@ bool Moves::propose(Row from, std::vector<Fault>& to, RandomBits& random) {
   double choice = random.uniform();
   if ((choice -= stretch_chance_) < 0) return refresh(to, kStretches[random.below(3)], 1, random);
   if ((choice -= kThinningChance) < 0) return refresh(to, 1, kShares[random.below(2)], random);
-  if (to.empty()) return false;
-  return choice < kSlideChance ? slide(to, random) : hop(to, random);
+  // Not std::partition, whose order differs between libraries.
+  size_t num_others = 0;
+  for (Fault& fault : to) {
+    if (!model_.is_coin(fault)) std::swap(fault, to[num_others++]);
+  }
+  const auto others = std::span(to).first(num_others);
+  if (others.empty()) return false;
+  return choice < kSlideChance ? slide(others, random) : hop(others, random);
 }
 
 // Drops the arrivals in a random part of the shot, and draws that part anew. Only this changes a
@@ -87,7 +93,7 @@ bool Moves::refresh(std::vector<Fault>& set, double stretch, double share,
 }
 
 // Moves an arrival to another fault at one of its own detectors.
-bool Moves::slide(std::vector<Fault>& set, RandomBits& random) {
+bool Moves::slide(std::span<Fault> set, RandomBits& random) {
   const size_t index = random.below(set.size());
   const Fault old = set[index];
   const Row own = detectors_[old];
@@ -100,7 +106,7 @@ bool Moves::slide(std::vector<Fault>& set, RandomBits& random) {
 
 // Moves an arrival next to any of the others. A failure is about half of a logical operator, and
 // this trades a fault of that half for one of the other half, which may lie far from it.
-bool Moves::hop(std::vector<Fault>& set, RandomBits& random) {
+bool Moves::hop(std::span<Fault> set, RandomBits& random) {
   const size_t index = random.below(set.size());
   const Fault old = set[index];
   list_detectors(set, index);

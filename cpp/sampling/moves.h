@@ -14,7 +14,11 @@ class Neighbourhoods {
 
   const Noise& noise() const { return *noise_; }
 
-  // The summed rate of the faults at a detector, and one of them in proportion to its rate.
+  // A fault that is about as likely as not has many arrivals, which would crowd out the others'
+  // moves. So it is only ever drawn anew.
+  bool is_coin(Fault fault) const { return noise_->rates()[fault] >= 1; }
+
+  // The summed rate of the other faults at a detector, and one of them in proportion to its rate.
   double rate_at(Detector d) const { return cumulative_[faults_.starts[d + 1] - 1]; }
   Fault draw_at(Detector d, RandomBits& random) const;
 
@@ -32,19 +36,19 @@ class Neighbourhoods {
   std::vector<uint64_t> hashes_;
 };
 
-// Random changes to a set of arrivals, each in detailed balance with the noise at one scale. So a
+// Random changes to a set of arrivals, each in detailed balance with the noise. So a
 // chain that also refuses every change after which the decoder succeeds samples its failures.
 class Moves {
  public:
-  Moves(const Neighbourhoods& model, double scale, uint64_t num_steps);
+  Moves(const Neighbourhoods& model, uint64_t num_steps);
 
   // Makes one move from `from` into `to`. False if the set stays as it is.
   bool propose(Row from, std::vector<Fault>& to, RandomBits& random);
 
  private:
   bool refresh(std::vector<Fault>& set, double stretch, double share, RandomBits& random) const;
-  bool slide(std::vector<Fault>& set, RandomBits& random);
-  bool hop(std::vector<Fault>& set, RandomBits& random);
+  bool slide(std::span<Fault> set, RandomBits& random);
+  bool hop(std::span<Fault> set, RandomBits& random);
   void list_detectors(Row set, size_t except);
   ptrdiff_t overlap(Fault fault) const;
   double pull(Fault fault) const;

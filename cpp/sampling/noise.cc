@@ -9,13 +9,19 @@
 namespace sinter_peel {
 namespace {
 
-std::vector<double> rates_of(const FaultTable& table, Row silenced) {
+std::vector<double> rates_of(const FaultTable& table) {
   std::vector<double> rates(table.num_faults());
   for (Fault f = 0; f < rates.size(); ++f) {
     if (table.detectors[f].empty() && table.observables[f].empty()) continue;
     rates[f] = arrival_rate(table.probabilities[f]);
   }
-  for (Fault f : silenced) rates.at(f) = 0;
+  return rates;
+}
+
+std::vector<double> checked(std::vector<double> rates, const FaultTable& table) {
+  const auto is_rate = [](double rate) { return rate >= 0 && std::isfinite(rate); };
+  if (rates.size() != table.num_faults() || !std::ranges::all_of(rates, is_rate))
+    throw std::invalid_argument("Each fault needs a finite rate that is not negative.");
   return rates;
 }
 
@@ -32,9 +38,11 @@ double arrival_rate(double p) {
   return surprise < 0.5 ? std::min(kFairCoin, -std::log1p(-2 * surprise) / 2) : kFairCoin;
 }
 
-Noise::Noise(std::shared_ptr<const FaultTable> table, Row silenced)
+Noise::Noise(std::shared_ptr<const FaultTable> table) : Noise(table, rates_of(*table)) {}
+
+Noise::Noise(std::shared_ptr<const FaultTable> table, std::vector<double> rates)
     : table_(std::move(table)),
-      rates_(rates_of(*table_, silenced)),
+      rates_(checked(std::move(rates), *table_)),
       total_rate_(std::accumulate(rates_.begin(), rates_.end(), 0.0)),
       faults_(rates_),
       given_events_((table_->num_detectors + 7) / 8),
@@ -50,9 +58,9 @@ Noise::Noise(std::shared_ptr<const FaultTable> table, Row silenced)
   }
 }
 
-FaultSets Noise::draw(size_t num_shots, double scale, bool nonempty, RandomBits& random,
+FaultSets Noise::draw(size_t num_shots, bool nonempty, RandomBits& random,
                       Interrupt& interrupt) const {
-  const Poisson counts(scale * total_rate_, nonempty);
+  const Poisson counts(total_rate_, nonempty);
   FaultSets sets;
   sets.starts.reserve(num_shots + 1);
   uint64_t total = 0;

@@ -20,8 +20,9 @@ double arrival_rate(double p);
 // however many faults there are. It is immutable, so threads may share it.
 class Noise {
  public:
-  // The faults in `silenced` never arrive, and nor do those that flip nothing.
-  Noise(std::shared_ptr<const FaultTable> table, Row silenced);
+  explicit Noise(
+      std::shared_ptr<const FaultTable> table);  // Faults that flip nothing never arrive.
+  Noise(std::shared_ptr<const FaultTable> table, std::vector<double> rates);
 
   const FaultTable& table() const { return *table_; }
   const std::vector<double>& rates() const { return rates_; }
@@ -31,9 +32,8 @@ class Noise {
 
   Fault draw_fault(RandomBits& random) const { return faults_.pick(random.next()); }
 
-  // Shots with every rate multiplied by `scale`. With `nonempty`, only shots with an arrival.
-  FaultSets draw(size_t num_shots, double scale, bool nonempty, RandomBits& random,
-                 Interrupt& interrupt) const;
+  // With `nonempty`, only shots with an arrival.
+  FaultSets draw(size_t num_shots, bool nonempty, RandomBits& random, Interrupt& interrupt) const;
 
   // Writes a row of packed detection events, and one of observable flips, for each set.
   void write(const FaultSets& sets, uint8_t* events, uint8_t* flips, Interrupt& interrupt) const;

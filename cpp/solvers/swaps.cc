@@ -21,15 +21,13 @@ void Swapper::replace(Row subset, Interrupt& interrupt, Visit visit) {
 }
 
 template <typename Visit>
-void Swapper::for_each_swap(Row answer, int distance, bool takes_singles, Interrupt& interrupt,
-                            Visit visit) {
+void Swapper::for_each_swap(Row answer, int distance, Interrupt& interrupt, Visit visit) {
   const size_t size = answer.size(), most = static_cast<size_t>(settings_.max_subsets);
   if (size <= 2 || size > most) return;
   const size_t num_pairs = size * (size - 1) / 2, num_triples = num_pairs * (size - 2) / 3;
   const bool takes_pairs = distance <= 4 && num_pairs <= most;
   const bool takes_triples = distance <= 5 && size > 3 && num_pairs + num_triples <= most;
   for (size_t i = 0; i < size; ++i) {
-    if (takes_singles && distance <= 3) replace(answer.subspan(i, 1), interrupt, visit);
     for (size_t j = 0; j < i && (takes_pairs || takes_triples); ++j) {
       if (takes_pairs) replace(std::array{answer[i], answer[j]}, interrupt, visit);
       for (size_t k = 0; k < j && takes_triples; ++k)
@@ -45,15 +43,33 @@ const SparseRows& Swapper::find(Row answer, int distance, Interrupt& interrupt) 
     swaps_.items.insert(swaps_.items.end(), subset.begin(), subset.end());
     swaps_.add_row(others);
   };
-  for_each_swap(answer, distance, false, interrupt, keep);
+  for_each_swap(answer, distance, interrupt, keep);
   return swaps_;
 }
 
 double Swapper::add_up(Row answer, int distance, Interrupt& interrupt) {
   double odds = 0;
-  for_each_swap(answer, distance, true, interrupt, [&](Row, Row, int64_t change, bool is_rival) {
+  for_each_swap(answer, distance, interrupt, [&](Row, Row, int64_t change, bool is_rival) {
     if (is_rival) odds += odds_of_weight(change);
   });
+  return odds;
+}
+
+double Swapper::add_up_singles(Row answer, int distance, Interrupt& interrupt) {
+  if (distance > 3) return 0;
+  singles_.resize(model_.num_faults());
+  double odds = 0;
+  for (const Fault& fault : answer) {
+    Single& own = singles_[fault];
+    if (own.edition != edition_) {
+      double sum = 0;
+      replace({&fault, 1}, interrupt, [&](Row, Row, int64_t change, bool is_rival) {
+        if (is_rival) sum += odds_of_weight(change);
+      });
+      own = {edition_, sum};
+    }
+    odds += own.odds;
+  }
   return odds;
 }
 

@@ -19,13 +19,15 @@ class Swapper {
   // rival.
   const SparseRows& find(Row answer, int distance, Interrupt& interrupt);
 
-  // The odds of those rivals together, and of the ones that replace a single fault.
+  // The odds of those rivals together.
   double add_up(Row answer, int distance, Interrupt& interrupt);
+  // The odds of the rivals that replace a single fault. Those of each fault are kept.
+  double add_up_singles(Row answer, int distance, Interrupt& interrupt);
+  void note_new_weights() { ++edition_; }
 
  private:
   template <typename Visit>
-  void for_each_swap(Row answer, int distance, bool takes_singles, Interrupt& interrupt,
-                     Visit visit);
+  void for_each_swap(Row answer, int distance, Interrupt& interrupt, Visit visit);
   template <typename Visit>
   void replace(Row subset, Interrupt& interrupt, Visit visit);
 
@@ -34,6 +36,12 @@ class Swapper {
   const Settings& settings_;
   SparseRows swaps_;
   std::vector<Detector> events_;
+  struct Single {
+    uint64_t edition;
+    double odds;
+  };
+  uint64_t edition_ = 1;
+  std::vector<Single> singles_;  // By fault.
 };
 
 }  // namespace sinter_peel

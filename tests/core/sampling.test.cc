@@ -43,11 +43,15 @@ TEST(chains_keep_the_noise_as_it_is) {
   Interrupt interrupt;
   RandomBits random(kSeed);
   const auto table = std::make_shared<FaultTable>(layered_table(tables, 8, 0.05));
-  const auto noise = std::make_shared<Noise>(table, Row{});
-  const double scale = 3 / noise->total_rate();
+  const Noise usual(table);
+  std::vector<double> rates = usual.rates();
+  for (double& rate : rates) rate *= 3 / usual.total_rate();
+  rates[5] = 2;  // A coin, which moves treat apart.
+  const auto noise = std::make_shared<Noise>(table, rates);
   constexpr size_t kChains = 20000;
-  Chains chains(std::make_shared<Neighbourhoods>(noise), kSeed);
-  chains.start(noise->draw(kChains, scale, false, random, interrupt), scale, 30, 1);
+  Chains chains(kSeed);
+  chains.start(std::make_shared<Neighbourhoods>(noise),
+               noise->draw(kChains, false, random, interrupt), 30, 1);
   const auto all_fail = std::make_unique<bool[]>(kChains);
   std::fill_n(all_fail.get(), kChains, true);
   while (const size_t asked = chains.advance(interrupt).size()) {
@@ -56,7 +60,7 @@ TEST(chains_keep_the_noise_as_it_is) {
   std::vector<double> counts(table->num_faults());
   for (Fault fault : chains.snapshots().items) ++counts[fault];
   for (Fault f = 0; f < counts.size(); ++f) {
-    CHECK(is_near(counts[f], kChains * scale * noise->rates()[f]));
+    CHECK(is_near(counts[f], kChains * rates[f]));
   }
 }
 
@@ -66,9 +70,10 @@ TEST(odd_tables_give_the_events_of_their_faults) {
   RandomBits random(kSeed);
   for (int round = 0; round < 200; ++round) {
     const auto table = std::make_shared<FaultTable>(odd_table(tables));
-    const auto noise = std::make_shared<Noise>(table, Row{});
-    Chains chains(std::make_shared<Neighbourhoods>(noise), kSeed);
-    chains.start(noise->draw(1, 1, false, random, interrupt), 1, 20, 1);
+    const auto noise = std::make_shared<Noise>(table);
+    Chains chains(kSeed);
+    chains.start(std::make_shared<Neighbourhoods>(noise), noise->draw(1, false, random, interrupt),
+                 20, 1);
     const bool fails = true;
     while (chains.advance(interrupt).size() > 0) chains.answer({&fails, 1});
     const FaultSets sets = chains.snapshots();

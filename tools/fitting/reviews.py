@@ -1,17 +1,18 @@
 """Shots with known errors, as the review for a confidence leaves them."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sinter_peel._core import FaultTable, Projection
+from sinter_peel._core import FaultSets, FaultTable, Noise, Projection
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.recipes import PRESETS, Last
 from tools.fitting.models import STRENGTHS, Setting, engine_for, table_of, tilted_source
+from tools.fitting.sure_failures import Layer, climb
 
 Array = NDArray[Any]
 
@@ -21,6 +22,7 @@ _STRENGTHS = (*STRENGTHS, "heavy")  # Those who post-select can afford more nois
 _WORK_PER_RUN = 6e8
 _WORK_PER_DRAW = 2000
 _MOST_WRONG, _KEPT_IN_A_BIN = 800, 150
+_TOP_DECIBELS, _CHAINS, _STEPS, _LEAST_STARTS = 65, 48, 120, 30
 
 
 class Reviews(NamedTuple):
@@ -45,23 +47,55 @@ def _budget(num_wrong: float) -> float:
     return _WORK_PER_RUN * (4 if 4 <= num_wrong < 100 else 1)
 
 
+class _Reviewer:
+    def __init__(self, engine: Engine, table: FaultTable) -> None:
+        self._engine, self.noise = engine, Noise(table)
+        seen = Projection.of(engine.core, 0).table().observables
+        self._mask = np.packbits(np.isin(np.arange(table.num_observables), seen), bitorder="little")
+
+    def read(self, events: Array, flips: Array) -> tuple[Array, Array]:
+        """Each shot's evidence, and whether its prediction is wrong."""
+        evidence, predictions = self._engine.core.evidence(self._engine.detectors.shots(events)[0])
+        return evidence, ((predictions ^ flips) & self._mask).any(axis=1)
+
+    def judge(self, sets: FaultSets) -> Array:
+        events, flips = self.noise.symptoms(sets)
+        predictions, _, decibels = self._engine.predict(events, confidence=True)
+        return np.where(((predictions ^ flips) & self._mask).any(axis=1), decibels, -np.inf)
+
+
+def _climbed(
+    reviewer: _Reviewer, sampled: Layer, seed: int, has_work_left: Callable[[], bool]
+) -> Iterator[Reviews]:
+    """The same failures, with many more of the surest, each of less weight."""
+    sizes = {"chains": _CHAINS, "steps": _STEPS, "seed": seed, "goes_on": has_work_left}
+    for sets, _, weight in climb(reviewer.noise, reviewer.judge, sampled, _TOP_DECIBELS, **sizes):
+        yield Reviews(*reviewer.read(*reviewer.noise.symptoms(sets)), np.full(len(sets), weight))
+
+
 def review(engine: Engine, table: FaultTable, seed: int, scale: float, *, tilts: bool) -> Reviews:
-    core = engine.core
+    core, reviewer = engine.core, _Reviewer(engine, table)
     source, extra_faults = tilted_source(table, engine)
-    is_seen = np.isin(np.arange(table.num_observables), Projection.of(core, 0).table().observables)
-    mask, parts = np.packbits(is_seen, bitorder="little"), []
-    count, num_shots, num_wrong = 8, 0, 0
-    while core.work + _WORK_PER_DRAW * num_shots < scale * _budget(num_wrong / scale):
+    parts, failing, count, num_shots = [], FaultSets([]), 8, 0
+    while core.work + _WORK_PER_DRAW * num_shots < scale * _budget(len(failing) / scale):
         shots = source.draw(count, [seed, num_shots], extra_faults if tilts else (0,))
-        evidence, predictions = core.evidence(engine.detectors.shots(shots.events)[0])
-        is_wrong = ((predictions ^ shots.flips) & mask).any(axis=1)
-        has_events = evidence.any(axis=1)
-        parts.append([column[has_events] for column in (evidence, is_wrong, shots.weights)])
+        parts.append(Reviews(*reviewer.read(shots.events, shots.flips), shots.weights))
+        failing = failing.followed_by(shots.errors.take(np.flatnonzero(parts[-1].is_wrong)))
         num_shots, count = num_shots + count, min(count + count // 2, 4096)
-        if (num_wrong := num_wrong + is_wrong.sum()) > scale * _MOST_WRONG:
+        if len(failing) > scale * _MOST_WRONG:
             break
-    evidence, is_wrong, weights = map(np.concatenate, zip(*parts, strict=True))
-    return _thinned(Reviews(evidence, is_wrong, weights / num_shots), np.random.default_rng(seed))
+    parts = [part._replace(weights=part.weights / num_shots) for part in parts]
+    if not tilts and len(failing) >= _LEAST_STARTS:
+        sampled = Layer(failing, reviewer.judge(failing), 1 / num_shots)
+        last_work = core.work + scale * _WORK_PER_RUN
+        parts = [_rows(part, ~part.is_wrong) for part in parts]
+        parts += _climbed(reviewer, sampled, seed, lambda: core.work < last_work)
+    reviews = Reviews(*map(np.concatenate, zip(*parts, strict=True)))
+    return _thinned(_rows(reviews, reviews.evidence.any(axis=1)), np.random.default_rng(seed))
+
+
+def _rows(reviews: Reviews, chosen: Array) -> Reviews:
+    return Reviews(*(column[chosen] for column in reviews))
 
 
 def _observe(

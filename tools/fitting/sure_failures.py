@@ -26,22 +26,31 @@ class Layer(NamedTuple):
 
 
 def climb(
-    noise: Noise, judge: Judge, sampled: Layer, top: float, *, chains: int, steps: int, seed: int
+    noise: Noise,
+    judge: Judge,
+    sampled: Layer,
+    top: float,
+    *,
+    chains: int,
+    steps: int,
+    seed: int,
+    goes_on: Callable[[], bool] = lambda: True,
 ) -> Iterator[Layer]:
     """Yields layers of rising confidence, which together stand for the same failures as `sampled`.
 
-    The last has all that is left, once a third of it is above `top` decibels.
+    The last has all that is left, once a third of it is above `top` decibels, or `goes_on` says no.
     """
     rng, model = np.random.default_rng(seed), Neighbourhoods(noise)
     sets, decibels, weight = sampled
     while len(sets) and (limit := np.quantile(decibels, 1 - 1 / _SNAPSHOTS)) < top:
         surer, rest = np.flatnonzero(decibels > limit), np.flatnonzero(decibels <= limit)
-        if not len(surer):
+        if not (len(surer) and goes_on()):
             break
         yield Layer(sets.take(rest), decibels[rest], weight)
         # The chains remember verdicts, and those change with the limit.
-        walkers = Chains(model, rng.bit_generator.random_raw(4).tolist())
-        walkers.start(sets.take(np.resize(rng.permutation(surer), chains)), 1, steps, _SNAPSHOTS)
+        walkers = Chains(rng.bit_generator.random_raw(4).tolist())
+        starts = sets.take(np.resize(rng.permutation(surer), chains))
+        walkers.start(model, starts, steps, _SNAPSHOTS)
         while len(asked := walkers.advance()):
             walkers.answer(judge(asked) > limit)
         sets = walkers.snapshots()
