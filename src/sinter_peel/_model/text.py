@@ -38,6 +38,11 @@ def pieces_of_text(item: Printable) -> Iterator[str]:
         yield text[: -len(last_line) - 1]
 
 
+def tag_text(tag: str) -> str:
+    """As stim writes it after a name: escaped and in brackets, or nothing if it is empty."""
+    return str(stim.CircuitInstruction("TICK", tag=tag)).removeprefix("TICK")
+
+
 class PicklableModel(stim.DetectorErrorModel):  # type: ignore[misc]
     """A copy of a model that pickles as the plain model, but through `text_of`."""
 
