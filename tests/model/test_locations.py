@@ -56,7 +56,7 @@ def with_only(circuit, line):
     tick, paulis, gate, qubits = re.fullmatch(r"tick (\d+): (\S+) from (\w+) (.*)", line).groups()
     result, fault = stim.Circuit(), stim.Circuit(f"E(1) {paulis.replace('*', ' ')}")
     for item in circuit.flattened():
-        if item.name not in ("X_ERROR", "DEPOLARIZE1", "DEPOLARIZE2"):
+        if item.name not in ("X_ERROR", "Z_ERROR", "DEPOLARIZE1", "DEPOLARIZE2"):
             result.append(item)
         elif item.name == gate and result.num_ticks == int(tick):
             groups = [" ".join(str(t.value) for t in group) for group in item.target_groups()]
