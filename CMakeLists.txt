@@ -1,4 +1,7 @@
 cmake_minimum_required(VERSION 3.20)
+if(CMAKE_HOST_APPLE)
+  include(cmake/macos_target.cmake)
+endif()
 project(sinter_peel LANGUAGES CXX)
 
 option(SINTER_PEEL_WERROR "Treat the compiler's warnings as errors" OFF)
