@@ -130,3 +130,34 @@ def test_analyze_refuses_a_model_past_the_limits(command, tmp_path):
     (tmp_path / "huge.dem").write_text("repeat 1000000000 {\nerror(0.1) D0\nshift_detectors 1\n}")
     (line,) = command("analyze --dem huge.dem", status=1).splitlines()
     assert line.startswith("sinter-peel analyze: huge.dem: ")
+
+
+def test_analyze_bounds_the_distance_past_16_with_a_witness(command):
+    circuit = stim.Circuit.generated(
+        "repetition_code:memory", distance=21, rounds=5, before_round_data_depolarization=0.01
+    )
+    dem = circuit.detector_error_model(decompose_errors=True)
+    circuit.to_file("line.stim")
+    dem.to_file("line.dem")
+    found = json.loads(command("analyze --circuit line.stim --shots 0 --out_format json"))
+    witness = found["distance"].pop("witness")
+    assert found["distance"] == {"upper_bound": 21, "observables": [0]}
+    errors = [item for item in dem.flattened() if item.type == "error"]
+    assert [str(errors[e["error"]]).split(") ")[1] for e in witness] == [
+        e["targets"] for e in witness
+    ]
+    assert sorted(int(e["location"].split()[-1]) for e in witness) == list(range(0, 41, 2))
+
+    located = command("analyze --circuit line.stim --shots 0")
+    plain = command("analyze --dem line.dem --shots 0")
+    assert "at most 21: an upper bound" in plain
+    assert all(f"{e['error']}  {e['targets']}\n" in plain for e in witness)
+    assert all(e["location"] in located for e in witness)
+    assert "tick" not in plain
+
+
+def test_analyze_says_when_it_has_no_bound(command, tmp_path):
+    (tmp_path / "seen.dem").write_text("error(0.1) D0 L0")
+    assert "no bound" in command("analyze --dem seen.dem --shots 0")
+    found = json.loads(command("analyze --dem seen.dem --shots 0 --out_format json"))
+    assert found["distance"] == {"upper_bound": None, "observables": [], "witness": []}

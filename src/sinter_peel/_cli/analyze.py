@@ -14,8 +14,11 @@ import sinter_peel.theory as theory
 from sinter_peel._base.intervals import wilson_interval
 from sinter_peel._cli import files, flags, models
 from sinter_peel._decoders.dem import DemDecoder
+from sinter_peel._model import tables
+from sinter_peel._model.distance import find_witness
+from sinter_peel._model.locations import describe_errors, errors_at
 
-SUMMARY = "Print the theory's figures for a model, the decoder's plan, and each stage's share."
+SUMMARY = "Print a model's theory and distance bound, the decoder's plan, and each stage's share."
 
 _THEORY_FIGURES = (
     "num_faults",
@@ -41,12 +44,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     files.refuse_to_overwrite(args.out, models.path(args))
-    dem, decoder = models.load(args)
+    circuit, dem, decoder = models.load_with_circuit(args)
     with files.open_output(args.out) as write:
         analysis = theory.analyze(dem)
         report: dict[str, Any] = {
             "model": {"num_detectors": dem.num_detectors, "num_observables": dem.num_observables},
             "theory": {name: _finite(getattr(analysis, name)) for name in _THEORY_FIGURES},
+            "distance": _distance(dem, circuit),
             "plan": decoder.plan,
         }
         if args.shots:
@@ -71,6 +75,33 @@ def run(args: argparse.Namespace) -> None:
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None  # JSON has no NaN.
+
+
+def _distance(dem: stim.DetectorErrorModel, circuit: stim.Circuit | None) -> dict[str, Any]:
+    errors, observables = find_witness(tables.from_dem(dem)) or ([], [])
+    witness = [
+        {"error": index, "targets": " ".join(map(str, error.targets_copy()))}
+        for index, error in zip(errors, errors_at(dem, errors), strict=True)
+    ]
+    if circuit is not None:
+        for entry, line in zip(witness, describe_errors(circuit, dem, errors), strict=True):
+            entry["location"] = line
+    return {"upper_bound": len(errors) or None, "observables": observables, "witness": witness}
+
+
+def _distance_text(distance: dict[str, Any]) -> str:
+    if distance["upper_bound"] is None:
+        return "no bound: the search found no errors that flip an observable and fire no detector"
+    flipped = " ".join(f"L{observable}" for observable in distance["observables"])
+    lines = [
+        f"at most {distance['upper_bound']}: an upper bound, as the search may miss fewer errors",
+        f"together, these errors of dem.flattened() fire no detector and flip {flipped}:",
+    ]
+    for entry in distance["witness"]:
+        lines.append(f"{entry['error']:>9}  {entry['targets']}")
+        if "location" in entry:
+            lines.append(f"{'':>9}  {entry['location']}")
+    return "\n".join(lines)
 
 
 def _count_failures(
@@ -100,7 +131,7 @@ def _table(report: dict[str, Any]) -> str:
         return f"{'undefined' if value is None else value:>12}"
 
     lines = []
-    for heading, rows in report.items():
+    for heading, rows in (report | {"distance": _distance_text(report["distance"])}).items():
         lines.append(heading)
         if isinstance(rows, str):
             lines += [f"  {line}" for line in rows.splitlines()]

@@ -32,10 +32,18 @@ def path(args: argparse.Namespace) -> str:
 
 def load(args: argparse.Namespace) -> tuple[stim.DetectorErrorModel, DemDecoder]:
     """Returns the model and its decoder. A model that is returned is small enough to unroll."""
+    return load_with_circuit(args)[1:]
+
+
+def load_with_circuit(
+    args: argparse.Namespace,
+) -> tuple[stim.Circuit | None, stim.DetectorErrorModel, DemDecoder]:
+    """As `load`, after the circuit, which is None under `--dem`."""
     recipe_for(args.preset)  # A wrong preset must not be blamed on the file.
-    dem = read(path(args), is_circuit=args.dem is None)
+    source = read_source(path(args), is_circuit=args.dem is None)
     with blame(path(args)):
-        return dem, DemDecoder(dem, args.preset, effort=args.effort)
+        circuit, dem = (source, model_of_circuit(source)) if args.dem is None else (None, source)
+        return circuit, dem, DemDecoder(dem, args.preset, effort=args.effort)
 
 
 def read(path: str, *, is_circuit: bool) -> stim.DetectorErrorModel:

@@ -1,0 +1,132 @@
+"""Bounds a model's distance from above, with errors that flip an observable and fire nothing."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+from numpy.typing import NDArray
+
+from sinter_peel._core import FaultTable, Projection
+from sinter_peel._model import tables
+
+Errors = NDArray[np.intp]
+
+# The core searches some thousands of faults around a start. In a long experiment those spread over
+# many rounds and do not reach across the code, so it also gets the two ends, of so many detectors.
+_END_SIZES = (128, 256, 512, 1024, 2048)
+# About a second of searching a graph, in edges visited. Past it, starts are left out.
+_MAX_GRAPH_WORK = 10_000_000
+# The core skips rare faults, but a distance counts all alike.
+_ANY_CHANCE = 0.01
+
+
+class Witness(NamedTuple):
+    errors: list[int]  # Ascending indices into the table.
+    observables: list[int]  # Those that the errors flip together.
+
+
+def find_witness(table: FaultTable) -> Witness | None:
+    """The fewest errors found that fire no detector of the whole table and flip an observable.
+
+    Errors with a probability of 0 do not count. None does not prove that there are no such errors.
+    """
+    checks, observables = tables.check_matrix(table), tables.observable_matrix(table)
+    best = None
+    for errors in _candidates(table, checks, observables):
+        if len(errors) and (best is None or len(errors) < len(best.errors)):
+            flipped = _odd_rows(observables, errors)
+            if flipped and not _odd_rows(checks, errors):
+                best = Witness(sorted(errors.tolist()), flipped)
+                if len(errors) <= 2:  # Single errors and pairs come first, and miss none.
+                    break
+    return best
+
+
+def _odd_rows(matrix: Any, columns: Errors) -> list[int]:
+    rows: list[int] = np.flatnonzero(np.bincount(matrix[:, columns].indices) % 2).tolist()
+    return rows
+
+
+def _candidates(table: FaultTable, checks: Any, observables: Any) -> Iterator[Errors]:
+    is_possible, sizes = table.probabilities > 0, np.diff(checks.indptr)
+    yield np.flatnonzero(is_possible & tables.are_unseen(table))[:1]
+    possible = np.flatnonzero(is_possible)
+    yield possible[_twins(checks[:, possible], observables[:, possible])]
+    edges = np.flatnonzero(is_possible & (sizes > 0) & (sizes <= 2))
+    for cycle in _graph_cycles(checks[:, edges], observables[:, edges]):
+        yield edges[cycle]
+    flips = np.diff(observables.indptr) > 0
+    for is_allowed in _regions(table):
+        if flips[part := np.flatnonzero(is_possible & is_allowed)].any():
+            chances = np.full(len(part), _ANY_CHANCE)
+            own = tables.from_matrices(checks[:, part], observables[:, part], chances)
+            whole = Projection(own, np.zeros(table.num_detectors), 0)
+            yield part[whole.originals()[whole.witness()]]
+
+
+def _twins(checks: Any, observables: Any) -> Errors:
+    """Two errors with equal detectors and unequal observables, if there are such."""
+    firsts: dict[tuple[int, ...], int] = {}
+    flips = tables.column_tuples(observables)
+    for error, detectors in enumerate(tables.column_tuples(checks)):
+        if flips[first := firsts.setdefault(detectors, error)] != flips[error]:
+            return np.array([first, error])
+    return np.empty(0, np.intp)
+
+
+def _regions(table: FaultTable) -> Iterator[NDArray[np.bool_]]:
+    """Sets of errors to search among.
+
+    An error is in a set only with all its detectors. One that is quiet in just one basis, as the
+    decoder's own witness may be, could still fire the other.
+    """
+    usual = table.usual()
+    bases = usual.split_around(usual.heralds())
+    groups = [np.flatnonzero(bases == basis) for basis in (0, 1)] if bases.any() else []
+    for group in [*groups, np.arange(table.num_detectors)]:
+        sizes = [size for size in _END_SIZES if size < len(group)]
+        for detectors in [group, *(group[:n] for n in sizes), *(group[-n:] for n in sizes)]:
+            is_outside = np.ones(table.num_detectors, np.bool_)
+            is_outside[detectors] = False
+            yield tables.count_detectors(table, is_outside) == 0
+
+
+def _graph_cycles(checks: Any, observables: Any) -> Iterator[Errors]:
+    """Short cycles that flip an observable, among errors with one detector or two.
+
+    The graph is laid out twice, and an edge that flips the observable crosses between the copies.
+    A path from a node to its other copy is then such a cycle. Node 0 is the boundary.
+    """
+    size, num_edges = checks.shape[0] + 1, checks.shape[1]
+    highs = checks.indices[checks.indptr[1:] - 1].astype(np.int64) + 1
+    lows = np.where(np.diff(checks.indptr) == 2, tables.first_rows(checks) + 1, 0).astype(np.int64)
+    by_observable = observables.tocsr()
+    flipped = np.flatnonzero(np.diff(by_observable.indptr))
+    num_searches = max(1, _MAX_GRAPH_WORK // max(1, num_edges))
+    longest = np.inf
+    for observable in _spread(flipped, max(1, num_searches // 4)):
+        crosses = by_observable[[observable]].toarray()[0].astype(np.int64)
+        tails = np.concatenate([lows, lows + size])
+        heads = np.concatenate([highs + size * crosses, highs + size * (1 - crosses)])
+        _, kept = np.unique(tails * 2 * size + heads, return_index=True)
+        graph = scipy.sparse.csr_matrix(
+            (kept % num_edges + 1.0, (tails[kept], heads[kept])), shape=(2 * size, 2 * size)
+        )
+        graph = graph.maximum(graph.T)  # Each entry is its edge's number, counted from 1.
+        starts = np.unique(lows[crosses == 1])
+        for start in _spread(starts, max(1, num_searches // len(flipped))):
+            lengths, before = scipy.sparse.csgraph.dijkstra(
+                graph, indices=start, return_predecessors=True, unweighted=True, limit=longest
+            )
+            if lengths[start + size] < longest:
+                longest, path = lengths[start + size], [start + size]
+                while path[-1] != start:
+                    path.append(before[path[-1]])
+                steps = np.asarray(graph[path[:-1], path[1:]]).ravel().astype(np.intp) - 1
+                yield np.flatnonzero(np.bincount(steps) % 2)
+
+
+def _spread(items: NDArray[Any], most: int) -> NDArray[Any]:
+    return items[:: max(1, -(-len(items) // most))]
