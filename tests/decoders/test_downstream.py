@@ -1,4 +1,4 @@
-"""`PeelDecoder` inside other projects and inside the example script, beside ldpc's decoder."""
+"""The decoders inside other projects and inside the example script, beside ldpc's decoder."""
 
 import functools
 import re
@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from check_matrices import sample, times
-from sinter_peel import PeelDecoder, circuits, codes
+from sinter_peel import DemDecoder, PeelDecoder, circuits, codes
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "replace_ldpc.py"
 
@@ -78,6 +78,16 @@ def test_qldpcs_sinter_decoder_takes_the_class(qldpc):
         compiled = qldpc.decoders.SinterDecoder(decoder=choice).compile_decoder_for_dem(dem)
         counts.append((compiled.decode_shots_bit_packed(shots) != flips).any(axis=1).sum())
     assert no_more_than(*counts)
+
+
+def test_qldpcs_sinter_decoder_takes_dem_decoder_too(qldpc):
+    dem = small_memory(rounds=1, p=0.006).detector_error_model()
+    shots = dem.compile_sampler(seed=0).sample(50)[0]
+    settings = qldpc.decoders.SinterDecoder(decoder=DemDecoder, simplify=False)
+    compiled, expected = settings.compile_decoder_for_dem(dem), DemDecoder(dem).decode_batch(shots)
+    assert expected.any()
+    assert np.array_equal(compiled.decode_shots(shots), expected)
+    assert np.array_equal(compiled.decode_observables(shots[1].astype(int)), expected[1])
 
 
 def test_qldpcs_protocol_mixes_in(qldpc):

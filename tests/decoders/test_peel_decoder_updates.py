@@ -3,6 +3,7 @@
 import itertools
 from concurrent.futures import ThreadPoolExecutor
 
+import ldpc
 import numpy as np
 import pytest
 
@@ -85,3 +86,29 @@ def test_priors_of_any_type_and_layout_are_read_alike(convert):
 def test_an_update_is_checked_at_once(wrong, convert):
     with pytest.raises(ValueError, match="error_channel"):
         PeelDecoder(HAMMING, error_rate=0.1).update_channel_probs(convert([0.1] * 6 + [wrong]))
+
+
+@pytest.mark.parametrize("theirs", [ldpc.BpOsdDecoder, ldpc.BpLsdDecoder, ldpc.BpDecoder])
+def test_an_update_takes_ldpcs_keyword_and_ignores_none(theirs):
+    checks, syndrome = np.array([[1, 1, 0], [0, 1, 1]], np.uint8), np.array([1, 1], np.uint8)
+    seen = []
+    for decoder in (PeelDecoder(checks, error_rate=0.1), theirs(checks, error_rate=0.1)):
+        seen.append([])
+        for value in (None, [0.4, 0.001, 0.4], None, np.array([0.1, 0.2, 0.1])):
+            assert decoder.update_channel_probs(value=value) is None
+            decoder.update_channel_probs(None)
+            seen[-1].append((decoder.channel_probs.tolist(), decoder.decode(syndrome).tolist()))
+        with pytest.raises(TypeError):
+            decoder.update_channel_probs()
+        with pytest.raises(ValueError, match="length 3"):
+            decoder.update_channel_probs(value=[0.1])
+    assert seen[0] == seen[1]
+    assert [answer for _, answer in seen[0]] == [[0, 1, 0], [1, 0, 1], [1, 0, 1], [0, 1, 0]]
+
+
+def test_an_update_still_takes_the_keyword_channel_but_not_both():
+    decoder = PeelDecoder([[1, 1]], error_rate=0.1)
+    decoder.update_channel_probs(channel=[0.2, 0.3])
+    with pytest.raises(TypeError, match="once"):
+        decoder.update_channel_probs([0.1, 0.1], channel=[0.4, 0.4])
+    assert decoder.channel_probs.tolist() == [0.2, 0.3]

@@ -1,7 +1,8 @@
 """Runs the manual's commands and snippets.
 
 `sh` and `python` blocks run as written, a page at a time. Benchmarks and indented commands take
-minutes, so only their flags are checked. `.ci/shipping readme` runs the README's `bash` blocks.
+minutes, so only their flags are checked. `.ci/shipping readme` runs the README's `bash` blocks, and
+tests/hosts runs the recipes, which need other packages.
 """
 
 import argparse
@@ -55,7 +56,7 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    return [page for page in PAGES if blocks(page, language)]
+    return [page for page in PAGES if blocks(page, language) and page != "recipes.md"]
 
 
 def long_commands():

@@ -1,6 +1,7 @@
 """Predicts observables from detection events, with PyMatching's conventions."""
 
-from typing import Any, Literal, overload
+from collections.abc import Iterable
+from typing import Any, ClassVar, Literal, TypeVar, overload
 
 import numpy as np
 import stim
@@ -13,9 +14,11 @@ from sinter_peel._decoders.priors import Probabilities, checked_probabilities
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model import tables
+from sinter_peel._model.matrices import model_of_matrices
 from sinter_peel._model.text import PicklableModel
 
 WithConfidence = tuple[Bytes, NDArray[np.float64]]
+Subclass = TypeVar("Subclass", bound="DemDecoder")
 
 _OWN_ATTRIBUTES = frozenset(
     {"_engine", "_arguments", "_num_detectors", "_num_observables", "_num_errors"}
@@ -47,16 +50,50 @@ class DemDecoder:
         array([0, 1])
     """
 
+    # Without this, qldpc takes any `decode` method to return a correction.
+    decode_returns_observables: ClassVar[bool] = True
+
     def __init__(
         self, dem: stim.DetectorErrorModel, preset: str = "fast", *, effort: float = 1.0
     ) -> None:
         recipe = recipe_for(preset, effort)
+        dem = tables.checked_dem(dem)
         table = tables.from_dem(dem)
         self._engine = Engine(table, recipe)
         self._arguments = (dem.copy(), preset, recipe.effort)
         self._num_detectors = table.num_detectors
         self._num_observables = table.num_observables
         self._num_errors = table.num_faults
+
+    @classmethod
+    def from_check_matrix(
+        cls: type[Subclass],
+        checks: Any,
+        observables: Any,
+        priors: ArrayLike,
+        preset: str = "fast",
+        effort: float = 1.0,
+    ) -> Subclass:
+        """A decoder for the model whose error i is column i of two binary matrices.
+
+        Every column keeps its number in `decode_to_errors` and `error_probabilities`, even if it
+        is empty, repeats another or has a prior of 0.
+
+        Args:
+            checks: Shape (detectors, errors): dense, sparse or nested lists.
+            observables: Shape (observables, errors), likewise.
+            priors: One probability for all columns, or shape (errors,).
+            preset: As for the constructor.
+            effort: As for the constructor.
+
+        Example:
+            >>> decoder = DemDecoder.from_check_matrix([[1, 1, 0], [0, 1, 1]], [[1, 0, 0]], 0.1)
+            >>> decoder.decode([1, 0])
+            array([1], dtype=uint8)
+            >>> decoder.decode_to_errors([1, 1])
+            array([1])
+        """
+        return cls(model_of_matrices(checks, observables, priors), preset, effort=effort)
 
     def __getstate__(self) -> dict[str, Any]:
         dem, preset, effort = self._arguments
@@ -215,6 +252,39 @@ class DemDecoder:
         """
         corrections, _ = self._engine.correct(self._one_shot(detection_events))
         return np.flatnonzero(corrections[0])
+
+    def decode_observables(self, syndrome: ArrayLike) -> Bytes:
+        """`decode`, by the name that qldpc calls."""
+        return self.decode(syndrome)
+
+    def decode_observables_batch(self, syndromes: ArrayLike) -> Bytes:
+        """`decode_batch` on unpacked shots, by the name that qldpc calls."""
+        return self.decode_batch(syndromes)
+
+    def decode_to_logical_flip(self, syndrome: Iterable[int]) -> tuple[bool, ...]:
+        """`decode` as deltakit calls it: with the indices of the detectors that fired."""
+        events = np.zeros(self._num_detectors, np.uint8)
+        for index in syndrome:
+            if whole_number("A detector's index", index, minimum=0) >= len(events):
+                raise ValueError(
+                    f"`syndrome` holds detector {index}, but the model has {len(events)}. "
+                    "Build the decoder from the circuit that is sampled."
+                )
+            events[index] = 1
+        return tuple(map(bool, self.decode(events)))
+
+    def decode_batch_to_logical_flip(self, syndrome_batch: ArrayLike) -> NDArray[np.int64]:
+        """`decode_batch` on unpacked shots, by the name that deltakit calls.
+
+        The result is int64, as deltakit's tally of more than eight observables overflows uint8.
+        """
+        return self.decode_batch(syndrome_batch).astype(np.int64)
+
+    @property
+    def logicals(self) -> list[frozenset[int]]:
+        """For each observable, the errors that flip it. deltakit counts the observables by it."""
+        observables = tables.observable_matrix(tables.from_dem(self._arguments[0]))
+        return [frozenset(errors) for errors in tables.column_tuples(observables.T)]
 
     def _one_shot(self, detection_events: ArrayLike) -> Bytes:
         name, width = "detection_events", self._num_detectors

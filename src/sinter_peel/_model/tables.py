@@ -9,19 +9,21 @@ import stim
 from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._core import FaultTable
+from sinter_peel._model.foreign import as_stim, is_circuit
 from sinter_peel._model.text import out_of_memory, text_of
 
 
-def check_dem(dem: object) -> None:
-    if isinstance(dem, stim.DetectorErrorModel):
-        return
-    hint = " Pass circuit.detector_error_model()." if isinstance(dem, stim.Circuit) else ""
+def checked_dem(dem: object) -> stim.DetectorErrorModel:
+    """The model itself, or a copy in stim's own type if it comes from a fork of stim."""
+    if not is_circuit(dem) and isinstance(own := as_stim(dem), stim.DetectorErrorModel):
+        return own
+    hint = " Pass circuit.detector_error_model()." if is_circuit(dem) else ""
     raise TypeError(f"`dem` is a {type(dem).__name__}, but needs a stim.DetectorErrorModel.{hint}")
 
 
 def from_dem(dem: stim.DetectorErrorModel) -> FaultTable:
     """The errors of `dem.flattened()`, in order. Refuses a model past the limits, unrolled."""
-    check_dem(dem)
+    dem = checked_dem(dem)
     table = FaultTable.from_dem_text(text_of(dem))
     if table.num_faults != dem.num_errors:
         raise out_of_memory(dem)

@@ -18,6 +18,7 @@ from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.circuit import exact_model_of_circuit, model_of_circuit
+from sinter_peel._model.foreign import as_stim
 from sinter_peel._sinter import scoring
 from sinter_peel._sinter.decoders import SinterPeelDecoder, repr_of
 
@@ -73,7 +74,7 @@ class SinterPeelSampler(sinter.Sampler):
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
         """Does all the set-up for one task, so that sinter charges none of it to a batch."""
-        circuit = task.circuit
+        circuit = as_stim(task.circuit)
         if circuit is None:
             circuit = stim.Circuit.from_file(task.circuit_path)
         dem = task.detector_error_model

@@ -22,6 +22,7 @@ from sinter_peel._decoders.peel.options import UNSAID_METHOD, checked_options, f
 from sinter_peel._decoders.peel.reference import RealLdpc, Settings
 from sinter_peel._engine.planner import has_few_faults
 from sinter_peel._engine.recipes import Last, Recipe, recipe_for
+from sinter_peel._model.matrices import numeric_array
 
 _PEEL, _BP, _OSD, _UNSOLVED = map(STAGES.index, ["peel", "bp", "osd", "unsolved"])
 
@@ -30,6 +31,8 @@ _PEEL, _BP, _OSD, _UNSOLVED = map(STAGES.index, ["peel", "bp", "osd", "unsolved"
 _MIN_BITS_COMPILED_AT_ONCE = 4096
 
 _REBUILT = frozenset({"_engine", "_ldpc", "_num_bits", "_told"})
+
+_UNSAID: Any = object()  # None is a value of its own to ldpc.
 
 
 @stored.public
@@ -202,7 +205,7 @@ class PeelDecoder(LdpcAttributes):
     def _decode_array(
         self, values: ArrayLike, name: str, ndim: int, num_threads: int = 1
     ) -> NDArray[Any]:
-        array = inputs.numeric_array(values, name)
+        array = numeric_array(values, name)
         dtype, words = array.dtype, None
         if array.ndim == ndim and self._takes_words_of(array.shape[-1]):
             words, array = inputs.received_words(array, self._ldpc.checks)
@@ -238,14 +241,22 @@ class PeelDecoder(LdpcAttributes):
             self._engine.ready(settings.priors).recount(_OSD, stage)
         return stage, self._ldpc.read("answer", shot, settings, osd=False)
 
-    def update_channel_probs(self, channel: ArrayLike) -> None:
+    def update_channel_probs(
+        self, value: ArrayLike | None = _UNSAID, *, channel: ArrayLike | None = _UNSAID
+    ) -> None:
         """Decodes from now on as a new decoder with this `error_channel` would, without a rebuild.
 
         Args:
-            channel: Shape (bit_count,). If it is refused, nothing changes.
+            value: Shape (bit_count,). If it is None or is refused, nothing changes.
+            channel: Another name for it.
         """
-        priors = copy_priors(channel, self._num_bits)
-        self._priors = priors or inputs.channel(channel, "error_channel", self._num_bits)
+        if value is _UNSAID:
+            value, channel = channel, value
+        if value is _UNSAID or channel is not _UNSAID:
+            raise TypeError("Pass the probabilities once, as the first argument or as `value`.")
+        if value is not None:
+            priors = copy_priors(value, self._num_bits)
+            self._priors = priors or inputs.channel(value, "error_channel", self._num_bits)
 
     @property
     def check_count(self) -> int:

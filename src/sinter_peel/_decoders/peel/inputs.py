@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 import stim
 from numpy.typing import ArrayLike, NDArray
 
@@ -11,78 +10,23 @@ from sinter_peel._base.bits import Bytes, checked_bits, pack
 from sinter_peel._core import FaultTable, copy_priors
 from sinter_peel._engine.threads import map_rows
 from sinter_peel._model import tables
+from sinter_peel._model.foreign import as_stim, is_circuit
+from sinter_peel._model.matrices import binary_columns, numeric_array, probabilities
 
 Priors = NDArray[np.float64]
 
 
-def numeric_array(values: object, name: str) -> NDArray[Any]:
-    try:
-        array = np.asarray(values)
-        if array.dtype == object:  # Numbers in objects, as SymPy and pandas hand them out.
-            array = array.astype(np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(
-            f"`{name}` must be a rectangular array of numbers, but this "
-            f"{type(values).__name__} is ragged or holds something else."
-        ) from error
-    _check_dtype(array.dtype, name)
-    return array
-
-
-def _check_dtype(dtype: np.dtype[Any], name: str) -> None:
-    if dtype.kind not in "biuf":
-        raise ValueError(f"`{name}` has dtype {dtype}, but needs bools or real numbers.")
-
-
 def read_model(pcm: Any) -> tuple[FaultTable, bytes | None]:
     """The columns, whose probabilities mean nothing, and a detector error model's own priors."""
-    if isinstance(pcm, stim.DetectorErrorModel):
+    if is_circuit(pcm):
+        raise ValueError("`pcm` is a stim.Circuit. Pass circuit.detector_error_model().")
+    if isinstance(pcm := as_stim(pcm), stim.DetectorErrorModel):
         table = tables.from_dem(pcm)
         return table, table.probabilities.tobytes()
-    if isinstance(pcm, stim.Circuit):
-        raise ValueError("`pcm` is a stim.Circuit. Pass circuit.detector_error_model().")
-    matrix = pcm if scipy.sparse.issparse(pcm) else numeric_array(pcm, "pcm")
-    _check_dtype(matrix.dtype, "pcm")
-    if matrix.ndim != 2:
-        raise ValueError(f"`pcm` has shape {matrix.shape}, but needs shape (checks, bits).")
-    num_checks, num_bits = matrix.shape
-    rows, starts = _binary_columns(*_entries(matrix), num_bits)
+    num_checks, starts, rows = binary_columns(pcm, "pcm", "(checks, bits)")
+    num_bits = len(starts) - 1
     no_observables = np.zeros(num_bits + 1, np.uint32), rows[:0]
     return FaultTable(num_checks, 0, starts, rows, *no_observables, np.zeros(num_bits)), None
-
-
-def _entries(matrix: Any) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Rows, columns and values. Making a SciPy matrix takes as long as building ldpc's decoder."""
-    if isinstance(matrix, np.ndarray):
-        rows, columns = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])
-        return rows, columns, matrix[rows, columns]
-    if matrix.format not in ("csr", "csc"):
-        entries = matrix.tocoo()
-        return entries.row, entries.col, entries.data
-    starts = matrix.indptr
-    major = np.arange(len(starts) - 1).repeat(starts[1:] - starts[:-1])
-    minor, values = matrix.indices[: len(major)], matrix.data[: len(major)]
-    return (major, minor, values) if matrix.format == "csr" else (minor, major, values)
-
-
-def _binary_columns(
-    rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any], num_columns: int
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The ascending rows of each column's ones, and where each column starts among them."""
-    keys = columns.astype(np.int64) << 32 | rows
-    places = np.sort(keys)
-    if np.count_nonzero(values != 1) or np.count_nonzero(places[1:] == places[:-1]):
-        # Repeated entries add up, in a type that cannot wrap round to 0 or 1.
-        places, which = np.unique(keys, return_inverse=True)
-        sums = np.bincount(which, values.astype(np.float64))
-        if (wrong := sums[(sums != 0) & (sums != 1)]).size:
-            raise ValueError(
-                f"`pcm` holds {wrong[0]:g}, but must be binary: only 0 and 1. Reduce it modulo 2."
-            )
-        places = places[sums != 0]
-    starts = np.zeros(num_columns + 1, np.uint32)
-    starts[1:] = np.bincount(places >> 32, minlength=num_columns).cumsum()
-    return places.astype(np.uint32), starts
 
 
 def received_words(array: NDArray[Any], checks: Any) -> tuple[Bytes, Bytes]:
@@ -124,7 +68,7 @@ def channel(values: ArrayLike, name: str, num_bits: int) -> bytes:
             f"`{name}` has shape {array.shape}, but must have length {num_bits}: one probability "
             "for each column. A single probability for all of them is an `error_rate`."
         )
-    return _probabilities(array, name).tobytes()
+    return probabilities(array, name).tobytes()
 
 
 def uniform_channel(error_rate: object, num_bits: int) -> bytes:
@@ -134,17 +78,7 @@ def uniform_channel(error_rate: object, num_bits: int) -> bytes:
             f"`error_rate` has shape {array.shape}, but must be a single probability. "
             "One probability for each column is an `error_channel`."
         )
-    return _probabilities(array, "error_rate").tobytes() * num_bits
-
-
-def _probabilities(array: NDArray[Any], name: str) -> Priors:
-    copy = np.array(array, dtype=np.float64)
-    # Both point at a NaN if there is one, and on short arrays cost far less than min and max.
-    if copy.size and not (copy.item(copy.argmin()) >= 0 and copy.item(copy.argmax()) <= 1):
-        wrong = copy[~((copy >= 0) & (copy <= 1))][0]
-        shown = "NaN" if np.isnan(wrong) else wrong
-        raise ValueError(f"`{name}` holds {shown}, but a probability must be between 0 and 1.")
-    return copy
+    return probabilities(array, "error_rate").tobytes() * num_bits
 
 
 def chosen_priors(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sinter_peel._decoders.peel.inputs import numeric_array
+from sinter_peel._model.matrices import numeric_array
 
 # For each option, the names that read back and their other spellings, version 1's included.
 _SPELLINGS = {

@@ -101,7 +101,7 @@ class StreamingDecoder:
         detector_rounds: ArrayLike | None = None,
         open_ended: bool = False,
     ) -> None:
-        tables.check_dem(dem)
+        dem = tables.checked_dem(dem)
         if window is not None:
             window = parameters.whole_number("`window`", window, minimum=1)
         if commit is not None:

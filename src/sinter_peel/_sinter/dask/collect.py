@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import sinter
 import tqdm
 
+from sinter_peel._model.foreign import as_stim
 from sinter_peel._model.text import text_of
 from sinter_peel._sinter.dask import worker
 from sinter_peel._sinter.dask.dispatch import Dispatcher
@@ -145,8 +146,8 @@ def _plan(
         if task.circuit is None and task.circuit_path is not None:
             circuit = task.circuit_path.read_text("utf-8-sig") + "\n"
         else:
-            circuit = text_of(task.circuit)
-        dem = task.detector_error_model
+            circuit = text_of(as_stim(task.circuit))
+        dem = as_stim(task.detector_error_model)
         for name in default_names if task.decoder is None else [task.decoder]:
             if name not in known:
                 raise ValueError(
