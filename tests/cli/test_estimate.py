@@ -2,19 +2,19 @@ import csv
 import io
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-import sinter
 
 from exact_rates import majority_fails, repetition_code
 from sinter_peel import _cli
-from sinter_peel._study import plots
 
 FILES = "--dems rep_p0.001.dem rep_p1e-4.dem"
+FIRST_FORMAT = (Path(__file__).parent / "stored" / "estimates.csv").read_text()
 
 
 @pytest.fixture
@@ -28,14 +28,6 @@ def command(capsys, tmp_path, monkeypatch):
         return capsys.readouterr()
 
     return run
-
-
-@pytest.fixture
-def drawn(monkeypatch):
-    """The points and the options of each picture."""
-    calls, draw = [], plots.draw_rates
-    monkeypatch.setattr(plots, "draw_rates", lambda *a, **k: calls.append((*a, k)) or draw(*a, **k))
-    return calls
 
 
 def rows_of(text):
@@ -55,58 +47,70 @@ def test_a_row_for_each_file_and_decoder(command):
     assert "[4/4] rep_p1e-4.dem wrapped" in output.err
 
 
-@pytest.mark.parametrize(
-    ("name", "curves", "label"),
-    [
-        ("rep_p1e-4.dem", {"rep: pymatching"}, "p"),
-        ("other.dem", {"4 detectors: pymatching"}, "expected faults per shot"),
-    ],
-)
-def test_the_plot(command, drawn, name, curves, label):
-    os.replace("rep_p1e-4.dem", name)
-    line = f"--dems rep_p0.001.dem {name} --decoders pymatching --plot a.png --quiet"
-    assert not command(line).err
-    points, options = drawn[-1]
-    assert ({point.curve for point in points}, options["noise_label"]) == (curves, label)
-    assert points[0].noise / points[1].noise == pytest.approx(10)
-    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_saved_rows_are_drawn_without_their_models(command, drawn):
-    names = [f"d={d},p={p},basis=Z.dem" for d, p in ((3, 0.01), (3, 1e-05), (5, 0.01))]
-    for name, (d, p) in zip(names, ((3, 0.01), (3, 1e-5), (5, 0.01)), strict=True):
-        repetition_code(d, p).to_file(name)
-    command(f"--dems {' '.join(names)} --out a.csv")
-    command(f"--dems {names[0]} --max_decodes 5000 --out b.csv")
-    for name in names:
-        os.remove(name)
+def test_the_plot_has_every_row_of_the_file(command, drawn):
+    command("--dems rep_p0.001.dem --out a.csv")
+    assert not command("--dems rep_p1e-4.dem --out a.csv --plot a.png --quiet").err
+    (curve,) = drawn.curves
     rows = rows_of(Path("a.csv").read_text())
-    Path("a.csv").write_bytes(Path("a.csv").read_text().replace("\n", "\r\n").encode("utf-16"))
-
-    assert _cli.main(["plot", "--in", "a.csv", "b.csv", "--out", "a.svg"]) == 0
-    ((points, options),) = drawn
-    curves = ["d=3: greedy_peel"] * 2 + ["d=5: greedy_peel"]
-    assert {(point.curve, point.noise, point.rate) for point in points} == {
-        (curve, float(row["p"]), float(row["rate"]))
-        for curve, row in zip(curves, rows, strict=True)
-    }
-    assert options["title"] == "basis=Z"
-    assert "<svg" in Path("a.svg").read_text()
+    assert curve.label == "rep: greedy_peel"
+    assert [(point.noise, point.rate) for point in curve.points] == [
+        (float(row["p"]), float(row["rate"])) for row in reversed(rows)
+    ]
+    os.remove("a.png")
+    assert not command(f"{FILES} --out a.csv --plot a.png").err
+    assert Path("a.png").exists()
 
 
-@pytest.mark.parametrize(
-    ("damage", "cause"),
-    [
-        (lambda text: sinter.CSV_HEADER, "`sinter plot`"),
-        (lambda text: text[:-30], "no finished row"),
-        (lambda text: text.replace(",0.005,", ",many,"), "expected_faults 'many'"),
-    ],
-)
-def test_plot_refuses_what_is_no_estimate(command, capsys, damage, cause):
-    Path("a.csv").write_text(damage(command("--dems rep_p0.001.dem").out))
-    assert _cli.main(["plot", "--in", "a.csv", "--out", "a.png"]) == 1
-    assert cause in capsys.readouterr().err
-    assert not Path("a.png").exists()
+def test_the_plot_of_standard_output(command, drawn):
+    os.replace("rep_p1e-4.dem", "other.dem")
+    output = command("--dems rep_p0.001.dem other.dem --plot a.png --quiet")
+    assert output.err.count("other.dem has no clear p") == 1
+    assert drawn.noises() == {"other: greedy_peel": [0.0005], "rep: greedy_peel": [0.005]}
+    assert drawn.options["noise_label"] == "expected faults per shot"
+
+
+def test_a_renamed_circuit_gets_its_row_without_a_run(command, monkeypatch, drawn):
+    os.replace("rep_p0.001.dem", "=1+1.dem")
+    command("--dems =1+1.dem --out a.csv")
+    monkeypatch.delattr(_cli.estimate, "estimate")
+    assert not command("--dems ./=1+1.dem --out a.csv").err
+    os.replace("=1+1.dem", "p=0.001.dem")
+    line = "--dems p=0.001.dem --out a.csv --plot a.png"
+    assert "copied from the row of =1+1.dem" in command(line).err
+    assert not command(line).err
+    old, new = rows_of(Path("a.csv").read_text())
+    assert (old["file"], new["file"], new["p"]) == ("'=1+1.dem", "p=0.001.dem", "0.001")
+    assert float(new["rate"]) == float(old["rate"])
+    assert (new["examples"], new["detectors"], new["observables"]) == (old["examples"], "4", "1")
+    assert drawn.noises() == {"greedy_peel": [0.001]}
+
+
+def test_a_format_that_needs_a_missing_program_is_refused_first(command, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    output = command(f"{FILES} --plot a.pgf", status=1)
+    assert "a .pgf picture cannot be written here" in output.err
+    assert not output.out
+
+
+@pytest.mark.parametrize("source", ["ours", "released"])
+def test_a_file_of_the_first_format_resumes(command, drawn, monkeypatch, source):
+    if source == "ours":
+        repetition_code(5, 0.01).to_file("repetition_p0.01.dem")
+        Path("estimates.csv").write_text(FIRST_FORMAT)
+    else:
+        folder = Path(os.environ.get("SINTER_PEEL_STORED", "unset"))
+        if not (folder / "estimates.csv").exists():
+            pytest.skip("SINTER_PEEL_STORED does not name a folder with estimates.csv")
+        for name in ("estimates.csv", "repetition_p0.01.dem"):
+            shutil.copyfile(folder / name, name)
+    before = Path("estimates.csv").read_bytes()
+    line = "--max_decodes 50000 --out estimates.csv --plot a.png --dems repetition_p0.01.dem"
+    assert not command(line).err
+    assert Path("estimates.csv").read_bytes() == before
+    assert command(f"{line} rep_p0.001.dem").err.startswith("[2/2]")
+    assert Path("estimates.csv").read_bytes().startswith(before)
+    assert drawn.noises() == {"rep: greedy_peel": [0.001], "repetition: greedy_peel": [0.01]}
+    assert drawn.curves[1].points[0].rate == float(rows_of(before.decode())[0]["rate"])
 
 
 def test_a_second_run_adds_only_what_is_missing(command):
@@ -114,9 +118,11 @@ def test_a_second_run_adds_only_what_is_missing(command):
     whole = Path("a.csv").read_text()
     assert not command(f"{FILES} --out a.csv").err
     assert Path("a.csv").read_text() == whole
-    Path("a.csv").write_text(whole[:-30])  # As if the disk had filled.
-    assert command(f"{FILES} --out a.csv").err.startswith("[2/2]")
-    assert Path("a.csv").read_text().startswith(f"{whole[:-30]}\nrep_p1e-4.dem,")
+    Path("a.csv").write_text(whole[:-60])  # As if the disk had filled.
+    note, progress = command(f"{FILES} --out a.csv").err.splitlines()
+    assert "a.csv: line 3: is cut short" in note
+    assert progress.startswith("[2/2]")
+    assert Path("a.csv").read_text().startswith(f'{whole[:-60]}"\nrep_p1e-4.dem,')
     assert not command(f"{FILES} --out a.csv").err
 
 
@@ -132,7 +138,7 @@ def test_an_interrupted_run_keeps_its_rows_and_leaves_no_worker(tmp_path):
     with subprocess.Popen(
         [sys.executable, "-c", program, *arguments.split()],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1] / "support")},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,

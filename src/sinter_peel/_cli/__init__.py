@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sinter_peel._cli import analyze, circuit, compare, decode, estimate, plot
+from sinter_peel._cli import analyze, circuit, compare, decode, estimate, files, plot
 
 _COMMANDS = {
     "circuit": circuit,
@@ -92,5 +92,4 @@ def _one_line(error: Exception) -> str:
     text = str(error)
     if isinstance(error, OSError) and error.filename is not None:
         text = f"{error.filename}: {error.strerror}"
-    # Messages can quote a damaged file, whose control characters would garble a terminal.
-    return "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
+    return files.one_line(text)

@@ -6,7 +6,6 @@ import hashlib
 import importlib
 import itertools
 import json
-import os
 import sys
 import time
 from collections.abc import Iterable
@@ -15,8 +14,8 @@ from typing import Any
 import stim
 import tqdm
 
-from sinter_peel._cli import estimate_rows, files, flags, models, plot
-from sinter_peel._cli.estimate_rows import Row
+from sinter_peel._cli import circuit_names, estimate_rows, files, flags, models, pictures
+from sinter_peel._cli.estimate_rows import Values
 from sinter_peel._engine.recipes import effort_text
 from sinter_peel._model import tables
 from sinter_peel._model.text import text_of
@@ -58,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=files.STANDARD_STREAM,
         help="gains each row as it ends; rows that it has are skipped (default: standard output)",
     )
-    parser.add_argument("--plot", metavar="FILE", help="draws rate against noise: .png, .pdf, .svg")
+    parser.add_argument("--plot", metavar="FILE", help="draws every row of --out: .png, .pdf, .svg")
     parser.add_argument("--quiet", action="store_true", help="shows no progress")
 
 
@@ -74,24 +73,42 @@ def run(args: argparse.Namespace) -> None:
     if args.effort is not None:
         decoders = _at_effort(decoders, args.effort)
     if args.plot:
-        plot.check_name(args.plot, "--plot", [args.out, *paths])
+        pictures.check_name(args.plot, "--plot", [args.out, *paths])
     dems = {path: models.read(path, is_circuit=args.dems is None) for path in paths}
-    sizes = {path: f"{dem.num_detectors} detectors" for path, dem in dems.items()}
-    finished = _finished_rows(args.out)
-    rows = []
-    with estimate_rows.appending(args.out) as append:
+    with estimate_rows.opened(args.out) as table:
+        table.prepare([*paths, *decoders])
+        _draw(args, table, is_last=False)  # Rows that cannot be drawn show now.
         for number, (path, name) in enumerate(itertools.product(dems, decoders), start=1):
             row_id = _row_id(args, dems[path], name, decoders[name])
-            if (row := finished.get(row_id)) is None:
-                label = f"[{number}/{len(dems) * len(decoders)}] {path} {name}"
+            if table.has(row_id, path, name):
+                continue
+            label = f"[{number}/{len(dems) * len(decoders)}] {path} {name}"
+            if earlier := table.values_of(row_id):
+                row, summary = earlier, f"copied from the row of {earlier['file']}"
+            else:
                 row, summary = _measure(args, dems[path], decoders[name], label)
-                noise = plot.noise_in_name(path)
-                append({**row, "file": path, "decoder": name, "p": noise, "id": row_id})
-                if not args.quiet:
-                    print(f"{label}: {summary}", file=sys.stderr, flush=True)
-            rows.append({**row, "file": path, "decoder": name})
-            if args.plot:
-                plot.draw(args.plot, rows, sizes)
+            table.add({**row, **_description(path, dems[path]), "decoder": name, "id": row_id})
+            if not args.quiet:
+                print(f"{label}: {summary}", file=sys.stderr, flush=True)
+            if number < len(dems) * len(decoders):
+                _draw(args, table, is_last=False)
+        _draw(args, table, is_last=True)
+
+
+def _draw(args: argparse.Namespace, table: estimate_rows.Table, *, is_last: bool) -> None:
+    if args.plot and (results := table.results()):
+        options = pictures.Options(tell=files.note if is_last else lambda _: None)
+        pictures.draw_rates(args.plot, results, options)
+
+
+def _description(path: str, dem: stim.DetectorErrorModel) -> Values:
+    return {
+        "file": path,
+        "p": circuit_names.of_path(path).number("p"),
+        "detectors": dem.num_detectors,
+        "observables": dem.num_observables,
+        "model": _digest(text_of(dem)),
+    }
 
 
 def _at_effort(decoders: dict[str, Any], effort: float) -> dict[str, Any]:
@@ -112,12 +129,16 @@ def _row_id(args: argparse.Namespace, dem: stim.DetectorErrorModel, name: str, d
     identity = f"{text_of(dem)}\n{name} {args.max_decodes} {args.seed}"
     if isinstance(decoder, SinterPeelDecoder) and decoder.effort != 1:
         identity += f" {decoder.effort}"
-    return hashlib.sha256(identity.encode()).hexdigest()[:16]
+    return _digest(identity)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _measure(
     args: argparse.Namespace, dem: stim.DetectorErrorModel, decoder: Any, label: str
-) -> tuple[Row, str]:
+) -> tuple[Values, str]:
     start = time.monotonic()
     with tqdm.tqdm(
         desc=label,
@@ -162,9 +183,3 @@ def _custom_decoders(functions: Iterable[str]) -> dict[str, Any]:
                 f"decoders, but: {error}"
             ) from error
     return decoders
-
-
-def _finished_rows(path: str) -> dict[str, Row]:
-    if path == files.STANDARD_STREAM or not os.path.isfile(path) or files.is_stream(path):
-        return {}
-    return {row["id"]: row for row in estimate_rows.read(path, advice="Choose another --out.")}

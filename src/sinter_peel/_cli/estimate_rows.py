@@ -1,58 +1,228 @@
-"""The CSV file of estimates: a row for each model and decoder."""
+"""The CSV file of estimates: a row for each circuit and decoder."""
 
 import contextlib
-import csv
-import io
+import decimal
+import json
 import os
-from collections.abc import Callable, Iterator
-from typing import Any
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
-from sinter_peel._cli import files
+from sinter_peel._cli import circuit_names, files, spreadsheet
+from sinter_peel._cli.results import Budget, Result
+from sinter_peel._cli.spreadsheet import Row, Sheet
 
-Row = dict[str, Any]
+Values = dict[str, object]
 
+# `id` is last, so that a row which has it is whole.
 _COLUMNS = (
     *("file", "decoder", "p", "expected_faults", "rate", "low", "high", "reliable", "reason"),
-    *("method", "num_decodes", "seconds", "num_examples", "num_heavier", "examples", "id"),
+    *("method", "num_decodes", "seconds", "num_examples", "num_heavier", "examples"),
+    *("detectors", "observables", "model", "discarded", "budget", "id"),
 )
-_HEADER = ",".join(_COLUMNS)
+_TEXTS = ("file", "decoder", "reason", "method", "model", "id")
+_FRACTIONS = ("p", "expected_faults", "rate", "low", "high", "seconds", "discarded")
+_NEEDED = ("file", "decoder", "rate", "low", "high", "reliable")
+# Results for which a file gains a column. What only describes the circuit is not worth a rewrite.
+_WORTH_A_COLUMN = ("discarded", "budget")
 
 
-def read(path: str, *, advice: str) -> list[Row]:
-    """The finished rows. One that was cut short is left out."""
-    with files.open_input(path) as stream:
-        lines = "".join(files.read_text(stream)).splitlines()
-    csv.field_size_limit(2**31 - 1)
-    # Line by line, so that a row which was cut short inside quotes does not swallow the next.
-    rows = [tuple(next(csv.reader([line]))) for line in lines if line.strip()]
-    if lines and rows[:1] != [_COLUMNS]:
-        raise ValueError(
-            f"{files.input_name(path)}: holds something other than estimates, whose first line "
-            f"begins {_HEADER[:30]}. {advice}"
+def is_header(names: list[str]) -> bool:
+    return {"file", "decoder"} <= {*names}
+
+
+def finished(rows: Iterable[Row], tell: Callable[[str], None]) -> list[Row]:
+    """The whole rows. It tells of each other one, unless a later row has made up for it."""
+    whole: list[Row] = []
+    for row in reversed([*rows]):
+        row.require(*_NEEDED)
+        if _is_whole(row):
+            whole.append(row)
+        elif not any(_starts_as(row, later) for later in whole):
+            tell(f"{row.place}: is cut short, or is no estimate, and is left out.")
+    return whole[::-1]
+
+
+def _is_whole(row: Row) -> bool:
+    row_id, budget = row.text("id"), row.text("budget")
+    # A spreadsheet may drop the empty cells that end a row, or give a short row more.
+    reaches_its_end = all(c in row.cells for c in (*_NEEDED, "id") if c in row.columns)
+    is_part_of_id = re.fullmatch("[0-9a-f]{1,15}", row_id) and _as_number(row_id) is None
+    return (
+        reaches_its_end
+        and not (row.ends_in_quotes or is_part_of_id)
+        and budget.startswith("{") == budget.endswith("}")
+        and bool(row_id or all(map(row.text, _NEEDED)))
+    )
+
+
+def _starts_as(row: Row, whole: Row) -> bool:
+    file, decoder = row.text("file"), row.text("decoder")
+    return bool(file) and f"{whole.text('file')}\0{whole.text('decoder')}".startswith(
+        f"{file}\0{decoder}" if decoder else file
+    )
+
+
+def result_of(row: Row, source: str) -> Result:
+    rate, low, high = map(row.number, ("rate", "low", "high"))
+    for column, value, least in (("low", low, 0), ("rate", rate, low), ("high", high, rate)):
+        if not least <= value <= 1:
+            raise row.error(column, "0 <= low <= rate <= high <= 1")
+    name = circuit_names.of_path(row.text("file"))
+    # Earlier releases misread some names, so the column counts only where the name has no p.
+    if row.text("p") and not name.mentions_noise:
+        name = name.with_noise(row.number("p"))
+    return Result(
+        name=name,
+        decoder=row.text("decoder"),
+        rate=rate,
+        low=low,
+        high=high,
+        source=source,
+        is_sampled=False,
+        is_reliable=row.truth("reliable"),
+        model=row.text("model"),
+        work=row.number("num_decodes") if row.text("num_decodes") else 0,
+        expected_faults=row.number("expected_faults") if row.text("expected_faults") else None,
+        num_detectors=row.count("detectors") if row.text("detectors") else None,
+        num_observables=row.count("observables") if row.text("observables") else None,
+        budget=_budget(row),
+    )
+
+
+def budget_cell(budget: Mapping[str, float], intervals: Mapping[str, tuple[float, float]]) -> str:
+    """
+    >>> budget_cell({"M": 0.91234}, {"M": (0.5, 1.25)})
+    '{"M":[0.9123,0.5,1.25]}'
+    """
+    parts = {
+        noise: [float(f"{x:.4g}") for x in (value, *intervals[noise])]
+        for noise, value in budget.items()
+    }
+    return json.dumps(parts, separators=(",", ":")) if parts else ""
+
+
+def _budget(row: Row) -> Budget:
+    try:
+        parts = json.loads(row.text("budget") or "{}").items()
+        return {noise: (float(x), float(low), float(high)) for noise, (x, low, high) in parts}
+    except (ValueError, TypeError, AttributeError):
+        raise row.error("budget", 'JSON such as {"M":[0.9,0.8,1.0]}') from None
+
+
+class Table:
+    """The output of `estimate`. A file is read anew for each use, as it may be saved in a run."""
+
+    def __init__(self, path: str, write_to_stream: Callable[[bytes], None] | None) -> None:
+        self._path = path
+        self._write_to_stream = write_to_stream
+        self._streamed = b""
+
+    def rows(self, tell: Callable[[str], None] = lambda _: None) -> list[Row]:
+        return finished(self._sheet().rows, tell)
+
+    def results(self) -> list[Result]:
+        return [result_of(row, self._path) for row in self.rows()]
+
+    def prepare(self, names: Iterable[str]) -> None:
+        """Raises now whatever would later keep rows with these names out of the file."""
+        self.rows(files.note)
+        sheet = self._with_header()
+        for name in names:
+            sheet.encode(name)
+
+    def has(self, row_id: str, file: str, decoder: str) -> bool:
+        return any(
+            os.path.normpath(row.text("file").strip()) == os.path.normpath(file.strip())
+            and (
+                row.text("id") == row_id
+                or (row.text("decoder") == decoder and _is_rounded(row.text("id"), row_id))
+            )
+            for row in self.rows()
         )
-    whole = (row for row in rows if len(row) == len(_COLUMNS) and row != _COLUMNS)
-    return [dict(zip(_COLUMNS, row, strict=True)) for row in whole]
+
+    def values_of(self, row_id: str) -> Values | None:
+        """What the same run found under any name."""
+        for row in self.rows():
+            if row.text("id") == row_id:
+                values: Values = {column: row.text(column) for column in _COLUMNS}
+                return values | {c: row.number(c) for c in _FRACTIONS if values[c]}
+        return None
+
+    def add(self, values: Values) -> None:
+        """Adds a row at once, so that no ending of the run can lose it."""
+        texts = {column: "" if value is None else str(value) for column, value in values.items()}
+        texts |= {column: spreadsheet.guarded(texts.get(column, "")) for column in _TEXTS}
+        try:
+            sheet = self._with_header()
+            filled = [c for c in _WORTH_A_COLUMN if texts.get(c, "").strip("0.e+")]
+            if missing := [column for column in filled if column not in sheet.columns]:
+                with files.open_output(self._path) as replace:
+                    replace(sheet.with_columns(missing))
+                sheet = self._sheet()
+            spelled = texts | {c: sheet.spelled(texts.get(c, "")) for c in _FRACTIONS}
+            self._append(sheet.mending() + sheet.line([spelled.get(c, "") for c in sheet.columns]))
+        except (OSError, ValueError):
+            if self._write_to_stream is None:  # The row may have taken hours.
+                print(f"This row could not be saved: {json.dumps(texts)}", file=sys.stderr)
+            raise
+
+    def _with_header(self) -> Sheet:
+        sheet = self._sheet()
+        if not sheet.is_blank:
+            self._append(b"")  # This fails if the file is read-only.
+            return sheet
+        self._append(sheet.mending() + sheet.line(_COLUMNS))
+        return self._sheet()
+
+    def _append(self, data: bytes) -> None:
+        if self._write_to_stream is not None:
+            self._write_to_stream(data)
+            self._streamed += data
+        else:
+            with files.open_output(self._path, append=True) as write:
+                write(data)
+
+    def _sheet(self) -> Sheet:
+        data = self._streamed
+        if self._write_to_stream is None and os.path.exists(self._path):
+            with files.open_input(self._path) as stream:
+                data = stream.read()
+        sheet = Sheet(self._path, data, is_header)
+        missing = [column for column in (*_NEEDED, "id") if column not in sheet.columns]
+        if missing and not sheet.is_blank:
+            raise ValueError(
+                f"{self._path}: holds something other than estimates, as it has no column "
+                f"{', '.join(missing)}. Choose another --out."
+            )
+        return sheet
 
 
 @contextlib.contextmanager
-def appending(path: str) -> Iterator[Callable[[Row], None]]:
-    """Yields a function that adds a row at once, so that no ending of the run can lose it."""
-    is_stream = path == files.STANDARD_STREAM or files.is_stream(path)
-    with files.open_output(path, append=True) as write:
-
-        def append(row: Row) -> None:
-            line = io.StringIO()
-            csv.DictWriter(line, _COLUMNS, lineterminator="\n").writerow(row)
-            write(os.fsencode(line.getvalue()))
-
-        if is_stream or os.path.getsize(path) == 0:
-            append({name: name for name in _COLUMNS})
-        elif not _ends_a_line(path):
-            write(b"\n")
-        yield append
+def opened(path: str) -> Iterator[Table]:
+    if path == files.STANDARD_STREAM or files.is_stream(path):
+        with files.open_output(path, append=True) as write:
+            yield Table(path, write)
+    else:
+        yield Table(path, None)
 
 
-def _ends_a_line(path: str) -> bool:
-    with open(path, "rb") as stream:
-        stream.seek(-1, os.SEEK_END)
-        return stream.read() == b"\n"
+def _as_number(text: str) -> decimal.Decimal | None:
+    try:
+        return decimal.Decimal(text.replace(",", "."))
+    except decimal.InvalidOperation:
+        return None
+
+
+def _is_rounded(cell: str, row_id: str) -> bool:
+    """Whether a spreadsheet that took the id for a number could have saved it as this cell.
+
+    >>> [_is_rounded(cell, "0123456789012345") for cell in ("1,23457E+14", "1.23458E+14")]
+    [True, False]
+    """
+    shown, exact = _as_number(cell), _as_number(row_id)
+    if shown is None or exact is None or not shown.is_finite() or exact.adjusted() > 308:
+        return False
+    # A spreadsheet keeps 15 digits, and may show fewer.
+    last_place = max(int(shown.as_tuple().exponent), exact.adjusted() - 14)
+    return last_place <= 308 and abs(float(shown) - float(exact)) < 10.0**last_place

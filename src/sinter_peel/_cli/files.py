@@ -20,6 +20,16 @@ def input_name(path: str) -> str:
     return "standard input" if path == STANDARD_STREAM else path
 
 
+def one_line(text: str) -> str:
+    """Messages can quote a damaged file, whose control characters would garble a terminal."""
+    return "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
+
+
+def note(message: str) -> None:
+    """Tells of something that does not stop the command."""
+    print(f"note: {one_line(message)}", file=sys.stderr, flush=True)
+
+
 def open_input(path: str) -> contextlib.AbstractContextManager[BinaryIO]:
     if path == STANDARD_STREAM:
         return contextlib.nullcontext(sys.stdin.buffer)
@@ -30,7 +40,7 @@ def read_text(stream: BinaryIO) -> Iterator[str]:
     """Yields a text in pieces, with no byte-order marks and with every line ending as LF."""
     data = stream.read(_CHUNK_BYTES)
     # stim's syntax is ASCII. Other bytes either lie in a comment, or are refused by the parser.
-    characters = codecs.getincrementaldecoder(_encoding(data))(errors="replace")
+    characters = codecs.getincrementaldecoder(encoding_of(data))(errors="replace")
     decoder = io.IncrementalNewlineDecoder(characters, translate=True)
     while data:
         yield decoder.decode(data).replace("\ufeff", "")
@@ -38,7 +48,7 @@ def read_text(stream: BinaryIO) -> Iterator[str]:
     yield decoder.decode(b"", final=True)
 
 
-def _encoding(head: bytes) -> str:
+def encoding_of(head: bytes) -> str:
     # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         first = head[:4].decode(encoding, errors="ignore")[:1]

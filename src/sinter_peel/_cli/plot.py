@@ -1,100 +1,128 @@
-"""`sinter-peel plot`, and the picture of `sinter-peel estimate --plot`."""
+"""`sinter-peel plot`."""
 
 import argparse
 import os
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 
-from sinter_peel._cli import estimate_rows, files
-from sinter_peel._cli.estimate_rows import Row
-from sinter_peel._study import plots
+from sinter_peel._cli import estimate_rows, failure_units, files, flags, pictures, sinter_rows
+from sinter_peel._cli.results import Result
+from sinter_peel._cli.spreadsheet import Row, Sheet
+from sinter_peel._study.scaling import Fit
 
-SUMMARY = "Draw failure rates against noise, from the CSV files of `estimate`."
-
-# As in gross_p0.001.stim, or sinter's d=5,p=1e-4.stim.
-_NOISE_IN_NAME = re.compile(r"(?<![A-Za-z])p=?(0?\.\d+(?:e-?\d+)?|\d(?:\.\d+)?e-\d+)")
+SUMMARY = "Draw failure rates against noise, from the CSV files of sinter and of `estimate`."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--in", dest="tables", nargs="+", required=True, metavar="FILE", help="saved estimates"
+        "--in",
+        dest="tables",
+        nargs="+",
+        action="extend",
+        required=True,
+        metavar="FILE",
+        help="sinter's statistics, saved estimates, or both",
     )
     parser.add_argument("--out", required=True, metavar="FILE", help=".png, .pdf or .svg")
     parser.add_argument("--title", help="(default: what the circuits' names have in common)")
+    parser.add_argument(
+        "--per",
+        nargs="+",
+        action="extend",
+        default=[],
+        choices=failure_units.CHOICES,
+        help="the unit of the rates, as in --per round qubit (default: shot)",
+    )
+    for flag, keys in (("--rounds", "rounds= or r="), ("--qubits", "k=")):
+        parser.add_argument(
+            flag,
+            type=_number_or_key,
+            metavar="N|KEY",
+            help=f"for --per: a number for names with no {keys}, or another key to read",
+        )
+    parser.add_argument(
+        "--fit", action="store_true", help="fits p^a exp(c0 + c1 p + c2 p^2), and prints it"
+    )
+    parser.add_argument(
+        "--x", metavar="KEY", help="the setting on the horizontal axis (default: p)"
+    )
+    parser.add_argument(
+        "--ignore",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY",
+        help="settings, or the word folder, in which circuits on one curve may differ",
+    )
+    parser.add_argument(
+        "--budget", action="store_true", help="draws the rows' error budgets as bars instead"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    check_name(args.out, "--out", args.tables)
-    rows = []
-    for path in args.tables:
-        found = estimate_rows.read(path, advice="For sinter's statistics, use `sinter plot`.")
-        if not found:
-            raise ValueError(f"{files.input_name(path)}: holds no finished row.")
-        for row in found:
-            _check_row(row, files.input_name(path))
-        rows += found
-    rows.sort(key=lambda row: float(row["num_decodes"]))
-    longest_runs = {(row["file"], row["decoder"]): row for row in rows}
-    draw(args.out, [*longest_runs.values()], {}, title=args.title)
+    if args.budget and (args.per or args.fit or args.x):
+        raise ValueError("--budget draws no rates. Leave out --per, --fit and --x.")
+    if {"shot", "round"} <= {*args.per}:
+        raise ValueError("--per takes shot or round, not both.")
+    if (args.rounds or args.qubits) and not {"round", "qubit"} & {*args.per}:
+        raise ValueError("--rounds and --qubits only serve --per. Add --per round or --per qubit.")
+    pictures.check_name(args.out, "--out", args.tables)
+    results = _read(args.tables)
+    units = failure_units.Units(args.per, args.rounds, args.qubits)
+    options = pictures.Options(args.title, args.x, args.ignore, units, args.fit)
+    if args.budget:
+        pictures.draw_budgets(args.out, results, options)
+        return
+    curves = pictures.draw_rates(args.out, results, options)
+    with files.open_output(files.STANDARD_STREAM) as write:
+        for curve in curves:
+            if curve.fit:
+                write(f"{curve.label}\n  {_describe(curve.fit)}\n".encode(errors="replace"))
 
 
-def noise_in_name(path: str) -> float | None:
-    match = _NOISE_IN_NAME.search(os.path.basename(path))
-    return float(match.group(1)) if match else None
+def _number_or_key(text: str) -> int | str:
+    return text if text[:1].isalpha() else flags.whole_number(1)(text)
 
 
-def check_name(path: str, flag: str, other_files: Iterable[str]) -> None:
-    if _format(path) not in plots.formats():
-        raise ValueError(f"{path}: {flag} needs a name that ends in .png, .pdf, .svg or the like.")
-    if os.path.realpath(path) in map(os.path.realpath, other_files):
-        raise ValueError(f"{path}: is also another of the run's files. Choose another {flag}.")
-    if not os.access(os.path.dirname(os.path.realpath(path)), os.W_OK) or os.path.isdir(path):
-        raise ValueError(f"{path}: cannot be written. Choose another {flag}.")
-
-
-def draw(
-    path: str, rows: Sequence[Row], sizes: Mapping[str, str], *, title: str | None = None
-) -> None:
-    """Files whose names differ only in p share a curve. Without p, those of one size do."""
-    names = [*dict.fromkeys([*sizes, *(row["file"] for row in rows)])]
-    has_noise = all(map(noise_in_name, names))
-    terms = {name: _terms(name) if has_noise else [sizes.get(name, name)] for name in names}
-    common = [t for t in terms[names[0]] if "=" in t and all(t in ts for ts in terms.values())]
-    points = []
-    for row in rows:
-        family = ", ".join(term for term in terms[row["file"]] if term not in common)
-        curve = f"{family}: {row['decoder']}".removeprefix(": ")
-        noise = noise_in_name(row["file"]) if has_noise else None
-        rate, low, high = (float(row[name]) for name in ("rate", "low", "high"))
-        is_reliable = row["reliable"].lower() == "true"
-        points.append(
-            plots.Point(curve, noise or float(row["expected_faults"]), rate, low, high, is_reliable)
-        )
-    picture = plots.draw_rates(
-        points,
-        title=", ".join(common) if title is None else title,
-        noise_label="p" if has_noise else "expected faults per shot",
-        file_format=_format(path),
-    )
-    with files.open_output(path) as write:
-        write(picture)
-
-
-def _terms(path: str) -> list[str]:
-    """The parts of a file's name, but for its noise."""
-    around = _NOISE_IN_NAME.split(os.path.splitext(os.path.basename(path))[0])[::2]
-    return [term for part in around for term in part.strip("_,- ").split(",") if term]
-
-
-def _format(path: str) -> str:
-    return os.path.splitext(path)[1][1:].lower()
-
-
-def _check_row(row: Row, source: str) -> None:
-    for name in ("expected_faults", "rate", "low", "high", "num_decodes"):
-        try:
-            float(row[name])
-        except ValueError:
+def _read(paths: Iterable[str]) -> list[Result]:
+    results = []
+    counts: list[tuple[str, Row]] = []
+    # sinter's rows add up, so a file that is named twice must be read once.
+    for path in {os.path.realpath(path): path for path in paths}.values():
+        source = files.input_name(path)
+        with files.open_input(path) as stream:
+            sheet = Sheet(source, stream.read(), _is_header)
+        if not (sheet.columns or sheet.is_blank):
             raise ValueError(
-                f"{source}: the row of {row['file']} has {name} {row[name]!r}, which is no number."
-            ) from None
+                f"{source}: has neither the columns of `sinter-peel estimate` (file, decoder, "
+                "rate...) nor sinter's (shots, errors, strong_id...). Give one of those, as CSV."
+            )
+        sampled = [(source, row) for row in sheet.rows if sinter_rows.is_header([*row.columns])]
+        others = (row for row in sheet.rows if not sinter_rows.is_header([*row.columns]))
+        estimated = estimate_rows.finished(others, files.note)
+        if not (sampled or estimated):
+            raise ValueError(f"{source}: holds no finished row.")
+        results += [estimate_rows.result_of(row, source) for row in estimated]
+        counts += sampled
+    results += sinter_rows.results_of(counts, files.note)
+    if not results:
+        raise ValueError("--in holds no finished row with a kept shot. Collect more shots.")
+    return results
+
+
+def _is_header(names: list[str]) -> bool:
+    return estimate_rows.is_header(names) or sinter_rows.is_header(names)
+
+
+def _describe(fit: Fit) -> str:
+    series = " ".join(
+        f"{'-' if c < 0 else '+'} {abs(c):.5g}{power}"
+        for c, power in zip(fit.coefficients, ("", " p", " p^2"), strict=False)
+    )
+    series = series[2:] if series[0] == "+" else f"-{series[2:]}"
+    error = fit.exponent_error
+    exponent = "from d" if error is None else f"fitted, standard error {error:.2g}"
+    return (
+        f"p^{fit.exponent:.5g} exp({series}); exponent {exponent}; "
+        f"chi^2/dof = {fit.chi_squared:.1f}/{fit.degrees_of_freedom}"
+        + ("; a poor fit" if fit.is_poor else "")
+    )

@@ -1,0 +1,78 @@
+"""Turns failures per shot into failures per round, or per logical qubit."""
+
+import dataclasses
+from collections.abc import Callable, Collection
+
+from sinter_peel._cli.curves import Family
+from sinter_peel._cli.results import Result
+from sinter_peel._study import scaling
+
+CHOICES = ("shot", "round", "qubit")
+
+
+@dataclasses.dataclass(frozen=True)
+class Units:
+    """
+    Attributes:
+        per: Some of `CHOICES`.
+        rounds, qubits: A number for circuits whose names have none, or the key that has it.
+    """
+
+    per: Collection[str] = ()
+    rounds: int | str | None = None
+    qubits: int | str | None = None
+
+    @property
+    def label(self) -> str:
+        unit = "round" if "round" in self.per else "shot"
+        return f"logical error rate per {unit}" + (" per qubit" if "qubit" in self.per else "")
+
+    def converter(self, family: Family, tell: Callable[[str], None]) -> Callable[[float], float]:
+        if not {"round", "qubit"} & {*self.per}:
+            return lambda rate: rate
+        rounds = _count(family, ("rounds", "r"), self.rounds, "--rounds", tell)
+        qubits = _count(family, ("k",), self.qubits, "--qubits", tell)
+        qubits = qubits or next(filter(None, (r.num_observables for r in family.results)), None)
+        first = family.results[0]
+        if "round" in self.per and rounds is None:
+            raise _unknown(first, "rounds", "rounds=12", "--rounds")
+        if "qubit" in self.per and qubits is None:
+            raise _unknown(first, "logical qubits", "k=12", "--qubits")
+
+        def convert(rate: float) -> float:
+            if rounds and "round" in self.per:
+                rate = scaling.per_round(rate, rounds, qubits or 1)
+            return scaling.per_qubit(rate, qubits) if qubits and "qubit" in self.per else rate
+
+        return convert
+
+
+def _count(
+    family: Family,
+    keys: tuple[str, ...],
+    given: int | str | None,
+    flag: str,
+    tell: Callable[[str], None],
+) -> float | None:
+    names = [result.name for result in family.results]
+    for key in (given,) if isinstance(given, str) else keys:
+        values = {value for name in names if (value := name.number(key)) is not None}
+        if len(values) > 1 or any(value < 1 for value in values):
+            raise ValueError(
+                f"{family.label}: has {key}={', '.join(map(str, sorted(values)))}, but a curve "
+                f"needs one such number, of at least 1. Give {flag} another key."
+            )
+        if values:
+            if isinstance(given, int) and given not in values:
+                tell(f"{family.label}: keeps its {key}={min(values)}, in spite of {flag}.")
+            return min(values)
+    if isinstance(given, str):
+        raise ValueError(f"{names[0].text}: has no number {given}=. Give {flag} another key.")
+    return given
+
+
+def _unknown(result: Result, what: str, example: str, flag: str) -> ValueError:
+    return ValueError(
+        f"{result.name.text}: its number of {what} is not known. Give {flag} a number or a key, "
+        f"or put {example} or the like in its name or metadata."
+    )
