@@ -100,7 +100,7 @@ def test_sinters_file_as_a_spreadsheet_saves_it_with_a_row_cut_short(plot, drawn
         (
             [(f"p=0.{n}.stim", {"detectors": n, "observables": 1}) for n in (2, 4)],
             "",
-            {"2 detectors, 1 observables: a": [0.2], "4 detectors, 1 observables: a": [0.4]},
+            {"2 detectors: a": [0.2], "4 detectors: a": [0.4]},
         ),
     ],
 )
@@ -119,6 +119,13 @@ def test_a_point_gives_way_only_to_a_longer_run_of_its_own_circuit(plot, drawn, 
         "circuit 1: a": [0.2],
         "circuit 2: a": [0.4],
     }
+
+
+def test_curves_are_in_the_order_of_their_numbers(plot, drawn):
+    settings = ["q=1e-05", "q=0.0003", "q=0.001", "q=72", "q=144"]
+    estimates(*(f"{setting},p=0.1.stim" for setting in sorted(settings)))
+    plot()
+    assert [*drawn.noises()] == [f"{setting}: a" for setting in settings]
 
 
 def test_sinters_tasks_with_the_same_metadata_stay_apart(plot, drawn):

@@ -44,7 +44,7 @@ def families(
     found = []
     for alike in _grouped(results, identity):
         settings = [str(term) for term in terms(alike[0]) if term not in common]
-        for marks, group in _told_apart(alike, (folder, _size)):
+        for marks, group in _told_apart(alike, (folder, _detectors, _observables)):
             for more_marks, curve in _without_clashes(group, place, tell):
                 label = ", ".join(filter(None, (*marks, *settings, *more_marks)))
                 decoder = curve[0].decoder
@@ -80,10 +80,12 @@ def _folder_namer(
     return folder
 
 
-def _size(result: Result) -> str | None:
-    if result.num_detectors is None:
-        return None
-    return f"{result.num_detectors} detectors, {result.num_observables} observables"
+def _detectors(result: Result) -> str | None:
+    return None if result.num_detectors is None else f"{result.num_detectors} detectors"
+
+
+def _observables(result: Result) -> str | None:
+    return None if result.num_observables is None else f"observables={result.num_observables}"
 
 
 def _told_apart(
@@ -137,6 +139,7 @@ def _layers(results: list[Result], place: Place) -> list[list[Result]]:
     return [sorted(layer, key=place) for layer in layers]
 
 
-def _natural_order(family: Family) -> str:
-    """Puts n=72 before n=144."""
-    return re.sub(r"\d+", lambda number: number[0].zfill(20), family.label)
+def _natural_order(family: Family) -> list[str | float]:
+    """Puts n=72 before n=144, and p=0.0003 before p=0.001."""
+    parts = re.split(r"([0-9]+(?:\.[0-9]+)?(?:e-[0-9]+)?)", family.label)
+    return [float(part) if number % 2 else part for number, part in enumerate(parts)]

@@ -105,7 +105,7 @@ class Sheet:
         self._lines = io.StringIO(text, newline="").readlines()
         self._newline = match[0] if (match := re.search(r"\r\n?|\n", text)) else "\n"
         # The csv module of Python 3.10 refuses NUL.
-        lines = [line.replace("\ufeff", "").replace("\0", "?") for line in self._lines]
+        lines = [line.replace("\ufeff", "").replace("\0", "") for line in self._lines]
         csv.field_size_limit(2**31 - 1)
         self._delimiter = _delimiter(lines, is_header)
         self._records = [*_records(lines, self._delimiter)]

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _WIDTH_INCHES = 7
 _LINE_CHARACTERS = 80
-_MOST_ENTRIES_INSIDE = 8
+_MOST_ENTRIES_INSIDE = 9
 _KEY_COLOUR = "0.35"
 
 
@@ -70,12 +70,11 @@ def draw_rates(
             colours = _colours(len(curves))
             entries = [_draw_curve(axes, *pair) for pair in zip(curves, colours, strict=True)]
             axes.set_ylim(axes.get_ylim())  # A fit may leave the picture, but not stretch it.
+            least = min(point.noise for point in points)
             for curve, colour in zip(curves, colours, strict=True):
                 if curve.fit:
-                    least = min(point.noise for point in points)
-                    noises = np.geomspace(least, curve.points[-1].noise, 200)
-                    axes.plot(noises, curve.fit(noises), "--", color=colour, linewidth=1)
-            entries += _key(axes, points, has_fit=any(curve.fit for curve in curves))
+                    _draw_fit(axes, curve.fit, least, colour)
+            entries += _key(axes, points, [curve.fit for curve in curves if curve.fit], least)
             _legend(axes, entries, is_inside=len(entries) <= _MOST_ENTRIES_INSIDE)
     return image.getvalue()
 
@@ -103,6 +102,12 @@ def _draw_curve(axes: "Axes", curve: Curve, colour: Any) -> tuple[Any, str]:
     return axes.plot([], [], color=colour, linewidth=3)[0], curve.label
 
 
+def _draw_fit(axes: "Axes", fit: Fit, least_noise: float, colour: Any) -> None:
+    for ends, style in ((fit.span, "--"), ((least_noise, fit.span[0]), ":")):
+        noises = np.geomspace(*ends, 100)
+        axes.plot(noises, fit(noises), style, color=colour, linewidth=1)
+
+
 def _shape(point: Point) -> str:
     return "v" if not point.rate else "s" if point.is_sampled else "o"
 
@@ -112,16 +117,20 @@ def _marker(shape: str, colour: Any, is_filled: bool = True) -> dict[str, Any]:
     return {"marker": shape, "ms": 4.5, "color": colour, "mfc": face, "ls": "", "zorder": 3}
 
 
-def _key(axes: "Axes", points: Sequence[Point], *, has_fit: bool) -> list[tuple[Any, str]]:
+def _key(
+    axes: "Axes", points: Sequence[Point], fits: Sequence[Fit], least_noise: float
+) -> list[tuple[Any, str]]:
     """Explains the marks that need it."""
     shapes = {*map(_shape, points)}
     has_both_kinds = shapes >= {"s", "o"}
+    line = {"color": _KEY_COLOUR, "linewidth": 1}
     marks = [
         (has_both_kinds, "sampled", _marker("s", _KEY_COLOUR)),
         (has_both_kinds, "estimated", _marker("o", _KEY_COLOUR)),
         (not all(p.is_reliable for p in points), "not reliable", _marker("o", _KEY_COLOUR, False)),
         ("v" in shapes, "upper bound", _marker("v", _KEY_COLOUR)),
-        (has_fit, "fit", {"color": _KEY_COLOUR, "ls": "--", "linewidth": 1}),
+        (bool(fits), "fit", {**line, "ls": "--"}),
+        (any(fit.span[0] > least_noise for fit in fits), "extrapolation", {**line, "ls": ":"}),
     ]
     return [(axes.plot([], [], **style)[0], text) for is_used, text, style in marks if is_used]
 

@@ -39,11 +39,13 @@ class Fit:
     Attributes:
         exponent_error: Its standard error, or None if the distance fixed it.
         coefficients: c0, and as many of the others as the points allow.
+        span: The least and the greatest p of the points.
     """
 
     exponent: float
     exponent_error: float | None
     coefficients: tuple[float, ...]
+    span: tuple[float, float]
     chi_squared: float
     degrees_of_freedom: int
 
@@ -90,6 +92,7 @@ def _least_squares(points: Floats, exponent: int | None) -> Fit:
         exponent=float(solution[-1]) if exponent is None else exponent,
         exponent_error=float(np.linalg.norm(inverse[-1])) if exponent is None else None,
         coefficients=tuple(map(float, solution[:num_terms] / p.max() ** powers)),
+        span=(float(p.min()), float(p.max())),
         chi_squared=float(np.sum((design @ solution - target) ** 2)),
         degrees_of_freedom=len(p) - len(solution),
     )
