@@ -20,13 +20,13 @@ def compile_decoder(decoder: Any, dem: stim.DetectorErrorModel) -> Any:
     try:
         return decoder.compile_decoder_for_dem(dem=dem)
     except NotImplementedError:
-        return _FileDecoder(decoder, dem)
+        return FileDecoder(decoder, dem)
 
 
 def mistakes(
     compiled: Any, name: str | None, events: Bytes, flips: Bytes
-) -> tuple[Bytes, NDArray[np.bool_]]:
-    """Each shot's mispredicted observables, packed, and whether the decoder keeps the shot."""
+) -> tuple[Bytes, NDArray[np.bool_], bool]:
+    """Each shot's mispredicted observables, whether it is kept, and whether it could not be."""
     answers = np.asarray(compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events))
     rows, width = flips.shape
     if answers.dtype != np.uint8 or answers.shape not in ((rows, width), (rows, width + 1)):
@@ -35,14 +35,16 @@ def mistakes(
             f"of shape {flips.shape} is needed."
         )
     # An extra byte asks for a discard.
-    return answers[:, :width] ^ flips, np.asarray(~answers[:, width:].any(axis=1))
+    kept = np.asarray(~answers[:, width:].any(axis=1))
+    return answers[:, :width] ^ flips, kept, answers.shape[1] > width
 
 
 def score(compiled: Any, task: sinter.Task, events: Bytes, flips: Bytes) -> sinter.AnonTaskStats:
     """Counts errors and discards, under the task's postselection."""
     shots = len(events)
-    wrong, kept = mistakes(compiled, task.decoder, *_passing(task, events, flips))
-    return _stats(shots, np.asarray(wrong[kept & _spares_observables(task, wrong)].any(axis=1)))
+    wrong, kept, _ = mistakes(compiled, task.decoder, *_passing(task, events, flips))
+    kept &= passes(task.postselected_observables_mask, wrong)
+    return _stats(shots, np.asarray(wrong[kept].any(axis=1)))
 
 
 def score_by_confidence(
@@ -53,7 +55,7 @@ def score_by_confidence(
     events, flips = _passing(task, events, flips)
     predictions, decibels = decoder.decode_batch(events, True, True, return_confidence=True)
     wrong = predictions ^ flips
-    kept = _spares_observables(task, wrong)
+    kept = passes(task.postselected_observables_mask, wrong)
     if limit is not None:
         kept &= decibels >= limit
     failed = np.asarray(wrong[kept].any(axis=1))
@@ -68,14 +70,15 @@ def score_by_confidence(
 def _passing(task: sinter.Task, events: Bytes, flips: Bytes) -> tuple[Bytes, Bytes]:
     if task.postselection_mask is None:
         return events, flips
-    passed = ~np.any(events & task.postselection_mask, axis=1)
+    passed = passes(task.postselection_mask, events)
     return events[passed], flips[passed]
 
 
-def _spares_observables(task: sinter.Task, wrong: Bytes) -> NDArray[np.bool_]:
-    if task.postselected_observables_mask is None:
-        return np.ones(len(wrong), dtype=np.bool_)
-    return np.asarray(~np.any(wrong & task.postselected_observables_mask, axis=1))
+def passes(mask: Bytes | None, rows: Bytes) -> NDArray[np.bool_]:
+    """Whether each row has none of the mask's bits."""
+    if mask is None:
+        return np.ones(len(rows), dtype=np.bool_)
+    return np.asarray(~np.any(rows & mask, axis=1))
 
 
 def _stats(shots: int, failed: NDArray[np.bool_]) -> sinter.AnonTaskStats:
@@ -83,7 +86,7 @@ def _stats(shots: int, failed: NDArray[np.bool_]) -> sinter.AnonTaskStats:
     return sinter.AnonTaskStats(shots=shots, errors=int(failed.sum()), discards=shots - len(failed))
 
 
-class _FileDecoder:
+class FileDecoder:
     """Adapts a decoder that has only the file route, as ldpc's have."""
 
     def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from sinter_peel._base.bits import unpack
 from sinter_peel._core import FaultSets, FaultTable, Noise
 from sinter_peel._decoders.dem import DemDecoder
+from sinter_peel._model import tables
 from sinter_peel._sinter.decoders import SinterPeelDecoder
 from sinter_peel._study.experiment import Experiment
+from sinter_peel._study.symptoms import arrival_rates, chances, signatures
 
 MAX_EXAMPLES = 32
 
@@ -19,10 +21,16 @@ MAX_EXAMPLES = 32
 _TIE_NATS = 0.25
 
 
-def shrink(experiment: Experiment, sets: Iterable[list[int]], limit: int) -> list[list[int]]:
-    """Drops faults from the smallest sets while they still fail, in at most `limit` decodes."""
-    distinct = dict.fromkeys(tuple(_odd_ones(faults)) for faults in sets)
-    kept = [list(faults) for faults in sorted(distinct, key=len)[:MAX_EXAMPLES]]
+def smallest(experiment: Experiment, sets: Iterable[list[int]], limit: int) -> list[list[int]]:
+    """The smallest of the failing sets, shrunk, in at most `limit` decodes."""
+    distinct = dict.fromkeys(tuple(odd_ones(faults)) for faults in sets)
+    kept = shrink(experiment, [*map(list, sorted(distinct, key=len)[:MAX_EXAMPLES])], limit)
+    return [list(faults) for faults in sorted({*map(tuple, kept)}, key=lambda f: (len(f), f))]
+
+
+def shrink(experiment: Experiment, sets: list[list[int]], limit: int) -> list[list[int]]:
+    """Drops faults from the sets while they still fail, in at most `limit` decodes."""
+    kept = list(sets)
     # Each set tries to drop one run of its faults after another, and then shorter runs.
     runs = [max(1, len(faults) // 8) for faults in kept]
     places, misses = [0] * len(kept), [0] * len(kept)
@@ -39,7 +47,7 @@ def shrink(experiment: Experiment, sets: Iterable[list[int]], limit: int) -> lis
                 misses[i] += runs[i] == 1
             if places[i] >= len(kept[i]):
                 places[i], runs[i] = 0, max(1, runs[i] // 2)
-    return [list(faults) for faults in sorted({*map(tuple, kept)}, key=lambda f: (len(f), f))]
+    return kept
 
 
 def fail_again(experiment: Experiment, examples: list[list[int]]) -> bool:
@@ -56,12 +64,12 @@ def count_heavier(experiment: Experiment, examples: list[list[int]]) -> int | No
     """How many answers are less likely than the true error. None if the decoder gives none."""
     decoder = experiment.decoder
     if isinstance(decoder, SinterPeelDecoder) and decoder.window is None:
-        excess = _excess_of_our_answers(experiment, examples)
-    elif decoder is sinter.BUILT_IN_DECODERS["pymatching"]:
-        excess = _excess_of_matchings(experiment, examples)
+        excess = _excess_of_our_answers
+    elif type(decoder) is type(sinter.BUILT_IN_DECODERS["pymatching"]):
+        excess = _excess_of_matchings
     else:
         return None
-    return sum(bool(nats > _TIE_NATS) for nats in excess)
+    return sum(bool(nats > _TIE_NATS) for nats in excess(experiment, examples)) if examples else 0
 
 
 def _excess_of_our_answers(experiment: Experiment, examples: list[list[int]]) -> Iterable[float]:
@@ -79,30 +87,17 @@ class _BasisView:
     """The faults as one basis sees them, with those that look alike merged."""
 
     def __init__(self, table: FaultTable, in_basis: NDArray[np.bool_]) -> None:
-        detectors = np.split(table.detectors, table.detector_starts[1:-1])
-        observables = np.split(table.observables, table.observable_starts[1:-1])
-        seen = [tuple(row[in_basis[row]].tolist()) for row in detectors]
-        own = {
-            observable
-            for mine, row, flipped in zip(seen, detectors, observables, strict=True)
-            if len(mine) == len(row)
-            for observable in flipped.tolist()
-        }
-        self.matters = bool(own)
-        self._looks = [
-            (mine, tuple(o for o in flipped.tolist() if o in own))
-            for mine, flipped in zip(seen, observables, strict=True)
-        ]
-        self._chances: dict[object, float] = {}
-        for look, p in zip(self._looks, table.probabilities.tolist(), strict=True):
-            q = self._chances.get(look, 0.0)
-            self._chances[look] = p * (1 - q) + q * (1 - p)
+        is_pure = tables.count_detectors(table, ~in_basis) == 0
+        own = tables.observable_matrix(table) @ is_pure.astype(np.int64) > 0
+        self.matters = own.any()
+        looks, self._classes = np.unique(signatures(table, in_basis, own), return_inverse=True)
+        surprises = chances(np.bincount(self._classes, arrival_rates(table.probabilities)))
+        is_given = np.bincount(self._classes, table.probabilities > 0.5) % 2 > 0
+        nats = np.log1p(-surprises) - np.log(np.maximum(surprises, 1e-300))
+        self._weights = np.where(is_given, -nats, nats) * (looks > 0)
 
     def weight(self, errors: list[int]) -> float:
-        counts = Counter(self._looks[error] for error in errors)
-        odd = [look for look, count in counts.items() if count % 2 and look != ((), ())]
-        chances = np.clip([self._chances[look] for look in odd], 1e-300, 1 - 1e-16)
-        return float(np.sum(np.log1p(-chances) - np.log(chances)))
+        return float(self._weights[odd_ones(self._classes[errors].tolist())].sum())
 
 
 def _excess_of_matchings(experiment: Experiment, examples: list[list[int]]) -> Iterable[float]:
@@ -127,5 +122,5 @@ def _events(experiment: Experiment, sets: list[list[int]]) -> NDArray[np.uint8]:
     return unpack(events, experiment.table.num_detectors)
 
 
-def _odd_ones(faults: list[int]) -> list[int]:
+def odd_ones(faults: list[int]) -> list[int]:
     return sorted(fault for fault, count in Counter(faults).items() if count % 2)

@@ -1,24 +1,46 @@
 """A model and a compiled decoder: draws fault sets, and says on which the decoder fails."""
 
+import functools
 import math
+import operator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from sinter_peel._base.bits import Bytes
+from sinter_peel._base.bits import Bytes, unpack
 from sinter_peel._core import FaultSets, FaultTable, Neighbourhoods, Noise
 from sinter_peel._engine.engine import Engine
 from sinter_peel._model import tables
 from sinter_peel._sinter import scoring
 from sinter_peel._sinter.decoders import SinterPeelDecoder
+from sinter_peel._study.heating import EVEN, Floats, Heating
 
 Seed = np.random.SeedSequence
+Result = TypeVar("Result")
+# Yields sets, and is sent whether the decoder fails on each.
+Inquiry = Generator[FaultSets, NDArray[np.bool_], Result]
 
-_MAX_BATCH_SHOTS = 4096
+_MAX_BATCH_SHOTS = 1 << 14
 _MAX_BATCH_BYTES = 1 << 24
+# A coin's own rate only adds arrivals. This one makes it fair to five digits.
+_COIN_RATE = 6.0
+# A decoder that is handed files builds itself for each, so its batches are so much wider.
+_WIDTH_FOR_FILES = 8
+
+
+@dataclass(frozen=True)
+class Masks:
+    """sinter's postselection, bit-packed."""
+
+    detectors: Bytes | None = None
+    observables: Bytes | None = None
+
+
+NO_MASKS = Masks()
 
 
 @dataclass(frozen=True)
@@ -26,77 +48,115 @@ class Source:
     """Which shots are drawn."""
 
     nonempty: bool  # Only those with a fault, since the decoder gets the others right.
-    silenced: tuple[int, ...] = ()  # Faults that never happen.
+    heating: Heating = EVEN
 
 
 @dataclass(frozen=True)
 class Count:
     shots: int
     failures: int
-    sets: list[list[int]]  # Those that failed, or the smallest of them.
+    discards: int
+    sets: list[list[int]]  # Those that failed, or the first of them.
 
     @property
     def chance(self) -> float:
         return self.failures / self.shots
 
+    def __add__(self, more: "Count") -> "Count":
+        return Count(*map(operator.add, vars(self).values(), vars(more).values()))
+
 
 class Experiment:
-    def __init__(self, dem: stim.DetectorErrorModel, decoder: Any) -> None:
-        self.dem, self.decoder = dem, decoder
+    def __init__(self, dem: stim.DetectorErrorModel, decoder: Any, masks: Masks = NO_MASKS) -> None:
+        self.dem, self.decoder, self.masks = dem, decoder, masks
         self.whole_table = tables.from_dem(dem)
         self.compiled = scoring.compile_decoder(decoder, dem)
+        self.width = _WIDTH_FOR_FILES if isinstance(self.compiled, scoring.FileDecoder) else 1
         self.separate_bases = _separate_bases(self.whole_table, decoder, self.compiled)
-        self.table = _part_that_is_read(self.whole_table, self.separate_bases)
+        self.table = _part_that_is_read(self.whole_table, self._is_read())
+        self._own_noise = Noise(self.table)
+        self.rates: Floats = np.minimum(self._own_noise.rates, _COIN_RATE)
         self.num_decodes = 0
-        self._noises: dict[tuple[int, ...], Noise] = {}
-        self._neighbourhoods: dict[tuple[int, ...], Neighbourhoods] = {}
+        self.can_discard = masks.detectors is not None or masks.observables is not None
+        self.on_batch: Callable[[], None] = lambda: None
+        # Replicates pass through the levels side by side, so few are in use at once.
+        self.noise = functools.lru_cache(4)(self._noise)
+        self.neighbourhoods = functools.lru_cache(4)(self._neighbourhoods)
 
-    def noise(self, silenced: tuple[int, ...] = ()) -> Noise:
-        if silenced not in self._noises:
-            self._noises[silenced] = Noise(self.table, silenced)
-        return self._noises[silenced]
+    def _is_read(self) -> NDArray[np.bool_]:
+        is_read = self.separate_bases == 0
+        if getattr(self.decoder, "min_confidence", None) is not None:  # It consults both bases.
+            is_read[:] = True
+        if self.masks.detectors is not None:
+            is_read |= unpack(self.masks.detectors[np.newaxis], len(is_read))[0] > 0
+        return np.asarray(is_read)
 
-    def neighbourhoods(self, silenced: tuple[int, ...]) -> Neighbourhoods:
-        if silenced not in self._neighbourhoods:
-            self._neighbourhoods[silenced] = Neighbourhoods(self.noise(silenced))
-        return self._neighbourhoods[silenced]
+    def _noise(self, heating: Heating, scale: float) -> Noise:
+        return Noise(self.table, heating.rates(self.rates, scale))
+
+    def _neighbourhoods(self, heating: Heating, scale: float) -> Neighbourhoods:
+        return Neighbourhoods(self.noise(heating, scale))
 
     def share_drawn(self, source: Source, scale: float) -> float:
         """The share of all shots that `source` draws from."""
-        mean = scale * self.noise(source.silenced).total_rate
+        mean = source.heating.rates(self.rates, scale).sum()
         return -math.expm1(-mean) if source.nonempty else 1.0
 
     def fails(self, sets: FaultSets, noise: Noise | None = None) -> NDArray[np.bool_]:
         """Whether the decoder mispredicts each set. A discarded shot is no failure."""
+        return np.asarray(self.outcomes(sets, noise)[0])
+
+    def outcomes(self, sets: FaultSets, noise: Noise | None = None) -> NDArray[np.bool_]:
+        """Two rows: whether each set fails, and whether it is discarded, by sinter's rules."""
         size = self._batch_size(0)
         if len(sets) > size:
             parts = np.array_split(np.arange(len(sets)), math.ceil(len(sets) / size))
-            return np.concatenate([self.fails(sets.take(part), noise) for part in parts])
-        if len(sets) == 0:
-            return np.zeros(0, dtype=np.bool_)
+            return np.hstack([self.outcomes(sets.take(part), noise) for part in parts])
         self.num_decodes += len(sets)
-        name = type(self.decoder).__name__
-        wrong, kept = scoring.mistakes(self.compiled, name, *(noise or self.noise()).symptoms(sets))
-        return np.asarray(wrong.any(axis=1) & kept)
+        events, flips = (noise or self._own_noise).symptoms(sets)
+        passed = scoring.passes(self.masks.detectors, events)
+        outcomes = np.array([np.zeros_like(passed), ~passed])
+        if passed.any():
+            if not passed.all():
+                events, flips = events[passed], flips[passed]
+            name = type(self.decoder).__name__
+            wrong, kept, is_asked = scoring.mistakes(self.compiled, name, events, flips)
+            self.can_discard |= is_asked
+            kept &= scoring.passes(self.masks.observables, wrong)
+            outcomes[:, passed] = wrong.any(axis=1) & kept, ~kept
+        self.on_batch()
+        return outcomes
+
+    def answer(self, inquiries: Sequence[Inquiry[Result]]) -> list[Result]:
+        """Runs them side by side, so that the decoder gets one batch for them all."""
+        results: dict[int, Result] = {}
+        replies: dict[int, Any] = dict.fromkeys(range(len(inquiries)))
+        while replies:
+            asked = {}
+            for index, reply in replies.items():
+                try:
+                    asked[index] = inquiries[index].send(reply)
+                except StopIteration as end:
+                    results[index] = end.value
+            batch = functools.reduce(FaultSets.followed_by, asked.values(), FaultSets([]))
+            parts = np.split(self.fails(batch), np.cumsum([*map(len, asked.values())], dtype=int))
+            replies = dict(zip(asked, parts, strict=False))
+        return [results[index] for index in range(len(inquiries))]
 
     def sample(
         self, source: Source, scale: float, shots: int, seed: Seed, *, keep: int | None = None
     ) -> Count:
-        """Samples directly, with every rate times `scale`. Keeps `keep` failing sets, or all."""
-        noise, rng = self.noise(source.silenced), np.random.default_rng(seed)
-        size = self._batch_size(scale * noise.total_rate)
-        failures, kept = 0, []
+        """Samples directly, at this scale. Keeps `keep` failing sets, or all."""
+        noise, rng = self.noise(source.heating, scale), np.random.default_rng(seed)
+        size = self._batch_size(noise.total_rate)
+        failures = discards = 0
+        kept: list[list[int]] = []
         for done in range(0, shots, size):
-            count = min(size, shots - done)
-            sets = noise.draw(count, core_seed(rng), scale=scale, nonempty=source.nonempty)
-            failed = np.flatnonzero(self.fails(sets))
-            failures += len(failed)
-            if keep is not None:
-                failed = failed[np.argsort(sets.sizes()[failed], kind="stable")[:keep]]
-            kept += sets.take(failed).tolist()
-            if keep is not None:
-                kept = sorted(kept, key=len)[:keep]
-        return Count(shots, failures, kept)
+            sets = noise.draw(min(size, shots - done), core_seed(rng), nonempty=source.nonempty)
+            failed, discarded = map(np.flatnonzero, self.outcomes(sets))
+            failures, discards = failures + len(failed), discards + len(discarded)
+            kept += sets.take(failed if keep is None else failed[: keep - len(kept)]).tolist()
+        return Count(shots, failures, discards, kept)
 
     def _batch_size(self, mean_faults: float) -> int:
         shot_bytes = 1 + (self.table.num_detectors + self.table.num_observables) / 8
@@ -113,14 +173,13 @@ def _separate_bases(table: FaultTable, decoder: Any, compiled: Any) -> Bytes:
     return np.zeros(table.num_detectors, dtype=np.uint8)
 
 
-def _part_that_is_read(table: FaultTable, bases: Bytes) -> FaultTable:
+def _part_that_is_read(table: FaultTable, is_read: NDArray[np.bool_]) -> FaultTable:
     """The table without a basis that the decoder ignores. Moves there then need no decode."""
-    is_read = bases == 0
     checks, observables = tables.check_matrix(table), tables.observable_matrix(table)
-    read = checks.multiply(is_read[:, np.newaxis])
     is_unread = (is_read.astype(np.int64) @ checks == 0) & (np.diff(table.detector_starts) > 0)
     if is_read.all() or observables[:, is_unread].nnz:
         return table
+    read = checks.multiply(is_read[:, np.newaxis])
     return tables.from_matrices(read, observables, table.probabilities)
 
 

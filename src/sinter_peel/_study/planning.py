@@ -8,19 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sinter_peel._core import FaultSets
 from sinter_peel._model import tables
 from sinter_peel._sinter.decoders import SinterPeelDecoder
 from sinter_peel._study.experiment import Count, Experiment, Seed, Source
 from sinter_peel._study.splitting import Level, Population, Schedule
 
-# From one level to the next, in standard deviations of the number of faults in a shot.
-_LEVEL_STEP = 0.6
 # A replicate of size 1.
-_CHAINS, _DECODES_PER_CHAIN_AND_LEVEL, _LONE_SHOTS = 32, 10, 128
+_CHAINS, _DECODES_PER_CHAIN_AND_LEVEL = 32, 10
 _MAX_BOOST = 12
 # The survey climbs until so many shots give so many failures.
 _SURVEY_SHOTS, _SURVEY_FAILURES = 2048, 12
+# A shot that postselection discards is not decoded, so this many more are affordable.
+_SHOTS_PER_KEPT_SHOT = 256
 # No budget makes direct samples useful below this rate.
 _OUT_OF_REACH = 1e-8
 _LEAST_MOVE_COST, _LEAST_SHARE_OF_MOVE_COST = 4.0, 0.06
@@ -33,11 +32,16 @@ class Survey:
     source: Source
     scales: list[float]  # Down to 1, from one at which failures are common. Empty if none is.
     chances: list[float]  # Roughly, at each scale, that a shot drawn from the source fails.
-    total_rate: float  # The mean number of faults in a shot, at scale 1.
+    means: list[float]  # The number of faults in such a shot.
+    width: int  # As the experiment's.
+
+    @property
+    def chance(self) -> float:
+        return self.chances[-1] if self.chances else 0.0
 
     def move_costs(self, highest: float) -> list[float]:
         """At each scale. A failing set has fewer faults at lower noise, and a smaller search."""
-        means = np.array(self.scales) * self.total_rate + 2
+        means = np.array(self.means) + 2
         shares = np.maximum((means / means[:1]) ** 2, _LEAST_SHARE_OF_MOVE_COST)
         return [max(min(highest, _LEAST_MOVE_COST), highest * share) for share in shares.tolist()]
 
@@ -62,51 +66,61 @@ def shot_cost(chance: float, move_cost: float) -> float:
     return 1 + move_cost * math.sqrt(chance)
 
 
-def find_lone_faults(experiment: Experiment) -> tuple[int, ...]:
-    """The faults that fail on their own.
-
-    They need no others, so moves do not lead to them, and high noise hides them behind the rest.
-    """
-    faults = np.flatnonzero(experiment.noise().rates)
-    failed = experiment.fails(FaultSets(faults[:, np.newaxis].tolist()))
-    return tuple(faults[failed].tolist())
-
-
 def survey(
     experiment: Experiment, source: Source, seed: Seed, limit: float, move_cost: float
 ) -> Survey:
     """Raises the noise until the decoder fails, then comes down again."""
-    total_rate = experiment.noise(source.silenced).total_rate
+    heating, rates = source.heating, experiment.rates
     scales, last_decode = [1.0], experiment.num_decodes + limit
+
+    def result(chances: list[float]) -> Survey:
+        reached = scales[: len(chances)]
+        means = [heating.mean_faults(rates, scale) for scale in reached]
+        return Survey(source, reached, chances, means, experiment.width)
+
     # Past this many faults in a shot, every detector is as random as it can be.
-    while 0 < scales[0] * total_rate < 64 + 4 * experiment.table.num_detectors:
-        failing: list[list[int]] = []
-        shots, most = 0, min(_SURVEY_SHOTS, (last_decode - experiment.num_decodes) / 12)
-        wanted = np.clip(most // 64, 2, _SURVEY_FAILURES)
-        while len(failing) < wanted and (more := int(min(32 + shots, most - shots))) > 0:
-            failing += experiment.sample(source, scales[0], more, seed.spawn(1)[0]).sets
-            shots += more
-        if len(failing) >= wanted:
+    while (mean := heating.mean_faults(rates, scales[0])) < 64 + 4 * experiment.table.num_detectors:
+        most = (last_decode - experiment.num_decodes) / 12
+        wanted = int(np.clip(most / 64, 2, _SURVEY_FAILURES))
+        count = _look(experiment, source, scales[0], seed, wanted, most)
+        if count.failures >= wanted:
             if len(scales) * _CHAINS * _DECODES_PER_CHAIN_AND_LEVEL * move_cost > _SURVEY_COST:
-                first = Count(shots, len(failing), [])
                 counts = _sample_down(
-                    experiment, source, scales, first, seed, last_decode, move_cost
+                    experiment, source, scales, count, seed, last_decode, move_cost
                 )
                 if len(counts) > 1:
-                    return Survey(source, scales, _power_law(scales, counts), total_rate)
-            population = Population(experiment, source, np.random.default_rng(seed))
+                    return result(_power_law(scales, counts))
+            population = Population(experiment, source, np.random.default_rng(seed.spawn(1)[0]))
             population.rescale(scales[0])
-            population.admit(failing, shots, 1.0)
-            chances = _descend(experiment, source, population, scales, last_decode)
-            return Survey(source, scales, chances, total_rate)
+            population.admit(count.sets, count.shots, 1.0)
+            return result(_descend(experiment, source, population, scales, last_decode))
+        if count.discards == count.shots and mean > 1:
+            break
         # Where shots hardly ever have two faults, there is little to miss by a long stride.
-        stride = 1.25 if scales[0] * total_rate > 1 else 3
-        next_try = scales[0] * (1.01 if failing else stride)
-        while scales[0] < next_try:
-            scales.insert(
-                0, scales[0] * math.exp(_LEVEL_STEP / math.sqrt(scales[0] * total_rate + 1))
-            )
-    return Survey(source, [], [], total_rate)
+        next_mean = mean * (1.01 if count.failures else 1.25 if mean > 1 else 3)
+        tried = len(scales)
+        while above := heating.next_scale(rates, scales[0]):
+            scales.insert(0, above)
+            if heating.mean_faults(rates, above) >= next_mean:
+                break
+        if len(scales) == tried:
+            break
+    return result([])
+
+
+def _look(
+    experiment: Experiment, source: Source, scale: float, seed: Seed, wanted: int, most: float
+) -> Count:
+    """Doubles a sample until it has the failures wanted, or is as large as a survey's may be."""
+    total = Count(0, 0, 0, [])
+    if experiment.masks.detectors is None:
+        most = min(most, _SURVEY_SHOTS)
+    most = min(most, _SURVEY_SHOTS * _SHOTS_PER_KEPT_SHOT)
+    while total.failures < wanted and total.shots - total.discards < _SURVEY_SHOTS:
+        if (more := int(min(32 * experiment.width**2 + total.shots, most - total.shots))) <= 0:
+            break
+        total += experiment.sample(source, scale, more, seed.spawn(1)[0])
+    return total
 
 
 def _sample_down(
@@ -153,7 +167,8 @@ def _descend(
         if done < len(scales) and chances[-1] > _OUT_OF_REACH:
             limit = int(min(last_decode - experiment.num_decodes, 1 << 20))
             decodes = min(_CHAINS * _DECODES_PER_CHAIN_AND_LEVEL, limit / (len(scales) - done))
-            population.move(_CHAINS, decodes=decodes, limit=limit)
+            chains = min(_CHAINS * experiment.width, max(_CHAINS, int(decodes / 2)))
+            experiment.answer([population.move(chains, decodes=decodes, limit=limit)])
     return chances
 
 
@@ -163,11 +178,10 @@ def make_schedule(survey: Survey, size: float, move_cost: float) -> tuple[Schedu
     It starts at the lowest noise at which half the cost of its moves buys enough failures. Half as
     much again buys fresh failures at the levels below, of kinds that are rare higher up.
     """
-    lone_shots = math.ceil(_LONE_SHOTS * size) if survey.source.silenced else 0
     costs = [shot_cost(chance, move_cost) for chance in survey.chances]
     # Low levels lie further apart, and only there can chains find the smallest failing sets.
     least = size * _CHAINS * _DECODES_PER_CHAIN_AND_LEVEL
-    means = [scale * survey.total_rate + 2 for scale in survey.scales]
+    means = [mean + 2 for mean in survey.means]
     moves = [least * min(_MAX_BOOST, means[0] / mean) for mean in means[:-1]] + [0.0] * bool(means)
 
     move_costs = survey.move_costs(move_cost)
@@ -192,9 +206,10 @@ def make_schedule(survey: Survey, size: float, move_cost: float) -> tuple[Schedu
             shots = hits = 0
         # A small failing set takes a long walk to find, so added moves go to longer chains.
         chains = max(2, round(_CHAINS * math.sqrt(size) * (least / max(least, moves[j])) ** 0.4))
+        chains = max(chains, min(chains * survey.width, int(moves[j] / 4)))
         share = hits / (hits + worth)
         levels.append(Level(survey.scales[j], math.ceil(shots), share, moves[j], chains))
         worth = 1 / (1 / (worth + hits) + 30 / max(least, moves[j]))
-    cost = moving_cost(start) + lone_shots * min(move_costs, default=move_cost)
+    cost = moving_cost(start)
     cost += sum(level.fresh_shots * c for level, c in zip(levels, costs[start:], strict=True))
-    return Schedule(survey.source, tuple(levels), lone_shots), cost
+    return Schedule(survey.source, tuple(levels)), cost

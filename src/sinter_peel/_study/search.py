@@ -6,13 +6,16 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from sinter_peel._core import FaultSets
-from sinter_peel._study import planning, pooling
+from sinter_peel._study import planning, pooling, seeking
+from sinter_peel._study.budget import Tallies
 from sinter_peel._study.examples import MAX_EXAMPLES
-from sinter_peel._study.experiment import Experiment, Seed, Source
+from sinter_peel._study.experiment import Count, Experiment, Seed, Source
 from sinter_peel._study.planning import Survey
 from sinter_peel._study.pooling import Interval
-from sinter_peel._study.splitting import Replicate, Schedule, run_replicate
+from sinter_peel._study.splitting import Replicate, Schedule, run_replicates
 from sinter_peel._study.workers import Job, Workers
 
 Result = TypeVar("Result")
@@ -21,12 +24,19 @@ Progress = Callable[[int, str], None]  # Takes the decodes so far, and what is b
 _REPLICATES = 8
 _MAX_DOUBLINGS = 6
 _SHOTS_FOR_A_BOUND = 1 << 16
+_SHOTS_FOR_DISCARDS = 1 << 15
+_SETS_FROM_A_JOB = 256
 # Splitting needs about this many moves for the precision that one direct failure adds.
 _MOVES_PER_FAILURE = 6000
 # With no budget given, stop at the first of these: the ratio of the interval's ends, and the
 # least cost. So a cheap problem gets a narrow interval, and a dear one still ends.
 _GOOD_ENOUGH = ((1.25, 0.0), (1.45, 2e6), (3.0, 5e7), (9.0, 1e8))
 _MAX_COST = 9e8
+
+
+def _counted(job: Job[Result], experiment: Experiment) -> tuple[Result, int]:
+    before = experiment.num_decodes
+    return job(experiment), experiment.num_decodes - before
 
 
 class Search:
@@ -39,33 +49,57 @@ class Search:
         self._seed, self._budget = seed, budget
         self._move_cost = planning.move_cost(workers.experiment)
         self._cost = 0.0
-        self._shots = self._failures = 0  # Direct, at the model's own noise.
+        self._direct = Count(0, 0, 0, [])  # At the model's own noise.
+        self._replicates: list[tuple[float, Replicate]] = []  # Each with its size.
+        self._found: list[list[int]] = []
+        self._least_rate = 0.0  # That of the shots which have one of those sets, and no more.
+        self._is_quiet_discarded = False
+        self._source = Source(nonempty=True)
         self.num_decodes = 0
         self.method = "direct"
-        self.failing_sets: list[list[int]] = []
+
+    @property
+    def failing_sets(self) -> list[list[int]]:
+        split = [faults for _, replicate in self._replicates for faults in replicate.sets]
+        return self._found + self._direct.sets + split
+
+    @property
+    def tallies(self) -> Tallies:
+        if self._replicates:
+            parts = [each.tallies.as_one(np.array([size])) for size, each in self._replicates]
+            return Tallies.joined(parts)
+        return Tallies.of_sets(FaultSets(self._direct.sets), self._experiment.table.num_faults)
+
+    @property
+    def discarded(self) -> float:
+        share = self._experiment.share_drawn(self._source, 1.0)
+        drawn = self._direct.discards / max(1, self._direct.shots)
+        return share * drawn + (1 - share) * self._is_quiet_discarded
 
     def run(self) -> Interval:
         experiment = self._experiment
         self._progress(0, "surveying")
-        if experiment.table.num_observables == 0:
+        if experiment.table.num_observables == 0 and experiment.masks.detectors is None:
             return Interval(0.0, 0.0, 0.0)
-        quiet_fails = bool(self._here(lambda _: experiment.fails(FaultSets([[]]))[0]))
-        self.failing_sets += [[]] * quiet_fails
-        if experiment.noise().total_rate == 0:
+        quiet = self._here(lambda _: experiment.outcomes(FaultSets([[]])), "surveying")
+        quiet_fails, self._is_quiet_discarded = quiet[:, 0].tolist()
+        self._found += [[]] * quiet_fails
+        if not experiment.rates.any():
             return Interval(float(quiet_fails), float(quiet_fails), float(quiet_fails))
         self._source = Source(nonempty=not quiet_fails)
+        if experiment.can_discard:
+            self._add_shots(int(min(_SHOTS_FOR_DISCARDS, self._left / 20)), 0.0)
+        if experiment.table.num_observables == 0:
+            return Interval(0.0, 0.0, 0.0)
         survey = self._survey(self._source)
-        chance = survey.chances[-1] if survey.chances else 0.0
-        if self._is_direct_cheaper(chance, min(survey.move_costs(self._move_cost), default=1.0)):
-            return self._sample(chance)
-        if experiment.table.num_faults <= self._left / 4 and not quiet_fails:
-            lone_faults = self._here(planning.find_lone_faults)
-            if lone_faults:
-                self.failing_sets += [[fault] for fault in lone_faults[:MAX_EXAMPLES]]
-                survey = self._survey(Source(True, lone_faults))
-        if survey.scales or survey.source.silenced:
-            return self._split(survey) or self._sample(chance)
-        self._add_shots(_SHOTS_FOR_A_BOUND if self._budget is None else int(self._left), chance)
+        is_direct = self._is_direct_cheaper(survey)
+        source = None if is_direct else self._source_for_weak_spots(survey)
+        if source and (heated := self._survey(source)).scales:
+            survey, is_direct = heated, self._is_direct_cheaper(heated)
+        if survey.scales:
+            interval = None if is_direct else self._split(survey)
+            return interval or self._sample(survey.chance)
+        self._add_shots(_SHOTS_FOR_A_BOUND if self._budget is None else int(self._left), 0.0)
         interval = self._direct_interval()
         if interval.doubts:
             return interval.doubted("higher noise gave too few failures to start from")
@@ -75,26 +109,50 @@ class Search:
     def _left(self) -> float:
         return math.inf if self._budget is None else self._budget - self.num_decodes
 
-    def _here(self, job: Job[Result]) -> Result:
-        before = self._experiment.num_decodes
-        result = job(self._experiment)
-        self.num_decodes += self._experiment.num_decodes - before
+    def _here(self, job: Job[Result], doing: str) -> Result:
+        result, decodes = self._watched(functools.partial(_counted, job), doing)
+        self.num_decodes += decodes
         return result
 
-    def _share_out(
-        self, jobs: Sequence[Job[Result]], decodes: Callable[[Result], int]
-    ) -> list[Result]:
-        results = {}
+    def _watched(self, job: Job[Result], doing: str) -> Result:
+        """Reports the progress of whatever the job decodes in this process."""
+        experiment = self._experiment
+        offset = self.num_decodes - experiment.num_decodes
+        experiment.on_batch = lambda: self._progress(experiment.num_decodes + offset, doing)
+        try:
+            return job(experiment)
+        finally:
+            experiment.on_batch = lambda: None
+
+    def _share_out(self, jobs: Sequence[Job[Result]]) -> list[Result]:
+        def gather(_: Experiment) -> list[Result]:
+            results = {}
+            counted = [functools.partial(_counted, job) for job in jobs]
+            for index, (result, decodes) in self._workers.run(counted):
+                results[index] = result
+                self.num_decodes += decodes
+                self._progress(self.num_decodes, self.method)
+            return [results[index] for index in range(len(jobs))]
+
         self._progress(self.num_decodes, self.method)
-        for index, result in self._workers.run(jobs):
-            results[index] = result
-            self.num_decodes += decodes(result)
-            self._progress(self.num_decodes, self.method)
-        return [results[index] for index in range(len(jobs))]
+        return self._watched(gather, self.method)
+
+    def _source_for_weak_spots(self, survey: Survey) -> Source | None:
+        seeds, limit = self._seed.spawn(2), self._left / 10
+        finds = self._here(lambda e: seeking.seek(e, seeds[0], limit), "seeking")
+        self._found += finds.sets[:MAX_EXAMPLES]
+        rates = self._experiment.rates
+        self._least_rate = finds.chances.sum() * math.exp(-rates.sum())
+        heating = self._here(
+            lambda e: seeking.heat_weak_spots(e, finds, survey, seeds[1], limit), "seeking"
+        )
+        return None if heating is None else Source(self._source.nonempty, heating)
 
     def _survey(self, source: Source) -> Survey:
         seed, limit = self._seed.spawn(1)[0], self._left / 4
-        return self._here(lambda e: planning.survey(e, source, seed, limit, self._move_cost))
+        return self._here(
+            lambda e: planning.survey(e, source, seed, limit, self._move_cost), "surveying"
+        )
 
     def _is_good_enough(self, interval: Interval) -> bool:
         return 2 * self._cost > _MAX_COST or (
@@ -102,15 +160,16 @@ class Search:
             and any(interval.ratio <= ratio and self._cost >= cost for ratio, cost in _GOOD_ENOUGH)
         )
 
-    def _is_direct_cheaper(self, chance: float, move_cost: float) -> bool:
+    def _is_direct_cheaper(self, survey: Survey) -> bool:
         """The survey is rough, so a close call is settled by a trial."""
+        chance, move_cost = survey.chance, min(survey.move_costs(self._move_cost), default=1.0)
         cost = planning.shot_cost(chance, self._move_cost)
         shots_per_failure = min(_MOVES_PER_FAILURE * move_cost / cost, self._left / 50)
         if not 0.1 < chance * shots_per_failure < 10:
             return chance * shots_per_failure >= 10
         for _ in range(4):
             self._add_shots(int(shots_per_failure), chance)
-            if self._failures >= 3:
+            if self._direct.failures >= 3:
                 return True
         return False
 
@@ -119,11 +178,11 @@ class Search:
             for rounds_left in range(8, 0, -1):
                 self._add_shots(int(self._left // rounds_left), chance)
         while self._budget is None and not self._is_good_enough(self._direct_interval()):
-            self._add_shots(max(2048, self._shots // 4), chance)
+            self._add_shots(max(2048, self._direct.shots // 4), chance)
         return self._direct_interval()
 
     def _add_shots(self, shots: int, chance: float) -> None:
-        parts = max(1, min(64, shots // 2048))
+        parts = max(1, min(64, shots // (2048 * self._experiment.width)))
         jobs = [
             functools.partial(
                 Experiment.sample,
@@ -131,19 +190,16 @@ class Search:
                 scale=1.0,
                 shots=(shots + part) // parts,
                 seed=seed,
-                keep=MAX_EXAMPLES,
+                keep=_SETS_FROM_A_JOB,
             )
             for part, seed in enumerate(self._seed.spawn(parts))
         ]
-        for count in self._share_out(jobs, lambda count: count.shots):
-            self._shots += count.shots
-            self._failures += count.failures
-            self.failing_sets += count.sets
+        self._direct = sum(self._share_out(jobs), self._direct)
         self._cost += shots * planning.shot_cost(chance, self._move_cost)
 
     def _direct_interval(self) -> Interval:
         share = self._experiment.share_drawn(self._source, 1.0)
-        return pooling.pool_shots(self._failures, self._shots, share)
+        return pooling.pool_shots(self._direct.failures, self._direct.shots, share)
 
     def _split(self, survey: Survey) -> Interval | None:
         """Runs rounds of replicates, each doubling the effort. None if the budget is too small."""
@@ -165,23 +221,26 @@ class Search:
             if least_cost > _MAX_COST / 6:
                 rounds = [(_REPLICATES, max(1.0, _MAX_COST / least_cost))]
         self.method = "splitting"
-        done: list[tuple[float, Schedule, Replicate]] = []
         for count, size in rounds:
             schedule, cost = planning.make_schedule(survey, size, move_cost)
-            jobs = [
-                functools.partial(run_replicate, schedule=schedule, seed=seed)
-                for seed in self._seed.spawn(count)
-            ]
-            replicates = self._share_out(jobs, lambda replicate: replicate.num_decodes)
-            done += [(size, schedule, replicate) for replicate in replicates]
+            replicates = self._run_replicates(schedule, count)
+            self._replicates += [(size, replicate) for replicate in replicates]
             self._cost += count * cost
-            interval = pooling.pool_replicates([d[2] for d in done], [d[0] for d in done])
-            interval = self._checked(interval)
+            sizes, all_replicates = zip(*self._replicates, strict=True)
+            interval = self._checked(pooling.pool_replicates(all_replicates, sizes))
             if self._is_good_enough(interval):
                 break
             survey = self._revised(survey, schedule, replicates)
-        self.failing_sets += [faults for *_, replicate in done for faults in replicate.sets]
         return interval
+
+    def _run_replicates(self, schedule: Schedule, count: int) -> list[Replicate]:
+        seeds = self._seed.spawn(count)
+        size = math.ceil(count / (self._workers.count or count / min(4, self._experiment.width)))
+        jobs = [
+            functools.partial(run_replicates, schedule=schedule, seeds=seeds[i : i + size])
+            for i in range(0, count, size)
+        ]
+        return [replicate for group in self._share_out(jobs) for replicate in group]
 
     def _largest_size(self, survey: Survey, move_cost: float, count: int) -> float:
         size = self._left / 256
@@ -194,9 +253,11 @@ class Search:
 
     def _checked(self, interval: Interval) -> Interval:
         share = self._experiment.share_drawn(self._source, 1.0)
-        failures, shots = self._failures, self._shots
+        failures, shots = self._direct.failures, self._direct.shots
         if pooling.contradicts(failures, shots, interval.low / share, interval.high / share):
             return interval.doubted(f"a direct sample disagrees: {failures} of {shots:,} failed")
+        if self._least_rate > 2 * interval.high:
+            return interval.doubted(f"small failing sets alone give {self._least_rate:.1e}")
         return interval
 
     def _revised(self, survey: Survey, schedule: Schedule, replicates: list[Replicate]) -> Survey:

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sinter_peel._core import Chains, FaultSets
-from sinter_peel._study.experiment import Experiment, Seed, Source, core_seed
+from sinter_peel._study.budget import Tallies
+from sinter_peel._study.experiment import Experiment, Inquiry, Seed, Source, core_seed
 
 # A chain gives the next level several of its sets, not just its last, which wastes fewer decodes.
 _MIN_SNAPSHOTS, _MAX_SNAPSHOTS, _STEPS_PER_SNAPSHOT = 8, 256, 16
@@ -22,7 +23,7 @@ _SETS_KEPT = 8
 
 @dataclass(frozen=True)
 class Level:
-    scale: float  # Of every fault's rate.
+    scale: float
     fresh_shots: int  # Sampled directly here. Their failures join the population,
     fresh_share: float  # with this share of its weight.
     move_decodes: float
@@ -33,7 +34,6 @@ class Level:
 class Schedule:
     source: Source
     levels: tuple[Level, ...]  # From the highest noise down.
-    lone_shots: int  # For the shots that have one of the source's silenced faults.
 
     @property
     def move_limit(self) -> int:
@@ -43,16 +43,25 @@ class Schedule:
     @property
     def max_decodes(self) -> int:
         fresh_shots = sum(level.fresh_shots for level in self.levels)
-        return self.move_limit + fresh_shots + self.lone_shots
+        return self.move_limit + fresh_shots
 
 
 @dataclass(frozen=True)
 class Replicate:
     rate: float
-    level_rates: list[float]  # Without the silenced faults.
+    level_rates: list[float]
     ancestry: list[float]  # The part of `rate` that descends from each directly sampled failure.
     sets: list[list[int]]  # Some that fail, at the last level.
-    num_decodes: int
+    tallies: Tallies
+
+
+def walk(chains: Chains, limit: int) -> Inquiry[int]:
+    """Takes the chains to their ends, or as far as `limit` decodes go. Returns how many it took."""
+    spent = 0
+    while 0 < len(asked := chains.advance()) <= limit - spent:
+        chains.answer((yield asked))
+        spent += len(asked)
+    return spent
 
 
 class Population:
@@ -60,8 +69,7 @@ class Population:
 
     def __init__(self, experiment: Experiment, source: Source, rng: np.random.Generator) -> None:
         self._experiment, self._source, self._rng = experiment, source, rng
-        self._total_rate = experiment.noise(source.silenced).total_rate
-        self._chains = Chains(experiment.neighbourhoods(source.silenced), core_seed(rng))
+        self._chains = Chains(core_seed(rng))
         self._steps_per_decode = 2.0
         self._num_ancestors = 0
         self._scale = 1.0
@@ -75,8 +83,14 @@ class Population:
 
     def rescale(self, scale: float) -> None:
         """Weighs each set by how much likelier it is at the new scale."""
-        log_ratios = self._sets.sizes() * math.log(scale / self._scale)
-        self._weights *= np.exp(log_ratios + (self._scale - scale) * self._total_rate)
+        old, new = (
+            self._source.heating.rates(self._experiment.rates, each)
+            for each in (self._scale, scale)
+        )
+        faults = self._sets.faults()
+        owners = np.repeat(np.arange(len(self._sets)), self._sets.sizes())
+        log_ratios = np.bincount(owners, np.log(new[faults] / old[faults]), len(self._sets))
+        self._weights *= np.exp(log_ratios + (old - new).sum())
         self._scale = scale
 
     def admit(self, failing: list[list[int]], shots: int, share: float) -> None:
@@ -87,7 +101,7 @@ class Population:
         self._ancestors = np.append(self._ancestors, self._num_ancestors + np.arange(len(failing)))
         self._num_ancestors += len(failing)
 
-    def move(self, num_chains: int, *, decodes: float, limit: int) -> int:
+    def move(self, num_chains: int, *, decodes: float, limit: int) -> Inquiry[int]:
         """Resamples, and spends about `decodes` on moves, never over `limit`. Returns how many."""
         rate = self.rate
         if rate == 0:
@@ -95,11 +109,9 @@ class Population:
         chosen = self._resample(num_chains)
         steps = max(1, round(decodes / num_chains * self._steps_per_decode))
         snapshots = min(max(_MIN_SNAPSHOTS, steps // _STEPS_PER_SNAPSHOT), _MAX_SNAPSHOTS)
-        self._chains.start(self._sets.take(chosen), self._scale, steps, snapshots)
-        spent = 0
-        while 0 < len(asked := self._chains.advance()) <= limit - spent:
-            self._chains.answer(self._experiment.fails(asked))
-            spent += len(asked)
+        model = self._experiment.neighbourhoods(self._source.heating, self._scale)
+        self._chains.start(model, self._sets.take(chosen), steps, snapshots)
+        spent = yield from walk(self._chains, limit)
         self._steps_per_decode = min(_MAX_STEPS_PER_DECODE, steps * num_chains / max(1, spent))
         self._sets = self._chains.snapshots()
         self._weights = np.full(len(self._sets), rate / len(self._sets))
@@ -109,6 +121,9 @@ class Population:
     def ancestry(self) -> list[float]:
         weights = np.bincount(self._ancestors, self._weights)
         return [float(weight) for weight in weights[weights > 0]]
+
+    def tallies(self) -> Tallies:
+        return Tallies.of_sets(self._sets, self._experiment.table.num_faults).as_one(self._weights)
 
     def typical_sets(self, count: int) -> list[list[int]]:
         return self._sets.take(self._resample(count)).tolist() if self.rate > 0 else []
@@ -120,39 +135,27 @@ class Population:
         return np.asarray(np.searchsorted(cumulative[:-1], picks, side="right"))
 
 
-def run_replicate(experiment: Experiment, schedule: Schedule, seed: Seed) -> Replicate:
-    decodes_before = experiment.num_decodes
+def run_replicates(
+    experiment: Experiment, schedule: Schedule, seeds: list[Seed]
+) -> list[Replicate]:
+    """Each result depends on its seed alone. Together they give the decoder fuller batches."""
+    return experiment.answer([_replicate(experiment, schedule, seed) for seed in seeds])
+
+
+def _replicate(experiment: Experiment, schedule: Schedule, seed: Seed) -> Inquiry[Replicate]:
     rng, source = np.random.default_rng(seed), schedule.source
     population = Population(experiment, source, rng)
     level_rates, decodes_left = [], schedule.move_limit
     for level in schedule.levels:
         population.rescale(level.scale)
         if level.fresh_shots:
-            fresh = experiment.sample(source, level.scale, level.fresh_shots, seed.spawn(1)[0])
+            fresh = experiment.sample(source, level.scale, level.fresh_shots, Seed(core_seed(rng)))
             population.admit(fresh.sets, fresh.shots, level.fresh_share)
         level_rates.append(population.rate)
         if level.move_decodes:
             decodes = min(level.move_decodes, 0.9 * decodes_left)
-            decodes_left -= population.move(level.num_chains, decodes=decodes, limit=decodes_left)
-
+            decodes_left -= yield from population.move(
+                level.num_chains, decodes=decodes, limit=decodes_left
+            )
     ancestry, sets = population.ancestry(), population.typical_sets(_SETS_KEPT)
-    if source.silenced:
-        share, failing = _sample_silenced(experiment, source, schedule.lone_shots, rng)
-        ancestry = [part * (1 - share) for part in ancestry]
-        ancestry += [share / schedule.lone_shots] * len(failing)
-        sets += failing[:_SETS_KEPT]
-    decodes = experiment.num_decodes - decodes_before
-    return Replicate(math.fsum(ancestry), level_rates, ancestry, sets, decodes)
-
-
-def _sample_silenced(
-    experiment: Experiment, source: Source, shots: int, rng: np.random.Generator
-) -> tuple[float, list[list[int]]]:
-    """The share of shots that have a silenced fault, and the failures in a sample of those."""
-    rest = experiment.noise(source.silenced)
-    only = experiment.noise(tuple(np.flatnonzero(rest.rates).tolist()))
-    firsts = only.draw(shots, core_seed(rng), nonempty=True).tolist()
-    seconds = rest.draw(shots, core_seed(rng)).tolist()
-    sets = FaultSets([first + second for first, second in zip(firsts, seconds, strict=True)])
-    failing = sets.take(np.flatnonzero(experiment.fails(sets))).tolist()
-    return -math.expm1(-only.total_rate), failing
+    return Replicate(math.fsum(ancestry), level_rates, ancestry, sets, population.tallies())
