@@ -25,6 +25,10 @@ Traits::Traits(const Projection& projection) {
   std::ranges::nth_element(spans, place);
   reach = *place + 1;
   has_boundary = boundary * model.covered.count() > kBoundaryShare * events;
+  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
+    if (!projection.usual()[fault])
+      least_unusual_weight_ = std::min<int>(least_unusual_weight_, model.weights[fault]);
+  }
   reweigh(model);
 }
 
@@ -36,7 +40,7 @@ Weight Traits::Sums::share() const {
 
 void Traits::reweigh(const FaultModel& model) {
   // With erasures most faults that happen weigh nothing, which would leave the solvers no scale.
-  constexpr int kLeastTypicalWeight = 2 * kWeightPerNat;
+  constexpr int kLeastTypicalWeight = 2 * kWeightPerNat, kLeastRareLag = 8 * kWeightPerNat;
   terms_.resize(model.num_faults());
   double events = 0, weight = 0;
   faults_per_shot = 0;
@@ -53,6 +57,8 @@ void Traits::reweigh(const FaultModel& model) {
   fault_size = has_faults ? events / faults_per_shot : 1;
   typical_weight =
       std::max(kLeastTypicalWeight, has_faults ? static_cast<int>(weight / faults_per_shot) : 0);
+  // Under other priors, a fault that was rare in the table may be as likely as any.
+  rare_weight = std::max(least_unusual_weight_, typical_weight + kLeastRareLag);
   density = faults_per_shot / std::max(1u, model.covered.count());
 
   shares.assign(model.num_detectors(), 0);

@@ -23,6 +23,7 @@ struct Traits {
   double faults_per_shot;
   double fault_size;   // The mean number of detectors of a fault that happens,
   int typical_weight;  // and its mean weight.
+  int rare_weight;     // From here on, a fault is rare. None is in most models.
   double density;      // Faults for each detector that has any.
 
   // By detector: the mean, over the faults that fire it, of their weight over their size. That is
@@ -43,6 +44,7 @@ struct Traits {
     float rate, rated_share;
   };
 
+  int least_unusual_weight_ = INT32_MAX;
   bool has_changes_ = false;
   std::vector<int> fault_shares_;
   std::vector<Sums> sums_;   // By detector.

@@ -90,6 +90,22 @@ bool Station::rematch(Half& half, Weights weights, Solver after) {
   return true;
 }
 
+// BP's priors stop short of such a fault's weight, so BP prefers it to three likelier ones.
+void Station::replace_rare_faults(Half& half, std::span<Weight> weights, Solver after) {
+  const auto is_rare = [&](Fault fault) { return weights_[fault] >= basis_.traits.rare_weight; };
+  if (!half.is_valid || std::ranges::none_of(half.answer, is_rare)) return;
+  candidate_ = half.answer;
+  std::erase_if(candidate_, is_rare);
+  find_residual(half);
+  if (mend(half, after, weights)) absorb(half, weights, true);
+}
+
+void Station::find_residual(const Half& half) {
+  residual_ = half.events;
+  residual_.words.push_back(0);
+  basis_.model().flip_detectors(candidate_, residual_);
+}
+
 bool Station::swap_faults(Half& half) {
   constexpr int kLongestSwap = 5;
   if (!half.is_valid || basis_.distance.faults > kLongestSwap) return false;
@@ -254,9 +270,7 @@ void Station::finish_leg(Solver leg, Shot& shot, uint32_t lane) {
   lane_ = lane;
   open(half, leg);
   candidate_ = decided_[lane];
-  residual_ = half.events;
-  residual_.words.push_back(0);
-  basis_.model().flip_detectors(candidate_, residual_);
+  find_residual(half);
   interrupt_->spend(40 * candidate_.size() + 8 * risk_.num_slices());
   const bool is_valid = !residual_.any() || mend(half, leg, weights);
   if (half.solvers_run == 0) {
@@ -266,6 +280,7 @@ void Station::finish_leg(Solver leg, Shot& shot, uint32_t lane) {
   } else {
     absorb(half, weights, is_valid);
   }
+  replace_rare_faults(half, weights, leg);
   rematch(half, weights, leg);
   if (!is_informed) swap_faults(half);
   for (Fault fault : half.answer) {

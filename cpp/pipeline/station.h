@@ -42,6 +42,8 @@ class Station {
   void open(Half& half, Solver witness) const;
   bool mend(Half& half, Solver after, std::span<Weight> weights);
   bool rematch(Half& half, Weights weights, Solver after);
+  void replace_rare_faults(Half& half, std::span<Weight> weights, Solver after);
+  void find_residual(const Half& half);  // Of the candidate.
   bool swap_faults(Half& half);
   void absorb(Half& half, Weights weights, bool is_valid);
   Weight informed_weight(Fault fault) const;

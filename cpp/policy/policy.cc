@@ -64,9 +64,9 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
   if (!half.has_run(Solver::kLookUp) && own.small_errors.can_fire(half.num_events) &&
       (!half.is_valid || static_cast<int>(half.answer.size()) + 2 >= own.distance.faults))
     return {Solver::kLookUp, basis};
-  // The caller's decoder cannot better a single fault that the look-up has confirmed.
+  // The caller's decoder cannot better a single usual fault that the look-up has confirmed.
   if (setup_.options.defer && half.has_run(Solver::kLookUp) && half.is_valid &&
-      half.answer.size() == 1)
+      half.answer.size() == 1 && half.unseen_risk < 1)
     return {};
   const bool has_searched = half.has_run(Solver::kSearch);
   if (!half.has_run(Solver::kShortLeg) && !has_searched) {

@@ -102,6 +102,10 @@ void RiskModel::estimate(Half& half) const {
       sums[k] = line.slopes[k] * logs[k] + line.slopes[k + 4] * logs[k + 4];
     site.unseen_risk =
         rough_exp(line.offset - discounts_[i] + (sums[0] + sums[2]) + (sums[1] + sums[3]));
+    // The fit knows only usual faults. A few of those may well do what a rare one does.
+    if (site.has_rare_fault && site.witness != Solver::kSearch &&
+        site.witness != Solver::kJointSearch)
+      site.unseen_risk = std::max(site.unseen_risk, 1.0f);
     site.seen_risk =
         site.rival_odds > 0
             ? rough_exp(line.seen_offset + line.seen_slope * rough_log(site.rival_odds))
@@ -123,12 +127,16 @@ void Assessor::assess(Half& half, Weights weights, int share_percent, size_t num
     const float nats = kNats / 2 * (excess + std::abs(excess));
     return nats * nats;
   };
-  for (Site& site : half.sites)
+  for (Site& site : half.sites) {
     site.clues[kWeight] = site.clues[kExcess] = site.clues[kBoundary] = 0;
+    site.has_rare_fault = false;
+  }
   for (size_t i = 0; i < half.answer.size(); ++i) {
     const Fault fault = half.answer[i];
     Clues& clues = half.sites[risk_.slice_of_fault(fault)].clues;
     const int weight = risk_.surprise_of(fault, weights);
+    if (weights[fault] >= traits.rare_weight)
+      half.sites[risk_.site_of_fault(fault)].has_rare_fault = true;
     clues[kWeight] += kNats * static_cast<float>(weight);
     clues[kExcess] += excess_of(i < num_lone ? weight : 0, traits.share_of(model, fault));
     if (traits.has_boundary) clues[kBoundary] += model.detectors[fault].size() == 1;

@@ -52,9 +52,10 @@ struct Site {
   Clues clues;       // The first few are of its first slice alone.
   float rival_odds;  // Of the rivals that solvers have met here.
   float unseen_risk, seen_risk;
-  Solver witness;    // The solver that has looked here last.
-  bool is_in_focus;  // Of the round in hand.
-  bool is_spent;     // Whether that witness, a search, has done all it will here.
+  Solver witness;               // The solver that has looked here last.
+  bool is_in_focus;             // Of the round in hand.
+  bool is_spent;                // Whether that witness, a search, has done all it will here.
+  bool has_rare_fault = false;  // Whether the answer has one here.
 };
 
 // One basis of a shot.

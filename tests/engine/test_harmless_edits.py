@@ -139,6 +139,36 @@ def test_a_rare_fault_is_decoded_where_it_has_happened(kind, size, preset):
     assert decoder.stats["unsolved"] == 0
 
 
+@both_presets
+@pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.parametrize("kind", ["surface", "bb"])
+def test_a_rare_fault_does_not_take_the_place_of_likelier_ones(kind, size, preset):
+    """Each rare fault fires just what a few neighbours do, and differs from them by L0."""
+    gross = circuits.memory(codes.get(144), rounds=2, p=1e-3)
+    dem = (gross if kind == "bb" else generated(SURFACE, 11, 1e-3, rounds=3)).detector_error_model()
+    table, rng = tables.from_dem(dem), np.random.default_rng(size)
+    checks, observables = tables.check_matrix(table), tables.observable_matrix(table)
+    in_other_basis = tables.count_detectors(table, DemDecoder(dem)._engine.bases == 1)
+    likely = np.flatnonzero((in_other_basis == 0) & (table.probabilities > 5e-4))
+    neighbours = (checks[:, likely].T @ checks[:, likely]).tolil().rows
+    sets = [likely[rng.choice(neighbours[i], size, False)] for i in rng.choice(len(likely), 12)]
+    events, flips = (
+        np.array([matrix[:, faults].toarray().sum(axis=1) % 2 for faults in sets], np.uint8)
+        for matrix in (checks, observables)
+    )
+    for fired, flipped in zip(events, flips, strict=True):
+        targets = [f"D{d}" for d in np.flatnonzero(fired)]
+        targets += [f"L{k}" for k in {*np.flatnonzero(flipped)} ^ {0}]
+        dem = dem.flattened() + stim.DetectorErrorModel(f"error(1e-16) {' '.join(targets)}")
+    assert np.array_equal(DemDecoder(dem, preset).decode_batch(events), flips)
+
+
+@both_presets
+def test_nor_does_one_that_every_logical_error_needs(preset):
+    dem = stim.DetectorErrorModel("error(0.001) D0\nerror(0.001) D0 D1\nerror(1e-9) D1 L0")
+    assert DemDecoder(dem, preset).decode([0, 1]) == pymatching.Matching(dem).decode([0, 1]) == 0
+
+
 def test_a_column_across_the_bases_leaves_a_matrix_split():
     table = tables.from_dem(bb_model())
     across = [np.flatnonzero(table.split_bases() == basis)[50] for basis in (0, 1)]
