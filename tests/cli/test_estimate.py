@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -9,6 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import stim
 
 from exact_rates import majority_fails, repetition_code
 from sinter_peel import _cli
@@ -85,6 +87,46 @@ def test_a_renamed_circuit_gets_its_row_without_a_run(command, monkeypatch, draw
     assert drawn.noises() == {"greedy_peel": [0.001]}
 
 
+def test_a_budget_and_an_example_in_the_circuits_words(command):
+    Path("p=0.001.stim").write_text(
+        "X_ERROR[weak](0.001) 0\nX_ERROR(0.001) 1\nTICK\nM 0 1\nM(1e-9) 2\n"
+        "DETECTOR rec[-2] rec[-3]\nDETECTOR rec[-1] rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    line = "--circuits p=0.001.stim --budget b.png --example --out a.csv --quiet"
+    first = command(line).err
+    assert Path("b.png").read_bytes().startswith(b"\x89PNG")
+    (row,) = rows_of(Path("a.csv").read_text())
+    # Where the last read-out is wrong, the decoder blames the other two qubits.
+    values = {noise: value for noise, (value, _, _) in json.loads(row["budget"]).items()}
+    assert values == pytest.approx({"M": 1, "X_ERROR": 0, "X_ERROR[weak]": 0}, abs=0.05)
+    assert re.search(r"M +(1\.0|0\.9)\d \(", first)
+    assert "tick 1: flip of measurement 2 from M 2" in first
+    assert command(line).err == first
+
+
+def test_a_noiseless_circuit_gets_a_row(command):
+    stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2).to_file("p=0.stim")
+    output = command("--circuits p=0.stim --budget b.png --example --plot a.png")
+    (row,) = rows_of(output.out)
+    assert (float(row["high"]), row["reliable"], row["examples"]) == (0, "True", "[]")
+    assert "no budget" in output.err
+
+
+def test_postselection_by_sinters_flags(command, drawn):
+    dem = repetition_code(3, 0.1) + stim.DetectorErrorModel("detector(0, 0, 0, 1) D0")
+    dem.to_file("first=0,p=0.1.dem")
+    line = "--dems first=0,p=0.1.dem --out a.csv --plot a.png"
+    command(f"{line} --postselect_detectors_with_non_zero_4th_coord")
+    assert not command(f"{line} --postselected_detectors_predicate index==metadata['first']").err
+    (row,) = rows_of(Path("a.csv").read_text())
+    # D0 is quiet if the first two errors agree, and the decoder fails if both happen.
+    assert (float(row["rate"]), float(row["discarded"])) == pytest.approx((0.01, 0.18), rel=0.15)
+    assert drawn.curves[0].points[0].rate == pytest.approx(0.01 / 0.82, rel=0.1)
+    command(f"{line} --postselected_observables_predicate True")
+    _, row = rows_of(Path("a.csv").read_text())
+    assert (float(row["rate"]), float(row["discarded"])) == pytest.approx((0, 0.028), rel=0.15)
+
+
 def test_a_format_that_needs_a_missing_program_is_refused_first(command, monkeypatch):
     monkeypatch.setenv("PATH", "")
     output = command(f"{FILES} --plot a.pgf", status=1)
@@ -127,7 +169,8 @@ def test_a_second_run_adds_only_what_is_missing(command):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
-def test_an_interrupted_run_keeps_its_rows_and_leaves_no_worker(tmp_path):
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_an_interrupted_run_keeps_its_rows_and_leaves_no_worker(tmp_path, is_killed):
     repetition_code(3, 0.1).to_file(tmp_path / "quick.dem")
     repetition_code(5, 1e-3).to_file(tmp_path / "slow.dem")
     arguments = "estimate --dems quick.dem slow.dem --processes 2 --seed 1 --out a.csv "
@@ -145,9 +188,15 @@ def test_an_interrupted_run_keeps_its_rows_and_leaves_no_worker(tmp_path):
     ) as process:
         assert process.stderr.readline().startswith("[1/2]")
         assert [process.stderr.readline() for _ in range(2)] == ["stalled\n"] * 2
-        os.killpg(process.pid, signal.SIGINT)
-        assert process.stderr.read() == ""  # It ends only when every worker has.
-    assert process.returncode == 130
+        if is_killed:
+            process.kill()
+        else:
+            os.killpg(process.pid, signal.SIGINT)
+        said = process.stderr.read()  # It ends only when every worker has.
+    if is_killed:
+        assert "left running" not in said
+    else:
+        assert (process.returncode, said) == (130, "")
     assert [row["file"] for row in rows_of((tmp_path / "a.csv").read_text())] == ["quick.dem"]
 
 
@@ -160,6 +209,9 @@ def test_an_interrupted_run_keeps_its_rows_and_leaves_no_worker(tmp_path):
         (f"{FILES} --custom_decoders_module_function os", "MODULE:FUNCTION"),
         (f"{FILES} --out rep_p0.001.dem", "both an input and the output"),
         ("--dems rep_p1e-4.dem --out rep_p0.001.dem", "something other than estimates"),
+        (f"{FILES} --budget a.png --plot a.png", "also"),
+        (f"{FILES} --postselected_detectors_predicate coords[3]", "IndexError"),
+        (f"{FILES} --postselected_observables_predicate index=1", "Python expression"),
         (f"{FILES} --plot a.doc", ".png"),
         (f"{FILES} --plot missing/a.png", "cannot be written"),
         (f"{FILES} --plot a.png --out a.png", "also"),

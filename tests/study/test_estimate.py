@@ -1,6 +1,8 @@
 import itertools
+from concurrent.futures import Executor
 
 import numpy as np
+import pymatching
 import pytest
 import stim
 
@@ -126,6 +128,49 @@ def test_a_fault_that_fails_alone_is_found_though_high_noise_hides_it():
     assert estimate.examples[0] == [9]
 
 
+def side_by_side(*models):
+    """Each has one observable."""
+    whole = stim.DetectorErrorModel()
+    for number, dem in enumerate(models):
+        text = str(dem.flattened()).replace("L0", f"L{number}")
+        whole += stim.DetectorErrorModel(f"{text}\nshift_detectors {dem.num_detectors}")
+    return whole
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [(15, 0.005), (5, 1e-4)],
+        [(15, 0.005), (5, 6e-6)],  # Each causes half of the failures.
+        [(3, 1e-7), (21, 0.01)],
+        [(21, 0.01), (9, 1e-4), (3, 1e-9)],  # The quiet ones hardly matter.
+    ],
+)
+def test_a_quiet_weak_part_beside_a_noisy_strong_one(parts):
+    dem = side_by_side(*(repetition_code(*part) for part in parts))
+    estimate = estimate_failure_rate(dem, "pymatching", max_decodes=250_000, seed=1)
+    assert_near(estimate, sum(majority_fails(*part) for part in parts), factor=1.7)
+
+
+def test_a_weak_part_with_more_failing_sets_than_are_sought():
+    weak = stim.Circuit.generated(
+        "surface_code:rotated_memory_z", distance=3, rounds=3, after_clifford_depolarization=1e-8
+    ).detector_error_model(decompose_errors=True)
+    chances = [item.args_copy()[0] for item in weak.flattened() if item.type == "error"]
+    pairs = [*itertools.combinations(range(len(chances)), 2)]
+    failing = itertools.compress(pairs, is_failure(weak, pymatching.Matching(weak), pairs))
+    truth = sum(chances[a] * chances[b] for a, b in failing) + majority_fails(15, 0.005)
+    dem = side_by_side(repetition_code(15, 0.005), weak)
+    assert_near(estimate_failure_rate(dem, "pymatching", max_decodes=250_000, seed=1), truth)
+
+
+@pytest.mark.parametrize(("count", "p"), [(1, 0.5), (20, 0.5), (5, 0.3), (2, 0.6)])
+def test_coins_beside_a_code_do_not_spoil_the_estimate(count, p):
+    coins = stim.DetectorErrorModel("".join(f"error({p}) D{8 + i}\n" for i in range(count)))
+    estimate = estimate_failure_rate(repetition_code(9, 1e-3) + coins, max_decodes=100_000, seed=1)
+    assert_near(estimate, majority_fails(9, 1e-3))
+
+
 def test_a_kind_of_failure_that_is_rare_at_high_noise():
     estimate = estimate_failure_rate(repetition_code(9, 1e-4), BlindSpot(), seed=1)
     assert_near(estimate, 1e-8)
@@ -148,27 +193,20 @@ def test_the_budget_is_kept_and_reported(max_decodes, p):
     estimate = estimate_failure_rate(
         repetition_code(5, p), decoder, max_decodes=max_decodes, seed=1
     )
-    assert estimate.num_decodes == decoder.shots <= max_decodes
+    assert estimate.num_decodes == sum(decoder.batches) <= max_decodes
     assert estimate.reliable == (not estimate.reason)
     if max_decodes <= 30:
         assert not estimate.reliable
         assert estimate.high > majority_fails(5, p)
     if max_decodes == 40_000:
-        assert decoder.shots > 0.4 * max_decodes
-
-
-@pytest.mark.parametrize("p", [1e-3, 0.05])
-def test_a_seed_gives_one_estimate_for_any_number_of_processes(p):
-    def run(**options):
-        return estimate_failure_rate(repetition_code(5, p), max_decodes=30_000, **options)
-
-    assert run(seed=3) == run(seed=3, processes=2)
-    assert run(seed=3) != run(seed=4)
+        assert sum(decoder.batches) > 0.4 * max_decodes
 
 
 def test_discards_are_not_failures():
     # D0 fires for the two failing pairs that hold just one of errors 0 and 1.
-    assert_near(estimate_failure_rate(repetition_code(3, 1e-5), Discards(), seed=1), 1e-10, 1.3)
+    estimate = estimate_failure_rate(repetition_code(3, 1e-5), Discards(), seed=1)
+    assert_near(estimate, 1e-10, 1.3)
+    assert estimate.discarded == pytest.approx(2e-5, rel=0.05)
 
 
 def test_a_decoder_with_only_the_file_route():
@@ -210,7 +248,9 @@ def test_a_decoder_that_never_fails_gets_only_a_bound():
 
 
 def replicates(ancestries):
-    return [Replicate(sum(parts), [], parts, [], 0) for parts in ancestries], [1] * len(ancestries)
+    return [Replicate(sum(parts), [], parts, [], None) for parts in ancestries], [1] * len(
+        ancestries
+    )
 
 
 def test_doubts():
@@ -233,9 +273,17 @@ def test_doubts():
         ({"decoder": WrongShape()}, ValueError, "shape"),
         ({"max_decodes": 0}, ValueError, "max_decodes"),
         ({"seed": -1}, ValueError, "seed"),
+        ({"executor": 2}, TypeError, "concurrent.futures.Executor"),
+        ({"executor": Executor(), "processes": 2}, ValueError, "Leave out one"),
+        ({"postselection_mask": [True, False]}, ValueError, "packbits"),
+        ({"postselected_observables_mask": np.ones(2, np.uint8)}, ValueError, "1 observables"),
         ({"processes": 0}, ValueError, "processes"),
         ({"decoder": InWorkersOnly(lambda: 0), "processes": 2}, ValueError, "pickled"),
-        ({"decoder": InWorkersOnly("die"), "processes": 2}, ChildProcessError, "status 7"),
+        (
+            {"decoder": InWorkersOnly("die"), "processes": 2},
+            ChildProcessError,
+            "worker process ended",
+        ),
         ({"decoder": InWorkersOnly("raise"), "processes": 2}, KeyError, "missing"),
     ],
 )

@@ -1,5 +1,6 @@
 """sinter decoders that misbehave in known ways. Worker processes can import them from here."""
 
+import contextlib
 import os
 import pathlib
 import time
@@ -13,7 +14,8 @@ PYMATCHING = sinter.BUILT_IN_DECODERS["pymatching"]
 class Wrapped(sinter.Decoder, sinter.CompiledDecoder):
     """PyMatching, but counted, and with its answers passed through `alter`."""
 
-    shots = 0
+    def __init__(self):
+        self.batches = []  # Copies share it.
 
     def compile_decoder_for_dem(self, *, dem):
         self.inner = PYMATCHING.compile_decoder_for_dem(dem=dem)
@@ -21,7 +23,7 @@ class Wrapped(sinter.Decoder, sinter.CompiledDecoder):
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
         events = bit_packed_detection_event_data
-        self.shots += len(events)
+        self.batches.append(len(events))
         answers = self.inner.decode_shots_bit_packed(bit_packed_detection_event_data=events)
         return self.alter(events, answers)
 
@@ -48,6 +50,7 @@ class WrongShape(Wrapped):
 
 class InWorkersOnly(Wrapped):
     def __init__(self, action):
+        super().__init__()
         self.action, self.parent = action, os.getpid()
 
     def alter(self, events, answers):
@@ -76,6 +79,32 @@ class Stalls(sinter.Decoder):
 class FilesOnly(sinter.Decoder):
     def decode_via_files(self, *, num_shots, obs_predictions_b8_out_path, **_):
         pathlib.Path(obs_predictions_b8_out_path).write_bytes(bytes(num_shots))
+
+
+class KeepsWhatItBuilds(sinter.Decoder):
+    """PyMatching through files, rebuilt for each. Like ldpc's, it no longer pickles after that."""
+
+    def __init__(self):
+        self.batches = []
+
+    def decode_via_files(self, **arguments):
+        self.built = lambda: None
+        self.batches.append(arguments["num_shots"])
+        PYMATCHING.decode_via_files(**arguments)
+
+
+class DiesOnce(Wrapped):
+    """Kills the first worker that has decoded for a while, and leaves a file to say so."""
+
+    def __init__(self, mark):
+        super().__init__()
+        self.mark, self.parent = mark, os.getpid()
+
+    def alter(self, events, answers):
+        if os.getpid() != self.parent and len(self.batches) > 20:
+            with contextlib.suppress(FileExistsError), open(self.mark, "x"):
+                os._exit(1)
+        return answers
 
 
 def decoders():

@@ -68,6 +68,15 @@ def result_of(row: Row, source: str) -> Result:
     for column, value, least in (("low", low, 0), ("rate", rate, low), ("high", high, rate)):
         if not least <= value <= 1:
             raise row.error(column, "0 <= low <= rate <= high <= 1")
+    discarded = row.number("discarded") if row.text("discarded") else 0
+    if not 0 <= discarded <= 1:
+        raise row.error("discarded", "a share from 0 to 1")
+    # As sinter's rates are, these are of the kept shots. With none kept, nothing is known.
+    rate, low, high = (
+        (min(1, value / (1 - discarded)) for value in (rate, low, high))
+        if discarded < 1
+        else (0, 0, 1)
+    )
     name = circuit_names.of_path(row.text("file"))
     # Earlier releases misread some names, so the column counts only where the name has no p.
     if row.text("p") and not name.mentions_noise:

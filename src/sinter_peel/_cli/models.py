@@ -46,12 +46,6 @@ def load_with_circuit(
         return circuit, dem, DemDecoder(dem, args.preset, effort=args.effort)
 
 
-def read(path: str, *, is_circuit: bool) -> stim.DetectorErrorModel:
-    source = read_source(path, is_circuit=is_circuit)
-    with blame(path):
-        return model_of_circuit(source) if is_circuit else source
-
-
 def read_source(path: str, *, is_circuit: bool) -> stim.Circuit | stim.DetectorErrorModel:
     with files.open_input(path) as stream, blame(path):
         text = ""

@@ -132,6 +132,7 @@ def estimate(
     *,
     executor: Executor | None = None,
     masks: tuple[ArrayLike | None, ArrayLike | None] = (None, None),
+    wants_budget: bool = True,
     progress: Progress = lambda *_: None,
 ) -> FailureEstimate:
     processes = parameters.whole_number("`processes`", processes, minimum=1)
@@ -160,7 +161,9 @@ def estimate(
     found = examples.smallest(experiment, search.failing_sets, reserved - reserved // 8)
     if not examples.fail_again(experiment, found[: reserved // 8]):
         interval = interval.doubted("the decoder answered differently when given a shot again")
-    shares = error_budget(model, experiment.whole_table, experiment.rates > 0, search.tallies)
+    shares = {}
+    if wants_budget:
+        shares = error_budget(model, experiment.whole_table, experiment.rates > 0, search.tallies)
     return FailureEstimate(
         rate=interval.rate,
         low=interval.low,

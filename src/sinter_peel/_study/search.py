@@ -167,11 +167,9 @@ class Search:
         shots_per_failure = min(_MOVES_PER_FAILURE * move_cost / cost, self._left / 50)
         if not 0.1 < chance * shots_per_failure < 10:
             return chance * shots_per_failure >= 10
-        for _ in range(4):
-            self._add_shots(int(shots_per_failure), chance)
-            if self._direct.failures >= 3:
-                return True
-        return False
+        while self._direct.failures < 3 and self._direct.shots < 3.5 * shots_per_failure:
+            self._add_shots(math.ceil(shots_per_failure), chance)
+        return self._direct.failures >= max(3, self._direct.shots / shots_per_failure / 2)
 
     def _sample(self, chance: float) -> Interval:
         if self._budget is not None:

@@ -1,0 +1,122 @@
+"""The budget and postselection, against sums over every outcome of a small circuit."""
+
+import math
+
+import numpy as np
+import pytest
+import stim
+
+from exact_rates import repetition_code
+from sinter_peel import DemDecoder, SinterPeelDecoder, circuits, codes, estimate_failure_rate
+
+KINDS = {"DEPOLARIZE2": 1, "X_ERROR[idle]": 0.5, "MR[readout]": 3, "M": 1, "X_ERROR": 0.2}
+
+
+def memory(p, changed=None, factor=1.0, extra=""):
+    gate, idle, readout, final, reset = (
+        f"{kind}({p * share * (factor if kind == changed else 1)})" for kind, share in KINDS.items()
+    )
+    return stim.Circuit(f"""
+        {reset} 0 1 2 3 4
+        MR 1 3
+        REPEAT 2 {{
+            {idle} 0 2 4
+            CX 0 1 2 3
+            {gate} 0 1 2 3
+            CX 2 1 4 3
+            {readout} 1 3
+            DETECTOR rec[-2] rec[-4]
+            DETECTOR rec[-1] rec[-3]
+        }}
+        {extra}
+        {final} 0 2 4
+        DETECTOR rec[-2] rec[-3] rec[-5]
+        DETECTOR rec[-1] rec[-2] rec[-4]
+        OBSERVABLE_INCLUDE(0) rec[-1]
+    """)
+
+
+def outcomes(circuit):
+    """The chance of each syndrome, by the observable's flip."""
+    size = 1 << circuit.num_detectors
+    chances = np.eye(1, 2 * size)[0]
+    for error in circuit.detector_error_model().flattened():
+        if error.type == "error":
+            (p,), targets = error.args_copy(), error.targets_copy()
+            flips = sum(size if t.is_logical_observable_id() else 1 << t.val for t in targets)
+            chances = (1 - p) * chances + p * chances[np.arange(2 * size) ^ flips]
+    return chances.reshape(2, size)
+
+
+def failures_by_syndrome(circuit, decoded_as):
+    syndromes = np.arange(1 << circuit.num_detectors)
+    shots = syndromes[:, None] >> np.arange(circuit.num_detectors) & 1
+    decoder = DemDecoder(decoded_as.detector_error_model(decompose_errors=True))
+    return outcomes(circuit)[1 - decoder.decode_batch(shots)[:, 0], syndromes]
+
+
+@pytest.mark.parametrize(
+    ("p", "method", "extra"),
+    [
+        (0.02, "direct", ""),
+        (1e-7, "splitting", ""),
+        (1e-5, "splitting", "Z_ERROR(0.1) 0\nY_ERROR(0.5) 5\nM 5\nDETECTOR rec[-1]\nM 1 3"),
+    ],
+)
+def test_the_budget_agrees_with_finite_differences(p, method, extra):
+    circuit = memory(p, extra=extra)
+    estimate = estimate_failure_rate(circuit, max_decodes=100_000, seed=1)
+    assert estimate.method == method
+    assert [*estimate.budget.values()] == sorted(estimate.budget.values(), reverse=True)
+    for kind in KINDS:
+        rates = [failures_by_syndrome(memory(p, kind, f, extra), circuit).sum() for f in (1, 1.001)]
+        truth = math.log(rates[1] / rates[0]) / math.log(1.001)
+        low, high = estimate.budget_intervals[kind]
+        assert low <= estimate.budget[kind] <= high < low + 0.4
+        assert abs(estimate.budget[kind] - truth) < 0.8 * (high - low) + 0.002
+    if extra:
+        assert estimate.budget["Z_ERROR"] == 0
+        assert estimate.budget["Y_ERROR"] == pytest.approx(0, abs=0.1)
+
+
+def test_a_models_budget_goes_by_tag():
+    text = str(repetition_code(3, 1e-6)).replace("error", "error[first]", 1)
+    budget = estimate_failure_rate(stim.DetectorErrorModel(text), max_decodes=30_000, seed=1).budget
+    assert budget == pytest.approx({"error": 4 / 3, "error[first]": 2 / 3}, abs=0.08)
+
+
+@pytest.mark.parametrize(
+    ("p", "mask"), [(0.02, 0b000011), (1e-4, 0b001111), (1e-5, 0b111111), (0.003, 0b111111)]
+)
+def test_postselection(p, mask):
+    circuit, is_kept = memory(p), np.arange(64) & mask == 0
+    estimate = estimate_failure_rate(
+        circuit, postselection_mask=np.array([mask], np.uint8), max_decodes=1_000_000, seed=1
+    )
+    assert estimate.reliable
+    truth = failures_by_syndrome(circuit, circuit)[is_kept].sum()
+    assert truth / 1.6 < estimate.rate < truth * 1.6
+    assert estimate.discarded == pytest.approx(outcomes(circuit)[:, ~is_kept].sum(), rel=0.05)
+
+
+def test_a_mispredicted_observable_that_is_postselected_is_a_discard():
+    dem = stim.DetectorErrorModel("error(0.25) L0\nerror(0.1) L1")
+    mask = np.array([1], np.uint8)
+    estimate = estimate_failure_rate(dem, postselected_observables_mask=mask, seed=1)
+    assert (estimate.rate, estimate.discarded) == pytest.approx((0.075, 0.25), rel=0.05)
+
+
+def test_a_confidence_limit_gives_sinters_rate():
+    """The confidence reads the basis that the prediction does not."""
+    circuit = circuits.memory(codes.get(72), rounds=4, p=0.004)
+    decoder, dem = SinterPeelDecoder(min_confidence=10), circuit.detector_error_model()
+    events, flips = circuit.compile_detector_sampler(seed=1).sample(
+        12_000, bit_packed=True, separate_observables=True
+    )
+    compiled = decoder.compile_decoder_for_dem(dem=dem)
+    answers = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+    is_discarded, is_wrong = answers[:, -1] > 0, (answers[:, :-1] != flips).any(axis=1)
+    estimate = estimate_failure_rate(dem, decoder, max_decodes=12_000, seed=1)
+    assert estimate.reliable
+    assert estimate.rate == pytest.approx((is_wrong & ~is_discarded).mean(), rel=0.3)
+    assert estimate.discarded == pytest.approx(is_discarded.mean(), rel=0.15)
