@@ -17,7 +17,7 @@ def memory(p, changed=None, factor=1.0, extra=""):
         f"{kind}({p * share * (factor if kind == changed else 1)})" for kind, share in KINDS.items()
     )
     return stim.Circuit(f"""
-        {reset} 0 1 2 3 4
+        {reset} 0 2 4
         MR 1 3
         REPEAT 2 {{
             {idle} 0 2 4
