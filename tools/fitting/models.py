@@ -26,6 +26,7 @@ def table_of(name: str, strength: str) -> FaultTable:
     p = {
         "usual": entry.usual_p,
         "middle": math.sqrt(entry.usual_p * entry.noisy_p),
+        "lowered": 0.75 * entry.noisy_p,
         "noisy": entry.noisy_p,
         "heavy": 1.5 * entry.noisy_p,
     }[strength]

@@ -1,6 +1,5 @@
 """Shots with known errors, as the review for a confidence leaves them."""
 
-import functools
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
@@ -20,6 +19,14 @@ Array = NDArray[Any]
 MODES = ("fast", "correlated", "one basis")
 _STRENGTHS = (*STRENGTHS, "heavy")  # Those who post-select can afford more noise.
 _WORK_PER_RUN = 6e8
+# Large codes fail too seldom to have a say in so little work. These get far more, at a lower noise.
+_DEEP_RUNS = (
+    ("bb_108", "fast"),
+    ("bb_144", "fast"),
+    ("superdense_d9", "correlated"),
+    ("poor_read_out_d11", "correlated"),
+)
+_DEEP_WORK, _DEEP_SEEDS = 20, 2
 _WORK_PER_DRAW = 2000
 _MOST_WRONG, _KEPT_IN_A_BIN = 800, 150
 _TOP_DECIBELS, _CHAINS, _STEPS, _LEAST_STARTS = 65, 48, 120, 30
@@ -73,11 +80,13 @@ def _climbed(
         yield Reviews(*reviewer.read(*reviewer.noise.symptoms(sets)), np.full(len(sets), weight))
 
 
-def review(engine: Engine, table: FaultTable, seed: int, scale: float, *, tilts: bool) -> Reviews:
+def review(
+    engine: Engine, table: FaultTable, seed: int, scale: float, *, tilts: bool, depth: float = 1
+) -> Reviews:
     core, reviewer = engine.core, _Reviewer(engine, table)
     source, extra_faults = tilted_source(table, engine)
     parts, failing, count, num_shots = [], FaultSets([]), 8, 0
-    while core.work + _WORK_PER_DRAW * num_shots < scale * _budget(len(failing) / scale):
+    while core.work + _WORK_PER_DRAW * num_shots < depth * scale * _budget(len(failing) / scale):
         shots = source.draw(count, [seed, num_shots], extra_faults if tilts else (0,))
         parts.append(Reviews(*reviewer.read(shots.events, shots.flips), shots.weights))
         failing = failing.followed_by(shots.errors.take(np.flatnonzero(parts[-1].is_wrong)))
@@ -87,7 +96,7 @@ def review(engine: Engine, table: FaultTable, seed: int, scale: float, *, tilts:
     parts = [part._replace(weights=part.weights / num_shots) for part in parts]
     if not tilts and len(failing) >= _LEAST_STARTS:
         sampled = Layer(failing, reviewer.judge(failing), 1 / num_shots)
-        last_work = core.work + scale * _WORK_PER_RUN
+        last_work = core.work + depth * scale * _WORK_PER_RUN
         parts = [_rows(part, ~part.is_wrong) for part in parts]
         parts += _climbed(reviewer, sampled, seed, lambda: core.work < last_work)
     reviews = Reviews(*map(np.concatenate, zip(*parts, strict=True)))
@@ -116,10 +125,23 @@ def _observe(
     return runs
 
 
+def _observe_deep(
+    name: str, preset: str, number: int, setting: Setting, seed: int, scale: float
+) -> dict[str, Reviews]:
+    engine, table = engine_for(name, "lowered", preset, setting), table_of(name, "lowered")
+    reviews = review(engine, table, seed + 1000 * number, scale, tilts=False, depth=_DEEP_WORK)
+    return {f"{name}/lowered {number}/{preset}": reviews}
+
+
 def observe_all(
     pool: Executor, names: Sequence[str], setting: Setting, seed: int, scale: float
 ) -> dict[str, Reviews]:
-    run = functools.partial(_observe, setting=setting, seed=seed, scale=scale)
-    jobs = [(name, strength) for name in names for strength in _STRENGTHS]
-    groups = pool.map(run, *zip(*jobs, strict=True)) if jobs else []
-    return {label: reviews for runs in groups for label, reviews in runs.items()}
+    shared = {"setting": setting, "seed": seed, "scale": scale}
+    jobs = [
+        pool.submit(_observe_deep, name, preset, number, **shared)
+        for name, preset in _DEEP_RUNS
+        for number in range(1, _DEEP_SEEDS + 1)
+        if name in names
+    ]
+    jobs += [pool.submit(_observe, name, each, **shared) for name in names for each in _STRENGTHS]
+    return {label: reviews for job in jobs for label, reviews in job.result().items()}
