@@ -41,7 +41,7 @@ void Pipeline::advance(Shot& shot) {
           return;  // run_legs() comes back here.
       }
     }
-  } while (begin_review(shot));
+  } while (take_up_second(shot) || begin_review(shot));
   if (shot.is_in_review) end_review(shot);
   if (policy_.goal().matches) graph_station_->solve(shot, *interrupt_);
   (*finish_)(shot);
@@ -51,6 +51,13 @@ void Pipeline::advance(Shot& shot) {
 void Pipeline::note(Shot& shot, const Step& step) {
   shot.halves[step.basis].solvers_run |= 1u << static_cast<int>(step.solver);
   if (watch_) watch_->step(shot);
+}
+
+// Usual faults fire a rare one's detectors too, and a fair answer shows whether they did.
+bool Pipeline::take_up_second(Shot& shot) const {
+  if (!std::exchange(shot.may_need_second, false) || shot.needed[1]) return false;
+  const Half& half = shot.halves[1];
+  return shot.needed[1] = !half.is_valid || setup_.bases[1].model().label_of(half.answer) != 0;
 }
 
 bool Pipeline::begin_review(Shot& shot) const {
@@ -138,10 +145,11 @@ void Pipeline::take_up(const Shots& shots, size_t number) {
   const Overlay::Laid laid(shot.priors.overlay);
   if (priors_) reweigh(shot, num_bases);
   for (size_t basis = 0; basis < num_bases; ++basis) read(shots, shot, basis);
-  for (Fault fault : last.rare_flippers()) {
-    shot.needed[1] |= std::ranges::all_of(last.model().detectors[fault],
-                                          [&](Detector d) { return shot.halves[1].events[d]; });
-  }
+  shot.may_need_second = std::ranges::any_of(last.rare_flippers(), [&](Fault fault) {
+    return std::ranges::all_of(last.model().detectors[fault],
+                               [&](Detector d) { return shot.halves[1].events[d]; });
+  });
+  shot.needed[1] |= shot.may_need_second && setup_.options.defer;
   advance(shot);
 }
 

@@ -34,6 +34,7 @@ class Pipeline {
   void note_new_weights();
   void read(const Shots& shots, Shot& shot, size_t basis) const;
   void advance(Shot& shot);
+  bool take_up_second(Shot& shot) const;
   bool begin_review(Shot& shot) const;
   void end_review(Shot& shot);
   void note(Shot& shot, const Step& step);

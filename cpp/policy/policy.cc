@@ -38,7 +38,7 @@ Step Policy::next(const Shot& shot) const {
   for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
     if (const Step step = make_valid(shot, basis); is_some(step)) return step;
   }
-  return {};
+  return shot.may_need_second && !shot.needed[1] ? lend(shot, 1) : Step{};
 }
 
 Step Policy::first_step(const Half& half, size_t basis) const {

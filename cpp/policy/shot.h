@@ -98,6 +98,7 @@ struct Shot {
   size_t number;  // In its batch.
   std::array<Half, 2> halves;
   std::array<bool, 2> needed;  // A basis that is not needed can still lend its evidence.
+  bool may_need_second;        // Whether it has fired a rare fault that flips an observable there.
   OwnPriors priors;
   int rounds_left;  // Of the search.
 
