@@ -6,6 +6,8 @@ import re
 import numpy as np
 import pytest
 import stim
+from tools.corpus import surgery
+from tools.corpus.catalogue import surgery_codes
 
 from sinter_peel import DemDecoder, SinterPeelDecoder, StreamingDecoder, circuits, codes
 
@@ -131,3 +133,14 @@ def test_given_sizes_are_obeyed_and_the_other_fits():
     assert sizes(StreamingDecoder(dem, commit=2)) == (7, 2)
     assert sizes(StreamingDecoder(dem, commit=20)) == (20 + default.window - default.commit, 20)
     assert sizes(SinterPeelDecoder(window=5).compile_decoder_for_dem(dem=dem)._decoder) == (5, 3)
+
+
+def test_the_look_ahead_of_surgery_grows_with_its_string_of_measurements():
+    def look_ahead(rounds):
+        merged = surgery_codes(72, joint=True)
+        circuit = surgery.measurement(*merged, 0.001, rounds=rounds, padding=2)
+        window, commit = sizes(StreamingDecoder(circuit.detector_error_model()))
+        return window - commit
+
+    assert look_ahead(4) == 4
+    assert look_ahead(12) > 12 / 2

@@ -22,7 +22,7 @@ _SURVEY_SHOTS, _SURVEY_FAILURES = 2048, 12
 _SHOTS_PER_KEPT_SHOT = 256
 # No budget makes direct samples useful below this rate.
 _OUT_OF_REACH = 1e-8
-_LEAST_MOVE_COST, _LEAST_SHARE_OF_MOVE_COST = 4.0, 0.06
+_LEAST_MOVE_COST, _LEAST_SHARE_OF_MOVE_COST = 4.0, 0.1
 # Where chains would cost more than this, the survey samples instead, for a sixth of it a level.
 _SURVEY_COST = 4e6
 
@@ -42,7 +42,7 @@ class Survey:
     def move_costs(self, highest: float) -> list[float]:
         """At each scale. A failing set has fewer faults at lower noise, and a smaller search."""
         means = np.array(self.means) + 2
-        shares = np.maximum((means / means[:1]) ** 2, _LEAST_SHARE_OF_MOVE_COST)
+        shares = np.maximum(means / means[:1], _LEAST_SHARE_OF_MOVE_COST)
         return [max(min(highest, _LEAST_MOVE_COST), highest * share) for share in shares.tolist()]
 
 
@@ -89,7 +89,8 @@ def survey(
                     experiment, source, scales, count, seed, last_decode, move_cost
                 )
                 if len(counts) > 1:
-                    return result(_power_law(scales, counts))
+                    means = [heating.rates(rates, scale).sum() for scale in scales[: len(counts)]]
+                    return result(_power_law(scales, counts, means))
             population = Population(experiment, source, np.random.default_rng(seed.spawn(1)[0]))
             population.rescale(scales[0])
             population.admit(count.sets, count.shots, 1.0)
@@ -137,18 +138,25 @@ def _sample_down(
     for scale in scales[1:]:
         affordable = _SURVEY_COST / 6 / shot_cost(counts[-1].chance / 2, move_cost)
         shots = int(min(affordable, (last_decode - experiment.num_decodes) / 3))
-        count = experiment.sample(source, scale, shots, seed.spawn(1)[0], keep=0)
+        count = experiment.sample(source, scale, shots, seed.spawn(1)[0])
         if count.failures < 3:
             break
         counts.append(count)
     return counts
 
 
-def _power_law(scales: list[float], counts: list[Count]) -> list[float]:
-    """The counts' chances, continued to every scale. The true curve flattens, so these are low."""
+def _power_law(scales: list[float], counts: list[Count], means: list[float]) -> list[float]:
+    """The counts' chances, continued to every scale.
+
+    The counts span too little to fix the slope. It is also the number of faults by which a failing
+    shot exceeds the mean, so the two measures are weighed by their precision.
+    """
     logs, log_chances = np.log(scales), np.log([count.chance for count in counts])
     failures = np.array([count.failures for count in counts])
-    slope = max(1.0, np.polyfit(logs[: len(counts)], log_chances, 1, w=np.sqrt(failures))[0])
+    spread = logs[: len(counts)] - np.average(logs[: len(counts)], weights=failures)
+    excess = np.array([sum(map(len, count.sets)) for count in counts]) - failures * means
+    evidence = failures @ (spread * log_chances) + (excess / means).sum()
+    slope = max(1.0, evidence / (failures @ spread**2 + (failures / means).sum()))
     offset = np.average(log_chances - slope * logs[: len(counts)], weights=failures)
     return [min(1.0, math.exp(offset + slope * log)) for log in logs]
 

@@ -25,6 +25,7 @@ _QUIET = 1e-9
 # The sets found are only a sample of their kind, so their heat is raised from far below in strides.
 _STRIDE, _STRIDES = 3, 6
 _FAILURES_IN_A_TRIAL, _FAIR_SHARE, _SHARE_THAT_MATTERS = 12, 1 / 4, 1 / 100
+_LARGEST_SPOT = 1 / 20  # Of the noise.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +36,14 @@ class Finds:
     sizes: NDArray[np.intp]  # Of each set, without the faults that cannot be heated.
     chances: Floats  # That a shot has a fault of each class of the set, to first order.
     classes: NDArray[np.intp]  # By fault.
+
+    def that_matter(self) -> "Finds":
+        """Without the sizes whose sets are negligible beside the others."""
+        shares = np.bincount(self.sizes, self.chances) / self.chances.sum()
+        kept = np.flatnonzero(shares[self.sizes] > _SHARE_THAT_MATTERS)
+        return Finds(
+            [self.sets[i] for i in kept], self.sizes[kept], self.chances[kept], self.classes
+        )
 
     def heating(self, slope: float, rates: Floats) -> Heating:
         """Under which each set grows with at least this power of the scale."""
@@ -51,7 +60,7 @@ def heat_weak_spots(
     """Makes the kinds that were found a fair share of the failures at the survey's highest noise.
 
     Returns:
-        None if they have that already.
+        None if they have that already, or lie all over the model and so are its usual kinds.
     """
     total, rates = finds.chances.sum(), experiment.rates
     if not total or len(survey.scales) == 1:
@@ -60,9 +69,12 @@ def heat_weak_spots(
         return finds.heating(2 * finds.chances @ finds.sizes / total, rates)
     top = survey.scales[0]
     wanted = _FAIR_SHARE * survey.chances[0] * experiment.share_drawn(survey.source, top)
-    least_size = np.argmax(np.bincount(finds.sizes, finds.chances) > _SHARE_THAT_MATTERS * total)
+    finds = finds.that_matter()
+    least_size = finds.sizes.min()
     evenly = math.exp(min(0, math.log(total) + least_size * math.log(top)))
-    if evenly >= wanted:
+    spot = finds.heating(least_size + 1 / 2, rates).faults
+    movable = np.where(rates < SATURATED, rates, 0)
+    if evenly >= wanted or movable[spot].sum() > _LARGEST_SPOT * movable.sum():
         return None
     shots = int(min(_FAILURES_IN_A_TRIAL / survey.chances[0], limit / _STRIDES))
     for strides in range(_STRIDES - 1, -1, -1):
