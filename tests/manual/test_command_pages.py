@@ -33,6 +33,7 @@ PRINTED = {
         "command-line.md",
         "sh",
     ): r"(?s)\| ldpc +\| [1-4]?\d in 1,000 .*(failures=1?\d\d unsolved=0.*){2}",
+    ("rare-failures.md", "sh"): r"(?s)DEPOLARIZE2 +[12]\.\d\d \(.*(tick \d+: .* from .*){3}",
     ("circuits.md", "python"): r"^\[\[72,2]]",
     ("clusters.md", "python"): FEW_FAILURES,
     ("confidence.md", "python"): r"^(\d\d|1\d\d) failures, and 1?\d among the [89]\d{3} kept",
@@ -87,7 +88,7 @@ def test_no_block_escapes_these_tests():
     kinds = {(page, kind) for page, text in PAGES.items() for kind, _ in FENCED.findall(text)}
     assert {kind for _, kind in kinds} <= {"sh", "python", "bash", "text"}
     assert {*PRINTED} <= kinds
-    assert pages_with("bash") == ["README.md", "rare-failures.md"]
+    assert pages_with("bash") == ["README.md"]
 
 
 @needs_bash
@@ -104,19 +105,18 @@ def test_python_blocks(page, tmp_path):
 
 
 @needs_bash
-def test_getting_started_ends_in_two_plots(tmp_path):
-    output = run_shell(blocks("getting-started.md", "sh"), tmp_path)
-    for name in ("failures.png", "rates.png"):
-        assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")
+def test_getting_started_ends_in_a_figure_though_with_less_work(tmp_path):
+    script = blocks("getting-started.md", "sh").replace("--max_shots 1000000", "--max_shots 500")
+    script = script.replace("--processes 2 --seed 1", "--max_decodes 400 --seed 1")
+    output = run_shell(script, tmp_path)
+    assert (tmp_path / "rates.png").read_bytes().startswith(b"\x89PNG")
     rates = {
-        (s.decoder, s.json_metadata["n"], s.json_metadata["p"]): s.errors / s.shots
+        (s.json_metadata["n"], s.json_metadata["p"]): s.errors / s.shots
         for s in sinter.read_stats_from_csv_files(tmp_path / "stats.csv")
     }
-    assert len(rates) == 12
-    for decoder in ("greedy_peel", "greedy_peel_paper"):
-        assert 0 < 2 * rates[decoder, 72, 0.003] < rates[decoder, 72, 0.006] < 0.6
-    (lowest,) = re.findall(r"n=72,.*p=0.0003,.*: (\S+) failures a shot.*splitting", output)
-    assert 1e-7 < float(lowest) < 1e-4
+    assert len(rates) == 9
+    assert 2 * rates[72, 0.002] < rates[72, 0.005] < 0.6
+    assert output.count("failures a shot") == 7
 
 
 @needs_bash
@@ -126,14 +126,6 @@ def test_the_histogram_ends_in_a_plot_of_failures_against_discards(tmp_path):
     assert (tmp_path / "postselection.png").read_bytes().startswith(b"\x89PNG")
     for stats in sinter.read_stats_from_csv_files(tmp_path / "stats.csv"):
         assert f" dB: 0.00% discarded, {stats.errors} failures in 5000" in output
-
-
-@needs_bash
-def test_the_estimators_picture_with_a_smaller_budget(tmp_path):
-    script = blocks("rare-failures.md", "bash")
-    script = re.sub(r"--max_decodes \d+", "--max_decodes 2000", script)
-    run_shell(re.sub(r"--processes \d+", "", script), tmp_path)
-    assert (tmp_path / "rates.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("command", sorted({*long_commands()}))

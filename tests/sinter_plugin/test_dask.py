@@ -5,7 +5,6 @@ import sys
 import time
 import warnings
 
-import distributed
 import numpy as np
 import psutil
 import pytest
@@ -13,6 +12,7 @@ import sinter
 import stim
 
 import sinter_peel
+from local_cluster import client_of_two_workers
 from sinter_peel._sinter.dask import dispatch
 
 # Each shot spells 64 random bits, which identify it. The observable flips with the first.
@@ -85,16 +85,7 @@ class DiscardsFlips(sinter.Decoder, sinter.CompiledDecoder):
 
 @pytest.fixture(scope="module")
 def client():
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as connection,
-    ):
+    with client_of_two_workers() as connection:
         connection.run(exec, "import sinter_peel")  # So that neither worker has a head start.
         yield connection
 

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from exact_rates import majority_fails, repetition_code
+from local_cluster import client_of_two_workers
 from odd_decoders import DiesOnce, KeepsWhatItBuilds
 from sinter_peel import estimate_failure_rate
 
@@ -23,18 +24,8 @@ def test_a_seed_gives_one_estimate_however_the_work_is_shared(p):
 
 
 def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(tmp_path):
-    distributed = pytest.importorskip("distributed")
     decoder = DiesOnce(tmp_path / "killed")
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    with client_of_two_workers() as client:
         with pytest.raises(TypeError, match=r"get_executor\(\)"):
             run(1e-3, executor=client)
         shared = run(1e-3, decoder, executor=client.get_executor())

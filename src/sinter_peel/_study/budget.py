@@ -24,6 +24,7 @@ from sinter_peel._study.symptoms import arrival_rates, chances, signatures
 
 # By how much a kind of noise is lowered, to see what becomes of each error of the model.
 _NUDGE = 0.999
+_LEAST_SAMPLES = 5
 _WITH_ARGUMENTS = re.compile(r"(?m)^ *(\w+)(\[[^\]\n]*\])?\(([^)\n]*)\)")
 _NUMBERED_ERROR = re.compile(r"(?m)^error(?:\[(\d+)\])?\(")
 
@@ -67,7 +68,7 @@ def error_budget(
         arrives: Whether each fault was ever drawn. The others cannot matter.
     """
     weights = tallies.weights / (tallies.weights.sum() or 1)
-    if np.count_nonzero(weights) < 2:
+    if np.count_nonzero(weights) < _LEAST_SAMPLES:
         return {}
     names, elasticities = _elasticities(model, table)
     surprises = tables.surprises(table.probabilities)

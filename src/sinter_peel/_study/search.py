@@ -100,6 +100,15 @@ class Search:
             interval = None if is_direct else self._split(survey)
             return interval or self._sample(survey.chance)
         self._add_shots(_SHOTS_FOR_A_BOUND if self._budget is None else int(self._left), 0.0)
+        # Postselection can hide failures at any noise, but what it discards costs little to draw.
+        while (
+            self._budget is None
+            and self._found
+            and not self._is_good_enough(self._direct_interval())
+        ):
+            if self._direct.shots - self._direct.discards >= _SHOTS_FOR_A_BOUND:
+                break
+            self._add_shots(self._direct.shots // 2, 0.0)
         interval = self._direct_interval()
         if interval.doubts:
             return interval.doubted("higher noise gave too few failures to start from")
