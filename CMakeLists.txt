@@ -33,8 +33,9 @@ target_include_directories(core PUBLIC cpp)
 target_precompile_headers(core PRIVATE <algorithm> <array> <chrono> <map> <memory> <numeric>
                           <optional> <span> <string> <vector>)
 
-# Instrumenting the standard library's templates takes most of such a build, so it is done less often.
-set_target_properties(core PROPERTIES UNITY_BUILD ${SINTER_PEEL_SANITIZE} UNITY_BUILD_BATCH_SIZE 32)
+# The standard library's templates take most of a build, so CMAKE_UNITY_BUILD=ON saves much of it.
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 32)
+set_target_properties(core PROPERTIES UNITY_BUILD_BATCH_SIZE ${CMAKE_UNITY_BUILD_BATCH_SIZE})
 
 # Asking the compiler, not the host, keeps cross builds right.
 include(CheckCXXSourceCompiles)
@@ -58,6 +59,8 @@ if(SINTER_PEEL_CORE_TESTS)
   file(GLOB test_sources CONFIGURE_DEPENDS tests/core/*.cc)
   add_executable(core_tests ${test_sources})
   target_link_libraries(core_tests PRIVATE core Threads::Threads)
+  target_precompile_headers(core_tests PRIVATE <chrono> <map> <memory> tests/core/harness.h)
+  set_target_properties(core_tests PROPERTIES UNITY_BUILD OFF)  # Their helpers share names.
 else()
   set(PYBIND11_FINDPYTHON ON)
   find_package(pybind11 CONFIG REQUIRED)

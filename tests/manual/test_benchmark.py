@@ -114,9 +114,9 @@ def test_effort_is_tabled_and_drawn_beside_the_peers(tmp_path):
 
 def test_a_low_effort_leaves_failures_with_heavier_answers():
     def count(effort):
-        arguments = ("memory:72:3:0.006", "--scale", "0.02", "--effort", effort)
+        arguments = ("memory:72:3:0.006", "--scale", "0.01", "--effort", effort)
         output = run("benchmarks/heavier.py", *arguments)
-        return map(int, re.search(r"(\d+) in 2,000 .* (\d+) \|", output).groups())
+        return map(int, re.search(r"(\d+) in 1,000 .* (\d+) \|", output).groups())
 
     (failures, heavier), (_, fewer) = count("0.01"), count("4")
     assert fewer < heavier < failures

@@ -1,4 +1,4 @@
-"""Spends a budget of decodes on one estimate: survey, then direct sampling or splitting."""
+"""Spends decodes on one estimate: survey, then direct sampling or splitting."""
 
 import dataclasses
 import functools
@@ -28,7 +28,7 @@ _SHOTS_FOR_DISCARDS = 1 << 15
 _SETS_FROM_A_JOB = 256
 # Splitting needs about this many moves for the precision that one direct failure adds.
 _MOVES_PER_FAILURE = 6000
-# With no budget given, stop at the first of these: the ratio of the interval's ends, and the
+# With no limit given, stop at the first of these: the ratio of the interval's ends, and the
 # least cost. So a cheap problem gets a narrow interval, and a dear one still ends.
 _GOOD_ENOUGH = ((1.25, 0.0), (1.45, 2e6), (3.0, 5e7), (9.0, 1e8))
 _MAX_COST = 9e8
@@ -43,10 +43,10 @@ class Search:
     """Every job has its own seed, and no decision depends on which process ran it, or when."""
 
     def __init__(
-        self, workers: Workers, seed: Seed, budget: int | None, progress: Progress
+        self, workers: Workers, seed: Seed, max_decodes: int | None, progress: Progress
     ) -> None:
         self._experiment, self._workers, self._progress = workers.experiment, workers, progress
-        self._seed, self._budget = seed, budget
+        self._seed, self._max_decodes = seed, max_decodes
         self._move_cost = planning.move_cost(workers.experiment)
         self._cost = 0.0
         self._direct = Count(0, 0, 0, [])  # At the model's own noise.
@@ -99,10 +99,10 @@ class Search:
         if survey.scales:
             interval = None if is_direct else self._split(survey)
             return interval or self._sample(survey.chance)
-        self._add_shots(_SHOTS_FOR_A_BOUND if self._budget is None else int(self._left), 0.0)
+        self._add_shots(_SHOTS_FOR_A_BOUND if self._max_decodes is None else int(self._left), 0.0)
         # Postselection can hide failures at any noise, but what it discards costs little to draw.
         while (
-            self._budget is None
+            self._max_decodes is None
             and self._found
             and not self._is_good_enough(self._direct_interval())
         ):
@@ -116,7 +116,7 @@ class Search:
 
     @property
     def _left(self) -> float:
-        return math.inf if self._budget is None else self._budget - self.num_decodes
+        return math.inf if self._max_decodes is None else self._max_decodes - self.num_decodes
 
     def _here(self, job: Job[Result], doing: str) -> Result:
         result, decodes = self._watched(functools.partial(_counted, job), doing)
@@ -181,10 +181,10 @@ class Search:
         return self._direct.failures >= max(3, self._direct.shots / shots_per_failure / 2)
 
     def _sample(self, chance: float) -> Interval:
-        if self._budget is not None:
+        if self._max_decodes is not None:
             for rounds_left in range(8, 0, -1):
                 self._add_shots(int(self._left // rounds_left), chance)
-        while self._budget is None and not self._is_good_enough(self._direct_interval()):
+        while self._max_decodes is None and not self._is_good_enough(self._direct_interval()):
             self._add_shots(max(2048, self._direct.shots // 4), chance)
         return self._direct_interval()
 
@@ -209,12 +209,12 @@ class Search:
         return pooling.pool_shots(self._direct.failures, self._direct.shots, share)
 
     def _split(self, survey: Survey) -> Interval | None:
-        """Runs rounds of replicates, each doubling the effort. None if the budget is too small."""
+        """Runs rounds of replicates, each doubling the effort. None if the limit is too low."""
         rounds = [(_REPLICATES, 1.0)]
         rounds += [(_REPLICATES, 2.0**n) for n in range(_MAX_DOUBLINGS)]
         move_cost = self._move_cost
-        if self._budget is not None:
-            # A budget counts every decode alike, so cheap ones must not crowd out the moves.
+        if self._max_decodes is not None:
+            # A limit counts every decode alike, so cheap ones must not crowd out the moves.
             move_cost = min(move_cost, max(2.0, self._left / 200_000))
             counts = 2 * _REPLICATES, _REPLICATES
             rounds = [
@@ -242,7 +242,9 @@ class Search:
 
     def _run_replicates(self, schedule: Schedule, count: int) -> list[Replicate]:
         seeds = self._seed.spawn(count)
-        size = math.ceil(count / (self._workers.count or count / min(4, self._experiment.width)))
+        # An executor may have a worker for each, but a decoder that rebuilds needs full batches.
+        workers = self._workers.count
+        size = math.ceil(count / workers) if workers else min(4, self._experiment.width)
         jobs = [
             functools.partial(run_replicates, schedule=schedule, seeds=seeds[i : i + size])
             for i in range(0, count, size)
