@@ -246,7 +246,8 @@ void Station::pose_lane(Solver leg, const Shot& shot, uint32_t lane) {
 void Station::run_leg(Solver leg, std::span<Shot* const> shots) {
   const bool is_informed = leg == Solver::kInformedLeg;
   const Weights priors = is_informed ? informed_weights_ : weights_;
-  if (std::exchange(attached_, priors.data()) != priors.data()) lanes_.attach(basis_.graph, priors);
+  if (std::exchange(attached_, priors.data()) != priors.data())
+    lanes_.attach(basis_.graph, priors, basis_.traits.rare_weight);
   std::array<const BitSet*, kLanes> events{};
   for (size_t lane = 0; lane < shots.size(); ++lane)
     events[lane] = &shots[lane]->halves[number_].events;

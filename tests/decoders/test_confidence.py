@@ -82,7 +82,7 @@ def observed_over_stated(circuit, preset, num_shots=20_000):
 @both_presets
 @pytest.mark.parametrize("name", CIRCUITS)
 def test_the_stated_odds_are_the_observed_ones(name, preset):
-    ratios = observed_over_stated(CIRCUITS[name], preset, 30_000 if "bicycle" in name else 15_000)
+    ratios = observed_over_stated(CIRCUITS[name], preset, 45_000 if "bicycle" in name else 15_000)
     assert len(ratios) >= 2
     assert 1 / 3 < min(ratios) <= max(ratios) < 3
 

@@ -25,7 +25,7 @@ FAMILIES = {
     "high_rate": ("lifted_300", 0.0055, 80),
     "surgery": ("joint_72", 0.004, 400),
     "transversal": ("cnots_surface_d5", 0.005, 500),
-    "colour_subsystem": ("shyps_49", 0.003, 1000),
+    "colour_subsystem": ("shyps_49", 0.003, 6000),
     "erasure_bias": ("z_biased_72", 0.004, 1000),
 }
 

@@ -9,10 +9,10 @@ namespace {
 
 constexpr int kUnitBits = 12;
 
-int mean_possible(Weights weights) {
+int mean_below(int limit, Weights weights) {
   uint64_t total = 0, count = 0;
   for (Weight weight : weights) {
-    const bool counts = weight > 0 && weight < kImpossibleWeight;
+    const bool counts = weight > 0 && weight < limit;
     total += counts ? static_cast<uint32_t>(weight) : 0;
     count += counts;
   }
@@ -54,12 +54,13 @@ Level Lanes::level_of(Weight weight, int most) const {
   return static_cast<Level>(std::min(level, most));
 }
 
-// The unit makes the mean possible fault weigh a fixed number of levels.
-void Lanes::attach(const BpGraph& graph, Weights priors) {
+// The unit makes the mean fault weigh a fixed number of levels. A rare one has no say, since the
+// least change of unit rounds whole classes of faults the other way.
+void Lanes::attach(const BpGraph& graph, Weights priors, int rare_weight) {
   const Arithmetic::Settings& settings = arithmetic_.settings;
   graph_ = &graph;
-  levels_per_weight_ =
-      (settings.mean_prior << kUnitBits) / std::max(mean_possible(priors), kWeightPerNat);
+  const int mean = mean_below(std::min<int>(rare_weight, kImpossibleWeight), priors);
+  levels_per_weight_ = (settings.mean_prior << kUnitBits) / std::max(mean, kWeightPerNat);
   weight_per_level_ = (1 << (kUnitBits + 8)) / levels_per_weight_;
   const auto convert = [unit = levels_per_weight_](Weights weights, int most, auto& levels) {
     levels.resize(weights.size());

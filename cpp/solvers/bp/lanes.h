@@ -45,7 +45,7 @@ class Lanes {
       : arithmetic_(arithmetic), kernel_(arithmetic.kernel) {}
 
   // `graph` must outlive the iterations. `priors` are by variable.
-  void attach(const BpGraph& graph, Weights priors);
+  void attach(const BpGraph& graph, Weights priors, int rare_weight = kImpossibleWeight);
 
   // Gives every lane the same events.
   void pose(const BitSet& events);
