@@ -1,11 +1,9 @@
-import os
 import re
-import subprocess
-import sysconfig
 
 import numpy as np
 import pytest
 
+from commands import run_shell
 from recipes import BLOCKS
 from sinter_peel import codes
 
@@ -19,17 +17,7 @@ SIMULATION = COMMANDS.split("\n", 1)[1]
 def run(commands, program, folder):
     (folder / "peel_for_deq.py").write_text(ADAPTER)
     (folder / "steane.deq").write_text(program)
-    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
-    result = subprocess.run(
-        ["bash", "-euc", commands],
-        cwd=folder,
-        env=os.environ | {"PATH": path},
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
-    assert result.returncode == 0, result.stderr
-    return result.stdout + result.stderr
+    return run_shell(commands, folder)
 
 
 def failures(output):

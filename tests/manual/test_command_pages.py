@@ -11,16 +11,15 @@ import re
 import runpy
 import shlex
 import shutil
-import subprocess
 import sys
-import sysconfig
 from pathlib import Path
 
 import pytest
 import sinter
 
+from commands import PATH, run, run_shell
+
 ROOT = Path(__file__).parents[2]
-PATH = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
 PAGES = {
     path.name: path.read_text(encoding="utf-8")
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -65,23 +64,6 @@ def long_commands():
         joined = text.replace("\\\n", " ")
         yield from re.findall(r"python (?:benchmarks|examples)/[^`\n]*", joined)
         yield from re.findall(r"(?m)^    (sinter[ -].*)", FENCED.sub("", joined))
-
-
-def run(*command, cwd):
-    result = subprocess.run(
-        command,
-        cwd=cwd,
-        env=os.environ | {"PATH": PATH},
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
-    assert result.returncode == 0, result.stderr
-    return result.stdout + result.stderr
-
-
-def run_shell(script, cwd):
-    return run("bash", "-euo", "pipefail", "-c", script, cwd=cwd)
 
 
 def test_no_block_escapes_these_tests():

@@ -12,8 +12,8 @@ import sinter
 import stim
 
 import sinter_peel
-from local_cluster import client_of_two_workers
 from sinter_peel._sinter.dask import dispatch
+from sinter_peel._sinter.dask.collect import _connect
 
 # Each shot spells 64 random bits, which identify it. The observable flips with the first.
 QUBITS = " ".join(map(str, range(64)))
@@ -85,7 +85,7 @@ class DiscardsFlips(sinter.Decoder, sinter.CompiledDecoder):
 
 @pytest.fixture(scope="module")
 def client():
-    with client_of_two_workers() as connection:
+    with _connect(None, num_workers=2) as connection:
         connection.run(exec, "import sinter_peel")  # So that neither worker has a head start.
         yield connection
 

@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from exact_rates import majority_fails, repetition_code
-from local_cluster import client_of_two_workers
 from odd_decoders import DiesOnce, KeepsWhatItBuilds
 from sinter_peel import estimate_failure_rate
+from sinter_peel._sinter.dask.collect import _connect
 
 
 def run(p, decoder="greedy_peel", **options):
@@ -25,7 +25,7 @@ def test_a_seed_gives_one_estimate_however_the_work_is_shared(p):
 
 def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(tmp_path):
     decoder = DiesOnce(tmp_path / "killed")
-    with client_of_two_workers() as client:
+    with _connect(None, num_workers=2) as client:
         with pytest.raises(TypeError, match=r"get_executor\(\)"):
             run(1e-3, executor=client)
         shared = run(1e-3, decoder, executor=client.get_executor())

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sinter_peel._core import Chains, FaultSets, Neighbourhoods, Noise
+from sinter_peel._study.experiment import core_seed
 
 Floats = NDArray[np.float64]
 # Each set's confidence if the decoder fails on it, and otherwise minus infinity.
@@ -48,7 +49,7 @@ def climb(
             break
         yield Layer(sets.take(rest), decibels[rest], weight)
         # The chains remember verdicts, and those change with the limit.
-        walkers = Chains(rng.bit_generator.random_raw(4).tolist())
+        walkers = Chains(core_seed(rng))
         starts = sets.take(np.resize(rng.permutation(surer), chains))
         walkers.start(model, starts, steps, _SNAPSHOTS)
         while len(asked := walkers.advance()):

@@ -114,9 +114,8 @@ def _look(
 ) -> Count:
     """Doubles a sample until it has the failures wanted, or is as large as a survey's may be."""
     total = Count(0, 0, 0, [])
-    if experiment.masks.detectors is None:
-        most = min(most, _SURVEY_SHOTS)
-    most = min(most, _SURVEY_SHOTS * _SHOTS_PER_KEPT_SHOT)
+    shots_per_kept = 1 if experiment.masks.detectors is None else _SHOTS_PER_KEPT_SHOT
+    most = min(most, _SURVEY_SHOTS * shots_per_kept)
     while total.failures < wanted and total.shots - total.discards < _SURVEY_SHOTS:
         if (more := int(min(32 * experiment.width**2 + total.shots, most - total.shots))) <= 0:
             break

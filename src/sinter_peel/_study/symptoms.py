@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sinter_peel._core import FaultTable
+from sinter_peel._model import tables
 
 
 def signatures(
@@ -29,7 +30,7 @@ def signatures(
 
 def arrival_rates(probabilities: NDArray[np.float64]) -> NDArray[np.float64]:
     """As the core's: equal faults merge by adding these. A fair coin gets a large, finite one."""
-    surprises = np.minimum(probabilities, 1 - probabilities)
+    surprises = tables.surprises(probabilities)
     return np.asarray(-np.log1p(-np.minimum(2 * surprises, 1 - 1e-15)) / 2)
 
 
