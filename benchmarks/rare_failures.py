@@ -1,6 +1,6 @@
 """Checks `estimate_failure_rate` against exact rates and direct sampling, and times the sampler.
 
-    python benchmarks/rare_failures.py repetition bb72 surface gross gross-low collect --processes 2
+    python benchmarks/rare_failures.py repetition bb72 surface bb90 gross-low collect --processes 2
 
 Each check prints rows of a Markdown table. `bb72`, `gross`, `floor`, `pairs` and `collect` need the
 public circuits, in the folder that SINTER_PEEL_CIRCUITS names.
@@ -139,6 +139,13 @@ def gross(args):
     estimate(args, "`relay_bb144`, p=0.001", circuit, "greedy_peel")
 
 
+def bb90(args):
+    """Thinning, at a noise where direct sampling can still check it."""
+    label, circuit = "90 qubits, p=0.001", circuits.memory(codes.get(90), rounds=10, p=1e-3)
+    estimate(args, label, circuit, "greedy_peel", 3_000_000)
+    count_failures(args, label, circuit)
+
+
 def gross_low(args):
     circuit = circuits.memory(codes.get(144), rounds=12, p=1e-4)
     estimate(args, "gross, p=0.0001", circuit, "greedy_peel")
@@ -212,7 +219,7 @@ def collect(args):
 
 CHECKS = {
     check.__name__.replace("_", "-"): check
-    for check in (repetition, bb72, surface, gross, gross_low, floor, pairs, collect)
+    for check in (repetition, bb72, surface, bb90, gross, gross_low, floor, pairs, collect)
 }
 
 

@@ -1,6 +1,7 @@
 #include "model/projection.h"
 
 #include "bindings/bindings.h"
+#include "model/copies.h"
 #include "model/distance.h"
 #include "pipeline/decoder.h"
 #include "solvers/star_index.h"
@@ -74,16 +75,19 @@ void bind_projection(py::module_& module) {
            [](const View& self) {
              return StarIndex::suits(self.projection->model()) ? search(self).faults : 1;
            })
-      .def("logical_errors",
-           [](const View& self) {
-             const SparseRows rows = without_gil([&](Interrupt& interrupt) {
-               return find_logical_errors(*self.projection, interrupt);
-             });
-             py::list found;
-             for (size_t i = 0; i < rows.size(); ++i)
-               found.append(to_array(std::vector(rows[i].begin(), rows[i].end())));
-             return found;
-           })
+      .def(
+          "logical_errors",
+          [](const View& self, bool copies) {
+            const SparseRows rows = without_gil([&](Interrupt& interrupt) {
+              const SparseRows found = find_logical_errors(*self.projection, interrupt);
+              return copies ? with_copies(self.projection->model(), found, interrupt) : found;
+            });
+            py::list found;
+            for (size_t i = 0; i < rows.size(); ++i)
+              found.append(to_array(std::vector(rows[i].begin(), rows[i].end())));
+            return found;
+          },
+          py::kw_only(), "copies"_a = false)
       .def("witness", [](const View& self) { return to_array(search(self).witness); });
 }
 

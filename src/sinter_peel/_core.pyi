@@ -176,7 +176,7 @@ class Projection:
     def distance(self) -> int:
         """The estimate that a decoder would use, which stops at 16."""
 
-    def logical_errors(self) -> list[NDArray[np.uint32]]: ...
+    def logical_errors(self, *, copies: bool = False) -> list[NDArray[np.uint32]]: ...
     def witness(self) -> NDArray[np.uint32]:
         """The projected faults of the shortest logical error found, if any, however many."""
 

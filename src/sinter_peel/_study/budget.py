@@ -29,6 +29,15 @@ _WITH_ARGUMENTS = re.compile(r"(?m)^ *(\w+)(\[[^\]\n]*\])?\(([^)\n]*)\)")
 _NUMBERED_ERROR = re.compile(r"(?m)^error(?:\[(\d+)\])?\(")
 
 
+def arrival_counts(sets: FaultSets, num_faults: int) -> Any:
+    """A sparse row for each set."""
+    starts, faults = np.append(0, np.cumsum(sets.sizes(), dtype=int)), sets.faults()
+    shape = len(sets), num_faults
+    counts = scipy.sparse.csr_matrix((np.ones(len(faults)), faults, starts), shape)
+    counts.sum_duplicates()
+    return counts
+
+
 @dataclass(frozen=True)
 class Tallies:
     """Independent samples of the failures, such as replicates or single shots."""
@@ -38,12 +47,11 @@ class Tallies:
 
     @classmethod
     def of_sets(cls, sets: FaultSets, num_faults: int) -> "Tallies":
-        starts, faults = np.append(0, np.cumsum(sets.sizes(), dtype=int)), sets.faults()
-        counts = scipy.sparse.csr_matrix(
-            (np.ones(len(faults)), faults, starts), (len(sets), num_faults)
-        )
-        counts.sum_duplicates()
-        return cls(tables.modulo_2(counts), np.ones(len(sets)))
+        return cls(tables.modulo_2(arrival_counts(sets, num_faults)), np.ones(len(sets)))
+
+    def times(self, weights: Floats) -> "Tallies":
+        happened = self.happened.multiply(weights[:, np.newaxis]).tocsr()
+        return Tallies(happened, weights * self.weights)
 
     def as_one(self, weights: Floats) -> "Tallies":
         happened = scipy.sparse.csr_matrix(weights[np.newaxis]) @ self.happened

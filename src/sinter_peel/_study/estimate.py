@@ -33,7 +33,7 @@ class FailureEstimate:
         low, high: A 95% interval for the rate.
         reliable: False if there is a sign that the interval cannot be trusted.
         reason: That sign, or "" if there is none.
-        method: "direct" or "splitting".
+        method: "direct", "splitting" or "thinning".
         num_decodes: The shots that were tried.
         examples: Small sets of errors on which the decoder fails, smallest first. Each is a list of
             ascending indices into the `error` instructions of `dem.flattened()`.

@@ -1,5 +1,7 @@
 """A model and a compiled decoder: draws fault sets, and says on which the decoder fails."""
 
+import copy
+import dataclasses
 import functools
 import math
 import operator
@@ -30,6 +32,8 @@ _MAX_BATCH_BYTES = 1 << 24
 _COIN_RATE = 6.0
 # A decoder that is handed files builds itself for each, so its batches are so much wider.
 _WIDTH_FOR_FILES = 8
+# At high noise this fails about twice as often as an effort of 1, in a sixth of the time.
+_HASTY_EFFORT = 0.25
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,24 @@ class Experiment:
         # Replicates pass through the levels side by side, so few are in use at once.
         self.noise = functools.lru_cache(4)(self._noise)
         self.neighbourhoods = functools.lru_cache(4)(self._neighbourhoods)
+
+    @property
+    def can_hurry(self) -> bool:
+        return isinstance(self.decoder, SinterPeelDecoder) and self.decoder.preset != "paper"
+
+    @functools.cached_property
+    def hasty(self) -> "Experiment":
+        """A twin that runs our decoder at a low effort. Its decodes count here."""
+        twin = copy.copy(self)
+        decoder = dataclasses.replace(self.decoder, effort=min(self.decoder.effort, _HASTY_EFFORT))
+        twin.compiled, twin.num_decodes = scoring.compile_decoder(decoder, self.dem), 0
+
+        def hand_over() -> None:
+            self.num_decodes, twin.num_decodes = self.num_decodes + twin.num_decodes, 0
+            self.on_batch()
+
+        twin.on_batch = hand_over
+        return twin
 
     def _is_read(self) -> NDArray[np.bool_]:
         is_read = self.separate_bases == 0

@@ -25,6 +25,8 @@ _OUT_OF_REACH = 1e-8
 _LEAST_MOVE_COST, _LEAST_SHARE_OF_MOVE_COST = 4.0, 0.1
 # Where chains would cost more than this, the survey samples instead, for a sixth of it a level.
 _SURVEY_COST = 4e6
+# Higher noise makes small failing sets commoner, but shots dearer by as much.
+_CHANCE_FOR_THINNING = 2e-5
 
 
 @dataclass(frozen=True)
@@ -177,6 +179,14 @@ def _descend(
             chains = min(_CHAINS * experiment.width, max(_CHAINS, int(decodes / 2)))
             experiment.answer([population.move(chains, decodes=decodes, limit=limit)])
     return chances
+
+
+def thinning_scale(survey: Survey) -> tuple[float, float]:
+    """The scale at which to sample failures for thinning, and roughly the chance of one there."""
+    logs = np.log(np.maximum(survey.chances, 1e-300))
+    wanted = max(math.log(_CHANCE_FOR_THINNING), logs[-2])
+    log_scale = np.interp(wanted, np.maximum.accumulate(logs[::-1]), np.log(survey.scales[::-1]))
+    return math.exp(log_scale), math.exp(wanted)
 
 
 def make_schedule(survey: Survey, size: float, move_cost: float) -> tuple[Schedule, float]:

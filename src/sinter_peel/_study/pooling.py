@@ -8,6 +8,7 @@ import numpy as np
 import scipy.special
 
 from sinter_peel._base.intervals import wilson_interval
+from sinter_peel._study.heating import Floats
 from sinter_peel._study.splitting import Replicate
 
 _MIN_FAILURES = 10
@@ -61,6 +62,25 @@ def pool_replicates(replicates: Sequence[Replicate], sizes: Sequence[float]) -> 
     if ancestors < _MIN_ANCESTORS:
         doubts.append(f"the estimate descends from only about {ancestors:.0f} sampled failures")
     return Interval(min(rate, 1.0), min(low, 1.0), high, tuple(doubts))
+
+
+def pool_weights(weights: Floats, unseen: float) -> Interval:
+    """The sum over independent rare events, with the gamma interval of Fay and Feuer (1997).
+
+    Its upper end allows for one more event, of the weight `unseen` or the largest that was seen.
+    """
+
+    def quantile(terms: Floats, share: float) -> float:
+        total = float(terms.sum())
+        count = 1 / float(np.sum((terms / total) ** 2))
+        return min(1.0, total * float(scipy.special.gammaincinv(count, share)) / count)
+
+    rate = float(weights.sum())
+    high = quantile(np.append(weights, weights.max(initial=max(unseen, 1e-300))), 0.975)
+    interval = Interval(min(rate, 1.0), quantile(weights, 0.025) if rate else 0.0, high)
+    if interval.ratio > _MAX_RATIO:
+        return interval.doubted("too few failures at high noise held a small failing set")
+    return interval
 
 
 def contradicts(failures: int, shots: int, low: float, high: float) -> bool:

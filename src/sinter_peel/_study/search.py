@@ -1,4 +1,4 @@
-"""Spends decodes on one estimate: survey, then direct sampling or splitting."""
+"""Spends decodes on one estimate: survey, then direct sampling, splitting or thinning."""
 
 import dataclasses
 import functools
@@ -9,10 +9,11 @@ from typing import TypeVar
 import numpy as np
 
 from sinter_peel._core import FaultSets
-from sinter_peel._study import planning, pooling, seeking
+from sinter_peel._study import planning, pooling, seeking, thinning
 from sinter_peel._study.budget import Tallies
 from sinter_peel._study.examples import MAX_EXAMPLES
 from sinter_peel._study.experiment import Count, Experiment, Seed, Source
+from sinter_peel._study.halves import Halves
 from sinter_peel._study.planning import Survey
 from sinter_peel._study.pooling import Interval
 from sinter_peel._study.splitting import Replicate, Schedule, run_replicates
@@ -32,6 +33,9 @@ _MOVES_PER_FAILURE = 6000
 # least cost. So a cheap problem gets a narrow interval, and a dear one still ends.
 _GOOD_ENOUGH = ((1.25, 0.0), (1.45, 2e6), (3.0, 5e7), (9.0, 1e8))
 _MAX_COST = 9e8
+# Splitting that costs more than this for its smallest replicates needs too long to be reliable.
+_DEAR = 3e7
+_HALVES_IN_A_ROUND, _JOBS_IN_A_ROUND, _COST_OF_A_JOB = 256, 8, 4e6
 
 
 def _counted(job: Job[Result], experiment: Experiment) -> tuple[Result, int]:
@@ -51,6 +55,7 @@ class Search:
         self._cost = 0.0
         self._direct = Count(0, 0, 0, [])  # At the model's own noise.
         self._replicates: list[tuple[float, Replicate]] = []  # Each with its size.
+        self._harvest: thinning.Harvest | None = None
         self._found: list[list[int]] = []
         self._least_rate = 0.0  # That of the shots which have one of those sets, and no more.
         self._is_quiet_discarded = False
@@ -61,10 +66,13 @@ class Search:
     @property
     def failing_sets(self) -> list[list[int]]:
         split = [faults for _, replicate in self._replicates for faults in replicate.sets]
-        return self._found + self._direct.sets + split
+        thinned = self._harvest.sets if self._harvest else []
+        return self._found + self._direct.sets + split + thinned
 
     @property
     def tallies(self) -> Tallies:
+        if self._harvest:
+            return self._harvest.tallies
         if self._replicates:
             parts = [each.tallies.as_one(np.array([size])) for size, each in self._replicates]
             return Tallies.joined(parts)
@@ -93,9 +101,13 @@ class Search:
             return Interval(0.0, 0.0, 0.0)
         survey = self._survey(self._source)
         is_direct = self._is_direct_cheaper(survey)
-        source = None if is_direct else self._source_for_weak_spots(survey)
-        if source and (heated := self._survey(source)).scales:
-            survey, is_direct = heated, self._is_direct_cheaper(heated)
+        if not is_direct:
+            finds = self._seek()
+            if self._are_chains_too_dear(survey) and (halves := Halves(experiment, finds)).total:
+                return self._thin(survey, halves)
+            source = self._source_for_weak_spots(survey, finds)
+            if source and (heated := self._survey(source)).scales:
+                survey, is_direct = heated, self._is_direct_cheaper(heated)
         if survey.scales:
             interval = None if is_direct else self._split(survey)
             return interval or self._sample(survey.chance)
@@ -146,14 +158,17 @@ class Search:
         self._progress(self.num_decodes, self.method)
         return self._watched(gather, self.method)
 
-    def _source_for_weak_spots(self, survey: Survey) -> Source | None:
-        seeds, limit = self._seed.spawn(2), self._left / 10
-        finds = self._here(lambda e: seeking.seek(e, seeds[0], limit), "seeking")
+    def _seek(self) -> seeking.Finds:
+        seed, limit = self._seed.spawn(1)[0], self._left / 10
+        finds = self._here(lambda e: seeking.seek(e, seed, limit), "seeking")
         self._found += finds.sets[:MAX_EXAMPLES]
-        rates = self._experiment.rates
-        self._least_rate = finds.chances.sum() * math.exp(-rates.sum())
+        self._least_rate = finds.chances.sum() * math.exp(-self._experiment.rates.sum())
+        return finds
+
+    def _source_for_weak_spots(self, survey: Survey, finds: seeking.Finds) -> Source | None:
+        seed, limit = self._seed.spawn(1)[0], self._left / 10
         heating = self._here(
-            lambda e: seeking.heat_weak_spots(e, finds, survey, seeds[1], limit), "seeking"
+            lambda e: seeking.heat_weak_spots(e, finds, survey, seed, limit), "seeking"
         )
         return None if heating is None else Source(self._source.nonempty, heating)
 
@@ -163,8 +178,8 @@ class Search:
             lambda e: planning.survey(e, source, seed, limit, self._move_cost), "surveying"
         )
 
-    def _is_good_enough(self, interval: Interval) -> bool:
-        return 2 * self._cost > _MAX_COST or (
+    def _is_good_enough(self, interval: Interval, growth: float = 2) -> bool:
+        return growth * self._cost > _MAX_COST or (
             not interval.doubts
             and any(interval.ratio <= ratio and self._cost >= cost for ratio, cost in _GOOD_ENOUGH)
         )
@@ -208,6 +223,35 @@ class Search:
         share = self._experiment.share_drawn(self._source, 1.0)
         return pooling.pool_shots(self._direct.failures, self._direct.shots, share)
 
+    def _least_cost_of_splitting(self, survey: Survey) -> float:
+        return _REPLICATES * planning.make_schedule(survey, 1.0, self._move_cost)[1]
+
+    def _are_chains_too_dear(self, survey: Survey) -> bool:
+        """And whether thinning can do without them. It needs failures to last among bystanders."""
+        can_thin = self._experiment.can_hurry and not self._experiment.can_discard
+        return can_thin and len(survey.scales) > 1 and self._least_cost_of_splitting(survey) > _DEAR
+
+    def _thin(self, survey: Survey, halves: Halves) -> Interval:
+        self.method = "thinning"
+        scale, chance = planning.thinning_scale(survey)
+        shot_cost = planning.shot_cost(chance, self._move_cost)
+        self._harvest = harvest = thinning.Harvest(halves, scale, self._experiment.table.num_faults)
+        # Under a limit, half of a round's decodes are kept for its failures, so the rounds shrink.
+        while (limit := self._left / _JOBS_IN_A_ROUND) >= 2 * (1 + harvest.shots / 1024):
+            shots = int(min(_COST_OF_A_JOB / shot_cost, limit / 2))
+            jobs = harvest.jobs(
+                self._source, shots, 0.9 * limit, self._seed.spawn(_JOBS_IN_A_ROUND)
+            )
+            for families in self._share_out(jobs):
+                harvest.add_thinned(families, shots)
+            count = int(min(_HALVES_IN_A_ROUND, limit * 0.8))
+            sample = functools.partial(halves.sample, shots=count, seed=self._seed.spawn(1)[0])
+            harvest.add_halves(*self._here(sample, self.method), count)
+            self._cost += len(jobs) * shots * shot_cost
+            if self._max_decodes is None and self._is_good_enough(harvest.interval, growth=1.5):
+                break
+        return self._checked(harvest.interval)
+
     def _split(self, survey: Survey) -> Interval | None:
         """Runs rounds of replicates, each doubling the effort. None if the limit is too low."""
         rounds = [(_REPLICATES, 1.0)]
@@ -224,8 +268,7 @@ class Search:
                 return None
         else:
             # Small replicates of a hard problem are so skewed that they would only waste the time.
-            least_cost = _REPLICATES * planning.make_schedule(survey, 1.0, move_cost)[1]
-            if least_cost > _MAX_COST / 6:
+            if (least_cost := self._least_cost_of_splitting(survey)) > _MAX_COST / 6:
                 rounds = [(_REPLICATES, max(1.0, _MAX_COST / least_cost))]
         self.method = "splitting"
         for count, size in rounds:
