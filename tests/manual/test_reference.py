@@ -101,5 +101,8 @@ def test_the_bound_on_a_shots_work_has_the_compiled_budgets():
             )
         ),
     ]
-    text = " ".join((DOCS / "presets.md").read_text(encoding="utf-8").split())
+    text = " ".join((DOCS / "architecture.md").read_text(encoding="utf-8").split())
     assert [claim for claim in claims if claim not in text] == []
+    summary = " ".join((DOCS / "presets.md").read_text(encoding="utf-8").split())
+    repeated = claims[0], claims[1].removeprefix("3 legs and "), claims[2]
+    assert [claim for claim in repeated if claim not in summary] == []
