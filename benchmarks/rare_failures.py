@@ -25,6 +25,7 @@ from sinter_peel import circuits, codes, theory
 from sinter_peel._core import Early, FaultSets
 from sinter_peel._engine.engine import Engine
 from sinter_peel._engine.recipes import PRESETS
+from sinter_peel._engine.tuning import CHANGES
 from sinter_peel._model import tables
 from sinter_peel._model.circuit import model_of_circuit
 from sinter_peel._study.examples import count_heavier
@@ -201,6 +202,38 @@ def pairs(args):
             row(path.stem, preset, len(sets), len(wrong), count_heavier(experiment, wrong))
 
 
+def cancelling_sets(table, size, count, rng):
+    """Sets that grow by one fault at a time, which is likelier the more events it cancels."""
+    checks = tables.check_matrix(table).T.tocsr().astype(np.int32)
+    degrees = np.diff(checks.indptr)
+    sets = rng.choice(table.num_faults, (count, 1))
+    fired = checks[sets[:, 0]]
+    for _ in range(size - 1):
+        overlaps = (fired @ checks.T).tocsr()
+        odds = 3.0 ** (2 * overlaps.data - degrees[overlaps.indices])
+        totals = np.append(0, np.cumsum(odds * table.probabilities[overlaps.indices]))
+        drawn = rng.uniform(totals[overlaps.indptr[:-1]], totals[overlaps.indptr[1:]])
+        added = overlaps.indices[np.searchsorted(totals, drawn).clip(1, overlaps.nnz) - 1]
+        sets, fired = np.column_stack([sets, added]), fired + checks[added]
+        fired.data %= 2
+        fired.eliminate_zeros()
+    return [faults for faults in sets.tolist() if len({*faults}) == size]
+
+
+def cancelling(args):
+    """Errors of five faults with few events, which set the gross code's rate at low noise."""
+    dem = model_of_circuit(circuits.memory(codes.get(144), rounds=12, p=1e-4, detectors="basis"))
+    table, rng = tables.from_dem(dem), np.random.default_rng(args.seed)
+    batches = [FaultSets(cancelling_sets(table, 5, 10_000, rng)) for _ in range(args.batches)]
+    row("`price.most_spare`", "errors tried", "wrong", "time")
+    for factor in 1, 2, 4, 8:
+        CHANGES["price.most_spare"] = factor
+        experiment, start = Experiment(dem, sinter_peel.SinterPeelDecoder()), time.monotonic()
+        wrong = np.concatenate([experiment.fails(sets) for sets in batches])
+        row(factor, f"{len(wrong):,}", wrong.sum(), f"{time.monotonic() - start:.0f} s")
+    CHANGES.clear()
+
+
 def collect(args):
     """The whole command, with its start-up."""
     row("name", "shots", "failures", "wall time", "CPU time")
@@ -219,7 +252,10 @@ def collect(args):
 
 CHECKS = {
     check.__name__.replace("_", "-"): check
-    for check in (repetition, bb72, surface, bb90, gross, gross_low, floor, pairs, collect)
+    for check in (
+        *(repetition, bb72, surface, bb90, gross, gross_low),
+        *(floor, pairs, cancelling, collect),
+    )
 }
 
 
@@ -235,6 +271,7 @@ def main():
     parser.add_argument("--shots", type=int, default=20_000_000, help="for `collect`")
     parser.add_argument("--floor-circuits", nargs="+", default=["relay_bb72", "relay_bb144"])
     parser.add_argument("--pairs", type=int, default=20_000, help="for each circuit of `pairs`")
+    parser.add_argument("--batches", type=int, default=80, help="of errors, for `cancelling`")
     parser.add_argument("--budget", type=int, help="the decodes for each estimate of `floor`")
     args = parser.parse_args()
     for name in args.checks:

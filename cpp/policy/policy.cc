@@ -267,10 +267,13 @@ size_t Policy::list_size(const Shot& shot, const Step& step, int round, size_t s
   const auto times = [](uint32_t events, int faults) {
     return size_t{events} * static_cast<size_t>(faults);
   };
-  size_t size =
-      is_joint(step.solver) && !shot.needed[side]
-          ? times(events_in_focus, tuning_.rounds.lender_faults_per_event)
-          : times(events_in_focus, budget.faults_per_event) + times(1, budget.spare_faults);
+  const Prices& prices = prices_[step.basis];
+  const bool is_expected = shot.halves[step.basis].answer.size() <= prices.most_expected;
+  const auto spare = static_cast<size_t>(static_cast<float>(budget.spare_faults) *
+                                         (round > 0 && is_expected ? prices.spare : 1));
+  size_t size = is_joint(step.solver) && !shot.needed[side]
+                    ? times(events_in_focus, tuning_.rounds.lender_faults_per_event)
+                    : times(events_in_focus, budget.faults_per_event) + spare;
   size += times(events_aside, tuning_.rounds.faults_per_event_aside);
   for (int i = 0; i < std::min(round, tuning_.rounds.most); ++i)
     size = size * static_cast<size_t>(budget.growth_percent) / 100;

@@ -16,8 +16,9 @@ Prices::Prices(const RiskModel& risk, const Tuning& tuning, double effort, bool 
   const float length = static_cast<float>(risk.num_slices()) / kUsualSlices;
   const double load = std::min<double>(measures.load, price.most_load);
   // The bits by which noise below the usual has lowered the failure rate.
+  const double quiet_bits = std::max(0.0, price.quiet_noise - measures.noise);
   const double quietness =
-      std::max(0.0, price.quiet_noise - measures.noise) *
+      quiet_bits *
       std::max(0.0, tuning.rate.noise + tuning.rate.distance_by_noise * measures.distance);
   // The bits by which a detector has fewer likely faults than in a circuit.
   const Traits& traits = risk.traits();
@@ -48,6 +49,9 @@ Prices::Prices(const RiskModel& risk, const Tuning& tuning, double effort, bool 
 
   most_expected = static_cast<size_t>(2 * risk.distance() + 3 * traits.faults_per_shot);
   surcharge = rough_exp(static_cast<float>(price.quiet_power * quietness));
+  if (quiet_bits > 0)
+    spare =
+        std::min(rough_exp(static_cast<float>(quiet_bits)), static_cast<float>(price.most_spare));
 
   const double most = price.most_to_go_on * rate_of(false) / effort / effort;
   const double unit = unit_of(false);

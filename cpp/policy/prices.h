@@ -16,6 +16,8 @@ struct Prices {
   // not the model's, and pays so much more.
   size_t most_expected = 0;
   float surcharge = 1;
+  // Its small errors can also afford so many times the spare faults in a search's later lists.
+  float spare = 1;
 };
 
 }  // namespace sinter_peel

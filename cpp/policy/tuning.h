@@ -140,8 +140,8 @@ struct Tuning {
   struct {
     double matching, short_leg, long_leg, search, informed_leg, joint_search;
     double rate_power, joint_rate_power, most_rate, least_variety, sparse_power, quiet_noise,
-        quiet_power, most_to_go_on, load_power, most_load, length_power, lone_effort, review,
-        lender_risk;
+        quiet_power, most_spare, most_to_go_on, load_power, most_load, length_power, lone_effort,
+        review, lender_risk;
     int work_per_site;
   } price;
   struct {

@@ -10,6 +10,7 @@ import stim
 
 from sinter_peel import DemDecoder, PeelDecoder, StreamingDecoder, circuits, codes
 from sinter_peel._model import tables
+from sinter_peel._model.circuit import model_of_circuit
 from small_models import generated
 
 # Each line holds the detectors and observables of a few faults in `gross_model`. A release has
@@ -49,6 +50,19 @@ def test_the_other_adapters_get_them_right_too():
     corrections = peel.decode_batch(events.astype(np.uint8))
     assert share_wrong(corrections @ tables.observable_matrix(table).T % 2, flips) <= 0.25
     assert share_wrong(StreamingDecoder(dem, 5, 1).decode_batch(events), flips) <= 0.25
+
+
+def test_errors_whose_events_cancel_are_corrected_at_low_noise():
+    # Errors of 4 and 5 faults. A short list of faults holds only answers that are 32 nats heavier.
+    shots = [
+        ([1237, 1293, 1389, 1392, 1414, 1426], [0, 4, 5, 8, 9]),
+        ([665, 681, 792, 833, 836, 852, 1433, 1577], [0, 2, 3, 5, 8, 9, 11]),
+    ]
+    dem = model_of_circuit(circuits.memory(codes.get(144), rounds=12, p=1e-4))
+    decoder = DemDecoder(dem)
+    for fired, flipped in shots:
+        prediction = decoder.decode(np.isin(np.arange(dem.num_detectors), fired))
+        assert np.flatnonzero(prediction).tolist() == flipped
 
 
 @pytest.mark.parametrize(("preset", "most"), [("fast", 0.25), ("correlated", 0)])
