@@ -20,6 +20,7 @@ from sinter_peel._study.halves import Halves
 def always_thin(monkeypatch):
     """Models that are large enough to be thinned take minutes."""
     monkeypatch.setattr(search, "_DEAR", 0)
+    monkeypatch.setattr(search.Search, "_is_direct_cheaper", lambda self, survey: False)
 
 
 def chain(probabilities):
