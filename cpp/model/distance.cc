@@ -5,6 +5,7 @@
 #include <set>
 #include <tuple>
 
+#include "base/distinct.h"
 #include "base/elimination.h"
 #include "base/hash.h"
 #include "base/row_set.h"
@@ -214,8 +215,7 @@ Distance estimate_distance(const Projection& projection, Interrupt& interrupt) {
   for (Fault fault = 0; fault < model.num_faults(); ++fault) {
     if (!projection.usual()[fault]) barred.push_back(fault);
   }
-  std::ranges::sort(barred);
-  barred.erase(std::ranges::unique(barred).begin(), barred.end());
+  sort_distinct(barred);
   for (Fault fault : barred) allowed.reset(fault);
   std::vector<Fault> starts;
   allowed.for_each([&](Fault fault) {

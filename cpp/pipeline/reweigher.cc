@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "base/distinct.h"
+
 namespace sinter_peel {
 
 Reweigher::Reweigher(const FaultTable& own, Setup& setup, Interrupt& interrupt)
@@ -19,7 +21,7 @@ Reweigher::Reweigher(const FaultTable& own, Setup& setup, Interrupt& interrupt)
 Range Reweigher::pieces_of(Fault owner) const {
   const std::vector<Fault>& owners = setup_.options.owners;
   if (owners.empty()) return {owner, owner + 1};
-  const auto [begin, end] = std::ranges::equal_range(owners, owner);
+  const auto [begin, end] = std::equal_range(owners.begin(), owners.end(), owner);
   return {static_cast<Fault>(begin - owners.begin()), static_cast<Fault>(end - owners.begin())};
 }
 
@@ -42,8 +44,7 @@ void Reweigher::apply(Shot& shot, size_t num_bases, bool uses_coupling) {
   for (size_t number = 0; number < num_bases; ++number) {
     std::vector<Fault>& own = shot.priors.faults[number];
     if (own.empty()) continue;
-    std::ranges::sort(own);
-    own.erase(std::ranges::unique(own).begin(), own.end());
+    sort_distinct(own);
     setup_.bases[number].reweigh(own, overlay);
   }
   if (!uses_coupling) return;

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <utility>
 
+#include "base/distinct.h"
 #include "base/hash.h"
 
 namespace sinter_peel {
@@ -60,8 +61,7 @@ FreeRivals::Image FreeRivals::modulo_free_labels(Image image) const {
 
 // Returns the number of independent classes that the free faults leave open, or -1 for no room.
 int FreeRivals::eliminate(Row answer, Interrupt& interrupt) {
-  std::ranges::sort(free_);
-  free_.erase(std::ranges::unique(free_).begin(), free_.end());
+  sort_distinct(free_);
   held_.clear();
   std::ranges::copy_if(answer, std::back_inserter(held_),
                        [&](Fault fault) { return !std::ranges::binary_search(free_, fault); });

@@ -110,7 +110,8 @@ Detector Mender::wrongly_on() const {
   for (uint32_t i = 0; i < flipped_ends_[depth_]; ++i) {
     const Detector d = flipped_[i];
     const uint32_t rank = uint32_t{job_->events[d]} << 31 | (i + 1);
-    best = std::max(best, job_->residual[d] & !before_[d] ? rank : 0);
+    const uint32_t is_new = uint32_t{job_->residual[d]} & uint32_t{!before_[d]};
+    best = std::max(best, is_new ? rank : 0);
   }
   return best == 0 ? kNone : flipped_[best % (1u << 31) - 1];
 }

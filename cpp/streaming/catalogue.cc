@@ -1,4 +1,5 @@
 #include "streaming/catalogue.h"
+#include "base/distinct.h"
 
 namespace sinter_peel {
 
@@ -72,8 +73,7 @@ Changes Catalogue::changes_in(const Window& window, uint64_t start, const Pendin
     if (const Row faults = find(place, pending.offsets[i]); !faults.empty())
       set(faults, probability, *window.sources);
   }
-  std::ranges::sort(changed_);
-  changed_.erase(std::ranges::unique(changed_).begin(), changed_.end());
+  sort_distinct(changed_);
   changed_probabilities_.clear();
   for (Fault fault : changed_) {
     double total = 0;
