@@ -253,8 +253,16 @@ def collect(args):
 CHECKS = {
     check.__name__.replace("_", "-"): check
     for check in (
-        *(repetition, bb72, surface, bb90, gross, gross_low),
-        *(floor, pairs, cancelling, collect),
+        repetition,
+        bb72,
+        surface,
+        bb90,
+        gross,
+        gross_low,
+        floor,
+        pairs,
+        cancelling,
+        collect,
     )
 }
 

@@ -140,11 +140,14 @@ Step Policy::make_valid(const Shot& shot, size_t basis) const {
   return is_some(search) ? search : Step{Solver::kOsd, basis};
 }
 
+bool Policy::is_expected(const Shot& shot, size_t basis) const {
+  return shot.halves[basis].answer.size() <= prices_[basis].most_expected;
+}
+
 float Policy::price(const Shot& shot, size_t basis, Solver solver) const {
   const Prices& prices = prices_[basis];
-  const bool is_expected = shot.halves[basis].answer.size() <= prices.most_expected;
-  const float usual =
-      prices.by_solver[static_cast<size_t>(solver)] * (is_expected ? 1 : prices.surcharge);
+  const float usual = prices.by_solver[static_cast<size_t>(solver)] *
+                      (is_expected(shot, basis) ? 1 : prices.surcharge);
   // For an answer from one basis, the other's solvers are a review at their usual prices.
   const bool is_new = solver >= Solver::kInformedLeg && !setup_.is_correlated();
   return shot.is_in_review && !is_new ? usual * static_cast<float>(tuning_.price.review) : usual;
@@ -267,10 +270,8 @@ size_t Policy::list_size(const Shot& shot, const Step& step, int round, size_t s
   const auto times = [](uint32_t events, int faults) {
     return size_t{events} * static_cast<size_t>(faults);
   };
-  const Prices& prices = prices_[step.basis];
-  const bool is_expected = shot.halves[step.basis].answer.size() <= prices.most_expected;
-  const auto spare = static_cast<size_t>(static_cast<float>(budget.spare_faults) *
-                                         (round > 0 && is_expected ? prices.spare : 1));
+  const float factor = round > 0 && is_expected(shot, step.basis) ? prices_[step.basis].spare : 1;
+  const auto spare = static_cast<size_t>(static_cast<float>(budget.spare_faults) * factor);
   size_t size = is_joint(step.solver) && !shot.needed[side]
                     ? times(events_in_focus, tuning_.rounds.lender_faults_per_event)
                     : times(events_in_focus, budget.faults_per_event) + spare;

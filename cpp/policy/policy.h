@@ -40,6 +40,7 @@ class Policy {
   Step plan_search(const Shot& shot, Solver search, size_t basis, bool wants_any_answer) const;
   bool is_worth(const Shot& shot, size_t basis, Solver solver) const;
   bool is_cheaper_to_search(const Shot& shot, size_t basis) const;
+  bool is_expected(const Shot& shot, size_t basis) const;
   float price(const Shot& shot, size_t basis, Solver solver) const;
   bool is_troubled(const Shot& shot, const Step& search, uint32_t site, float dearer) const;
   float seen_share(const Site& site, Solver solver) const;
