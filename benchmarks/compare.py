@@ -31,10 +31,10 @@ from tqdm import tqdm
 
 from sinter_peel import _core, circuits, codes, theory
 from sinter_peel._base.bits import Bytes
-from sinter_peel._engine.engine import Engine
+from sinter_peel._decoders.engine import Engine
+from sinter_peel._estimate import report
+from sinter_peel._estimate.comparison import SINTERS_BATCH, Comparison, Tally
 from sinter_peel._model.circuit import model_of_circuit
-from sinter_peel._study import report
-from sinter_peel._study.comparison import SINTERS_BATCH, Comparison, Tally
 
 
 class Work(NamedTuple):

@@ -9,10 +9,10 @@ import stim
 
 from sinter_peel import _core
 from sinter_peel._base.bits import Bytes
-from sinter_peel._engine.recipes import PRESETS
+from sinter_peel._decoders.recipes import PRESETS
+from sinter_peel._estimate import contenders
+from sinter_peel._estimate.contenders import Builder, Contender, on_one_basis, ours
 from sinter_peel._model import tables
-from sinter_peel._study import contenders
-from sinter_peel._study.contenders import Builder, Contender, on_one_basis, ours
 
 
 def relay_bp(solutions: int, checks: Any, priors: Any) -> Any:

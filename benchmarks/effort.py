@@ -31,8 +31,8 @@ from matplotlib.ticker import LogFormatterSciNotation
 from timing import Trial, race, sample, try_peer
 
 from sinter_peel import DemDecoder, theory
+from sinter_peel._estimate import report
 from sinter_peel._model.circuit import model_of_circuit
-from sinter_peel._study import report
 
 EFFORTS = {"1/8": 0.125, "1/4": 0.25, "1/2": 0.5, "1": 1.0, "2": 2.0, "4": 4.0, "8": 8.0}
 PEER_MARKERS = {"relay-1": "D", "relay-5": "d", "lsd": "P", "ldpc": "X", "tesseract-one": "s"}

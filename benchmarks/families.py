@@ -19,8 +19,8 @@ import scipy.stats
 import stim
 from families_circuits import FAMILIES
 
-from sinter_peel._study.comparison import Comparison, Tally
-from sinter_peel._study.contenders import CONTENDERS
+from sinter_peel._estimate.comparison import Comparison, Tally
+from sinter_peel._estimate.contenders import CONTENDERS
 
 RIVALS = {
     "fast": ("ldpc-whole", "pymatching"),

@@ -23,8 +23,8 @@ from compare import (
     print_row,
 )
 
-from sinter_peel._engine.engine import Engine
-from sinter_peel._engine.recipes import recipe_for
+from sinter_peel._decoders.engine import Engine
+from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.circuit import model_of_circuit
 

@@ -23,13 +23,13 @@ import stim
 import sinter_peel
 from sinter_peel import circuits, codes, theory
 from sinter_peel._core import Early, FaultSets
-from sinter_peel._engine.engine import Engine
-from sinter_peel._engine.recipes import PRESETS
-from sinter_peel._engine.tuning import CHANGES
+from sinter_peel._decoders.engine import Engine
+from sinter_peel._decoders.recipes import PRESETS
+from sinter_peel._decoders.tuning import CHANGES
+from sinter_peel._estimate.examples import count_heavier
+from sinter_peel._estimate.experiment import Experiment
 from sinter_peel._model import tables
 from sinter_peel._model.circuit import model_of_circuit
-from sinter_peel._study.examples import count_heavier
-from sinter_peel._study.experiment import Experiment
 
 
 def public_circuit(name):
@@ -195,7 +195,7 @@ def pairs(args):
         dem = model_of_circuit(stim.Circuit.from_file(path))
         for preset in "fast", "correlated":
             experiment = Experiment(dem, sinter_peel.SinterPeelDecoder(preset))
-            rng, size = np.random.default_rng(args.seed), experiment.table.num_faults
+            rng, size = np.random.default_rng(args.seed), experiment.table.num_errors
             sets = rng.choice(size, (min(size, args.pairs), 1), replace=False).tolist()
             sets += near_pairs(experiment.table, args.pairs, rng)
             wrong = [sets[i] for i in np.flatnonzero(experiment.fails(FaultSets(sets)))]
@@ -206,7 +206,7 @@ def cancelling_sets(table, size, count, rng):
     """Sets that grow by one fault at a time, which is likelier the more events it cancels."""
     checks = tables.check_matrix(table).T.tocsr().astype(np.int32)
     degrees = np.diff(checks.indptr)
-    sets = rng.choice(table.num_faults, (count, 1))
+    sets = rng.choice(table.num_errors, (count, 1))
     fired = checks[sets[:, 0]]
     for _ in range(size - 1):
         overlaps = (fired @ checks.T).tocsr()
@@ -225,9 +225,9 @@ def cancelling(args):
     dem = model_of_circuit(circuits.memory(codes.get(144), rounds=12, p=1e-4, detectors="basis"))
     table, rng = tables.from_dem(dem), np.random.default_rng(args.seed)
     batches = [FaultSets(cancelling_sets(table, 5, 10_000, rng)) for _ in range(args.batches)]
-    row("`price.most_spare`", "errors tried", "wrong", "time")
+    row("`threshold.most_spare`", "errors tried", "wrong", "time")
     for factor in 1, 2, 4, 8:
-        CHANGES["price.most_spare"] = factor
+        CHANGES["threshold.most_spare"] = factor
         experiment, start = Experiment(dem, sinter_peel.SinterPeelDecoder()), time.monotonic()
         wrong = np.concatenate([experiment.fails(sets) for sets in batches])
         row(factor, f"{len(wrong):,}", wrong.sum(), f"{time.monotonic() - start:.0f} s")

@@ -15,8 +15,8 @@ import stim
 
 from sinter_peel import DemDecoder, StreamingDecoder
 from sinter_peel._base.bits import Bytes
-from sinter_peel._study.comparison import SINTERS_BATCH, Comparison, Tally
-from sinter_peel._study.contenders import Builder, UnsuitableError
+from sinter_peel._estimate.comparison import SINTERS_BATCH, Comparison, Tally
+from sinter_peel._estimate.contenders import Builder, UnsuitableError
 
 COMPILE_SECONDS = 15
 TURNS = 40

@@ -109,13 +109,13 @@ def _register(sinter: "Any") -> None:
 
 
 def _names() -> dict[str, list[str]]:
-    """Reads the keys of each dict in `sinter_peel._sinter.names`, without running the package."""
+    """Reads the keys of each dict in `sinter_peel._adapters.names`, without running the package."""
     import ast
     import importlib.util
     import pathlib
 
     package: Any = importlib.util.find_spec("sinter_peel")
-    source = pathlib.Path(package.origin).parent.joinpath("_sinter", "names.py").read_bytes()
+    source = pathlib.Path(package.origin).parent.joinpath("_adapters", "names.py").read_bytes()
     names = {}
     for statement in ast.parse(source).body:
         match statement:
@@ -126,12 +126,12 @@ def _names() -> dict[str, list[str]]:
 
 def _load_decoder(name: str) -> "Any":
     """Pickles of version 1 call this by name."""
-    from sinter_peel._sinter.names import sinter_decoders
+    from sinter_peel._adapters.names import sinter_decoders
 
     return sinter_decoders()[name]
 
 
 def _load_sampler(name: str) -> "Any":
-    from sinter_peel._sinter.names import sinter_samplers
+    from sinter_peel._adapters.names import sinter_samplers
 
     return sinter_samplers()[name]

@@ -16,7 +16,7 @@ from report import Plot, Row, Table
 
 from sinter_peel import DemDecoder, _core, circuits, codes
 from sinter_peel._base import bits
-from sinter_peel._engine.paper import BasisBpOsd
+from sinter_peel._decoders.paper import BasisBpOsd
 from sinter_peel._model import tables
 
 Floats = NDArray[np.float64]

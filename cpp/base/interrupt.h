@@ -5,21 +5,21 @@
 
 namespace sinter_peel {
 
-// Counts work, and lets it be abandoned. The clock only decides when to ask, never what an answer
-// is.
+// Counts work, and lets it be abandoned. The clock only decides when to ask, never what a
+// correction is.
 class Interrupt {
  public:
   using Check = void (*)();  // Throws to abandon the work.
 
   explicit Interrupt(Check check = nullptr) : check_(check) {}
 
-  // One unit of `work` is roughly one visit to an edge of the fault graph.
+  // One unit of `work` is roughly one visit to an edge of the error graph.
   void spend(size_t work) {
     work_ += work;
     if (work_ >= next_poll_) poll();
   }
 
-  // One step of compiling, such as looking a fault up in a hash table.
+  // One step of compiling, such as looking an error up in a hash table.
   void step() { spend(kWorkPerStep); }
 
   size_t work() const { return work_; }  // All so far.

@@ -13,7 +13,7 @@ static_assert(std::endian::native == std::endian::little, "Packed shots are copi
 struct Shots {
   const uint8_t* bytes;
   size_t count, bytes_per_shot;
-  const BitSet* expected = nullptr;  // Detectors that the likelier-than-not faults fire.
+  const BitSet* expected = nullptr;  // Detectors that the likelier-than-not errors fire.
 
   // Reads one shot's surprising events among the detectors in `mask`. False if there are none.
   bool read(size_t shot, const BitSet& mask, BitSet& out) const {

@@ -7,7 +7,7 @@
 
 #include "base/packed_shots.h"
 #include "bindings/gil.h"
-#include "model/fault_table.h"
+#include "model/error_table.h"
 
 namespace sinter_peel {
 
@@ -31,9 +31,9 @@ Array<T> to_array(const std::vector<T>& items) {
 
 // Throws std::invalid_argument unless `shots` has a row of packed bits for each shot.
 Shots view_shots(const Array<uint8_t>& shots, uint32_t num_detectors);
-std::vector<uint8_t> checked_bases(const Array<uint8_t>& bases, const FaultTable& table);
+std::vector<uint8_t> checked_bases(const Array<uint8_t>& bases, const ErrorTable& table);
 
-void bind_fault_table(py::module_& module);
+void bind_error_table(py::module_& module);
 void bind_decoder(py::module_& module);
 void bind_projection(py::module_& module);
 void bind_sum_product(py::module_& module);

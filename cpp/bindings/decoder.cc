@@ -1,4 +1,4 @@
-#include "pipeline/decoder.h"
+#include "decoder/decoder.h"
 
 #include <pybind11/stl.h>
 
@@ -19,7 +19,7 @@ Shots view_shots(const Array<uint8_t>& shots, uint32_t num_detectors) {
 namespace {
 
 // The rows of a CSR matrix: starts, columns and values.
-using SparseArrays = std::tuple<Array<size_t>, Array<Fault>, Array<double>>;
+using SparseArrays = std::tuple<Array<size_t>, Array<Error>, Array<double>>;
 
 ChangesByShot view_changes(const SparseArrays& arrays, const Decoder& decoder, size_t num_shots) {
   const auto span_of = [](const auto& array) {
@@ -27,13 +27,13 @@ ChangesByShot view_changes(const SparseArrays& arrays, const Decoder& decoder, s
   };
   const auto starts = span_of(std::get<0>(arrays));
   const Changes all{span_of(std::get<1>(arrays)), span_of(std::get<2>(arrays))};
-  check_probabilities(all.probabilities, all.faults.size());
+  check_probabilities(all.probabilities, all.errors.size());
   const bool has_pieces = !decoder.setup().options.owners.empty();
-  const auto is_fault = [&](Fault fault) {
-    return has_pieces || fault < decoder.table().num_faults();
+  const auto is_error = [&](Error error) {
+    return has_pieces || error < decoder.table().num_errors();
   };
   if (starts.size() != num_shots + 1 || !std::ranges::is_sorted(starts) ||
-      starts.back() > all.faults.size() || !std::ranges::all_of(all.faults, is_fault))
+      starts.back() > all.errors.size() || !std::ranges::all_of(all.errors, is_error))
     throw std::invalid_argument("The changes need a row for each shot, of the table's faults.");
   return {starts.data(), all};
 }
@@ -57,9 +57,9 @@ py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_conf
   return py::make_tuple(predictions, stages);
 }
 
-// What the estimate of risk saw of basis 0, each time that it had a valid answer. A state is a row
-// of a shot's number and its answer's flips. It has, for each site, the witness, the odds of the
-// rivals met, and the logs of the clues.
+// What the estimate of risk saw of basis 0, each time that it had a valid correction. A state is a
+// row of a shot's number and its correction's flips. It has, for each site, the witness, the odds
+// of the rivals met, and the logs of the clues.
 py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence,
                 uint8_t last) {
   const Shots shots = view_shots(packed, decoder.table().num_detectors);
@@ -72,11 +72,11 @@ py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confid
   std::vector<float> sites, last_risks(shots.count);
   Pipeline::Watch note;
   note.step = [&](const Shot& shot) {
-    const Half& half = shot.halves[0];
+    const BasisState& half = shot.states[0];
     if (!half.is_valid || std::exchange(last_risks[shot.number], half.risk()) == half.risk())
       return;
     states.insert(states.end(),
-                  {shot.number, setup.bases[0].projection.low_observables(half.answer),
+                  {shot.number, setup.bases[0].projection.low_observables(half.correction),
                    std::bit_cast<uint64_t>(double{half.risk()})});
     for (size_t i = 0; i + 1 < half.sites.size(); ++i) {
       const Site& site = half.sites[i];
@@ -98,7 +98,7 @@ py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confid
 }
 
 // The evidence on which basis 0's confidence rests, by shot, and the predictions. A row is 0 where
-// the basis has no events, or no answer.
+// the basis has no events, or no correction.
 py::tuple show_evidence(Decoder& decoder, const Array<uint8_t>& packed) {
   const Shots shots = view_shots(packed, decoder.table().num_detectors);
   const size_t width = (decoder.table().num_observables + 7) / 8;
@@ -108,7 +108,7 @@ py::tuple show_evidence(Decoder& decoder, const Array<uint8_t>& packed) {
   std::vector<double> decibels(shots.count);
   Pipeline::Watch note;
   note.review = [&](const Shot& shot, const Evidence& evidence) {
-    if (shot.halves[0].is_valid) rows[shot.number] = evidence;
+    if (shot.states[0].is_valid) rows[shot.number] = evidence;
   };
   without_gil([&](Interrupt& interrupt) {
     decoder.predict(shots, predictions.data(), stages.data(), decibels.data(), interrupt, &note);
@@ -164,11 +164,11 @@ void bind_decoder(py::module_& module) {
       .value("PAPER", Early::kPaper);
 
   py::class_<Decoder>(module, "Decoder")
-      .def(py::init([](std::shared_ptr<FaultTable> table, Early early, bool defer, bool correlated,
+      .def(py::init([](std::shared_ptr<ErrorTable> table, Early early, bool defer, bool correlated,
                        double effort, int distance, const std::optional<Array<uint8_t>>& bases,
                        const std::string& instruction_set, const Numbers& tuning,
                        const std::optional<Array<Detector>>& heralds,
-                       const std::optional<Array<Fault>>& owners, std::optional<Detector> horizon,
+                       const std::optional<Array<Error>>& owners, std::optional<Detector> horizon,
                        bool reviews_matching) {
              Options options{early,    defer, correlated,      effort,
                              distance, {},    instruction_set, tuning_with(tuning)};
@@ -216,7 +216,7 @@ void bind_decoder(py::module_& module) {
              without_gil([&](Interrupt&) { self.set_probabilities(copy); });
            })
       .def("distance",
-           [](const Decoder& self, size_t b) { return self.setup().bases.at(b).distance.faults; })
+           [](const Decoder& self, size_t b) { return self.setup().bases.at(b).distance.errors; })
       .def_property_readonly("num_bases",
                              [](const Decoder& self) { return self.setup().bases.size(); })
       .def_property_readonly("work", &Decoder::work)

@@ -36,12 +36,12 @@ Array<uint8_t> match(const WeightedGraph& self, const Array<uint8_t>& packed,
   const size_t width = self.graph.num_edges();
   Array<uint8_t> chosen({shots.count, width});
   uint8_t* rows = chosen.mutable_data();
-  std::vector<Fault> edges;
+  std::vector<Error> edges;
   for_each_shot(self, shots, weights, [&](size_t shot, Matcher& matcher, const BitSet& events) {
     edges.clear();
     matcher.match(events, edges);
     std::fill_n(rows + shot * width, width, uint8_t{0});
-    for (Fault edge : edges) rows[shot * width + edge] ^= 1;
+    for (Error edge : edges) rows[shot * width + edge] ^= 1;
   });
   return chosen;
 }
@@ -74,7 +74,7 @@ void bind_matching(py::module_& module) {
   using namespace py::literals;
 
   py::class_<WeightedGraph>(module, "Matcher")
-      .def(py::init([](const FaultTable& edges, bool keeps_paths) {
+      .def(py::init([](const ErrorTable& edges, bool keeps_paths) {
              return without_gil([&](Interrupt& interrupt) {
                return std::make_unique<WeightedGraph>(edges, keeps_paths, interrupt);
              });

@@ -3,7 +3,7 @@
 PYBIND11_MODULE(_core, module) {
   sinter_peel::track_main_thread();
   sinter_peel::bind_stop_signal(module);
-  sinter_peel::bind_fault_table(module);
+  sinter_peel::bind_error_table(module);
   sinter_peel::bind_decoder(module);
   sinter_peel::bind_projection(module);
   sinter_peel::bind_sum_product(module);

@@ -7,8 +7,8 @@
 
 #include "bindings/bindings.h"
 #include "bindings/pack.h"
+#include "decoder/decoder.h"
 #include "model/detector_map.h"
-#include "pipeline/decoder.h"
 
 namespace sinter_peel {
 namespace {
@@ -33,12 +33,12 @@ void widen(const uint8_t* bits, size_t size, Word one, Word* out) {
   }
 }
 
-// The answers so far to a matrix with so few syndromes that any run repeats them.
+// The corrections so far to a matrix with so few syndromes that any run repeats them.
 class Memo {
  public:
-  explicit Memo(const FaultTable& table)
-      : num_faults_(table.num_faults()),
-        entries_(table.num_detectors <= kMaxDetectors && num_faults_ <= 64
+  explicit Memo(const ErrorTable& table)
+      : num_errors_(table.num_errors()),
+        entries_(table.num_detectors <= kMaxDetectors && num_errors_ <= 64
                      ? size_t{1} << table.num_detectors
                      : 0) {}
 
@@ -50,7 +50,7 @@ class Memo {
     if (entries_.empty()) return false;
     const Entry& entry = entries_[key_of(shot)];
     if (entry.edition != edition_) return false;
-    for (uint32_t i = 0; i < num_faults_; ++i) bits[i] = (entry.faults >> i) & 1;
+    for (uint32_t i = 0; i < num_errors_; ++i) bits[i] = (entry.errors >> i) & 1;
     stage = entry.stage;
     return true;
   }
@@ -58,14 +58,14 @@ class Memo {
   void note(const Shots& shot, const uint8_t* bits, Stage stage, uint64_t edition) {
     if (entries_.empty()) return;
     Entry& entry = entries_[key_of(shot)] = {edition, 0, stage};
-    for (uint32_t i = 0; i < num_faults_; ++i) entry.faults |= uint64_t{bits[i]} << i;
+    for (uint32_t i = 0; i < num_errors_; ++i) entry.errors |= uint64_t{bits[i]} << i;
   }
 
  private:
   static constexpr uint32_t kMaxDetectors = 12;
 
   struct Entry {
-    uint64_t edition, faults;
+    uint64_t edition, errors;
     Stage stage;
   };
 
@@ -75,7 +75,7 @@ class Memo {
     return key;
   }
 
-  const uint32_t num_faults_;
+  const uint32_t num_errors_;
   std::vector<Entry> entries_;
   uint64_t edition_ = 1;
 };
@@ -146,8 +146,8 @@ class OneShot {
 
   template <typename Word>
   py::object correct_as(const py::array& syndrome, const py::dtype& dtype, Word one) {
-    const FaultTable& table = decoder_.table();
-    const size_t width = (table.num_detectors + 7) / 8, size = table.num_faults();
+    const ErrorTable& table = decoder_.table();
+    const size_t width = (table.num_detectors + 7) / 8, size = table.num_errors();
     const Buffer packed((num_given() + 7) / 8), bits(size);
     if (!pack(syndrome, one, packed.data)) return py::none();
     std::optional<Buffer> mapped;
@@ -183,7 +183,7 @@ class OneShot {
 Array<uint8_t> correct_into(Decoder& decoder, const Array<uint8_t>& packed,
                             py::array_t<uint8_t, py::array::c_style> corrections) {
   const Shots shots = view_shots(packed, decoder.table().num_detectors);
-  if (static_cast<size_t>(corrections.size()) != shots.count * decoder.table().num_faults()) {
+  if (static_cast<size_t>(corrections.size()) != shots.count * decoder.table().num_errors()) {
     throw std::invalid_argument("`corrections` needs an entry for each shot and fault.");
   }
   Array<uint8_t> stages(packed.shape(0));

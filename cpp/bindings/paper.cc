@@ -3,28 +3,28 @@
 #include <chrono>
 
 #include "bindings/bindings.h"
+#include "decoder/decoder.h"
 #include "paper/cluster_series.h"
 #include "paper/collisions.h"
-#include "pipeline/decoder.h"
 
 namespace sinter_peel {
 namespace {
 
-using paper::FaultGraph;
+using paper::ErrorGraph;
 using paper::PeelMode;
 using paper::PeelRule;
 using paper::SetPeeler;
 
 // Runs `work(peeler, interrupt)` without the GIL.
 template <typename Work>
-auto with_peeler(const FaultGraph& graph, PeelMode mode, PeelRule rule, Work work) {
+auto with_peeler(const ErrorGraph& graph, PeelMode mode, PeelRule rule, Work work) {
   return without_gil([&](Interrupt& interrupt) {
     SetPeeler peeler(graph, mode, rule, interrupt);
     return work(peeler, interrupt);
   });
 }
 
-Array<bool> clears(const FaultGraph& graph, PeelMode mode, PeelRule rule,
+Array<bool> clears(const ErrorGraph& graph, PeelMode mode, PeelRule rule,
                    const Array<uint8_t>& packed) {
   Shots shots = view_shots(packed, graph.num_detectors());
   Array<bool> cleared(packed.shape(0));
@@ -45,34 +45,34 @@ Array<bool> clears(const FaultGraph& graph, PeelMode mode, PeelRule rule,
   return cleared;
 }
 
-// Bit f of a subset's index says whether it holds fault f.
-Array<bool> clears_subsets(const FaultGraph& graph, PeelMode mode, PeelRule rule) {
-  if (graph.num_faults() > 24) throw std::invalid_argument("Too many faults to try every subset.");
-  const size_t num_subsets = size_t{1} << graph.num_faults();
+// Bit f of a subset's index says whether it holds error f.
+Array<bool> clears_subsets(const ErrorGraph& graph, PeelMode mode, PeelRule rule) {
+  if (graph.num_errors() > 24) throw std::invalid_argument("Too many faults to try every subset.");
+  const size_t num_subsets = size_t{1} << graph.num_errors();
   Array<bool> cleared(static_cast<py::ssize_t>(num_subsets));
   bool* out = cleared.mutable_data();
   with_peeler(graph, mode, rule, [&](SetPeeler& peeler, Interrupt&) {
-    std::vector<Fault> faults;
+    std::vector<Error> errors;
     for (size_t subset = 0; subset < num_subsets; ++subset) {
-      faults.clear();
-      for_each_bit(subset, [&](Fault fault) { faults.push_back(fault); });
-      out[subset] = peeler.clears(faults);
+      errors.clear();
+      for_each_bit(subset, [&](Error error) { errors.push_back(error); });
+      out[subset] = peeler.clears(errors);
     }
   });
   return cleared;
 }
 
-auto count_collisions(const FaultGraph& graph, PeelMode mode, PeelRule rule, double share_to_try) {
+auto count_collisions(const ErrorGraph& graph, PeelMode mode, PeelRule rule, double share_to_try) {
   return with_peeler(graph, mode, rule, [&](SetPeeler& peeler, Interrupt& interrupt) {
     const auto counts = paper::count_collisions(graph, peeler, share_to_try, interrupt);
     return std::tuple{counts.pairs, counts.tried, counts.cleared};
   });
 }
 
-auto cluster_series(const FaultGraph& graph, PeelMode mode, PeelRule rule,
+auto cluster_series(const ErrorGraph& graph, PeelMode mode, PeelRule rule,
                     const Array<double>& rates, uint32_t num_points) {
   const std::vector<double> copy = to_vector(rates);
-  if (copy.size() != graph.num_faults()) throw std::invalid_argument("Need a rate for each fault.");
+  if (copy.size() != graph.num_errors()) throw std::invalid_argument("Need a rate for each fault.");
   return with_peeler(graph, mode, rule, [&](SetPeeler& peeler, Interrupt&) {
     return paper::cluster_series(graph, peeler, copy, num_points);
   });
@@ -102,7 +102,7 @@ py::tuple time_each_shot(Decoder& decoder, const Array<uint8_t>& packed) {
 
 void bind_paper(py::module_& module) {
   using namespace py::literals;
-  using Graph = const FaultGraph&;
+  using Graph = const ErrorGraph&;
 
   py::enum_<PeelMode>(module, "PeelMode")
       .value("SINGLE_PASS", PeelMode::kSinglePass)
@@ -112,16 +112,16 @@ void bind_paper(py::module_& module) {
       .value("ALL", PeelRule::kAllPrivate)
       .value("ANY", PeelRule::kAnyPrivate);
 
-  py::class_<FaultGraph>(module, "FaultGraph")
-      .def(py::init([](const FaultTable& table) {
-        return without_gil([&](Interrupt& interrupt) { return FaultGraph(table, interrupt); });
+  py::class_<ErrorGraph>(module, "FaultGraph")
+      .def(py::init([](const ErrorTable& table) {
+        return without_gil([&](Interrupt& interrupt) { return ErrorGraph(table, interrupt); });
       }))
       .def("clears", &clears)
       .def("clears_subsets", &clears_subsets)
       .def("count_collisions", &count_collisions, "mode"_a, "rule"_a, "share_to_try"_a)
       .def("cluster_series", &cluster_series)
-      .def_property_readonly("num_detectors", &FaultGraph::num_detectors)
-      .def_property_readonly("num_faults", &FaultGraph::num_faults)
+      .def_property_readonly("num_detectors", &ErrorGraph::num_detectors)
+      .def_property_readonly("num_faults", &ErrorGraph::num_errors)
       .def_property_readonly("detectors",
                              [](Graph graph) { return to_array(graph.detectors.items); })
       .def_property_readonly("probabilities",

@@ -1,9 +1,9 @@
 #include "model/projection.h"
 
 #include "bindings/bindings.h"
+#include "decoder/decoder.h"
 #include "model/copies.h"
 #include "model/distance.h"
-#include "pipeline/decoder.h"
 #include "solvers/star_index.h"
 
 namespace sinter_peel {
@@ -12,14 +12,14 @@ namespace {
 // A projection, and the sizes of the table that it came from.
 struct View {
   std::shared_ptr<const Projection> projection;
-  uint32_t num_faults, num_observables;
+  uint32_t num_errors, num_observables;
 };
 
-View project(const FaultTable& table, const Array<uint8_t>& bases, uint8_t basis) {
+View project(const ErrorTable& table, const Array<uint8_t>& bases, uint8_t basis) {
   const std::vector<uint8_t> labels = checked_bases(bases, table);
   if (basis > 1) throw std::invalid_argument("`basis` needs to be 0 or 1.");
   return without_gil([&](Interrupt& interrupt) {
-    return View{std::make_shared<Projection>(table, labels, basis, interrupt), table.num_faults(),
+    return View{std::make_shared<Projection>(table, labels, basis, interrupt), table.num_errors(),
                 table.num_observables};
   });
 }
@@ -27,7 +27,7 @@ View project(const FaultTable& table, const Array<uint8_t>& bases, uint8_t basis
 // The pointer owns nothing. Python keeps the decoder alive.
 View borrow(const Decoder& decoder, size_t basis) {
   return {{std::shared_ptr<void>(), &decoder.setup().bases.at(basis).projection},
-          decoder.table().num_faults(),
+          decoder.table().num_errors(),
           decoder.table().num_observables};
 }
 
@@ -36,10 +36,10 @@ Distance search(const View& self) {
       [&](Interrupt& interrupt) { return estimate_distance(*self.projection, interrupt); });
 }
 
-Array<Fault> map_faults(const View& self, Fault (Projection::*map)(Fault) const, size_t count) {
-  std::vector<Fault> faults(count);
-  for (Fault f = 0; f < count; ++f) faults[f] = (*self.projection.*map)(f);
-  return to_array(faults);
+Array<Error> map_errors(const View& self, Error (Projection::*map)(Error) const, size_t count) {
+  std::vector<Error> errors(count);
+  for (Error f = 0; f < count; ++f) errors[f] = (*self.projection.*map)(f);
+  return to_array(errors);
 }
 
 }  // namespace
@@ -53,27 +53,27 @@ void bind_projection(py::module_& module) {
       .def("table",
            [](const View& self) { return self.projection->to_table(self.num_observables); })
       .def("images",
-           [](const View& self) { return map_faults(self, &Projection::image, self.num_faults); })
+           [](const View& self) { return map_errors(self, &Projection::image, self.num_errors); })
       .def("originals",
            [](const View& self) {
-             return map_faults(self, &Projection::original, self.projection->model().num_faults());
+             return map_errors(self, &Projection::original, self.projection->model().num_errors());
            })
       .def("rare_flippers",
            [](const View& self) {
-             const Row faults = self.projection->rare_flippers();
-             return to_array(std::vector(faults.begin(), faults.end()));
+             const Row errors = self.projection->rare_flippers();
+             return to_array(std::vector(errors.begin(), errors.end()));
            })
       .def("usual",
            [](const View& self) {
-             Array<bool> usual(self.projection->model().num_faults());
-             for (Fault f = 0; f < usual.size(); ++f)
+             Array<bool> usual(self.projection->model().num_errors());
+             for (Error f = 0; f < usual.size(); ++f)
                usual.mutable_at(f) = self.projection->usual()[f];
              return usual;
            })
       // As `Basis` has it: a model too dense for the early stages is not searched.
       .def("distance",
            [](const View& self) {
-             return StarIndex::suits(self.projection->model()) ? search(self).faults : 1;
+             return StarIndex::suits(self.projection->model()) ? search(self).errors : 1;
            })
       .def(
           "logical_errors",

@@ -8,8 +8,8 @@ namespace {
 
 using Indices = const Array<uint32_t>&;
 
-FaultSets take(const FaultSets& sets, Indices rows) {
-  FaultSets taken;
+ErrorSets take(const ErrorSets& sets, Indices rows) {
+  ErrorSets taken;
   for (uint32_t row : to_vector(rows)) {
     if (row >= sets.size()) throw std::out_of_range("There is no such set.");
     taken.add_row(sets[row]);
@@ -17,7 +17,7 @@ FaultSets take(const FaultSets& sets, Indices rows) {
   return taken;
 }
 
-py::tuple symptoms(const Noise& noise, const FaultSets& sets) {
+py::tuple symptoms(const Noise& noise, const ErrorSets& sets) {
   if (!sets.items.empty() && std::ranges::max(sets.items) >= noise.rates().size()) {
     throw std::out_of_range("A set has a fault that the model lacks.");
   }
@@ -28,37 +28,37 @@ py::tuple symptoms(const Noise& noise, const FaultSets& sets) {
   return py::make_tuple(events, flips);
 }
 
-void bind_fault_sets(py::module_& module) {
-  py::class_<FaultSets>(module, "FaultSets")
-      .def(py::init([](const std::vector<std::vector<Fault>>& rows) {
-        FaultSets sets;
+void bind_error_sets(py::module_& module) {
+  py::class_<ErrorSets>(module, "FaultSets")
+      .def(py::init([](const std::vector<std::vector<Error>>& rows) {
+        ErrorSets sets;
         for (const auto& row : rows) sets.add_row(row);
         return sets;
       }))
-      .def(py::init([](Indices starts, Indices faults) {
-        FaultSets sets{to_vector(starts), to_vector(faults)};
+      .def(py::init([](Indices starts, Indices errors) {
+        ErrorSets sets{to_vector(starts), to_vector(errors)};
         if (sets.starts.empty() || sets.starts.back() != sets.items.size() ||
             !std::ranges::is_sorted(sets.starts))
           throw std::invalid_argument("The starts must rise to the number of faults.");
         return sets;
       }))
-      .def("__len__", &FaultSets::size)
+      .def("__len__", &ErrorSets::size)
       .def("take", take)
       .def("followed_by",
-           [](FaultSets sets, const FaultSets& more) {
+           [](ErrorSets sets, const ErrorSets& more) {
              for (size_t i = 0; i < more.size(); ++i) sets.add_row(more[i]);
              return sets;
            })
       .def("tolist",
-           [](const FaultSets& sets) {
-             std::vector<std::vector<Fault>> rows;
+           [](const ErrorSets& sets) {
+             std::vector<std::vector<Error>> rows;
              for (size_t i = 0; i < sets.size(); ++i) {
                rows.emplace_back(sets[i].begin(), sets[i].end());
              }
              return rows;
            })
-      .def("faults", [](const FaultSets& sets) { return to_array(sets.items); })
-      .def("sizes", [](const FaultSets& sets) {
+      .def("faults", [](const ErrorSets& sets) { return to_array(sets.items); })
+      .def("sizes", [](const ErrorSets& sets) {
         std::vector<uint32_t> sizes(sets.size());
         for (size_t i = 0; i < sizes.size(); ++i) sizes[i] = sets.starts[i + 1] - sets.starts[i];
         return to_array(sizes);
@@ -76,11 +76,11 @@ void bind_chains(py::module_& module) {
       .def("advance",
            [](Chains& self) {
              Interrupt interrupt(check_signals);
-             return FaultSets(self.advance(interrupt));
+             return ErrorSets(self.advance(interrupt));
            })
       .def("answer",
            [](Chains& self, const Array<bool>& fails) {
-             self.answer({fails.data(), static_cast<size_t>(fails.size())});
+             self.correction({fails.data(), static_cast<size_t>(fails.size())});
            })
       .def("snapshots", &Chains::snapshots);
 }
@@ -90,13 +90,13 @@ void bind_chains(py::module_& module) {
 void bind_sampling(py::module_& module) {
   using namespace py::literals;
 
-  bind_fault_sets(module);
+  bind_error_sets(module);
   py::class_<Noise, std::shared_ptr<Noise>>(module, "Noise")
-      .def(py::init([](std::shared_ptr<FaultTable> table) {
+      .def(py::init([](std::shared_ptr<ErrorTable> table) {
              return without_gil([&](Interrupt&) { return std::make_shared<Noise>(table); });
            }),
            "table"_a.none(false))
-      .def(py::init([](std::shared_ptr<FaultTable> table, const Array<double>& rates) {
+      .def(py::init([](std::shared_ptr<ErrorTable> table, const Array<double>& rates) {
              return std::make_shared<Noise>(std::move(table), to_vector(rates));
            }),
            "table"_a.none(false), "rates"_a)

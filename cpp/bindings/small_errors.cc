@@ -1,4 +1,4 @@
-#include "solvers/small_errors.h"
+#include "solvers/low_weight.h"
 
 #include <cstring>
 
@@ -7,14 +7,14 @@
 namespace sinter_peel {
 namespace {
 
-// Correlated matching mistakes a few errors of two faults, and at low noise those set its rate.
-// The table has at most 64 observables, and no fault likelier than not.
+// Correlated matching mistakes a few errors of two errors, and at low noise those set its rate.
+// The table has at most 64 observables, and no error likelier than not.
 struct WholeModel {
-  WholeModel(const FaultTable& table, Interrupt& interrupt)
+  WholeModel(const ErrorTable& table, Interrupt& interrupt)
       : projection(table, std::vector<uint8_t>(table.num_detectors), 0, interrupt) {}
 
   Projection projection;
-  SmallErrors small_errors{projection};
+  LowWeight low_weight{projection};
 };
 
 Array<uint8_t> review(const WholeModel& self, const Array<uint8_t>& packed,
@@ -35,7 +35,7 @@ Array<uint8_t> review(const WholeModel& self, const Array<uint8_t>& packed,
       if (!shots.read(shot, self.projection.model().covered, syndrome)) continue;
       uint64_t flips = 0;
       std::memcpy(&flips, row, width);
-      flips = self.small_errors.check(syndrome, flips, interrupt);
+      flips = self.low_weight.check(syndrome, flips, interrupt);
       std::memcpy(row, &flips, width);
     }
   });
@@ -46,7 +46,7 @@ Array<uint8_t> review(const WholeModel& self, const Array<uint8_t>& packed,
 
 void bind_small_errors(py::module_& module) {
   py::class_<WholeModel>(module, "SmallErrors")
-      .def(py::init([](const FaultTable& table) {
+      .def(py::init([](const ErrorTable& table) {
         return without_gil(
             [&](Interrupt& interrupt) { return std::make_unique<WholeModel>(table, interrupt); });
       }))

@@ -1,9 +1,9 @@
-#include "streaming/stream.h"
+#include "decoder/stream.h"
 
 #include <pybind11/stl.h>
 
 #include "bindings/pack.h"
-#include "pipeline/decoder.h"
+#include "decoder/decoder.h"
 
 namespace sinter_peel {
 namespace {
@@ -33,7 +33,7 @@ struct BoundWindow : Window {
 
 py::tuple tuple_of(const Stream::Record& record) {
   return py::make_tuple(record.number, bytes_of(record.events.data(), record.events.size()),
-                        record.faults, record.probabilities);
+                        record.errors, record.probabilities);
 }
 
 // Its members are touched only with the GIL, and by one thread at a time.
@@ -115,10 +115,10 @@ class BoundStream final : StreamHost {
          saved["pending"].cast<std::vector<std::pair<std::vector<uint64_t>, double>>>()) {
       if (!detectors.empty()) state.pending.add(detectors, p);
     }
-    using Saved = std::tuple<uint64_t, std::string, std::vector<Fault>, std::vector<double>>;
-    for (const auto& [window, events, faults, probabilities] :
+    using Saved = std::tuple<uint64_t, std::string, std::vector<Error>, std::vector<double>>;
+    for (const auto& [window, events, errors, probabilities] :
          saved["records"].cast<std::vector<Saved>>())
-      state.records.push_back({window, vector_of(events), faults, probabilities});
+      state.records.push_back({window, vector_of(events), errors, probabilities});
     stream_.restore(std::move(state));
   }
 
@@ -219,7 +219,7 @@ class BoundStream final : StreamHost {
           in_python(window)
               .attr("decode_one")(
                   bytes_of(events, shot.bytes_per_shot),
-                  std::vector(changes.faults.begin(), changes.faults.end()),
+                  std::vector(changes.errors.begin(), changes.errors.end()),
                   std::vector(changes.probabilities.begin(), changes.probabilities.end()))
               .cast<std::string>();
       std::copy_n(bytes.begin(), std::min<size_t>(bytes.size(), window.effect_bytes), effect);
@@ -227,7 +227,7 @@ class BoundStream final : StreamHost {
     }
     Stage stage;
     without_gil([&](Interrupt& interrupt) {
-      const size_t starts[] = {0, changes.faults.size()};
+      const size_t starts[] = {0, changes.errors.size()};
       if (starts[1] == 0) return decoder->predict(shot, effect, &stage, nullptr, interrupt);
       decoder->predict(shot, {starts, changes}, effect, &stage, nullptr, interrupt);
     });
@@ -240,8 +240,8 @@ class BoundStream final : StreamHost {
             to_vector(matrix.attr("indices").cast<Array<uint32_t>>())};
   }
 
-  std::shared_ptr<const FaultTable> sample() override {
-    return sample_().cast<std::shared_ptr<FaultTable>>();
+  std::shared_ptr<const ErrorTable> sample() override {
+    return sample_().cast<std::shared_ptr<ErrorTable>>();
   }
 
   const py::list windows_;

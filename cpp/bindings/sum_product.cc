@@ -5,10 +5,10 @@
 namespace sinter_peel {
 namespace {
 
-// Faults by shots.
+// Errors by shots.
 Array<float> posteriors(const SumProduct& self, const Array<uint8_t>& packed) {
   Shots shots = view_shots(packed, self.num_detectors());
-  Array<float> result({self.num_faults(), shots.count});
+  Array<float> result({self.num_errors(), shots.count});
   float* out = result.mutable_data();
   without_gil([&](Interrupt& interrupt) {
     BitSet none(self.num_detectors()), every = none;
@@ -20,8 +20,8 @@ Array<float> posteriors(const SumProduct& self, const Array<uint8_t>& packed) {
       const size_t count = std::min(syndromes.size(), shots.count - first);
       for (size_t i = 0; i < count; ++i) shots.read(first + i, every, syndromes[i]);
       const std::vector<SumProduct::Values> chances = self.posteriors(syndromes, interrupt);
-      for (size_t fault = 0; fault < chances.size(); ++fault) {
-        std::copy_n(chances[fault].begin(), count, out + fault * shots.count + first);
+      for (size_t error = 0; error < chances.size(); ++error) {
+        std::copy_n(chances[error].begin(), count, out + error * shots.count + first);
       }
     }
   });
@@ -32,7 +32,7 @@ Array<float> posteriors(const SumProduct& self, const Array<uint8_t>& packed) {
 
 void bind_sum_product(py::module_& module) {
   py::class_<SumProduct>(module, "SumProduct")
-      .def(py::init<const FaultTable&>())
+      .def(py::init<const ErrorTable&>())
       .def("posteriors", &posteriors);
 }
 

@@ -7,42 +7,42 @@
 
 #include "base/row_set.h"
 #include "base/union_find.h"
-#include "model/fault_model.h"
+#include "model/error_model.h"
 #include "model/heralds.h"
 #include "model/usual.h"
 
 namespace sinter_peel {
 namespace {
 
-// A few large faults would join the bases, which can be told apart well enough without them.
-size_t largest_with_a_say(const FaultTable& table) {
+// A few large errors would join the bases, which can be told apart well enough without them.
+size_t largest_with_a_say(const ErrorTable& table) {
   return std::max<size_t>(usual_size(table.detectors), 4);  // A Y error on a graph.
 }
 
 // A tie between detectors counts if it carries so much of the noise of one of them. Crosstalk
 // carries less, and each basis can decode its own half of that.
 constexpr double kTieShare = 0.05;
-constexpr double kStrayShare = 0.002;  // Of all the noise, in such faults across the bases.
+constexpr double kStrayShare = 0.002;  // Of all the noise, in such errors across the bases.
 
-// Classes of detectors. A fault joins its detectors unless it is two other faults side by side,
-// as a Y error is an X error and a Z error. The table's faults must be distinct.
+// Classes of detectors. An error joins its detectors unless it is two other errors side by side,
+// as a Y error is an X error and a Z error. The table's errors must be distinct.
 class Classes {
  public:
-  Classes(const FaultTable& table, Interrupt& interrupt)
+  Classes(const ErrorTable& table, Interrupt& interrupt)
       : table_(table), interrupt_(interrupt), classes_(table.num_detectors) {
     const size_t max_size = largest_with_a_say(table);
-    for (Fault fault = 0; fault < table.num_faults(); ++fault) {
+    for (Error error = 0; error < table.num_errors(); ++error) {
       interrupt_.step();
-      if (table.detectors[fault].empty() || table.detectors[fault].size() > max_size) continue;
-      symptom_.assign(table.detectors[fault].begin(), table.detectors[fault].end());
-      for (Observable o : table.observables[fault]) symptom_.push_back(table.num_detectors + o);
+      if (table.detectors[error].empty() || table.detectors[error].size() > max_size) continue;
+      symptom_.assign(table.detectors[error].begin(), table.detectors[error].end());
+      for (Observable o : table.observables[error]) symptom_.push_back(table.num_detectors + o);
       symptoms_.add(symptom_);
-      faults_.push_back(fault);
+      errors_.push_back(error);
     }
     SparseRows lowest;
-    for (Fault fault : faults_) lowest.add_row(table.detectors[fault].first(1));
+    for (Error error : errors_) lowest.add_row(table.detectors[error].first(1));
     lowest.transpose_into(table.num_detectors, under_lowest_);
-    join_indivisible_faults();
+    join_indivisible_errors();
     join_sure_halves();
     while (absorb_fragments()) continue;
   }
@@ -55,9 +55,9 @@ class Classes {
       coupled[pair.second].push_back(pair.first);
     }
     std::vector<int64_t> observable_flips(table_.num_detectors);
-    for (Fault fault : faults_) {
-      const Row detectors = table_.detectors[fault];
-      if (!table_.observables[fault].empty() && other_class(detectors) == kNone) {
+    for (Error error : errors_) {
+      const Row detectors = table_.detectors[error];
+      if (!table_.observables[error].empty() && other_class(detectors) == kNone) {
         ++observable_flips[classes_.find(detectors[0])];
       }
     }
@@ -81,25 +81,25 @@ class Classes {
     return colours;
   }
 
-  // Whether the faults across the colours look like Y errors: nearly all are one fault of each
+  // Whether the errors across the colours look like Y errors: nearly all are one error of each
   // colour, observables included, and few are so small that they could be edges within one basis.
   bool is_clean(const std::vector<uint8_t>& colours) {
     size_t num_across = 0, num_edges_across = 0;
     double allowance = 0;
     std::vector<double> allowances(table_.num_detectors);
-    for (Fault fault : faults_) {
-      allowance += kStrayShare * table_.probabilities[fault];
-      for (Detector d : table_.detectors[fault])
-        allowances[d] += kTieShare * table_.probabilities[fault];
+    for (Error error : errors_) {
+      allowance += kStrayShare * table_.probabilities[error];
+      for (Detector d : table_.detectors[error])
+        allowances[d] += kTieShare * table_.probabilities[error];
     }
-    for (uint32_t number = 0; number < faults_.size(); ++number) {
-      const Row detectors = table_.detectors[faults_[number]];
+    for (uint32_t number = 0; number < errors_.size(); ++number) {
+      const Row detectors = table_.detectors[errors_[number]];
       const auto like_first = [&](Detector d) { return colours[d] == colours[detectors[0]]; };
       if (std::ranges::all_of(detectors, like_first)) continue;
       half_.clear();
       std::ranges::copy_if(detectors, std::back_inserter(half_), like_first);
       if (!divide(number, [&](Row first) { return same_items(first, half_); })) {
-        const double p = table_.probabilities[faults_[number]];
+        const double p = table_.probabilities[errors_[number]];
         if ((allowance -= p) < 0 ||
             std::ranges::any_of(detectors, [&](Detector d) { return (allowances[d] -= p) < 0; }))
           return false;
@@ -112,10 +112,10 @@ class Classes {
   }
 
  private:
-  void join_indivisible_faults() {
+  void join_indivisible_errors() {
     SparseRows tying, ties;
-    for (uint32_t number = 0; number < faults_.size(); ++number) {
-      const Row detectors = table_.detectors[faults_[number]];
+    for (uint32_t number = 0; number < errors_.size(); ++number) {
+      const Row detectors = table_.detectors[errors_[number]];
       const auto is_inside = [&](Row first) {
         return first.size() < detectors.size() && std::ranges::includes(detectors, first);
       };
@@ -129,7 +129,7 @@ class Classes {
       for (Detector d = 0; d < table_.num_detectors; ++d) {
         double total = 0;
         for (uint32_t number : ties[d]) {
-          const double p = table_.probabilities[faults_[number]];
+          const double p = table_.probabilities[errors_[number]];
           total += p;
           interrupt_.spend(tying[number].size());
           for (Detector other : tying[number])
@@ -144,13 +144,13 @@ class Classes {
     }
   }
 
-  // A fault that lies across the bases divides along them. So if it has just one division that
+  // An error that lies across the bases divides along them. So if it has just one division that
   // cuts no class, each half is in one basis, and if it has none, the whole is. On a surface code
   // this mends most of the fragments near boundaries.
   void join_sure_halves() {
     for (int pass = 0; pass < kMaxPasses; ++pass) {
-      for (uint32_t number = 0; number < faults_.size(); ++number) {
-        const Row detectors = table_.detectors[faults_[number]];
+      for (uint32_t number = 0; number < errors_.size(); ++number) {
+        const Row detectors = table_.detectors[errors_[number]];
         if (detectors.size() < 3 || detectors.size() > 4 || !is_divisible_[number] ||
             other_class(detectors) == kNone)
           continue;
@@ -168,12 +168,12 @@ class Classes {
           join_all(detectors);
           continue;
         }
-        const Row first = table_.detectors[faults_[halves->first]];
+        const Row first = table_.detectors[errors_[halves->first]];
         if (divide(number,
                    [&](Row other) { return !same_items(other, first) && cuts_no_class(other); }))
           continue;
         join_all(first);
-        join_all(table_.detectors[faults_[halves->second]]);
+        join_all(table_.detectors[errors_[halves->second]]);
       }
     }
   }
@@ -189,7 +189,7 @@ class Classes {
     const Row candidates = under_lowest_[whole[0]];
     interrupt_.spend(candidates.size());
     for (uint32_t first : candidates.first(std::min(candidates.size(), kMaxCandidates))) {
-      if (!fits(table_.detectors[faults_[first]])) continue;
+      if (!fits(table_.detectors[errors_[first]])) continue;
       xor_rows(whole, symptoms_.rows()[first], symptom_);
       const uint32_t second = symptoms_.find(symptom_);
       if (second != kNone) return std::pair(first, second);
@@ -211,12 +211,12 @@ class Classes {
     return other;
   }
 
-  // An edge between two classes suggests one basis. A larger fault suggests two, and more
+  // An edge between two classes suggests one basis. A larger error suggests two, and more
   // strongly, since a Y error in a corner looks like an edge.
   std::map<std::pair<Detector, Detector>, int64_t> affinities() {
     std::map<std::pair<Detector, Detector>, int64_t> result;
-    for (uint32_t number = 0; number < faults_.size(); ++number) {
-      const Row detectors = table_.detectors[faults_[number]];
+    for (uint32_t number = 0; number < errors_.size(); ++number) {
+      const Row detectors = table_.detectors[errors_[number]];
       const Detector first = classes_.find(detectors[0]), other = other_class(detectors);
       if (other == kNone || other == kMany) continue;
       result[std::minmax(first, other)] += detectors.size() == 2 ? 1 : -4;
@@ -224,7 +224,7 @@ class Classes {
     return result;
   }
 
-  // Near a boundary each detector has a fault of its own, so edges look like sums and a basis
+  // Near a boundary each detector has an error of its own, so edges look like sums and a basis
   // comes out in fragments. Joins pairs of fragments, strongest affinity first.
   bool absorb_fragments() {
     std::vector<std::pair<std::pair<Detector, Detector>, int64_t>> pairs;
@@ -248,11 +248,11 @@ class Classes {
   static constexpr int kMaxPasses = 2;
   static constexpr size_t kMaxCandidates = 4096;  // Keeps a dense row from costing quadratic time.
 
-  const FaultTable& table_;
+  const ErrorTable& table_;
   Interrupt& interrupt_;
   UnionFind classes_;
   RowSet symptoms_;                 // Distinct detectors and observables, the latter numbered last.
-  std::vector<Fault> faults_;       // A fault with each symptom.
+  std::vector<Error> errors_;       // An error with each symptom.
   std::vector<bool> is_divisible_;  // By symptom.
   SparseRows under_lowest_;         // Symptoms by their lowest detector.
   std::vector<uint32_t> symptom_, half_;
@@ -260,8 +260,8 @@ class Classes {
 
 }  // namespace
 
-std::vector<uint8_t> split_bases(const FaultTable& usual, Row heralds, Interrupt& interrupt) {
-  std::optional<FaultTable> rest;
+std::vector<uint8_t> split_bases(const ErrorTable& usual, Row heralds, Interrupt& interrupt) {
+  std::optional<ErrorTable> rest;
   if (!heralds.empty()) rest = usual_part(without_detectors(usual, heralds), interrupt);
   Classes classes(rest ? *rest : usual, interrupt);
   std::vector<uint8_t> bases = classes.two_colours();
@@ -269,8 +269,8 @@ std::vector<uint8_t> split_bases(const FaultTable& usual, Row heralds, Interrupt
   return bases;
 }
 
-std::vector<uint8_t> split_bases(const FaultTable& table, Interrupt& interrupt) {
-  const FaultTable usual = usual_part(table, interrupt);
+std::vector<uint8_t> split_bases(const ErrorTable& table, Interrupt& interrupt) {
+  const ErrorTable usual = usual_part(table, interrupt);
   return split_bases(usual, find_heralds(usual, interrupt), interrupt);
 }
 

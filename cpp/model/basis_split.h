@@ -2,16 +2,16 @@
 
 #include <vector>
 
-#include "model/fault_table.h"
+#include "model/error_table.h"
 
 namespace sinter_peel {
 
-// Labels each detector 0 or 1, so that the labels tell the X and Z bases apart, from the faults
-// alone. Basis 0 is the one whose faults flip more observables, and has the heralds. A model that
+// Labels each detector 0 or 1, so that the labels tell the X and Z bases apart, from the errors
+// alone. Basis 0 is the one whose errors flip more observables, and has the heralds. A model that
 // does not split cleanly gets all zeros.
-std::vector<uint8_t> split_bases(const FaultTable& table, Interrupt& interrupt);
+std::vector<uint8_t> split_bases(const ErrorTable& table, Interrupt& interrupt);
 
 // The same, for a caller that has the table's usual part and its heralds.
-std::vector<uint8_t> split_bases(const FaultTable& usual, Row heralds, Interrupt& interrupt);
+std::vector<uint8_t> split_bases(const ErrorTable& usual, Row heralds, Interrupt& interrupt);
 
 }  // namespace sinter_peel

@@ -6,9 +6,9 @@
 
 namespace sinter_peel {
 
-// Other probabilities for some of a table's faults, which are distinct and in ascending order.
+// Other probabilities for some of a table's errors, which are distinct and in ascending order.
 struct Changes {
-  Row faults;
+  Row errors;
   std::span<const double> probabilities;
 };
 
@@ -16,7 +16,7 @@ struct Changes {
 struct ChangesByShot {
   Changes operator[](size_t shot) const {
     const size_t start = starts[shot], count = starts[shot + 1] - start;
-    return {all.faults.subspan(start, count), all.probabilities.subspan(start, count)};
+    return {all.errors.subspan(start, count), all.probabilities.subspan(start, count)};
   }
 
   const size_t* starts;

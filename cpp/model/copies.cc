@@ -9,18 +9,18 @@ namespace sinter_peel {
 namespace {
 
 constexpr size_t kLongestShape = 64, kMostCopies = 1 << 16;
-constexpr size_t kTriesPerFault = 1 << 15, kMostTries = 1 << 29;
-// A copy with much less likely faults would matter little, and barring those prunes the search.
+constexpr size_t kTriesPerError = 1 << 15, kMostTries = 1 << 29;
+// A copy with much less likely errors would matter little, and barring those prunes the search.
 constexpr int kLeeway = kWeightPerNat / 2;
 
-// Lays a shape down fault by fault, each beside an earlier one, and backs up where none fits.
+// Lays a shape down error by error, each beside an earlier one, and backs up where none fits.
 class Copier {
  public:
-  Copier(const FaultModel& model, Interrupt& interrupt)
+  Copier(const ErrorModel& model, Interrupt& interrupt)
       : model_(model),
         interrupt_(interrupt),
         holders_(model.num_detectors()),
-        tries_left_(std::min(kMostTries, kTriesPerFault * model.num_faults())) {}
+        tries_left_(std::min(kMostTries, kTriesPerError * model.num_errors())) {}
 
   const SparseRows& copies() const { return copies_.rows(); }
 
@@ -28,7 +28,7 @@ class Copier {
     if (copies_.find(original) != kNone) return;
     copies_.add(original);
     if (original.size() > kLongestShape || !learn(original)) return;
-    for (Fault fault = 0; fault < model_.num_faults(); ++fault) try_next(fault);
+    for (Error error = 0; error < model_.num_errors(); ++error) try_next(error);
   }
 
  private:
@@ -38,10 +38,10 @@ class Copier {
     size_t neighbour;  // An earlier place with which it shares a detector.
   };
 
-  // A hash of which of the faults laid so far hold each of this one's detectors.
-  uint64_t contacts(Fault fault) const {
+  // A hash of which of the errors laid so far hold each of this one's detectors.
+  uint64_t contacts(Error error) const {
     uint64_t hash = 0;
-    for (Detector d : model_.detectors[fault]) hash += scramble(holders_[d] + 1);
+    for (Detector d : model_.detectors[error]) hash += scramble(holders_[d] + 1);
     return hash;
   }
 
@@ -49,8 +49,8 @@ class Copier {
     for (Detector d : model_.detectors[laid_.back()])
       holders_[d] ^= uint64_t{1} << (laid_.size() - 1);
   }
-  void lay(Fault fault) {
-    laid_.push_back(fault);
+  void lay(Error error) {
+    laid_.push_back(error);
     toggle_last();
   }
   void lift() {
@@ -58,16 +58,16 @@ class Copier {
     laid_.pop_back();
   }
 
-  // The fault with the most contacts goes next, or else the likeliest, since it has the fewest
+  // The error with the most contacts goes next, or else the likeliest, since it has the fewest
   // rivals. False if the error is not connected.
   bool learn(Row original) {
     shape_.clear();
-    std::vector<Fault> left(original.begin(), original.end());
+    std::vector<Error> left(original.begin(), original.end());
     while (!left.empty()) {
-      const auto next = std::ranges::max_element(left, {}, [&](Fault fault) {
+      const auto next = std::ranges::max_element(left, {}, [&](Error error) {
         const auto is_held = [&](Detector d) { return holders_[d] != 0; };
-        return std::pair(std::ranges::count_if(model_.detectors[fault], is_held),
-                         -model_.weights[fault]);
+        return std::pair(std::ranges::count_if(model_.detectors[error], is_held),
+                         -model_.weights[error]);
       });
       uint64_t neighbours = 0;
       for (Detector d : model_.detectors[*next]) neighbours |= holders_[d];
@@ -81,13 +81,13 @@ class Copier {
     return left.empty();
   }
 
-  void try_next(Fault fault) {
+  void try_next(Error error) {
     if (tries_left_ == 0 || copies().size() >= kMostCopies) return;
     --tries_left_;
     const Place& place = shape_[laid_.size()];
-    if (model_.weights[fault] > place.most_weight || contacts(fault) != place.contacts) return;
-    if (std::ranges::find(laid_, fault) != laid_.end()) return;
-    lay(fault);
+    if (model_.weights[error] > place.most_weight || contacts(error) != place.contacts) return;
+    if (std::ranges::find(laid_, error) != laid_.end()) return;
+    lay(error);
     if (laid_.size() < shape_.size()) {
       try_beside(laid_[shape_[laid_.size()].neighbour]);
     } else if (model_.label_of(laid_) != 0) {
@@ -98,29 +98,29 @@ class Copier {
     lift();
   }
 
-  void try_beside(Fault neighbour) {
+  void try_beside(Error neighbour) {
     const Row own = model_.detectors[neighbour];
     for (Detector d : own) {
-      interrupt_.spend(4 * model_.faults[d].size());
-      for (Fault fault : model_.faults[d]) {
-        // A fault that shares several detectors is tried at the first of them only.
-        if (*std::ranges::find_first_of(model_.detectors[fault], own) == d) try_next(fault);
+      interrupt_.spend(4 * model_.errors[d].size());
+      for (Error error : model_.errors[d]) {
+        // An error that shares several detectors is tried at the first of them only.
+        if (*std::ranges::find_first_of(model_.detectors[error], own) == d) try_next(error);
       }
     }
   }
 
-  const FaultModel& model_;
+  const ErrorModel& model_;
   Interrupt& interrupt_;
-  std::vector<uint64_t> holders_;  // By detector: a bit for each fault laid on it.
+  std::vector<uint64_t> holders_;  // By detector: a bit for each error laid on it.
   std::vector<Place> shape_;
-  std::vector<Fault> laid_, sorted_;
+  std::vector<Error> laid_, sorted_;
   RowSet copies_;
   size_t tries_left_;
 };
 
 }  // namespace
 
-SparseRows with_copies(const FaultModel& model, const SparseRows& logical_errors,
+SparseRows with_copies(const ErrorModel& model, const SparseRows& logical_errors,
                        Interrupt& interrupt) {
   Copier copier(model, interrupt);
   for (size_t i = 0; i < logical_errors.size(); ++i) copier.add(logical_errors[i]);

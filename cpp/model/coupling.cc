@@ -4,38 +4,38 @@
 
 namespace sinter_peel {
 
-Coupling::Coupling(const FaultTable& table, std::array<const Projection*, 2> projections,
+Coupling::Coupling(const ErrorTable& table, std::array<const Projection*, 2> projections,
                    Interrupt& interrupt)
-    : projections_(projections), link_numbers_(table.num_faults(), kNone) {
+    : projections_(projections), link_numbers_(table.num_errors(), kNone) {
   RowSet pairs;
   std::array<SparseRows, 2> halves_by_link;
-  for (Fault fault = 0; fault < table.num_faults(); ++fault) {
+  for (Error error = 0; error < table.num_errors(); ++error) {
     interrupt.step();
-    const std::array halves{projections[0]->image(fault), projections[1]->image(fault)};
+    const std::array halves{projections[0]->image(error), projections[1]->image(error)};
     if (halves[0] == kNone || halves[1] == kNone) continue;
-    link_numbers_[fault] = pairs.add(halves);
-    if (link_numbers_[fault] < links.size()) continue;
+    link_numbers_[error] = pairs.add(halves);
+    if (link_numbers_[error] < links.size()) continue;
     links.push_back({halves, 0, kNone});
     for (size_t basis = 0; basis < 2; ++basis) halves_by_link[basis].add_row({&halves[basis], 1});
   }
   for (size_t basis = 0; basis < 2; ++basis) {
-    halves_by_link[basis].transpose_into(projections[basis]->model().num_faults(), links_of[basis]);
+    halves_by_link[basis].transpose_into(projections[basis]->model().num_errors(), links_of[basis]);
   }
   partners = links_of[0];
   for (uint32_t& item : partners.items) item = links[item].halves[1];
   const std::array models{&projections[0]->model(), &projections[1]->model()};
   for (size_t basis = 0; basis < 2; ++basis) {
-    first_faults[basis] = model.num_faults();
+    first_errors[basis] = model.num_errors();
     const SparseRows& rows = models[basis]->detectors;
-    for (Fault fault = 0; fault < rows.size(); ++fault) model.detectors.add_row(rows[fault]);
+    for (Error error = 0; error < rows.size(); ++error) model.detectors.add_row(rows[error]);
   }
-  first_faults[2] = model.num_faults();
+  first_errors[2] = model.num_errors();
   std::vector<Detector> both;
   for (const Link& link : links) {
     xor_rows(models[0]->detectors[link.halves[0]], models[1]->detectors[link.halves[1]], both);
     model.detectors.add_row(both);
   }
-  model.faults.starts.resize(table.num_detectors + size_t{1});
+  model.errors.starts.resize(table.num_detectors + size_t{1});
   reweigh(table.probabilities);
 }
 
@@ -44,16 +44,16 @@ void Coupling::reweigh(std::span<const double> probabilities) {
   std::array<std::vector<double>, 2> alone;
   for (size_t basis = 0; basis < 2; ++basis) alone[basis].resize(links_of[basis].size());
   for (Link& link : links) link.original = kNone;
-  for (Fault fault = 0; fault < link_numbers_.size(); ++fault) {
-    const double p = chance_of_surprise(probabilities[fault]);
-    if (const uint32_t number = link_numbers_[fault]; number != kNone) {
+  for (Error error = 0; error < link_numbers_.size(); ++error) {
+    const double p = chance_of_surprise(probabilities[error]);
+    if (const uint32_t number = link_numbers_[error]; number != kNone) {
       together[number] = either_but_not_both(together[number], p);
-      Fault& original = links[number].original;
-      if (original == kNone || p > chance_of_surprise(probabilities[original])) original = fault;
+      Error& original = links[number].original;
+      if (original == kNone || p > chance_of_surprise(probabilities[original])) original = error;
       continue;
     }
     for (size_t basis = 0; basis < 2; ++basis) {
-      const Fault image = projections_[basis]->image(fault);
+      const Error image = projections_[basis]->image(error);
       if (image != kNone) alone[basis][image] = either_but_not_both(alone[basis][image], p);
     }
   }
@@ -74,45 +74,45 @@ void Coupling::reweigh(std::span<const double> probabilities) {
   }
 }
 
-void Coupling::reweigh(Fault original, std::span<const double> probabilities, Overlay& overlay) {
+void Coupling::reweigh(Error original, std::span<const double> probabilities, Overlay& overlay) {
   if (sources_.size() == 0) {
-    std::vector<Fault> images;
-    for (Fault fault = 0; fault < link_numbers_.size(); ++fault) images.push_back(image(fault));
-    sources_ = members_of(images, model.num_faults());
+    std::vector<Error> images;
+    for (Error error = 0; error < link_numbers_.size(); ++error) images.push_back(image(error));
+    sources_ = members_of(images, model.num_errors());
   }
-  const Fault fault = image(original);
-  if (fault == kNone) return;
+  const Error error = image(original);
+  if (error == kNone) return;
   double total = 0;
-  for (Fault source : sources_[fault])
+  for (Error source : sources_[error])
     total = either_but_not_both(total, chance_of_surprise(probabilities[source]));
-  const size_t side = fault >= first_faults[1];
-  Weight& copy = fault >= first_faults[2] ? links[fault - first_faults[2]].weight
-                                          : weights_alone[side][fault - first_faults[side]];
-  overlay.edit(copy) = overlay.edit(model.weights[fault]) = weight_of_probability(total);
+  const size_t side = error >= first_errors[1];
+  Weight& copy = error >= first_errors[2] ? links[error - first_errors[2]].weight
+                                          : weights_alone[side][error - first_errors[side]];
+  overlay.edit(copy) = overlay.edit(model.weights[error]) = weight_of_probability(total);
   for (size_t basis = 0; basis < 2; ++basis) {
-    const Fault half = projections_[basis]->image(original);
+    const Error half = projections_[basis]->image(original);
     if (half == kNone) continue;
-    uint64_t& label = model.labels[first_faults[basis] + half];
+    uint64_t& label = model.labels[first_errors[basis] + half];
     const uint64_t change = label ^ projections_[basis]->model().labels[half];
     if (change == 0) continue;
     overlay.edit(label) ^= change;
     for (uint32_t link : links_of[basis][half])
-      overlay.edit(model.labels[first_faults[2] + link]) ^= change;
+      overlay.edit(model.labels[first_errors[2] + link]) ^= change;
   }
 }
 
-Fault Coupling::image(Fault original) const {
-  if (link_numbers_[original] != kNone) return first_faults[2] + link_numbers_[original];
+Error Coupling::image(Error original) const {
+  if (link_numbers_[original] != kNone) return first_errors[2] + link_numbers_[original];
   for (size_t basis = 0; basis < 2; ++basis) {
-    if (const Fault half = projections_[basis]->image(original); half != kNone)
-      return first_faults[basis] + half;
+    if (const Error half = projections_[basis]->image(original); half != kNone)
+      return first_errors[basis] + half;
   }
   return kNone;
 }
 
 void Coupling::weigh_given(Row others, std::vector<Weight>& weights) const {
   weights = weights_alone[0];
-  for (Fault other : others) {
+  for (Error other : others) {
     for (uint32_t number : links_of[1][other]) {
       const int extra = std::max(0, links[number].weight - weights_alone[1][other]);
       Weight& weight = weights[links[number].halves[0]];
@@ -121,13 +121,13 @@ void Coupling::weigh_given(Row others, std::vector<Weight>& weights) const {
   }
 }
 
-void Coupling::halve(Row answer, size_t basis, std::vector<Fault>& half) const {
+void Coupling::halve(Row correction, size_t basis, std::vector<Error>& half) const {
   half.clear();
-  for (Fault fault : answer) {
-    if (fault >= first_faults[2]) {
-      half.push_back(links[fault - first_faults[2]].halves[basis]);
-    } else if (fault >= first_faults[basis] && fault < first_faults[basis + 1]) {
-      half.push_back(fault - first_faults[basis]);
+  for (Error error : correction) {
+    if (error >= first_errors[2]) {
+      half.push_back(links[error - first_errors[2]].halves[basis]);
+    } else if (error >= first_errors[basis] && error < first_errors[basis + 1]) {
+      half.push_back(error - first_errors[basis]);
     }
   }
   cancel_pairs(half);
@@ -138,25 +138,25 @@ Pairing::Pairing(const Coupling& coupling) : coupling_(coupling) {
     is_free_[basis].resize(coupling.links_of[basis].size());
 }
 
-// Leaves the faults that found no partner marked as free.
-void Pairing::choose_links(std::array<Row, 2> answers) {
+// Leaves the errors that found no partner marked as free.
+void Pairing::choose_links(std::array<Row, 2> corrections) {
   for (size_t basis = 0; basis < 2; ++basis) {
-    for (Fault fault : answers[basis]) is_free_[basis][fault] = 1;
+    for (Error error : corrections[basis]) is_free_[basis][error] = 1;
   }
   offers_.clear();
-  for (Fault fault : answers[0]) {
-    const Row partners = coupling_.partners[fault];
+  for (Error error : corrections[0]) {
+    const Row partners = coupling_.partners[error];
     for (size_t i = 0; i < partners.size(); ++i) {
       if (!is_free_[1][partners[i]]) continue;
-      const uint32_t number = coupling_.links_of[0][fault][i];
+      const uint32_t number = coupling_.links_of[0][error][i];
       offers_.emplace_back(-coupling_.saving(coupling_.links[number]), number);
     }
   }
   std::ranges::sort(offers_);
   links_.clear();
   const int change = take_offers(0);
-  // With two faults in each basis, the best link can stand in the way of two good ones.
-  if (answers[0].size() == 2 && answers[1].size() == 2 && offers_.size() > 2) {
+  // With two errors in each basis, the best link can stand in the way of two good ones.
+  if (corrections[0].size() == 2 && corrections[1].size() == 2 && offers_.size() > 2) {
     size_t best = 0;
     int least = change;
     for (size_t first = 1; first < offers_.size(); ++first) {
@@ -187,36 +187,37 @@ int Pairing::take_offers(size_t first) {
   return total;
 }
 
-void Pairing::pair_up(std::array<Row, 2> answers) {
-  choose_links(answers);
+void Pairing::pair_up(std::array<Row, 2> corrections) {
+  choose_links(corrections);
   for (size_t basis = 0; basis < 2; ++basis) {
-    for (Fault fault : answers[basis]) is_free_[basis][fault] = 0;
+    for (Error error : corrections[basis]) is_free_[basis][error] = 0;
   }
 }
 
-void Pairing::measure_support(std::array<Row, 2> answers, size_t basis, std::vector<int>& support) {
-  pair_up(answers);
+void Pairing::measure_support(std::array<Row, 2> corrections, size_t basis,
+                              std::vector<int>& support) {
+  pair_up(corrections);
   support.clear();
-  for (Fault fault : answers[basis]) {
-    int weight = coupling_.weights_alone[basis][fault];
+  for (Error error : corrections[basis]) {
+    int weight = coupling_.weights_alone[basis][error];
     for (uint32_t number : links_) {
       const Coupling::Link& link = coupling_.links[number];
-      if (link.halves[basis] == fault) weight -= coupling_.saving(link);
+      if (link.halves[basis] == error) weight -= coupling_.saving(link);
     }
-    support.push_back(coupling_.own_weight(basis, fault) - weight);
+    support.push_back(coupling_.own_weight(basis, error) - weight);
   }
 }
 
-void Pairing::join(std::array<Row, 2> answers, std::vector<Fault>& joined) {
-  choose_links(answers);
+void Pairing::join(std::array<Row, 2> corrections, std::vector<Error>& joined) {
+  choose_links(corrections);
   joined.clear();
   for (size_t basis = 0; basis < 2; ++basis) {
-    for (Fault fault : answers[basis]) {
-      if (is_free_[basis][fault]) joined.push_back(coupling_.first_faults[basis] + fault);
-      is_free_[basis][fault] = 0;
+    for (Error error : corrections[basis]) {
+      if (is_free_[basis][error]) joined.push_back(coupling_.first_errors[basis] + error);
+      is_free_[basis][error] = 0;
     }
   }
-  for (uint32_t number : links_) joined.push_back(coupling_.first_faults[2] + number);
+  for (uint32_t number : links_) joined.push_back(coupling_.first_errors[2] + number);
   std::ranges::sort(joined);
 }
 

@@ -8,71 +8,72 @@
 
 namespace sinter_peel {
 
-// How the faults of the two bases happen together. A link is a fault with a half in each, such
-// as a Y error; a fault of one basis can also happen alone.
+// How the errors of the two bases happen together. A link is an error with a half in each, such
+// as a Y error; an error of one basis can also happen alone.
 struct Coupling {
   struct Link {
-    std::array<Fault, 2> halves;
+    std::array<Error, 2> halves;
     Weight weight;
-    Fault original;  // The likeliest of the caller's faults that merge into it.
+    Error original;  // The likeliest of the caller's errors that merge into it.
   };
 
-  Coupling(const FaultTable& table, std::array<const Projection*, 2> projections,
+  Coupling(const ErrorTable& table, std::array<const Projection*, 2> projections,
            Interrupt& interrupt);
   void reweigh(std::span<const double> probabilities);
-  // For one shot, after the projections: follows a change to one of the caller's faults.
-  void reweigh(Fault original, std::span<const double> probabilities, Overlay& overlay);
+  // For one shot, after the projections: follows a change to one of the caller's errors.
+  void reweigh(Error original, std::span<const double> probabilities, Overlay& overlay);
 
   // How much lighter a link is than its halves happening alone.
   int saving(const Link& link) const {
     return weights_alone[0][link.halves[0]] + weights_alone[1][link.halves[1]] - link.weight;
   }
 
-  // Basis 0's weights when basis 1 is known to have these faults.
+  // Basis 0's weights when basis 1 is known to have these errors.
   void weigh_given(Row others, std::vector<Weight>& weights) const;
 
-  // One basis's sorted part of an answer in `model`.
-  void halve(Row answer, size_t basis, std::vector<Fault>& half) const;
+  // One basis's sorted part of a correction in `model`.
+  void halve(Row correction, size_t basis, std::vector<Error>& half) const;
 
-  // Both bases in one: the faults of basis 0 alone, those of basis 1 alone, and then the links. It
-  // has no lists of faults by detector.
-  FaultModel model;
-  std::array<Fault, 3> first_faults;
+  // Both bases in one: the errors of basis 0 alone, those of basis 1 alone, and then the links. It
+  // has no lists of errors by detector.
+  ErrorModel model;
+  std::array<Error, 3> first_errors;
 
   std::vector<Link> links;
-  std::array<SparseRows, 2> links_of;  // By basis and fault.
+  std::array<SparseRows, 2> links_of;  // By basis and error.
   SparseRows partners;  // links_of[0], with each link's half in basis 1 in its place.
-  std::array<std::vector<Weight>, 2> weights_alone;  // By basis and fault.
+  std::array<std::vector<Weight>, 2> weights_alone;  // By basis and error.
 
-  Weight own_weight(size_t basis, Fault fault) const {
-    return projections_[basis]->model().weights[fault];
+  Weight own_weight(size_t basis, Error error) const {
+    return projections_[basis]->model().weights[error];
   }
 
  private:
-  Fault image(Fault original) const;  // In `model`, or kNone.
+  Error image(Error original) const;  // In `model`, or kNone.
 
   std::array<const Projection*, 2> projections_;
-  SparseRows sources_;                  // By fault of `model`, once a shot has had its own priors.
-  std::vector<uint32_t> link_numbers_;  // By the caller's fault; kNone for a pure one.
+  SparseRows sources_;                  // By error of `model`, once a shot has had its own priors.
+  std::vector<uint32_t> link_numbers_;  // By the caller's error; kNone for a pure one.
 };
 
-// Explains an answer in each basis with as many links as pay, taking the best first.
+// Explains a correction in each basis with as many links as pay, taking the best first.
 class Pairing {
  public:
   explicit Pairing(const Coupling& coupling);
 
-  void pair_up(std::array<Row, 2> answers);
+  void pair_up(std::array<Row, 2> corrections);
 
-  // The same, as a sorted answer in Coupling::model.
-  void join(std::array<Row, 2> answers, std::vector<Fault>& joined);
+  // The same, as a sorted correction in Coupling::model.
+  void join(std::array<Row, 2> corrections, std::vector<Error>& joined);
 
-  // For each fault of one basis's answer, how much lighter the other basis's answer makes it.
-  void measure_support(std::array<Row, 2> answers, size_t basis, std::vector<int>& support);
+  // For each error of one basis's correction, how much lighter the other basis's correction makes
+  // it.
+  void measure_support(std::array<Row, 2> corrections, size_t basis, std::vector<int>& support);
 
   const std::vector<uint32_t>& links() const { return links_; }  // Those of the latest pairing.
 
  private:
-  void choose_links(std::array<Row, 2> answers);
+  void choose_links(std::array<Row, 2> corrections);
   int take_offers(size_t first);
 
   const Coupling& coupling_;

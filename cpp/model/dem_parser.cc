@@ -123,7 +123,7 @@ class LineReader {
 };
 
 struct Extent {
-  double num_detectors = 0, num_observables = 0, num_faults = 0, num_targets = 0, shift = 0;
+  double num_detectors = 0, num_observables = 0, num_errors = 0, num_targets = 0, shift = 0;
 };
 
 Extent measure(std::string_view text, Interrupt& interrupt) {
@@ -140,7 +140,7 @@ Extent measure(std::string_view text, Interrupt& interrupt) {
     }
     for (double o : line.observables) now.num_observables = std::max(now.num_observables, o + 1);
     if (line.kind == Kind::kError) {
-      now.num_faults += 1;
+      now.num_errors += 1;
       now.num_targets += static_cast<double>(line.detectors.size() + line.observables.size());
     } else if (line.kind == Kind::kShift) {
       now.shift += line.count;
@@ -157,7 +157,7 @@ Extent measure(std::string_view text, Interrupt& interrupt) {
         const double last_shift = now.shift + (count > 1 ? (count - 1) * body.shift : 0);
         now.num_detectors = std::max(now.num_detectors, last_shift + body.num_detectors);
       }
-      now.num_faults += count * body.num_faults;
+      now.num_errors += count * body.num_errors;
       now.num_targets += count * body.num_targets;
       now.shift += count * body.shift;
     }
@@ -174,37 +174,37 @@ void add_targets(const std::vector<double>& targets, double shift, std::vector<u
   rows.add_row(scratch);
 }
 
-void repeat_faults(FaultTable& table, Fault first, double count, double shift,
+void repeat_errors(ErrorTable& table, Error first, double count, double shift,
                    Interrupt& interrupt) {
-  const Fault end = table.num_faults();
+  const Error end = table.num_errors();
   if (first == end) return;
   std::vector<uint32_t> row;
   for (double copy = 1; copy < count; ++copy) {
-    for (Fault fault = first; fault < end; ++fault) {
+    for (Error error = first; error < end; ++error) {
       interrupt.step();
       row.clear();
-      for (Detector d : table.detectors[fault]) {
+      for (Detector d : table.detectors[error]) {
         row.push_back(static_cast<Detector>(d + copy * shift));
       }
       table.detectors.add_row(row);
-      row.assign(table.observables[fault].begin(), table.observables[fault].end());
+      row.assign(table.observables[error].begin(), table.observables[error].end());
       table.observables.add_row(row);
-      table.probabilities.push_back(table.probabilities[fault]);
+      table.probabilities.push_back(table.probabilities[error]);
     }
   }
 }
 
 }  // namespace
 
-FaultTable parse_dem(std::string_view text, Interrupt& interrupt) {
+ErrorTable parse_dem(std::string_view text, Interrupt& interrupt) {
   const Extent extent = measure(text, interrupt);
-  check_limits(extent.num_detectors, extent.num_observables, extent.num_faults, extent.num_targets);
-  FaultTable table;
+  check_limits(extent.num_detectors, extent.num_observables, extent.num_errors, extent.num_targets);
+  ErrorTable table;
   table.num_detectors = static_cast<uint32_t>(extent.num_detectors);
   table.num_observables = static_cast<uint32_t>(extent.num_observables);
 
   struct Block {
-    Fault first_fault;
+    Error first_error;
     double shift_before;
     double count;
   };
@@ -224,12 +224,12 @@ FaultTable parse_dem(std::string_view text, Interrupt& interrupt) {
     } else if (line.kind == Kind::kShift) {
       shift += line.count;
     } else if (line.kind == Kind::kRepeat) {
-      open.push_back({table.num_faults(), shift, line.count});
+      open.push_back({table.num_errors(), shift, line.count});
     } else if (line.kind == Kind::kEndRepeat) {
       const Block block = open.back();
       open.pop_back();
       const double body_shift = shift - block.shift_before;
-      repeat_faults(table, block.first_fault, block.count, body_shift, interrupt);
+      repeat_errors(table, block.first_error, block.count, body_shift, interrupt);
       shift = block.shift_before + block.count * body_shift;
     }
   }

@@ -9,39 +9,39 @@
 namespace sinter_peel {
 namespace {
 
-// By detector: the XOR of its faults' hashes. Two sets are confused once in 2^64 times.
-std::vector<uint64_t> hash_faults(const FaultTable& table, Interrupt& interrupt) {
+// By detector: the XOR of its errors' hashes. Two sets are confused once in 2^64 times.
+std::vector<uint64_t> hash_errors(const ErrorTable& table, Interrupt& interrupt) {
   std::vector<uint64_t> hashes(table.num_detectors);
-  for (Fault fault = 0; fault < table.num_faults(); ++fault) {
+  for (Error error = 0; error < table.num_errors(); ++error) {
     interrupt.step();
-    for (Detector d : table.detectors[fault]) hashes[d] ^= scramble(fault);
+    for (Detector d : table.detectors[error]) hashes[d] ^= scramble(error);
   }
   return hashes;
 }
 
 }  // namespace
 
-DetectorMap::DetectorMap(const FaultTable& table, const FaultTable& usual, Interrupt& interrupt) {
-  const std::vector<uint64_t> all = hash_faults(table, interrupt);
-  const std::vector<uint64_t> usuals = hash_faults(usual, interrupt);
+DetectorMap::DetectorMap(const ErrorTable& table, const ErrorTable& usual, Interrupt& interrupt) {
+  const std::vector<uint64_t> all = hash_errors(table, interrupt);
+  const std::vector<uint64_t> usuals = hash_errors(usual, interrupt);
   std::unordered_map<uint64_t, Detector> firsts;
   for (Detector d = 0; d < table.num_detectors; ++d)
     originals_.push_back(usuals[d] == 0 ? d : firsts.emplace(usuals[d], d).first->second);
 
-  SparseRows faults, sources, dropped;
-  usual.detectors.transpose_into(table.num_detectors, faults);
-  std::vector<Detector> revealers(usual.num_faults(), kNone), sum;
+  SparseRows errors, sources, dropped;
+  usual.detectors.transpose_into(table.num_detectors, errors);
+  std::vector<Detector> revealers(usual.num_errors(), kNone), sum;
   for (Detector d = 0; d < table.num_detectors; ++d) {
-    if (faults[d].size() == 1) revealers[faults[d][0]] = originals_[d];
+    if (errors[d].size() == 1) revealers[errors[d][0]] = originals_[d];
   }
   for (Detector d = 0; d < table.num_detectors; ++d) {
-    interrupt.spend(1 + faults[d].size());
+    interrupt.spend(1 + errors[d].size());
     sum.assign(1, d);
     if (originals_[d] != d) {
       sum.push_back(originals_[d]);
-    } else if (faults[d].size() > 1) {
-      for (Fault fault : faults[d]) {
-        if (revealers[fault] != kNone) sum.push_back(revealers[fault]);
+    } else if (errors[d].size() > 1) {
+      for (Error error : errors[d]) {
+        if (revealers[error] != kNone) sum.push_back(revealers[error]);
       }
     }
     uint64_t hash = 0;
@@ -53,14 +53,14 @@ DetectorMap::DetectorMap(const FaultTable& table, const FaultTable& usual, Inter
   sources.transpose_into(table.num_detectors, targets_);
 }
 
-FaultTable DetectorMap::apply(const FaultTable& table, Interrupt& interrupt) const {
+ErrorTable DetectorMap::apply(const ErrorTable& table, Interrupt& interrupt) const {
   const auto num_kept = static_cast<uint32_t>(kept_.size());
-  FaultTable mapped{num_kept, table.num_observables, {}, table.observables, table.probabilities};
+  ErrorTable mapped{num_kept, table.num_observables, {}, table.observables, table.probabilities};
   std::vector<Detector> row;
-  for (Fault fault = 0; fault < table.num_faults(); ++fault) {
+  for (Error error = 0; error < table.num_errors(); ++error) {
     interrupt.step();
     row.clear();
-    for (Detector d : table.detectors[fault]) {
+    for (Detector d : table.detectors[error]) {
       for (Detector target : targets_[d]) {
         if (target < num_kept) row.push_back(target);
       }

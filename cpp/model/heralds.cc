@@ -9,9 +9,9 @@ constexpr size_t kMaxEffects = 16;  // The Paulis on two qubits.
 constexpr size_t kSureEffects = 4;  // Those on one.
 constexpr size_t kMaxLookAlikes = 8;
 
-void write_symptom(const FaultTable& table, Fault fault, std::vector<uint32_t>& symptom) {
-  symptom.assign(table.detectors[fault].begin(), table.detectors[fault].end());
-  for (Observable o : table.observables[fault]) symptom.push_back(table.num_detectors + o);
+void write_symptom(const ErrorTable& table, Error error, std::vector<uint32_t>& symptom) {
+  symptom.assign(table.detectors[error].begin(), table.detectors[error].end());
+  for (Observable o : table.observables[error]) symptom.push_back(table.num_detectors + o);
 }
 
 bool is_closed_under_sums(const RowSet& effects) {
@@ -28,27 +28,27 @@ bool is_closed_under_sums(const RowSet& effects) {
 
 }  // namespace
 
-std::vector<Detector> find_heralds(const FaultTable& table, Interrupt& interrupt) {
-  SparseRows faults;
-  table.detectors.transpose_into(table.num_detectors, faults);
+std::vector<Detector> find_heralds(const ErrorTable& table, Interrupt& interrupt) {
+  SparseRows errors;
+  table.detectors.transpose_into(table.num_detectors, errors);
   std::vector<uint32_t> symptom;
-  const auto is_a_fault = [&](Row effect) {
+  const auto is_a_error = [&](Row effect) {
     if (effect.empty()) return true;
     if (effect[0] >= table.num_detectors) return false;
-    interrupt.spend(faults[effect[0]].size());
-    return std::ranges::any_of(faults[effect[0]], [&](Fault fault) {
-      write_symptom(table, fault, symptom);
+    interrupt.spend(errors[effect[0]].size());
+    return std::ranges::any_of(errors[effect[0]], [&](Error error) {
+      write_symptom(table, error, symptom);
       return same_items(symptom, effect);
     });
   };
   std::vector<Detector> heralds, sure;
   for (Detector d = 0; d < table.num_detectors; ++d) {
-    const size_t count = faults[d].size();
+    const size_t count = errors[d].size();
     if (count == 0 || count > kMaxEffects) continue;
     interrupt.spend(kMaxEffects * count);
     RowSet effects;
-    for (Fault fault : faults[d]) {
-      write_symptom(table, fault, symptom);
+    for (Error error : errors[d]) {
+      write_symptom(table, error, symptom);
       std::erase(symptom, d);
       effects.add(symptom);
     }
@@ -56,7 +56,7 @@ std::vector<Detector> find_heralds(const FaultTable& table, Interrupt& interrupt
     if (rows.items.empty()) continue;
     const bool is_erasure = is_closed_under_sums(effects);
     bool is_known = count <= kSureEffects;
-    for (uint32_t i = 0; is_known && count > 1 && i < count; ++i) is_known = is_a_fault(rows[i]);
+    for (uint32_t i = 0; is_known && count > 1 && i < count; ++i) is_known = is_a_error(rows[i]);
     if (is_erasure || is_known) heralds.push_back(d);
     if (is_erasure && count >= kSureEffects) sure.push_back(d);
   }

@@ -17,13 +17,13 @@ void check_limit(const char* what, double count, uint32_t limit, const char* adv
 
 }  // namespace
 
-void check_limits(double num_detectors, double num_observables, double num_faults,
+void check_limits(double num_detectors, double num_observables, double num_errors,
                   double num_targets) {
   const char* stream =
       "For a long experiment, use streaming: sinter_peel.StreamingDecoder (greedy_peel_window in "
       "sinter) does not unroll repeat blocks.";
   check_limit("detectors", num_detectors, kMaxDetectors, stream);
-  check_limit("faults", num_faults, kMaxFaults, stream);
+  check_limit("faults", num_errors, kMaxErrors, stream);
   check_limit("targets", num_targets, kMaxTargets, stream);
   check_limit("observables", num_observables, kMaxObservables,
               "Number the observables from 0, without gaps.");

@@ -9,24 +9,24 @@
 namespace sinter_peel {
 namespace {
 
-// Divides a fault's detectors and observables between the bases.
+// Divides an error's detectors and observables between the bases.
 class Divider {
  public:
-  Divider(const FaultTable& table, std::span<const uint8_t> bases, Interrupt& interrupt)
+  Divider(const ErrorTable& table, std::span<const uint8_t> bases, Interrupt& interrupt)
       : table_(table), bases_(bases) {
-    SparseRows number_by_fault;
-    for (Fault fault = 0; fault < table.num_faults(); ++fault) {
+    SparseRows number_by_error;
+    for (Error error = 0; error < table.num_errors(); ++error) {
       interrupt.step();
-      divide_detectors(fault);
-      if (is_pure()) number_by_fault.items.push_back(pure_.add(table.detectors[fault]));
-      number_by_fault.end_row();
+      divide_detectors(error);
+      if (is_pure()) number_by_error.items.push_back(pure_.add(table.detectors[error]));
+      number_by_error.end_row();
     }
-    number_by_fault.transpose_into(pure_.rows().size(), pure_faults_);
+    number_by_error.transpose_into(pure_.rows().size(), pure_errors_);
   }
 
-  void divide(Fault fault) {
-    divide_detectors(fault);
-    const Row whole = table_.observables[fault];
+  void divide(Error error) {
+    divide_detectors(error);
+    const Row whole = table_.observables[error];
     const bool is_in_basis_1 = detectors[0].empty();
     observables[is_in_basis_1].assign(whole.begin(), whole.end());
     observables[!is_in_basis_1].clear();
@@ -38,18 +38,18 @@ class Divider {
   std::array<std::vector<uint32_t>, 2> detectors, observables;
 
  private:
-  void divide_detectors(Fault fault) {
+  void divide_detectors(Error error) {
     for (auto& half : detectors) half.clear();
-    for (Detector d : table_.detectors[fault]) detectors[bases_[d]].push_back(d);
+    for (Detector d : table_.detectors[error]) detectors[bases_[d]].push_back(d);
   }
 
-  // Each half takes the observables of a pure fault with its detectors, two that add up if there
-  // are such. A half that matches no pure fault takes what the other leaves.
+  // Each half takes the observables of a pure error with its detectors, two that add up if there
+  // are such. A half that matches no pure error takes what the other leaves.
   void divide_observables(Row whole) {
     const std::array<Row, 2> matches{pure_matches(0), pure_matches(1)};
-    for (Fault first : matches[0]) {
+    for (Error first : matches[0]) {
       xor_rows(whole, table_.observables[first], observables[1]);
-      for (Fault second : matches[1]) {
+      for (Error second : matches[1]) {
         if (!same_items(observables[1], table_.observables[second])) continue;
         xor_rows(whole, observables[1], observables[0]);
         return;
@@ -66,40 +66,40 @@ class Divider {
   Row pure_matches(size_t basis) const {
     const uint32_t number = pure_.find(detectors[basis]);
     if (number == kNone) return {};
-    return pure_faults_[number].first(std::min(pure_faults_[number].size(), kMaxMatches));
+    return pure_errors_[number].first(std::min(pure_errors_[number].size(), kMaxMatches));
   }
 
   static constexpr size_t kMaxMatches = 64;
-  const FaultTable& table_;
+  const ErrorTable& table_;
   std::span<const uint8_t> bases_;
   RowSet pure_;
-  SparseRows pure_faults_;
+  SparseRows pure_errors_;
 };
 
 }  // namespace
 
-Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, uint8_t basis,
+Projection::Projection(const ErrorTable& table, std::span<const uint8_t> bases, uint8_t basis,
                        Interrupt& interrupt)
     : row_bytes_((table.num_observables + size_t{7}) / 8),
       num_words_(std::clamp<size_t>((row_bytes_ + 7) / 8, 1, kMaxWords)),
-      variants_(table.num_faults(), kNone) {
+      variants_(table.num_errors(), kNone) {
   Divider divider(table, bases, interrupt);
   RowSet detector_sets, variants;
   std::vector<uint32_t> key;
-  for (Fault fault = 0; fault < table.num_faults(); ++fault) {
+  for (Error error = 0; error < table.num_errors(); ++error) {
     interrupt.step();
-    divider.divide(fault);
+    divider.divide(error);
     if (divider.detectors[basis].empty()) continue;
     key = divider.observables[basis];
     key.push_back(detector_sets.add(divider.detectors[basis]));
-    variants_[fault] = variants.add(key);
-    sources_.add(variants_[fault], fault);
+    variants_[error] = variants.add(key);
+    sources_.add(variants_[error], error);
     if (divider.is_pure())
-      pure_sources_.add(variants_[fault], fault);
+      pure_sources_.add(variants_[error], error);
     else
-      linked_.push_back(fault);
-    if (variants_[fault] == variant_faults_.size()) {
-      variant_faults_.push_back(key.back());
+      linked_.push_back(error);
+    if (variants_[error] == variant_errors_.size()) {
+      variant_errors_.push_back(key.back());
       variant_observables_.add_row(divider.observables[basis]);
     }
   }
@@ -113,75 +113,75 @@ Projection::Projection(const FaultTable& table, std::span<const uint8_t> bases, 
   });
   for (uint32_t set : order) {
     interrupt.step();
-    rank[set] = model_.num_faults();
+    rank[set] = model_.num_errors();
     model_.detectors.add_row(sets[set]);
   }
-  for (uint32_t variant = 0; variant < variant_faults_.size(); ++variant) {
-    variant_faults_[variant] = rank[variant_faults_[variant]];
-    choices_.add(variant_faults_[variant], variant);
-    if (!variant_observables_[variant].empty()) flippers_.push_back(variant_faults_[variant]);
+  for (uint32_t variant = 0; variant < variant_errors_.size(); ++variant) {
+    variant_errors_[variant] = rank[variant_errors_[variant]];
+    choices_.add(variant_errors_[variant], variant);
+    if (!variant_observables_[variant].empty()) flippers_.push_back(variant_errors_[variant]);
   }
   if (basis == 0 || flippers_.size() > kMaxRareFlippers) flippers_ = {};
-  pure_sources_.firsts.resize(variant_faults_.size(), kNone);
-  model_.detectors.transpose_into(table.num_detectors, model_.faults);
+  pure_sources_.firsts.resize(variant_errors_.size(), kNone);
+  model_.detectors.transpose_into(table.num_detectors, model_.errors);
   model_.covered = BitSet(table.num_detectors);
   for (Detector d : model_.detectors.items) model_.covered.set(d);
-  low_observables_.resize(model_.num_faults() * num_words_);
-  model_.labels.resize(model_.num_faults());
+  low_observables_.resize(model_.num_errors() * num_words_);
+  model_.labels.resize(model_.num_errors());
   reweigh(table.probabilities);
   usual_ = find_usual(probabilities_);
-  for (Fault fault = 0; fault < model_.num_faults(); ++fault) label(fault);
+  for (Error error = 0; error < model_.num_errors(); ++error) label(error);
 }
 
 void Projection::reweigh(std::span<const double> probabilities) {
-  const auto chance = [&](Fault fault) { return chance_of_surprise(probabilities[fault]); };
-  variant_probabilities_.resize(variant_faults_.size());
+  const auto chance = [&](Error error) { return chance_of_surprise(probabilities[error]); };
+  variant_probabilities_.resize(variant_errors_.size());
   std::ranges::transform(sources_.firsts, variant_probabilities_.begin(), chance);
-  for (Fault fault : sources_.others) {
-    double& total = variant_probabilities_[variants_[fault]];
-    total = either_but_not_both(total, chance(fault));
+  for (Error error : sources_.others) {
+    double& total = variant_probabilities_[variants_[error]];
+    total = either_but_not_both(total, chance(error));
   }
   variant_originals_ = pure_sources_.firsts;
-  for (Fault fault : pure_sources_.others) {
-    Fault& original = variant_originals_[variants_[fault]];
-    original = chance(fault) > chance(original) ? fault : original;
+  for (Error error : pure_sources_.others) {
+    Error& original = variant_originals_[variants_[error]];
+    original = chance(error) > chance(original) ? error : original;
   }
 
-  probabilities_.resize(model_.num_faults());
+  probabilities_.resize(model_.num_errors());
   std::ranges::transform(choices_.firsts, probabilities_.begin(),
                          [&](uint32_t variant) { return variant_probabilities_[variant]; });
   likeliest_variant_ = choices_.firsts;
   for (uint32_t variant : choices_.others) {
-    const Fault fault = variant_faults_[variant];
+    const Error error = variant_errors_[variant];
     const double p = variant_probabilities_[variant];
-    probabilities_[fault] = either_but_not_both(probabilities_[fault], p);
-    if (p > variant_probabilities_[likeliest_variant_[fault]]) likeliest_variant_[fault] = variant;
-    label(fault);
+    probabilities_[error] = either_but_not_both(probabilities_[error], p);
+    if (p > variant_probabilities_[likeliest_variant_[error]]) likeliest_variant_[error] = variant;
+    label(error);
   }
   weigh(probabilities_, model_.weights);
   if (!choices_.others.empty()) weigh_variants();
   if (!flippers_.empty()) {
     const BitSet usual = find_usual(probabilities_);
     rare_flippers_ = flippers_;
-    std::erase_if(rare_flippers_, [&](Fault fault) { return observables(fault).empty(); });
+    std::erase_if(rare_flippers_, [&](Error error) { return observables(error).empty(); });
     are_flippers_rare_ =
-        std::ranges::none_of(rare_flippers_, [&](Fault fault) { return usual[fault]; });
+        std::ranges::none_of(rare_flippers_, [&](Error error) { return usual[error]; });
     if (!are_flippers_rare_) rare_flippers_.clear();
   }
   if (linked_.empty()) return;
   double linked = 0;
-  for (Fault fault : linked_) linked += chance(fault);
+  for (Error error : linked_) linked += chance(error);
   const double total = std::accumulate(probabilities_.begin(), probabilities_.end(), 0.0);
   linked_share_ = linked > 0 ? std::min(1.0, linked / total) : 0;
 }
 
 void Projection::index_sources() {
-  if (variants_of_.size() == model_.num_faults()) return;
-  sources_of_ = members_of(variants_, static_cast<uint32_t>(variant_faults_.size()));
-  variants_of_ = members_of(variant_faults_, model_.num_faults());
+  if (variants_of_.size() == model_.num_errors()) return;
+  sources_of_ = members_of(variants_, static_cast<uint32_t>(variant_errors_.size()));
+  variants_of_ = members_of(variant_errors_, model_.num_errors());
 }
 
-void Projection::note_change(Fault original, double old, std::span<const double> probabilities,
+void Projection::note_change(Error original, double old, std::span<const double> probabilities,
                              Overlay& overlay) {
   const uint32_t variant = variants_[original];
   double& total = overlay.edit(variant_probabilities_[variant]);
@@ -193,19 +193,19 @@ void Projection::note_change(Fault original, double old, std::span<const double>
     return;
   }
   total = 0;
-  for (Fault source : sources_of_[variant])
+  for (Error source : sources_of_[variant])
     total = either_but_not_both(total, chance_of_surprise(probabilities[source]));
 }
 
-void Projection::reweigh(Fault fault, Overlay& overlay) {
-  Weight& weight = overlay.edit(model_.weights[fault]);
-  if (choices_.others.empty() || variants_of_[fault].size() == 1) {
-    weight = weight_of_probability(variant_probabilities_[choices_.firsts[fault]]);
+void Projection::reweigh(Error error, Overlay& overlay) {
+  Weight& weight = overlay.edit(model_.weights[error]);
+  if (choices_.others.empty() || variants_of_[error].size() == 1) {
+    weight = weight_of_probability(variant_probabilities_[choices_.firsts[error]]);
     return;
   }
-  uint32_t likeliest = choices_.firsts[fault];
+  uint32_t likeliest = choices_.firsts[error];
   double total = 0, most = 0, other_odds = 0;
-  for (uint32_t variant : variants_of_[fault]) {
+  for (uint32_t variant : variants_of_[error]) {
     double p = variant_probabilities_[variant];
     total = either_but_not_both(total, p);
     if (p > most) {
@@ -215,53 +215,53 @@ void Projection::reweigh(Fault fault, Overlay& overlay) {
     other_odds += p / (1 - p);
   }
   weight = weight_of_probability(total);
-  overlay.edit(variant_odds_[fault]) = most > 0 ? other_odds * (1 - most) / most : 0;
-  overlay.edit(likeliest_variant_[fault]) = likeliest;
-  overlay.edit(model_.labels[fault]);
+  overlay.edit(variant_odds_[error]) = most > 0 ? other_odds * (1 - most) / most : 0;
+  overlay.edit(likeliest_variant_[error]) = likeliest;
+  overlay.edit(model_.labels[error]);
   for (size_t word = 0; word < num_words_; ++word)
-    overlay.edit(low_observables_[fault * num_words_ + word]);
-  label(fault);
+    overlay.edit(low_observables_[error * num_words_ + word]);
+  label(error);
 }
 
 void Projection::weigh_variants() {
   const auto odds_of = [&](uint32_t variant) {
     return variant_probabilities_[variant] / (1 - variant_probabilities_[variant]);
   };
-  variant_odds_.assign(model_.num_faults(), 0);
-  for (uint32_t variant = 0; variant < variant_faults_.size(); ++variant) {
-    const Fault fault = variant_faults_[variant];
-    if (variant != likeliest_variant_[fault] && odds_of(variant) > 0)
-      variant_odds_[fault] += odds_of(variant) / odds_of(likeliest_variant_[fault]);
+  variant_odds_.assign(model_.num_errors(), 0);
+  for (uint32_t variant = 0; variant < variant_errors_.size(); ++variant) {
+    const Error error = variant_errors_[variant];
+    if (variant != likeliest_variant_[error] && odds_of(variant) > 0)
+      variant_odds_[error] += odds_of(variant) / odds_of(likeliest_variant_[error]);
   }
 }
 
-void Projection::label(Fault fault) {
-  uint64_t* words = &low_observables_[fault * num_words_];
-  std::fill_n(words, num_words_, model_.labels[fault] = 0);
-  for (Observable o : observables(fault)) {
+void Projection::label(Error error) {
+  uint64_t* words = &low_observables_[error * num_words_];
+  std::fill_n(words, num_words_, model_.labels[error] = 0);
+  for (Observable o : observables(error)) {
     if (o / 64 < num_words_) words[o / 64] |= uint64_t{1} << (o % 64);
-    model_.labels[fault] ^= scramble(o);
+    model_.labels[error] ^= scramble(o);
   }
 }
 
-void Projection::flip_observables(Row answer, uint8_t* row) const {
+void Projection::flip_observables(Row correction, uint8_t* row) const {
   for (size_t word = 0; word < num_words_; ++word) {
     uint64_t flips = 0;
-    for (Fault fault : answer) flips ^= low_observables_[fault * num_words_ + word];
+    for (Error error : correction) flips ^= low_observables_[error * num_words_ + word];
     for (size_t i = 8 * word; i < std::min(row_bytes_, 8 * word + 8); ++i, flips >>= 8)
       row[i] ^= static_cast<uint8_t>(flips);
   }
-  for (size_t i = 0; row_bytes_ > 8 * num_words_ && i < answer.size(); ++i) {
-    for (Observable o : observables(answer[i])) {
+  for (size_t i = 0; row_bytes_ > 8 * num_words_ && i < correction.size(); ++i) {
+    for (Observable o : observables(correction[i])) {
       if (o / 64 >= num_words_) row[o / 8] ^= static_cast<uint8_t>(1 << (o % 8));
     }
   }
 }
 
-FaultTable Projection::to_table(uint32_t num_observables) const {
-  FaultTable table{model_.num_detectors(), num_observables, model_.detectors, {}, probabilities_};
-  for (Fault fault = 0; fault < model_.num_faults(); ++fault) {
-    table.observables.add_row(observables(fault));
+ErrorTable Projection::to_table(uint32_t num_observables) const {
+  ErrorTable table{model_.num_detectors(), num_observables, model_.detectors, {}, probabilities_};
+  for (Error error = 0; error < model_.num_errors(); ++error) {
+    table.observables.add_row(observables(error));
   }
   return table;
 }

@@ -12,22 +12,22 @@ double rate_of(Weight weight) {
 
 Traits::Traits(const Projection& projection) {
   constexpr double kBoundaryShare = 0.1;
-  const FaultModel& model = projection.model();
+  const ErrorModel& model = projection.model();
   std::vector<uint32_t> spans{0};
   double boundary = 0, events = 0;
-  projection.usual().for_each([&](Fault fault) {
-    const Row detectors = model.detectors[fault];
+  projection.usual().for_each([&](Error error) {
+    const Row detectors = model.detectors[error];
     spans.push_back(detectors.back() - detectors.front());
-    events += projection.probability(fault) * static_cast<double>(detectors.size());
-    if (detectors.size() == 1) boundary += projection.probability(fault);
+    events += projection.probability(error) * static_cast<double>(detectors.size());
+    if (detectors.size() == 1) boundary += projection.probability(error);
   });
   const auto place = spans.end() - 1 - static_cast<ptrdiff_t>(spans.size() / 20);
   std::ranges::nth_element(spans, place);
   reach = *place + 1;
   has_boundary = boundary * model.covered.count() > kBoundaryShare * events;
-  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
-    if (!projection.usual()[fault])
-      least_unusual_weight_ = std::min<int>(least_unusual_weight_, model.weights[fault]);
+  for (Error error = 0; error < model.num_errors(); ++error) {
+    if (!projection.usual()[error])
+      least_unusual_weight_ = std::min<int>(least_unusual_weight_, model.weights[error]);
   }
   reweigh(model);
 }
@@ -38,49 +38,49 @@ Weight Traits::Sums::share() const {
   return static_cast<Weight>(std::clamp<float>(mean, 0, kImpossibleWeight));
 }
 
-void Traits::reweigh(const FaultModel& model) {
-  // With erasures most faults that happen weigh nothing, which would leave the solvers no scale.
+void Traits::reweigh(const ErrorModel& model) {
+  // With erasures most errors that happen weigh nothing, which would leave the solvers no scale.
   constexpr int kLeastTypicalWeight = 2 * kWeightPerNat, kLeastRareLag = 8 * kWeightPerNat;
-  terms_.resize(model.num_faults());
+  terms_.resize(model.num_errors());
   double events = 0, weight = 0;
-  faults_per_shot = 0;
-  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
-    const double rate = rate_of(model.weights[fault]);
-    const auto size = static_cast<double>(model.detectors[fault].size());
-    faults_per_shot += rate;
+  errors_per_shot = 0;
+  for (Error error = 0; error < model.num_errors(); ++error) {
+    const double rate = rate_of(model.weights[error]);
+    const auto size = static_cast<double>(model.detectors[error].size());
+    errors_per_shot += rate;
     events += rate * size;
-    weight += rate * model.weights[fault];
-    terms_[fault] = {static_cast<float>(rate),
-                     static_cast<float>(rate * model.weights[fault] / size)};
+    weight += rate * model.weights[error];
+    terms_[error] = {static_cast<float>(rate),
+                     static_cast<float>(rate * model.weights[error] / size)};
   }
-  const bool has_faults = faults_per_shot > 0;
-  fault_size = has_faults ? events / faults_per_shot : 1;
+  const bool has_errors = errors_per_shot > 0;
+  error_size = has_errors ? events / errors_per_shot : 1;
   typical_weight =
-      std::max(kLeastTypicalWeight, has_faults ? static_cast<int>(weight / faults_per_shot) : 0);
-  // Under other priors, a fault that was rare in the table may be as likely as any.
+      std::max(kLeastTypicalWeight, has_errors ? static_cast<int>(weight / errors_per_shot) : 0);
+  // Under other priors, an error that was rare in the table may be as likely as any.
   rare_weight = std::max(least_unusual_weight_, typical_weight + kLeastRareLag);
-  density = faults_per_shot / std::max(1u, model.covered.count());
+  density = errors_per_shot / std::max(1u, model.covered.count());
 
   shares.assign(model.num_detectors(), 0);
   sums_.resize(model.num_detectors());
-  fault_shares_.assign(model.num_faults(), 0);
+  error_shares_.assign(model.num_errors(), 0);
   model.covered.for_each([&](Detector d) {
     Sums sums{};
-    for (Fault fault : model.faults[d]) {
-      sums.rate += terms_[fault].rate;
-      sums.rated_share += terms_[fault].rated_share;
+    for (Error error : model.errors[d]) {
+      sums.rate += terms_[error].rate;
+      sums.rated_share += terms_[error].rated_share;
     }
     sums_[d] = sums;
     const Weight share = shares[d] = sums.share();
-    for (Fault fault : model.faults[d]) fault_shares_[fault] += share;
+    for (Error error : model.errors[d]) error_shares_[error] += share;
   });
 }
 
-void Traits::note_change(const FaultModel& model, Fault fault, Weight usual, Overlay& overlay) {
+void Traits::note_change(const ErrorModel& model, Error error, Weight usual, Overlay& overlay) {
   if (!has_changes_) overlay.edit(has_changes_) = true;
-  const Weight now = model.weights[fault];
+  const Weight now = model.weights[error];
   const double before = rate_of(usual), after = rate_of(now);
-  const Row detectors = model.detectors[fault];
+  const Row detectors = model.detectors[error];
   const auto share =
       static_cast<float>(after * now - before * usual) / static_cast<float>(detectors.size());
   for (Detector d : detectors) {

@@ -4,40 +4,40 @@
 
 namespace sinter_peel {
 
-// What a model's usual shot is like. Each fault counts by its probability, so that no improbable
+// What a model's usual shot is like. Each error counts by its probability, so that no improbable
 // one has a say.
 struct Traits {
   explicit Traits(const Projection& projection);
-  void reweigh(const FaultModel& model);
-  // For one shot, whose weight for this fault is not the usual. Only the shares follow: a few
-  // likely faults in known places make a model hardly any harder.
-  void note_change(const FaultModel& model, Fault fault, Weight usual, Overlay& overlay);
+  void reweigh(const ErrorModel& model);
+  // For one shot, whose weight for this error is not the usual. Only the shares follow: a few
+  // likely errors in known places make a model hardly any harder.
+  void note_change(const ErrorModel& model, Error error, Weight usual, Overlay& overlay);
 
-  // About the number of likely faults on a detector, over their size.
+  // About the number of likely errors on a detector, over their size.
   double variety() const { return density / odds_of_weight(typical_weight); }
 
   // These two stay as the table's own probabilities have them.
-  uint32_t reach;     // How far apart in number a fault's detectors can lie: a round, in a circuit.
-  bool has_boundary;  // Whether faults of one detector carry a fair part of a detector's noise.
+  uint32_t reach;  // How far apart in number an error's detectors can lie: a round, in a circuit.
+  bool has_boundary;  // Whether errors of one detector carry a fair part of a detector's noise.
 
-  double faults_per_shot;
-  double fault_size;   // The mean number of detectors of a fault that happens,
+  double errors_per_shot;
+  double error_size;   // The mean number of detectors of an error that happens,
   int typical_weight;  // and its mean weight.
-  int rare_weight;     // From here on, a fault is rare. None is in most models.
-  double density;      // Faults for each detector that has any.
+  int rare_weight;     // From here on, an error is rare. None is in most models.
+  double density;      // Errors for each detector that has any.
 
-  // By detector: the mean, over the faults that fire it, of their weight over their size. That is
-  // what an event usually adds to an answer's weight.
+  // By detector: the mean, over the errors that fire it, of their weight over their size. That is
+  // what an event usually adds to a correction's weight.
   std::vector<Weight> shares;
-  int share_of(const FaultModel& model, Fault fault) const {  // The sum of those.
-    if (!has_changes_) return fault_shares_[fault];
+  int share_of(const ErrorModel& model, Error error) const {  // The sum of those.
+    if (!has_changes_) return error_shares_[error];
     int sum = 0;
-    for (Detector d : model.detectors[fault]) sum += shares[d];
+    for (Detector d : model.detectors[error]) sum += shares[d];
     return sum;
   }
 
  private:
-  // Over faults, each times the chance that it happens.
+  // Over errors, each times the chance that it happens.
   struct Sums {
     Weight share() const;
 
@@ -46,9 +46,9 @@ struct Traits {
 
   int least_unusual_weight_ = INT32_MAX;
   bool has_changes_ = false;
-  std::vector<int> fault_shares_;
+  std::vector<int> error_shares_;
   std::vector<Sums> sums_;   // By detector.
-  std::vector<Sums> terms_;  // Scratch, by fault.
+  std::vector<Sums> terms_;  // Scratch, by error.
 };
 
 }  // namespace sinter_peel

@@ -32,17 +32,17 @@ BitSet find_usual(std::span<const double> probabilities) {
   return usual;
 }
 
-FaultTable usual_part(const FaultTable& table, Interrupt& interrupt) {
+ErrorTable usual_part(const ErrorTable& table, Interrupt& interrupt) {
   constexpr double kAnyChance = 0.01;
-  FaultTable merged = table.merged(interrupt);
+  ErrorTable merged = table.merged(interrupt);
   std::vector<double>& chances = merged.probabilities;
   std::ranges::transform(chances, chances.begin(), chance_of_surprise);
   // A model with no noise of its own is there to be given some with each shot.
   if (std::ranges::all_of(chances, [](double p) { return p == 0; }))
     std::ranges::fill(chances, kAnyChance);
-  std::vector<Fault> order;
-  find_usual(chances).for_each([&](Fault fault) { order.push_back(fault); });
-  const auto is_before = [&](Fault a, Fault b) {
+  std::vector<Error> order;
+  find_usual(chances).for_each([&](Error error) { order.push_back(error); });
+  const auto is_before = [&](Error a, Error b) {
     interrupt.spend(1);
     const Row first = merged.detectors[a], second = merged.detectors[b];
     const auto [i, j] = std::ranges::mismatch(first, second);
@@ -51,23 +51,23 @@ FaultTable usual_part(const FaultTable& table, Interrupt& interrupt) {
     return std::ranges::lexicographical_compare(merged.observables[a], merged.observables[b]);
   };
   std::ranges::stable_sort(order, is_before);
-  FaultTable usual{table.num_detectors, table.num_observables, {}, {}, {}};
-  for (Fault fault : order) {
+  ErrorTable usual{table.num_detectors, table.num_observables, {}, {}, {}};
+  for (Error error : order) {
     interrupt.step();
-    usual.detectors.add_row(merged.detectors[fault]);
-    usual.observables.add_row(merged.observables[fault]);
-    usual.probabilities.push_back(chances[fault]);
+    usual.detectors.add_row(merged.detectors[error]);
+    usual.observables.add_row(merged.observables[error]);
+    usual.probabilities.push_back(chances[error]);
   }
   return usual;
 }
 
-FaultTable without_detectors(const FaultTable& table, Row detectors) {
+ErrorTable without_detectors(const ErrorTable& table, Row detectors) {
   BitSet is_dropped(table.num_detectors);
   for (Detector d : detectors) is_dropped.set(d);
-  FaultTable rest{
+  ErrorTable rest{
       table.num_detectors, table.num_observables, {}, table.observables, table.probabilities};
-  for (Fault fault = 0; fault < table.num_faults(); ++fault) {
-    for (Detector d : table.detectors[fault]) {
+  for (Error error = 0; error < table.num_errors(); ++error) {
+    for (Detector d : table.detectors[error]) {
       if (!is_dropped[d]) rest.detectors.items.push_back(d);
     }
     rest.detectors.end_row();

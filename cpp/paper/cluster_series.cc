@@ -33,23 +33,23 @@ class Partition {
   std::vector<double> ends_;
 };
 
-// Says how near two faults are. A tuple adds nothing to the series unless nearness connects it.
+// Says how near two errors are. A tuple adds nothing to the series unless nearness connects it.
 //
-// Groups of faults peel independently unless they share a detector or together make some other
-// fault active. Two consecutive detectors of that fault then lie in different groups, so it is
+// Groups of errors peel independently unless they share a detector or together make some other
+// error active. Two consecutive detectors of that error then lie in different groups, so it is
 // enough to link consecutive detectors. The strengths only steer the lattice to where terms are
-// non-zero, and cancel in the sums: small faults turn active most easily, and sharing a detector
+// non-zero, and cancel in the sums: small errors turn active most easily, and sharing a detector
 // matters about as much as all of its links together.
 class Nearness {
  public:
-  Nearness(const FaultGraph& graph, const std::vector<double>& rates)
+  Nearness(const ErrorGraph& graph, const std::vector<double>& rates)
       : graph_(graph),
         links_(graph.num_detectors()),
-        faults_on_(graph.num_detectors()),
+        errors_on_(graph.num_detectors()),
         linked_to_(graph.num_detectors()) {
-    for (Fault fault = 0; fault < graph.num_faults(); ++fault) {
-      const Row detectors = graph.detectors[fault];
-      for (Detector detector : detectors) faults_on_[detector].add(fault, rates[fault]);
+    for (Error error = 0; error < graph.num_errors(); ++error) {
+      const Row detectors = graph.detectors[error];
+      for (Detector detector : detectors) errors_on_[detector].add(error, rates[error]);
       for (size_t i = 1; i < detectors.size(); ++i) {
         const double strength = std::pow(static_cast<double>(detectors.size() - 1), -2);
         links_[detectors[i]][detectors[i - 1]] += strength;
@@ -61,12 +61,12 @@ class Nearness {
       for (const auto& link : links_[detector]) own_strength += link.second;
       links_[detector][detector] = own_strength;
       for (const auto& [other, strength] : links_[detector]) {
-        linked_to_[detector].add(other, strength * faults_on_[other].total());
+        linked_to_[detector].add(other, strength * errors_on_[other].total());
       }
     }
   }
 
-  double between(Fault first, Fault second) const {
+  double between(Error first, Error second) const {
     const Row others = graph_.detectors[second];
     double sum = 0;
     for (Detector detector : graph_.detectors[first]) {
@@ -77,26 +77,26 @@ class Nearness {
     return sum;
   }
 
-  // Lays out a fault's detectors. The total is the sum over g of rates[g] * between(fault, g).
-  Partition around(Fault fault) const {
+  // Lays out an error's detectors. The total is the sum over g of rates[g] * between(error, g).
+  Partition around(Error error) const {
     Partition detectors;
-    for (Detector detector : graph_.detectors[fault]) {
+    for (Detector detector : graph_.detectors[error]) {
       detectors.add(detector, linked_to_[detector].total());
     }
     return detectors;
   }
 
-  // Each fault g owns a share of the positions in proportion to its part of that total.
-  Fault neighbour_at(const Partition& around, double position) const {
+  // Each error g owns a share of the positions in proportion to its part of that total.
+  Error neighbour_at(const Partition& around, double position) const {
     const Detector own = around.locate(position);
     const Detector linked = linked_to_[own].locate(position);
-    return faults_on_[linked].locate(position);
+    return errors_on_[linked].locate(position);
   }
 
  private:
-  const FaultGraph& graph_;
+  const ErrorGraph& graph_;
   std::vector<std::map<Detector, double>> links_;
-  std::vector<Partition> faults_on_;
+  std::vector<Partition> errors_on_;
   std::vector<Partition> linked_to_;
 };
 
@@ -110,26 +110,26 @@ std::array<double, 3> lattice_point(uint32_t index, uint32_t num_points) {
 
 }  // namespace
 
-std::array<double, 3> cluster_series(const FaultGraph& graph, SetPeeler& peeler,
+std::array<double, 3> cluster_series(const ErrorGraph& graph, SetPeeler& peeler,
                                      const std::vector<double>& rates, uint32_t num_points) {
   const Nearness nearness(graph, rates);
-  std::vector<uint8_t> alone(graph.num_faults());
+  std::vector<uint8_t> alone(graph.num_errors());
   Partition pair_centres, triple_centres;
   double singles = 0;
-  for (Fault fault = 0; fault < graph.num_faults(); ++fault) {
-    alone[fault] = peeler.clears(std::array{fault});
-    if (!alone[fault]) singles -= rates[fault];
-    const double reach = nearness.around(fault).total();
-    pair_centres.add(fault, rates[fault] * reach);
-    triple_centres.add(fault, rates[fault] * reach * reach);
+  for (Error error = 0; error < graph.num_errors(); ++error) {
+    alone[error] = peeler.clears(std::array{error});
+    if (!alone[error]) singles -= rates[error];
+    const double reach = nearness.around(error).total();
+    pair_centres.add(error, rates[error] * reach);
+    triple_centres.add(error, rates[error] * reach * reach);
   }
-  const auto together = [&](auto... faults) -> int { return peeler.clears(std::array{faults...}); };
+  const auto together = [&](auto... errors) -> int { return peeler.clears(std::array{errors...}); };
 
   double pairs = 0;
   for (uint32_t index = 0; index < num_points && pair_centres.total() > 0; ++index) {
     auto point = lattice_point(index, num_points);
-    const Fault f = pair_centres.locate(point[0]);
-    const Fault g = nearness.neighbour_at(nearness.around(f), point[1]);
+    const Error f = pair_centres.locate(point[0]);
+    const Error g = nearness.neighbour_at(nearness.around(f), point[1]);
     const int excess = together(f, g) - alone[f] * alone[g];
     if (excess != 0) pairs += excess / nearness.between(f, g);
   }
@@ -137,10 +137,10 @@ std::array<double, 3> cluster_series(const FaultGraph& graph, SetPeeler& peeler,
   double triples = 0;
   for (uint32_t index = 0; index < num_points && triple_centres.total() > 0; ++index) {
     auto point = lattice_point(index, num_points);
-    const Fault f = triple_centres.locate(point[0]);
+    const Error f = triple_centres.locate(point[0]);
     const Partition around = nearness.around(f);
-    const Fault g = nearness.neighbour_at(around, point[1]);
-    const Fault h = nearness.neighbour_at(around, point[2]);
+    const Error g = nearness.neighbour_at(around, point[1]);
+    const Error h = nearness.neighbour_at(around, point[2]);
     const int excess = together(f, g, h) + 2 * alone[f] * alone[g] * alone[h] -
                        (alone[h] && together(f, g)) - (alone[g] && together(f, h)) -
                        (alone[f] && together(g, h));

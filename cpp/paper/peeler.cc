@@ -5,27 +5,27 @@
 
 namespace sinter_peel::paper {
 
-Peeler::Peeler(const SparseRows& detectors_by_fault, uint32_t num_detectors)
-    : detectors_(detectors_by_fault),
+Peeler::Peeler(const SparseRows& detectors_by_error, uint32_t num_detectors)
+    : detectors_(detectors_by_error),
       listing_starts_(size_t{num_detectors} + 1),
       is_fired_(num_detectors),
       num_holders_(num_detectors),
       active_(detectors_.size()),
       first_link_(num_detectors),
       links_(detectors_.items.size()) {
-  for (Fault fault = 0; fault < detectors_.size(); ++fault) {
-    const Row detectors = detectors_[fault];
+  for (Error error = 0; error < detectors_.size(); ++error) {
+    const Row detectors = detectors_[error];
     if (!detectors.empty()) ++listing_starts_[detectors[0]];
   }
   std::partial_sum(listing_starts_.begin(), listing_starts_.end(), listing_starts_.begin());
   listings_.resize(listing_starts_.back());
-  for (Fault fault = detectors_.size(); fault-- > 0;) {
-    const Row detectors = detectors_[fault];
+  for (Error error = detectors_.size(); error-- > 0;) {
+    const Row detectors = detectors_[error];
     if (detectors.empty()) continue;
     // The highest detector is the least likely to have fired along with the lowest.
-    listings_[--listing_starts_[detectors[0]]] = {detectors.back(), fault};
+    listings_[--listing_starts_[detectors[0]]] = {detectors.back(), error};
   }
-  // A count of holders falls to one at most once, and each fault taken clears a detector.
+  // A count of holders falls to one at most once, and each error taken clears a detector.
   queue_.reserve(num_detectors);
   taken_.reserve(num_detectors);
   residual_.reserve(num_detectors);
@@ -37,7 +37,7 @@ bool Peeler::peel(Row fired, PeelMode mode, PeelRule rule) {
   for (Detector detector : fired) is_fired_[detector] = 1;
   find_active(fired);
   if (std::ranges::all_of(fired, [&](Detector detector) { return num_holders_[detector] == 1; })) {
-    // The usual shot: the active faults tile the syndrome, and every variant takes them all.
+    // The usual shot: the active errors tile the syndrome, and every variant takes them all.
     taken_.assign(active_.begin(), active_.begin() + num_active_);
     for (Detector detector : fired) is_fired_[detector] = 0;
   } else if (mode == PeelMode::kQueue) {
@@ -54,34 +54,34 @@ bool Peeler::peel(Row fired, PeelMode mode, PeelRule rule) {
   return residual_.empty();
 }
 
-bool Peeler::is_active(Fault fault) const {
+bool Peeler::is_active(Error error) const {
   uint8_t all_fired = 1;
-  for (Detector detector : detectors_[fault]) all_fired &= is_fired_[detector];
+  for (Detector detector : detectors_[error]) all_fired &= is_fired_[detector];
   return all_fired;
 }
 
-bool Peeler::meets(Fault fault, PeelRule rule) const {
-  const Row detectors = detectors_[fault];
+bool Peeler::meets(Error error, PeelRule rule) const {
+  const Row detectors = detectors_[error];
   size_t num_private = 0;
   for (Detector detector : detectors) num_private += num_holders_[detector] == 1;
   return rule == PeelRule::kAllPrivate ? num_private == detectors.size() : num_private > 0;
 }
 
 void Peeler::find_active(Row fired) {
-  // Which faults pass is unpredictable, so both filters write first and count afterwards.
+  // Which errors pass is unpredictable, so both filters write first and count afterwards.
   uint32_t num_candidates = 0;
   for (Detector detector : fired) {
     const Listing* const end = listings_.data() + listing_starts_[detector + 1];
     for (const Listing* at = listings_.data() + listing_starts_[detector]; at != end; ++at) {
-      active_[num_candidates] = at->fault;
+      active_[num_candidates] = at->error;
       num_candidates += is_fired_[at->highest];
     }
   }
   num_active_ = 0;
   for (uint32_t i = 0; i < num_candidates; ++i) {
-    const Fault fault = active_[i];
-    active_[num_active_] = fault;
-    num_active_ += is_active(fault);
+    const Error error = active_[i];
+    active_[num_active_] = error;
+    num_active_ += is_active(error);
   }
   for (uint32_t slot = 0; slot < num_active_; ++slot) {
     for (Detector detector : detectors_[active_[slot]]) ++num_holders_[detector];
@@ -98,11 +98,11 @@ bool Peeler::take_together(PeelRule rule) {
   }
   uint32_t num_left = 0;
   for (uint32_t slot = 0; slot < num_active_; ++slot) {
-    const Fault fault = active_[slot];
-    if (is_active(fault)) {
-      active_[num_left++] = fault;
+    const Error error = active_[slot];
+    if (is_active(error)) {
+      active_[num_left++] = error;
     } else {
-      for (Detector detector : detectors_[fault]) --num_holders_[detector];
+      for (Detector detector : detectors_[error]) --num_holders_[detector];
     }
   }
   num_active_ = num_left;
@@ -127,28 +127,28 @@ void Peeler::take_in_turn(Row fired, PeelRule rule) {
     if (num_holders_[queue_[head]] != 1) continue;
     uint32_t link = first_link_[queue_[head]];
     while (active_[links_[link].slot] == kNone) link = links_[link].next;
-    const Fault fault = active_[links_[link].slot];
-    if (rule == PeelRule::kAllPrivate && !meets(fault, rule)) continue;
+    const Error error = active_[links_[link].slot];
+    if (rule == PeelRule::kAllPrivate && !meets(error, rule)) continue;
 
-    taken_.push_back(fault);
+    taken_.push_back(error);
     const auto num_queued = static_cast<std::ptrdiff_t>(queue_.size());
-    for (Detector detector : detectors_[fault]) is_fired_[detector] = 0;
-    for (Detector detector : detectors_[fault]) retire_faults_on(detector);
+    for (Detector detector : detectors_[error]) is_fired_[detector] = 0;
+    for (Detector detector : detectors_[error]) retire_errors_on(detector);
     if (queue_.end() - queue_.begin() > num_queued + 1) {
       std::sort(queue_.begin() + num_queued, queue_.end());
     }
   }
 }
 
-void Peeler::retire_faults_on(Detector cleared) {
+void Peeler::retire_errors_on(Detector cleared) {
   if (num_holders_[cleared] == 0) return;
   for (uint32_t link = first_link_[cleared]; link != kNone; link = links_[link].next) {
-    Fault& fault = active_[links_[link].slot];
-    if (fault == kNone) continue;
-    for (Detector detector : detectors_[fault]) {
+    Error& error = active_[links_[link].slot];
+    if (error == kNone) continue;
+    for (Detector detector : detectors_[error]) {
       if (--num_holders_[detector] == 1 && is_fired_[detector]) queue_.push_back(detector);
     }
-    fault = kNone;
+    error = kNone;
   }
 }
 

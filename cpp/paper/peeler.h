@@ -7,52 +7,52 @@
 
 namespace sinter_peel::paper {
 
-// A fault is active when all of its detectors have fired. A fired detector is private when
-// exactly one active fault holds it. The paper asks for both of these conditions, in two places.
+// An error is active when all of its detectors have fired. A fired detector is private when
+// exactly one active error holds it. The paper asks for both of these conditions, in two places.
 enum class PeelRule {
-  kAllPrivate,  // Its description of the decoder: every detector of the fault is private.
+  kAllPrivate,  // Its description of the decoder: every detector of the error is private.
   kAnyPrivate,  // The proof of its Theorem 5: one private detector is enough.
 };
 
 enum class PeelMode {
-  kSinglePass,  // Takes every fault that meets the rule at the start, together, and stops.
-  kQueue,       // Takes one fault at a time, and looks again at the detectors that it affects.
+  kSinglePass,  // Takes every error that meets the rule at the start, together, and stops.
+  kQueue,       // Takes one error at a time, and looks again at the detectors that it affects.
   kBatch,       // Repeats the single pass until it takes nothing.
 };
 
 // The unweighted peeling of arXiv:2604.11352. One instance serves one thread.
 //
-// Taking a fault only touches detectors that have fired, so no fault ever becomes active, and
-// the active faults are searched for just once.
+// Taking an error only touches detectors that have fired, so no error ever becomes active, and
+// the active errors are searched for just once.
 class Peeler {
  public:
-  // `detectors_by_fault` must outlive the peeler. Its rows may be empty, or equal to each other.
-  Peeler(const SparseRows& detectors_by_fault, uint32_t num_detectors);
+  // `detectors_by_error` must outlive the peeler. Its rows may be empty, or equal to each other.
+  Peeler(const SparseRows& detectors_by_error, uint32_t num_detectors);
 
   // `fired` must be ascending. Returns whether the residual is empty.
   bool peel(Row fired, PeelMode mode, PeelRule rule);
 
-  const std::vector<Fault>& taken() const { return taken_; }
+  const std::vector<Error>& taken() const { return taken_; }
   const std::vector<Detector>& residual() const { return residual_; }  // Ascending.
 
  private:
-  // A fault, listed under its lowest detector. Most are ruled out by `highest` alone.
+  // An error, listed under its lowest detector. Most are ruled out by `highest` alone.
   struct Listing {
     Detector highest;
-    Fault fault;
+    Error error;
   };
-  // One node of a detector's list of active faults.
+  // One node of a detector's list of active errors.
   struct Link {
     uint32_t slot;  // An index into `active_`.
     uint32_t next;
   };
 
-  bool is_active(Fault fault) const;
-  bool meets(Fault fault, PeelRule rule) const;
+  bool is_active(Error error) const;
+  bool meets(Error error, PeelRule rule) const;
   void find_active(Row fired);
   bool take_together(PeelRule rule);
   void take_in_turn(Row fired, PeelRule rule);
-  void retire_faults_on(Detector cleared);
+  void retire_errors_on(Detector cleared);
 
   const SparseRows& detectors_;
   std::vector<uint32_t> listing_starts_;
@@ -62,12 +62,12 @@ class Peeler {
   std::vector<uint8_t> is_fired_;
   std::vector<uint32_t> num_holders_;
 
-  std::vector<Fault> active_;  // Sized for every fault; the first `num_active_` are in use.
+  std::vector<Error> active_;  // Sized for every error; the first `num_active_` are in use.
   uint32_t num_active_ = 0;
   std::vector<uint32_t> first_link_;
   std::vector<Link> links_;
   std::vector<Detector> queue_;
-  std::vector<Fault> taken_;
+  std::vector<Error> taken_;
   std::vector<Detector> residual_;
 };
 

@@ -3,15 +3,15 @@
 #include <vector>
 
 #include "base/interrupt.h"
-#include "paper/fault_graph.h"
+#include "paper/error_graph.h"
 #include "paper/peeler.h"
 
 namespace sinter_peel::paper {
 
-// Asks whether one kind of peeling clears a syndrome, or the syndrome of a few given faults.
+// Asks whether one kind of peeling clears a syndrome, or the syndrome of a few given errors.
 class SetPeeler {
  public:
-  SetPeeler(const FaultGraph& graph, PeelMode mode, PeelRule rule, Interrupt& interrupt)
+  SetPeeler(const ErrorGraph& graph, PeelMode mode, PeelRule rule, Interrupt& interrupt)
       : graph_(graph),
         peeler_(graph.detectors, graph.num_detectors()),
         mode_(mode),
@@ -20,21 +20,21 @@ class SetPeeler {
 
   bool clears_syndrome(Row fired) {
     interrupt_.spend(1);
-    for (Detector detector : fired) interrupt_.spend(graph_.faults[detector].size());
+    for (Detector detector : fired) interrupt_.spend(graph_.errors[detector].size());
     return peeler_.peel(fired, mode_, rule_);
   }
 
-  bool clears(Row faults) {
+  bool clears(Row errors) {
     syndrome_.clear();
-    for (Fault fault : faults) {
-      xor_rows(syndrome_, graph_.detectors[fault], sum_);
+    for (Error error : errors) {
+      xor_rows(syndrome_, graph_.detectors[error], sum_);
       syndrome_.swap(sum_);
     }
     return clears_syndrome(syndrome_);
   }
 
  private:
-  const FaultGraph& graph_;
+  const ErrorGraph& graph_;
   Peeler peeler_;
   PeelMode mode_;
   PeelRule rule_;

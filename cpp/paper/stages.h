@@ -12,11 +12,11 @@ class Stages {
  public:
   enum class Outcome { kPeeled, kEnumerated, kUnsolved };
 
-  explicit Stages(const FaultModel& model);
-  Outcome solve(const BitSet& syndrome, std::vector<Fault>& answer, Interrupt& interrupt);
+  explicit Stages(const ErrorModel& model);
+  Outcome solve(const BitSet& syndrome, std::vector<Error>& correction, Interrupt& interrupt);
 
  private:
-  const FaultModel& model_;
+  const ErrorModel& model_;
   const size_t work_per_detector_;
   Peeler peeler_;
   Enumerator enumerator_;

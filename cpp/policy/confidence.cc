@@ -37,16 +37,16 @@ double odds_by(const Tuning::Offsets& offsets, std::span<const Unit> units,
 
 }  // namespace
 
-Evidence gather_evidence(const RiskModel& risk, const Half& half, const Review& review) {
-  const auto sites = std::span(half.sites).first(half.sites.size() - 1);
+Evidence gather_evidence(const RiskModel& risk, const BasisState& state, const Review& review) {
+  const auto sites = std::span(state.sites).first(state.sites.size() - 1);
   const Site* worst = &*std::ranges::max_element(
       sites, {}, [](const Site& site) { return site.seen_risk + site.unseen_risk; });
   const Clues clues = RiskModel::terms(worst[0], worst[1]);
   const RiskModel::Measures& measures = risk.measures();
   const auto is = [&](Solver solver) { return static_cast<float>(worst->witness == solver); };
-  const float unseen = bits_of(half.unseen_risk);
-  const float seen = bits_of(review.free ? std::max<double>(half.seen_risk, review.free->odds)
-                                         : std::max<double>(half.seen_risk, review.near_odds));
+  const float unseen = bits_of(state.unseen_risk);
+  const float seen = bits_of(review.free ? std::max<double>(state.seen_risk, review.free->odds)
+                                         : std::max<double>(state.seen_risk, review.near_odds));
   return {unseen,
           seen,
           {.constant = 1,
@@ -57,9 +57,9 @@ Evidence gather_evidence(const RiskModel& risk, const Half& half, const Review& 
            .free = static_cast<float>(review.free.has_value()),
            .peeled = is(Solver::kPeel),
            .looked_up = is(Solver::kLookUp),
-           .long_leg = is(Solver::kLongLeg),
+           .memory_bp = is(Solver::kMemoryBp),
            .searched = is(Solver::kSearch) + is(Solver::kJointSearch),
-           .informed = is(Solver::kInformedLeg) + is(Solver::kJointSearch),
+           .informed = is(Solver::kCorrelatedBp) + is(Solver::kJointSearch),
            .weight = 2 * scaled(clues[kWeight], 2, 9),
            .excess = scaled(clues[kExcess], 0, 10),
            .steps = scaled(clues[kSteps], 0, 8),

@@ -5,12 +5,12 @@
 
 namespace sinter_peel {
 
-// What a review has learnt of one basis's answer.
+// What a review has learnt of one basis's correction.
 struct Review {
   float first_risk;    // Before the review.
   bool is_overturned;  // Whether it ended in another class than the prediction's.
   std::optional<FreeRivals::Sum> free;
-  double near_odds;  // Of the rivals that differ by a few faults, or by a string. Unless `free`.
+  double near_odds;  // Of the rivals that differ by a few errors, or by a string. Unless `free`.
 };
 
 struct Evidence {
@@ -18,15 +18,15 @@ struct Evidence {
   Signs signs;
 };
 
-Evidence gather_evidence(const RiskModel& risk, const Half& half, const Review& review);
+Evidence gather_evidence(const RiskModel& risk, const BasisState& state, const Review& review);
 
 // The odds that the prediction is in the wrong class.
 //
 // They are the policy's estimate of risk, with a factor on each of its two parts. That estimate
-// holds for answers on their way. But work stops just where it is low, so among finished answers it
-// errs, in ways that depend on who looked last. A small network gives the factors. Its units are
-// bounded, so far from the corpus the odds still follow the risk. Several fits of it differ most
-// there, and their root mean square leans to the most cautious.
+// holds for corrections on their way. But work stops just where it is low, so among finished
+// corrections it errs, in ways that depend on who looked last. A small network gives the factors.
+// Its units are bounded, so far from the corpus the odds still follow the risk. Several fits of it
+// differ most there, and their root mean square leans to the most cautious.
 double odds_against(const Evidence& evidence, const Review& review, const Tuning& tuning);
 
 // The odds of a mistake from two independent causes, which cancel if there is one observable.

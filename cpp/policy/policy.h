@@ -1,12 +1,12 @@
 #pragma once
 
-#include "policy/prices.h"
 #include "policy/setup.h"
+#include "policy/thresholds.h"
 
 namespace sinter_peel {
 
 // Decides what runs next on a shot, by one rule: a solver runs while the risk that it could remove
-// is worth its cost. Each solver has a price, which follows the model's own failure rate.
+// is worth its cost. Each solver has a threshold, which follows the model's own failure rate.
 class Policy {
  public:
   explicit Policy(const Setup& setup) : setup_(setup), tuning_(setup.options.tuning) {}
@@ -21,7 +21,7 @@ class Policy {
   Step next(const Shot& shot) const;
 
   int iterations(size_t basis, Solver leg) const;
-  int mender_steps(size_t basis, Solver after, uint32_t num_unexplained) const;
+  int local_search_steps(size_t basis, Solver after, uint32_t num_unexplained) const;
   int rounds_per_shot() const { return rounds_per_shot_; }
 
   Search::Opening opening(const Shot& shot, const Step& step) const;
@@ -35,13 +35,13 @@ class Policy {
   Step next_together(const Shot& shot) const;
   Step look_up_together(const Shot& shot, size_t basis) const;
   Step lend(const Shot& shot, size_t basis) const;
-  Step first_step(const Half& half, size_t basis) const;
+  Step first_step(const BasisState& state, size_t basis) const;
   Step make_valid(const Shot& shot, size_t basis) const;
-  Step plan_search(const Shot& shot, Solver search, size_t basis, bool wants_any_answer) const;
+  Step plan_search(const Shot& shot, Solver search, size_t basis, bool wants_any_correction) const;
   bool is_worth(const Shot& shot, size_t basis, Solver solver) const;
   bool is_cheaper_to_search(const Shot& shot, size_t basis) const;
   bool is_expected(const Shot& shot, size_t basis) const;
-  float price(const Shot& shot, size_t basis, Solver solver) const;
+  float threshold(const Shot& shot, size_t basis, Solver solver) const;
   bool is_troubled(const Shot& shot, const Step& search, uint32_t site, float dearer) const;
   float seen_share(const Site& site, Solver solver) const;
   float gain(const Site& site, Solver search) const;
@@ -52,7 +52,7 @@ class Policy {
   Goal goal_{};
   uint64_t edition_ = 0;
   int rounds_per_search_ = 0, rounds_per_shot_ = 0;
-  std::array<Prices, 2> prices_;  // By basis.
+  std::array<Thresholds, 2> thresholds_;  // By basis.
 };
 
 }  // namespace sinter_peel

@@ -14,21 +14,21 @@ RiskModel::RiskModel(const Basis& basis, Row heralds, Detector horizon, uint32_t
       tuning_(tuning),
       slice_width_(slice_width),
       num_slices_(std::max(2u, (basis.model().num_detectors() + slice_width - 1) / slice_width)) {
-  for (Fault fault = 0; fault < basis.model().num_faults(); ++fault)
-    fault_slices_.push_back(slice_of(basis.model().detectors[fault][0]));
+  for (Error error = 0; error < basis.model().num_errors(); ++error)
+    error_slices_.push_back(slice_of(basis.model().detectors[error][0]));
   for (uint32_t slice = 0; slice <= num_slices_; ++slice)
-    first_faults_.push_back(
-        static_cast<Fault>(std::ranges::lower_bound(fault_slices_, slice) - fault_slices_.begin()));
+    first_errors_.push_back(
+        static_cast<Error>(std::ranges::lower_bound(error_slices_, slice) - error_slices_.begin()));
   reweigh();
 }
 
 void RiskModel::reweigh() {
-  const FaultModel& model = basis_.model();
-  announced_.assign(heralds_.empty() ? 0 : model.num_faults(), 0);
+  const ErrorModel& model = basis_.model();
+  announced_.assign(heralds_.empty() ? 0 : model.num_errors(), 0);
   for (Detector herald : heralds_) {
     Weight least = kImpossibleWeight;
-    for (Fault fault : model.faults[herald]) least = std::min(least, model.weights[fault]);
-    for (Fault fault : model.faults[herald]) announced_[fault] = least;
+    for (Error error : model.errors[herald]) least = std::min(least, model.weights[error]);
+    for (Error error : model.errors[herald]) announced_[error] = least;
   }
 
   const Traits& traits = basis_.traits;
@@ -37,13 +37,13 @@ void RiskModel::reweigh() {
   auto& [distance, noise, load, size, linked, brevity, rate] = measures_;
   distance = (basis_.distance.typical - 8) / 4;
   noise = log(traits.density + 1e-12) + 5;
-  load = log(traits.faults_per_shot / num_slices_ + 0.01) - 1;
-  // Larger faults come from mixing two bases, which makes a model no easier.
-  size = std::clamp(2 * log(traits.fault_size / 3), -2.0f, 1.0f);
+  load = log(traits.errors_per_shot / num_slices_ + 0.01) - 1;
+  // Larger errors come from mixing two bases, which makes a model no easier.
+  size = std::clamp(2 * log(traits.error_size / 3), -2.0f, 1.0f);
   linked = 3 * (static_cast<float>(basis_.projection.linked_share()) - 0.6f);
   brevity = 1 / num_sites;
 
-  // In a window, a mistake in the look-ahead matters as far as chains of faults can carry it back.
+  // In a window, a mistake in the look-ahead matters as far as chains of errors can carry it back.
   const auto& window = tuning_.window;
   const double loudness = std::clamp(noise - window.quiet_noise, 0.0, window.most_loudness);
   // A string of wrong measurements carries it back through any number of rounds.
@@ -91,19 +91,19 @@ Clues RiskModel::terms(const Site& site, const Site& next) {
   return logs;
 }
 
-void RiskModel::estimate(Half& half) const {
+void RiskModel::estimate(BasisState& state) const {
   float unseen = 0, seen = 0;
   for (size_t i = 0; i + 1 < num_slices_; ++i) {
-    Site& site = half.sites[i];
+    Site& site = state.sites[i];
     const Line& line = lines_[static_cast<size_t>(site.witness)];
-    const auto logs = terms(site, half.sites[i + 1]);
+    const auto logs = terms(site, state.sites[i + 1]);
     std::array<float, 4> sums;
     for (size_t k = 0; k < 4; ++k)
       sums[k] = line.slopes[k] * logs[k] + line.slopes[k + 4] * logs[k + 4];
     site.unseen_risk =
         rough_exp(line.offset - discounts_[i] + (sums[0] + sums[2]) + (sums[1] + sums[3]));
-    // The fit knows only usual faults. A few of those may well do what a rare one does.
-    if (site.has_rare_fault && site.witness != Solver::kSearch &&
+    // The fit knows only usual errors. A few of those may well do what a rare one does.
+    if (site.has_rare_error && site.witness != Solver::kSearch &&
         site.witness != Solver::kJointSearch)
       site.unseen_risk = std::max(site.unseen_risk, 1.0f);
     site.seen_risk =
@@ -113,13 +113,13 @@ void RiskModel::estimate(Half& half) const {
     unseen += site.unseen_risk;
     seen += site.seen_risk;
   }
-  half.unseen_risk = unseen;
-  half.seen_risk = seen;
+  state.unseen_risk = unseen;
+  state.seen_risk = seen;
 }
 
-void Assessor::assess(Half& half, Weights weights, int share_percent, size_t num_lone) {
+void Assessor::assess(BasisState& state, Weights weights, int share_percent, size_t num_lone) {
   constexpr float kNats = 1.0f / kWeightPerNat;
-  const FaultModel& model = risk_.basis_.model();
+  const ErrorModel& model = risk_.basis_.model();
   const Traits& traits = risk_.basis_.traits;
   const float share_factor = static_cast<float>(share_percent) / 100;
   const auto excess_of = [&](int weight, int shares) {
@@ -127,24 +127,24 @@ void Assessor::assess(Half& half, Weights weights, int share_percent, size_t num
     const float nats = kNats / 2 * (excess + std::abs(excess));
     return nats * nats;
   };
-  for (Site& site : half.sites) {
+  for (Site& site : state.sites) {
     site.clues[kWeight] = site.clues[kExcess] = site.clues[kBoundary] = 0;
-    site.has_rare_fault = false;
+    site.has_rare_error = false;
   }
-  for (size_t i = 0; i < half.answer.size(); ++i) {
-    const Fault fault = half.answer[i];
-    Clues& clues = half.sites[risk_.slice_of_fault(fault)].clues;
-    const int weight = risk_.surprise_of(fault, weights);
-    if (weights[fault] >= traits.rare_weight)
-      half.sites[risk_.site_of_fault(fault)].has_rare_fault = true;
+  for (size_t i = 0; i < state.correction.size(); ++i) {
+    const Error error = state.correction[i];
+    Clues& clues = state.sites[risk_.slice_of_error(error)].clues;
+    const int weight = risk_.surprise_of(error, weights);
+    if (weights[error] >= traits.rare_weight)
+      state.sites[risk_.site_of_error(error)].has_rare_error = true;
     clues[kWeight] += kNats * static_cast<float>(weight);
-    clues[kExcess] += excess_of(i < num_lone ? weight : 0, traits.share_of(model, fault));
-    if (traits.has_boundary) clues[kBoundary] += model.detectors[fault].size() == 1;
+    clues[kExcess] += excess_of(i < num_lone ? weight : 0, traits.share_of(model, error));
+    if (traits.has_boundary) clues[kBoundary] += model.detectors[error].size() == 1;
   }
-  if (num_lone == half.answer.size()) return risk_.estimate(half);
+  if (num_lone == state.correction.size()) return risk_.estimate(state);
 
-  // Two faults are in one cluster if they cancel on a detector.
-  const Row rest = Row(half.answer).subspan(num_lone);
+  // Two errors are in one cluster if they cancel on a detector.
+  const Row rest = Row(state.correction).subspan(num_lone);
   const auto size = static_cast<uint32_t>(rest.size());
   size_t num_quiet = 0;
   sums_.resize(size);
@@ -155,7 +155,7 @@ void Assessor::assess(Half& half, Weights weights, int share_percent, size_t num
       quiet_.resize(2 * (num_quiet + detectors.size()));
     for (Detector d : detectors) {
       quiet_[num_quiet] = {d, i};
-      num_quiet += !half.events[d];
+      num_quiet += !state.events[d];
     }
   }
   clusters_.reset(size);
@@ -171,10 +171,10 @@ void Assessor::assess(Half& half, Weights weights, int share_percent, size_t num
     root = {root.weight + own.weight, root.shares + own.shares};
   }
   for (uint32_t i = 0; i < size; ++i) {
-    half.sites[risk_.slice_of_fault(rest[i])].clues[kExcess] +=
+    state.sites[risk_.slice_of_error(rest[i])].clues[kExcess] +=
         excess_of(sums_[i].weight, sums_[i].shares);
   }
-  risk_.estimate(half);
+  risk_.estimate(state);
 }
 
 }  // namespace sinter_peel

@@ -6,17 +6,17 @@
 
 namespace sinter_peel {
 
-// The odds that an answer is in the wrong logical class, site by site.
+// The odds that a correction is in the wrong logical class, site by site.
 //
 // Where a solver has met a rival, its weight says most of it. For the rivals that none has met, the
 // log of the odds is linear in the logs of these clues, with slopes that depend on the model's
 // failure rate and on the solver that looked last:
 //
-// - Weight: that of the answer's faults. A wrong answer holds most of a logical error.
+// - Weight: that of the correction's errors. A wrong correction holds most of a logical error.
 // - Excess: the sum of the squares by which its clusters outweigh the shares of their events.
-// - Steps: those of the mender, which needs many where several answers compete.
-// - Hesitation: how far BP's marginals are from being sure of the answer's faults.
-// - Boundary: the answer's faults that have one detector.
+// - Steps: those of the local search, which needs many where several corrections compete.
+// - Hesitation: how far BP's marginals are from being sure of the correction's errors.
+// - Boundary: the correction's errors that have one detector.
 // - Calm: the rounds of a search since its leading class last changed.
 // - Settled: the lanes that settled in those rounds.
 class RiskModel {
@@ -37,15 +37,15 @@ class RiskModel {
 
   uint32_t num_slices() const { return num_slices_; }
   uint32_t slice_of(Detector d) const { return d / slice_width_; }
-  uint32_t slice_of_fault(Fault fault) const { return fault_slices_[fault]; }
-  Range faults_of(Range slices) const {
-    return {first_faults_[slices.begin], first_faults_[slices.end]};
+  uint32_t slice_of_error(Error error) const { return error_slices_[error]; }
+  Range errors_of(Range slices) const {
+    return {first_errors_[slices.begin], first_errors_[slices.end]};
   }
-  uint32_t site_of_fault(Fault fault) const {
-    return std::min(fault_slices_[fault], num_slices_ - 2);
+  uint32_t site_of_error(Error error) const {
+    return std::min(error_slices_[error], num_slices_ - 2);
   }
 
-  int distance() const { return basis_.distance.faults; }
+  int distance() const { return basis_.distance.errors; }
   const Traits& traits() const { return basis_.traits; }
   const Measures& measures() const { return measures_; }
   float failure_rate(bool uses_both) const {
@@ -55,8 +55,8 @@ class RiskModel {
   // The logs of a site's clues.
   static Clues terms(const Site& site, const Site& next);
 
-  // Sets the risk of the half and of each site, from their clues.
-  void estimate(Half& half) const;
+  // Sets the risk of the state and of each site, from their clues.
+  void estimate(BasisState& state) const;
 
  private:
   friend class Assessor;
@@ -66,33 +66,33 @@ class RiskModel {
     Clues slopes;
   };
 
-  // A herald that has fired needs one of its faults, so the lightest of them says nothing.
-  int surprise_of(Fault fault, Weights weights) const {
-    return heralds_.empty() ? weights[fault] : std::max(0, weights[fault] - announced_[fault]);
+  // A herald that has fired needs one of its errors, so the lightest of them says nothing.
+  int surprise_of(Error error, Weights weights) const {
+    return heralds_.empty() ? weights[error] : std::max(0, weights[error] - announced_[error]);
   }
 
   const Basis& basis_;
   const Row heralds_;
   const Detector horizon_;
-  std::vector<Weight> announced_;  // By fault: the weight that its herald explains.
+  std::vector<Weight> announced_;  // By error: the weight that its herald explains.
   const Tuning& tuning_;
   const uint32_t slice_width_, num_slices_;
-  std::vector<uint32_t> fault_slices_;
-  std::vector<Fault> first_faults_;  // By slice, and the end.
+  std::vector<uint32_t> error_slices_;
+  std::vector<Error> first_errors_;  // By slice, and the end.
   std::vector<float> discounts_;     // By site, in bits.
   Measures measures_{};
   std::array<Line, kNumWitnesses> lines_{};
   std::array<float, 2> failure_rates_{};
 };
 
-// One thread's scratch for the clues that an answer gives by itself.
+// One thread's scratch for the clues that a correction gives by itself.
 class Assessor {
  public:
   explicit Assessor(const RiskModel& risk)
       : risk_(risk), holders_(risk.basis_.model().num_detectors(), kNone) {}
 
-  // The first `num_lone` faults of the answer are known to have only fired detectors.
-  void assess(Half& half, Weights weights, int share_percent, size_t num_lone = 0);
+  // The first `num_lone` errors of the correction are known to have only fired detectors.
+  void assess(BasisState& state, Weights weights, int share_percent, size_t num_lone = 0);
 
  private:
   struct Sums {
@@ -100,8 +100,8 @@ class Assessor {
   };
 
   const RiskModel& risk_;
-  UnionFind clusters_;             // Of places in the answer.
-  std::vector<uint32_t> holders_;  // By quiet detector: a place whose fault has it, or kNone.
+  UnionFind clusters_;             // Of places in the correction.
+  std::vector<uint32_t> holders_;  // By quiet detector: a place whose error has it, or kNone.
   std::vector<std::pair<Detector, uint32_t>> quiet_;
   std::vector<Sums> sums_;  // By place.
 };

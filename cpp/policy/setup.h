@@ -21,10 +21,10 @@ struct Options {
   std::string instruction_set;  // Empty for the fastest.
   Tuning tuning;
   std::vector<Detector> heralds{};  // For the confidence.
-  // If the table's faults are pieces of the caller's: the one that each is part of; ascending.
-  std::vector<Fault> owners{};
+  // If the table's errors are pieces of the caller's: the one that each is part of; ascending.
+  std::vector<Error> owners{};
   bool reviews_matching = false;  // Whether BP weighs the close calls that the core matches.
-  Detector horizon = kNone;  // In a stream's window: only the faults that begin before it are kept.
+  Detector horizon = kNone;  // In a stream's window: only the errors that begin before it are kept.
 };
 
 // Everything that is compiled once for a model. Decoding only reads it.

@@ -20,8 +20,8 @@ enum class Stage : uint8_t {
   kRelay,
   kOsd,
   kCorrelated,
-  kUnsolved,  // No set of faults was found; the answer is a best guess.
-  kDeferred,  // Left to the caller; the answer is empty.
+  kUnsolved,  // No set of errors was found; the correction is a best guess.
+  kDeferred,  // Left to the caller; the correction is empty.
 };
 
 inline constexpr std::array kStageNames{"peel",  "pairs", "clusters",   "local_bp", "bp",
@@ -31,18 +31,18 @@ inline constexpr std::array kStageNames{"peel",  "pairs", "clusters",   "local_b
 enum class Solver : uint8_t {
   kPeel,
   kLookUp,
-  kShortLeg,
-  kLongLeg,
+  kBp,
+  kMemoryBp,
   kSearch,
-  kInformedLeg,  // With priors from the other basis's answer.
+  kCorrelatedBp,  // With priors from the other basis's correction.
   kJointSearch,
   kOsd,
-  kPossibleOsd,  // Without the faults of probability 0.
+  kPossibleOsd,  // Without the errors of probability 0.
   kNothing,
 };
 inline constexpr size_t kNumWitnesses = static_cast<size_t>(Solver::kOsd);
 
-// What hints that an answer is wrong in some place. policy/risk.h explains each.
+// What hints that a correction is wrong in some place. policy/risk.h explains each.
 enum Clue { kWeight, kExcess, kSteps, kHesitation, kBoundary, kCalm, kSettled, kNumClues };
 inline constexpr size_t kNumSliceClues = kCalm;
 using Clues = std::array<float, 8>;  // Whole vectors.
@@ -55,26 +55,26 @@ struct Site {
   Solver witness;               // The solver that has looked here last.
   bool is_in_focus;             // Of the round in hand.
   bool is_spent;                // Whether that witness, a search, has done all it will here.
-  bool has_rare_fault = false;  // Whether the answer has one here.
+  bool has_rare_error = false;  // Whether the correction has one here.
 };
 
 // One basis of a shot.
-struct Half {
-  // The odds that the answer is in the wrong logical class.
+struct BasisState {
+  // The odds that the correction is in the wrong logical class.
   float risk() const { return unseen_risk + seen_risk; }
   bool has_run(Solver solver) const { return (solvers_run >> static_cast<int>(solver)) & 1; }
-  // Whether its answer has drawn on the other basis.
+  // Whether its correction has drawn on the other basis.
   bool is_informed() const {
-    return has_run(Solver::kInformedLeg) || has_run(Solver::kJointSearch);
+    return has_run(Solver::kCorrelatedBp) || has_run(Solver::kJointSearch);
   }
 
   BitSet events;
   uint32_t num_events;
-  std::vector<Fault> answer;
+  std::vector<Error> correction;
   bool is_valid;          // Whether it explains the events.
   BitSet residual;        // What it leaves unexplained, once a solver has run.
-  bool has_small_rival;   // Whether the look-up met answers in two classes.
-  uint64_t swapped_hash;  // Of the latest answer whose swaps were looked up.
+  bool has_small_rival;   // Whether the look-up met corrections in two classes.
+  uint64_t swapped_hash;  // Of the latest correction whose swaps were looked up.
   uint32_t solvers_run;
   Stage stage;
   std::vector<Site> sites;       // One for each slice. The last has only clues.
@@ -85,31 +85,31 @@ struct Half {
 struct OwnPriors {
   void clear() {
     overlay.clear();
-    for (auto* list : {&faults[0], &faults[1], &inverted}) list->clear();
+    for (auto* list : {&errors[0], &errors[1], &inverted}) list->clear();
   }
 
   Overlay overlay;                           // Laid while the shot is in hand.
-  std::array<std::vector<Fault>, 2> faults;  // By basis: those with other weights.
-  std::vector<Fault> inverted;               // Of the table: those that have crossed a half.
+  std::array<std::vector<Error>, 2> errors;  // By basis: those with other weights.
+  std::vector<Error> inverted;               // Of the table: those that have crossed a half.
 };
 
 // All that is known of a shot, on its whole way.
 struct Shot {
   size_t number;  // In its batch.
-  std::array<Half, 2> halves;
+  std::array<BasisState, 2> states;
   std::array<bool, 2> needed;  // A basis that is not needed can still lend its evidence.
-  bool may_need_second;        // Whether it has fired a rare fault that flips an observable there.
+  bool may_need_second;        // Whether it has fired a rare error that flips an observable there.
   OwnPriors priors;
   int rounds_left;  // Of the search.
 
   // A review goes on with the work to learn the risk, and then puts these back.
   bool is_in_review;
-  std::array<std::vector<Fault>, 2> final_answers;
+  std::array<std::vector<Error>, 2> final_corrections;
   std::array<Stage, 2> final_stages;
   std::array<float, 2> final_risks;
   double odds_against;
 
-  std::array<Row, 2> answers() const { return {halves[0].answer, halves[1].answer}; }
+  std::array<Row, 2> corrections() const { return {states[0].correction, states[1].correction}; }
 };
 
 // What the caller wants of a batch.
@@ -127,7 +127,7 @@ struct Step {
   size_t basis = 0;
   // For a search: the slices that it may change, and the sites that it may work on.
   Range stretch{}, sites{};
-  bool wants_any_answer = false;
+  bool wants_any_correction = false;
 };
 
 }  // namespace sinter_peel

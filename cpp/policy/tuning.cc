@@ -9,10 +9,10 @@ namespace {
 enum {
   peel_row,
   look_up_row,
-  short_leg_row,
-  long_leg_row,
+  bp_row,
+  memory_bp_row,
   search_row,
-  informed_leg_row,
+  correlated_bp_row,
   joint_search_row
 };
 

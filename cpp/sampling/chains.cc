@@ -4,10 +4,10 @@
 
 namespace sinter_peel {
 
-void Chains::start(std::shared_ptr<const Neighbourhoods> model, const FaultSets& sets,
+void Chains::start(std::shared_ptr<const Neighbourhoods> model, const ErrorSets& sets,
                    uint64_t num_steps, uint32_t num_snapshots) {
   const std::vector<double>& rates = model->noise().rates();
-  for (Fault f : sets.items) {
+  for (Error f : sets.items) {
     if (rates.at(f) == 0) throw std::invalid_argument("A set has a fault that cannot happen.");
   }
   chains_.clear();
@@ -24,7 +24,7 @@ void Chains::start(std::shared_ptr<const Neighbourhoods> model, const FaultSets&
   }
 }
 
-const FaultSets& Chains::advance(Interrupt& interrupt) {
+const ErrorSets& Chains::advance(Interrupt& interrupt) {
   askers_.clear();
   asked_.truncate(0);
   for (uint32_t i = 0; i < chains_.size(); ++i) {
@@ -56,7 +56,7 @@ bool Chains::run_until_in_doubt(Chain& chain, Interrupt& interrupt) {
   return false;
 }
 
-void Chains::answer(std::span<const bool> fails) {
+void Chains::correction(std::span<const bool> fails) {
   if (fails.size() != askers_.size()) throw std::invalid_argument("Each set needs one verdict.");
   for (size_t i = 0; i < fails.size(); ++i) {
     const uint64_t hash = model_->hash(asked_[i]);
@@ -68,8 +68,8 @@ void Chains::answer(std::span<const bool> fails) {
   }
 }
 
-FaultSets Chains::snapshots() const {
-  FaultSets all;
+ErrorSets Chains::snapshots() const {
+  ErrorSets all;
   for (const Chain& chain : chains_) {
     for (size_t i = 0; i < snapshot_steps_.size(); ++i) {
       all.add_row(i < chain.snapshots.size() ? chain.snapshots[i] : Row(chain.set));

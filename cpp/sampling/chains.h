@@ -8,11 +8,12 @@
 
 namespace sinter_peel {
 
-// Markov chains over the fault sets on which a decoder fails. The caller decodes: each chain runs
+// Markov chains over the error sets on which a decoder fails. The caller decodes: each chain runs
 // until it needs a verdict, so that the decoder gets one batch for them all.
 //
 //   chains.start(...);
-//   while (chains.advance(interrupt).size() > 0) chains.answer(whether each of those sets fails);
+//   while (chains.advance(interrupt).size() > 0) chains.correction(whether each of those sets
+//   fails);
 class Chains {
  public:
   explicit Chains(const RandomBits::Seed& seed) : random_(seed), verdicts_(1 << 16) {}
@@ -20,22 +21,22 @@ class Chains {
   // Starts a chain from each failing set. Each makes the same number of steps, whatever they cost:
   // stopping at a number of decodes would favour the sets whose moves need them.
   // Verdicts are remembered, so every `model` must be of one table.
-  void start(std::shared_ptr<const Neighbourhoods> model, const FaultSets& sets, uint64_t num_steps,
+  void start(std::shared_ptr<const Neighbourhoods> model, const ErrorSets& sets, uint64_t num_steps,
              uint32_t num_snapshots);
 
   // The sets that need a verdict. There are none once every chain has ended.
-  const FaultSets& advance(Interrupt& interrupt);
-  void answer(std::span<const bool> fails);
+  const ErrorSets& advance(Interrupt& interrupt);
+  void correction(std::span<const bool> fails);
 
   // For each chain in turn, its sets at even intervals over the second half of its steps. A chain
   // that was cut short repeats its last set.
-  FaultSets snapshots() const;
+  ErrorSets snapshots() const;
 
  private:
   struct Chain {
-    std::vector<Fault> set;
+    std::vector<Error> set;
     uint64_t hash, steps_done = 0;
-    FaultSets snapshots;
+    ErrorSets snapshots;
   };
   struct Verdict {
     uint64_t hash = 0;
@@ -51,8 +52,8 @@ class Chains {
   std::vector<Chain> chains_;
   std::vector<uint64_t> snapshot_steps_;
   std::vector<Verdict> verdicts_;  // At low noise, the same few subsets come up again and again.
-  std::vector<Fault> proposal_;
-  FaultSets asked_;
+  std::vector<Error> proposal_;
+  ErrorSets asked_;
   std::vector<uint32_t> askers_;
 };
 

@@ -40,7 +40,7 @@ uint32_t Poisson::draw(RandomBits& random) const {
 
 AliasTable::AliasTable(std::span<const double> weights)
     : slots_(std::bit_ceil(weights.size())), mask_(slots_.size() - 1) {
-  static_assert(kMaxFaults <= 1 << kIndexBits);
+  static_assert(kMaxErrors <= 1 << kIndexBits);
   const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
   if (total == 0) return;
   std::vector<double> shares(slots_.size());

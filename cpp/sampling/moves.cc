@@ -12,14 +12,14 @@ constexpr double kBystanderChance = 0.25;
 }  // namespace
 
 Neighbourhoods::Neighbourhoods(std::shared_ptr<const Noise> noise) : noise_(std::move(noise)) {
-  const FaultTable& table = noise_->table();
-  table.detectors.transpose_into(table.num_detectors, faults_);
-  const auto rate_of = [&](Fault f) { return is_coin(f) ? 0 : noise_->rates()[f]; };
-  places_.resize(table.num_faults());
+  const ErrorTable& table = noise_->table();
+  table.detectors.transpose_into(table.num_detectors, errors_);
+  const auto rate_of = [&](Error f) { return is_coin(f) ? 0 : noise_->rates()[f]; };
+  places_.resize(table.num_errors());
   double rate_before = 0;
   for (Detector d = 0; d < table.num_detectors; ++d) {
     double sum = 0;
-    for (Fault f : faults_[d]) {
+    for (Error f : errors_[d]) {
       cumulative_.push_back(sum += rate_of(f));
       if (table.detectors[f][0] != d) continue;
       places_[f] = rate_before;
@@ -27,7 +27,7 @@ Neighbourhoods::Neighbourhoods(std::shared_ptr<const Noise> noise) : noise_(std:
     }
   }
   for (double& place : places_) place = place < rate_before ? place / rate_before : 0;
-  for (Fault f = 0; f < table.num_faults(); ++f) {
+  for (Error f = 0; f < table.num_errors(); ++f) {
     uint64_t hash = 0;
     for (Detector d : table.detectors[f]) hash ^= scramble(scramble(2 * uint64_t{d}));
     for (Observable o : table.observables[f]) hash ^= scramble(scramble(2 * uint64_t{o} + 1));
@@ -35,15 +35,15 @@ Neighbourhoods::Neighbourhoods(std::shared_ptr<const Noise> noise) : noise_(std:
   }
 }
 
-Fault Neighbourhoods::draw_at(Detector d, RandomBits& random) const {
-  const double *begin = &cumulative_[faults_.starts[d]], *last = begin + faults_[d].size() - 1;
+Error Neighbourhoods::draw_at(Detector d, RandomBits& random) const {
+  const double *begin = &cumulative_[errors_.starts[d]], *last = begin + errors_[d].size() - 1;
   const double* found = std::upper_bound(begin, last, random.uniform() * *last);
-  return faults_[d][static_cast<size_t>(found - begin)];
+  return errors_[d][static_cast<size_t>(found - begin)];
 }
 
-uint64_t Neighbourhoods::hash(Row faults) const {
+uint64_t Neighbourhoods::hash(Row errors) const {
   uint64_t hash = 0;
-  for (Fault f : faults) hash ^= hashes_[f];
+  for (Error f : errors) hash ^= hashes_[f];
   return hash;
 }
 
@@ -55,7 +55,7 @@ Moves::Moves(const Neighbourhoods& model, uint64_t num_steps)
           std::min(kMaxStretchChance, kStretchesPerChain / (static_cast<double>(num_steps) + 1))),
       times_listed_(model.noise().table().num_detectors) {}
 
-bool Moves::propose(Row from, std::vector<Fault>& to, RandomBits& random) {
+bool Moves::propose(Row from, std::vector<Error>& to, RandomBits& random) {
   to.assign(from.begin(), from.end());
   // A refresh survives if it spares the few arrivals that cause the failure. They lie close in
   // time, so a whole stretch often does. A thin share can drop just one of them.
@@ -65,8 +65,8 @@ bool Moves::propose(Row from, std::vector<Fault>& to, RandomBits& random) {
   if ((choice -= kThinningChance) < 0) return refresh(to, 1, kShares[random.below(2)], random);
   // Not std::partition, whose order differs between libraries.
   size_t num_others = 0;
-  for (Fault& fault : to) {
-    if (!model_.is_coin(fault)) std::swap(fault, to[num_others++]);
+  for (Error& error : to) {
+    if (!model_.is_coin(error)) std::swap(error, to[num_others++]);
   }
   const auto others = std::span(to).first(num_others);
   if (others.empty()) return false;
@@ -75,44 +75,44 @@ bool Moves::propose(Row from, std::vector<Fault>& to, RandomBits& random) {
 
 // Drops the arrivals in a random part of the shot, and draws that part anew. Only this changes a
 // set's size. The part is a share of the arrivals in a stretch of places.
-bool Moves::refresh(std::vector<Fault>& set, double stretch, double share,
+bool Moves::refresh(std::vector<Error>& set, double stretch, double share,
                     RandomBits& random) const {
   const double start = random.uniform();
-  const auto is_in_part = [&](Fault fault) {
-    const double offset = model_.place(fault) - start;
+  const auto is_in_part = [&](Error error) {
+    const double offset = model_.place(error) - start;
     return (offset < 0 ? offset + 1 : offset) < stretch && random.uniform() < share;
   };
   size_t changes = std::erase_if(set, is_in_part);
   for (uint32_t left = arrivals_.draw(random); left > 0; --left) {
-    if (const Fault fault = model_.noise().draw_fault(random); is_in_part(fault)) {
-      set.push_back(fault);
+    if (const Error error = model_.noise().draw_error(random); is_in_part(error)) {
+      set.push_back(error);
       ++changes;
     }
   }
   return changes > 0;
 }
 
-// Moves an arrival to another fault at one of its own detectors.
-bool Moves::slide(std::span<Fault> set, RandomBits& random) {
+// Moves an arrival to another error at one of its own detectors.
+bool Moves::slide(std::span<Error> set, RandomBits& random) {
   const size_t index = random.below(set.size());
-  const Fault old = set[index];
+  const Error old = set[index];
   const Row own = detectors_[old];
   if (own.empty()) return false;
-  const Fault next = set[index] = model_.draw_at(own[random.below(own.size())], random);
+  const Error next = set[index] = model_.draw_at(own[random.below(own.size())], random);
   if (next == old || random.below(detectors_[next].size()) >= own.size()) return false;
   list_detectors(set, index);
   return overlap(old) + overlap(next) > 0 || random.uniform() < kBystanderChance;
 }
 
 // Moves an arrival next to any of the others. A failure is about half of a logical operator, and
-// this trades a fault of that half for one of the other half, which may lie far from it.
-bool Moves::hop(std::span<Fault> set, RandomBits& random) {
+// this trades an error of that half for one of the other half, which may lie far from it.
+bool Moves::hop(std::span<Error> set, RandomBits& random) {
   const size_t index = random.below(set.size());
-  const Fault old = set[index];
+  const Error old = set[index];
   list_detectors(set, index);
   const double pull_back = pull(old);
   if (pull_back == 0) return false;
-  const Fault next = set[index] = model_.draw_at(listed_[random.below(listed_.size())], random);
+  const Error next = set[index] = model_.draw_at(listed_[random.below(listed_.size())], random);
   if (next == old || random.uniform() * pull(next) >= pull_back) return false;
   return std::min(overlap(old), overlap(next)) > 1 || random.uniform() < kBystanderChance;
 }
@@ -129,14 +129,14 @@ void Moves::list_detectors(Row set, size_t except) {
   }
 }
 
-ptrdiff_t Moves::overlap(Fault fault) const {
-  return std::ranges::count_if(detectors_[fault], [&](Detector d) { return times_listed_[d] > 0; });
+ptrdiff_t Moves::overlap(Error error) const {
+  return std::ranges::count_if(detectors_[error], [&](Detector d) { return times_listed_[d] > 0; });
 }
 
-// The chance that `hop` proposes a fault, over that fault's rate, up to a common factor.
-double Moves::pull(Fault fault) const {
+// The chance that `hop` proposes an error, over that error's rate, up to a common factor.
+double Moves::pull(Error error) const {
   double sum = 0;
-  for (Detector d : detectors_[fault]) {
+  for (Detector d : detectors_[error]) {
     if (times_listed_[d] > 0) sum += times_listed_[d] / model_.rate_at(d);
   }
   return sum;

@@ -7,31 +7,31 @@
 
 namespace sinter_peel {
 
-// What moves need to know of a model: the faults at each detector, and a hash of each symptom.
+// What moves need to know of a model: the errors at each detector, and a hash of each symptom.
 class Neighbourhoods {
  public:
   explicit Neighbourhoods(std::shared_ptr<const Noise> noise);
 
   const Noise& noise() const { return *noise_; }
 
-  // A fault that is about as likely as not has many arrivals, which would crowd out the others'
+  // An error that is about as likely as not has many arrivals, which would crowd out the others'
   // moves. So it is only ever drawn anew.
-  bool is_coin(Fault fault) const { return noise_->rates()[fault] >= 1; }
+  bool is_coin(Error error) const { return noise_->rates()[error] >= 1; }
 
-  // The summed rate of the other faults at a detector, and one of them in proportion to its rate.
-  double rate_at(Detector d) const { return cumulative_[faults_.starts[d + 1] - 1]; }
-  Fault draw_at(Detector d, RandomBits& random) const;
+  // The summed rate of the other errors at a detector, and one of them in proportion to its rate.
+  double rate_at(Detector d) const { return cumulative_[errors_.starts[d + 1] - 1]; }
+  Error draw_at(Detector d, RandomBits& random) const;
 
-  // Where a fault lies in [0, 1), by its first detector, which in most circuits means in time.
+  // Where an error lies in [0, 1), by its first detector, which in most circuits means in time.
   // Arrivals are spread evenly over that range.
-  double place(Fault fault) const { return places_[fault]; }
+  double place(Error error) const { return places_[error]; }
 
   // Equal for sets that flip the same detectors and observables.
-  uint64_t hash(Row faults) const;
+  uint64_t hash(Row errors) const;
 
  private:
   std::shared_ptr<const Noise> noise_;
-  SparseRows faults_;
+  SparseRows errors_;
   std::vector<double> cumulative_, places_;
   std::vector<uint64_t> hashes_;
 };
@@ -43,15 +43,15 @@ class Moves {
   Moves(const Neighbourhoods& model, uint64_t num_steps);
 
   // Makes one move from `from` into `to`. False if the set stays as it is.
-  bool propose(Row from, std::vector<Fault>& to, RandomBits& random);
+  bool propose(Row from, std::vector<Error>& to, RandomBits& random);
 
  private:
-  bool refresh(std::vector<Fault>& set, double stretch, double share, RandomBits& random) const;
-  bool slide(std::span<Fault> set, RandomBits& random);
-  bool hop(std::span<Fault> set, RandomBits& random);
+  bool refresh(std::vector<Error>& set, double stretch, double share, RandomBits& random) const;
+  bool slide(std::span<Error> set, RandomBits& random);
+  bool hop(std::span<Error> set, RandomBits& random);
   void list_detectors(Row set, size_t except);
-  ptrdiff_t overlap(Fault fault) const;
-  double pull(Fault fault) const;
+  ptrdiff_t overlap(Error error) const;
+  double pull(Error error) const;
 
   const Neighbourhoods& model_;
   const SparseRows& detectors_;

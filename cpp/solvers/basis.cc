@@ -2,13 +2,13 @@
 
 namespace sinter_peel {
 
-Basis::Basis(const FaultTable& table, std::span<const uint8_t> labels, const Basis* first,
+Basis::Basis(const ErrorTable& table, std::span<const uint8_t> labels, const Basis* first,
              int known_distance, Interrupt& interrupt)
     : projection(table, labels, first != nullptr, interrupt),
-      small_errors(projection),
+      low_weight(projection),
       distance(std::max(1, known_distance)),
       traits(projection),
-      has_impossible_faults_(std::ranges::count(model().weights, kImpossibleWeight) > 0) {
+      has_impossible_errors_(std::ranges::count(model().weights, kImpossibleWeight) > 0) {
   graph.connect_all(model());
   if (StarIndex::suits(model())) {
     stars.emplace(model(), interrupt);
@@ -32,17 +32,17 @@ void Basis::reweigh(std::span<const double> probabilities) {
   projection.reweigh(probabilities);
   traits.reweigh(model());
   weigh_witness();
-  has_impossible_faults_ = std::ranges::count(model().weights, kImpossibleWeight) > 0;
+  has_impossible_errors_ = std::ranges::count(model().weights, kImpossibleWeight) > 0;
 }
 
-void Basis::reweigh(Row faults, Overlay& overlay) {
-  overlay.edit(has_impossible_faults_);
-  for (Fault fault : faults) {
-    const Weight old = model().weights[fault];
-    projection.reweigh(fault, overlay);
-    if (model().weights[fault] == old) continue;
-    traits.note_change(model(), fault, old, overlay);
-    has_impossible_faults_ |= model().weights[fault] == kImpossibleWeight;
+void Basis::reweigh(Row errors, Overlay& overlay) {
+  overlay.edit(has_impossible_errors_);
+  for (Error error : errors) {
+    const Weight old = model().weights[error];
+    projection.reweigh(error, overlay);
+    if (model().weights[error] == old) continue;
+    traits.note_change(model(), error, old, overlay);
+    has_impossible_errors_ |= model().weights[error] == kImpossibleWeight;
   }
   overlay.edit(quiet_odds);
   weigh_witness();

@@ -12,15 +12,15 @@ void Cycles::subtract(Row from, Row to) {
   numbers_.resize(difference_.size());
   size_t i = 0, j = 0, size = 0;
   while (i < from.size() && j < to.size()) {
-    const Fault old = from[i], fresh = to[j];
+    const Error old = from[i], fresh = to[j];
     difference_[size] = std::min(old, fresh);
     numbers_[size] = old < fresh;
     size += old != fresh;
     i += old <= fresh;
     j += fresh <= old;
   }
-  for (const Fault fault : i < from.size() ? from.subspan(i) : to.subspan(j)) {
-    difference_[size] = fault;
+  for (const Error error : i < from.size() ? from.subspan(i) : to.subspan(j)) {
+    difference_[size] = error;
     numbers_[size++] = i < from.size();
   }
   difference_.resize(size);
@@ -47,17 +47,17 @@ std::span<const Cycles::Cycle> Cycles::find(Row from, Row to, Weights weights) {
     places_.join(touch.earlier, touch.place);
   cycles_.clear();
   for (uint32_t i = 0; i < size; ++i) {
-    const Fault fault = difference_[i];
+    const Error error = difference_[i];
     const bool is_dropped = numbers_[i] != 0;
     const uint32_t root = places_.find(i);
     numbers_[i] = root < i ? numbers_[root] : static_cast<uint32_t>(cycles_.size());
-    if (root == i) cycles_.push_back({0, 0, 0, 0, fault, kNone, 0, 0});
+    if (root == i) cycles_.push_back({0, 0, 0, 0, error, kNone, 0, 0});
     Cycle& cycle = cycles_[numbers_[i]];
-    cycle.change += is_dropped ? -weights[fault] : weights[fault];
-    cycle.label ^= model_.labels[fault];
-    cycle.hash += scramble(fault);
+    cycle.change += is_dropped ? -weights[error] : weights[error];
+    cycle.label ^= model_.labels[error];
+    cycle.hash += scramble(error);
     ++cycle.size;
-    cycle.first_dropped = std::min(cycle.first_dropped, is_dropped ? fault : kNone);
+    cycle.first_dropped = std::min(cycle.first_dropped, is_dropped ? error : kNone);
   }
   return cycles_;
 }
@@ -70,8 +70,8 @@ void Cycles::count_detectors(const BitSet& from, const BitSet& to) {
       ++(from[d] ? cycle.mended : cycle.broken);
     }
   }
-  for (Fault fault : difference_) {
-    for (Detector d : model_.detectors[fault]) holders_[d] = kNone;
+  for (Error error : difference_) {
+    for (Detector d : model_.detectors[error]) holders_[d] = kNone;
   }
 }
 

@@ -12,11 +12,11 @@ namespace {
 constexpr Weight kMostFreeWeight = kWeightPerNat / 2;
 constexpr uint32_t kMostSlots = 8192;      // Bounds the memory at 8 MiB.
 constexpr size_t kMostPartners = 64;       // Bounds the pairs.
-constexpr uint32_t kFirstHeld = 1u << 31;  // Pivots are named by fault, or by place in `held_`.
+constexpr uint32_t kFirstHeld = 1u << 31;  // Pivots are named by error, or by place in `held_`.
 
 }  // namespace
 
-FreeRivals::FreeRivals(const FaultModel& model, Row heralds)
+FreeRivals::FreeRivals(const ErrorModel& model, Row heralds)
     : model_(model), is_herald_(model.num_detectors()) {
   for (Detector d : heralds) {
     if (model.covered[d]) is_herald_.set(d);
@@ -28,12 +28,12 @@ void FreeRivals::weigh() {
   even_.clear();
   costly_.clear();
   costly_odds_ = 0;
-  for (Fault fault = 0; fault < model_.num_faults(); ++fault) {
-    const Weight weight = model_.weights[fault];
+  for (Error error = 0; error < model_.num_errors(); ++error) {
+    const Weight weight = model_.weights[error];
     if (weight == kImpossibleWeight ||
-        std::ranges::any_of(model_.detectors[fault], [&](Detector d) { return is_herald_[d]; }))
+        std::ranges::any_of(model_.detectors[error], [&](Detector d) { return is_herald_[d]; }))
       continue;
-    (weight <= kMostFreeWeight ? even_ : costly_).push_back(fault);
+    (weight <= kMostFreeWeight ? even_ : costly_).push_back(error);
     if (weight > kMostFreeWeight) costly_odds_ += odds_of_weight(weight);
   }
 }
@@ -59,30 +59,30 @@ FreeRivals::Image FreeRivals::modulo_free_labels(Image image) const {
   return image;
 }
 
-// Returns the number of independent classes that the free faults leave open, or -1 for no room.
-int FreeRivals::eliminate(Row answer, Interrupt& interrupt) {
+// Returns the number of independent classes that the free errors leave open, or -1 for no room.
+int FreeRivals::eliminate(Row correction, Interrupt& interrupt) {
   sort_distinct(free_);
   held_.clear();
-  std::ranges::copy_if(answer, std::back_inserter(held_),
-                       [&](Fault fault) { return !std::ranges::binary_search(free_, fault); });
+  std::ranges::copy_if(correction, std::back_inserter(held_),
+                       [&](Error error) { return !std::ranges::binary_search(free_, error); });
   free_labels_.clear();
   elimination_.reset(model_.num_detectors(), kMostSlots);
   for (uint32_t i = 0; i < free_.size() + held_.size(); ++i) {
     const bool is_free = i < free_.size();
     const uint32_t place = i - static_cast<uint32_t>(free_.size());
-    const Fault fault = is_free ? free_[i] : held_[place];
-    const auto outcome = elimination_.add_column(model_.detectors[fault],
-                                                 is_free ? fault : kFirstHeld + place, interrupt);
+    const Error error = is_free ? free_[i] : held_[place];
+    const auto outcome = elimination_.add_column(model_.detectors[error],
+                                                 is_free ? error : kFirstHeld + place, interrupt);
     if (outcome == Elimination::Outcome::kNoRoom) return -1;
     if (outcome == Elimination::Outcome::kPivot || !is_free) continue;
     Image cycle = image_of(elimination_.reduced());
-    cycle.label ^= model_.labels[fault];
+    cycle.label ^= model_.labels[error];
     if (const uint64_t label = modulo_free_labels(cycle).label) free_labels_.push_back(label);
   }
   return static_cast<int>(free_labels_.size());
 }
 
-std::optional<FreeRivals::Sum> FreeRivals::add_up(Row answer, const BitSet& events,
+std::optional<FreeRivals::Sum> FreeRivals::add_up(Row correction, const BitSet& events,
                                                   Interrupt& interrupt) {
   if (!std::exchange(is_weighed_, true)) weigh();
   // A gauge or a dead qubit is not worth a look at the whole model for each shot.
@@ -90,14 +90,14 @@ std::optional<FreeRivals::Sum> FreeRivals::add_up(Row answer, const BitSet& even
   free_ = even_;
   events.for_each([&](Detector d) {
     if (!is_herald_[d]) return;
-    const Row faults = model_.faults[d];
+    const Row errors = model_.errors[d];
     int least = kImpossibleWeight - 1;
-    for (Fault fault : faults) least = std::min<int>(least, model_.weights[fault]);
-    std::ranges::copy_if(faults, std::back_inserter(free_), [&](Fault fault) {
-      return model_.weights[fault] <= least + 2 * kMostFreeWeight;
+    for (Error error : errors) least = std::min<int>(least, model_.weights[error]);
+    std::ranges::copy_if(errors, std::back_inserter(free_), [&](Error error) {
+      return model_.weights[error] <= least + 2 * kMostFreeWeight;
     });
   });
-  const int num_open = eliminate(answer, interrupt);
+  const int num_open = eliminate(correction, interrupt);
   if (num_open < 0) return std::nullopt;
 
   images_.assign(model_.num_detectors(), {});
@@ -109,11 +109,11 @@ std::optional<FreeRivals::Sum> FreeRivals::add_up(Row answer, const BitSet& even
   });
   if (!has_room) return std::nullopt;
   terms_.clear();
-  for (Fault fault : costly_) {
-    Image image{0, model_.labels[fault], 0};
-    for (Detector d : model_.detectors[fault]) image ^= images_[d];
+  for (Error error : costly_) {
+    Image image{0, model_.labels[error], 0};
+    for (Detector d : model_.detectors[error]) image ^= images_[d];
     if (image.remainder == 0 && image.label == 0) continue;
-    terms_.emplace_back(modulo_free_labels(image), odds_of_weight(model_.weights[fault]));
+    terms_.emplace_back(modulo_free_labels(image), odds_of_weight(model_.weights[error]));
   }
   interrupt.spend(40 * costly_.size());
   std::ranges::sort(terms_);

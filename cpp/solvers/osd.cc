@@ -10,39 +10,39 @@ constexpr size_t kMaxCycleWords = size_t{1} << 22;  // Bounds the memory of the 
 
 }  // namespace
 
-bool Osd::solve(const FaultModel& model, const Problem& problem, const BitSet& syndrome,
-                std::vector<Fault>& answer, Interrupt& interrupt) {
-  rank(problem.faults, problem.marginals);
+bool Osd::solve(const ErrorModel& model, const Problem& problem, const BitSet& syndrome,
+                std::vector<Error>& correction, Interrupt& interrupt) {
+  rank(problem.errors, problem.marginals);
   residual_ = syndrome;
-  is_decided_.words.assign(model.num_faults() / 64 + 1, 0);
-  for (Fault fault : decided_) {
-    is_decided_.set(fault);
-    for (Detector d : model.detectors[fault]) residual_.flip(d);
+  is_decided_.words.assign(model.num_errors() / 64 + 1, 0);
+  for (Error error : decided_) {
+    is_decided_.set(error);
+    for (Detector d : model.detectors[error]) residual_.flip(d);
   }
   rows_.clear();
   residual_.for_each([&](Detector d) { rows_.push_back(d); });
   elimination_.reset(model.num_detectors(),
                      std::min(problem.num_detectors, Elimination::kMaxSlots));
-  answer.clear();
+  correction.clear();
   if (!elimination_.reduce(rows_, solution_)) return false;
   eliminate(model, interrupt);
   const bool is_solved = elimination_.first_remainder(solution_) == kNone;
   is_forced_.assign(dependent_.size(), 0);
   if (is_solved) sweep(problem.weights, interrupt);
   for (size_t i = 0; i < dependent_.size(); ++i) {
-    if (is_forced_[i]) answer.push_back(dependent_[i]);
+    if (is_forced_[i]) correction.push_back(dependent_[i]);
   }
   solution_.for_each([&](uint32_t slot) {
-    if (elimination_.name_at(slot) != kNone) answer.push_back(elimination_.name_at(slot));
+    if (elimination_.name_at(slot) != kNone) correction.push_back(elimination_.name_at(slot));
   });
-  answer.insert(answer.end(), decided_.begin(), decided_.end());
-  cancel_pairs(answer);
+  correction.insert(correction.end(), decided_.begin(), decided_.end());
+  cancel_pairs(correction);
   return is_solved;
 }
 
-// A counting sort, least certain first, with coarser steps for large marginals. A fault that is on
-// comes early, since most answers can be mended only by dropping some.
-void Osd::rank(Row faults, std::span<const Weight> marginals) {
+// A counting sort, least certain first, with coarser steps for large marginals. An error that is on
+// comes early, since most corrections can be mended only by dropping some.
+void Osd::rank(Row errors, std::span<const Weight> marginals) {
   static constexpr int kMaxRank = 511;
   const auto rank_of = [](int marginal) {
     const int certainty = marginal < 0 ? -marginal / 4 : marginal;
@@ -50,24 +50,24 @@ void Osd::rank(Row faults, std::span<const Weight> marginals) {
   };
   std::array<uint32_t, kMaxRank + 2> next{};
   decided_.clear();
-  for (size_t i = 0; i < faults.size(); ++i) {
+  for (size_t i = 0; i < errors.size(); ++i) {
     ++next[rank_of(marginals[i]) + 1];
-    if (marginals[i] < 0) decided_.push_back(faults[i]);
+    if (marginals[i] < 0) decided_.push_back(errors[i]);
   }
   std::partial_sum(next.begin(), next.end(), next.begin());
-  order_.resize(faults.size());
-  for (size_t i = 0; i < faults.size(); ++i) order_[next[rank_of(marginals[i])]++] = faults[i];
+  order_.resize(errors.size());
+  for (size_t i = 0; i < errors.size(); ++i) order_[next[rank_of(marginals[i])]++] = errors[i];
 }
 
-void Osd::eliminate(const FaultModel& model, Interrupt& interrupt) {
+void Osd::eliminate(const ErrorModel& model, Interrupt& interrupt) {
   dependent_.clear();
   cycles_.clear();
   int extra_columns = 0;
-  for (Fault fault : order_) {
-    const auto outcome = elimination_.add_column(model.detectors[fault], fault, interrupt);
+  for (Error error : order_) {
+    const auto outcome = elimination_.add_column(model.detectors[error], error, interrupt);
     if (outcome == Elimination::Outcome::kPivot) elimination_.apply_latest_pivot(solution_);
     if (outcome == Elimination::Outcome::kDependent && cycles_.size() < kMaxCycleWords) {
-      dependent_.push_back(fault);
+      dependent_.push_back(error);
       const std::vector<uint64_t>& words = elimination_.reduced().words;
       cycles_.insert(cycles_.end(), words.begin(), words.end());
     }
@@ -77,16 +77,16 @@ void Osd::eliminate(const FaultModel& model, Interrupt& interrupt) {
   }
 }
 
-// A dependent fault and the pivots that add up to it are a cycle, which any answer can take.
+// A dependent error and the pivots that add up to it are a cycle, which any correction can take.
 void Osd::sweep(std::span<const Weight> weights, Interrupt& interrupt) {
   const size_t width = solution_.words.size();
-  const auto change_of = [&](Fault fault, bool is_changed) {
-    return is_changed != is_decided_[fault] ? -weights[fault] : weights[fault];
+  const auto change_of = [&](Error error, bool is_changed) {
+    return is_changed != is_decided_[error] ? -weights[error] : weights[error];
   };
   changes_.resize(elimination_.num_slots());
   for (uint32_t slot = 0; slot < changes_.size(); ++slot) {
-    const Fault fault = elimination_.name_at(slot);
-    if (fault != kNone) changes_[slot] = change_of(fault, solution_[slot]);
+    const Error error = elimination_.name_at(slot);
+    if (error != kNone) changes_[slot] = change_of(error, solution_[slot]);
   }
   const auto take_if_it_pays = [&](size_t column) {
     const uint64_t* cycle = &cycles_[column * width];

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "base/elimination.h"
-#include "model/fault_model.h"
+#include "model/error_model.h"
 
 namespace sinter_peel {
 
@@ -18,33 +18,33 @@ class Osd {
     int extra_columns, max_passes;
   };
   struct Problem {
-    std::span<const Weight> weights;    // By the model's fault.
-    Row faults;                         // Those that may be used.
+    std::span<const Weight> weights;    // By the model's error.
+    Row errors;                         // Those that may be used.
     std::span<const Weight> marginals;  // For each of those.
     uint32_t num_detectors;             // That they and the syndrome have between them, or more.
   };
 
   explicit Osd(Settings settings) : settings_(settings) {}
 
-  // `answer` comes out sorted. Returns false, with a best guess, if no set of those faults
+  // `correction` comes out sorted. Returns false, with a best guess, if no set of those errors
   // explains the syndrome within the elimination's memory.
-  bool solve(const FaultModel& model, const Problem& problem, const BitSet& syndrome,
-             std::vector<Fault>& answer, Interrupt& interrupt);
+  bool solve(const ErrorModel& model, const Problem& problem, const BitSet& syndrome,
+             std::vector<Error>& correction, Interrupt& interrupt);
 
  private:
-  void rank(Row faults, std::span<const Weight> marginals);
-  void eliminate(const FaultModel& model, Interrupt& interrupt);
+  void rank(Row errors, std::span<const Weight> marginals);
+  void eliminate(const ErrorModel& model, Interrupt& interrupt);
   void sweep(std::span<const Weight> weights, Interrupt& interrupt);
 
   const Settings settings_;
   Elimination elimination_;
-  std::vector<Fault> order_, decided_;
+  std::vector<Error> order_, decided_;
   BitSet is_decided_, residual_;
-  std::vector<Fault> dependent_;
-  std::vector<uint8_t> is_forced_;  // By dependent fault: whether it is changed.
+  std::vector<Error> dependent_;
+  std::vector<uint8_t> is_forced_;  // By dependent error: whether it is changed.
   std::vector<Detector> rows_;
   BitSet solution_;
-  std::vector<uint64_t> cycles_;  // By dependent fault: the pivots that add up to it.
+  std::vector<uint64_t> cycles_;  // By dependent error: the pivots that add up to it.
   std::vector<int> changes_;      // By slot: in weight, if its pivot is switched.
 };
 

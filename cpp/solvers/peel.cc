@@ -7,15 +7,15 @@
 
 namespace sinter_peel {
 
-Peeler::Peeler(const FaultModel& model) : model_(model) {
+Peeler::Peeler(const ErrorModel& model) : model_(model) {
   RowSet shapes;
   std::vector<Pattern> patterns;
   std::vector<uint32_t> shape;
-  Fault end = 0;
+  Error end = 0;
   for (Detector centre = 0; centre < model.num_detectors(); ++centre) {
-    const Fault begin = end;
+    const Error begin = end;
     shape.clear();
-    for (; end < model.num_faults() && model.detectors[end][0] == centre; ++end) {
+    for (; end < model.num_errors() && model.detectors[end][0] == centre; ++end) {
       for (Detector d : model.detectors[end]) shape.push_back(d - centre);
     }
     const uint32_t number = shapes.add(shape);
@@ -24,16 +24,16 @@ Peeler::Peeler(const FaultModel& model) : model_(model) {
   }
 }
 
-Peeler::Pattern Peeler::add_pattern(Detector centre, Fault begin, Fault end) {
+Peeler::Pattern Peeler::add_pattern(Detector centre, Error begin, Error end) {
   Pattern pattern{static_cast<uint32_t>(windows_.size()), 0,
                   static_cast<uint32_t>(candidates_.size())};
   std::vector<uint32_t> offsets;
   for (size_t size = kMaxSize; size > 0; --size) {
-    for (Fault fault = begin; fault < end; ++fault) {
-      const Row detectors = model_.detectors[fault];
+    for (Error error = begin; error < end; ++error) {
+      const Row detectors = model_.detectors[error];
       if (detectors.size() != size) continue;
       const bool is_large = size > kUsualSize || detectors.back() - centre > UINT16_MAX;
-      Candidate& candidate = candidates_.emplace_back(Candidate{fault - begin, {is_large}});
+      Candidate& candidate = candidates_.emplace_back(Candidate{error - begin, {is_large}});
       for (size_t i = 1; i < size; ++i) {
         offsets.push_back(detectors[i] - centre);
         if (i < kUsualSize) candidate.detectors[i] = static_cast<uint16_t>(offsets.back());
@@ -59,7 +59,7 @@ Peeler::Pattern Peeler::add_pattern(Detector centre, Fault begin, Fault end) {
 
   overlays_.resize(candidates_.size());
   for (size_t i = pattern.candidates_begin; i < candidates_end; ++i) {
-    for (Detector d : model_.detectors[begin + candidates_[i].fault].subspan(1)) {
+    for (Detector d : model_.detectors[begin + candidates_[i].error].subspan(1)) {
       const auto place = std::ranges::lower_bound(offsets, d - centre) - offsets.begin();
       overlays_[i] |= bits[static_cast<size_t>(place)];
     }
@@ -67,7 +67,7 @@ Peeler::Pattern Peeler::add_pattern(Detector centre, Fault begin, Fault end) {
   return pattern;
 }
 
-void Peeler::peel(BitSet& residual, std::vector<Fault>& answer) const {
+void Peeler::peel(BitSet& residual, std::vector<Error>& correction) const {
   const auto* bytes = reinterpret_cast<const uint8_t*>(residual.words.data());
   if (entries_.size() > kMaxCachedDetectors) {
     residual.for_each([&](Detector d) { prefetch(&entries_[d]); });
@@ -94,8 +94,8 @@ void Peeler::peel(BitSet& residual, std::vector<Fault>& answer) const {
       }
       const size_t i = block + lowest_bit(fitting);
       const Candidate& candidate = candidates_[i];
-      if (candidate.fault == kNone) return;
-      const Fault fault = entry.first_fault + candidate.fault;
+      if (candidate.error == kNone) return;
+      const Error error = entry.first_error + candidate.error;
       const auto take = [&](const auto& detectors, Detector origin) {
         bool all_fired = true;
         for (size_t j = 1; j < detectors.size(); ++j) all_fired &= residual[origin + detectors[j]];
@@ -103,10 +103,10 @@ void Peeler::peel(BitSet& residual, std::vector<Fault>& answer) const {
         for (uint32_t offset : detectors) residual.reset(origin + offset);
         return true;
       };
-      if (!(candidate.detectors[0] ? take(model_.detectors[fault], 0)
+      if (!(candidate.detectors[0] ? take(model_.detectors[error], 0)
                                    : take(candidate.detectors, centre)))
         continue;
-      answer.push_back(fault);
+      correction.push_back(error);
       return;
     }
   });

@@ -2,26 +2,26 @@
 
 namespace sinter_peel {
 
-bool StarIndex::suits(const FaultModel& model) {
+bool StarIndex::suits(const ErrorModel& model) {
   constexpr size_t kMaxDegree = 1024, kMaxPairs = size_t{1} << 28;
   size_t num_pairs = 0;
-  for (Fault fault = 0; fault < model.num_faults(); ++fault) {
-    const size_t size = model.detectors[fault].size();
+  for (Error error = 0; error < model.num_errors(); ++error) {
+    const size_t size = model.detectors[error].size();
     num_pairs += size * size;
   }
   for (Detector d = 0; d < model.num_detectors(); ++d) {
-    if (model.faults[d].size() > kMaxDegree) return false;
+    if (model.errors[d].size() > kMaxDegree) return false;
   }
   return num_pairs <= kMaxPairs;
 }
 
-StarIndex::StarIndex(const FaultModel& model, Interrupt& interrupt)
-    : edges_(model.faults.items.data()), stars_(model.num_detectors()) {
+StarIndex::StarIndex(const ErrorModel& model, Interrupt& interrupt)
+    : edges_(model.errors.items.data()), stars_(model.num_detectors()) {
   Seen seen;
   model.covered.for_each([&](Detector centre) {
-    interrupt.spend(16 * model.faults[centre].size());
-    const uint32_t end = model.faults.starts[centre + 1];
-    for (uint32_t edge = model.faults.starts[centre], place = centre; place != kNone;) {
+    interrupt.spend(16 * model.errors[centre].size());
+    const uint32_t end = model.errors.starts[centre + 1];
+    for (uint32_t edge = model.errors.starts[centre], place = centre; place != kNone;) {
       const Range edges{edge, std::min<uint32_t>(edge + kStarSize, end)};
       Star star = make_star(model, centre, edges, seen);
       if ((edge = edges.end) < end) {
@@ -34,7 +34,7 @@ StarIndex::StarIndex(const FaultModel& model, Interrupt& interrupt)
   });
 }
 
-StarIndex::Star StarIndex::make_star(const FaultModel& model, Detector centre, Range edges,
+StarIndex::Star StarIndex::make_star(const ErrorModel& model, Detector centre, Range edges,
                                      Seen& seen) {
   Star star{edges.begin, edges.size(), static_cast<uint32_t>(words_.size()), 0, 0, kNone};
   Balances shape{};
@@ -43,7 +43,7 @@ StarIndex::Star StarIndex::make_star(const FaultModel& model, Detector centre, R
     const uint64_t bit = uint64_t{1} << i;
     const Row detectors = model.detectors[edges_[edges.begin + i]];
     shape[i] = static_cast<int8_t>(std::min<int>(INT8_MAX, static_cast<int>(detectors.size()) - 2));
-    if (detectors.size() > kMaxFaultSize) continue;
+    if (detectors.size() > kMaxErrorSize) continue;
     for (Detector d : detectors) {
       if (d != centre) memberships.emplace_back(d, bit);
     }

@@ -7,28 +7,28 @@
 #include "base/interrupt.h"
 #include "base/prefetch.h"
 #include "base/range.h"
-#include "model/fault_model.h"
+#include "model/error_model.h"
 
 namespace sinter_peel {
 
-// Weighs all the faults on a detector against a set of detectors at once. For each neighbour of the
-// detector it stores which of those faults have it, so the cost goes with the neighbours in the
+// Weighs all the errors on a detector against a set of detectors at once. For each neighbour of the
+// detector it stores which of those errors have it, so the cost goes with the neighbours in the
 // set.
 class StarIndex {
  public:
-  static constexpr size_t kMaxFaultSize = 24;  // A larger fault counts as lying outside any set.
+  static constexpr size_t kMaxErrorSize = 24;  // A larger error counts as lying outside any set.
   static constexpr size_t kStarSize = 64;
 
-  // For each fault of a star: its detectors outside the set, less those inside. The centre is
+  // For each error of a star: its detectors outside the set, less those inside. The centre is
   // inside.
   using Balances = std::array<int8_t, kStarSize>;
 
-  // Very many faults on a detector would make the index huge, and peeling useless.
-  static bool suits(const FaultModel& model);
+  // Very many errors on a detector would make the index huge, and peeling useless.
+  static bool suits(const ErrorModel& model);
 
-  StarIndex(const FaultModel& model, Interrupt& interrupt);
+  StarIndex(const ErrorModel& model, Interrupt& interrupt);
 
-  // Calls visit(faults, balances) for the faults on `centre`, up to kStarSize at a time.
+  // Calls visit(errors, balances) for the errors on `centre`, up to kStarSize at a time.
   template <typename Visit>
   void scan(Detector centre, const BitSet& set, Visit visit) const {
     for (uint32_t next = centre; next != kNone;) {
@@ -45,11 +45,11 @@ class StarIndex {
   void expect(Detector centre) const { prefetch(words_.data() + stars_[centre].words_begin); }
 
  private:
-  static constexpr size_t kMaxWords = kStarSize * (kMaxFaultSize - 1);
+  static constexpr size_t kMaxWords = kStarSize * (kMaxErrorSize - 1);
 
   // The rounds of a circuit repeat, so sharing equal shapes keeps the index in cache.
   struct Star {
-    uint32_t first_edge, size;  // In FaultModel::faults.items.
+    uint32_t first_edge, size;  // In ErrorModel::errors.items.
     uint32_t words_begin, words_end;
     uint32_t shape;
     uint32_t next;  // The centre's next star, or kNone.
@@ -89,12 +89,12 @@ class StarIndex {
     return result;
   }
 
-  Star make_star(const FaultModel& model, Detector centre, Range edges, Seen& seen);
+  Star make_star(const ErrorModel& model, Detector centre, Range edges, Seen& seen);
 
-  const Fault* edges_;
+  const Error* edges_;
   std::vector<Star> stars_;  // The first of each detector, and then the others.
   std::vector<NeighbourWord> words_;
-  std::vector<uint64_t> members_;  // By star and neighbour: the faults that have the neighbour.
+  std::vector<uint64_t> members_;  // By star and neighbour: the errors that have the neighbour.
   std::vector<Balances> shapes_;   // For the set that holds just the centre.
 };
 

@@ -3,14 +3,14 @@
 from sinter_peel import circuits as circuits
 from sinter_peel import codes as codes
 from sinter_peel import theory as theory
+from sinter_peel._adapters.dask.collect import collect_on_dask
+from sinter_peel._adapters.decoders import SinterPeelDecoder
+from sinter_peel._adapters.names import sinter_decoders, sinter_samplers
+from sinter_peel._adapters.samplers import SinterPeelSampler
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._decoders.peel.decoder import PeelDecoder
 from sinter_peel._decoders.streaming.decoder import StreamingDecoder
-from sinter_peel._sinter.dask.collect import collect_on_dask
-from sinter_peel._sinter.decoders import SinterPeelDecoder
-from sinter_peel._sinter.names import sinter_decoders, sinter_samplers
-from sinter_peel._sinter.samplers import SinterPeelSampler
-from sinter_peel._study.estimate import estimate_failure_rate
+from sinter_peel._estimate.estimate import estimate_failure_rate
 
 __all__ = [
     "DemDecoder",

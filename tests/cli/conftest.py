@@ -1,6 +1,6 @@
 import pytest
 
-from sinter_peel._study import plots
+from sinter_peel._estimate import plots
 
 
 class Drawn:

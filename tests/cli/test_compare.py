@@ -8,8 +8,8 @@ import stim
 
 from exact_rates import majority_fails, repetition_code
 from sinter_peel import DemDecoder, _cli, circuits, codes
-from sinter_peel._study.comparison import Comparison
-from sinter_peel._study.contenders import CONTENDERS, Contender
+from sinter_peel._estimate.comparison import Comparison
+from sinter_peel._estimate.contenders import CONTENDERS, Contender
 
 OURS = ["fast", "correlated", "paper"]
 

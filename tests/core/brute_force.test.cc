@@ -1,4 +1,4 @@
-// Each solver and the basis split, on models so small that every answer is listed.
+// Each solver and the basis split, on models so small that every correction is listed.
 #include <numeric>
 #include <set>
 
@@ -11,76 +11,80 @@
 namespace sinter_peel::tests {
 namespace {
 
-using Answer = std::vector<Fault>;
+using Correction = std::vector<Error>;
 constexpr uint32_t kDetectors = 8;
 const Tuning kTuning;
 Interrupt never;
 
-FaultTable tiny_table(Random& random) {
-  FaultTable table{kDetectors, 1, {}, {}, {}};
+ErrorTable tiny_table(Random& random) {
+  ErrorTable table{kDetectors, 1, {}, {}, {}};
   for (int i = 0; i < 12; ++i) {
-    add_fault(table, draw(random, 4, kDetectors), draw(random, 1, 1),
+    add_error(table, draw(random, 4, kDetectors), draw(random, 1, 1),
               0.002 * (1 + random.below(20)));
   }
   return table;
 }
 
-// A model, a syndrome, and all its answers, lightest first.
+// A model, a syndrome, and all its corrections, lightest first.
 struct Puzzle {
   explicit Puzzle(uint64_t seed)
       : random{seed << 32},
         basis(tiny_table(random), std::vector<uint8_t>(kDetectors), nullptr, 0, never) {
     syndrome.words[0] = random.below(1 << kDetectors) & model.covered.words[0];
-    for (uint32_t subset = 0; subset < 1u << model.num_faults(); ++subset) {
-      Answer answer;
-      for_each_bit(subset, [&](Fault fault) { answer.push_back(fault); });
-      if (events_of(answer) == syndrome.words[0]) answers.push_back(answer);
+    for (uint32_t subset = 0; subset < 1u << model.num_errors(); ++subset) {
+      Correction correction;
+      for_each_bit(subset, [&](Error error) { correction.push_back(error); });
+      if (events_of(correction) == syndrome.words[0]) corrections.push_back(correction);
     }
-    std::ranges::sort(answers, {}, [&](Row answer) { return model.weight_of(answer); });
+    std::ranges::sort(corrections, {}, [&](Row correction) { return model.weight_of(correction); });
   }
 
-  uint64_t events_of(Row answer) const {
+  uint64_t events_of(Row correction) const {
     BitSet events(kDetectors);
-    model.flip_detectors(answer, events);
+    model.flip_detectors(correction, events);
     return events.words[0];
   }
-  bool has(const Answer& answer) const { return std::ranges::count(answers, answer) == 1; }
-  int64_t excess(Row answer) const { return model.weight_of(answer) - model.weight_of(answers[0]); }
+  bool has(const Correction& correction) const {
+    return std::ranges::count(corrections, correction) == 1;
+  }
+  int64_t excess(Row correction) const {
+    return model.weight_of(correction) - model.weight_of(corrections[0]);
+  }
 
   Random random;
   Basis basis;
-  const FaultModel& model = basis.model();
+  const ErrorModel& model = basis.model();
   BitSet syndrome{kDetectors};
-  std::vector<Answer> answers;
+  std::vector<Correction> corrections;
 };
 
 #define FOR_EACH_PUZZLE(name)                \
   for (uint64_t seed = 0; seed < 60; ++seed) \
     if (Puzzle name(seed); name.syndrome.any())
 
-TEST(peeling_leaves_no_fault_that_fits_the_residual) {
+TEST(peeling_leaves_no_error_that_fits_the_residual) {
   FOR_EACH_PUZZLE(puzzle) {
     BitSet residual = puzzle.syndrome;
     residual.words.push_back(0);
-    Answer answer;
-    puzzle.basis.peeler->peel(residual, answer);
-    CHECK((puzzle.events_of(answer) ^ residual.words[0]) == puzzle.syndrome.words[0]);
-    for (Fault fault = 0; fault < puzzle.model.num_faults(); ++fault)
-      CHECK((puzzle.events_of({&fault, 1}) & ~residual.words[0]) != 0);
+    Correction correction;
+    puzzle.basis.peeler->peel(residual, correction);
+    CHECK((puzzle.events_of(correction) ^ residual.words[0]) == puzzle.syndrome.words[0]);
+    for (Error error = 0; error < puzzle.model.num_errors(); ++error)
+      CHECK((puzzle.events_of({&error, 1}) & ~residual.words[0]) != 0);
   }
 }
 
-TEST(the_look_up_finds_every_answer_of_up_to_two_faults) {
+TEST(the_look_up_finds_every_correction_of_up_to_two_errors) {
   FOR_EACH_PUZZLE(puzzle) {
-    std::set<Answer> found, all(puzzle.answers.begin(), puzzle.answers.end());
-    std::erase_if(all, [](const Answer& answer) { return answer.size() > 2; });
-    puzzle.basis.small_errors.for_each(puzzle.syndrome,
-                                       [&](Row a) { found.emplace(a.begin(), a.end()); });
+    std::set<Correction> found, all(puzzle.corrections.begin(), puzzle.corrections.end());
+    std::erase_if(all, [](const Correction& correction) { return correction.size() > 2; });
+    puzzle.basis.low_weight.for_each(puzzle.syndrome,
+                                     [&](Row a) { found.emplace(a.begin(), a.end()); });
     CHECK(found == all);
   }
 }
 
-TEST(bp_settles_only_on_answers_and_osd_finds_one_if_any_exists) {
+TEST(bp_settles_only_on_corrections_and_osd_finds_one_if_any_exists) {
   const Arithmetic arithmetic(*available_kernels()[0], kTuning.bp);
   int num_settled = 0, num_lightest = 0;
   FOR_EACH_PUZZLE(puzzle) {
@@ -95,57 +99,58 @@ TEST(bp_settles_only_on_answers_and_osd_finds_one_if_any_exists) {
       lanes.find_unsatisfied();
       has_settled = std::ranges::none_of(lanes.unsatisfied(), [](LaneMask m) { return m & 1; });
     }
-    Answer answer;
-    lanes.read_answer(0, graph.section(), answer);
-    CHECK(has_settled == puzzle.has(answer));
+    Correction correction;
+    lanes.read_correction(0, graph.section(), correction);
+    CHECK(has_settled == puzzle.has(correction));
     num_settled += has_settled;
-    num_lightest += has_settled && puzzle.excess(answer) == 0;
+    num_lightest += has_settled && puzzle.excess(correction) == 0;
     std::vector<Weight> marginals;
     lanes.read_marginals({0, 1}, marginals);
     const bool is_solved =
         Osd(kTuning.search.osd)
-            .solve(puzzle.model, {puzzle.model.weights, graph.faults, marginals, kDetectors},
-                   puzzle.syndrome, answer, never);
-    CHECK(is_solved == !puzzle.answers.empty() && is_solved == puzzle.has(answer));
+            .solve(puzzle.model, {puzzle.model.weights, graph.errors, marginals, kDetectors},
+                   puzzle.syndrome, correction, never);
+    CHECK(is_solved == !puzzle.corrections.empty() && is_solved == puzzle.has(correction));
   }
   CHECK(num_settled > 25 && 10 * num_lightest >= 9 * num_settled);
 }
 
-TEST(the_search_finds_the_lightest_answer) {
+TEST(the_search_finds_the_lightest_correction) {
   const Arithmetic arithmetic(*available_kernels()[0], kTuning.bp);
   FOR_EACH_PUZZLE(puzzle) {
     Search search({&puzzle.basis, nullptr}, nullptr, arithmetic, kTuning.search);
     Search::Side& side = search.sides[0];
-    side.faults = {0, puzzle.model.num_faults()};
+    side.errors = {0, puzzle.model.num_errors()};
     side.syndrome = side.residual = puzzle.syndrome;
     side.list_size = 100;
     search.focus = puzzle.model.covered;
     search.open({1, {true}}, never);
     for (int round = 0; round < 3; ++round) search.run({round, 1, 10, 32, 32, 28, 2}, {}, never);
-    CHECK(search.pool().empty() == puzzle.answers.empty());
-    CHECK(puzzle.answers.empty() || (puzzle.has(side.answer) && puzzle.excess(side.answer) == 0));
+    CHECK(search.pool().empty() == puzzle.corrections.empty());
+    CHECK(puzzle.corrections.empty() ||
+          (puzzle.has(side.correction) && puzzle.excess(side.correction) == 0));
   }
 }
 
-TEST(the_split_is_the_one_labelling_that_keeps_x_and_z_faults_whole) {
+TEST(the_split_is_the_one_labelling_that_keeps_x_and_z_errors_whole) {
   for (uint64_t seed = 0; seed < 20; ++seed) {
     Random random{seed << 32};
     std::vector<Detector> names(10);
     std::iota(names.begin(), names.end(), 0u);
     for (uint32_t i = 1; i < 10; ++i) std::swap(names[i], names[random.below(i + 1)]);
-    FaultTable table{10, 1, {}, {}, {}};
+    ErrorTable table{10, 1, {}, {}, {}};
     for (uint32_t i = 0; i < 5; ++i) {  // Two rings, and then the Y errors across them.
-      add_fault(table, {names[i], names[(i + 1) % 5]}, {}, 0.01);
-      add_fault(table, {names[5 + i], names[5 + (i + 1) % 5]}, {}, 0.01);
+      add_error(table, {names[i], names[(i + 1) % 5]}, {}, 0.01);
+      add_error(table, {names[5 + i], names[5 + (i + 1) % 5]}, {}, 0.01);
     }
     for (uint32_t i = 0; i < 5; ++i)
-      add_fault(table, {names[i], names[(i + 1) % 5], names[5 + i], names[5 + (i + 1) % 5]}, {},
+      add_error(table, {names[i], names[(i + 1) % 5], names[5 + i], names[5 + (i + 1) % 5]}, {},
                 0.01);
     const std::vector<uint8_t> found = split_bases(table, never);
     for (uint32_t labels = 1; labels < (1 << 10) - 1; ++labels) {
       bool keeps_whole = true, is_found = true;
-      for (Fault fault = 0; fault < 10; ++fault) {
-        const Row edge = table.detectors[fault];
+      for (Error error = 0; error < 10; ++error) {
+        const Row edge = table.detectors[error];
         keeps_whole &= ((labels >> edge[0] ^ labels >> edge[1]) & 1) == 0;
       }
       for (Detector d = 0; d < 10; ++d)

@@ -6,27 +6,27 @@
 namespace sinter_peel::tests {
 namespace {
 
-using Answer = std::vector<Fault>;
+using Correction = std::vector<Error>;
 
-BitSet events_of(const FaultModel& model, Row answer) {
+BitSet events_of(const ErrorModel& model, Row correction) {
   BitSet events(model.num_detectors());
-  model.flip_detectors(answer, events);
+  model.flip_detectors(correction, events);
   return events;
 }
 
-// The connected pieces of some sorted faults, in order of their first, by flooding.
-std::vector<Answer> pieces_of(const FaultModel& model, Answer faults) {
-  std::vector<Answer> pieces;
-  while (!faults.empty()) {
-    Answer& piece = pieces.emplace_back(Answer{faults[0]});
-    faults.erase(faults.begin());
+// The connected pieces of some sorted errors, in order of their first, by flooding.
+std::vector<Correction> pieces_of(const ErrorModel& model, Correction errors) {
+  std::vector<Correction> pieces;
+  while (!errors.empty()) {
+    Correction& piece = pieces.emplace_back(Correction{errors[0]});
+    errors.erase(errors.begin());
     for (size_t i = 0; i < piece.size(); ++i) {
       const Row own = model.detectors[piece[i]];
-      const auto touches = [&](Fault fault) {
-        return std::ranges::find_first_of(own, model.detectors[fault]) != own.end();
+      const auto touches = [&](Error error) {
+        return std::ranges::find_first_of(own, model.detectors[error]) != own.end();
       };
-      std::ranges::copy_if(faults, std::back_inserter(piece), touches);
-      std::erase_if(faults, touches);
+      std::ranges::copy_if(errors, std::back_inserter(piece), touches);
+      std::erase_if(errors, touches);
     }
     std::ranges::sort(piece);
   }
@@ -37,27 +37,27 @@ TEST(cycles_are_the_connected_pieces_of_a_difference) {
   size_t most_pieces = 0, largest = 0;
   for (uint64_t seed = 0; seed < 100; ++seed) {
     Random random{seed << 32};
-    const FaultTable table = seed % 4 == 0 ? layered_table(random, 40, 0.01) : odd_table(random);
+    const ErrorTable table = seed % 4 == 0 ? layered_table(random, 40, 0.01) : odd_table(random);
     Interrupt never;
     const Projection projection(table, std::vector<uint8_t>(table.num_detectors), 0, never);
-    const FaultModel& model = projection.model();
+    const ErrorModel& model = projection.model();
     Cycles finder(model);
     for (int call = 0; call < 3; ++call) {
-      const auto draw_answer = [&] {
-        Answer answer = draw(random, 12, model.num_faults());
-        cancel_pairs(answer);
-        return answer;
+      const auto draw_correction = [&] {
+        Correction correction = draw(random, 12, model.num_errors());
+        cancel_pairs(correction);
+        return correction;
       };
-      const Answer from = draw_answer(), to = draw_answer(), truth = draw_answer();
-      Answer difference, taken, expected;
+      const Correction from = draw_correction(), to = draw_correction(), truth = draw_correction();
+      Correction difference, taken, expected;
       xor_rows(from, to, difference);
-      const auto residual_of = [&](Row answer) {
+      const auto residual_of = [&](Row correction) {
         BitSet residual = events_of(model, truth);
-        model.flip_detectors(answer, residual);
+        model.flip_detectors(correction, residual);
         return residual;
       };
       const BitSet before = residual_of(from);
-      const std::vector<Answer> pieces = pieces_of(model, difference);
+      const std::vector<Correction> pieces = pieces_of(model, difference);
       const auto cycles = finder.find(from, to, model.weights);
       finder.count_detectors(before, residual_of(to));
       CHECK(cycles.size() == pieces.size());
@@ -65,7 +65,7 @@ TEST(cycles_are_the_connected_pieces_of_a_difference) {
 
       for (size_t i = 0; i < pieces.size(); ++i) {
         const Cycles::Cycle& cycle = cycles[i];
-        const Answer& piece = pieces[i];
+        const Correction& piece = pieces[i];
         largest = std::max(largest, piece.size());
         finder.take(from, [&](const Cycles::Cycle& own) { return &own == &cycle; }, taken);
         xor_rows(from, piece, expected);
@@ -86,32 +86,32 @@ TEST(cycles_are_the_connected_pieces_of_a_difference) {
   CHECK(most_pieces > 5 && largest > 5);
 }
 
-// Each ring has two answers, one the complement of the other. So the best mix is known.
-TEST(the_cycles_that_pay_make_the_lightest_mix_of_two_answers) {
+// Each ring has two corrections, one the complement of the other. So the best mix is known.
+TEST(the_cycles_that_pay_make_the_lightest_mix_of_two_corrections) {
   constexpr uint32_t kRings = 6, kLength = 5;
   for (uint64_t seed = 0; seed < 30; ++seed) {
     Random random{seed << 32};
-    FaultTable table{kRings * kLength, 0, {}, {}, {}};
+    ErrorTable table{kRings * kLength, 0, {}, {}, {}};
     for (Detector d = 0; d < table.num_detectors; ++d)
-      add_fault(table, {d, d - d % kLength + (d + 1) % kLength}, {}, 0.01 * (1 + random.below(20)));
+      add_error(table, {d, d - d % kLength + (d + 1) % kLength}, {}, 0.01 * (1 + random.below(20)));
     Interrupt never;
     const Projection projection(table, std::vector<uint8_t>(table.num_detectors), 0, never);
-    const FaultModel& model = projection.model();
-    std::array<Answer, 2> answers;
+    const ErrorModel& model = projection.model();
+    std::array<Correction, 2> corrections;
     std::array<std::array<int64_t, 2>, kRings> weights{};
-    for (Fault fault = 0; fault < model.num_faults(); ++fault) {
+    for (Error error = 0; error < model.num_errors(); ++error) {
       const uint32_t side = random.below(2);
-      answers[side].push_back(fault);
-      weights[model.detectors[fault][0] / kLength][side] += model.weights[fault];
+      corrections[side].push_back(error);
+      weights[model.detectors[error][0] / kLength][side] += model.weights[error];
     }
     int64_t least = 0;
     for (const auto& ring : weights) least += std::min(ring[0], ring[1]);
 
     Cycles finder(model);
-    CHECK(finder.find(answers[0], answers[1], model.weights).size() == kRings);
-    Answer mix;
-    finder.take(answers[0], [](const Cycles::Cycle& cycle) { return cycle.change < 0; }, mix);
-    CHECK(events_of(model, mix).words == events_of(model, answers[0]).words);
+    CHECK(finder.find(corrections[0], corrections[1], model.weights).size() == kRings);
+    Correction mix;
+    finder.take(corrections[0], [](const Cycles::Cycle& cycle) { return cycle.change < 0; }, mix);
+    CHECK(events_of(model, mix).words == events_of(model, corrections[0]).words);
     CHECK(model.weight_of(mix) == least);
   }
 }

@@ -1,13 +1,13 @@
-#include "pipeline/decoder.h"
+#include "decoder/decoder.h"
 
 #include <atomic>
 #include <cstdlib>
 #include <set>
 #include <thread>
 
+#include "decoder/stream.h"
 #include "harness.h"
 #include "solvers/bp/dispatch.h"
-#include "streaming/stream.h"
 
 namespace {
 std::atomic<size_t> num_allocations{0};
@@ -35,13 +35,13 @@ struct Result {
 };
 
 struct Bench {
-  Bench(FaultTable faults, Options options)
-      : table(std::make_shared<FaultTable>(std::move(faults))),
+  Bench(ErrorTable errors, Options options)
+      : table(std::make_shared<ErrorTable>(std::move(errors))),
         width((table->num_detectors + 7) / 8),
         decoder(table, std::move(options), never) {}
 
   Result correct(const std::vector<uint8_t>& shots, size_t count, size_t first = 0) {
-    Result result{std::vector<uint8_t>(count * table->num_faults()), std::vector<Stage>(count)};
+    Result result{std::vector<uint8_t>(count * table->num_errors()), std::vector<Stage>(count)};
     Interrupt interrupt;
     decoder.correct({shots.data() + first * width, count, width}, result.corrections.data(),
                     result.stages.data(), interrupt);
@@ -49,11 +49,11 @@ struct Bench {
   }
 
   bool explains(const Result& result, const std::vector<uint8_t>& shots, size_t shot) const {
-    const auto events = events_of(*table, result.corrections.data() + shot * table->num_faults());
+    const auto events = events_of(*table, result.corrections.data() + shot * table->num_errors());
     return std::equal(events.begin(), events.end(), shots.data() + shot * width);
   }
 
-  std::shared_ptr<FaultTable> table;
+  std::shared_ptr<ErrorTable> table;
   size_t width;
   Interrupt never;
   Decoder decoder;
@@ -70,7 +70,7 @@ Options options_for(const Kernel& kernel, bool correlated, uint32_t alternating_
 TEST(odd_models_get_corrections_that_explain_their_shots) {
   for (uint64_t seed = 0; seed < 300; ++seed) {
     Random random{seed << 32};
-    const FaultTable table = odd_table(random);
+    const ErrorTable table = odd_table(random);
     table.validate();
     const std::vector<uint8_t> shots = sample(table, 6, random);
     const Kernel& kernel = *available_kernels()[seed % available_kernels().size()];
@@ -85,7 +85,7 @@ TEST(odd_models_get_corrections_that_explain_their_shots) {
 TEST(any_syndrome_is_explained_or_counted) {
   for (uint64_t seed = 0; seed < 150; ++seed) {
     Random random{seed << 32};
-    const FaultTable table = odd_table(random);
+    const ErrorTable table = odd_table(random);
     Options options = options_for(*available_kernels()[0], random.chance(0.5),
                                   random.chance(0.5) ? table.num_detectors : 0);
     if (random.chance(0.2)) options.early = Early::kPaper;
@@ -111,13 +111,13 @@ TEST(any_syndrome_is_explained_or_counted) {
   }
 }
 
-TEST(answers_depend_on_neither_instruction_set_nor_batch) {
+TEST(corrections_depend_on_neither_instruction_set_nor_batch) {
   constexpr size_t kShots = 32;
   std::set<Stage> seen;
   for (const double p : {0.0003, 0.002, 0.006}) {
     for (const bool correlated : {false, true}) {
       Random random{7};
-      const FaultTable table = layered_table(random, 720, p);
+      const ErrorTable table = layered_table(random, 720, p);
       const size_t count = correlated ? kShots / 4 : kShots;
       const std::vector<uint8_t> shots = sample(table, count, random);
       std::optional<Result> first;
@@ -145,28 +145,28 @@ TEST(a_shots_priors_reach_no_other_shot) {
   constexpr size_t kShots = 6;
   for (uint64_t seed = 0; seed < 40; ++seed) {
     Random random{seed << 32};
-    const FaultTable table = seed < 2 ? layered_table(random, 100, 0.003) : odd_table(random);
-    if (table.num_faults() == 0) continue;
+    const ErrorTable table = seed < 2 ? layered_table(random, 100, 0.003) : odd_table(random);
+    if (table.num_errors() == 0) continue;
     Bench bench(table, options_for(*available_kernels()[0], seed % 2, table.num_detectors));
     const std::vector<uint8_t> shots = sample(table, kShots, random);
     const Result before = bench.correct(shots, kShots);
     std::vector<size_t> starts{0};
-    std::vector<Fault> faults;
+    std::vector<Error> errors;
     std::vector<double> probabilities;
     for (size_t shot = 0; shot < kShots; ++shot) {
-      for (Fault fault : draw(random, 1 + table.num_faults() / 6, table.num_faults())) {
-        faults.push_back(fault);
+      for (Error error : draw(random, 1 + table.num_errors() / 6, table.num_errors())) {
+        errors.push_back(error);
         probabilities.push_back(
             std::array{0.0, 1e-3, 1e-3, 1e-2, 1e-2, 0.5, 1.0}[random.below(seed < 2 ? 5 : 7)]);
       }
-      starts.push_back(faults.size());
+      starts.push_back(errors.size());
     }
     const auto decibels_of = [&](size_t first, size_t count) {
       std::vector<uint8_t> flips(count * (table.num_observables / 8 + 1));
       std::vector<Stage> stages(count);
       std::vector<double> decibels(count);
       bench.decoder.predict({shots.data() + first * bench.width, count, bench.width},
-                            {&starts[first], {faults, probabilities}}, flips.data(), stages.data(),
+                            {&starts[first], {errors, probabilities}}, flips.data(), stages.data(),
                             decibels.data(), bench.never);
       return decibels;
     };
@@ -176,8 +176,8 @@ TEST(a_shots_priors_reach_no_other_shot) {
   }
 }
 
-// Each of 67 detectors has a fault that flips the observable, and also fires it a round later.
-TEST(a_warm_stream_commits_each_fault_and_allocates_nothing) {
+// Each of 67 detectors has an error that flips the observable, and also fires it a round later.
+TEST(a_warm_stream_commits_each_error_and_allocates_nothing) {
   constexpr uint32_t kSize = 67, kRounds = 40;
   struct Host final : StreamHost {
     void decode(const Window& window, const uint8_t* events, Changes changes,
@@ -188,12 +188,12 @@ TEST(a_warm_stream_commits_each_fault_and_allocates_nothing) {
         effect[0] ^= 1;
         effect[1 + d / 8] ^= static_cast<uint8_t>(1 << d % 8);
       }
-      num_changes += changes.faults.size();
+      num_changes += changes.errors.size();
     }
     SparseRows sources(const Window&) override { return {{0, 1}, {0}}; }
-    std::shared_ptr<const FaultTable> sample() override {
-      auto table = std::make_shared<FaultTable>(FaultTable{3 * kSize, 0, {}, {}, {}});
-      add_fault(*table, {5, kSize + 5}, {}, 0.1);
+    std::shared_ptr<const ErrorTable> sample() override {
+      auto table = std::make_shared<ErrorTable>(ErrorTable{3 * kSize, 0, {}, {}, {}});
+      add_error(*table, {5, kSize + 5}, {}, 0.1);
       return table;
     }
     size_t num_changes = 0;
@@ -225,7 +225,7 @@ TEST(a_warm_stream_commits_each_fault_and_allocates_nothing) {
 
 TEST(warm_scratch_allocates_nothing) {
   Random random{11};
-  const FaultTable table = layered_table(random, 200, 0.002);
+  const ErrorTable table = layered_table(random, 200, 0.002);
   const std::vector<uint8_t> shots = sample(table, 20, random);
   Bench bench(table, options_for(*available_kernels()[0], true, table.num_detectors));
   Result result = bench.correct(shots, 20);
@@ -243,7 +243,7 @@ TEST(warm_scratch_allocates_nothing) {
 
 TEST(two_threads_share_a_decoder) {
   Random random{13};
-  const FaultTable table = layered_table(random, 100, 0.002);
+  const ErrorTable table = layered_table(random, 100, 0.002);
   const std::vector<uint8_t> shots = sample(table, 60, random);
   Bench bench(table, options_for(*available_kernels()[0], false, table.num_detectors));
   Result theirs;

@@ -21,7 +21,7 @@ constexpr std::string_view kModel =
 
 TEST(a_model_is_unrolled) {
   Interrupt never;
-  const FaultTable table = parse_dem(kModel, never);
+  const ErrorTable table = parse_dem(kModel, never);
   CHECK(table.num_detectors == 12 && table.num_observables == 5);
   CHECK(table.detectors.items == std::vector<uint32_t>({0, 2, 0, 3, 4, 7, 8, 11}));
   CHECK(table.probabilities == std::vector<double>({0.125, 1e-5, 1e-5, 1e-5}));
@@ -54,7 +54,7 @@ TEST(mangled_text_gives_a_valid_table_or_is_refused) {
       const size_t at = random.below(text.size() + 1), length = random.below(3);
       text.replace(at, length, kScraps[random.below(std::size(kScraps))]);
     }
-    FaultTable table;
+    ErrorTable table;
     try {
       Interrupt never;
       table = parse_dem(text, never);

@@ -14,7 +14,7 @@ std::vector<std::pair<const char*, void (*)()>>& all_tests() {
 
 }  // namespace
 
-void add_fault(FaultTable& table, std::vector<uint32_t> detectors,
+void add_error(ErrorTable& table, std::vector<uint32_t> detectors,
                std::vector<uint32_t> observables, double p) {
   cancel_pairs(detectors);
   cancel_pairs(observables);
@@ -38,54 +38,54 @@ void fail(const char* condition, const char* file, int line) {
   throw std::logic_error(std::string(file) + ":" + std::to_string(line) + ": " + condition);
 }
 
-FaultTable odd_table(Random& random) {
+ErrorTable odd_table(Random& random) {
   constexpr double kProbabilities[] = {0, 1e-300, 1e-3, 0.02, 0.05, 0.1, 0.5, 0.9, 1};
-  FaultTable table;
+  ErrorTable table;
   table.num_detectors = random.below(random.chance(0.2) ? 140 : 12);
   table.num_observables = random.below(random.chance(0.2) ? 80 : 3);
   const uint32_t most = random.chance(0.1) ? 40 : 4;
   for (uint32_t left = random.below(random.chance(0.1) ? 300 : 20); left > 0; --left) {
     std::vector<uint32_t> detectors = draw(random, most, table.num_detectors);
     std::vector<uint32_t> observables = draw(random, 2, table.num_observables);
-    add_fault(table, detectors, observables, kProbabilities[random.below(9)]);
+    add_error(table, detectors, observables, kProbabilities[random.below(9)]);
   }
   return table;
 }
 
-FaultTable layered_table(Random& random, uint32_t detectors_per_basis, double p) {
-  FaultTable table{2 * detectors_per_basis, 3, {}, {}, {}};
-  const uint32_t faults_per_basis = 6 * detectors_per_basis;
+ErrorTable layered_table(Random& random, uint32_t detectors_per_basis, double p) {
+  ErrorTable table{2 * detectors_per_basis, 3, {}, {}, {}};
+  const uint32_t errors_per_basis = 6 * detectors_per_basis;
   for (uint32_t basis = 0; basis < 2; ++basis) {
-    for (uint32_t i = 0; i < faults_per_basis; ++i) {
+    for (uint32_t i = 0; i < errors_per_basis; ++i) {
       std::vector<uint32_t> detectors(2 + random.below(3));
       for (uint32_t& d : detectors) {
         d = 2 * ((i / 6 + random.below(40)) % detectors_per_basis) + basis;
       }
-      add_fault(table, detectors, draw(random, basis == 0, 3), p);
+      add_error(table, detectors, draw(random, basis == 0, 3), p);
     }
   }
   std::vector<uint32_t> both;
-  for (Fault fault = 0; fault < faults_per_basis; ++fault) {
-    xor_rows(table.detectors[fault], table.detectors[faults_per_basis + fault], both);
-    add_fault(table, both, {table.observables[fault].begin(), table.observables[fault].end()}, p);
+  for (Error error = 0; error < errors_per_basis; ++error) {
+    xor_rows(table.detectors[error], table.detectors[errors_per_basis + error], both);
+    add_error(table, both, {table.observables[error].begin(), table.observables[error].end()}, p);
   }
   return table;
 }
 
-std::vector<uint8_t> events_of(const FaultTable& table, const uint8_t* faults) {
+std::vector<uint8_t> events_of(const ErrorTable& table, const uint8_t* errors) {
   std::vector<uint8_t> events((table.num_detectors + 7) / 8);
-  for (Fault fault = 0; fault < table.num_faults(); ++fault) {
-    if (!faults[fault]) continue;
-    for (Detector d : table.detectors[fault]) events[d / 8] ^= static_cast<uint8_t>(1 << d % 8);
+  for (Error error = 0; error < table.num_errors(); ++error) {
+    if (!errors[error]) continue;
+    for (Detector d : table.detectors[error]) events[d / 8] ^= static_cast<uint8_t>(1 << d % 8);
   }
   return events;
 }
 
-std::vector<uint8_t> sample(const FaultTable& table, size_t num_shots, Random& random) {
-  std::vector<uint8_t> shots, faults(table.num_faults());
+std::vector<uint8_t> sample(const ErrorTable& table, size_t num_shots, Random& random) {
+  std::vector<uint8_t> shots, errors(table.num_errors());
   for (size_t shot = 0; shot < num_shots; ++shot) {
-    for (size_t i = 0; i < faults.size(); ++i) faults[i] = random.chance(table.probabilities[i]);
-    for (uint8_t byte : events_of(table, faults.data())) shots.push_back(byte);
+    for (size_t i = 0; i < errors.size(); ++i) errors[i] = random.chance(table.probabilities[i]);
+    for (uint8_t byte : events_of(table, errors.data())) shots.push_back(byte);
   }
   return shots;
 }

@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "base/hash.h"
-#include "model/fault_table.h"
+#include "model/error_table.h"
 
 namespace sinter_peel::tests {
 
@@ -23,22 +23,22 @@ struct Random {
   bool chance(double p) { return below(1 << 30) < p * (1 << 30); }
 };
 
-void add_fault(FaultTable& table, std::vector<uint32_t> detectors,
+void add_error(ErrorTable& table, std::vector<uint32_t> detectors,
                std::vector<uint32_t> observables, double p);
 
 // Up to `most` numbers below `bound`.
 std::vector<uint32_t> draw(Random& random, uint32_t most, uint32_t bound);
 
-// Any small table: empty, equal and large faults, and probabilities at both extremes.
-FaultTable odd_table(Random& random);
+// Any small table: empty, equal and large errors, and probabilities at both extremes.
+ErrorTable odd_table(Random& random);
 
-// Two bases with faults near one another in number, links between them, and a few observables.
-FaultTable layered_table(Random& random, uint32_t detectors_per_basis, double p);
+// Two bases with errors near one another in number, links between them, and a few observables.
+ErrorTable layered_table(Random& random, uint32_t detectors_per_basis, double p);
 
-// Packed detection events, from faults drawn by their probabilities.
-std::vector<uint8_t> sample(const FaultTable& table, size_t num_shots, Random& random);
+// Packed detection events, from errors drawn by their probabilities.
+std::vector<uint8_t> sample(const ErrorTable& table, size_t num_shots, Random& random);
 
-// Packed detection events of a byte for each fault.
-std::vector<uint8_t> events_of(const FaultTable& table, const uint8_t* faults);
+// Packed detection events of a byte for each error.
+std::vector<uint8_t> events_of(const ErrorTable& table, const uint8_t* errors);
 
 }  // namespace sinter_peel::tests

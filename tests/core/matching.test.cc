@@ -7,8 +7,8 @@ namespace sinter_peel::tests {
 namespace {
 
 // It may have parallel edges, weights of 0, and parts with no boundary.
-FaultTable random_graph(Random& random) {
-  FaultTable table;
+ErrorTable random_graph(Random& random) {
+  ErrorTable table;
   table.num_detectors = 1 + random.below(80);
   table.num_observables = 3;
   const double boundary_share = random.chance(0.5) ? 0 : 0.1;
@@ -28,18 +28,18 @@ FaultTable random_graph(Random& random) {
 TEST(a_matching_fires_its_events_and_any_shot_has_finite_odds) {
   for (uint64_t seed = 0; seed < 300; ++seed) {
     Random random{seed << 32};
-    const FaultTable table = random_graph(random);
+    const ErrorTable table = random_graph(random);
     Interrupt interrupt;
     const WeightedGraph model(table, random.chance(0.5), interrupt);
     Matcher matcher(model, interrupt);
     BitSet events(table.num_detectors);
-    const auto flip = [&](Fault edge) {
+    const auto flip = [&](Error edge) {
       for (Detector d : table.detectors[edge]) events.flip(d);
     };
-    for (Fault edge = 0; edge < table.num_faults(); ++edge) {
+    for (Error edge = 0; edge < table.num_errors(); ++edge) {
       if (random.chance(0.3)) flip(edge);
     }
-    std::vector<Fault> edges;
+    std::vector<Error> edges;
     matcher.match(events, edges);
     std::ranges::for_each(edges, flip);
     CHECK(!events.any());

@@ -37,12 +37,12 @@ TEST(an_alias_table_follows_its_weights) {
   for (size_t i = 0; i < weights.size(); ++i) CHECK(is_near(counts[i], 20000 * weights[i]));
 }
 
-// If every set fails, chains in detailed balance must keep each fault's own rate.
+// If every set fails, chains in detailed balance must keep each error's own rate.
 TEST(chains_keep_the_noise_as_it_is) {
   Random tables{7};
   Interrupt interrupt;
   RandomBits random(kSeed);
-  const auto table = std::make_shared<FaultTable>(layered_table(tables, 8, 0.05));
+  const auto table = std::make_shared<ErrorTable>(layered_table(tables, 8, 0.05));
   const Noise usual(table);
   std::vector<double> rates = usual.rates();
   for (double& rate : rates) rate *= 3 / usual.total_rate();
@@ -55,32 +55,32 @@ TEST(chains_keep_the_noise_as_it_is) {
   const auto all_fail = std::make_unique<bool[]>(kChains);
   std::fill_n(all_fail.get(), kChains, true);
   while (const size_t asked = chains.advance(interrupt).size()) {
-    chains.answer({all_fail.get(), asked});
+    chains.correction({all_fail.get(), asked});
   }
-  std::vector<double> counts(table->num_faults());
-  for (Fault fault : chains.snapshots().items) ++counts[fault];
-  for (Fault f = 0; f < counts.size(); ++f) {
+  std::vector<double> counts(table->num_errors());
+  for (Error error : chains.snapshots().items) ++counts[error];
+  for (Error f = 0; f < counts.size(); ++f) {
     CHECK(is_near(counts[f], kChains * rates[f]));
   }
 }
 
-TEST(odd_tables_give_the_events_of_their_faults) {
+TEST(odd_tables_give_the_events_of_their_errors) {
   Random tables{8};
   Interrupt interrupt;
   RandomBits random(kSeed);
   for (int round = 0; round < 200; ++round) {
-    const auto table = std::make_shared<FaultTable>(odd_table(tables));
+    const auto table = std::make_shared<ErrorTable>(odd_table(tables));
     const auto noise = std::make_shared<Noise>(table);
     Chains chains(kSeed);
     chains.start(std::make_shared<Neighbourhoods>(noise), noise->draw(1, false, random, interrupt),
                  20, 1);
     const bool fails = true;
-    while (chains.advance(interrupt).size() > 0) chains.answer({&fails, 1});
-    const FaultSets sets = chains.snapshots();
+    while (chains.advance(interrupt).size() > 0) chains.correction({&fails, 1});
+    const ErrorSets sets = chains.snapshots();
     std::vector<uint8_t> events(noise->event_bytes()), flips(noise->flip_bytes()), happened;
     noise->write(sets, events.data(), flips.data(), interrupt);
     for (double p : table->probabilities) happened.push_back(p > 0.5);
-    for (Fault fault : sets.items) happened[fault] ^= 1;
+    for (Error error : sets.items) happened[error] ^= 1;
     CHECK(events == events_of(*table, happened.data()));
   }
 }

@@ -8,7 +8,7 @@ namespace {
 TEST(posteriors_are_probabilities_for_any_model_and_syndrome) {
   for (uint64_t seed = 0; seed < 200; ++seed) {
     Random random{seed << 32};
-    const FaultTable table = odd_table(random);
+    const ErrorTable table = odd_table(random);
     std::array<BitSet, SumProduct::kShots> syndromes;
     for (BitSet& syndrome : syndromes) {
       syndrome = BitSet(table.num_detectors);

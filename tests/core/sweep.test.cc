@@ -27,10 +27,10 @@ struct Problems {
   std::array<const BitSet*, kLanes> pointers;
 };
 
-// Every lane's marginals after a few legs. Large faults make some of them saturate.
+// Every lane's marginals after a few legs. Large errors make some of them saturate.
 std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
   Random random{seed << 32};
-  const FaultTable table = odd_table(random);
+  const ErrorTable table = odd_table(random);
   Interrupt interrupt;
   const Projection projection(table, std::vector<uint8_t>(table.num_detectors), 0, interrupt);
   BpGraph graph;
@@ -56,11 +56,11 @@ std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
 
 const Kernel kPlain{"plain", PlainWord::kWidth, sweep_slices<PlainWord>, run_lone_sweep<PlainWord>};
 
-// Lane 0's marginals and answers, over the first legs of a few shots. Empty if the graph is too
+// Lane 0's marginals and corrections, over the first legs of a few shots. Empty if the graph is too
 // small for the lone kernel.
 std::vector<int> first_legs(const Kernel& kernel, uint64_t seed, size_t num_problems) {
   Random random{seed << 32};
-  const FaultTable table = odd_table(random);
+  const ErrorTable table = odd_table(random);
   Interrupt interrupt;
   const Projection projection(table, std::vector<uint8_t>(table.num_detectors), 0, interrupt);
   BpGraph graph;
@@ -71,7 +71,7 @@ std::vector<int> first_legs(const Kernel& kernel, uint64_t seed, size_t num_prob
   lanes.attach(graph, projection.model().weights);
   std::vector<int> all;
   std::vector<Weight> marginals;
-  std::vector<Fault> answer;
+  std::vector<Error> correction;
   for (const double density : {0.3, 0.05, 0.1}) {
     const Problems problems(graph, table.num_detectors, density, 0, random);
     lanes.pose(std::span(problems.pointers).first(num_problems));
@@ -80,9 +80,9 @@ std::vector<int> first_legs(const Kernel& kernel, uint64_t seed, size_t num_prob
     for (int iteration = 0; iteration < 4; ++iteration) {
       lanes.iterate(1 + iteration % 2, interrupt);
       lanes.read_marginals({0, 1}, marginals);
-      lanes.read_answer(0, graph.section(), answer);
+      lanes.read_correction(0, graph.section(), correction);
       all.insert(all.end(), marginals.begin(), marginals.end());
-      all.insert(all.end(), answer.begin(), answer.end());
+      all.insert(all.end(), correction.begin(), correction.end());
     }
   }
   return all;

@@ -25,7 +25,7 @@ from sinter_peel import (
     codes,
     estimate_failure_rate,
 )
-from sinter_peel._engine import route
+from sinter_peel._decoders import route
 from small_models import generated, sample, symptoms
 
 BB = circuits.memory(codes.get(18), rounds=4, p=0.002)

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import sinter_peel
 from sinter_peel import DemDecoder, StreamingDecoder, circuits, codes
-from sinter_peel._engine.recipes import PRESETS
+from sinter_peel._decoders.recipes import PRESETS
 
 
 def generated(kind, distance, rounds, p=0.005):
@@ -195,7 +195,7 @@ def test_folding_and_pushing_change_no_answer(model, window, commit, iterations,
     shots, _ = sample(dem, 6)
     with pytest.MonkeyPatch.context() as patch:
         # Bases and distance are estimates, which may differ between a sample and the whole.
-        table = sinter_peel._core.FaultTable
+        table = sinter_peel._core.ErrorTable
         patch.setattr(table, "split_bases", lambda self: np.zeros(self.num_detectors, np.uint8))
         patch.setattr(sinter_peel._core.Projection, "distance", lambda self: 3)
         folded, flat = (

@@ -11,8 +11,8 @@ import stim
 
 from sinter_peel import DemDecoder, PeelDecoder, _core, circuits, codes
 from sinter_peel._base.bits import pack
-from sinter_peel._engine.engine import Engine
-from sinter_peel._engine.recipes import PRESETS
+from sinter_peel._decoders.engine import Engine
+from sinter_peel._decoders.recipes import PRESETS
 from sinter_peel._model import tables
 from small_models import all_fault_sets, count_failures, generated, sample, symptoms
 
@@ -26,7 +26,7 @@ def every_single_fault_is_corrected(dem, preset):
     return all(
         count_failures(decoder, checks[i : i + 8192].toarray(), observables[i : i + 8192].toarray())
         == 0
-        for i in range(0, table.num_faults, 8192)
+        for i in range(0, table.num_errors, 8192)
     )
 
 

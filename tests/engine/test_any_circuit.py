@@ -82,7 +82,7 @@ def test_new_priors_can_change_the_plan_of_a_matrix():
     checks, bases = tables.check_matrix(table), table.split_bases().astype(int)
     is_y = (bases @ checks > 0) & ((1 - bases) @ checks > 0)
     biased = table.probabilities * np.where(is_y & (table.probabilities > 5e-4), 10, 0.1)
-    errors = np.random.default_rng(1).random((60, table.num_faults)) < biased
+    errors = np.random.default_rng(1).random((60, table.num_errors)) < biased
     syndromes = errors.astype(np.uint8) @ checks.T % 2
     updated = PeelDecoder(checks, error_channel=table.probabilities)
     updated.update_channel_probs(biased)
@@ -111,7 +111,7 @@ def test_a_bit_of_probability_0_is_never_flipped_needlessly():
 def test_nor_is_an_impossible_half_of_a_possible_fault():
     table = tables.from_dem(bb_memory().detector_error_model())
     checks, rng = tables.check_matrix(table), np.random.default_rng(1)
-    priors = table.probabilities * (rng.random(table.num_faults) < 0.5)
+    priors = table.probabilities * (rng.random(table.num_errors) < 0.5)
     syndromes = (rng.random((20, len(priors))) < priors).astype(np.uint8) @ checks.T % 2
     decoder = PeelDecoder(checks, error_channel=priors)
     corrections = np.array([decoder.decode(syndrome) for syndrome in syndromes])

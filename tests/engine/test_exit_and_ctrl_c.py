@@ -90,7 +90,7 @@ def signals_handled_during(work):
 def test_each_step_of_compiling_looks_for_ctrl_c(step):
     def parse(rounds):
         faults = "error(0.01) D0 D2 L0\nerror(0.01) D1 D3\nerror(0.01) D0 D1 D2 D3 L0"
-        return _core.FaultTable.from_dem_text(
+        return _core.ErrorTable.from_dem_text(
             f"repeat {rounds} {{\n{faults}\nshift_detectors 2\n}}"
         )
 

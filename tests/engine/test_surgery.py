@@ -58,7 +58,7 @@ def parts_of_strings():
     ]
     starts = np.cumsum([0, *map(len, errors)])
     entries = np.ones(starts[-1], np.uint8), np.concatenate(errors), starts
-    faults = scipy.sparse.csr_matrix(entries, (len(errors), table.num_faults))
+    faults = scipy.sparse.csr_matrix(entries, (len(errors), table.num_errors))
     return dem, *((faults @ matrix.T).toarray() % 2 for matrix in (checks, observables))
 
 

@@ -10,7 +10,7 @@ import pytest
 from check_matrices import bit_flip_matrices
 from processes import run_python
 from sinter_peel import DemDecoder, PeelDecoder, circuits, codes
-from sinter_peel._engine.threads import map_rows
+from sinter_peel._decoders.threads import map_rows
 from small_models import generated, symptoms
 
 CIRCUITS = {

@@ -11,7 +11,7 @@ import sinter
 import stim
 
 from sinter_peel import circuits, codes
-from sinter_peel._study.contenders import Contender
+from sinter_peel._estimate.contenders import Contender
 
 ROOT = Path(__file__).parents[2]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from tools.corpus.noise import with_erasures
 
-from sinter_peel._study.comparison import Tally
+from sinter_peel._estimate.comparison import Tally
 
 
 @pytest.fixture

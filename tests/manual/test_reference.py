@@ -86,17 +86,17 @@ def test_the_bound_on_a_shots_work_has_the_compiled_budgets():
     most_legs = max(n[f"{b}.legs_per_four_rounds"] for b in ("alone", "joint"))
     assert 1 + n["rounds.most"] * most_legs // 4 <= n["rounds.max_legs"], "state this cap too"
     claims = [
-        f"times {n['price.lone_effort']:g} under `correlated`",
-        f"3 legs and {2 * n['legs.long_leg'] + n['legs.informed_leg']} iterations",
+        f"times {n['threshold.lone_effort']:g} under `correlated`",
+        f"3 legs and {2 * n['legs.memory_bp'] + n['legs.correlated_bp']} iterations",
         f"R = ceil({n['rounds.per_search']} e)",
         f"to k = {n['rounds.most']},",
-        f"has {n['rounds.faults_per_event_aside']} faults for each other event",
+        f"has {n['rounds.errors_per_event_aside']} faults for each other event",
         row(lambda b: f"1 + floor({n[f'{b}.legs_per_four_rounds']} k / 4)"),
         row(lambda b: f"{n[f'{b}.iterations']}"),
         row(lambda b: f"{n[f'{b}.osd_runs']} + {n[f'{b}.more_osd_runs']} k"),
         row(
             lambda b: (
-                f"({n[f'{b}.faults_per_event']} n + {n[f'{b}.spare_faults']}) "
+                f"({n[f'{b}.errors_per_event']} n + {n[f'{b}.spare_errors']}) "
                 f"{n[f'{b}.growth_percent'] / 100:g}^k"
             )
         ),

@@ -12,8 +12,8 @@ import sinter
 import stim
 
 import sinter_peel
-from sinter_peel._sinter.dask import dispatch
-from sinter_peel._sinter.dask.collect import _connect
+from sinter_peel._adapters.dask import dispatch
+from sinter_peel._adapters.dask.collect import _connect
 
 # Each shot spells 64 random bits, which identify it. The observable flips with the first.
 QUBITS = " ".join(map(str, range(64)))
@@ -102,7 +102,7 @@ def test_every_worker_compiles_once_and_no_shot_repeats(client, tmp_path):
     assert sorted(witness.compilers()) == sorted(client.run(os.getpid).values())
     assert stats.shots == len(witness.shots()) == 6001
     assert_counts_exactly(stats, tmp_path / "new/stats.csv", np.unique(witness.shots()))
-    left_over = client.run(lambda: len(sys.modules["sinter_peel._sinter.dask.worker"]._compiled))
+    left_over = client.run(lambda: len(sys.modules["sinter_peel._adapters.dask.worker"]._compiled))
     assert set(left_over.values()) == {0}
 
 

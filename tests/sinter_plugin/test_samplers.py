@@ -11,7 +11,7 @@ import stim
 
 import sinter_peel
 from sinter_peel import circuits, codes
-from sinter_peel._sinter import samplers
+from sinter_peel._adapters import samplers
 
 SURFACE = stim.Circuit.generated(
     "surface_code:rotated_memory_x",

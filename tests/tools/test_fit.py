@@ -8,9 +8,9 @@ from tools.fitting.models import TEST_SEED, engine_for, source_for, table_of
 
 from sinter_peel import DemDecoder, circuits, codes
 from sinter_peel._core import fitted_numbers
-from sinter_peel._engine.engine import Engine
-from sinter_peel._engine.recipes import PRESETS
-from sinter_peel._engine.tuning import CHANGES
+from sinter_peel._decoders.engine import Engine
+from sinter_peel._decoders.recipes import PRESETS
+from sinter_peel._decoders.tuning import CHANGES
 from sinter_peel._model import tables
 
 
@@ -27,10 +27,10 @@ def test_the_hook_reaches_the_core_and_the_planner(monkeypatch):
         circuit.compile_detector_sampler(seed=0).sample(50),
     )
     assert "each informs the other" in DemDecoder(dem).plan
-    monkeypatch.setitem(CHANGES, "plan.small_faults", 0)
+    monkeypatch.setitem(CHANGES, "plan.small_errors", 0)
     decoder = DemDecoder(dem)
     assert "neither informs the other" in decoder.plan
-    monkeypatch.setitem(CHANGES, "price.short_leg", 1e30)
+    monkeypatch.setitem(CHANGES, "threshold.bp", 1e30)
     lax = DemDecoder(dem)
     for each in (decoder, lax):
         each.decode_batch(events)

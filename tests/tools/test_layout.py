@@ -7,10 +7,10 @@ CORE = Path(__file__).parents[2] / "cpp"
 ROWS = [
     {"base"},
     {"model"},
-    {"paper", "sampling", "streaming"},
+    {"paper", "sampling"},
     {"solvers"},
     {"policy"},
-    {"pipeline"},
+    {"decoder"},
     {"bindings"},
 ]
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from sinter_peel._core import FaultSets, FaultTable, Noise
-from sinter_peel._engine.engine import Engine
+from sinter_peel._core import ErrorTable, FaultSets, Noise
+from sinter_peel._decoders.engine import Engine
 from sinter_peel._model import tables
 
 Bytes = NDArray[np.uint8]
@@ -29,7 +29,7 @@ class Source:
         num_slabs: How many times a slab of time goes into the experiment. Slabs overlap by half.
     """
 
-    def __init__(self, table: FaultTable, matters: ArrayLike = True, num_slabs: int = 1) -> None:
+    def __init__(self, table: ErrorTable, matters: ArrayLike = True, num_slabs: int = 1) -> None:
         self._noise, self._num_halves = Noise(table), 2 * num_slabs
         firsts = np.append(table.detectors, 0)[table.detector_starts[:-1]]
         self._order = np.argsort(firsts, kind="stable").astype(np.uint32)
@@ -72,7 +72,7 @@ class Source:
         return Shots(errors, *self._noise.symptoms(errors), 1 / np.mean(boosts, axis=(0, 2)))
 
 
-def count_heavier(engine: Engine, table: FaultTable, shots: Shots, rows: NDArray[np.intp]) -> int:
+def count_heavier(engine: Engine, table: ErrorTable, shots: Shots, rows: NDArray[np.intp]) -> int:
     """How many of these shots get an answer that is heavier than their true error.
 
     Such a failure is the decoder's own. Both are weighed on the detectors that the plan uses.
@@ -83,7 +83,7 @@ def count_heavier(engine: Engine, table: FaultTable, shots: Shots, rows: NDArray
         checks = checks[engine.bases == 0]
     seen = tables.from_matrices(checks, None, table.probabilities)
     chances = seen.merged().probabilities.clip(1e-300, 0.5)
-    entries = np.diff(seen.detector_starts) > 0, (np.arange(seen.num_faults), seen.kinds())
+    entries = np.diff(seen.detector_starts) > 0, (np.arange(seen.num_errors), seen.kinds())
     merge = scipy.sparse.csr_matrix(entries, dtype=np.uint8)
     errors = np.zeros(answers.shape, np.uint8)
     for error, faults in zip(errors, shots.errors.take(rows).tolist(), strict=True):

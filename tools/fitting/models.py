@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sinter_peel._core import FaultTable, Projection
-from sinter_peel._engine.engine import Engine
-from sinter_peel._engine.recipes import PRESETS
-from sinter_peel._engine.tuning import CHANGES
+from sinter_peel._core import ErrorTable, Projection
+from sinter_peel._decoders.engine import Engine
+from sinter_peel._decoders.recipes import PRESETS
+from sinter_peel._decoders.tuning import CHANGES
 from sinter_peel._model import tables
 from tools.corpus.catalogue import CIRCUITS
 from tools.corpus.shots import Source
@@ -21,7 +21,7 @@ STRENGTHS = ("usual", "middle", "noisy")
 
 
 @functools.cache
-def table_of(name: str, strength: str) -> FaultTable:
+def table_of(name: str, strength: str) -> ErrorTable:
     entry = CIRCUITS[name]
     p = {
         "usual": entry.usual_p,
@@ -43,9 +43,9 @@ def engine_for(
     return Engine(table, replace(PRESETS[preset], effort=effort), bases=bases)
 
 
-def tilted_source(table: FaultTable, engine: Engine) -> tuple[Source, tuple[float, ...]]:
+def tilted_source(table: ErrorTable, engine: Engine) -> tuple[Source, tuple[float, ...]]:
     """A source, and the extra faults that make its rare failures common."""
-    matters = Projection.of(engine.core, 0).images() < table.num_faults
+    matters = Projection.of(engine.core, 0).images() < table.num_errors
     step = engine.core.distance(0) / 2
     return Source(table, matters, max(1, engine.core.num_sites // 2)), (0, step, 2 * step)
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sinter_peel._core import FaultSets, FaultTable, Noise, Projection
-from sinter_peel._engine.engine import Engine
-from sinter_peel._engine.recipes import PRESETS, Last
+from sinter_peel._core import ErrorTable, FaultSets, Noise, Projection
+from sinter_peel._decoders.engine import Engine
+from sinter_peel._decoders.recipes import PRESETS, Last
 from tools.fitting.models import STRENGTHS, Setting, engine_for, table_of, tilted_source
 from tools.fitting.sure_failures import Layer, climb
 
@@ -55,7 +55,7 @@ def _budget(num_wrong: float) -> float:
 
 
 class _Reviewer:
-    def __init__(self, engine: Engine, table: FaultTable) -> None:
+    def __init__(self, engine: Engine, table: ErrorTable) -> None:
         self._engine, self.noise = engine, Noise(table)
         seen = Projection.of(engine.core, 0).table().observables
         self._mask = np.packbits(np.isin(np.arange(table.num_observables), seen), bitorder="little")
@@ -81,7 +81,7 @@ def _climbed(
 
 
 def review(
-    engine: Engine, table: FaultTable, seed: int, scale: float, *, tilts: bool, depth: float = 1
+    engine: Engine, table: ErrorTable, seed: int, scale: float, *, tilts: bool, depth: float = 1
 ) -> Reviews:
     core, reviewer = engine.core, _Reviewer(engine, table)
     source, extra_faults = tilted_source(table, engine)

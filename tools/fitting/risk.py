@@ -17,7 +17,7 @@ from tools.fitting.models import FIT_SEED, STRENGTHS, Setting, engine_for, sourc
 Array = NDArray[Any]
 
 DEFINITIONS = Path(__file__).parents[2] / "cpp" / "policy" / "risk.def"
-WITNESSES = ("peel", "look_up", "short_leg", "long_leg", "search", "informed_leg", "joint_search")
+WITNESSES = ("peel", "look_up", "bp", "memory_bp", "search", "correlated_bp", "joint_search")
 TERMS = [name.split(".")[2] for name in fitted_numbers() if name.startswith("risk.peel.")]
 _EVERY_SOLVER = 9
 _LEAST_KNOWN_RATE = -2.5  # As in cpp/policy/risk.h.
@@ -66,7 +66,7 @@ def _thinned(parts: Sequence[States], rng: np.random.Generator) -> States:
 
 def observe(name: str, strength: str, witness: int, setting: Setting, scale: float) -> Run | None:
     """The states after one solver. Later ones do not run, which makes rare failures affordable."""
-    is_joint = WITNESSES[witness] in ("informed_leg", "joint_search")
+    is_joint = WITNESSES[witness] in ("correlated_bp", "joint_search")
     engine = engine_for(name, strength, "correlated" if is_joint else "fast", setting, _EFFORT)
     core, plan = engine.core, engine.plan
     if witness > 1 and (plan.grouping.is_graph or (witness > 2 and plan.correlated != is_joint)):
@@ -171,7 +171,7 @@ class _Regression:
             self.runs.append(run)
             sites.append(own.reshape(-1, own.shape[2]))
             rate, m, clues = (log_rate + 14) / 5, run.measures, sites[-1][:, 2:]
-            linked = m["linked"] * (sites[-1][:, :1] >= WITNESSES.index("informed_leg"))
+            linked = m["linked"] * (sites[-1][:, :1] >= WITNESSES.index("correlated_bp"))
             traits = np.tile([1, rate, m["distance"], m["load"], m["size"]], (len(clues), 1))
             brevity = np.full_like(linked, m["brevity"])
             by_rate = clues[:, [0, 2]] * rate

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sinter_peel._core import Chains, FaultSets, Neighbourhoods, Noise
-from sinter_peel._study.experiment import core_seed
+from sinter_peel._estimate.experiment import core_seed
 
 Floats = NDArray[np.float64]
 # Each set's confidence if the decoder fails on it, and otherwise minus infinity.

@@ -17,9 +17,9 @@ void place_by_degree(std::span<uint32_t> degrees) {
   for (uint32_t& degree : degrees) degree = next[rank(degree)]++;
 }
 
-void BpGraph::connect_all(const FaultModel& model) {
-  faults.resize(model.num_faults());
-  std::iota(faults.begin(), faults.end(), 0u);
+void BpGraph::connect_all(const ErrorModel& model) {
+  errors.resize(model.num_errors());
+  std::iota(errors.begin(), errors.end(), 0u);
   check_of.resize(model.num_detectors());
   detectors.clear();
   model.covered.for_each([&](Detector d) {
@@ -31,20 +31,20 @@ void BpGraph::connect_all(const FaultModel& model) {
   index();
 }
 
-// Copies the detectors of `faults` into `checks`, and counts them in degrees_.
-void BpGraph::gather(const FaultModel& model) {
+// Copies the detectors of `errors` into `checks`, and counts them in degrees_.
+void BpGraph::gather(const ErrorModel& model) {
   degrees_.resize(model.num_detectors());
-  checks.starts.resize(faults.size() + 1);
-  for (size_t v = 0; v < faults.size(); ++v) {
+  checks.starts.resize(errors.size() + 1);
+  for (size_t v = 0; v < errors.size(); ++v) {
     checks.starts[v + 1] =
-        checks.starts[v] + static_cast<uint32_t>(model.detectors[faults[v]].size());
+        checks.starts[v] + static_cast<uint32_t>(model.detectors[errors[v]].size());
   }
-  // Copying a fixed number, and overwriting the excess, saves a mispredicted branch per fault.
+  // Copying a fixed number, and overwriting the excess, saves a mispredicted branch per error.
   constexpr size_t kUsualSize = 8;
   checks.items.resize(checks.starts.back() + kUsualSize);
   const uint32_t* end = model.detectors.items.data() + model.detectors.items.size();
-  for (size_t v = 0; v < faults.size(); ++v) {
-    const Row row = model.detectors[faults[v]];
+  for (size_t v = 0; v < errors.size(); ++v) {
+    const Row row = model.detectors[errors[v]];
     uint32_t* to = checks.items.data() + checks.starts[v];
     if (row.size() <= kUsualSize && static_cast<size_t>(end - row.data()) >= kUsualSize) {
       std::memcpy(to, row.data(), kUsualSize * sizeof(uint32_t));
@@ -56,10 +56,10 @@ void BpGraph::gather(const FaultModel& model) {
   for (Detector d : checks.items) ++degrees_[d];
 }
 
-// A fault that is alone on a quiet detector can never be taken.
-void BpGraph::drop_stuck_faults(const BitSet& syndrome) {
+// An error that is alone on a quiet detector can never be taken.
+void BpGraph::drop_stuck_errors(const BitSet& syndrome) {
   syndrome.for_each([&](Detector d) { degrees_[d] += 2; });
-  // A running count of the edges to lone detectors tells the stuck faults in flat loops.
+  // A running count of the edges to lone detectors tells the stuck errors in flat loops.
   std::vector<uint32_t>& items = checks.items;
   places_.resize(items.size() + 1);
   places_[0] = 0;
@@ -67,18 +67,18 @@ void BpGraph::drop_stuck_faults(const BitSet& syndrome) {
     places_[edge + 1] = places_[edge] + (degrees_[items[edge]] == 1);
   }
   size_t kept = 0;
-  for (size_t v = 0; v < faults.size(); ++v) {
-    faults[kept] = faults[v];
+  for (size_t v = 0; v < errors.size(); ++v) {
+    errors[kept] = errors[v];
     kept += places_[checks.starts[v]] == places_[checks.starts[v + 1]];
   }
-  faults.resize(kept);
+  errors.resize(kept);
   for (Detector d : items) degrees_[d] = 0;
   syndrome.for_each([&](Detector d) { degrees_[d] = 0; });
 }
 
-void BpGraph::connect(const FaultModel& model, Weights weights, const BitSet& syndrome) {
+void BpGraph::connect(const ErrorModel& model, Weights weights, const BitSet& syndrome) {
   gather(model);
-  drop_stuck_faults(syndrome);
+  drop_stuck_errors(syndrome);
   gather(model);
   used_ = syndrome;
   for (Detector d : checks.items) used_.set(d);
@@ -99,8 +99,8 @@ void BpGraph::connect(const FaultModel& model, Weights weights, const BitSet& sy
   }
   for (uint32_t& item : checks.items) item = place_of[item];
   for (Detector d : detectors) degrees_[d] = 0;
-  priors.resize(faults.size());
-  std::ranges::transform(faults, priors.begin(), [&](Fault fault) { return weights[fault]; });
+  priors.resize(errors.size());
+  std::ranges::transform(errors, priors.begin(), [&](Error error) { return weights[error]; });
   index();
 }
 

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "base/range.h"
-#include "model/fault_model.h"
+#include "model/error_model.h"
 #include "solvers/bp/kernel.h"
 
 namespace sinter_peel {
@@ -14,10 +14,10 @@ struct Section {
   Range variables, checks;
 };
 
-// Some or all of a model's faults, numbered afresh as the variables and checks of BP.
+// Some or all of a model's errors, numbered afresh as the variables and checks of BP.
 // Building a graph again reuses its storage.
 struct BpGraph {
-  std::vector<Fault> faults;          // By variable. Any further variables are auxiliary.
+  std::vector<Error> errors;          // By variable. Any further variables are auxiliary.
   std::vector<Weight> priors;         // By variable. Not after connect_all().
   SparseRows checks;                  // By variable.
   std::vector<Detector> detectors;    // By check.
@@ -25,11 +25,11 @@ struct BpGraph {
   SparseRows edges;                   // By check; see Sweep::edge_offsets.
   std::vector<uint32_t> check_of;     // By detector. Only after connect_all().
 
-  void connect_all(const FaultModel& model);
+  void connect_all(const ErrorModel& model);
 
-  // Builds the rest from `faults`, less those that are stuck. Each fired detector gets a check,
-  // even one with no fault.
-  void connect(const FaultModel& model, Weights weights, const BitSet& syndrome);
+  // Builds the rest from `errors`, less those that are stuck. Each fired detector gets a check,
+  // even one with no error.
+  void connect(const ErrorModel& model, Weights weights, const BitSet& syndrome);
 
   // Builds `edges` from `checks` and `detectors`.
   void index();
@@ -40,8 +40,8 @@ struct BpGraph {
   size_t num_edges() const { return checks.items.size(); }
 
  private:
-  void drop_stuck_faults(const BitSet& syndrome);
-  void gather(const FaultModel& model);
+  void drop_stuck_errors(const BitSet& syndrome);
+  void gather(const ErrorModel& model);
 
   BitSet used_;
   std::vector<uint32_t> degrees_;  // By detector; all 0 between calls.

@@ -15,7 +15,7 @@ using LaneMask = uint32_t;
 inline constexpr LaneMask kAllLanes = UINT32_MAX;
 
 // Log-odds inside BP, in 8 bits so that one vector holds all the lanes. Min-sum does not care about
-// the unit, so each graph has its own; see Lanes. Answers are weighed more finely afterwards.
+// the unit, so each graph has its own; see Lanes. Corrections are weighed more finely afterwards.
 using Level = int8_t;
 
 // With this factor built in, an addressing mode finds a variable in a slice of any width.

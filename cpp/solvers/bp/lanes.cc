@@ -54,8 +54,8 @@ Level Lanes::level_of(Weight weight, int most) const {
   return static_cast<Level>(std::min(level, most));
 }
 
-// The unit makes the mean fault weigh a fixed number of levels. A rare one has no say, since the
-// least change of unit rounds whole classes of faults the other way.
+// The unit makes the mean error weigh a fixed number of levels. A rare one has no say, since the
+// least change of unit rounds whole classes of errors the other way.
 void Lanes::attach(const BpGraph& graph, Weights priors, int rare_weight) {
   const Arithmetic::Settings& settings = arithmetic_.settings;
   graph_ = &graph;
@@ -154,7 +154,7 @@ size_t Lanes::sweep_lanes(bool decides) {
       .strengths = has_memory ? memory_.strengths : arithmetic_.steady.data(),
       .first_row = memory_.first_row,
       .row_step = memory_.row_step,
-      .num_remembering = has_memory ? static_cast<uint32_t>(graph.faults.size()) : 0,
+      .num_remembering = has_memory ? static_cast<uint32_t>(graph.errors.size()) : 0,
       .max_message = static_cast<Level>(arithmetic_.settings.max_message),
       .discounts = arithmetic_.discounts.data(),
       .live = live_,
@@ -167,7 +167,7 @@ size_t Lanes::sweep_lanes(bool decides) {
 }
 
 void Lanes::iterate(int count, Interrupt& interrupt) {
-  const size_t variables = memory_.strengths ? graph_->faults.size() : 0;
+  const size_t variables = memory_.strengths ? graph_->errors.size() : 0;
   const size_t work = graph_->num_edges() + variables / 2 + 4 * size_t{graph_->num_checks()};
   for (int left = count; left > 0; --left) {
     interrupt.spend(width_ == 1 ? work / LoneSlots::max_problems(*graph_) : work);
@@ -183,15 +183,16 @@ void Lanes::find_unsatisfied() {
   }
 }
 
-void Lanes::read_answer(uint32_t lane, const Section& section, std::vector<Fault>& answer) const {
-  answer.resize(num_decisions_ + 1);
+void Lanes::read_correction(uint32_t lane, const Section& section,
+                            std::vector<Error>& correction) const {
+  correction.resize(num_decisions_ + 1);
   size_t size = 0;
   for (const auto [variable, lanes] : decisions()) {
-    answer[size] = variable;
+    correction[size] = variable;
     size += (lanes >> lane) & section.variables.has(variable);
   }
-  answer.resize(size);
-  for (Fault& fault : answer) fault = graph_->faults[fault];
+  correction.resize(size);
+  for (Error& error : correction) error = graph_->errors[error];
 }
 
 void Lanes::read_marginals(Range lanes, std::vector<Weight>& marginals) const {

@@ -65,7 +65,7 @@ class Lanes {
   void iterate(int count, Interrupt& interrupt);
 
   std::span<const Decision> decisions() const { return {decisions_.data(), num_decisions_}; }
-  void read_answer(uint32_t lane, const Section& section, std::vector<Fault>& answer) const;
+  void read_correction(uint32_t lane, const Section& section, std::vector<Error>& correction) const;
   Level marginal(uint32_t variable, uint32_t lane) const { return *slot(variable, lane); }
   // By variable, for one lane or as the mean over the first or second half of them.
   void read_marginals(Range lanes, std::vector<Weight>& marginals) const;

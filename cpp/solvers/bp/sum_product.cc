@@ -33,8 +33,8 @@ Values all(float value) {
 
 }  // namespace
 
-SumProduct::SumProduct(const FaultTable& table) {
-  table.detectors.transpose_into(table.num_detectors, faults_);
+SumProduct::SumProduct(const ErrorTable& table) {
+  table.detectors.transpose_into(table.num_detectors, errors_);
   reweigh(table.probabilities);
 }
 
@@ -47,30 +47,30 @@ void SumProduct::reweigh(std::span<const double> probabilities) {
 std::vector<Values> SumProduct::posteriors(const std::array<BitSet, kShots>& syndromes,
                                            Interrupt& interrupt) const {
   constexpr std::multiplies<float> times;
-  std::vector<Values> odds(num_faults()), biases(num_faults()), result(num_faults());
-  std::vector<Values> all_messages(faults_.items.size(), all(1));
+  std::vector<Values> odds(num_errors()), biases(num_errors()), result(num_errors());
+  std::vector<Values> all_messages(errors_.items.size(), all(1));
   std::ranges::transform(prior_odds_, odds.begin(), all);
   for (int iteration = 0; iteration < kIterations; ++iteration) {
     for (Detector d = 0; d < num_detectors(); ++d) {
-      const Row faults = faults_[d];
-      Values* messages = all_messages.data() + faults_.starts[d];
-      interrupt.spend(8 * faults.size());
+      const Row errors = errors_[d];
+      Values* messages = all_messages.data() + errors_.starts[d];
+      interrupt.spend(8 * errors.size());
       Values before, after = all(1);
       for (size_t shot = 0; shot < kShots; ++shot) {
         before[shot] = syndromes[shot][d] ? -kMaxBias : kMaxBias;
       }
-      for (size_t i = 0; i < faults.size(); ++i) {
-        const Values others = each(std::divides<float>{}, odds[faults[i]], messages[i]);
+      for (size_t i = 0; i < errors.size(); ++i) {
+        const Values others = each(std::divides<float>{}, odds[errors[i]], messages[i]);
         const Values bias = each(convert, others);
-        odds[faults[i]] = others;
+        odds[errors[i]] = others;
         biases[i] = bias;
         messages[i] = before;  // Parked here for the second pass.
         before = each(times, before, bias);
       }
-      for (size_t i = faults.size(); i-- > 0;) {
+      for (size_t i = errors.size(); i-- > 0;) {
         const Values message = each(convert, each(times, messages[i], after));
         after = each(times, after, biases[i]);
-        odds[faults[i]] = each(bounded, each(times, odds[faults[i]], message));
+        odds[errors[i]] = each(bounded, each(times, odds[errors[i]], message));
         messages[i] = message;
       }
     }

@@ -5,11 +5,11 @@
 
 #include "base/bit_set.h"
 #include "base/interrupt.h"
-#include "model/fault_table.h"
+#include "model/error_table.h"
 
 namespace sinter_peel {
 
-// Sum-product BP. The min-sum kernel looks for the likeliest answer, and its marginals are no
+// Sum-product BP. The min-sum kernel looks for the likeliest correction, and its marginals are no
 // probabilities. This is far slower, and gives probabilities good enough to weigh edges.
 class SumProduct {
  public:
@@ -17,18 +17,18 @@ class SumProduct {
   static constexpr size_t kShots = 4;
   using Values = std::array<float, kShots>;
 
-  explicit SumProduct(const FaultTable& table);
+  explicit SumProduct(const ErrorTable& table);
   void reweigh(std::span<const double> probabilities);
 
-  uint32_t num_detectors() const { return faults_.size(); }
-  size_t num_faults() const { return prior_odds_.size(); }
+  uint32_t num_detectors() const { return errors_.size(); }
+  size_t num_errors() const { return prior_odds_.size(); }
 
-  // The chance of each fault, given each syndrome. No shot affects another.
+  // The chance of each error, given each syndrome. No shot affects another.
   std::vector<Values> posteriors(const std::array<BitSet, kShots>& syndromes,
                                  Interrupt& interrupt) const;
 
  private:
-  SparseRows faults_;  // By detector.
+  SparseRows errors_;  // By detector.
   std::vector<float> prior_odds_;
 };
 

@@ -16,9 +16,9 @@ Label label_of_observable(Observable observable) {
   return observable < 64 ? Label{1} << observable : scramble(observable);
 }
 
-MatchingGraph::MatchingGraph(const FaultTable& edges)
-    : boundary_(edges.num_detectors), num_edges_(edges.num_faults()), starts_(boundary_ + 3) {
-  for (Fault edge = 0; edge < num_edges_; ++edge) {
+MatchingGraph::MatchingGraph(const ErrorTable& edges)
+    : boundary_(edges.num_detectors), num_edges_(edges.num_errors()), starts_(boundary_ + 3) {
+  for (Error edge = 0; edge < num_edges_; ++edge) {
     const Row ends = edges.detectors[edge];
     if (ends.empty() || ends.size() > 2) {
       throw std::invalid_argument("An edge needs one or two detectors.");
@@ -28,7 +28,7 @@ MatchingGraph::MatchingGraph(const FaultTable& edges)
   }
   std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
   arcs_.resize(starts_.back());
-  for (Fault edge = 0; edge < num_edges_; ++edge) {
+  for (Error edge = 0; edge < num_edges_; ++edge) {
     const Row ends = edges.detectors[edge];
     Label label = 0;
     for (Observable observable : edges.observables[edge]) label ^= label_of_observable(observable);
@@ -38,7 +38,7 @@ MatchingGraph::MatchingGraph(const FaultTable& edges)
   find_parts(edges);
 }
 
-void MatchingGraph::find_parts(const FaultTable& edges) {
+void MatchingGraph::find_parts(const ErrorTable& edges) {
   part_of_.assign(boundary_, kNone);
   tree_labels_.assign(boundary_ + 1, 0);
   std::vector<Detector> queue;

@@ -3,7 +3,7 @@
 #include <span>
 #include <vector>
 
-#include "model/fault_table.h"
+#include "model/error_table.h"
 
 namespace sinter_peel {
 
@@ -20,16 +20,16 @@ Length length_of(double nats);
 using Label = uint64_t;
 Label label_of_observable(Observable observable);
 
-// A table whose faults are edges. Edges with one detector end at the boundary.
+// A table whose errors are edges. Edges with one detector end at the boundary.
 //
 // An arc's label is that of the cycle which it closes in a spanning tree. So on a planar code only
-// the arcs of one boundary have labels. An answer's class is the XOR of its arcs' labels and of
+// the arcs of one boundary have labels. A correction's class is the XOR of its arcs' labels and of
 // `label_of_tree_path` for each event.
 class MatchingGraph {
  public:
   struct Arc {
     Detector to;
-    Fault edge;
+    Error edge;
     Label label;
   };
 
@@ -39,8 +39,8 @@ class MatchingGraph {
     std::vector<Detector> seam;
   };
 
-  // Throws std::invalid_argument unless each fault has one or two detectors.
-  explicit MatchingGraph(const FaultTable& edges);
+  // Throws std::invalid_argument unless each error has one or two detectors.
+  explicit MatchingGraph(const ErrorTable& edges);
 
   uint32_t num_detectors() const { return boundary_; }
   uint32_t num_edges() const { return num_edges_; }
@@ -56,7 +56,7 @@ class MatchingGraph {
   Label label_of_tree_path(Detector detector) const { return tree_labels_[detector]; }
 
  private:
-  void find_parts(const FaultTable& edges);
+  void find_parts(const ErrorTable& edges);
 
   Detector boundary_;
   uint32_t num_edges_;

@@ -108,7 +108,7 @@ void Matcher::solve(const BitSet& events, size_t num_neighbours) {
   }
 }
 
-void Matcher::match(const BitSet& events, std::vector<Fault>& edges) {
+void Matcher::match(const BitSet& events, std::vector<Error>& edges) {
   const std::span<const Length> lengths = has_own_weights_ ? own_lengths_ : model_.lengths;
   for_each_part(events, [&](uint32_t) {
     solve(events, kNeighboursToMatch);

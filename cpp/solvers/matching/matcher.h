@@ -15,7 +15,7 @@ class Matcher {
 
   // Appends a lightest set of edges that fires `events`. Edges may repeat, and then cancel. A part
   // with an odd number of events and no boundary leaves one of them unexplained.
-  void match(const BitSet& events, std::vector<Fault>& edges);
+  void match(const BitSet& events, std::vector<Error>& edges);
 
   // The log-odds that the shot is in the class `prediction`, taking a rival that is heavier by g
   // nats to be exp(-sharpness * g) times as likely.

@@ -65,7 +65,7 @@ class Paths {
   Way way(Detector detector, size_t rank) const { return steps_[detector][rank]; }
 
   // Appends the edges of the lightest way.
-  void trace(Detector detector, std::vector<Fault>& edges) const {
+  void trace(Detector detector, std::vector<Error>& edges) const {
     for (; steps_[detector][0].from != kNone; detector = steps_[detector][0].from) {
       edges.push_back(steps_[detector][0].edge);
     }
@@ -74,7 +74,7 @@ class Paths {
  private:
   struct Step : Way {
     Detector from = kNone;
-    Fault edge = kNone;
+    Error edge = kNone;
   };
   struct Entry {
     Length length;

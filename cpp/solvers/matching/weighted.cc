@@ -14,9 +14,9 @@ constexpr double kMinVisits = 32, kMaxVisits = 192;
 // Bounds the time and the memory of a large graph's NearPaths.
 constexpr double kMaxVisitsInAll = 1 << 24;
 
-size_t visits_for(const FaultTable& edges, uint32_t num_detectors) {
+size_t visits_for(const ErrorTable& edges, uint32_t num_detectors) {
   double events = 1e-9;
-  for (Fault edge = 0; edge < edges.num_faults(); ++edge) {
+  for (Error edge = 0; edge < edges.num_errors(); ++edge) {
     events += edges.probabilities[edge] * static_cast<double>(edges.detectors[edge].size());
   }
   const double visits =
@@ -96,18 +96,18 @@ std::vector<Length> lightest_logical_errors(const MatchingGraph& graph,
   return lightest;
 }
 
-FaultTable edges_of(const FaultModel& model, Row faults, double probability) {
-  FaultTable edges{model.num_detectors(), 64, {}, {}, std::vector(faults.size(), probability)};
-  for (Fault fault : faults) {
-    edges.detectors.add_row(model.detectors[fault]);
-    for_each_bit(model.labels[fault],
+ErrorTable edges_of(const ErrorModel& model, Row errors, double probability) {
+  ErrorTable edges{model.num_detectors(), 64, {}, {}, std::vector(errors.size(), probability)};
+  for (Error error : errors) {
+    edges.detectors.add_row(model.detectors[error]);
+    for_each_bit(model.labels[error],
                  [&](uint32_t bit) { edges.observables.items.push_back(bit); });
     edges.observables.end_row();
   }
   return edges;
 }
 
-WeightedGraph::WeightedGraph(const FaultTable& edges, bool keeps_paths, Interrupt& interrupt)
+WeightedGraph::WeightedGraph(const ErrorTable& edges, bool keeps_paths, Interrupt& interrupt)
     : graph(edges), covered(edges.num_detectors) {
   for (double p : edges.probabilities) lengths.push_back(length_of(std::log((1 - p) / p)));
   Paths paths(graph), scratch(graph);

@@ -4,7 +4,7 @@
 
 #include "base/bit_set.h"
 #include "base/interrupt.h"
-#include "model/fault_model.h"
+#include "model/error_model.h"
 #include "solvers/matching/paths.h"
 
 namespace sinter_peel {
@@ -57,14 +57,14 @@ std::vector<Length> lightest_logical_errors(const MatchingGraph& graph,
                                             const Paths& from_boundary, Paths& scratch,
                                             Interrupt& interrupt);
 
-// These faults of a model as edges of one probability, whose observables are the bits of its
+// These errors of a model as edges of one probability, whose observables are the bits of its
 // labels.
-FaultTable edges_of(const FaultModel& model, Row faults, double probability);
+ErrorTable edges_of(const ErrorModel& model, Row errors, double probability);
 
 // A graph with the weights of its table's probabilities, none of which is above a half.
 struct WeightedGraph {
   // `keeps_paths` takes as long as some thousand shots, and makes each many times as fast.
-  WeightedGraph(const FaultTable& edges, bool keeps_paths, Interrupt& interrupt);
+  WeightedGraph(const ErrorTable& edges, bool keeps_paths, Interrupt& interrupt);
 
   MatchingGraph graph;
   size_t max_visits;  // Of the search around each event.

@@ -11,7 +11,7 @@ namespace sinter_peel {
 // The graph for BP on both bases at once: GARI's (Maan et al., arXiv:2510.14060), on a shortlist
 // from each basis.
 //
-// Each one-basis fault is a variable with no prior, tied by a check of its own to the ways in which
+// Each one-basis error is a variable with no prior, tied by a check of its own to the ways in which
 // it can happen: alone, or as half of a link. Detectors touch only the one-basis variables, which
 // avoids the short cycles that defeat BP on the plain model.
 class JointGraph {
@@ -39,7 +39,7 @@ class JointGraph {
   BpGraph graph_;
   std::array<uint32_t, 3> variable_starts_{};  // Of each basis, and the end.
   std::array<uint32_t, 2> check_starts_{}, check_ends_{};
-  std::vector<uint32_t> variable_of_;  // By fault of basis 1; kNone outside its shortlist.
+  std::vector<uint32_t> variable_of_;  // By error of basis 1; kNone outside its shortlist.
   std::vector<uint32_t> ties_;         // By variable; kNone if it has no link.
   std::vector<uint32_t> places_;
   std::vector<LinkedVariables> links_;

@@ -9,7 +9,7 @@ namespace sinter_peel {
 void Pool::clear(size_t least_logical) {
   least_logical_ = least_logical;
   num_classes_ = 0;
-  answers_.truncate(0);
+  corrections_.truncate(0);
   hashes_.clear();
 }
 
@@ -27,51 +27,51 @@ double Pool::rough_odds() const {
 Detector Pool::rival_place() const {
   if (num_classes_ < 2) return kNone;
   uint64_t sum = 0, count = 0;
-  for (Fault fault : classes_[0].faults) {
-    if (std::ranges::binary_search(classes_[1].faults, fault)) continue;
-    sum += model_.detectors[fault][0];
+  for (Error error : classes_[0].errors) {
+    if (std::ranges::binary_search(classes_[1].errors, error)) continue;
+    sum += model_.detectors[error][0];
     ++count;
   }
   return count == 0 ? kNone : static_cast<Detector>(sum / count);
 }
 
-void Pool::set(Class& own, Row answer) {
+void Pool::set(Class& own, Row correction) {
   // Classes trade places, so they grow together, or a later shot could have to allocate.
-  if (answer.size() > own.faults.capacity()) {
-    for (Class& each : classes_) each.faults.reserve(2 * answer.size());
+  if (correction.size() > own.errors.capacity()) {
+    for (Class& each : classes_) each.errors.reserve(2 * correction.size());
   }
-  own.faults.assign(answer.begin(), answer.end());
-  own.weight = model_.weight_of(answer);
-  own.label = model_.label_of(answer);
+  own.errors.assign(correction.begin(), correction.end());
+  own.weight = model_.weight_of(correction);
+  own.label = model_.label_of(correction);
 }
 
 // Takes the harmless cycles that pay, and returns all the cycles.
-std::span<const Pool::Cycle> Pool::improve(Class& own, Row answer) {
-  const auto all = cycles_.find(own.faults, answer, model_.weights);
+std::span<const Pool::Cycle> Pool::improve(Class& own, Row correction) {
+  const auto all = cycles_.find(own.errors, correction, model_.weights);
   const auto pays = [&](const Cycle& cycle) { return cycle.change < 0 && !is_logical(cycle); };
   if (std::ranges::any_of(all, pays)) {
-    cycles_.take(own.faults, pays, merged_);
+    cycles_.take(own.errors, pays, merged_);
     set(own, merged_);
   }
   return all;
 }
 
-void Pool::offer(Row answer, Interrupt& interrupt) {
-  const uint64_t hash = hash_of_set(answer);
+void Pool::offer(Row correction, Interrupt& interrupt) {
+  const uint64_t hash = hash_of_set(correction);
   if (std::ranges::find(hashes_, hash) != hashes_.end()) return;
   hashes_.push_back(hash);
-  answers_.add_row(answer);
-  if (empty()) return enter(answer);
+  corrections_.add_row(correction);
+  if (empty()) return enter(correction);
 
-  interrupt.spend(16 * answer.size() * num_classes_);
+  interrupt.spend(16 * correction.size() * num_classes_);
   newcomers_.truncate(0);
   for (size_t i = 0; i < num_classes_; ++i) {
-    for (const Cycle& cycle : improve(classes_[i], answer)) {
+    for (const Cycle& cycle : improve(classes_[i], correction)) {
       if (!is_logical(cycle) ||
           classes_[i].weight + cycle.change > least_weight() + settings_.max_lag) {
         continue;
       }
-      cycles_.take(classes_[i].faults, [&](const Cycle& each) { return &each == &cycle; }, merged_);
+      cycles_.take(classes_[i].errors, [&](const Cycle& each) { return &each == &cycle; }, merged_);
       newcomers_.add_row(merged_);
     }
   }
@@ -79,17 +79,17 @@ void Pool::offer(Row answer, Interrupt& interrupt) {
   for (uint32_t i = 0; i < newcomers_.size(); ++i) enter(newcomers_[i]);
 }
 
-void Pool::enter(Row answer) {
-  const uint64_t label = model_.label_of(answer);
+void Pool::enter(Row correction) {
+  const uint64_t label = model_.label_of(correction);
   size_t i = 0;
   while (i < num_classes_ && classes_[i].label != label) ++i;
   Class& own = classes_[i];
   if (i == num_classes_) {
     ++num_classes_;
-  } else if (improve(own, answer); own.weight <= model_.weight_of(answer)) {
+  } else if (improve(own, correction); own.weight <= model_.weight_of(correction)) {
     return rank();
   }
-  set(own, answer);
+  set(own, correction);
   rank();
 }
 
@@ -104,13 +104,13 @@ void Pool::rank() {
   while (classes_[num_classes_ - 1].weight > least_weight() + settings_.max_lag) --num_classes_;
 }
 
-// The probability of a class over that of its lightest answer. Cycles that drop the same first
-// fault exclude each other, and the rest are taken as independent.
+// The probability of a class over that of its lightest correction. Cycles that drop the same first
+// error exclude each other, and the rest are taken as independent.
 double Pool::multiplicity(const Class& own, Interrupt& interrupt) {
   variations_.clear();
-  for (uint32_t i = 0; i < answers_.size(); ++i) {
-    interrupt.spend(16 * own.faults.size());
-    for (const Cycle& cycle : cycles_.find(own.faults, answers_[i], model_.weights)) {
+  for (uint32_t i = 0; i < corrections_.size(); ++i) {
+    interrupt.spend(16 * own.errors.size());
+    for (const Cycle& cycle : cycles_.find(own.errors, corrections_[i], model_.weights)) {
       if (!is_logical(cycle)) {
         variations_.push_back({cycle.first_dropped, cycle.hash, cycle.change});
       }
@@ -128,11 +128,11 @@ double Pool::multiplicity(const Class& own, Interrupt& interrupt) {
   return product * sum;
 }
 
-// A class that came late has not met the earlier answers.
+// A class that came late has not met the earlier corrections.
 void Pool::catch_up(int max_lag) {
   for (size_t i = 0; i < num_classes_; ++i) {
     if (classes_[i].weight > least_weight() + max_lag) continue;
-    for (uint32_t j = 0; j < answers_.size(); ++j) improve(classes_[i], answers_[j]);
+    for (uint32_t j = 0; j < corrections_.size(); ++j) improve(classes_[i], corrections_[j]);
   }
   rank();
 }
@@ -150,7 +150,7 @@ Pool::Verdict Pool::judge(bool may_overturn, Interrupt& interrupt) {
     if (may_overturn && odds[i] > odds[best]) best = i;
   }
   const double own = std::exchange(odds[best], 0);
-  return {classes_[best].faults, std::accumulate(odds.begin(), odds.end(), 0.0) / own};
+  return {classes_[best].errors, std::accumulate(odds.begin(), odds.end(), 0.0) / own};
 }
 
 }  // namespace sinter_peel

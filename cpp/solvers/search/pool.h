@@ -9,8 +9,8 @@
 
 namespace sinter_peel {
 
-// The answers found for one shot, and the lightest that can be pieced together from them in each
-// logical class. A cycle that flips an observable leads to a rival class.
+// The corrections found for one shot, and the lightest that can be pieced together from them in
+// each logical class. A cycle that flips an observable leads to a rival class.
 class Pool {
  public:
   static constexpr int kNoRival = INT16_MAX;
@@ -20,47 +20,47 @@ class Pool {
   };
 
   struct Verdict {
-    Row answer;           // The lightest of its class.
+    Row correction;       // The lightest of its class.
     double odds_against;  // The probability of all the other classes, over that of this one.
   };
 
-  Pool(const FaultModel& model, Settings settings)
+  Pool(const ErrorModel& model, Settings settings)
       : model_(model), settings_(settings), cycles_(model) {}
 
-  // A cycle of fewer than `least_logical` faults is taken for harmless, whatever it flips.
+  // A cycle of fewer than `least_logical` errors is taken for harmless, whatever it flips.
   void clear(size_t least_logical);
 
-  // `answer` is sorted, and explains the shot.
-  void offer(Row answer, Interrupt& interrupt);
+  // `correction` is sorted, and explains the shot.
+  void offer(Row correction, Interrupt& interrupt);
 
   bool empty() const { return num_classes_ == 0; }
-  Row lightest() const { return classes_[0].faults; }
+  Row lightest() const { return classes_[0].errors; }
   std::optional<uint64_t> leading_label() const {
     return empty() ? std::nullopt : std::optional(classes_[0].label);
   }
 
   size_t num_classes() const { return num_classes_; }
-  Row lightest_of(size_t place) const { return classes_[place].faults; }
+  Row lightest_of(size_t place) const { return classes_[place].errors; }
 
-  // The odds of the rivals' lightest answers, over that of the lightest of all.
+  // The odds of the rivals' lightest corrections, over that of the lightest of all.
   double rough_odds() const;
   // About the middle of where the nearest rival differs; kNone if there is no rival.
   Detector rival_place() const;
 
-  // Picks the class whose answers add up to the greatest probability, or else the leading one.
+  // Picks the class whose corrections add up to the greatest probability, or else the leading one.
   Verdict judge(bool may_overturn, Interrupt& interrupt);
 
  private:
   static constexpr size_t kMaxClasses = 6;
 
   struct Class {
-    std::vector<Fault> faults;
+    std::vector<Error> errors;
     int64_t weight;
     uint64_t label;
   };
   using Cycle = Cycles::Cycle;
   struct Variation {
-    Fault first_dropped;
+    Error first_dropped;
     uint64_t hash;
     int64_t change;
     auto operator<=>(const Variation&) const = default;
@@ -71,22 +71,22 @@ class Pool {
   bool is_logical(const Cycle& cycle) const {
     return cycle.label != 0 && cycle.size >= least_logical_;
   }
-  std::span<const Cycle> improve(Class& own, Row answer);
-  void set(Class& own, Row answer);
-  void enter(Row answer);
+  std::span<const Cycle> improve(Class& own, Row correction);
+  void set(Class& own, Row correction);
+  void enter(Row correction);
   void rank();
   void catch_up(int max_lag);
   double multiplicity(const Class& own, Interrupt& interrupt);
 
-  const FaultModel& model_;
+  const ErrorModel& model_;
   const Settings settings_;
   size_t least_logical_ = 0, num_classes_ = 0;
   std::array<Class, kMaxClasses + 1> classes_;  // Lightest first. The last is a newcomer's place.
-  SparseRows answers_;                          // Each distinct one that was offered.
-  std::vector<uint64_t> hashes_;                // By answer.
+  SparseRows corrections_;                      // Each distinct one that was offered.
+  std::vector<uint64_t> hashes_;                // By correction.
 
   Cycles cycles_;
-  std::vector<Fault> merged_;
+  std::vector<Error> merged_;
   SparseRows newcomers_;
   std::vector<Variation> variations_;
 };

@@ -36,9 +36,9 @@ void Search::open(const Opening& opening, Interrupt& interrupt) {
       syndrome_.words[i] |= side.syndrome.words[i];
     }
     side.is_needed_ = opening.needed[basis];
-    side.shortlist_.restrict_to(side.faults);
-    std::ranges::sort(side.answer);
-    side.candidate_ = side.answer;
+    side.shortlist_.restrict_to(side.errors);
+    std::ranges::sort(side.correction);
+    side.candidate_ = side.correction;
   }
   if (!sides[0].residual.any()) offer_candidates(interrupt);
   is_small_ = offer_pairs(interrupt);
@@ -49,41 +49,41 @@ void Search::run(const Round& round, Weights marginals, Interrupt& interrupt) {
   rank(interrupt);
   if (!marginals.empty()) sides[0].shortlist_.blend(marginals);
   for (Side& side : sides) {
-    for (const Range faults : side.aside) side.shortlist_.demote(faults, settings_.aside_penalty);
+    for (const Range errors : side.aside) side.shortlist_.demote(errors, settings_.aside_penalty);
   }
   connect(interrupt);
-  const bool has_answer = !pool_.empty();
+  const bool has_correction = !pool_.empty();
   for (Side& side : sides) side.unsettled_ = kAllLanes;
-  const auto is_enough = [&] { return num_settled() >= round.answers; };
+  const auto is_enough = [&] { return num_settled() >= round.corrections; };
   for (int leg = 0; leg < round.num_legs && !is_enough(); ++leg) {
     lanes_.start(leg == 0 ? Start::kFresh : Start::kRelay,
                  arithmetic_.relay_memory(round.variant << 8 | leg, coupling_ != nullptr));
-    if (has_answer) handicap(round);
+    if (has_correction) handicap(round);
     for (int done = 0; done < round.iterations && !is_enough(); done += kIterationsPerLook) {
       lanes_.iterate(kIterationsPerLook, interrupt);
       collect(interrupt);
     }
   }
   rests_on_osd_ &= num_settled() == 0;
-  run_osd(std::min(round.osd_runs, round.answers - num_settled()), interrupt);
+  run_osd(std::min(round.osd_runs, round.corrections - num_settled()), interrupt);
   if (!pool_.empty()) adopt(pool_.lightest());
 }
 
 double Search::close(Interrupt& interrupt) {
-  // Adding up classes could answer an error of two faults with something heavier.
-  const auto [answer, odds_against] = pool_.judge(!is_small_, interrupt);
-  adopt(answer);
+  // Adding up classes could correction an error of two errors with something heavier.
+  const auto [correction, odds_against] = pool_.judge(!is_small_, interrupt);
+  adopt(correction);
   return odds_against;
 }
 
-// Offers every answer with at most two faults in each basis. False if there is none.
+// Offers every correction with at most two errors in each basis. False if there is none.
 bool Search::offer_pairs(Interrupt& interrupt) {
   constexpr uint32_t kMaxPairs = 64;  // Of basis 1, which bounds the product.
   for (Side& side : sides) {
     side.pairs_.truncate(0);
     if (!side.syndrome.any()) side.pairs_.end_row();
-    side.basis.small_errors.for_each(side.syndrome, [&](Row pair) {
-      if (side.faults.has(pair.front()) && side.faults.has(pair.back())) side.pairs_.add_row(pair);
+    side.basis.low_weight.for_each(side.syndrome, [&](Row pair) {
+      if (side.errors.has(pair.front()) && side.errors.has(pair.back())) side.pairs_.add_row(pair);
     });
     if (side.pairs_.size() == 0) return false;
   }
@@ -114,18 +114,18 @@ void Search::rank(Interrupt& interrupt) {
     Side& side = sides[basis];
     Shortlist& shortlist = side.shortlist_;
     shortlist.forget_evidence();
-    shortlist.note_faults(side.answer);
+    shortlist.note_errors(side.correction);
     if (graph_) {
       for (size_t place = 1; place < pool_.num_classes(); ++place) {
         if (coupling_) coupling_->halve(pool_.lightest_of(place), basis, side.candidate_);
-        shortlist.note_faults(coupling_ ? side.candidate_ : pool_.lightest_of(place));
+        shortlist.note_errors(coupling_ ? side.candidate_ : pool_.lightest_of(place));
       }
       shortlist.note_lanes(lanes_, *graph_, side.section_);
     }
     shortlist.rank_by_evidence(side.syndrome);
-    interrupt.spend(side.faults.size());
+    interrupt.spend(side.errors.size());
     if (!coupling_) continue;
-    for (Fault other : sides[!basis].answer) {
+    for (Error other : sides[!basis].correction) {
       for (uint32_t number : coupling_->links_of[!basis][other]) {
         const Coupling::Link& link = coupling_->links[number];
         shortlist.promote(link.halves[basis],
@@ -158,11 +158,11 @@ void Search::handicap(const Round& round) {
     lanes |= LaneMask{1} << lane;
   for (const Side& side : sides) {
     if (!side.is_needed_) continue;
-    const Row listed = side.section_.variables.of(Row(graph_->faults));
-    for (Fault fault : side.answer) {
-      const auto place = std::ranges::lower_bound(listed, fault);
-      if (place == listed.end() || *place != fault) continue;
-      const uint64_t draw = scramble(uint64_t{fault} << 8 | static_cast<uint64_t>(round.variant));
+    const Row listed = side.section_.variables.of(Row(graph_->errors));
+    for (Error error : side.correction) {
+      const auto place = std::ranges::lower_bound(listed, error);
+      if (place == listed.end() || *place != error) continue;
+      const uint64_t draw = scramble(uint64_t{error} << 8 | static_cast<uint64_t>(round.variant));
       lanes_.add_to_prior(
           side.section_.variables.begin + static_cast<uint32_t>(place - listed.begin()),
           static_cast<LaneMask>(draw) & lanes, round.handicap);
@@ -170,27 +170,28 @@ void Search::handicap(const Round& round) {
   }
 }
 
-// Sets the candidate to the answer, with each piece of the lane's that leaves nothing new
+// Sets the candidate to the correction, with each piece of the lane's that leaves nothing new
 // unexplained. So a lane helps where it has settled, whatever it does elsewhere. False if the
-// result is not valid yet, and then it becomes the answer.
+// result is not valid yet, and then it becomes the correction.
 bool Search::graft(Side& side, uint32_t lane, Interrupt& interrupt) {
-  const FaultModel& model = side.basis.model();
-  lanes_.read_answer(lane, side.section_, side.candidate_);
+  const ErrorModel& model = side.basis.model();
+  lanes_.read_correction(lane, side.section_, side.candidate_);
   side.left_ = side.syndrome;
   model.flip_detectors(side.candidate_, side.left_);
   interrupt.spend(16 * side.candidate_.size());
   if (!side.left_.any()) return true;
-  side.cycles_.find(side.answer, side.candidate_, model.weights);
+  side.cycles_.find(side.correction, side.candidate_, model.weights);
   side.cycles_.count_detectors(side.residual, side.left_);
   side.cycles_.take(
-      side.answer, [](const Cycles::Cycle& cycle) { return cycle.broken == 0; }, side.candidate_);
+      side.correction, [](const Cycles::Cycle& cycle) { return cycle.broken == 0; },
+      side.candidate_);
   if (!pool_.empty()) return true;
-  side.answer = side.candidate_;
+  side.correction = side.candidate_;
   model.flip_detectors(side.cycles_.taken(), side.residual);
   return !side.residual.any();
 }
 
-// Offers the answers of the lanes that have newly settled in a basis.
+// Offers the corrections of the lanes that have newly settled in a basis.
 void Search::collect(Interrupt& interrupt) {
   std::array<LaneMask, 2> solved{};
   LaneMask news = 0;
@@ -208,7 +209,7 @@ void Search::collect(Interrupt& interrupt) {
     for (size_t basis = 0; basis < sides.size(); ++basis) {
       Side& side = sides[basis];
       if (((solved[basis] >> lane) & 1) == 0) {
-        side.candidate_ = side.answer;
+        side.candidate_ = side.correction;
       } else if (!graft(side, lane, interrupt)) {
         return;
       }
@@ -247,7 +248,7 @@ void Search::finish_lanes(Range lanes, Interrupt& interrupt) {
   for (size_t basis = sides.size(); basis-- > 0;) {
     Side& side = sides[basis];
     Osd::Problem problem{side.basis.model().weights,
-                         side.section_.variables.of(Row(graph_->faults)),
+                         side.section_.variables.of(Row(graph_->errors)),
                          side.section_.variables.of(std::span<const Weight>(marginals_)),
                          side.section_.checks.size()};
     if (coupling_ && basis == 0) {
@@ -257,7 +258,7 @@ void Search::finish_lanes(Range lanes, Interrupt& interrupt) {
     if (osd_.solve(side.basis.model(), problem, side.syndrome, side.candidate_, interrupt))
       continue;
     if (side.is_needed_) return;
-    side.candidate_ = side.answer;
+    side.candidate_ = side.correction;
   }
   offer_candidates(interrupt);
 }
@@ -268,10 +269,11 @@ void Search::offer_candidates(Interrupt& interrupt) {
   pool_.offer(joined_, interrupt);
 }
 
-void Search::adopt(Row answer) {
+void Search::adopt(Row correction) {
   sides[0].residual.clear();
-  if (!coupling_) return sides[0].answer.assign(answer.begin(), answer.end());
-  for (size_t basis = 0; basis < 2; ++basis) coupling_->halve(answer, basis, sides[basis].answer);
+  if (!coupling_) return sides[0].correction.assign(correction.begin(), correction.end());
+  for (size_t basis = 0; basis < 2; ++basis)
+    coupling_->halve(correction, basis, sides[basis].correction);
 }
 
 }  // namespace sinter_peel

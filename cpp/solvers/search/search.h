@@ -12,12 +12,12 @@
 
 namespace sinter_peel {
 
-// Gathers many answers to one shot, in one basis or in two that are coupled, and picks the logical
-// class that they make likeliest.
+// Gathers many corrections to one shot, in one basis or in two that are coupled, and picks the
+// logical class that they make likeliest.
 //
-// Each round runs Relay-BP in 32 lanes, on a shortlist of faults. In many lanes a random
-// half of the best answer is made heavier, which drives the lanes to its rivals. A lane that
-// settles gives an answer, and OSD makes one from a lane that does not. What the lanes did picks
+// Each round runs Relay-BP in 32 lanes, on a shortlist of errors. In many lanes a random
+// half of the best correction is made heavier, which drives the lanes to its rivals. A lane that
+// settles gives a correction, and OSD makes one from a lane that does not. What the lanes did picks
 // the next list.
 class Search {
  public:
@@ -35,14 +35,14 @@ class Search {
         : basis(own), shortlist_(own.model(), settings), cycles_(own.model()) {}
 
     const Basis& basis;
-    Range faults{};  // Those that may be used.
+    Range errors{};  // Those that may be used.
     BitSet syndrome;
-    std::vector<Fault> answer;  // A first guess, and then the lightest so far.
-    BitSet residual;            // What that leaves unexplained. Two bases need it to be nothing.
+    std::vector<Error> correction;  // A first guess, and then the lightest so far.
+    BitSet residual;  // What that leaves unexplained. Two bases need it to be nothing.
 
     // For the next round.
     size_t list_size = 0;
-    std::vector<Range> aside;  // Faults away from the trouble, of which it lists few.
+    std::vector<Range> aside;  // Errors away from the trouble, of which it lists few.
 
    private:
     friend Search;
@@ -51,7 +51,7 @@ class Search {
     Cycles cycles_;
     Section section_{};
     LaneMask unsettled_ = 0;
-    std::vector<Fault> candidate_;
+    std::vector<Error> candidate_;
     BitSet left_;  // By the candidate.
     SparseRows pairs_;
   };
@@ -64,8 +64,8 @@ class Search {
   struct Round {
     int variant;  // It names the draws of the handicaps and of the memory strengths.
     int num_legs, iterations;
-    int answers;   // So many settled lanes end the round,
-    int osd_runs;  // and OSD makes up for at most so many of them.
+    int corrections;  // So many settled lanes end the round,
+    int osd_runs;     // and OSD makes up for at most so many of them.
     Weight handicap;
     int handicap_stride;  // One lane in so many gets it.
   };
@@ -78,14 +78,14 @@ class Search {
   BitSet focus;  // For the next round: a lane has settled once it explains these detectors.
 
   void open(const Opening& opening, Interrupt& interrupt);
-  // `marginals` are by fault, if BP on the whole of one basis has just left any.
+  // `marginals` are by error, if BP on the whole of one basis has just left any.
   void run(const Round& round, Weights marginals, Interrupt& interrupt);
-  // Adopts the best answer of a pool that is not empty, and returns the odds of its rivals.
+  // Adopts the best correction of a pool that is not empty, and returns the odds of its rivals.
   double close(Interrupt& interrupt);
 
   const Pool& pool() const { return pool_; }
   Detector rival_place() const { return pool_.rival_place(); }
-  bool rests_on_osd() const { return rests_on_osd_; }  // Whether it has no answer but OSD's.
+  bool rests_on_osd() const { return rests_on_osd_; }  // Whether it has no correction but OSD's.
   int num_settled() const;                             // Lanes, in the latest round.
 
  private:
@@ -98,13 +98,13 @@ class Search {
   void run_osd(int count, Interrupt& interrupt);
   void finish_lanes(Range lanes, Interrupt& interrupt);
   void offer_candidates(Interrupt& interrupt);
-  void adopt(Row answer);
+  void adopt(Row correction);
   LaneMask unsettled() const;
 
   const Settings& settings_;
   const Arithmetic& arithmetic_;
   const Coupling* const coupling_;
-  const FaultModel& model_;  // That of the pool's answers.
+  const ErrorModel& model_;  // That of the pool's corrections.
   std::optional<JointGraph> joint_graph_;
   std::optional<Pairing> pairing_;
   Pool pool_;
@@ -114,7 +114,7 @@ class Search {
   bool rests_on_osd_ = false, is_small_ = false;
   BitSet syndrome_;
   std::vector<Weight> marginals_, weights_;
-  std::vector<Fault> joined_;
+  std::vector<Error> joined_;
 };
 
 }  // namespace sinter_peel

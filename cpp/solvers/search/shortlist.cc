@@ -62,21 +62,21 @@ void Shortlist::forget_evidence() {
   is_warm_.clear();
 }
 
-void Shortlist::note_fault(Fault fault, LaneMask on) {
-  noted_.push_back(fault);
-  for (Detector d : model_.detectors[fault]) {
+void Shortlist::note_error(Error error, LaneMask on) {
+  noted_.push_back(error);
+  for (Detector d : model_.detectors[error]) {
     switched_[d] |= on;
     is_warm_.set(d);
   }
 }
 
-void Shortlist::note_faults(Row faults) {
-  for (Fault fault : faults) note_fault(fault, kAllLanes);
+void Shortlist::note_errors(Row errors) {
+  for (Error error : errors) note_error(error, kAllLanes);
 }
 
 void Shortlist::note_lanes(const Lanes& lanes, const BpGraph& graph, const Section& section) {
   for (const auto [variable, on] : lanes.decisions()) {
-    if (section.variables.has(variable)) note_fault(graph.faults[variable], on);
+    if (section.variables.has(variable)) note_error(graph.errors[variable], on);
   }
   for (uint32_t check = section.checks.begin; check < section.checks.end; ++check) {
     if (lanes.unsatisfied()[check] == 0) continue;
@@ -86,7 +86,7 @@ void Shortlist::note_lanes(const Lanes& lanes, const BpGraph& graph, const Secti
 }
 
 void Shortlist::rank_by_evidence(const BitSet& syndrome) {
-  // Every fault starts as if all its detectors were quiet, and few are not.
+  // Every error starts as if all its detectors were quiet, and few are not.
   scores_.resize(range_.size());
   const uint32_t* starts = model_.detectors.starts.data() + range_.begin;
   const int quiet = settings_.quiet;
@@ -99,30 +99,30 @@ void Shortlist::rank_by_evidence(const BitSet& syndrome) {
       const auto d = static_cast<Detector>(64 * word + bit);
       const int heat = syndrome[d] ? settings_.fired + warmth(0, unsatisfied_[d])
                                    : warmth(switched_[d], unsatisfied_[d]);
-      for (Fault fault : model_.faults[d]) promote(fault, heat);
+      for (Error error : model_.errors[d]) promote(error, heat);
     });
   }
 }
 
-void Shortlist::demote(Range faults, int amount) {
-  for (int& score : std::span(scores_).subspan(faults.begin - range_.begin, faults.size()))
+void Shortlist::demote(Range errors, int amount) {
+  for (int& score : std::span(scores_).subspan(errors.begin - range_.begin, errors.size()))
     score += amount;
 }
 
 const BpGraph& Shortlist::choose(size_t size, const BitSet& syndrome) {
-  for (Fault fault : noted_) scores_[fault - range_.begin] = kBestScore;
+  for (Error error : noted_) scores_[error - range_.begin] = kBestScore;
   grades_.assign((scores_.size() + kBlock - 1) / kBlock * kBlock, UINT8_MAX);
   std::ranges::transform(scores_, grades_.begin(), grade_of);
-  uint8_t limit = 0;  // The least grade that lists enough faults.
+  uint8_t limit = 0;  // The least grade that lists enough errors.
   for (int step = 128; step > 0; step /= 2) {
     const auto below = static_cast<uint8_t>(limit + step - 1);
     if (count_up_to(grades_, below) < size) limit = static_cast<uint8_t>(below + 1);
   }
   limit = std::min(limit, kWorstGrade);
-  graph_.faults.clear();
+  graph_.errors.clear();
   for (uint32_t first = 0; first < grades_.size(); first += kBlock) {
     for_each_bit(bits_up_to(&grades_[first], limit),
-                 [&](uint32_t bit) { graph_.faults.push_back(range_.begin + first + bit); });
+                 [&](uint32_t bit) { graph_.errors.push_back(range_.begin + first + bit); });
   }
   graph_.connect(model_, model_.weights, syndrome);
   return graph_;

@@ -7,53 +7,53 @@
 
 namespace sinter_peel {
 
-// The faults most likely to matter for one shot. Relay legs on these alone cost a tenth of legs
-// on the whole model, and what the legs then do shows which faults the next list needs.
+// The errors most likely to matter for one shot. Relay legs on these alone cost a tenth of legs
+// on the whole model, and what the legs then do shows which errors the next list needs.
 class Shortlist {
  public:
   struct Settings {
     int quiet, fired, per_switch, max_switches, per_unsatisfied, max_unsatisfied, marginal_eighths;
   };
 
-  Shortlist(const FaultModel& model, Settings settings)
+  Shortlist(const ErrorModel& model, Settings settings)
       : settings_(settings),
         model_(model),
         switched_(model.num_detectors()),
         unsatisfied_(model.num_detectors()),
         is_warm_(model.num_detectors()) {}
 
-  // Lists only these faults from now on.
-  void restrict_to(Range faults) { range_ = faults; }
+  // Lists only these errors from now on.
+  void restrict_to(Range errors) { range_ = errors; }
 
   // Gathers what a relay saw, for rank_by_evidence().
   void forget_evidence();
-  void note_faults(Row faults);
+  void note_errors(Row errors);
   void note_lanes(const Lanes& lanes, const BpGraph& graph, const Section& section);
 
-  // A fault ranks high if it is light and its detectors fired, were switched by faults that some
+  // An error ranks high if it is light and its detectors fired, were switched by errors that some
   // lanes have on, or stayed unsatisfied.
   void rank_by_evidence(const BitSet& syndrome);
 
-  void blend(std::span<const Weight> marginals);  // By fault, into that ranking.
-  void promote(Fault fault, int amount) {
-    if (range_.has(fault)) scores_[fault - range_.begin] -= amount;
+  void blend(std::span<const Weight> marginals);  // By error, into that ranking.
+  void promote(Error error, int amount) {
+    if (range_.has(error)) scores_[error - range_.begin] -= amount;
   }
-  void demote(Range faults, int amount);
+  void demote(Range errors, int amount);
 
-  // The noted faults and the best others, about `size` in all.
+  // The noted errors and the best others, about `size` in all.
   const BpGraph& choose(size_t size, const BitSet& syndrome);
 
  private:
-  void note_fault(Fault fault, LaneMask on);
+  void note_error(Error error, LaneMask on);
   int warmth(LaneMask switched, LaneMask unsatisfied) const;
 
   const Settings settings_;
-  const FaultModel& model_;
+  const ErrorModel& model_;
   BpGraph graph_;
   Range range_{};
-  std::vector<int> scores_;  // By fault in the range; lowest is best.
+  std::vector<int> scores_;  // By error in the range; lowest is best.
   std::vector<uint8_t> grades_;
-  std::vector<Fault> noted_;
+  std::vector<Error> noted_;
   std::vector<LaneMask> switched_, unsatisfied_;  // By detector.
   BitSet is_warm_;                                // Detectors with either of those.
 };

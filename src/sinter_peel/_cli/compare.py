@@ -9,10 +9,10 @@ from typing import Any
 import tqdm
 
 from sinter_peel._cli import files, flags, models
-from sinter_peel._engine.recipes import PRESETS
-from sinter_peel._study import report
-from sinter_peel._study.comparison import Comparison
-from sinter_peel._study.contenders import CONTENDERS, builder_of
+from sinter_peel._decoders.recipes import PRESETS
+from sinter_peel._estimate import report
+from sinter_peel._estimate.comparison import Comparison
+from sinter_peel._estimate.contenders import CONTENDERS, builder_of
 
 SUMMARY = "Run our presets beside ldpc and PyMatching on the same shots: failures, times and plan."
 

@@ -13,7 +13,7 @@ import tqdm
 
 from sinter_peel._cli import files, flags, models, plausibility, shots
 from sinter_peel._decoders.dem import DemDecoder
-from sinter_peel._engine.recipes import recipe_for
+from sinter_peel._decoders.recipes import recipe_for
 
 SUMMARY = "Predict observable flips from detection events, and count failures."
 

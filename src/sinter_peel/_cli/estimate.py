@@ -14,6 +14,7 @@ from typing import Any
 import stim
 import tqdm
 
+from sinter_peel._adapters.decoders import SinterPeelDecoder
 from sinter_peel._base.bits import Bytes
 from sinter_peel._cli import (
     circuit_names,
@@ -25,13 +26,12 @@ from sinter_peel._cli import (
     postselection,
 )
 from sinter_peel._cli.estimate_rows import Values
-from sinter_peel._engine.recipes import effort_text
+from sinter_peel._decoders.recipes import effort_text
+from sinter_peel._estimate.estimate import estimate, resolve_decoder
 from sinter_peel._model import tables
 from sinter_peel._model.circuit import model_of_circuit
 from sinter_peel._model.locations import describe_errors, errors_at
 from sinter_peel._model.text import text_of
-from sinter_peel._sinter.decoders import SinterPeelDecoder
-from sinter_peel._study.estimate import estimate, resolve_decoder
 
 SUMMARY = "Estimate failure rates, however low, for each circuit and decoder, as CSV."
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 
 from sinter_peel._cli.curves import Family
 from sinter_peel._cli.results import Result
-from sinter_peel._study import scaling
+from sinter_peel._estimate import scaling
 
 CHOICES = ("shot", "round", "qubit")
 

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 
 from sinter_peel._cli import files
-from sinter_peel._engine.recipes import checked_effort
+from sinter_peel._decoders.recipes import checked_effort
 
 
 def whole_number(least: int) -> Callable[[str], int]:

@@ -9,7 +9,7 @@ import stim
 
 from sinter_peel._cli import files, flags
 from sinter_peel._decoders.dem import DemDecoder
-from sinter_peel._engine.recipes import recipe_for
+from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._model.circuit import model_of_circuit
 
 # stim parses blocks by recursion, and overflows the stack on thousands of levels.

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from sinter_peel._cli import curves, files
 from sinter_peel._cli.failure_units import Units
 from sinter_peel._cli.results import Result
-from sinter_peel._study import plots, scaling
+from sinter_peel._estimate import plots, scaling
 
 _FAULTS = "expected faults per shot"
 

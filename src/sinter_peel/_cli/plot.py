@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from sinter_peel._cli import estimate_rows, failure_units, files, flags, pictures, sinter_rows
 from sinter_peel._cli.results import Result
 from sinter_peel._cli.spreadsheet import Row, Sheet
-from sinter_peel._study.scaling import Fit
+from sinter_peel._estimate.scaling import Fit
 
 SUMMARY = "Draw failure rates against noise, from the CSV files of sinter and of `estimate`."
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from sinter_peel._base.bits import Bytes, checked_bits, checked_shots, pack, unpack
 from sinter_peel._base.parameters import whole_number
 from sinter_peel._decoders import stored
+from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.priors import Probabilities, checked_probabilities
-from sinter_peel._engine.engine import Engine
-from sinter_peel._engine.recipes import recipe_for
+from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.matrices import model_of_matrices
 from sinter_peel._model.text import PicklableModel
@@ -63,7 +63,7 @@ class DemDecoder:
         self._arguments = (dem.copy(), preset, recipe.effort)
         self._num_detectors = table.num_detectors
         self._num_observables = table.num_observables
-        self._num_errors = table.num_faults
+        self._num_errors = table.num_errors
 
     @classmethod
     def from_check_matrix(

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from sinter_peel._engine.changes import Changes, Priors
+from sinter_peel._decoders.changes import Changes, Priors
 
 Probabilities: TypeAlias = ArrayLike | scipy.sparse.spmatrix
 

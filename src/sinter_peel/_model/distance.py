@@ -8,7 +8,7 @@ import scipy.sparse
 import scipy.sparse.csgraph
 from numpy.typing import NDArray
 
-from sinter_peel._core import FaultTable, Projection
+from sinter_peel._core import ErrorTable, Projection
 from sinter_peel._model import tables
 
 Errors = NDArray[np.intp]
@@ -27,7 +27,7 @@ class Witness(NamedTuple):
     observables: list[int]  # Those that the errors flip together.
 
 
-def find_witness(table: FaultTable) -> Witness | None:
+def find_witness(table: ErrorTable) -> Witness | None:
     """The fewest errors found that fire no detector of the whole table and flip an observable.
 
     Errors with a probability of 0 do not count. None does not prove that there are no such errors.
@@ -49,7 +49,7 @@ def _odd_rows(matrix: Any, columns: Errors) -> list[int]:
     return rows
 
 
-def _candidates(table: FaultTable, checks: Any, observables: Any) -> Iterator[Errors]:
+def _candidates(table: ErrorTable, checks: Any, observables: Any) -> Iterator[Errors]:
     is_possible, sizes = table.probabilities > 0, np.diff(checks.indptr)
     yield np.flatnonzero(is_possible & tables.are_unseen(table))[:1]
     possible = np.flatnonzero(is_possible)
@@ -76,7 +76,7 @@ def _twins(checks: Any, observables: Any) -> Errors:
     return np.empty(0, np.intp)
 
 
-def _regions(table: FaultTable) -> Iterator[NDArray[np.bool_]]:
+def _regions(table: ErrorTable) -> Iterator[NDArray[np.bool_]]:
     """Sets of errors to search among.
 
     An error is in a set only with all its detectors. One that is quiet in just one basis, as the

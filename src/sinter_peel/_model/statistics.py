@@ -7,7 +7,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack, unpack
-from sinter_peel._core import FaultTable
+from sinter_peel._core import ErrorTable
 from sinter_peel._model import tables
 
 # Pairs are taken among this many detectors in the middle of the model, which bounds the cost.
@@ -26,7 +26,7 @@ class Estimate(NamedTuple):
 class EventStatistics:
     """A fault likelier than not is taken as having happened, so its events are no events here."""
 
-    def __init__(self, table: FaultTable) -> None:
+    def __init__(self, table: ErrorTable) -> None:
         checks, probabilities = tables.check_matrix(table), table.probabilities
         self._num_detectors = table.num_detectors
         self._expected_events = pack(checks @ (probabilities > 0.5).astype(np.uint8) % 2)

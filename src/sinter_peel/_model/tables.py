@@ -8,7 +8,7 @@ import scipy.sparse
 import stim
 from numpy.typing import ArrayLike, NDArray
 
-from sinter_peel._core import FaultTable
+from sinter_peel._core import ErrorTable
 from sinter_peel._model.foreign import as_stim, is_circuit
 from sinter_peel._model.text import out_of_memory, text_of
 
@@ -21,20 +21,20 @@ def checked_dem(dem: object) -> stim.DetectorErrorModel:
     raise TypeError(f"`dem` is a {type(dem).__name__}, but needs a stim.DetectorErrorModel.{hint}")
 
 
-def from_dem(dem: stim.DetectorErrorModel) -> FaultTable:
+def from_dem(dem: stim.DetectorErrorModel) -> ErrorTable:
     """The errors of `dem.flattened()`, in order. Refuses a model past the limits, unrolled."""
     dem = checked_dem(dem)
-    table = FaultTable.from_dem_text(text_of(dem))
-    if table.num_faults != dem.num_errors:
+    table = ErrorTable.from_dem_text(text_of(dem))
+    if table.num_errors != dem.num_errors:
         raise out_of_memory(dem)
     return table
 
 
-def from_matrices(checks: Any, observables: Any | None, probabilities: ArrayLike) -> FaultTable:
+def from_matrices(checks: Any, observables: Any | None, probabilities: ArrayLike) -> ErrorTable:
     """The columns of binary matrices, dense or sparse. The arguments are left unchanged."""
     if observables is None:
         observables = scipy.sparse.csc_matrix((0, checks.shape[1]), dtype=np.uint8)
-    return FaultTable(
+    return ErrorTable(
         checks.shape[0],
         observables.shape[0],
         *_columns(checks),
@@ -61,12 +61,12 @@ def _matrix(starts: NDArray[np.uint32], rows: NDArray[np.uint32], num_rows: int)
     return scipy.sparse.csc_matrix((ones, rows, starts), shape=(num_rows, len(starts) - 1))
 
 
-def check_matrix(table: FaultTable) -> Any:
+def check_matrix(table: ErrorTable) -> Any:
     """Detectors by faults, as a uint8 `scipy.sparse.csc_matrix`."""
     return _matrix(table.detector_starts, table.detectors, table.num_detectors)
 
 
-def observable_matrix(table: FaultTable) -> Any:
+def observable_matrix(table: ErrorTable) -> Any:
     """Observables by faults, as a uint8 `scipy.sparse.csc_matrix`."""
     return _matrix(table.observable_starts, table.observables, table.num_observables)
 
@@ -77,12 +77,12 @@ def first_rows(matrix: Any) -> NDArray[np.intp]:
     return np.where(np.diff(matrix.indptr) > 0, firsts, -1)
 
 
-def count_detectors(table: FaultTable, is_counted: NDArray[np.bool_]) -> NDArray[np.int32]:
+def count_detectors(table: ErrorTable, is_counted: NDArray[np.bool_]) -> NDArray[np.int32]:
     """For each fault, how many of these detectors it fires."""
     return np.asarray(is_counted.astype(np.int32) @ check_matrix(table))
 
 
-def are_unseen(table: FaultTable) -> NDArray[np.bool_]:
+def are_unseen(table: ErrorTable) -> NDArray[np.bool_]:
     """Whether each fault flips an observable and fires nothing."""
     return np.asarray(
         (np.diff(table.detector_starts) == 0) & (np.diff(table.observable_starts) > 0)
@@ -101,8 +101,8 @@ def surprises(probabilities: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.minimum(probabilities, 1 - probabilities)
 
 
-def with_probabilities(table: FaultTable, probabilities: ArrayLike) -> FaultTable:
-    return FaultTable(
+def with_probabilities(table: ErrorTable, probabilities: ArrayLike) -> ErrorTable:
+    return ErrorTable(
         table.num_detectors,
         table.num_observables,
         table.detector_starts,

@@ -20,8 +20,8 @@ from sinter_peel._decoders.peel.inputs import Priors
 from sinter_peel._decoders.peel.lazy import LazyEngine
 from sinter_peel._decoders.peel.options import UNSAID_METHOD, checked_options, from_lsd
 from sinter_peel._decoders.peel.reference import RealLdpc, Settings
-from sinter_peel._engine.planner import has_few_faults
-from sinter_peel._engine.recipes import Last, Recipe, recipe_for
+from sinter_peel._decoders.planner import has_few_faults
+from sinter_peel._decoders.recipes import Last, Recipe, recipe_for
 from sinter_peel._model.matrices import numeric_array
 
 _PEEL, _BP, _OSD, _UNSOLVED = map(STAGES.index, ["peel", "bp", "osd", "unsolved"])
@@ -105,7 +105,7 @@ class PeelDecoder(LdpcAttributes):
         self._preset, self._uses_ldpc = preset, fallback == "ldpc"
 
         self._table, own = inputs.read_model(parity_check_matrix if pcm is None else pcm)
-        num_bits = self._table.num_faults
+        num_bits = self._table.num_errors
         self._priors = inputs.chosen_priors(num_bits, error_rate, error_channel, channel_probs, own)
         is_lsd = bool(always_run_lsd) or any(
             value is not None for value in (lsd_method, lsd_order, bits_per_step)
@@ -143,7 +143,7 @@ class PeelDecoder(LdpcAttributes):
 
     def _prepare(self) -> None:
         table = self._table
-        self._num_bits, self._told = table.num_faults, set()
+        self._num_bits, self._told = table.num_errors, set()
         self._ldpc = RealLdpc(table, Settings(self._options, self._priors))
         recipe = _for_matrix(recipe_for(self._preset), self._uses_ldpc)
         self._engine = LazyEngine(table, recipe, self._ldpc if self._uses_ldpc else None)

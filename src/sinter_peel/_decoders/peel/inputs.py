@@ -7,8 +7,8 @@ import stim
 from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._base.bits import Bytes, checked_bits, pack
-from sinter_peel._core import FaultTable, copy_priors
-from sinter_peel._engine.threads import map_rows
+from sinter_peel._core import ErrorTable, copy_priors
+from sinter_peel._decoders.threads import map_rows
 from sinter_peel._model import tables
 from sinter_peel._model.foreign import as_stim, is_circuit
 from sinter_peel._model.matrices import binary_columns, numeric_array, probabilities
@@ -16,7 +16,7 @@ from sinter_peel._model.matrices import binary_columns, numeric_array, probabili
 Priors = NDArray[np.float64]
 
 
-def read_model(pcm: Any) -> tuple[FaultTable, bytes | None]:
+def read_model(pcm: Any) -> tuple[ErrorTable, bytes | None]:
     """The columns, whose probabilities mean nothing, and a detector error model's own priors."""
     if is_circuit(pcm):
         raise ValueError("`pcm` is a stim.Circuit. Pass circuit.detector_error_model().")
@@ -26,7 +26,7 @@ def read_model(pcm: Any) -> tuple[FaultTable, bytes | None]:
     num_checks, starts, rows = binary_columns(pcm, "pcm", "(checks, bits)")
     num_bits = len(starts) - 1
     no_observables = np.zeros(num_bits + 1, np.uint32), rows[:0]
-    return FaultTable(num_checks, 0, starts, rows, *no_observables, np.zeros(num_bits)), None
+    return ErrorTable(num_checks, 0, starts, rows, *no_observables, np.zeros(num_bits)), None
 
 
 def received_words(array: NDArray[Any], checks: Any) -> tuple[Bytes, Bytes]:

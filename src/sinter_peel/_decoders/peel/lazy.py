@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sinter_peel._core import FaultTable, OneShot
-from sinter_peel._engine.engine import Engine
-from sinter_peel._engine.fallback import Fallback
-from sinter_peel._engine.recipes import Recipe
+from sinter_peel._core import ErrorTable, OneShot
+from sinter_peel._decoders.engine import Engine
+from sinter_peel._decoders.fallback import Fallback
+from sinter_peel._decoders.recipes import Recipe
 from sinter_peel._model import tables
 
 
 class LazyEngine:
     """Each call brings its priors, as float64 bytes. They are new if they are another object."""
 
-    def __init__(self, table: FaultTable, recipe: Recipe, fallback: Fallback | None) -> None:
+    def __init__(self, table: ErrorTable, recipe: Recipe, fallback: Fallback | None) -> None:
         self._table, self._recipe, self._fallback = table, recipe, fallback
         self._engine: Engine | None = None
         self._priors: bytes | None = None  # Those that the engine has.

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, unpack
-from sinter_peel._core import FaultTable
+from sinter_peel._core import ErrorTable
+from sinter_peel._decoders.fallback import Answers
 from sinter_peel._decoders.peel.inputs import Priors
 from sinter_peel._decoders.peel.options import Options
-from sinter_peel._engine.fallback import Answers
 from sinter_peel._model import tables
 
 # Probabilities of 0 and 1 would give infinite log-odds, whose differences are NaN.
@@ -54,7 +54,7 @@ class RealLdpc:
 
     name = "ldpc"
 
-    def __init__(self, table: FaultTable, settings: Settings) -> None:
+    def __init__(self, table: ErrorTable, settings: Settings) -> None:
         self.settings = settings
         self._table = table
         self._built: dict[tuple[bool, str], _Built] = {}

@@ -18,12 +18,12 @@ def from_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
     observables = (
         table.observables,
         table.observable_starts,
-        (table.num_observables, table.num_faults),
+        (table.num_observables, table.num_errors),
     )
     return stored.versioned(
         preset=attributes.pop("_preset"),
         uses_ldpc=attributes.pop("_uses_ldpc"),
-        checks=(table.detectors, table.detector_starts, (table.num_detectors, table.num_faults)),
+        checks=(table.detectors, table.detector_starts, (table.num_detectors, table.num_errors)),
         observables=observables if table.num_observables else None,
         settings=_plain_settings(attributes.pop("_options"), attributes.pop("_priors")),
         last_shot=(*result[:3], _plain_settings(last_options, last_priors)),

@@ -10,12 +10,12 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack
-from sinter_peel._core import FaultTable
+from sinter_peel._core import ErrorTable
+from sinter_peel._decoders.changes import Changes
+from sinter_peel._decoders.engine import Engine
+from sinter_peel._decoders.recipes import Last, Recipe
 from sinter_peel._decoders.streaming.halves import Halves
 from sinter_peel._decoders.streaming.window import Place, Window
-from sinter_peel._engine.changes import Changes
-from sinter_peel._engine.engine import Engine
-from sinter_peel._engine.recipes import Last, Recipe
 from sinter_peel._model import tables
 
 # A short chain of faults reaches the open end, so a window's distance is at most a few times the
@@ -38,7 +38,7 @@ class WindowCompiler:
         )
         self._engines: dict[tuple[bytes, int | None], Engine] = {}
 
-    def engine(self, table: FaultTable, labels: Bytes, horizon: int | None) -> Engine:
+    def engine(self, table: ErrorTable, labels: Bytes, horizon: int | None) -> Engine:
         """`horizon` is None for a closed experiment, and else as in a recipe."""
         key = _digest(table, labels), horizon
         if key not in self._engines:
@@ -146,8 +146,8 @@ def fingerprints(rows: Any) -> NDArray[np.uint64]:
     return hashes
 
 
-def _digest(table: FaultTable, labels: Bytes) -> bytes:
-    digest = hashlib.sha256(repr((table.num_faults, table.num_observables, len(labels))).encode())
+def _digest(table: ErrorTable, labels: Bytes) -> bytes:
+    digest = hashlib.sha256(repr((table.num_errors, table.num_observables, len(labels))).encode())
     for array in (
         *(table.detector_starts, table.detectors, table.observable_starts, table.observables),
         *(table.probabilities, labels),

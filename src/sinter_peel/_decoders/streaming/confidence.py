@@ -8,9 +8,9 @@ import stim
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
+from sinter_peel._decoders.confidence import as_reported
 from sinter_peel._decoders.streaming.schedule import Schedule
 from sinter_peel._decoders.streaming.window import Window, changes_of
-from sinter_peel._engine.confidence import as_reported
 from sinter_peel._model import tables
 
 # A window's number, the packed events that it got, and its changed faults with their probabilities.

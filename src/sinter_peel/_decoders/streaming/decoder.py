@@ -15,11 +15,11 @@ from sinter_peel._base.bits import Bytes, checked_bits, checked_packed, checked_
 from sinter_peel._core import STAGES
 from sinter_peel._decoders import stored
 from sinter_peel._decoders.dem import WithConfidence
+from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._decoders.streaming import batch, inputs
 from sinter_peel._decoders.streaming.confidence import Judge
 from sinter_peel._decoders.streaming.rounds import checked_rounds
 from sinter_peel._decoders.streaming.schedule import Schedule
-from sinter_peel._engine.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.text import PicklableModel
 

@@ -11,13 +11,13 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack, unpack
-from sinter_peel._core import FaultTable
+from sinter_peel._core import ErrorTable
+from sinter_peel._decoders.cleaning import Cleaned, find_copies
+from sinter_peel._decoders.fallback import Projections
+from sinter_peel._decoders.planner import group_detectors
+from sinter_peel._decoders.recipes import Recipe
 from sinter_peel._decoders.streaming.layers import Indices
 from sinter_peel._decoders.streaming.sample import Block
-from sinter_peel._engine.cleaning import Cleaned, find_copies
-from sinter_peel._engine.fallback import Projections
-from sinter_peel._engine.planner import group_detectors
-from sinter_peel._engine.recipes import Recipe
 from sinter_peel._model import tables
 
 
@@ -37,7 +37,7 @@ class Halves:
     """
 
     def __init__(
-        self, table: FaultTable, blocks: list[Block], order: Indices, recipe: Recipe
+        self, table: ErrorTable, blocks: list[Block], order: Indices, recipe: Recipe
     ) -> None:
         given = table
         is_copy = find_copies(table, recipe)
@@ -57,14 +57,14 @@ class Halves:
         view = Projections(table, labels)
         self.distance = min(view.bases[basis].distance() for basis in view.predicting_bases)
 
-        wholes = grouping.pieces.faults if grouping.pieces else np.arange(table.num_faults)
+        wholes = grouping.pieces.faults if grouping.pieces else np.arange(table.num_errors)
         if self.is_joint and len(view.bases) == 2:
             used = [0, 1]
             detectors, observables = _divided(view)
-            owners = np.tile(np.arange(table.num_faults), 2)
+            owners = np.tile(np.arange(table.num_errors), 2)
             self.probabilities = tables.surprises(table.probabilities)
             entries = np.ones(len(wholes), np.uint8), wholes, np.arange(len(wholes) + 1)
-            self.sources = scipy.sparse.csr_matrix(entries, (len(wholes), given.num_faults))
+            self.sources = scipy.sparse.csr_matrix(entries, (len(wholes), given.num_errors))
         else:
             used = view.predicting_bases
             parts = [view.tables[basis] for basis in used]
@@ -120,7 +120,7 @@ def _divided(view: Projections) -> tuple[list[Any], list[Any]]:
     detectors = [tables.modulo_2(checks.multiply(view.labels == b).tocsr()) for b in (0, 1)]
     in_first = np.diff(detectors[0].indptr)[:, np.newaxis] > 0
     projected = (
-        tables.observable_matrix(view.tables[1]) @ view.images()[view.tables[0].num_faults :]
+        tables.observable_matrix(view.tables[1]) @ view.images()[view.tables[0].num_errors :]
     )
     second = tables.modulo_2((projected.T.multiply(in_first) + flips.multiply(~in_first)).tocsr())
     return detectors, [tables.modulo_2(flips + second), second]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sinter_peel._core import FaultTable
+from sinter_peel._core import ErrorTable
 from sinter_peel._decoders.streaming.sample import Block
 
 Indices = NDArray[np.intp]
@@ -20,7 +20,7 @@ def from_cuts(cuts: ArrayLike, num_detectors: int) -> Indices:
     return np.searchsorted(np.asarray(cuts), np.arange(num_detectors), side="right")
 
 
-def _extremes(values: Indices, table: FaultTable) -> tuple[Indices, Indices]:
+def _extremes(values: Indices, table: ErrorTable) -> tuple[Indices, Indices]:
     """The least and greatest of the detectors' values, for each fault that has detectors."""
     starts = table.detector_starts.astype(np.intp)
     starts = starts[:-1][np.diff(starts) > 0]
@@ -28,12 +28,12 @@ def _extremes(values: Indices, table: FaultTable) -> tuple[Indices, Indices]:
     return np.minimum.reduceat(touched, starts), np.maximum.reduceat(touched, starts)
 
 
-def span(rounds: Indices, table: FaultTable) -> int:
+def span(rounds: Indices, table: ErrorTable) -> int:
     first, last = _extremes(rounds, table)
     return int((last - first).max(initial=0))
 
 
-def usual_span(rounds: Indices, table: FaultTable) -> int:
+def usual_span(rounds: Indices, table: ErrorTable) -> int:
     """The most rounds that a fault reaches across, leaving out a tenth of the detectors."""
     first, last = _extremes(rounds, table)
     if not len(first):
@@ -44,7 +44,7 @@ def usual_span(rounds: Indices, table: FaultTable) -> int:
     return int(np.quantile(longest, 0.9, method="lower"))
 
 
-def is_linked(rounds: Indices, table: FaultTable) -> bool:
+def is_linked(rounds: Indices, table: ErrorTable) -> bool:
     """Whether there are several rounds, and faults join nearly every one to the next."""
     first, last = _extremes(rounds, table)
     return bool(len(np.unique(first[first < last])) > 0.8 * rounds[-1])
@@ -62,14 +62,14 @@ def is_as_fine(rounds: Indices, layers: Indices) -> bool:
     return bool(4 * (rounds.max() + 1) >= 3 * (layers.max() + 1))
 
 
-def layers_of_detectors(table: FaultTable) -> Indices:
+def layers_of_detectors(table: ErrorTable) -> Indices:
     detectors = np.arange(table.num_detectors)
     if len(table.detectors) < len(detectors):  # Too few faults to form layers.
         return np.zeros_like(detectors)
     return _finest_layers(*_extremes(detectors, table), detectors)
 
 
-def layers_of_times(times: Indices, table: FaultTable) -> Indices:
+def layers_of_times(times: Indices, table: ErrorTable) -> Indices:
     """Layers of whole times. A few very long faults do not thicken them."""
     first, last = _extremes(times, table)
     is_usual = last - first <= usual_span(times, table)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 import stim
 
-from sinter_peel._core import FaultTable
+from sinter_peel._core import ErrorTable
 from sinter_peel._decoders.streaming.compiler import fingerprints
 from sinter_peel._decoders.streaming.folded import Fold, Folded, added_by
 from sinter_peel._decoders.streaming.layers import Indices
@@ -142,7 +142,7 @@ class OpenEnd:
         periods = range(max(0, -((base - fewest) // step)), (most - base) // step + 1)
         return [least + count * self._period for count in periods]
 
-    def shortened(self, num_rounds: int, start: int) -> tuple[FaultTable, Place]:
+    def shortened(self, num_rounds: int, start: int) -> tuple[ErrorTable, Place]:
         """The sample with so many rounds, and where a window from the round `start` lies.
 
         Faults keep their numbers, and those of the rounds left out do nothing.
@@ -153,14 +153,14 @@ class OpenEnd:
         checks = scipy.sparse.csc_matrix(tables.check_matrix(table).multiply(is_kept))
         checks.eliminate_zeros()
         moved = checks.indices - gap * np.repeat(self._begins >= resume, np.diff(checks.indptr))
-        shape = table.num_detectors - gap, table.num_faults
+        shape = table.num_detectors - gap, table.num_errors
         checks = scipy.sparse.csc_matrix((checks.data, moved, checks.indptr), shape)
         flips = tables.observable_matrix(table).multiply(is_kept)
         place = Place(self._cuts[start], self._cuts[self.head] - self._cuts[start], gap)
         return tables.from_matrices(checks, flips, table.probabilities * is_kept), place
 
 
-def _kinds_of_rounds(sample: FaultTable, rounds: Indices, cuts: list[int]) -> list[int]:
+def _kinds_of_rounds(sample: ErrorTable, rounds: Indices, cuts: list[int]) -> list[int]:
     """Equal for rounds in which the same faults begin, but for a shift and for stim's rounding."""
     table = sample.merged()
     checks = tables.check_matrix(table).T.tocsr()

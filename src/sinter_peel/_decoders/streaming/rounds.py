@@ -7,7 +7,7 @@ import numpy as np
 import stim
 from numpy.typing import ArrayLike, NDArray
 
-from sinter_peel._core import FaultTable
+from sinter_peel._core import ErrorTable
 from sinter_peel._decoders.streaming.layers import (
     MAX_SPAN,
     Indices,
@@ -82,7 +82,7 @@ def find_rounds(sample: Sample, *, joins_times: bool = True) -> Indices:
     return _without_times(layers(), innermost, table)
 
 
-def _without_times(layers: Indices, blocks: list[Block], table: FaultTable) -> Indices:
+def _without_times(layers: Indices, blocks: list[Block], table: ErrorTable) -> Indices:
     if blocks:
         # stim often puts two or three rounds in an iteration, which the faults tell apart.
         if all(divides_evenly(layers, block) for block in blocks) and is_linked(layers, table):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import stim
 
-from sinter_peel._core import FaultTable
+from sinter_peel._core import ErrorTable
 from sinter_peel._decoders.streaming.folded import Fold
 from sinter_peel._model.text import text_of
 
@@ -68,7 +68,7 @@ class Sample:
             root = self._shortened(self.text)
             self.text = root.text()
         try:
-            self.table = FaultTable.from_dem_text(self.text)
+            self.table = ErrorTable.from_dem_text(self.text)
         except ValueError as error:
             if "streaming" not in str(error):
                 raise

@@ -8,7 +8,9 @@ import numpy as np
 import stim
 
 from sinter_peel._base.bits import Bytes, pack
-from sinter_peel._core import FaultTable, Stream
+from sinter_peel._core import ErrorTable, Stream
+from sinter_peel._decoders.engine import Engine
+from sinter_peel._decoders.recipes import Recipe
 from sinter_peel._decoders.streaming import open_end, sizing
 from sinter_peel._decoders.streaming.compiler import PartWindow, WindowCompiler
 from sinter_peel._decoders.streaming.folded import Fold, Folded, sources, with_full_periods
@@ -17,8 +19,6 @@ from sinter_peel._decoders.streaming.layers import Indices, usual_span
 from sinter_peel._decoders.streaming.recurrence import fitting_sample
 from sinter_peel._decoders.streaming.sample import Sample
 from sinter_peel._decoders.streaming.window import Place, WholeWindow, Window
-from sinter_peel._engine.engine import Engine
-from sinter_peel._engine.recipes import Recipe
 from sinter_peel._model import tables
 
 NUM_REMEMBERED = 1024  # The latest windows of a stream, from which its confidence is found.
@@ -186,7 +186,7 @@ class Schedule:
             positions=None if self.order is None else np.argsort(self.order).tolist(),
         )
 
-    def _table_in_order(self) -> FaultTable:
+    def _table_in_order(self) -> ErrorTable:
         if self._is_in_order:
             return self.table
         checks = tables.check_matrix(self.table).tocsr()[np.argsort(self._rounds, kind="stable")]

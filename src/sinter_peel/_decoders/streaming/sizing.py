@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from sinter_peel._decoders.streaming.compiler import DISTANCE_PER_ROUND
 from sinter_peel._decoders.streaming.halves import Halves
 from sinter_peel._decoders.streaming.layers import Indices
-from sinter_peel._engine.tuning import TUNING
+from sinter_peel._decoders.tuning import TUNING
 
 # The least that a model gets, and what goes with a value that was given alone.
 BASE_WINDOW, BASE_COMMIT = 7, 3

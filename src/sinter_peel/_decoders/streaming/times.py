@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sinter_peel._core import FaultTable
+from sinter_peel._core import ErrorTable
 from sinter_peel._decoders.streaming.layers import (
     MAX_SPAN,
     Indices,
@@ -27,7 +27,7 @@ class TimeAxis:
     """
 
     def __init__(
-        self, coordinates: NDArray[np.float64], axis: int, table: FaultTable, *, joins: bool
+        self, coordinates: NDArray[np.float64], axis: int, table: ErrorTable, *, joins: bool
     ) -> None:
         self._coordinates, self._axis, self._table, self._joins = coordinates, axis, table, joins
 

@@ -9,12 +9,12 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack, unpack
-from sinter_peel._core import FaultTable
+from sinter_peel._core import ErrorTable
 from sinter_peel._core import Window as CoreWindow
+from sinter_peel._decoders.changes import Changes
+from sinter_peel._decoders.engine import Engine
+from sinter_peel._decoders.recipes import Recipe
 from sinter_peel._decoders.streaming.layers import Indices
-from sinter_peel._engine.changes import Changes
-from sinter_peel._engine.engine import Engine
-from sinter_peel._engine.recipes import Recipe
 from sinter_peel._model import tables
 
 
@@ -94,7 +94,7 @@ class WholeWindow(Window):
 
     def __init__(
         self,
-        table: FaultTable,
+        table: ErrorTable,
         recipe: Recipe,
         order: Indices | None,
         place: Place,
@@ -105,7 +105,7 @@ class WholeWindow(Window):
         self.used = pack(np.ones(self.size, np.uint8))
         self.expected, self.expected_flips = np.zeros_like(self.used), first_flips
         self.can_flip = tables.observable_matrix(table).getnnz(axis=1) > 0
-        self._num_faults = table.num_faults
+        self._num_errors = table.num_errors
         self._places = None if order is None else np.argsort(order)
         self._compile(table.num_observables, place, in_core=False, has_surprises=False)
 
@@ -113,7 +113,7 @@ class WholeWindow(Window):
         return super().decode(self._in_own_order(events), changes)
 
     def sources(self) -> Any:
-        return scipy.sparse.identity(self._num_faults, np.uint8, format="csr")
+        return scipy.sparse.identity(self._num_errors, np.uint8, format="csr")
 
     def decibels(self, events: Bytes, changes: Changes | None = None) -> NDArray[np.float64]:
         own = self._in_own_order(events)

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <functional>
+
+#include "base/packed_shots.h"
+#include "decoder/basis_decoder.h"
+#include "decoder/graph_station.h"
+
+namespace sinter_peel {
+
+// One thread's way for shots: it runs the solver that the policy names, until that names none.
+// Only a leg of BP takes many shots at once, so a shot waits there for others.
+class Pipeline {
+ public:
+  using Visit = std::function<void(const Shot&)>;
+
+  // For fitting.
+  struct Watch {
+    Visit step = [](const Shot&) {};  // After each solver and each round.
+    std::function<void(const Shot&, const Evidence&)> review = [](auto&&...) {};  // Of basis 0.
+  };
+
+  explicit Pipeline(const Setup& setup);
+
+  // Calls `finish` once for each shot, in no particular order. `priors` and `watch` may be null.
+  void decode(const Shots& shots, Reweigher* priors, Goal goal, const Visit& finish,
+              const Watch* watch, Interrupt& interrupt);
+
+ private:
+  static constexpr std::array kLegs{Solver::kBp, Solver::kMemoryBp, Solver::kCorrelatedBp};
+
+  void take_up(const Shots& shots, size_t number);
+  void reweigh(Shot& shot, size_t num_bases);
+  void note_new_weights();
+  void read(const Shots& shots, Shot& shot, size_t basis) const;
+  void advance(Shot& shot);
+  bool take_up_second(Shot& shot) const;
+  bool begin_review(Shot& shot) const;
+  void end_review(Shot& shot);
+  void note(Shot& shot, const Step& step);
+  void run_legs(size_t least_waiting);
+  void search(Shot& shot, const Step& step);
+  void cut_out(const Shot& shot, const Step& step, Search& search) const;
+  void set_focus(const Shot& shot, const Step& step, int round, Search& search) const;
+  void put_back(Shot& shot, const Step& step, const Search& search, double rival_odds);
+
+  const Setup& setup_;
+  Policy policy_;
+  std::deque<BasisDecoder> decoders_;
+  std::array<std::optional<Search>, 3> searches_;  // In each basis, and in both.
+  std::array<std::array<std::vector<Shot*>, kLegs.size()>, 2> waiting_;  // By basis and leg.
+  bool has_full_queue_ = false;
+  std::deque<Shot> shots_;  // Kept from batch to batch, with their storage.
+  std::vector<Shot*> idle_;
+  std::optional<GraphStation> graph_station_;
+  Reweigher* priors_ = nullptr;
+  const Visit* finish_ = nullptr;
+  const Watch* watch_ = nullptr;
+  Interrupt* interrupt_ = nullptr;
+};
+
+}  // namespace sinter_peel

@@ -1,0 +1,132 @@
+"""A sinter sampler, which draws only the faults that happen where stim simulates every gate."""
+
+import dataclasses
+import functools
+import secrets
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sinter
+import stim
+
+from sinter_peel._adapters import scoring
+from sinter_peel._adapters.decoders import SinterPeelDecoder, repr_of
+from sinter_peel._base.bits import Bytes
+from sinter_peel._core import Noise
+from sinter_peel._decoders import stored
+from sinter_peel._decoders.dem import DemDecoder
+from sinter_peel._decoders.recipes import recipe_for
+from sinter_peel._model import tables
+from sinter_peel._model.circuit import exact_model_of_circuit, model_of_circuit
+from sinter_peel._model.foreign import as_stim
+
+_MAX_BATCH_SHOTS = 4096
+_MAX_BATCH_BYTES = 1 << 24
+
+
+@stored.public
+@dataclasses.dataclass(frozen=True)
+class SinterPeelSampler(sinter.Sampler):
+    """A `sinter.Sampler` with the statistics of `SinterPeelDecoder`, but faster sampling.
+
+    The shots always follow the task's circuit, and the task's model only sets up the decoder. A
+    circuit whose noise is not a set of independent errors is sampled by stim.
+
+    Args:
+        preset: One of `DemDecoder`'s presets.
+        min_confidence: Discards the shots whose confidence is below this many decibels.
+        histogram: Whether to count the kept shots by their confidence, in `custom_counts`. At
+            17 dB, rounded, the key is `C17` for a right prediction and `E17` for a wrong one.
+        effort: As for `SinterPeelDecoder`.
+
+    Examples:
+        >>> import sinter, sinter_peel, stim
+        >>> circuit = stim.Circuit("X_ERROR(1) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]")
+        >>> task = sinter.Task(circuit=circuit)
+        >>> stats = sinter_peel.SinterPeelSampler().compiled_sampler_for_task(task).sample(100)
+        >>> stats.shots, stats.errors
+        (100, 0)
+    """
+
+    preset: str = "fast"
+    min_confidence: float | None = None
+    histogram: bool = dataclasses.field(default=False, kw_only=True)
+    effort: float = dataclasses.field(default=1.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        # A wrong setting should fail here, and not later in a worker.
+        settings = SinterPeelDecoder(self.preset, self.min_confidence, effort=self.effort)
+        object.__setattr__(self, "effort", settings.effort)
+        if self.histogram:
+            recipe_for(self.preset).require_confidence()
+
+    def __repr__(self) -> str:
+        return repr_of(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stored.versioned(attributes=dict(vars(self)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stored.version_of(state)
+        vars(self).update(state["attributes"])
+
+    def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
+        """Does all the set-up for one task, so that sinter charges none of it to a batch."""
+        circuit = as_stim(task.circuit)
+        if circuit is None:
+            circuit = stim.Circuit.from_file(task.circuit_path)
+        dem = task.detector_error_model
+        if dem is None:
+            dem = model_of_circuit(circuit)
+        if self.histogram:
+            decoder, limit = DemDecoder(dem, self.preset, effort=self.effort), self.min_confidence
+            score = functools.partial(scoring.score_by_confidence, decoder, limit, task)
+        else:
+            settings = SinterPeelDecoder(self.preset, self.min_confidence, effort=self.effort)
+            score = functools.partial(
+                scoring.score, settings.compile_decoder_for_dem(dem=dem), task
+            )
+        return _CompiledPeelSampler(ShotSource(circuit), score)
+
+
+class ShotSource:
+    """Draws a circuit's packed detection events and observable flips, exactly."""
+
+    def __init__(self, circuit: stim.Circuit) -> None:
+        self._noise: Noise | None = None
+        self._stim: Any = None
+        shot_bytes = 1 + (circuit.num_detectors + circuit.num_observables) / 8
+        try:
+            self._noise = Noise(tables.from_dem(exact_model_of_circuit(circuit)).merged())
+            shot_bytes += 4 * self._noise.total_rate
+        except ValueError:  # No exact model, or one too large to unroll.
+            self._stim = circuit.compile_detector_sampler(seed=_entropy()[0])
+        self.batch_size = max(1, min(_MAX_BATCH_SHOTS, int(_MAX_BATCH_BYTES / shot_bytes)))
+
+    def draw(self, shots: int) -> tuple[Bytes, Bytes]:
+        if self._noise is not None:
+            return self._noise.symptoms(self._noise.draw(shots, _entropy()))
+        events, flips = self._stim.sample(shots, bit_packed=True, separate_observables=True)
+        return events, flips
+
+
+def _entropy() -> list[int]:
+    """256 new bits from the system, so that no worker, fork or resumed run repeats another."""
+    words: list[int] = np.frombuffer(secrets.token_bytes(32), dtype=np.uint64).tolist()
+    return words
+
+
+class _CompiledPeelSampler(sinter.CompiledSampler):
+    def __init__(
+        self, source: ShotSource, score: Callable[[Bytes, Bytes], sinter.AnonTaskStats]
+    ) -> None:
+        self._source, self._score = source, score
+
+    def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
+        start, total = time.monotonic(), sinter.AnonTaskStats()
+        while (left := int(suggested_shots) - total.shots) > 0:
+            events, flips = self._source.draw(min(left, self._source.batch_size))
+            total += self._score(events, flips)
+        return dataclasses.replace(total, seconds=time.monotonic() - start)

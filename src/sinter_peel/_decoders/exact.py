@@ -1,0 +1,65 @@
+"""The exact odds of a prediction, on a model so small that every outcome can be listed."""
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from sinter_peel._base.bits import Bytes
+from sinter_peel._core import ErrorTable
+from sinter_peel._decoders.confidence import as_reported
+from sinter_peel._model import tables
+
+
+class ExactOdds:
+    """Outcomes are numbered by the detectors and observables that the others follow from."""
+
+    def __init__(self, table: ErrorTable, rows: list[int]) -> None:
+        self._detectors = np.array([row for row in rows if row < table.num_detectors], np.intp)
+        self._observables = np.array(rows[len(self._detectors) :], np.intp) - table.num_detectors
+        masks = 2 ** np.arange(len(rows)) @ _symptoms(table)[rows]
+        outcomes = np.arange(1 << len(rows))
+        chances = (outcomes == 0).astype(np.float64)
+        for mask, p in zip(masks.tolist(), table.probabilities.tolist(), strict=True):
+            chances = (1 - p) * chances + p * chances[outcomes ^ mask]
+        self._chances = chances.reshape(-1, 1 << len(self._detectors))
+        # Kept apart, since a total would round the rest away.
+        ranked = np.sort(self._chances, axis=0)
+        self._best, self._rest = ranked[-1], ranked[:-1].sum(axis=0)
+
+    @classmethod
+    def of(cls, table: ErrorTable, most_work: int) -> "ExactOdds | None":
+        """None if the faults times the outcomes are more than `most_work`."""
+        merged = table.merged()
+        most_rows = (most_work // max(1, merged.num_errors)).bit_length() - 1
+        if merged.num_errors >= 1 << max(0, most_rows):
+            return None
+        rows: list[int] = []
+        pivots: list[int] = []
+        symptoms = _symptoms(merged)
+        for row in np.flatnonzero(symptoms.getnnz(axis=1)).tolist():
+            rest = sum(1 << fault for fault in symptoms[row].indices.tolist())
+            for pivot in pivots:
+                rest = min(rest, rest ^ pivot)
+            if rest:
+                if len(rows) == most_rows:
+                    return None
+                rows.append(row)
+                pivots.append(rest)
+        return cls(merged, rows)
+
+    def decibels(self, shots: Bytes, predictions: Bytes) -> NDArray[np.float64]:
+        """For packed shots, and predictions that some faults bear out."""
+        syndromes = _numbers(shots, self._detectors)
+        right = self._chances[_numbers(predictions, self._observables), syndromes]
+        wrong = self._rest[syndromes] + (self._best[syndromes] - right)
+        with np.errstate(all="ignore"):
+            return as_reported(np.nan_to_num(10 * np.log10(right / wrong)))
+
+
+def _symptoms(table: ErrorTable) -> scipy.sparse.csr_matrix:
+    matrices = [tables.check_matrix(table), tables.observable_matrix(table)]
+    return scipy.sparse.vstack(matrices, format="csr")
+
+
+def _numbers(packed: Bytes, bits: NDArray[np.intp]) -> NDArray[np.intp]:
+    return np.asarray((packed[:, bits // 8] >> bits % 8 & 1) @ 2 ** np.arange(len(bits)), np.intp)

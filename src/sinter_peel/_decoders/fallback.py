@@ -1,0 +1,66 @@
+"""Decoders outside the core, for the shots that its early stages leave."""
+
+from typing import Any, Protocol
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from sinter_peel._base.bits import Bytes, pack
+from sinter_peel._core import Decoder, ErrorTable, Projection
+from sinter_peel._model import tables
+
+NO_ORIGINAL = np.iinfo(np.uint32).max
+
+# One row for each shot, and whether it explains the shot.
+Answers = tuple[Bytes, NDArray[np.bool_]]
+
+
+class Fallback(Protocol):
+    """Takes whole bit-packed shots, and answers in the terms of the caller's table."""
+
+    name: str  # Its key in `stats`.
+
+    def predict(self, shots: Bytes) -> Answers:
+        """Bit-packed observable flips."""
+
+    def correct(self, shots: Bytes) -> Answers:
+        """A 0 or 1 for each fault."""
+
+
+class Projections:
+    """A table as the core's stages see it, for whatever decodes one basis at a time.
+
+    Faults likelier than not are taken as having happened. So XOR `expected_events` into a shot
+    before decoding it on `tables`, and `expected_prediction` or `expected_faults` into the answer.
+
+    Args:
+        labels: Each detector's basis.
+        core: A decoder of this table and these bases, if there is one, whose work is then reused.
+    """
+
+    def __init__(self, table: ErrorTable, labels: Bytes, core: Decoder | None = None) -> None:
+        bases = range(2 if labels.any() else 1)
+        self.table, self.labels = table, labels
+        self.bases = [
+            Projection.of(core, b) if core else Projection(table, labels, b) for b in bases
+        ]
+        self.tables = [basis.table() for basis in self.bases]
+        # For each projected fault, the caller's fault that stands for it, or NO_ORIGINAL.
+        self.originals = [basis.originals() for basis in self.bases]
+        self.predicting_bases = [b for b in bases if b == 0 or len(self.tables[b].observables)]
+        self.expected_faults: Bytes = (table.probabilities > 0.5).astype(np.uint8)
+        self.expected_events = pack(tables.check_matrix(table) @ self.expected_faults % 2)
+        self.expected_prediction = pack(tables.observable_matrix(table) @ self.expected_faults % 2)
+
+    def images(self, groups: NDArray[np.intp] | None = None) -> Any:
+        """The projected faults, one basis after the other, by the faults or `groups` of them."""
+        groups = np.arange(self.table.num_errors) if groups is None else groups
+        blocks = []
+        for basis, table in zip(self.bases, self.tables, strict=True):
+            images = basis.images()
+            kept = images < table.num_errors
+            entries = np.ones(kept.sum(), dtype=np.uint8), (images[kept], groups[kept])
+            shape = table.num_errors, groups.max(initial=-1) + 1
+            blocks.append(scipy.sparse.coo_matrix(entries, shape))
+        return tables.modulo_2(scipy.sparse.vstack(blocks).tocsc())

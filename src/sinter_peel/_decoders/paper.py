@@ -1,0 +1,99 @@
+"""The last phase of the `paper` preset: BP+OSD from the `ldpc` package."""
+
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sinter_peel._base.bits import Bytes, pack, unpack
+from sinter_peel._core import ErrorTable
+from sinter_peel._decoders.fallback import NO_ORIGINAL, Answers, Projections
+from sinter_peel._model import tables
+
+
+def ldpc_bp_osd(checks: Any, priors: Any, iterations: int = 100, order: int = 2) -> Any:
+    """Serial min-sum BP with OSD-CS. The defaults are those of arXiv:2604.11352."""
+    import ldpc.mod2  # It takes a second to import, and the other presets do without.
+
+    # ldpc writes out of bounds if the order is above the number of non-pivot columns.
+    if checks.shape[1] - checks.shape[0] < order:
+        order = min(order, checks.shape[1] - ldpc.mod2.rank(checks))
+    return ldpc.BpOsdDecoder(
+        checks,
+        error_channel=priors.tolist(),
+        bp_method="ms",
+        schedule="serial",
+        max_iter=iterations,
+        ms_scaling_factor=0.0,
+        osd_method="osd_cs" if order else "osd_0",
+        osd_order=order,
+    )
+
+
+class BasisBpOsd:
+    """The paper's BP+OSD on one table."""
+
+    def __init__(self, table: ErrorTable) -> None:
+        self.faults = np.flatnonzero(table.probabilities > 0)
+        self.checks = tables.check_matrix(table)[:, self.faults]
+        self.observables = tables.observable_matrix(table)[:, self.faults]
+        self.detectors = np.unique(self.checks.indices)
+        self._lock = threading.Lock()
+        self._decoder: Any = None
+        if len(self.faults):
+            matrix = self.checks.tocsr()[self.detectors]
+            self._decoder = ldpc_bp_osd(matrix, table.probabilities[self.faults])
+
+    def decode(self, events: Bytes) -> Bytes:
+        """From one unpacked shot to a 0 or 1 for each of `faults`."""
+        if self._decoder is None:
+            return np.zeros(0, dtype=np.uint8)
+        with self._lock:
+            answer: Bytes = self._decoder.decode(events[self.detectors])
+        return answer
+
+
+class BpOsdFallback:
+    """Decodes the whole shot afresh, one basis at a time."""
+
+    name = "bp_osd"
+
+    def __init__(self, view: Projections) -> None:
+        self._view = view
+        self._bases = [BasisBpOsd(projected) for projected in view.tables]
+        self._is_uncovered = np.ones(view.table.num_detectors, dtype=np.bool_)
+        for basis in self._bases:
+            self._is_uncovered[basis.detectors] = False
+
+    def predict(self, shots: Bytes) -> Answers:
+        predictions = np.tile(self._view.expected_prediction, (len(shots), 1))
+        solved = np.ones(len(shots), dtype=np.bool_)
+        for shot, packed in enumerate(shots):
+            answers, solved[shot] = self._solve(packed, self._view.predicting_bases)
+            for basis, answer in answers.items():
+                predictions[shot] ^= pack(self._bases[basis].observables @ answer % 2)
+        return predictions, solved
+
+    def correct(self, shots: Bytes) -> Answers:
+        corrections = np.tile(self._view.expected_faults, (len(shots), 1))
+        solved = np.ones(len(shots), dtype=np.bool_)
+        for shot, packed in enumerate(shots):
+            answers, solved[shot] = self._solve(packed, list(range(len(self._bases))))
+            for basis, answer in answers.items():
+                originals = self._view.originals[basis][self._bases[basis].faults[answer != 0]]
+                corrections[shot, originals[originals != NO_ORIGINAL]] ^= 1
+                solved[shot] &= NO_ORIGINAL not in originals
+        return corrections, solved
+
+    def _solve(self, packed: Bytes, bases: list[int]) -> tuple[dict[int, NDArray[np.uint8]], bool]:
+        events = unpack(packed ^ self._view.expected_events, len(self._is_uncovered))
+        solved = not events[self._is_uncovered].any()
+        answers = {}
+        for index in bases:
+            basis = self._bases[index]
+            answers[index] = basis.decode(events)
+            # ldpc returns a vector even for a syndrome that has no solution.
+            leftover = (basis.checks @ answers[index] % 2) ^ events
+            solved &= not leftover[basis.detectors].any()
+        return answers, solved

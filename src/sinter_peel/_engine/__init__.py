@@ -1,1 +1,0 @@
-"""The planner, the engine that follows its plans, and the stages written in Python."""

@@ -1,0 +1,227 @@
+"""Draws failure rates against noise, and error budgets. matplotlib is slow, so it loads late."""
+
+import contextlib
+import io
+import itertools
+import math
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sinter_peel._estimate.scaling import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_WIDTH_INCHES = 7
+_LINE_CHARACTERS = 80
+_MOST_ENTRIES_INSIDE = 9
+_KEY_COLOUR = "0.35"
+
+
+@dataclass(frozen=True)
+class Point:
+    noise: float
+    rate: float
+    low: float
+    high: float
+    is_reliable: bool
+    is_sampled: bool
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Its points are in order of noise, and each has a positive noise and `high`."""
+
+    label: str
+    points: Sequence[Point]
+    fit: Fit | None = None
+
+
+def formats() -> list[str]:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    return [*FigureCanvasBase.get_supported_filetypes()]
+
+
+def try_format(file_format: str) -> None:
+    """Raises `ValueError` if this machine lacks what the format needs, as pgf does LaTeX."""
+    if file_format not in ("png", "pdf", "svg"):
+        with _picture(1, "trial", file_format, io.BytesIO()) as axes:
+            axes.set_axis_off()
+
+
+def draw_rates(
+    curves: Sequence[Curve], *, title: str, noise_label: str, rate_label: str, file_format: str
+) -> bytes:
+    """A line with a band for each curve. One with a fit gets that as a dashed line instead."""
+    image = io.BytesIO()
+    points = [point for curve in curves for point in curve.points]
+    with _picture(4.8, title, file_format, image) as axes:
+        _literal(axes.set_xlabel(""), noise_label)
+        axes.set_ylabel(rate_label)
+        axes.grid(alpha=0.3)
+        if points:
+            axes.set(xscale="log", yscale="log")
+            axes.grid(which="minor", axis="x", alpha=0.12)
+            colours = _colours(len(curves))
+            entries = [_draw_curve(axes, *pair) for pair in zip(curves, colours, strict=True)]
+            axes.set_ylim(axes.get_ylim())  # A fit may leave the picture, but not stretch it.
+            least = min(point.noise for point in points)
+            for curve, colour in zip(curves, colours, strict=True):
+                if curve.fit:
+                    _draw_fit(axes, curve.fit, least, colour)
+            entries += _key(axes, points, [curve.fit for curve in curves if curve.fit], least)
+            _legend(axes, entries, is_inside=len(entries) <= _MOST_ENTRIES_INSIDE)
+    return image.getvalue()
+
+
+def _draw_curve(axes: "Axes", curve: Curve, colour: Any) -> tuple[Any, str]:
+    seen = [point for point in curve.points if point.rate > 0]
+    if not curve.fit:
+        # Where a circuit was both sampled and estimated, the line takes the surer of the two.
+        line = [
+            min(rivals, key=lambda point: (not point.is_reliable, -point.low / point.high))
+            for _, rivals in itertools.groupby(seen, lambda point: point.noise)
+        ]
+        noises = [point.noise for point in line]
+        axes.plot(noises, [point.rate for point in line], color=colour, linewidth=1)
+        lows, highs = [point.low for point in line], [point.high for point in line]
+        axes.fill_between(noises, lows, highs, color=colour, alpha=0.2, linewidth=0)
+    for point in curve.points:
+        if point.rate:
+            axes.plot([point.noise] * 2, [point.low, point.high], color=colour, linewidth=1)
+        axes.plot(
+            point.noise,
+            point.rate or point.high,
+            **_marker(_shape(point), colour, point.is_reliable),
+        )
+    return axes.plot([], [], color=colour, linewidth=3)[0], curve.label
+
+
+def _draw_fit(axes: "Axes", fit: Fit, least_noise: float, colour: Any) -> None:
+    for ends, style in ((fit.span, "--"), ((least_noise, fit.span[0]), ":")):
+        noises = np.geomspace(*ends, 100)
+        axes.plot(noises, fit(noises), style, color=colour, linewidth=1)
+
+
+def _shape(point: Point) -> str:
+    return "v" if not point.rate else "s" if point.is_sampled else "o"
+
+
+def _marker(shape: str, colour: Any, is_filled: bool = True) -> dict[str, Any]:
+    face = colour if is_filled else "white"
+    return {"marker": shape, "ms": 4.5, "color": colour, "mfc": face, "ls": "", "zorder": 3}
+
+
+def _key(
+    axes: "Axes", points: Sequence[Point], fits: Sequence[Fit], least_noise: float
+) -> list[tuple[Any, str]]:
+    """Explains the marks that need it."""
+    shapes = {*map(_shape, points)}
+    has_both_kinds = shapes >= {"s", "o"}
+    line = {"color": _KEY_COLOUR, "linewidth": 1}
+    marks = [
+        (has_both_kinds, "sampled", _marker("s", _KEY_COLOUR)),
+        (has_both_kinds, "estimated", _marker("o", _KEY_COLOUR)),
+        (not all(p.is_reliable for p in points), "not reliable", _marker("o", _KEY_COLOUR, False)),
+        ("v" in shapes, "upper bound", _marker("v", _KEY_COLOUR)),
+        (bool(fits), "fit", {**line, "ls": "--"}),
+        (any(fit.span[0] > least_noise for fit in fits), "extrapolation", {**line, "ls": ":"}),
+    ]
+    return [(axes.plot([], [], **style)[0], text) for is_used, text, style in marks if is_used]
+
+
+def draw_budgets(
+    budgets: Sequence[tuple[str, Mapping[str, tuple[float, float, float]]]],
+    *,
+    title: str,
+    file_format: str,
+) -> bytes:
+    """A bar for each label and kind of noise, from its (value, low, high), the largest on top."""
+    totals: dict[str, float] = {}
+    for _, budget in budgets:
+        for noise, (value, _, _) in budget.items():
+            totals[noise] = totals.get(noise, 0) + value
+    noises = sorted(totals, key=lambda noise: -totals[noise])
+    thickness = 0.8 / len(budgets)
+    height = 1.5 + len(noises) * (0.2 + 0.14 * len(budgets))
+    image = io.BytesIO()
+    with _picture(min(height, 40), title, file_format, image) as axes:
+        entries = []
+        for number, colour in enumerate(_colours(len(budgets))):
+            label, budget = budgets[number]
+            places = [noises.index(noise) - 0.4 + (number + 0.5) * thickness for noise in budget]
+            values, lows, highs = zip(*budget.values(), strict=True)
+            entries.append((axes.barh(places, values, thickness, color=colour), label))
+            axes.hlines(places, lows, highs, color="black", linewidth=1)
+        axes.set_yticks(range(len(noises)), [_plain(n, 36) for n in noises], parse_math=False)
+        axes.set_ylim(len(noises) - 0.4, -0.6)
+        axes.set_xlabel("d ln(failure rate) / d ln(p), with 95% intervals")
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.grid(axis="x", alpha=0.3)
+        axes.set_axisbelow(True)
+        _legend(axes, entries, is_inside=False)
+    return image.getvalue()
+
+
+@contextlib.contextmanager
+def _picture(height: float, title: str, file_format: str, image: io.BytesIO) -> Iterator["Axes"]:
+    """Yields axes, and then saves their figure to `image`."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    # A user's matplotlibrc could hand every name to LaTeX.
+    with matplotlib.rc_context({"text.usetex": False}):
+        figure = Figure(figsize=(_WIDTH_INCHES, height), dpi=150, layout="constrained")
+        axes = figure.subplots()
+        _literal(figure.suptitle("", fontsize="medium"), title)
+        yield axes
+        try:
+            figure.savefig(image, format=file_format)
+        except Exception as error:  # Each backend has errors of its own.
+            cause = str(error).strip().partition("\n")[0].rstrip(".")
+            raise ValueError(
+                f"a .{file_format} picture cannot be written here ({cause}). "
+                "Choose .pdf, .png or .svg."
+            ) from error
+
+
+def _legend(axes: "Axes", entries: Sequence[tuple[Any, str]], *, is_inside: bool) -> None:
+    handles, labels = zip(*entries, strict=True)
+    # The labels go in afterwards, since matplotlib hides those that start with an underscore.
+    blanks = [" "] * len(labels)
+    longest = max(map(len, labels))
+    if is_inside and longest <= _LINE_CHARACTERS // 2:
+        legend = axes.legend(handles, blanks, fontsize="small")
+    else:
+        figure: Any = axes.figure
+        columns = min(max(_LINE_CHARACTERS // (longest + 6), 1), 4)
+        legend = figure.legend(
+            handles, blanks, loc="outside lower center", ncols=columns, fontsize="small"
+        )
+        lines = sum(_plain(label).count("\n") + 1 for label in labels)
+        figure.set_figheight(figure.get_figheight() + 0.18 * math.ceil(lines / columns))
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        _literal(text, label)
+
+
+def _colours(count: int) -> list[Any]:
+    from matplotlib import colormaps
+
+    if count <= 10:
+        return [f"C{number}" for number in range(count)]
+    return [*colormaps["turbo"](np.linspace(0.03, 0.97, count))]
+
+
+def _literal(artist: Any, text: str) -> None:
+    artist.set(text=_plain(text), parse_math=False)
+
+
+def _plain(text: str, width: int = _LINE_CHARACTERS) -> str:
+    """Wraps text, without what no font or SVG file can hold, such as a name's stray bytes."""
+    text = "".join(c if c.isprintable() or c.isspace() else "?" for c in text)
+    return "\n".join(textwrap.fill(line, width) for line in text.splitlines())
