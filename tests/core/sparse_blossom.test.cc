@@ -1,5 +1,6 @@
 #include "solvers/matching/sparse_blossom.h"
 
+#include <array>
 #include <functional>
 
 #include "harness.h"
@@ -75,7 +76,7 @@ int undo(const std::vector<uint32_t>& correction, const SparseRows& rows,
 }
 
 TEST(sparse_blossom_is_as_light_as_brute_force) {
-  for (uint64_t seed = 0; seed < 200; ++seed) {
+  for (uint64_t seed = 0; seed < 400; ++seed) {
     Random random{seed << 32};
     const uint32_t num_detectors = 1 + random.below(13);
     const SparseRows rows = random_graph(random, num_detectors);
@@ -105,7 +106,7 @@ TEST(sparse_blossom_is_as_light_as_brute_force) {
 // These graphs are too large for brute force, but their blossoms nest deeply and shatter. A second
 // numbering of the detectors breaks ties differently, and must still reach the same weight.
 TEST(sparse_blossom_depends_on_neither_earlier_calls_nor_numbering) {
-  for (uint64_t seed = 0; seed < 60; ++seed) {
+  for (uint64_t seed = 0; seed < 120; ++seed) {
     Random random{seed << 32};
     const uint32_t num_detectors = 20 + random.below(100);
     const SparseRows rows = random_graph(random, num_detectors);

@@ -190,15 +190,13 @@ void Regions::plan_visit(uint32_t index) {
   for (uint32_t i = arcs.begin; i < arcs.end; ++i) {
     const Graph::Arc arc = graph_.arcs()[i];
     const uint32_t neighbour = claim_at_[arc.to];
-    Time delay = length(arc) - reached;
-    if (neighbour != 0) {
-      const Claim& other = claims_[neighbour];
-      const Slope slope = regions_[other.top].slope;
-      if (other.top == own || slope == kShrinking) continue;
-      delay -= reach(other);
-      // The neighbour needs its own plan for the arc, in case this claim stops growing first.
-      if (slope == kGrowing) hasten(neighbour, delay /= 2);
-    }
+    const Claim& other = claims_[neighbour];
+    const Slope slope = regions_[other.top].slope;
+    // The gap closes twice as fast if both sides grow. A mask is faster here than a branch.
+    const Time never = kNever * ((other.top == own) | (slope == kShrinking));
+    const Time delay = ((length(arc) - reached - reach(other)) >> (slope & kGrowing)) | never;
+    // A growing neighbour needs its own plan for the arc, in case this claim stops first.
+    if ((static_cast<Time>(slope) & ~never) != 0) hasten(neighbour, delay);
     soonest.add(delay, i);
   }
   const Time time = timetable_.now() + soonest.delay();
