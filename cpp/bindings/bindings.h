@@ -31,14 +31,10 @@ Array<T> to_array(const std::vector<T>& items) {
 
 // Throws std::invalid_argument unless `shots` has a row of packed bits for each shot.
 Shots view_shots(const Array<uint8_t>& shots, uint32_t num_detectors);
-std::vector<uint8_t> checked_bases(const Array<uint8_t>& bases, const ErrorTable& table);
 
 void bind_error_table(py::module_& module);
 void bind_decoder(py::module_& module);
 void bind_projection(py::module_& module);
-void bind_sum_product(py::module_& module);
-void bind_small_errors(py::module_& module);
-void bind_matching(py::module_& module);
 void bind_paper(py::module_& module);
 void bind_one_shot(py::module_& module);
 void bind_priors(py::module_& module);

@@ -28,31 +28,27 @@ ChangesByShot view_changes(const SparseArrays& arrays, const Decoder& decoder, s
   const auto starts = span_of(std::get<0>(arrays));
   const Changes all{span_of(std::get<1>(arrays)), span_of(std::get<2>(arrays))};
   check_probabilities(all.probabilities, all.errors.size());
-  const bool has_pieces = !decoder.setup().options.owners.empty();
-  const auto is_error = [&](Error error) {
-    return has_pieces || error < decoder.table().num_errors();
-  };
+  const auto is_error = [&](Error error) { return error < decoder.num_errors(); };
   if (starts.size() != num_shots + 1 || !std::ranges::is_sorted(starts) ||
       starts.back() > all.errors.size() || !std::ranges::all_of(all.errors, is_error))
-    throw std::invalid_argument("The changes need a row for each shot, of the table's faults.");
+    throw std::invalid_argument("The changes need a row for each shot, of the table's errors.");
   return {starts.data(), all};
 }
 
 py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence,
-                  const SparseArrays* priors = nullptr) {
-  const Shots shots = view_shots(packed, decoder.table().num_detectors);
+                  const std::optional<SparseArrays>& priors) {
+  const Shots shots = view_shots(packed, decoder.num_detectors());
   const auto changes = priors ? view_changes(*priors, decoder, shots.count) : ChangesByShot{};
-  const size_t width = (decoder.table().num_observables + 7) / 8;
+  const size_t width = (decoder.num_observables() + 7) / 8;
   Array<uint8_t> predictions({shots.count, width}), stages(packed.shape(0));
   std::optional<Array<double>> decibels;
   if (with_confidence) decibels.emplace(packed.shape(0));
-  uint8_t* out = predictions.mutable_data();
-  auto* stages_out = reinterpret_cast<Stage*>(stages.mutable_data());
-  double* decibels_out = decibels ? decibels->mutable_data() : nullptr;
-  without_gil([&](Interrupt& interrupt) {
-    if (priors) return decoder.predict(shots, changes, out, stages_out, decibels_out, interrupt);
-    decoder.predict(shots, out, stages_out, decibels_out, interrupt);
-  });
+  const Request request{.shots = shots,
+                        .stages = reinterpret_cast<Stage*>(stages.mutable_data()),
+                        .predictions = predictions.mutable_data(),
+                        .decibels = decibels ? decibels->mutable_data() : nullptr,
+                        .priors = priors ? &changes : nullptr};
+  without_gil([&](Interrupt& interrupt) { decoder.decode(request, interrupt); });
   if (decibels) return py::make_tuple(predictions, stages, *decibels);
   return py::make_tuple(predictions, stages);
 }
@@ -62,9 +58,9 @@ py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_conf
 // of the rivals met, and the logs of the clues.
 py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence,
                 uint8_t last) {
-  const Shots shots = view_shots(packed, decoder.table().num_detectors);
+  const Shots shots = view_shots(packed, decoder.num_detectors());
   const Setup& setup = decoder.setup();
-  const size_t width = (decoder.table().num_observables + 7) / 8;
+  const size_t width = (decoder.num_observables() + 7) / 8;
   std::vector<uint8_t> predictions(shots.count * width);
   std::vector<Stage> stages(shots.count);
   std::vector<double> decibels(shots.count);
@@ -72,24 +68,28 @@ py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confid
   std::vector<float> sites, last_risks(shots.count);
   Pipeline::Watch note;
   note.step = [&](const Shot& shot) {
-    const BasisState& half = shot.states[0];
-    if (!half.is_valid || std::exchange(last_risks[shot.number], half.risk()) == half.risk())
+    const BasisState& state = shot.states[0];
+    if (!state.is_valid || std::exchange(last_risks[shot.number], state.risk()) == state.risk())
       return;
     states.insert(states.end(),
-                  {shot.number, setup.bases[0].projection.low_observables(half.correction),
-                   std::bit_cast<uint64_t>(double{half.risk()})});
-    for (size_t i = 0; i + 1 < half.sites.size(); ++i) {
-      const Site& site = half.sites[i];
+                  {shot.number, setup.bases[0].projection.low_observables(state.correction),
+                   std::bit_cast<uint64_t>(double{state.risk()})});
+    for (size_t i = 0; i + 1 < state.sites.size(); ++i) {
+      const Site& site = state.sites[i];
       sites.push_back(static_cast<float>(site.witness));
       sites.push_back(site.rival_odds);
-      const Clues terms = RiskModel::terms(site, half.sites[i + 1]);
+      const Clues terms = RiskModel::terms(site, state.sites[i + 1]);
       sites.insert(sites.end(), terms.begin(), terms.begin() + kNumClues);
     }
   };
   without_gil([&](Interrupt& interrupt) {
-    decoder.predict(shots, predictions.data(), stages.data(),
-                    with_confidence ? decibels.data() : nullptr, interrupt, &note,
-                    static_cast<Solver>(last));
+    decoder.decode({.shots = shots,
+                    .stages = stages.data(),
+                    .predictions = predictions.data(),
+                    .decibels = with_confidence ? decibels.data() : nullptr,
+                    .watch = &note,
+                    .last = static_cast<Solver>(last)},
+                   interrupt);
   });
   const size_t count = states.size() / 3, num_sites = setup.risks[0].num_slices() - 1;
   return py::make_tuple(Array<uint64_t>({count, size_t{3}}, states.data()),
@@ -100,8 +100,8 @@ py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confid
 // The evidence on which basis 0's confidence rests, by shot, and the predictions. A row is 0 where
 // the basis has no events, or no correction.
 py::tuple show_evidence(Decoder& decoder, const Array<uint8_t>& packed) {
-  const Shots shots = view_shots(packed, decoder.table().num_detectors);
-  const size_t width = (decoder.table().num_observables + 7) / 8;
+  const Shots shots = view_shots(packed, decoder.num_detectors());
+  const size_t width = (decoder.num_observables() + 7) / 8;
   std::vector<uint8_t> predictions(shots.count * width);
   std::vector<Evidence> rows(shots.count);
   std::vector<Stage> stages(shots.count);
@@ -111,7 +111,12 @@ py::tuple show_evidence(Decoder& decoder, const Array<uint8_t>& packed) {
     if (shot.states[0].is_valid) rows[shot.number] = evidence;
   };
   without_gil([&](Interrupt& interrupt) {
-    decoder.predict(shots, predictions.data(), stages.data(), decibels.data(), interrupt, &note);
+    decoder.decode({.shots = shots,
+                    .stages = stages.data(),
+                    .predictions = predictions.data(),
+                    .decibels = decibels.data(),
+                    .watch = &note},
+                   interrupt);
   });
   return py::make_tuple(Array<float>({shots.count, sizeof(Evidence) / sizeof(float)},
                                      reinterpret_cast<const float*>(rows.data())),
@@ -158,40 +163,28 @@ void bind_decoder(py::module_& module) {
     return numbers;
   });
 
-  py::enum_<Early>(module, "Early")
-      .value("SKIP", Early::kSkip)
-      .value("GREEDY", Early::kGreedy)
-      .value("PAPER", Early::kPaper);
-
   py::class_<Decoder>(module, "Decoder")
-      .def(py::init([](std::shared_ptr<ErrorTable> table, Early early, bool defer, bool correlated,
+      .def(py::init([](std::shared_ptr<ErrorTable> table, bool is_paper, bool defer, bool is_matrix,
                        double effort, int distance, const std::optional<Array<uint8_t>>& bases,
-                       const std::string& instruction_set, const Numbers& tuning,
-                       const std::optional<Array<Detector>>& heralds,
-                       const std::optional<Array<Error>>& owners, std::optional<Detector> horizon,
-                       bool reviews_matching) {
-             Options options{early,    defer, correlated,      effort,
-                             distance, {},    instruction_set, tuning_with(tuning)};
-             if (heralds) options.heralds = to_vector(*heralds);
-             if (owners) options.owners = to_vector(*owners);
-             options.horizon = horizon.value_or(kNone);
-             options.reviews_matching = reviews_matching;
-             if (bases) options.bases = to_vector(*bases);
+                       std::optional<Detector> horizon, const std::string& instruction_set,
+                       const Numbers& tuning) {
+             Options options{is_paper,
+                             defer,
+                             is_matrix,
+                             effort,
+                             distance,
+                             bases ? to_vector(*bases) : std::vector<uint8_t>(),
+                             horizon.value_or(kNone),
+                             instruction_set,
+                             tuning_with(tuning)};
              return without_gil([&](Interrupt& interrupt) {
                return std::make_unique<Decoder>(std::move(table), std::move(options), interrupt);
              });
            }),
-           "table"_a.none(false), py::kw_only(), "early"_a = Early::kGreedy, "defer"_a = false,
-           "correlated"_a = false, "effort"_a = 1.0, "distance"_a = 0, "bases"_a = py::none(),
-           "instruction_set"_a = "", "tuning"_a = Numbers(), "heralds"_a = py::none(),
-           "owners"_a = py::none(), "horizon"_a = py::none(), "reviews_matching"_a = false)
-      .def("predict",
-           [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, false); })
-      .def("predict_with_confidence",
-           [](Decoder& self, const Array<uint8_t>& shots) { return predict(self, shots, true); })
-      .def("predict_with_priors",
-           [](Decoder& self, const Array<uint8_t>& shots, const SparseArrays& changes,
-              bool with_confidence) { return predict(self, shots, with_confidence, &changes); })
+           "table"_a.none(false), py::kw_only(), "is_paper"_a = false, "defer"_a = false,
+           "is_matrix"_a = false, "effort"_a = 1.0, "distance"_a = 0, "bases"_a = py::none(),
+           "horizon"_a = py::none(), "instruction_set"_a = "", "tuning"_a = Numbers())
+      .def("predict", &predict, "shots"_a, "confidence"_a = false, "priors"_a = py::none())
       .def("watch", &watch)
       .def("evidence", &show_evidence)
       .def_property_readonly("measures",
@@ -208,7 +201,7 @@ void bind_decoder(py::module_& module) {
       .def_property_readonly(
           "failure_rate",
           [](const Decoder& self) {
-            return self.setup().risks[0].failure_rate(self.setup().is_correlated());
+            return self.setup().risks[0].failure_rate(self.setup().coupling.has_value());
           })
       .def("set_probabilities",
            [](Decoder& self, const Array<double>& probabilities) {
@@ -220,7 +213,16 @@ void bind_decoder(py::module_& module) {
       .def_property_readonly("num_bases",
                              [](const Decoder& self) { return self.setup().bases.size(); })
       .def_property_readonly("work", &Decoder::work)
-      .def_property_readonly("share_without_original", &Decoder::share_without_original)
+      .def("is_matched",
+           [](const Decoder& self, size_t b) { return self.setup().bases.at(b).is_matched(); })
+      .def_property_readonly("bases",
+                             [](const Decoder& self) {
+                               return to_array(self.setup().map->spread(self.setup().labels));
+                             })
+      .def_property_readonly("num_kept_detectors",
+                             [](const Decoder& self) { return self.setup().labels.size(); })
+      .def_property_readonly("num_heralds",
+                             [](const Decoder& self) { return self.setup().heralds.size(); })
       .def_property_readonly("instruction_set", [](const Decoder& self) {
         return self.setup().arithmetic.kernel.name;
       });

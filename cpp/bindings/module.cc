@@ -6,9 +6,6 @@ PYBIND11_MODULE(_core, module) {
   sinter_peel::bind_error_table(module);
   sinter_peel::bind_decoder(module);
   sinter_peel::bind_projection(module);
-  sinter_peel::bind_sum_product(module);
-  sinter_peel::bind_small_errors(module);
-  sinter_peel::bind_matching(module);
   sinter_peel::bind_paper(module);
   sinter_peel::bind_one_shot(module);
   sinter_peel::bind_priors(module);

@@ -8,7 +8,6 @@
 #include "bindings/bindings.h"
 #include "bindings/pack.h"
 #include "decoder/decoder.h"
-#include "model/detector_map.h"
 
 namespace sinter_peel {
 namespace {
@@ -36,10 +35,10 @@ void widen(const uint8_t* bits, size_t size, Word one, Word* out) {
 // The corrections so far to a matrix with so few syndromes that any run repeats them.
 class Memo {
  public:
-  explicit Memo(const ErrorTable& table)
-      : num_errors_(table.num_errors()),
-        entries_(table.num_detectors <= kMaxDetectors && num_errors_ <= 64
-                     ? size_t{1} << table.num_detectors
+  explicit Memo(const Decoder& decoder)
+      : num_errors_(decoder.num_errors()),
+        entries_(decoder.num_detectors() <= kMaxDetectors && num_errors_ <= 64
+                     ? size_t{1} << decoder.num_detectors()
                      : 0) {}
 
   // Entries count only for the edition in which their decoding began.
@@ -83,16 +82,12 @@ class Memo {
 // Its members are touched only with the GIL.
 class OneShot {
  public:
-  OneShot(py::object core, py::list counts, py::bytes priors, std::optional<DetectorMap> map)
+  OneShot(py::object core, py::list counts, py::bytes priors)
       : core_(std::move(core)),
-        map_(std::move(map)),
         decoder_(core_.cast<Decoder&>()),
         counts_(std::move(counts)),
         priors_(std::move(priors)),
-        memo_(decoder_.table()) {
-    if (map_ && map_->kept().size() != decoder_.table().num_detectors)
-      throw std::invalid_argument("The map must lead to the decoder's detectors.");
-  }
+        memo_(decoder_) {}
 
   void follow(const py::bytes& priors) {
     if (priors.is(priors_)) return;
@@ -124,7 +119,7 @@ class OneShot {
     follow(priors);
     const py::dtype dtype = syndrome.dtype();
     if (syndrome.ndim() != 1 || dtype.byteorder() == '>' ||
-        static_cast<size_t>(syndrome.shape(0)) != num_given()) {
+        static_cast<size_t>(syndrome.shape(0)) != decoder_.num_detectors()) {
       return py::none();
     }
     const char kind = dtype.kind();
@@ -142,27 +137,21 @@ class OneShot {
   }
 
  private:
-  uint32_t num_given() const { return map_ ? map_->num_given() : decoder_.table().num_detectors; }
-
   template <typename Word>
   py::object correct_as(const py::array& syndrome, const py::dtype& dtype, Word one) {
-    const ErrorTable& table = decoder_.table();
-    const size_t width = (table.num_detectors + 7) / 8, size = table.num_errors();
-    const Buffer packed((num_given() + 7) / 8), bits(size);
+    const size_t width = (decoder_.num_detectors() + 7) / 8, size = decoder_.num_errors();
+    const Buffer packed(width), bits(size);
     if (!pack(syndrome, one, packed.data)) return py::none();
-    std::optional<Buffer> mapped;
-    if (map_ && !map_->apply(packed.data, mapped.emplace(width).data)) return py::none();
-    const Shots shot{mapped ? mapped->data : packed.data, 1, width};
+    const Shots shot{packed.data, 1, width};
     Stage stage;
     if (!memo_.find(shot, bits.data, stage)) {
       const uint64_t edition = memo_.edition();
-      without_gil(
-          [&](Interrupt& interrupt) { decoder_.correct(shot, bits.data, &stage, interrupt); });
+      without_gil([&](Interrupt& interrupt) {
+        decoder_.decode({.shots = shot, .stages = &stage, .corrections = bits.data}, interrupt);
+      });
       memo_.note(shot, bits.data, stage, edition);
     }
-    if (stage == Stage::kDeferred ||
-        (stage == Stage::kUnsolved && decoder_.share_without_original() > 0))
-      return py::none();
+    if (stage == Stage::kDeferred) return py::none();
     py::array correction(dtype, {static_cast<py::ssize_t>(size)}, {dtype.itemsize()});
     widen(bits.data, size, one, static_cast<Word*>(correction.mutable_data()));
     const auto number = static_cast<size_t>(stage);
@@ -171,7 +160,7 @@ class OneShot {
   }
 
   const py::object core_;
-  const std::optional<DetectorMap> map_;
+
   Decoder& decoder_;
   py::list counts_;
   py::object priors_;  // Those that the decoder has, or None.
@@ -182,14 +171,15 @@ class OneShot {
 // Threads each fill their rows of one array: copying there would take a third as long as decoding.
 Array<uint8_t> correct_into(Decoder& decoder, const Array<uint8_t>& packed,
                             py::array_t<uint8_t, py::array::c_style> corrections) {
-  const Shots shots = view_shots(packed, decoder.table().num_detectors);
-  if (static_cast<size_t>(corrections.size()) != shots.count * decoder.table().num_errors()) {
-    throw std::invalid_argument("`corrections` needs an entry for each shot and fault.");
+  const Shots shots = view_shots(packed, decoder.num_detectors());
+  if (static_cast<size_t>(corrections.size()) != shots.count * decoder.num_errors()) {
+    throw std::invalid_argument("`corrections` needs an entry for each shot and error.");
   }
   Array<uint8_t> stages(packed.shape(0));
-  uint8_t* out = corrections.mutable_data();
-  auto* stages_out = reinterpret_cast<Stage*>(stages.mutable_data());
-  without_gil([&](Interrupt& interrupt) { decoder.correct(shots, out, stages_out, interrupt); });
+  const Request request{.shots = shots,
+                        .stages = reinterpret_cast<Stage*>(stages.mutable_data()),
+                        .corrections = corrections.mutable_data()};
+  without_gil([&](Interrupt& interrupt) { decoder.decode(request, interrupt); });
   return stages;
 }
 
@@ -197,7 +187,7 @@ Array<uint8_t> correct_into(Decoder& decoder, const Array<uint8_t>& packed,
 
 void bind_one_shot(py::module_& module) {
   py::class_<OneShot>(module, "OneShot")
-      .def(py::init<py::object, py::list, py::bytes, std::optional<DetectorMap>>())
+      .def(py::init<py::object, py::list, py::bytes>())
       .def("follow", &OneShot::follow)
       .def("correct", &OneShot::correct);
   module.def("correct_into", &correct_into, py::arg(), py::arg(), py::arg().noconvert());

@@ -82,15 +82,15 @@ auto cluster_series(const ErrorGraph& graph, PeelMode mode, PeelRule rule,
 // it. Each time includes one reading of the clock.
 py::tuple time_each_shot(Decoder& decoder, const Array<uint8_t>& packed) {
   using Clock = std::chrono::steady_clock;
-  const Shots shots = view_shots(packed, decoder.table().num_detectors);
+  const Shots shots = view_shots(packed, decoder.num_detectors());
   std::vector<double> seconds(shots.count);
-  std::vector<uint8_t> stages(shots.count), prediction(decoder.table().num_observables / 8 + 1);
+  std::vector<uint8_t> stages(shots.count), prediction(decoder.num_observables() / 8 + 1);
   without_gil([&](Interrupt& interrupt) {
     for (size_t shot = 0; shot < shots.count; ++shot) {
       const Shots alone{shots.bytes + shot * shots.bytes_per_shot, 1, shots.bytes_per_shot};
       Stage stage{};
       const auto start = Clock::now();
-      decoder.predict(alone, prediction.data(), &stage, nullptr, interrupt);
+      decoder.decode({alone, &stage, prediction.data()}, interrupt);
       seconds[shot] = std::chrono::duration<double>(Clock::now() - start).count();
       stages[shot] = static_cast<uint8_t>(stage);
     }

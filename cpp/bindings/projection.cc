@@ -2,6 +2,7 @@
 
 #include "bindings/bindings.h"
 #include "decoder/decoder.h"
+#include "model/plan.h"
 #include "model/copies.h"
 #include "model/distance.h"
 #include "solvers/star_index.h"
@@ -16,7 +17,8 @@ struct View {
 };
 
 View project(const ErrorTable& table, const Array<uint8_t>& bases, uint8_t basis) {
-  const std::vector<uint8_t> labels = checked_bases(bases, table);
+  const std::vector<uint8_t> labels = to_vector(bases);
+  check_bases(labels, table);
   if (basis > 1) throw std::invalid_argument("`basis` needs to be 0 or 1.");
   return without_gil([&](Interrupt& interrupt) {
     return View{std::make_shared<Projection>(table, labels, basis, interrupt), table.num_errors(),
@@ -27,8 +29,8 @@ View project(const ErrorTable& table, const Array<uint8_t>& bases, uint8_t basis
 // The pointer owns nothing. Python keeps the decoder alive.
 View borrow(const Decoder& decoder, size_t basis) {
   return {{std::shared_ptr<void>(), &decoder.setup().bases.at(basis).projection},
-          decoder.table().num_errors(),
-          decoder.table().num_observables};
+          decoder.num_errors(),
+          decoder.num_observables()};
 }
 
 Distance search(const View& self) {

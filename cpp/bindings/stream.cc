@@ -228,8 +228,12 @@ class BoundStream final : StreamHost {
     Stage stage;
     without_gil([&](Interrupt& interrupt) {
       const size_t starts[] = {0, changes.errors.size()};
-      if (starts[1] == 0) return decoder->predict(shot, effect, &stage, nullptr, interrupt);
-      decoder->predict(shot, {starts, changes}, effect, &stage, nullptr, interrupt);
+      const ChangesByShot own{starts, changes};
+      decoder->decode({.shots = shot,
+                       .stages = &stage,
+                       .predictions = effect,
+                       .priors = starts[1] == 0 ? nullptr : &own},
+                      interrupt);
     });
     ++counts[static_cast<size_t>(stage)];
   }

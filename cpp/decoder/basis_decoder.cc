@@ -16,41 +16,38 @@ BasisDecoder::BasisDecoder(const Setup& setup, size_t basis, const Policy& polic
       cycles_(basis_.model()),
       osd_(tuning_.search.osd),
       assessor_(risk_) {
-  if (setup.options.early == Early::kPaper) paper_.emplace(basis_.model());
+  if (setup.options.is_paper) paper_.emplace(basis_.model());
   if (basis_.stars) local_search_.emplace(basis_.model(), *basis_.stars, tuning_.local_search);
-  if (basis_.strings) rematcher_.emplace(basis_.model(), *basis_.strings);
+  if (basis_.edges) matcher_.emplace(basis_);
 }
 
-void BasisDecoder::begin(bool uses_coupling, Interrupt& interrupt) {
-  uses_coupling_ = uses_coupling;
+void BasisDecoder::begin(Interrupt& interrupt) {
   interrupt_ = &interrupt;
-  if (std::exchange(edition_, setup_.edition) != setup_.edition) {
-    weights_ = basis_.model().weights;
-    informed_weights_.clear();
-    attached_ = nullptr;
-    note_new_weights();
-  }
-  if (!uses_coupling || !informed_weights_.empty()) return;
-  for (Error error = 0; error < weights_.size(); ++error)
-    informed_weights_.push_back(informed_weight(error));
+  if (std::exchange(edition_, setup_.edition) == setup_.edition) return;
+  weights_ = basis_.model().weights;
+  informed_weights_.resize(setup_.coupling ? weights_.size() : 0);
+  for (Error error = 0; error < informed_weights_.size(); ++error)
+    informed_weights_[error] = informed_weight(error);
+  attached_ = nullptr;
+  note_new_weights();
 }
 
 void BasisDecoder::reweigh(Row errors, Overlay& overlay) {
   for (Error error : errors) {
     overlay.edit(weights_[error]) = basis_.model().weights[error];
-    if (uses_coupling_) overlay.edit(informed_weights_[error]) = informed_weight(error);
+    if (setup_.coupling) overlay.edit(informed_weights_[error]) = informed_weight(error);
   }
 }
 
 void BasisDecoder::note_new_weights() {
   swapper_.note_new_weights();
-  if (rematcher_) rematcher_->note_new_weights();
+
   if (free_rivals_) free_rivals_->note_new_weights();
 }
 
 // A solver of the whole basis replaces the evidence of those before it, but for their rivals.
 void BasisDecoder::open(BasisState& state, Solver witness) const {
-  const bool keeps_rivals = state.solvers_run != 0 && witness != Solver::kCorrelatedBp;
+  const bool keeps_rivals = state.solvers_run != 0 && witness < Solver::kCorrelatedBp;
   state.sites.resize(risk_.num_slices());
   for (Site& site : state.sites)
     site = {{}, keeps_rivals ? site.rival_odds : 0, 0, 0, witness, false, false};
@@ -81,15 +78,6 @@ void BasisDecoder::peel(BasisState& state) {
     num_lone =
         state.is_valid && !rematch(state, weights_, Solver::kPeel) ? local_search_->num_kept() : 0;
   assessor_.assess(state, weights_, tuning_.clues.share_percent, num_lone);
-}
-
-bool BasisDecoder::rematch(BasisState& state, Weights weights, Solver after) {
-  if (!rematcher_ || !state.is_valid ||
-      !rematcher_->propose(state.correction, after == Solver::kMemoryBp || after == Solver::kSearch,
-                           candidate_, *interrupt_))
-    return false;
-  absorb(state, weights, true);
-  return true;
 }
 
 // BP's priors stop short of such an error's weight, so BP prefers it to three likelier ones.
@@ -165,7 +153,9 @@ void BasisDecoder::look_up(BasisState& state) {
   int64_t least = state.is_valid ? total_of(weights_, state.correction) : INT64_MAX;
   if (state.is_valid && state.correction.size() > 2)
     small_.emplace_back(least, model.label_of(state.correction));
+  bool has_variants = false;
   basis_.low_weight.for_each(state.events, [&](Row correction) {
+    for (Error error : correction) has_variants |= basis_.projection.odds_of_variants(error) > 0;
     const int64_t weight =
         small_.emplace_back(total_of(weights_, correction), model.label_of(correction)).first;
     if (weight >= least) return;
@@ -178,7 +168,7 @@ void BasisDecoder::look_up(BasisState& state) {
   const uint64_t label = model.label_of(state.correction);
   std::array<double, 2> odds{};
   for (const auto& [weight, own] : small_) odds[own != label] += odds_of_weight(weight - least);
-  state.has_small_rival = odds[1] > 0;
+  state.has_small_rival = odds[1] > 0 || has_variants;
   for (Site& site : state.sites)
     site = {site.clues, 0,    0, 0, state.correction.size() > 2 ? site.witness : Solver::kLookUp,
             false,      false};
@@ -188,7 +178,7 @@ void BasisDecoder::look_up(BasisState& state) {
 }
 
 std::optional<FreeRivals::Sum> BasisDecoder::add_up_free(const BasisState& state) {
-  if (!free_rivals_) free_rivals_.emplace(basis_.model(), setup_.options.heralds);
+  if (!free_rivals_) free_rivals_.emplace(basis_.model(), setup_.heralds);
   return free_rivals_->add_up(state.correction, state.events, *interrupt_);
 }
 
@@ -199,8 +189,10 @@ double BasisDecoder::add_up_near(const BasisState& state) {
   const int distance = basis_.distance.errors;
   const double singles = swapper_.add_up_singles(state.correction, distance, *interrupt_);
   if (!state.has_run(Solver::kBp)) return singles;
-  return singles + swapper_.add_up(state.correction, distance, *interrupt_) +
-         (rematcher_ ? rematcher_->add_up(state.correction, *interrupt_) : 0);
+  const double swaps = singles + swapper_.add_up(state.correction, distance, *interrupt_);
+  if (!matcher_) return swaps;
+  matcher_->weigh(weights_, state.events, {});
+  return swaps + matcher_->add_up_strings(state.correction, 1, *interrupt_);
 }
 
 // Given that the other basis has none of its partners.

@@ -5,6 +5,7 @@
 #include "policy/policy.h"
 #include "solvers/cycles.h"
 #include "solvers/local_search.h"
+#include "solvers/matching/basis_matcher.h"
 
 namespace sinter_peel {
 
@@ -14,18 +15,22 @@ class BasisDecoder {
  public:
   BasisDecoder(const Setup& setup, size_t basis, const Policy& policy);
 
-  void begin(bool uses_coupling, Interrupt& interrupt);  // Before each batch.
+  void begin(Interrupt& interrupt);  // Before each batch.
 
   // For a shot with its own priors: once the basis follows them, and whenever they come or go.
   void reweigh(Row errors, Overlay& overlay);
   void note_new_weights();
 
   void peel(BasisState& state);
+  void match(Shot& shot, bool is_informed);
   void look_up(BasisState& state);
   void run_osd(BasisState& state, bool only_possible);
 
   std::optional<FreeRivals::Sum> add_up_free(const BasisState& state);
   double add_up_near(const BasisState& state);
+  // The odds against a matched correction, from its complementary gaps. Nothing if it has none.
+  std::optional<double> add_up_gaps(const Shot& shot);
+  void doubt_matching(BasisState& state);  // Leaves those that have none to BP and the search.
 
   // Runs a leg with one of up to kLanes shots in each lane. Then each takes its result in turn.
   void run_leg(Solver leg, std::span<Shot* const> shots);
@@ -41,7 +46,9 @@ class BasisDecoder {
  private:
   void open(BasisState& state, Solver witness) const;
   bool mend(BasisState& state, Solver after, std::span<Weight> weights);
-  bool rematch(BasisState& state, Weights weights, Solver after);
+  bool rematch(BasisState& state, std::span<Weight> weights, Solver after);
+  void offer_matching(BasisState& state, std::span<Weight> weights, int handicap, Error forced);
+  void try_left_out(BasisState& state, std::span<Weight> weights);
   void replace_rare_errors(BasisState& state, std::span<Weight> weights, Solver after);
   void find_residual(const BasisState& state);  // Of the candidate.
   bool swap_errors(BasisState& state);
@@ -59,11 +66,10 @@ class BasisDecoder {
   const Policy& policy_;
   Interrupt* interrupt_ = nullptr;
   uint64_t edition_ = 0;
-  bool uses_coupling_ = false;
 
   std::optional<paper::Stages> paper_;
   std::optional<LocalSearch> local_search_;
-  std::optional<Rematcher> rematcher_;
+  std::optional<BasisMatcher> matcher_;
   std::optional<FreeRivals> free_rivals_;
   Lanes lanes_;
   Swapper swapper_;
@@ -81,6 +87,7 @@ class BasisDecoder {
   std::vector<Error> candidate_, merged_, usable_;
   BitSet residual_;  // The candidate's.
   std::vector<Weight> marginals_;
+  std::vector<std::pair<int, Error>> hopes_;
   std::vector<std::pair<int64_t, uint64_t>> small_;  // The weights and labels of small corrections.
 };
 

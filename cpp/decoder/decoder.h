@@ -1,79 +1,65 @@
 #pragma once
 
 #include <atomic>
-#include <memory>
 #include <mutex>
 #include <shared_mutex>
 
+#include "decoder/joiner.h"
 #include "decoder/pipeline.h"
 
 namespace sinter_peel {
+
+// A batch, and where its results go. Each has a row for each shot, and only `stages` is needed.
+struct Request {
+  Shots shots;
+  Stage* stages;
+  uint8_t* predictions = nullptr;  // Bit-packed observable flips.
+  double* decibels = nullptr;      // 10 log10 of the odds that the whole prediction is right.
+  uint8_t* corrections = nullptr;  // A 0 or 1 for each error. Not with decibels or priors.
+  // Each shot's own, in place of some of the table's. Such a batch has the decoder to itself, and
+  // leaves it with the table's.
+  const ChangesByShot* priors = nullptr;
+  // For fitting. No solver after the last one runs.
+  const Pipeline::Watch* watch = nullptr;
+  Solver last = Solver::kNothing;
+};
 
 // A compiled table. Any number of threads may use one decoder: each borrows its own scratch.
 class Decoder {
  public:
   Decoder(std::shared_ptr<const ErrorTable> table, Options options, Interrupt& interrupt);
 
-  // Writes each shot's bit-packed observable flips, and the stage that finished it. `decibels`, if
-  // not null, gets 10 log10 of the odds that each whole prediction is right. `watch` is for
-  // fitting.
-  void predict(Shots shots, uint8_t* predictions, Stage* stages, double* decibels,
-               Interrupt& interrupt, const Pipeline::Watch* watch = nullptr,
-               Solver last = Solver::kNothing);
-
-  // The same, where each shot has its own priors in place of some of the table's. It has the
-  // decoder to itself, and leaves it with the table's. A decoder that defers needs graphs, and
-  // matches those shots itself.
-  void predict(Shots shots, ChangesByShot changes, uint8_t* predictions, Stage* stages,
-               double* decibels, Interrupt& interrupt);
-
-  // Writes a 0 or 1 for each shot and each error of the table.
-  void correct(Shots shots, uint8_t* corrections, Stage* stages, Interrupt& interrupt);
-
-  // Afterwards the decoder corrections as one built with these probabilities does.
+  void decode(const Request& request, Interrupt& interrupt);
+  // Afterwards the decoder works as one built with these probabilities does.
   void set_probabilities(std::span<const double> probabilities);
 
-  const ErrorTable& table() const { return *table_; }
+  uint32_t num_detectors() const { return setup_.map->num_given(); }
+  uint32_t num_observables() const { return table_.num_observables; }
+  uint32_t num_errors() const { return table_.num_errors(); }
   const Setup& setup() const { return setup_; }
   size_t work() const { return work_; }  // Of all decoding so far, as Interrupt counts it.
 
-  // The share of the bases' errors that stand for none of the table's. correct() marks a shot as
-  // unsolved if its correction has one.
-  double share_without_original() const { return share_without_original_; }
-
  private:
   struct Scratch {
-    explicit Scratch(const Setup& setup) : pipeline(setup) {}
-
+    explicit Scratch(const Setup& setup) : pipeline(setup), joiner(setup) {}
     Pipeline pipeline;
-    std::optional<Pairing> pairing;
-    BitSet events;
-  };
-
-  struct Results {
-    uint8_t* predictions;
-    Stage* stages;
-    double* decibels;
+    Joiner joiner;
+    std::vector<Error> originals;
   };
 
   // These need the weights to be locked.
   void reweigh(std::span<const double> probabilities);
   void note_expected_errors(std::span<const double> probabilities);
   double undetected_odds(std::span<const double> probabilities) const;
-  void predict(Shots shots, Reweigher* priors, Goal goal, Results results, Interrupt& interrupt,
-               const Pipeline::Watch* watch);
-  template <typename Write>
-  void decode(Shots shots, Reweigher* priors, Goal goal, Stage* stages, Interrupt& interrupt,
-              Write write, const Pipeline::Watch* watch = nullptr);
-  void couple(Interrupt& interrupt);
+  void decode_with_priors(const Request& request, Interrupt& interrupt);
+  void run(Request request, Interrupt& interrupt);
+  void write(const Shot& shot, const Request& request, Scratch& scratch,
+             Interrupt& interrupt) const;
 
-  const std::shared_ptr<const ErrorTable> table_;
   Setup setup_;
+  const ErrorTable& table_;
   std::optional<Reweigher> reweigher_;
   bool has_table_weights_ = true;
-  std::vector<double> probabilities_;  // Those set since compiling, if no coupling has them yet.
-  BitSet uncovered_;                   // Detectors that no error fires.
-  double share_without_original_ = 0;
 
   // Errors that flip an observable and fire nothing, which bound the confidence.
   std::vector<Error> undetected_errors_;

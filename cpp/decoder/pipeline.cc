@@ -16,6 +16,10 @@ void Pipeline::advance(Shot& shot) {
         case Solver::kPeel:
           decoder.peel(state);
           break;
+        case Solver::kMatching:
+        case Solver::kCorrelatedMatching:
+          decoder.match(shot, step.solver == Solver::kCorrelatedMatching);
+          break;
         case Solver::kLookUp:
           decoder.look_up(state);
           break;
@@ -41,9 +45,9 @@ void Pipeline::advance(Shot& shot) {
           return;  // run_legs() comes back here.
       }
     }
-  } while (take_up_second(shot) || begin_review(shot));
-  if (shot.is_in_review) end_review(shot);
-  if (policy_.goal().matches) graph_station_->solve(shot, *interrupt_);
+  } while (take_up_second(shot) || begin_next_phase(shot));
+  if (shot.phase == Phase::kReview) end_review(shot);
+
   (*finish_)(shot);
   idle_.push_back(&shot);
 }
@@ -61,11 +65,19 @@ bool Pipeline::take_up_second(Shot& shot) const {
              !state.is_valid || setup_.bases[1].model().label_of(state.correction) != 0;
 }
 
-bool Pipeline::begin_review(Shot& shot) const {
-  if (!policy_.goal().confidence || shot.is_in_review) return false;
-  shot.is_in_review = true;
+bool Pipeline::begin_next_phase(Shot& shot) {
+  if (shot.phase != Phase::kPrediction) return false;
+  shot.is_joined = policy_.needs_joining(shot);
   shot.rounds_left += policy_.rounds_per_shot();
-  for (size_t basis = 0; basis < 2; ++basis) {
+  if (policy_.goal().corrections && decoders_.size() > 1 && !shot.needed[1]) {
+    shot.phase = Phase::kCompletion;
+    shot.needed[1] = true;
+    return !shot.is_joined || setup_.options.defer;
+  }
+  if (!policy_.goal().confidence) return false;
+  shot.phase = Phase::kReview;
+  for (size_t basis = 0; basis < decoders_.size(); ++basis) {
+    if (shot.needed[basis]) decoders_[basis].doubt_matching(shot.states[basis]);
     shot.final_corrections[basis] = shot.states[basis].correction;
     shot.final_stages[basis] = shot.states[basis].stage;
     shot.final_risks[basis] = shot.states[basis].risk();
@@ -76,30 +88,35 @@ bool Pipeline::begin_review(Shot& shot) const {
 void Pipeline::end_review(Shot& shot) {
   shot.odds_against = 0;
   const auto allow_for = [&](double odds) {
-    shot.odds_against = either_odds(shot.odds_against, odds, setup_.has_one_observable);
+    shot.odds_against = either_odds(shot.odds_against, odds, setup_.table->num_observables == 1);
   };
   for (size_t number = 0; number < 2 && shot.needed[number]; ++number) {
     BasisState& state = shot.states[number];
     const Basis& basis = setup_.bases[number];
     const ErrorModel& model = basis.model();
-    const auto free = decoders_[number].add_up_free(state);
-    const Review review{
-        shot.final_risks[number],
-        model.label_of(state.correction) != model.label_of(shot.final_corrections[number]), free,
-        free ? 0 : decoders_[number].add_up_near(state)};
-    if (state.num_events > 0) {
+    const auto gaps = decoders_[number].add_up_gaps(shot);
+    const auto free = gaps ? std::nullopt : decoders_[number].add_up_free(state);
+    if (gaps) {
+      allow_for(*gaps);
+    } else if (state.num_events > 0) {
+      const Review review{
+          shot.final_risks[number],
+          model.label_of(state.correction) != model.label_of(shot.final_corrections[number]), free,
+          free ? 0 : decoders_[number].add_up_near(state)};
       const Evidence evidence = gather_evidence(setup_.risks[number], state, review);
       if (number == 0 && watch_) watch_->review(shot, evidence);
       allow_for(odds_against(evidence, review, setup_.options.tuning));
-    } else if (review.free) {
-      allow_for(review.free->odds);
+    } else if (free) {
+      allow_for(free->odds);
     }
-    state.correction.swap(shot.final_corrections[number]);
-    state.stage = shot.final_stages[number];
-    for (Error error : state.correction) {
+    for (Error error : shot.final_corrections[number]) {
       if (const double odds = basis.projection.odds_of_variants(error); odds > 0) allow_for(odds);
     }
-    if (!review.free) allow_for(basis.quiet_odds);
+    if (!free) allow_for(basis.quiet_odds);
+  }
+  for (size_t basis = 0; basis < decoders_.size(); ++basis) {
+    shot.states[basis].correction.swap(shot.final_corrections[basis]);
+    shot.states[basis].stage = shot.final_stages[basis];
   }
 }
 
@@ -111,8 +128,7 @@ Pipeline::Pipeline(const Setup& setup) : setup_(setup), policy_(setup) {
 void Pipeline::decode(const Shots& shots, Reweigher* priors, Goal goal, const Visit& finish,
                       const Watch* watch, Interrupt& interrupt) {
   policy_.begin(goal);
-  for (BasisDecoder& decoder : decoders_) decoder.begin(policy_.uses_coupling(), interrupt);
-  if (goal.matches && !graph_station_) graph_station_.emplace(setup_, *priors);
+  for (BasisDecoder& decoder : decoders_) decoder.begin(interrupt);
   priors_ = priors;
   finish_ = &finish;
   watch_ = watch;
@@ -132,21 +148,25 @@ void Pipeline::take_up(const Shots& shots, size_t number) {
   if (idle_.empty()) idle_.push_back(&shots_.emplace_back());
   Shot& shot = *idle_.back();
   idle_.pop_back();
-  const Goal& goal = policy_.goal();
   shot.number = number;
   shot.rounds_left = policy_.rounds_per_shot();
-  shot.is_in_review = false;
+  shot.num_rounds = 0;
+  shot.phase = Phase::kPrediction;
+  // A model with no observables is there for its corrections.
   const Projection& last = setup_.bases.back().projection;
-  shot.needed = {true,
-                 decoders_.size() > 1 && (goal.corrections || last.usually_flips_observables())};
-  const bool reads_all = shot.needed[1] || goal.confidence || setup_.is_correlated() ||
-                         !last.rare_flippers().empty() ||
-                         (priors_ && (last.flips_observables() || setup_.options.correlated));
-  const size_t num_bases = reads_all ? decoders_.size() : 1;
+  shot.needed = {true, decoders_.size() > 1 && (last.usually_flips_observables() ||
+                                                !setup_.bases[0].projection.flips_observables())};
   shot.priors.clear();
   const Overlay::Laid laid(shot.priors.overlay);
-  if (priors_) reweigh(shot, num_bases);
-  for (size_t basis = 0; basis < num_bases; ++basis) read(shots, shot, basis);
+  if (priors_) reweigh(shot);
+  Shots one{shots.bytes + number * shots.bytes_per_shot, 1, shots.bytes_per_shot, shots.expected};
+  shot.is_stray = false;
+  if (!setup_.map->changes_nothing()) {
+    mapped_.resize(one.bytes_per_shot = (setup_.table->num_detectors + size_t{7}) / 8);
+    shot.is_stray = !setup_.map->apply(one.bytes, mapped_.data());
+    one.bytes = mapped_.data();
+  }
+  for (size_t basis = 0; basis < decoders_.size(); ++basis) read(one, shot, basis);
   shot.may_need_second = std::ranges::any_of(last.rare_flippers(), [&](Error error) {
     return std::ranges::all_of(last.model().detectors[error],
                                [&](Detector d) { return shot.states[1].events[d]; });
@@ -155,9 +175,9 @@ void Pipeline::take_up(const Shots& shots, size_t number) {
   advance(shot);
 }
 
-void Pipeline::reweigh(Shot& shot, size_t num_bases) {
-  priors_->apply(shot, num_bases, policy_.uses_coupling());
-  for (size_t basis = 0; basis < num_bases; ++basis) {
+void Pipeline::reweigh(Shot& shot) {
+  priors_->apply(shot);
+  for (size_t basis = 0; basis < decoders_.size(); ++basis) {
     const Row errors = shot.priors.errors[basis];
     if (errors.empty()) continue;
     interrupt_->spend(32 * errors.size());
@@ -174,12 +194,12 @@ void Pipeline::note_new_weights() {
   for (BasisDecoder& decoder : decoders_) decoder.note_new_weights();
 }
 
-void Pipeline::read(const Shots& shots, Shot& shot, size_t basis) const {
+void Pipeline::read(const Shots& one, Shot& shot, size_t basis) const {
   BasisState& state = shot.states[basis];
   const BitSet& covered = setup_.bases[basis].model().covered;
-  state.is_valid = !shots.read(shot.number, covered, state.events);
+  state.is_valid = !one.read(0, covered, state.events);
   for (Error error : shot.priors.inverted) {
-    for (Detector d : priors_->table.detectors[error]) {
+    for (Detector d : setup_.table->detectors[error]) {
       if (covered[d]) state.events.flip(d);
     }
     state.is_valid = !state.events.any();

@@ -4,7 +4,7 @@
 
 #include "base/packed_shots.h"
 #include "decoder/basis_decoder.h"
-#include "decoder/graph_station.h"
+#include "decoder/reweigher.h"
 
 namespace sinter_peel {
 
@@ -30,12 +30,12 @@ class Pipeline {
   static constexpr std::array kLegs{Solver::kBp, Solver::kMemoryBp, Solver::kCorrelatedBp};
 
   void take_up(const Shots& shots, size_t number);
-  void reweigh(Shot& shot, size_t num_bases);
+  void reweigh(Shot& shot);
   void note_new_weights();
-  void read(const Shots& shots, Shot& shot, size_t basis) const;
+  void read(const Shots& one, Shot& shot, size_t basis) const;
   void advance(Shot& shot);
   bool take_up_second(Shot& shot) const;
-  bool begin_review(Shot& shot) const;
+  bool begin_next_phase(Shot& shot);
   void end_review(Shot& shot);
   void note(Shot& shot, const Step& step);
   void run_legs(size_t least_waiting);
@@ -52,7 +52,7 @@ class Pipeline {
   bool has_full_queue_ = false;
   std::deque<Shot> shots_;  // Kept from batch to batch, with their storage.
   std::vector<Shot*> idle_;
-  std::optional<GraphStation> graph_station_;
+  std::vector<uint8_t> mapped_;  // The shot being read, on the detectors that are kept.
   Reweigher* priors_ = nullptr;
   const Visit* finish_ = nullptr;
   const Watch* watch_ = nullptr;

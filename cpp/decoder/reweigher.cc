@@ -1,36 +1,22 @@
 #include "decoder/reweigher.h"
 
-#include <numeric>
-
 #include "base/distinct.h"
 
 namespace sinter_peel {
 
-Reweigher::Reweigher(const ErrorTable& own, Setup& setup, Interrupt& interrupt)
-    : probabilities(own.probabilities), table(own), setup_(setup) {
-  constexpr double kAnyChance = 0.05;
-  for (Basis& basis : setup.bases) {
-    basis.projection.index_sources();
-    if (!setup.options.defer) continue;
-    std::vector<Error> all(basis.model().num_errors());
-    std::iota(all.begin(), all.end(), Error{0});
-    graphs.emplace_back(edges_of(basis.model(), all, kAnyChance), false, interrupt);
-  }
+Reweigher::Reweigher(Setup& setup) : probabilities(setup.table->probabilities), setup_(setup) {
+  for (Basis& basis : setup.bases) basis.projection.index_sources();
 }
 
-Range Reweigher::pieces_of(Error owner) const {
-  const std::vector<Error>& owners = setup_.options.owners;
-  if (owners.empty()) return {owner, owner + 1};
-  const auto [begin, end] = std::equal_range(owners.begin(), owners.end(), owner);
-  return {static_cast<Error>(begin - owners.begin()), static_cast<Error>(end - owners.begin())};
-}
-
-void Reweigher::apply(Shot& shot, size_t num_bases, bool uses_coupling) {
+void Reweigher::apply(Shot& shot) {
   Overlay& overlay = shot.priors.overlay;
+  const size_t num_bases = setup_.bases.size();
+  const Changes own_changes = changes[shot.number];
   changed_.clear();
-  for_each_change(changes[shot.number], [&](Error error, double p) {
-    const double old = probabilities[error];
-    if (p == old) return;
+  for (size_t i = 0; i < own_changes.errors.size(); ++i) {
+    const Error error = own_changes.errors[i];
+    const double old = probabilities[error], p = own_changes.probabilities[i];
+    if (p == old) continue;
     if ((p > 0.5) != (old > 0.5)) shot.priors.inverted.push_back(error);
     overlay.edit(probabilities[error]) = p;
     changed_.push_back(error);
@@ -40,14 +26,14 @@ void Reweigher::apply(Shot& shot, size_t num_bases, bool uses_coupling) {
       projection.note_change(error, old, probabilities, overlay);
       shot.priors.errors[number].push_back(projection.image(error));
     }
-  });
+  }
   for (size_t number = 0; number < num_bases; ++number) {
     std::vector<Error>& own = shot.priors.errors[number];
     if (own.empty()) continue;
     sort_distinct(own);
     setup_.bases[number].reweigh(own, overlay);
   }
-  if (!uses_coupling) return;
+  if (!setup_.coupling) return;
   for (Error error : changed_) setup_.coupling->reweigh(error, probabilities, overlay);
 }
 

@@ -36,6 +36,7 @@ void Pipeline::search(Shot& shot, const Step& step) {
     set_focus(shot, step, count, *search);
     search->run(*round, count == 0 ? marginals : Weights(), *interrupt_);
     --shot.rounds_left;
+    ++shot.num_rounds;
     const bool is_calm = leader && leader == pool.leading_label();
     for (BasisState& state : states) {
       for (uint32_t i = step.sites.begin; i < step.sites.end; ++i) {
@@ -134,8 +135,7 @@ void Pipeline::put_back(Shot& shot, const Step& step, const Search& search, doub
   }
   for (size_t basis = step.basis; basis < step.basis + search.sides.size(); ++basis) {
     if (search.sides.size() == 1 || shot.needed[basis])
-      decoders_[basis].assess(
-          shot, shot.states[basis].has_run(Solver::kCorrelatedBp) || search.sides.size() > 1);
+      decoders_[basis].assess(shot, shot.states[basis].is_informed());
   }
 }
 

@@ -3,12 +3,13 @@
 #include <map>
 #include <numeric>
 #include <optional>
+
 #include <utility>
 
 #include "base/row_set.h"
 #include "base/union_find.h"
 #include "model/error_model.h"
-#include "model/heralds.h"
+
 #include "model/usual.h"
 
 namespace sinter_peel {
@@ -267,11 +268,6 @@ std::vector<uint8_t> split_bases(const ErrorTable& usual, Row heralds, Interrupt
   std::vector<uint8_t> bases = classes.two_colours();
   if (!classes.is_clean(bases)) std::ranges::fill(bases, uint8_t{0});
   return bases;
-}
-
-std::vector<uint8_t> split_bases(const ErrorTable& table, Interrupt& interrupt) {
-  const ErrorTable usual = usual_part(table, interrupt);
-  return split_bases(usual, find_heralds(usual, interrupt), interrupt);
 }
 
 }  // namespace sinter_peel

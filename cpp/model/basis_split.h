@@ -9,9 +9,6 @@ namespace sinter_peel {
 // Labels each detector 0 or 1, so that the labels tell the X and Z bases apart, from the errors
 // alone. Basis 0 is the one whose errors flip more observables, and has the heralds. A model that
 // does not split cleanly gets all zeros.
-std::vector<uint8_t> split_bases(const ErrorTable& table, Interrupt& interrupt);
-
-// The same, for a caller that has the table's usual part and its heralds.
 std::vector<uint8_t> split_bases(const ErrorTable& usual, Row heralds, Interrupt& interrupt);
 
 }  // namespace sinter_peel

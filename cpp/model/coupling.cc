@@ -6,16 +6,26 @@ namespace sinter_peel {
 
 Coupling::Coupling(const ErrorTable& table, std::array<const Projection*, 2> projections,
                    Interrupt& interrupt)
-    : projections_(projections), link_numbers_(table.num_errors(), kNone) {
-  RowSet pairs;
+    : table_(table), projections_(projections), images_(table.num_errors(), kNone) {
+  const std::array models{&projections[0]->model(), &projections[1]->model()};
+  first_errors = {0, models[0]->num_errors(), models[0]->num_errors() + models[1]->num_errors()};
+  RowSet kinds;
+  std::vector<uint32_t> kind;
   std::array<SparseRows, 2> halves_by_link;
   for (Error error = 0; error < table.num_errors(); ++error) {
     interrupt.step();
     const std::array halves{projections[0]->image(error), projections[1]->image(error)};
-    if (halves[0] == kNone || halves[1] == kNone) continue;
-    link_numbers_[error] = pairs.add(halves);
-    if (link_numbers_[error] < links.size()) continue;
-    links.push_back({halves, 0, kNone});
+    if (halves[0] == kNone || halves[1] == kNone) {
+      const size_t basis = halves[0] == kNone;
+      if (halves[basis] != kNone) images_[error] = first_errors[basis] + halves[basis];
+      continue;
+    }
+    kind.assign(halves.begin(), halves.end());
+    std::ranges::copy(table.observables[error], std::back_inserter(kind));
+    const uint32_t number = kinds.add(kind);
+    images_[error] = first_errors[2] + number;
+    if (number < links.size()) continue;
+    links.push_back({halves, 0});
     for (size_t basis = 0; basis < 2; ++basis) halves_by_link[basis].add_row({&halves[basis], 1});
   }
   for (size_t basis = 0; basis < 2; ++basis) {
@@ -23,91 +33,80 @@ Coupling::Coupling(const ErrorTable& table, std::array<const Projection*, 2> pro
   }
   partners = links_of[0];
   for (uint32_t& item : partners.items) item = links[item].halves[1];
-  const std::array models{&projections[0]->model(), &projections[1]->model()};
   for (size_t basis = 0; basis < 2; ++basis) {
-    first_errors[basis] = model.num_errors();
+    weights_alone[basis].resize(models[basis]->num_errors());
     const SparseRows& rows = models[basis]->detectors;
     for (Error error = 0; error < rows.size(); ++error) model.detectors.add_row(rows[error]);
   }
-  first_errors[2] = model.num_errors();
+
   std::vector<Detector> both;
   for (const Link& link : links) {
     xor_rows(models[0]->detectors[link.halves[0]], models[1]->detectors[link.halves[1]], both);
     model.detectors.add_row(both);
   }
   model.errors.starts.resize(table.num_detectors + size_t{1});
+  model.weights.resize(model.num_errors());
+  model.labels.resize(model.num_errors());
+  originals.assign(model.num_errors(), kNone);
+
+  sources_ = members_of(images_, model.num_errors());
+  has_variants_ = BitSet(model.num_errors());
+  for (Error error = 0; error < model.num_errors(); ++error) {
+    const std::span own(sources_.items.data() + sources_.starts[error], sources_[error].size());
+    if (own.empty()) continue;
+    std::ranges::sort(own, [&](Error a, Error b) {
+      const Row first = table.observables[a], second = table.observables[b];
+      return same_items(first, second) ? a < b
+                                       : std::ranges::lexicographical_compare(first, second);
+    });
+    model.labels[error] = label_of_observables(table.observables[own.front()]);
+    if (!same_items(table.observables[own.front()], table.observables[own.back()]))
+      has_variants_.set(error);
+  }
   reweigh(table.probabilities);
 }
 
 void Coupling::reweigh(std::span<const double> probabilities) {
-  std::vector<double> together(links.size());
-  std::array<std::vector<double>, 2> alone;
-  for (size_t basis = 0; basis < 2; ++basis) alone[basis].resize(links_of[basis].size());
-  for (Link& link : links) link.original = kNone;
-  for (Error error = 0; error < link_numbers_.size(); ++error) {
-    const double p = chance_of_surprise(probabilities[error]);
-    if (const uint32_t number = link_numbers_[error]; number != kNone) {
-      together[number] = either_but_not_both(together[number], p);
-      Error& original = links[number].original;
-      if (original == kNone || p > chance_of_surprise(probabilities[original])) original = error;
-      continue;
-    }
-    for (size_t basis = 0; basis < 2; ++basis) {
-      const Error image = projections_[basis]->image(error);
-      if (image != kNone) alone[basis][image] = either_but_not_both(alone[basis][image], p);
-    }
-  }
-  for (size_t i = 0; i < links.size(); ++i) links[i].weight = weight_of_probability(together[i]);
-  for (size_t basis = 0; basis < 2; ++basis) {
-    weights_alone[basis].resize(alone[basis].size());
-    std::ranges::transform(alone[basis], weights_alone[basis].begin(), weight_of_probability);
-  }
-
-  model.weights = weights_alone[0];
-  model.weights.insert(model.weights.end(), weights_alone[1].begin(), weights_alone[1].end());
-  const auto &first = projections_[0]->model().labels, &second = projections_[1]->model().labels;
-  model.labels = first;
-  model.labels.insert(model.labels.end(), second.begin(), second.end());
-  for (const Link& link : links) {
-    model.weights.push_back(link.weight);
-    model.labels.push_back(first[link.halves[0]] ^ second[link.halves[1]]);
-  }
+  for (Error error = 0; error < model.num_errors(); ++error) weigh(error, probabilities, nullptr);
 }
 
 void Coupling::reweigh(Error original, std::span<const double> probabilities, Overlay& overlay) {
-  if (sources_.size() == 0) {
-    std::vector<Error> images;
-    for (Error error = 0; error < link_numbers_.size(); ++error) images.push_back(image(error));
-    sources_ = members_of(images, model.num_errors());
-  }
-  const Error error = image(original);
-  if (error == kNone) return;
-  double total = 0;
-  for (Error source : sources_[error])
-    total = either_but_not_both(total, chance_of_surprise(probabilities[source]));
-  const size_t side = error >= first_errors[1];
-  Weight& copy = error >= first_errors[2] ? links[error - first_errors[2]].weight
-                                          : weights_alone[side][error - first_errors[side]];
-  overlay.edit(copy) = overlay.edit(model.weights[error]) = weight_of_probability(total);
-  for (size_t basis = 0; basis < 2; ++basis) {
-    const Error half = projections_[basis]->image(original);
-    if (half == kNone) continue;
-    uint64_t& label = model.labels[first_errors[basis] + half];
-    const uint64_t change = label ^ projections_[basis]->model().labels[half];
-    if (change == 0) continue;
-    overlay.edit(label) ^= change;
-    for (uint32_t link : links_of[basis][half])
-      overlay.edit(model.labels[first_errors[2] + link]) ^= change;
-  }
+  if (images_[original] != kNone) weigh(images_[original], probabilities, &overlay);
 }
 
-Error Coupling::image(Error original) const {
-  if (link_numbers_[original] != kNone) return first_errors[2] + link_numbers_[original];
-  for (size_t basis = 0; basis < 2; ++basis) {
-    if (const Error half = projections_[basis]->image(original); half != kNone)
-      return first_errors[basis] + half;
+// Where the sources differ in their observables, the likeliest observables win.
+void Coupling::weigh(Error error, std::span<const double> probabilities, Overlay* overlay) {
+  const auto set = [&](auto& place, auto value) {
+    (overlay ? overlay->edit(place) : place) = value;
+  };
+  const auto chance = [&](Error source) { return chance_of_surprise(probabilities[source]); };
+  double total = 0, of_variant = 0, most = -1;
+  Error likeliest = kNone, original = kNone;
+  for (Error source : sources_[error]) {
+    if (likeliest == kNone ||
+        (has_variants_[error] &&
+         !same_items(table_.observables[source], table_.observables[likeliest]))) {
+      likeliest = source;
+      of_variant = 0;
+    }
+    if (chance(source) > chance(likeliest)) likeliest = source;
+    total = either_but_not_both(total, chance(source));
+    if ((of_variant += chance(source)) <= most) continue;
+    most = of_variant;
+    original = likeliest;
   }
-  return kNone;
+  const size_t basis = error >= first_errors[1];
+  const Weight weight = weight_of_probability(total);
+  set(model.weights[error], weight);
+  set(error >= first_errors[2] ? links[error - first_errors[2]].weight
+                               : weights_alone[basis][error - first_errors[basis]],
+      weight);
+  set(originals[error], original);
+  if (has_variants_[error]) {
+    set(model.labels[error], label_of_observables(table_.observables[original]));
+  } else if (original == kNone) {
+    set(model.labels[error], projections_[basis]->model().labels[error - first_errors[basis]]);
+  }
 }
 
 void Coupling::weigh_given(Row others, std::vector<Weight>& weights) const {

@@ -9,12 +9,12 @@
 namespace sinter_peel {
 
 // How the errors of the two bases happen together. A link is an error with a half in each, such
-// as a Y error; an error of one basis can also happen alone.
+// as a Y error; an error of one basis can also happen alone. Links with equal halves differ in
+// their observables.
 struct Coupling {
   struct Link {
     std::array<Error, 2> halves;
     Weight weight;
-    Error original;  // The likeliest of the caller's errors that merge into it.
   };
 
   Coupling(const ErrorTable& table, std::array<const Projection*, 2> projections,
@@ -48,12 +48,18 @@ struct Coupling {
     return projections_[basis]->model().weights[error];
   }
 
- private:
-  Error image(Error original) const;  // In `model`, or kNone.
+  // By error of `model`: the likeliest of the caller's that merge into it. A half that never
+  // happens alone has kNone.
+  std::vector<Error> originals;
 
+ private:
+  void weigh(Error error, std::span<const double> probabilities, Overlay* overlay);
+
+  const ErrorTable& table_;
   std::array<const Projection*, 2> projections_;
-  SparseRows sources_;                  // By error of `model`, once a shot has had its own priors.
-  std::vector<uint32_t> link_numbers_;  // By the caller's error; kNone for a pure one.
+  std::vector<Error> images_;  // By the caller's error: the one of `model`, or kNone.
+  SparseRows sources_;         // By error of `model`. Those with equal observables are together.
+  BitSet has_variants_;        // By error of `model`: whether its sources differ in observables.
 };
 
 // Explains a correction in each basis with as many links as pay, taking the best first.

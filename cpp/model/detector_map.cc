@@ -5,6 +5,7 @@
 
 #include "base/bit_set.h"
 #include "base/hash.h"
+#include "model/redundancy.h"
 
 namespace sinter_peel {
 namespace {
@@ -21,14 +22,18 @@ std::vector<uint64_t> hash_errors(const ErrorTable& table, Interrupt& interrupt)
 
 }  // namespace
 
-DetectorMap::DetectorMap(const ErrorTable& table, const ErrorTable& usual, Interrupt& interrupt) {
+DetectorMap::DetectorMap(const ErrorTable& table, const ErrorTable* given_usual,
+                         Interrupt& interrupt)
+    : parities_(table.num_detectors) {
+  const ErrorTable nothing{table.num_detectors, 0, {}, {}, {}};
+  const ErrorTable& usual = given_usual ? *given_usual : nothing;
   const std::vector<uint64_t> all = hash_errors(table, interrupt);
   const std::vector<uint64_t> usuals = hash_errors(usual, interrupt);
   std::unordered_map<uint64_t, Detector> firsts;
   for (Detector d = 0; d < table.num_detectors; ++d)
     originals_.push_back(usuals[d] == 0 ? d : firsts.emplace(usuals[d], d).first->second);
 
-  SparseRows errors, sources, dropped;
+  SparseRows errors, sources;
   usual.detectors.transpose_into(table.num_detectors, errors);
   std::vector<Detector> revealers(usual.num_errors(), kNone), sum;
   for (Detector d = 0; d < table.num_detectors; ++d) {
@@ -46,11 +51,36 @@ DetectorMap::DetectorMap(const ErrorTable& table, const ErrorTable& usual, Inter
     }
     uint64_t hash = 0;
     for (Detector source : sum) hash ^= all[source];
-    (hash != 0 ? sources : dropped).add_row(sum);
-    if (hash != 0) kept_.push_back(d);
+    if (hash == 0) {
+      for (Detector source : sum) parities_[source] ^= scramble(table.num_detectors + d);
+      continue;
+    }
+    sources.add_row(sum);
+    kept_.push_back(d);
   }
-  for (uint32_t i = 0; i < dropped.size(); ++i) sources.add_row(dropped[i]);
   sources.transpose_into(table.num_detectors, targets_);
+  if (given_usual) drop_redundant(table, sources, interrupt);
+}
+
+void DetectorMap::drop_redundant(const ErrorTable& table, SparseRows& sources,
+                                 Interrupt& interrupt) {
+  const Redundancy redundancy(apply(table, interrupt).merged(interrupt), interrupt);
+  const SparseRows all = std::exchange(sources, {});
+  for (uint32_t row = 0; row < all.size(); ++row) {
+    for (Detector source : all[row]) parities_[source] ^= redundancy.parities[row];
+    if (redundancy.is_dropped[row]) continue;
+    kept_[sources.size()] = kept_[row];
+    sources.add_row(all[row]);
+  }
+  kept_.resize(sources.size());
+  sources.transpose_into(table.num_detectors, targets_);
+}
+
+std::vector<uint8_t> DetectorMap::spread(std::span<const uint8_t> values) const {
+  std::vector<uint8_t> given(num_given());
+  for (size_t i = 0; i < kept_.size(); ++i) given[kept_[i]] = values[i];
+  for (Detector d = 0; d < num_given(); ++d) given[d] = given[originals_[d]];
+  return given;
 }
 
 ErrorTable DetectorMap::apply(const ErrorTable& table, Interrupt& interrupt) const {
@@ -60,11 +90,8 @@ ErrorTable DetectorMap::apply(const ErrorTable& table, Interrupt& interrupt) con
   for (Error error = 0; error < table.num_errors(); ++error) {
     interrupt.step();
     row.clear();
-    for (Detector d : table.detectors[error]) {
-      for (Detector target : targets_[d]) {
-        if (target < num_kept) row.push_back(target);
-      }
-    }
+    for (Detector d : table.detectors[error])
+      std::ranges::copy(targets_[d], std::back_inserter(row));
     cancel_pairs(row);
     mapped.detectors.add_row(row);
   }
@@ -84,13 +111,9 @@ bool DetectorMap::apply(const uint8_t* shot, uint8_t* out) const {
     }
     for_each_bit(word, [&](uint32_t bit) {
       if (8 * byte + bit >= num_given()) return;
-      for (Detector target : targets_[8 * byte + bit]) {
-        if (target < kept_.size()) {
-          out[target / 8] ^= static_cast<uint8_t>(1 << (target % 8));
-        } else {
-          strays ^= scramble(target);
-        }
-      }
+      strays ^= parities_[8 * byte + bit];
+      for (Detector target : targets_[8 * byte + bit])
+        out[target / 8] ^= static_cast<uint8_t>(1 << (target % 8));
     });
   }
   return strays == 0;

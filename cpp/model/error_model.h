@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "base/bit_set.h"
+#include "base/hash.h"
 #include "base/sparse_rows.h"
 
 namespace sinter_peel {
@@ -50,6 +51,12 @@ struct ErrorModel {
     return label;
   }
 };
+
+inline uint64_t label_of_observables(Row observables) {
+  uint64_t label = 0;
+  for (Observable o : observables) label ^= scramble(o);
+  return label;
+}
 
 // The most detectors that all but a few of the errors have.
 size_t usual_size(const SparseRows& detectors);

@@ -32,7 +32,7 @@ std::vector<Detector> find_heralds(const ErrorTable& table, Interrupt& interrupt
   SparseRows errors;
   table.detectors.transpose_into(table.num_detectors, errors);
   std::vector<uint32_t> symptom;
-  const auto is_a_error = [&](Row effect) {
+  const auto is_an_error = [&](Row effect) {
     if (effect.empty()) return true;
     if (effect[0] >= table.num_detectors) return false;
     interrupt.spend(errors[effect[0]].size());
@@ -56,7 +56,7 @@ std::vector<Detector> find_heralds(const ErrorTable& table, Interrupt& interrupt
     if (rows.items.empty()) continue;
     const bool is_erasure = is_closed_under_sums(effects);
     bool is_known = count <= kSureEffects;
-    for (uint32_t i = 0; is_known && count > 1 && i < count; ++i) is_known = is_a_error(rows[i]);
+    for (uint32_t i = 0; is_known && count > 1 && i < count; ++i) is_known = is_an_error(rows[i]);
     if (is_erasure || is_known) heralds.push_back(d);
     if (is_erasure && count >= kSureEffects) sure.push_back(d);
   }

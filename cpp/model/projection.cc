@@ -44,7 +44,7 @@ class Divider {
   }
 
   // Each half takes the observables of a pure error with its detectors, two that add up if there
-  // are such. A half that matches no pure error takes what the other leaves.
+  // are such. Otherwise one half takes what the other leaves.
   void divide_observables(Row whole) {
     const std::array<Row, 2> matches{pure_matches(0), pure_matches(1)};
     for (Error first : matches[0]) {
@@ -55,12 +55,11 @@ class Divider {
         return;
       }
     }
-    for (size_t basis = 0; basis < 2; ++basis) {
-      if (matches[basis].empty()) continue;
-      const Row own = table_.observables[matches[basis][0]];
-      observables[basis].assign(own.begin(), own.end());
-      if (matches[!basis].empty()) xor_rows(whole, own, observables[!basis]);
-    }
+    if (matches[0].empty() && matches[1].empty()) return;
+    const size_t known = !matches[1].empty();
+    const Row own = table_.observables[matches[known][0]];
+    observables[known].assign(own.begin(), own.end());
+    xor_rows(whole, own, observables[!known]);
   }
 
   Row pure_matches(size_t basis) const {
@@ -237,10 +236,10 @@ void Projection::weigh_variants() {
 
 void Projection::label(Error error) {
   uint64_t* words = &low_observables_[error * num_words_];
-  std::fill_n(words, num_words_, model_.labels[error] = 0);
+  std::fill_n(words, num_words_, uint64_t{0});
+  model_.labels[error] = label_of_observables(observables(error));
   for (Observable o : observables(error)) {
     if (o / 64 < num_words_) words[o / 64] |= uint64_t{1} << (o % 64);
-    model_.labels[error] ^= scramble(o);
   }
 }
 

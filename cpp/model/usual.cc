@@ -33,7 +33,6 @@ BitSet find_usual(std::span<const double> probabilities) {
 }
 
 ErrorTable usual_part(const ErrorTable& table, Interrupt& interrupt) {
-  constexpr double kAnyChance = 0.01;
   ErrorTable merged = table.merged(interrupt);
   std::vector<double>& chances = merged.probabilities;
   std::ranges::transform(chances, chances.begin(), chance_of_surprise);

@@ -5,6 +5,8 @@
 
 namespace sinter_peel {
 
+inline constexpr double kAnyChance = 0.01;  // For errors whose probabilities are yet to come.
+
 // All but the rare errors: those far less likely than a typical one, and negligible even together.
 // Rare errors are decoded like any other, but have no say in what kind of model this is.
 BitSet find_usual(std::span<const double> probabilities);

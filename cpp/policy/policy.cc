@@ -16,39 +16,61 @@ bool is_some(const Step& step) { return step.solver != Solver::kNothing; }
 void Policy::begin(Goal goal) {
   goal_ = goal;
   if (std::exchange(edition_, setup_.edition) == setup_.edition) return;
-  const auto& threshold = tuning_.threshold;
-  const bool wants_more =
-      setup_.options.correlated && !setup_.options.defer && setup_.bases.size() == 1;
-  const double effort = setup_.options.effort * (wants_more ? threshold.lone_effort : 1);
+  const double effort = setup_.options.effort;
   for (size_t basis = 0; basis < setup_.bases.size(); ++basis)
     thresholds_[basis] = Thresholds(setup_.risks[basis], tuning_, effort, setup_.options.defer);
-  rounds_per_search_ =
-      static_cast<int>(std::ceil(std::min(1e3, tuning_.rounds.per_search * effort)));
+  const auto scaled = [&](int count) {
+    return static_cast<int>(std::ceil(std::min(1e3, count * effort)));
+  };
+  rounds_per_search_ = {scaled(tuning_.alone.rounds), scaled(tuning_.joint.rounds)};
   rounds_per_shot_ = static_cast<int>(
-      std::min(1e9, 1.0 * rounds_per_search_ * (2 + setup_.risks[0].num_slices() / 8)));
+      std::min(1e9, 1.0 * rounds_per_search_[0] * (2 + setup_.risks[0].num_slices() / 8)));
+  matching_handicap_ = std::min(scaled(tuning_.matching.handicap), tuning_.matching.most_handicap);
 }
 
 Step Policy::next(const Shot& shot) const {
-  const bool uses_both = setup_.is_correlated() || (shot.is_in_review && setup_.bases.size() > 1);
-  for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
+  const size_t first = shot.phase == Phase::kCompletion;
+  const bool uses_both = setup_.coupling && !setup_.options.defer;
+  for (size_t basis = first; basis < 2 && shot.needed[basis]; ++basis) {
     if (const Step step = next_alone(shot, basis, !uses_both); is_some(step)) return step;
   }
-  if (setup_.options.defer) return {};
+  // A caller's fallback sees the whole model.
+  if (setup_.options.defer)
+    return needs_joining(shot) && shot.states[0].stage != Stage::kDeferred ? Step{Solver::kBp, 0}
+                                                                           : Step{};
   if (const Step step = uses_both ? next_together(shot) : Step{}; is_some(step)) return step;
-  for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
+  for (size_t basis = first; basis < 2 && shot.needed[basis]; ++basis) {
     if (const Step step = make_valid(shot, basis); is_some(step)) return step;
   }
-  return shot.may_need_second && !shot.needed[1] ? lend(shot, 1) : Step{};
+  if (shot.needed[1] || !uses_both) return {};
+  const bool joins = needs_joining(shot);
+  const Step step = joins || shot.may_need_second ? lend(shot, 1) : Step{};
+  return is_some(step) || !joins ? step : make_valid(shot, 1);
+}
+
+// A half that stands for errors with different observables, or that is far likelier with another
+// half than alone, says little without the other basis.
+bool Policy::depends_on_other(const Shot& shot, size_t basis, int least_rise) const {
+  const Projection& projection = setup_.bases[basis].projection;
+  const Weights alone = setup_.coupling->weights_alone[basis], own = projection.model().weights;
+  return std::ranges::any_of(shot.states[basis].correction, [&](Error error) {
+    return alone[error] >= std::min<int>(own[error] + least_rise, kImpossibleWeight) ||
+           projection.odds_of_variants(error) > 0;
+  });
+}
+
+bool Policy::needs_joining(const Shot& shot) const {
+  return setup_.coupling && (depends_on_other(shot, 0, kImpossibleWeight) ||
+                             (shot.needed[1] && depends_on_other(shot, 1, kImpossibleWeight)));
 }
 
 Step Policy::first_step(const BasisState& state, size_t basis) const {
   const Basis& own = setup_.bases[basis];
+  if (own.is_matched()) return {Solver::kMatching, basis};
   const int most = std::max(tuning_.peel.max_events, static_cast<int>(own.graph.num_checks()) *
                                                          tuning_.peel.max_fired_percent / 100);
   const bool is_sparse = own.stars && static_cast<int>(state.num_events) <= most;
-  const Early early = setup_.options.early;
-  const bool peels = early == Early::kPaper || (early == Early::kGreedy && is_sparse);
-  return {peels ? Solver::kPeel : Solver::kBp, basis};
+  return {setup_.options.is_paper || is_sparse ? Solver::kPeel : Solver::kBp, basis};
 }
 
 Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const {
@@ -58,8 +80,8 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
   if (state.solvers_run == 0) return first_step(state, basis);
   // One basis alone would undo what both have decided.
   if (state.is_informed()) return {};
-  if (setup_.options.early == Early::kPaper)
-    return state.is_valid ? Step{} : Step{Solver::kBp, basis};
+  if (is_last_word && own.is_graph() && state.is_matched()) return {};
+  if (setup_.options.is_paper) return state.is_valid ? Step{} : Step{Solver::kBp, basis};
   // Rivals of one or two errors are few enough to look up.
   if (!state.has_run(Solver::kLookUp) && own.low_weight.can_fire(state.num_events) &&
       (!state.is_valid || static_cast<int>(state.correction.size()) + 2 >= own.distance.errors))
@@ -68,11 +90,11 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
   if (setup_.options.defer && state.has_run(Solver::kLookUp) && state.is_valid &&
       state.correction.size() == 1 && state.unseen_risk < 1)
     return {};
-  const bool has_searched = state.has_run(Solver::kSearch);
-  if (!state.has_run(Solver::kBp) && !has_searched) {
+  const bool is_past_legs = state.has_run(Solver::kSearch) || state.is_matched();
+  if (!state.has_run(Solver::kBp) && !is_past_legs) {
     if (!is_worth(shot, basis, Solver::kBp)) return {};
     if (!is_last_word || !is_cheaper_to_search(shot, basis)) return {Solver::kBp, basis};
-  } else if (is_last_word && !state.has_run(Solver::kMemoryBp) && !has_searched) {
+  } else if (is_last_word && !state.has_run(Solver::kMemoryBp) && !is_past_legs) {
     if (!is_worth(shot, basis, Solver::kMemoryBp)) return {};
     if (!is_cheaper_to_search(shot, basis)) return {Solver::kMemoryBp, basis};
   }
@@ -80,24 +102,34 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
 }
 
 Step Policy::next_together(const Shot& shot) const {
+  if (shot.phase == Phase::kCompletion) return inform(shot, 1);
   bool is_informed = false;
   for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
-    const BasisState& state = shot.states[basis];
-    if (state.stage == Stage::kUnsolved) return {};
+    if (shot.states[basis].stage == Stage::kUnsolved) return {};
     if (const Step step = look_up_together(shot, basis); is_some(step)) return step;
-    is_informed |= state.is_informed();
-    if (state.is_informed() || !is_worth(shot, basis, Solver::kCorrelatedBp)) continue;
+    is_informed |= shot.states[basis].is_informed();
+    const Step informed = inform(shot, basis);
+    if (!is_some(informed)) continue;
     const Step step = lend(shot, !basis);
-    return is_some(step) ? step : Step{Solver::kCorrelatedBp, basis};
+    return is_some(step) ? step : informed;
   }
-  // A correction from one basis costs too little for its review to afford a search in both.
-  if (!is_informed || !setup_.is_correlated()) return {};
+  if (!is_informed) return {};
   const Step joint = plan_search(shot, Solver::kJointSearch, 0, false);
   for (size_t basis = 0; basis < 2 && is_some(joint); ++basis) {
     if (const Step step = make_valid(shot, basis); is_some(step)) return step;
     if (!shot.states[basis].is_valid) return {};
   }
   return joint;
+}
+
+// Matching estimates no risk, and costs too little to need one.
+Step Policy::inform(const Shot& shot, size_t basis) const {
+  const BasisState& state = shot.states[basis];
+  if (state.is_informed() || state.num_events == 0) return {};
+  if (state.is_matched()) return {Solver::kCorrelatedMatching, basis};
+  const bool is_in_doubt = is_worth(shot, basis, Solver::kCorrelatedBp) ||
+                           depends_on_other(shot, basis, tuning_.informed.telling_rise);
+  return is_in_doubt ? Step{Solver::kCorrelatedBp, basis} : Step{};
 }
 
 // An error of two errors must not lose to a heavier correction, however small the risk. A joint
@@ -116,11 +148,13 @@ Step Policy::look_up_together(const Shot& shot, size_t basis) const {
 // A basis that lends its evidence needs a fair correction, but not the best.
 Step Policy::lend(const Shot& shot, size_t basis) const {
   const BasisState& state = shot.states[basis];
-  if (state.num_events == 0) return {};
-  if (state.solvers_run == 0) return first_step(state, basis);
+  if (state.num_events == 0 || state.is_matched()) return {};
+  if (state.solvers_run == 0) {
+    const Step step = first_step(state, basis);
+    return step.solver == Solver::kMatching ? Step{Solver::kCorrelatedMatching, basis} : step;
+  }
   if (state.is_valid && state.risk() < tuning_.threshold.lender_risk) return {};
   for (const Solver leg : {Solver::kBp, Solver::kMemoryBp}) {
-    if (leg == Solver::kMemoryBp && !setup_.is_correlated()) break;
     if (!state.has_run(leg) && !state.has_run(Solver::kSearch) &&
         !state.has_run(Solver::kCorrelatedBp))
       return {leg, basis};
@@ -149,10 +183,8 @@ float Policy::threshold(const Shot& shot, size_t basis, Solver solver) const {
   const Thresholds& thresholds = thresholds_[basis];
   const float usual = thresholds.by_solver[static_cast<size_t>(solver)] *
                       (is_expected(shot, basis) ? 1 : thresholds.surcharge);
-  // For a correction from one basis, the other's solvers are a review at their usual thresholds.
-  const bool is_new = solver >= Solver::kCorrelatedBp && !setup_.is_correlated();
-  return shot.is_in_review && !is_new ? usual * static_cast<float>(tuning_.threshold.review)
-                                      : usual;
+  const bool is_review = shot.phase == Phase::kReview;
+  return is_review ? usual * static_cast<float>(tuning_.threshold.review) : usual;
 }
 
 bool Policy::is_worth(const Shot& shot, size_t basis, Solver solver) const {
@@ -287,7 +319,8 @@ size_t Policy::list_size(const Shot& shot, const Step& step, int round, size_t s
 }
 
 std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, int round) const {
-  if (round >= rounds_per_search_ || shot.rounds_left <= 0) return std::nullopt;
+  if (round >= rounds_per_search_[is_joint(step.solver)] || shot.rounds_left <= 0)
+    return std::nullopt;
   const float dearer = rough_exp(static_cast<float>(tuning_.rounds.threshold_growth * round)) *
                        (round > 0 && !is_joint(step.solver) ? thresholds_[step.basis].discount : 1);
   const std::span sites(shot.states[step.basis].sites);
@@ -300,15 +333,15 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
   const int strength = std::min(round, tuning_.rounds.most);
   // A review must meet rivals that are too far behind to change the correction.
   const auto& review = tuning_.review;
+  const bool is_review = shot.phase == Phase::kReview;
   const int corrections = budget.corrections + strength * budget.more_corrections;
   return Search::Round{
-      .variant = rounds_per_shot_ - shot.rounds_left,
+      .variant = shot.num_rounds,
       .num_legs = std::min(tuning_.rounds.max_legs, 1 + strength * budget.legs_per_four_rounds / 4),
       .iterations = budget.iterations,
-      .corrections =
-          std::min<int>(kLanes, corrections + shot.is_in_review * review.more_corrections),
+      .corrections = std::min<int>(kLanes, corrections + is_review * review.more_corrections),
       .osd_runs = budget.osd_runs + strength * budget.more_osd_runs,
-      .handicap = static_cast<Weight>(shot.is_in_review ? review.handicap : budget.handicap),
+      .handicap = static_cast<Weight>(is_review ? review.handicap : budget.handicap),
       .handicap_stride = budget.handicap_stride};
 }
 

@@ -13,13 +13,14 @@ class Policy {
 
   void begin(Goal goal);  // Before each batch.
   const Goal& goal() const { return goal_; }
-  bool uses_coupling() const {
-    return setup_.is_correlated() || (goal_.confidence && setup_.bases.size() > 1);
-  }
 
   // The shot is finished if there is no solver.
   Step next(const Shot& shot) const;
 
+  // Whether the prediction needs both bases' corrections, joined into the caller's errors.
+  bool needs_joining(const Shot& shot) const;
+
+  int matching_handicap() const { return matching_handicap_; }
   int iterations(size_t basis, Solver leg) const;
   int local_search_steps(size_t basis, Solver after, uint32_t num_unexplained) const;
   int rounds_per_shot() const { return rounds_per_shot_; }
@@ -34,10 +35,12 @@ class Policy {
   Step next_alone(const Shot& shot, size_t basis, bool is_last_word) const;
   Step next_together(const Shot& shot) const;
   Step look_up_together(const Shot& shot, size_t basis) const;
+  Step inform(const Shot& shot, size_t basis) const;
   Step lend(const Shot& shot, size_t basis) const;
   Step first_step(const BasisState& state, size_t basis) const;
   Step make_valid(const Shot& shot, size_t basis) const;
   Step plan_search(const Shot& shot, Solver search, size_t basis, bool wants_any_correction) const;
+  bool depends_on_other(const Shot& shot, size_t basis, int least_rise) const;
   bool is_worth(const Shot& shot, size_t basis, Solver solver) const;
   bool is_cheaper_to_search(const Shot& shot, size_t basis) const;
   bool is_expected(const Shot& shot, size_t basis) const;
@@ -51,7 +54,8 @@ class Policy {
   const Tuning& tuning_;
   Goal goal_{};
   uint64_t edition_ = 0;
-  int rounds_per_search_ = 0, rounds_per_shot_ = 0;
+  std::array<int, 2> rounds_per_search_{};  // In one basis, and in both.
+  int rounds_per_shot_ = 0, matching_handicap_ = 0;
   std::array<Thresholds, 2> thresholds_;  // By basis.
 };
 

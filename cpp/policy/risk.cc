@@ -47,7 +47,9 @@ void RiskModel::reweigh() {
   const auto& window = tuning_.window;
   const double loudness = std::clamp(noise - window.quiet_noise, 0.0, window.most_loudness);
   // A string of wrong measurements carries it back through any number of rounds.
-  const double slope = basis_.strings ? 0 : window.discount - window.discount_by_noise * loudness;
+  const double slope = basis_.sides && !basis_.is_matched()
+                           ? 0
+                           : window.discount - window.discount_by_noise * loudness;
   discounts_.assign(num_slices_, 0);
   for (uint32_t site = 0; site < num_slices_ && horizon_ != kNone; ++site) {
     const double ahead = site + window.lead - static_cast<double>(horizon_) / slice_width_;
@@ -91,25 +93,33 @@ Clues RiskModel::terms(const Site& site, const Site& next) {
   return logs;
 }
 
+void RiskModel::estimate(Site& site, const Site& next, float discount) const {
+  const Line& line = lines_[static_cast<size_t>(site.witness)];
+  const auto logs = terms(site, next);
+  std::array<float, 4> sums;
+  for (size_t k = 0; k < 4; ++k)
+    sums[k] = line.slopes[k] * logs[k] + line.slopes[k + 4] * logs[k + 4];
+  site.unseen_risk = rough_exp(line.offset - discount + (sums[0] + sums[2]) + (sums[1] + sums[3]));
+  site.seen_risk = site.rival_odds > 0
+                       ? rough_exp(line.seen_offset + line.seen_slope * rough_log(site.rival_odds))
+                       : 0;
+}
+
 void RiskModel::estimate(BasisState& state) const {
   float unseen = 0, seen = 0;
   for (size_t i = 0; i + 1 < num_slices_; ++i) {
     Site& site = state.sites[i];
-    const Line& line = lines_[static_cast<size_t>(site.witness)];
-    const auto logs = terms(site, state.sites[i + 1]);
-    std::array<float, 4> sums;
-    for (size_t k = 0; k < 4; ++k)
-      sums[k] = line.slopes[k] * logs[k] + line.slopes[k + 4] * logs[k + 4];
-    site.unseen_risk =
-        rough_exp(line.offset - discounts_[i] + (sums[0] + sums[2]) + (sums[1] + sums[3]));
+    if (site.witness == Solver::kMatching) {
+      // It misses no lighter correction, so only the rivals that it has met count.
+      site.unseen_risk = 0;
+      site.seen_risk = site.rival_odds;
+    } else {
+      estimate(site, state.sites[i + 1], discounts_[i]);
+    }
     // The fit knows only usual errors. A few of those may well do what a rare one does.
     if (site.has_rare_error && site.witness != Solver::kSearch &&
         site.witness != Solver::kJointSearch)
       site.unseen_risk = std::max(site.unseen_risk, 1.0f);
-    site.seen_risk =
-        site.rival_odds > 0
-            ? rough_exp(line.seen_offset + line.seen_slope * rough_log(site.rival_odds))
-            : 0;
     unseen += site.unseen_risk;
     seen += site.seen_risk;
   }
@@ -121,6 +131,8 @@ void Assessor::assess(BasisState& state, Weights weights, int share_percent, siz
   constexpr float kNats = 1.0f / kWeightPerNat;
   const ErrorModel& model = risk_.basis_.model();
   const Traits& traits = risk_.basis_.traits;
+  const auto& informed = risk_.tuning_.informed;
+  const int least_rise = informed.telling_rise * informed.rise_percent / 100;
   const float share_factor = static_cast<float>(share_percent) / 100;
   const auto excess_of = [&](int weight, int shares) {
     const float excess = static_cast<float>(weight) - share_factor * static_cast<float>(shares);
@@ -135,8 +147,11 @@ void Assessor::assess(BasisState& state, Weights weights, int share_percent, siz
     const Error error = state.correction[i];
     Clues& clues = state.sites[risk_.slice_of_error(error)].clues;
     const int weight = risk_.surprise_of(error, weights);
-    if (weights[error] >= traits.rare_weight)
-      state.sites[risk_.site_of_error(error)].has_rare_error = true;
+    Site& site = state.sites[risk_.site_of_error(error)];
+    // Matching one basis after the other can settle on halves that fit together badly.
+    if (weights[error] >= traits.rare_weight ||
+        (weights[error] - model.weights[error] >= least_rise && site.witness == Solver::kMatching))
+      site.has_rare_error = true;
     clues[kWeight] += kNats * static_cast<float>(weight);
     clues[kExcess] += excess_of(i < num_lone ? weight : 0, traits.share_of(model, error));
     if (traits.has_boundary) clues[kBoundary] += model.detectors[error].size() == 1;

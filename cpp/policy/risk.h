@@ -66,6 +66,8 @@ class RiskModel {
     Clues slopes;
   };
 
+  void estimate(Site& site, const Site& next, float discount) const;
+
   // A herald that has fired needs one of its errors, so the lightest of them says nothing.
   int surprise_of(Error error, Weights weights) const {
     return heralds_.empty() ? weights[error] : std::max(0, weights[error] - announced_[error]);

@@ -15,6 +15,7 @@ enum class Stage : uint8_t {
   kPeel,
   kPairs,
   kClusters,
+  kMatching,
   kLocalBp,  // The search, straight after peeling.
   kBp,
   kRelay,
@@ -24,8 +25,9 @@ enum class Stage : uint8_t {
   kDeferred,  // Left to the caller; the correction is empty.
 };
 
-inline constexpr std::array kStageNames{"peel",  "pairs", "clusters",   "local_bp", "bp",
-                                        "relay", "osd",   "correlated", "unsolved", "deferred"};
+inline constexpr std::array kStageNames{"peel",       "pairs",    "clusters", "matching",
+                                        "local_bp",   "bp",       "relay",    "osd",
+                                        "correlated", "unsolved", "deferred"};
 
 // The first few are in order of strength, and each has its own row in the estimate of risk.
 enum class Solver : uint8_t {
@@ -38,6 +40,8 @@ enum class Solver : uint8_t {
   kJointSearch,
   kOsd,
   kPossibleOsd,  // Without the errors of probability 0.
+  kMatching,
+  kCorrelatedMatching,
   kNothing,
 };
 inline constexpr size_t kNumWitnesses = static_cast<size_t>(Solver::kOsd);
@@ -55,7 +59,7 @@ struct Site {
   Solver witness;               // The solver that has looked here last.
   bool is_in_focus;             // Of the round in hand.
   bool is_spent;                // Whether that witness, a search, has done all it will here.
-  bool has_rare_error = false;  // Whether the correction has one here.
+  bool has_rare_error = false;  // Or one that is rare without its other half, which is missing.
 };
 
 // One basis of a shot.
@@ -65,7 +69,13 @@ struct BasisState {
   bool has_run(Solver solver) const { return (solvers_run >> static_cast<int>(solver)) & 1; }
   // Whether its correction has drawn on the other basis.
   bool is_informed() const {
-    return has_run(Solver::kCorrelatedBp) || has_run(Solver::kJointSearch);
+    return has_run(Solver::kCorrelatedBp) || has_run(Solver::kJointSearch) ||
+           has_run(Solver::kCorrelatedMatching);
+  }
+  // Whether matching has done the work of peeling and BP.
+  bool is_matched() const {
+    return is_valid && (has_run(Solver::kMatching) || has_run(Solver::kCorrelatedMatching)) &&
+           !has_run(Solver::kBp);
   }
 
   BitSet events;
@@ -93,6 +103,13 @@ struct OwnPriors {
   std::vector<Error> inverted;               // Of the table: those that have crossed a half.
 };
 
+// Only the first phase decides the prediction.
+enum class Phase {
+  kPrediction,
+  kReview,      // Goes on with the work, to learn the risk.
+  kCompletion,  // Corrects basis 1 too, and leaves basis 0 as it is.
+};
+
 // All that is known of a shot, on its whole way.
 struct Shot {
   size_t number;  // In its batch.
@@ -100,10 +117,13 @@ struct Shot {
   std::array<bool, 2> needed;  // A basis that is not needed can still lend its evidence.
   bool may_need_second;        // Whether it has fired a rare error that flips an observable there.
   OwnPriors priors;
+  bool is_joined;   // Whether the prediction is read from both bases' corrections together.
+  bool is_stray;    // Whether it fires detectors as no errors can.
   int rounds_left;  // Of the search.
+  int num_rounds;   // So far.
+  Phase phase;
 
-  // A review goes on with the work to learn the risk, and then puts these back.
-  bool is_in_review;
+  // What a review puts back.
   std::array<std::vector<Error>, 2> final_corrections;
   std::array<Stage, 2> final_stages;
   std::array<float, 2> final_risks;
@@ -117,8 +137,6 @@ struct Goal {
   bool corrections;  // A prediction needs only the bases that can change it.
   bool confidence;
   Solver last = Solver::kNothing;  // For fitting: no solver after this one runs.
-  bool matches =
-      false;  // Whether the core matches what it would defer. Each basis must be a graph.
 };
 
 // What the policy wants done next.

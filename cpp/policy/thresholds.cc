@@ -42,7 +42,7 @@ Thresholds::Thresholds(const RiskModel& risk, const Tuning& tuning, double effor
     by_solver[static_cast<size_t>(solver)] =
         static_cast<float>(std::min(1e30, unit_of(solver >= Solver::kCorrelatedBp) * units));
   };
-  set(Solver::kBp, defers ? threshold.matching : threshold.bp);
+  set(Solver::kBp, defers ? threshold.fallback : threshold.bp);
   set(Solver::kMemoryBp, threshold.memory_bp);
   set(Solver::kSearch, threshold.search);
   set(Solver::kCorrelatedBp, threshold.correlated_bp);

@@ -7,7 +7,7 @@ namespace sinter_peel {
 // The risk above which each solver is worth running on one basis.
 struct Thresholds {
   Thresholds() = default;
-  // A decoder that defers pays for matching in place of the short leg.
+  // A decoder that defers pays for its fallback in place of BP.
   Thresholds(const RiskModel& risk, const Tuning& tuning, double effort, bool defers);
 
   std::array<float, kNumWitnesses> by_solver{};

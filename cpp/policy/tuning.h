@@ -23,6 +23,7 @@ namespace sinter_peel {
   X(row, osd_runs, "runs", "Lanes that have not settled may still have good marginals.")           \
   X(row, more_osd_runs, "runs", "Each later round allows so many more.")                           \
   X(row, handicap, "weight", "It tips a close call, and does not hide a clear correction.")            \
+  X(row, rounds, "rounds", "Bounds the work on a stretch, at an effort of 1.") \
   X(row, handicap_stride, "lanes", "Lanes left in peace can find the true error at all.")
 
 // The log of a site's risk is linear in these; see policy/risk.h. Logs are to base 2.
@@ -127,8 +128,12 @@ struct Tuning {
     int memory_bp, correlated_bp, handicap;
   } legs;
   struct {
-    int rise_percent, max_rise, least_weight;
+    int rise_percent, max_rise, least_weight, telling_rise;
   } informed;
+  struct {
+    int handicap, most_handicap, most_tried, share_percent;
+    double sharpness;
+  } matching;
   struct {
     int share_percent, informed_share_percent, sure_message;
   } clues;
@@ -138,10 +143,10 @@ struct Tuning {
     double joint_constant, joint_power, joint_linked;
   } rate;
   struct {
-    double matching, bp, memory_bp, search, correlated_bp, joint_search;
+    double fallback, bp, memory_bp, search, correlated_bp, joint_search;
     double rate_power, joint_rate_power, most_rate, least_variety, sparse_power, quiet_noise,
-        quiet_power, most_spare, most_to_go_on, load_power, most_load, length_power, lone_effort,
-        review, lender_risk;
+        quiet_power, most_spare, most_to_go_on, load_power, most_load, length_power, review,
+        lender_risk;
     int work_per_site;
   } threshold;
   struct {
@@ -150,7 +155,7 @@ struct Tuning {
   Search::Settings search;
   Budget alone, joint;
   struct {
-    int per_search, most, lender_errors_per_event, errors_per_event_aside, max_legs;
+    int most, lender_errors_per_event, errors_per_event_aside, max_legs;
     double seen_share, seen_decay, threshold_growth;
   } rounds;
   struct {
@@ -165,14 +170,7 @@ struct Tuning {
     double discount, lead, quiet_noise, most_loudness, discount_by_noise, caution;
   } window;
   struct {
-    int sparse_errors_per_check, low_weight, tiny_errors;
-    double max_size_ratio, linked_share, sure_herald, herald_share, peeled_herald_share,
-        hyperedge_share, odd_share, halved_share;
-  } plan;
-  struct {
-    int peeled_distance, checked_distance;
-    double quiet_density, close_gap, look_ahead_share, sharpness, correlated_sharpness;
-    double heralded_sharpness, heralded_odds, other_basis_odds, close_call, belief_gap;
+    double look_ahead_share;
   } graph;
 };
 

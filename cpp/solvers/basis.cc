@@ -5,7 +5,7 @@ namespace sinter_peel {
 Basis::Basis(const ErrorTable& table, std::span<const uint8_t> labels, const Basis* first,
              int known_distance, Interrupt& interrupt)
     : projection(table, labels, first != nullptr, interrupt),
-      low_weight(projection),
+      low_weight(model()),
       distance(std::max(1, known_distance)),
       traits(projection),
       has_impossible_errors_(std::ranges::count(model().weights, kImpossibleWeight) > 0) {
@@ -21,6 +21,18 @@ Basis::Basis(const ErrorTable& table, std::span<const uint8_t> labels, const Bas
     distance = estimate_distance(projection, interrupt);
   }
   weigh_witness();
+}
+
+void Basis::prepare_matching(Row heralds, Interrupt& interrupt) {
+  edges.emplace(projection, heralds, distance.errors, interrupt);
+  sides.emplace(*edges, model().num_detectors(), interrupt);
+  const auto is_wanted = [&](const Sides::Part& part) { return has_strings(part); };
+  if (is_matched() || (traits.has_boundary && std::ranges::any_of(sides->parts, is_wanted))) {
+    edge_graph.emplace(edges->detectors, model().num_detectors());
+  } else {
+    edges.reset();
+    sides.reset();
+  }
 }
 
 void Basis::weigh_witness() {

@@ -6,8 +6,8 @@
 #include "model/traits.h"
 #include "solvers/bp/graph.h"
 #include "solvers/low_weight.h"
+#include "solvers/matching/sides.h"
 #include "solvers/peel.h"
-#include "solvers/rematch.h"
 #include "solvers/star_index.h"
 
 namespace sinter_peel {
@@ -18,6 +18,17 @@ struct Basis {
   Basis(const ErrorTable& table, std::span<const uint8_t> labels, const Basis* first,
         int known_distance, Interrupt& interrupt);
   Basis(const Basis&) = delete;  // The indices point into the model.
+
+  void prepare_matching(Row heralds, Interrupt& interrupt);
+  bool is_matched() const { return edges && edges->cover_the_noise; }
+  // Beside other errors, a short string lies in one place, where the other solvers see it whole.
+  bool has_strings(const Sides::Part& part) const {
+    return is_matched() || part.span >= 2 * traits.reach;
+  }
+  // Whether a lightest matching is a lightest correction.
+  bool is_graph() const {
+    return is_matched() && edges->cut.empty() && edges->left_out.items.empty();
+  }
 
   void reweigh(std::span<const double> probabilities);
   // For one shot, once the projection has noted its changes. `errors` are the model's, and
@@ -35,7 +46,10 @@ struct Basis {
   BpGraph graph;
   std::optional<StarIndex> stars;  // Absent if peeling does not suit the model.
   std::optional<Peeler> peeler;
-  std::optional<StringGraph> strings;  // Set by a decoder that rematches.
+  // All absent unless matching has something to do: the whole basis, or its strings.
+  std::optional<Edges> edges;
+  std::optional<matching::Graph> edge_graph;
+  std::optional<Sides> sides;
   Distance distance;
   Traits traits;
   double quiet_odds = 0;  // Of the shortest logical error known, which bounds any confidence.

@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "base/hash.h"
-#include "model/projection.h"
+#include "model/error_model.h"
 
 namespace sinter_peel {
 
@@ -12,7 +12,7 @@ namespace sinter_peel {
 // A set of detectors is known by the XOR of their hashes, so two sets are confused once in 2^64.
 class LowWeight {
  public:
-  explicit LowWeight(const Projection& projection);
+  explicit LowWeight(const ErrorModel& model);
 
   // Whether two errors can fire so many detectors.
   bool can_fire(uint32_t num_fired) const { return num_fired <= 2 * largest_error_; }
@@ -37,11 +37,6 @@ class LowWeight {
     match(key, firsts, false, visit);
   }
 
-  // Checks another decoder's prediction of the first 64 observables. Returns the flips of the
-  // lightest one or two errors that explain `syndrome`, unless there are none, or up to three
-  // errors that are no heavier bear the prediction out. Uses `syndrome` as scratch.
-  uint64_t check(BitSet& syndrome, uint64_t prediction, Interrupt& interrupt) const;
-
  private:
   template <typename Visit>
   void match(uint64_t key, Row firsts, bool are_bursts, Visit visit) const {
@@ -63,7 +58,6 @@ class LowWeight {
     return slot;
   }
 
-  const Projection& projection_;
   const ErrorModel& model_;
   const std::vector<Error> bursts_;
   size_t largest_error_ = 0, largest_usual_error_ = 0;

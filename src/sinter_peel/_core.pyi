@@ -15,9 +15,7 @@ def copy_priors(values: object, size: int, /) -> bytes | None:
     """As float64, or None unless it is a list, tuple or float64 array of so many probabilities."""
 
 class OneShot:
-    def __init__(
-        self, core: Decoder, counts: list[int], priors: bytes, map: DetectorMap | None, /
-    ) -> None: ...
+    def __init__(self, core: Decoder, counts: list[int], priors: bytes, /) -> None: ...
     def follow(self, priors: bytes, /) -> None:
         """Gives the core these float64 priors, unless they are the object that it has."""
 
@@ -47,14 +45,8 @@ class ErrorTable:
     def usual(self) -> ErrorTable:
         """Merged and sorted, without the rare faults, and with the chances of surprise."""
 
-    def heralds(self) -> NDArray[np.uint32]:
-        """Of a table that `usual` has given, as is the next."""
-
-    def split_around(self, heralds: ArrayLike, /) -> NDArray[np.uint8]: ...
-    def cut_into_edges(
-        self, bases: ArrayLike, heralds: ArrayLike, needs_both: bool, most_odd: float, /
-    ) -> tuple[ErrorTable, NDArray[np.uint32], NDArray[np.uint32]] | None:
-        """The pieces, each one's fault, and the faults that are no sums of edges."""
+    def kept_detectors(self) -> NDArray[np.uint32]:
+        """Those that a decoder keeps. The others are unused, or sums of these."""
 
     def split_bases(self) -> NDArray[np.uint8]: ...
     @property
@@ -74,29 +66,8 @@ class ErrorTable:
     @property
     def probabilities(self) -> NDArray[np.float64]: ...
 
-class DetectorMap:
-    """Sets unused detectors aside, and those that repeat another."""
-
-    def __init__(self, table: ErrorTable, usual: ErrorTable, /) -> None: ...
-    def table(self, given: ErrorTable, /) -> ErrorTable: ...
-    def shots(self, given: ArrayLike, /) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
-        """Packed shots, and whether each fired a detector that no faults can."""
-
-    @property
-    def changes_nothing(self) -> bool: ...
-    @property
-    def kept(self) -> NDArray[np.uint32]: ...
-    @property
-    def originals(self) -> NDArray[np.uint32]:
-        """For each given detector, the earlier one that it repeats, or itself."""
-
 def fitted_numbers() -> dict[str, tuple[float, str, str]]:
     """Each one's value, unit and reason."""
-
-class Early:
-    SKIP: ClassVar[Early]
-    GREEDY: ClassVar[Early]
-    PAPER: ClassVar[Early]
 
 class StopSignal:
     def set(self) -> None: ...
@@ -107,27 +78,23 @@ class Decoder:
         self,
         table: ErrorTable,
         *,
-        early: Early = ...,
+        is_paper: bool = False,
         defer: bool = False,
-        correlated: bool = False,
+        is_matrix: bool = False,
         effort: float = 1.0,
         distance: int = 0,
         bases: ArrayLike | None = None,
+        horizon: int | None = None,
         instruction_set: str = "",
         tuning: dict[str, float] = ...,
-        heralds: ArrayLike | None = None,
-        owners: ArrayLike | None = None,
-        horizon: int | None = None,
-        reviews_matching: bool = False,
     ) -> None: ...
-    def predict(self, shots: ArrayLike, /) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]: ...
-    def predict_with_confidence(
-        self, shots: ArrayLike, /
-    ) -> tuple[NDArray[np.uint8], NDArray[np.uint8], NDArray[np.float64]]: ...
-    def predict_with_priors(
-        self, shots: ArrayLike, changes: tuple[ArrayLike, ...], with_confidence: bool, /
+    def predict(
+        self,
+        shots: ArrayLike,
+        confidence: bool = False,
+        priors: tuple[ArrayLike, ...] | None = None,
     ) -> tuple[NDArray[Any], ...]:
-        """`changes` are the starts, columns and values of a CSR matrix."""
+        """The flips, the stages and any decibels. `priors` are the three arrays of a CSR matrix."""
 
     def watch(
         self, shots: ArrayLike, with_confidence: bool, last_solver: int, /
@@ -149,12 +116,17 @@ class Decoder:
 
     @property
     def failure_rate(self) -> float:
-        """A rough guess for basis 0, against which risks are priced."""
+        """A rough guess for basis 0, against which risks are measured."""
 
     @property
     def work(self) -> int: ...
     @property
-    def share_without_original(self) -> float: ...
+    def bases(self) -> NDArray[np.uint8]: ...
+    @property
+    def num_kept_detectors(self) -> int: ...
+    @property
+    def num_heralds(self) -> int: ...
+    def is_matched(self, basis: int, /) -> bool: ...
     @property
     def instruction_set(self) -> str: ...
 
@@ -179,25 +151,6 @@ class Projection:
     def logical_errors(self, *, copies: bool = False) -> list[NDArray[np.uint32]]: ...
     def witness(self) -> NDArray[np.uint32]:
         """The projected faults of the shortest logical error found, if any, however many."""
-
-class SmallErrors:
-    def __init__(self, table: ErrorTable, /) -> None: ...
-    def review(self, shots: ArrayLike, predictions: ArrayLike, /) -> NDArray[np.uint8]: ...
-
-class SumProduct:
-    def __init__(self, table: ErrorTable, /) -> None: ...
-    def posteriors(self, shots: ArrayLike, /) -> NDArray[np.float32]: ...
-
-class Matcher:
-    def __init__(self, edges: ErrorTable, *, keeps_paths: bool) -> None: ...
-    def match(self, shots: ArrayLike, weights: ArrayLike | None = None) -> NDArray[np.uint8]: ...
-    def log_odds(
-        self,
-        shots: ArrayLike,
-        predictions: ArrayLike,
-        sharpness: float,
-        weights: ArrayLike | None = None,
-    ) -> NDArray[np.float64]: ...
 
 class PeelMode:
     SINGLE_PASS: ClassVar[PeelMode]

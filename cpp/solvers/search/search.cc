@@ -70,7 +70,7 @@ void Search::run(const Round& round, Weights marginals, Interrupt& interrupt) {
 }
 
 double Search::close(Interrupt& interrupt) {
-  // Adding up classes could correction an error of two errors with something heavier.
+  // Adding up classes could explain an error of two errors with something heavier.
   const auto [correction, odds_against] = pool_.judge(!is_small_, interrupt);
   adopt(correction);
   return odds_against;

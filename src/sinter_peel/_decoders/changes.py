@@ -21,10 +21,7 @@ class Changes(NamedTuple):
         row[self.faults[own]] = self.probabilities[own]
         return row
 
-    def without_empty_rows(self) -> tuple[NDArray[np.intp], "Changes"]:
-        """The numbers of the other rows, and those rows."""
-        rows = np.flatnonzero(np.diff(self.starts))
-        return rows, self._replace(starts=np.append(self.starts[rows], self.starts[-1]))
+    
 
 
 Priors = NDArray[Any] | Changes  # Dense rows, or sparse ones.

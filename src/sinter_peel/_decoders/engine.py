@@ -1,31 +1,41 @@
-"""The one decoder behind every adapter. It shares shots out to routes, and counts their stages."""
+"""The one decoder behind every adapter: the core, with threads, counts and any fallback."""
 
 import contextlib
+import os
+import sys
 import threading
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from sinter_peel._base.bits import Bytes
-from sinter_peel._core import STAGES, ErrorTable, OneShot, count_stages
+from sinter_peel._core import STAGES, Decoder, ErrorTable, OneShot, correct_into, count_stages
 from sinter_peel._decoders import changes
-from sinter_peel._decoders.cleaning import Cleaned
+from sinter_peel._decoders.exact import ExactOdds
 from sinter_peel._decoders.fallback import Fallback
-from sinter_peel._decoders.plan import describe
-from sinter_peel._decoders.planner import make_plan
+from sinter_peel._decoders.paper import BpOsdFallback
+from sinter_peel._decoders.plan import describe, stages_of
 from sinter_peel._decoders.recipes import Last, Recipe
-from sinter_peel._decoders.route import UNSOLVED, Results, Route, Wanted
 from sinter_peel._decoders.threads import map_rows, share_rows
+from sinter_peel._decoders.tuning import CHANGES, TUNING
+from sinter_peel._model import tables
+
+UNSOLVED, _DEFERRED = STAGES.index("unsolved"), STAGES.index("deferred")
+
+_BYTES_PER_HAND_OVER = 1 << 20  # Bounds the copies that a fallback gets and makes.
+
+# Arrays with a row for each shot: the flips, the stages, and the decibels if they are wanted.
+Results = tuple[NDArray[Any], ...]
 
 
 class Engine:
     """Decodes bit-packed shots against a table. Safe to share between threads.
 
     Args:
-        bases: For the planner.
+        bases: Each detector's basis, 0 or 1, where the caller knows better than the core.
         callers_fallback: The last stage, if the recipe leaves that to the caller.
     """
 
@@ -37,44 +47,47 @@ class Engine:
         bases: ArrayLike | None = None,
         callers_fallback: Fallback | None = None,
     ) -> None:
-        self._recipe = recipe
-        self._flip_bytes = (table.num_observables + 7) // 8
+        self._table, self.recipe, self._callers_fallback = table, recipe, callers_fallback
+        self._given_bases, self._flip_bytes = bases, (table.num_observables + 7) // 8
         self._counts = [0] * len(STAGES)
         self._lock = threading.Lock()
-        model = Cleaned(table, recipe, keeps_detectors=bases is not None)
-        plan, self.detectors = make_plan(model, recipe, bases=bases), model.detectors
-        cleaned = model.table
-        del model  # Its usual part would add to the peak of memory.
-        self._use(Route(cleaned, recipe, plan, callers_fallback))
-        # If so, new probabilities need to reach nothing but the core.
-        self.only_core_is_weighted = (
-            plan.last in (Last.BP, Last.CALLER) and not self._route.is_split
+        self._priors: bytes | None = None  # Those that have replaced the table's.
+        self._papers: tuple[bytes | None, Fallback] | None = None
+        self.core = self._compile()
+        # A core takes one batch with priors at a time. Further threads get their own.
+        self._idle_cores = [self.core]
+
+    def _compile(self) -> Decoder:
+        recipe = self.recipe
+        return Decoder(
+            self._table,
+            is_paper=recipe.is_paper,
+            defer=recipe.last != Last.CORE,
+            is_matrix=recipe.is_matrix,
+            effort=min(recipe.preset_effort * recipe.effort, sys.float_info.max),
+            distance=recipe.distance,
+            bases=self._given_bases,
+            horizon=recipe.horizon,
+            instruction_set=os.environ.get("SINTER_PEEL_SIMD", ""),
+            tuning=CHANGES,
         )
 
-    def _use(self, route: Route) -> None:
-        self._route, self.plan, self.core = route, route.plan, route.core
-        # A core takes one batch with priors at a time. Further threads get twins.
-        self._idle_routes = [route]
-
     def describe_plan(self) -> str:
-        text = describe(self.plan, self.core, self._route.probabilities, self._recipe.effort)
-        if count := self.detectors.num_dropped:
-            text += f"\nset aside: {count:,} of the detectors, as they are unused or repeat another"
-        return text
+        return describe(self.core, self.recipe)
 
     @property
     def bases(self) -> Bytes:
         """The basis of each of the caller's detectors."""
-        return self.detectors.spread(self.plan.grouping.bases)
+        return self.core.bases
 
     @property
     def stats(self) -> dict[str, int]:
         """Shots by the stage that finished them."""
         with self._lock:
-            stats = dict(zip(STAGES, self._counts, strict=True))
-        deferred = stats.pop("deferred")
-        if fallback := self._route.fallback():
-            stats[fallback.name] = deferred
+            counts = dict(zip(STAGES, self._counts, strict=True))
+        stats = {stage: counts[stage] for stage in stages_of(self.core, self.recipe)}
+        if self.recipe.last.value:
+            stats[self.recipe.last.value] = counts["deferred"]
         return stats
 
     def predict(
@@ -94,70 +107,79 @@ class Engine:
             counts: Whether the shots go into `stats`.
         """
         if confidence:
-            self._recipe.require_confidence()
-        wanted: Wanted = "confidence" if confidence else "flips"
+            self.recipe.require_confidence()
 
         def work(rows: slice) -> Results:
-            own, is_stray = self.detectors.shots(shots[rows])
-            if probabilities is None or not len(shots):
-                results = self._route.decode(own, wanted)
-            else:
-                results = self._decode_with_priors(own, wanted, probabilities, rows)
-            if is_stray is not None:
-                results[1][is_stray] = UNSOLVED
-                if confidence:
-                    results[2][is_stray] = 0
-            return results
+            own = shots[rows]
+            if probabilities is None or not len(own):
+                return self._predict(own, confidence)
+            groups = changes.in_groups(probabilities, rows, self._probabilities)
+            parts = [self._predict_with(own[group], confidence, each) for group, each in groups]
+            return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
         results = map_rows(work, len(shots), num_threads, row_bytes=self._flip_bytes)
         if counts:
             self._count(results[1])
         return results
 
-    def _decode_with_priors(
-        self, shots: Bytes, wanted: Wanted, priors: changes.Priors, rows: slice
-    ) -> Results:
-        results: list[NDArray[Any]] = [
-            np.empty((len(shots), self._flip_bytes), np.uint8),
-            np.empty(len(shots), np.uint8),
-        ]
-        if wanted == "confidence":
-            results.append(np.empty(len(shots)))
+    def _predict(self, shots: Bytes, confidence: bool) -> Results:
+        exact = self._exact if confidence else None
+        results = self.core.predict(shots, confidence and not exact)
+        if self.recipe.last != Last.CORE:
+            self._hand_over(shots, results[0], results[1], corrects=False)
+        return (*results, exact.decibels(shots, results[0], results[1])) if exact else results
 
-        def keep(numbers: NDArray[np.intp], parts: Results) -> None:
-            for result, part in zip(results, parts, strict=True):
-                result[numbers] = part
+    def _predict_with(self, shots: Bytes, confidence: bool, own: changes.Changes) -> Results:
+        is_exact = confidence and self._lists_each_shot
+        with self._borrowed_core() as core:
+            results = core.predict(shots, confidence and not is_exact, own)
+        flips, stages = results[:2]
 
-        is_usual = np.ones(len(shots), np.bool_)
-        for group, all_changes in changes.in_groups(priors, rows, self._route.probabilities):
-            changed, own = all_changes.without_empty_rows()
-            if len(changed := changed + (group.start or 0)):
-                is_usual[changed] = False
-                with self._borrowed_route(wanted) as route:
-                    keep(changed, route.decode_with_priors(shots[changed], wanted, own))
-        if len(usual := np.flatnonzero(is_usual)):
-            keep(usual, self._route.decode(shots[usual], wanted))
-        return tuple(results)
+        def table_of(shot: int) -> ErrorTable:
+            return tables.with_probabilities(self._table, own.row(shot, self._probabilities))
+
+        for shot in np.flatnonzero(stages == _DEFERRED).tolist():
+            flips[[shot]], solved = BpOsdFallback(table_of(shot), self.bases).predict(shots[[shot]])
+            stages[shot] = _DEFERRED if solved[0] else UNSOLVED
+        if not confidence:
+            return results
+        decibels = np.empty(len(shots)) if is_exact else results[2]
+        is_usual = np.diff(own.starts) == 0
+        if self._exact and is_usual.any():
+            decibels[is_usual] = self._exact.decibels(*(a[is_usual] for a in (shots, flips, stages)))
+        for shot in np.flatnonzero(~is_usual & is_exact).tolist():
+            exact = ExactOdds.of(table_of(shot), TUNING["review.exact_work"])
+            assert exact
+            decibels[[shot]] = exact.decibels(shots[[shot]], flips[[shot]], stages[[shot]])
+        return flips, stages, decibels
+
+    @cached_property
+    def _probabilities(self) -> NDArray[np.float64]:
+        return self._table.probabilities
+
+    @cached_property
+    def _exact(self) -> ExactOdds | None:
+        return ExactOdds.of(self._table, TUNING["review.exact_work"])
+
+    @cached_property
+    def _lists_each_shot(self) -> bool:
+        return ExactOdds.of(self._table, TUNING["review.exact_shot_work"]) is not None
 
     @contextlib.contextmanager
-    def _borrowed_route(self, wanted: Wanted) -> Iterator[Route]:
-        needs_twin = self._route.is_altered_by_priors(wanted)
+    def _borrowed_core(self) -> Iterator[Decoder]:
         with self._lock:
-            fit = [r for r in self._idle_routes if not (needs_twin and r is self._route)]
-            if fit:
-                self._idle_routes.remove(fit[-1])
-        route = fit[-1] if fit else self._route.twin(self.plan)
+            idle = self._idle_cores.pop() if self._idle_cores else None
+        core = idle or self._compile()
         try:
-            yield route
+            yield core
         finally:
-            self._idle_routes.append(route)
+            self._idle_cores.append(core)
 
     def correct(
         self, shots: Bytes, *, dtype: DTypeLike = np.uint8, num_threads: int = 1
     ) -> tuple[NDArray[Any], Bytes]:
-        """A 0 or 1 for each shot and fault, and each shot's stage."""
-        route = self._route
-        num_errors = len(route.probabilities)
+        """A 0 or 1 for each shot and error, and each shot's stage."""
+        num_errors = self._table.num_errors
         corrections = np.empty((len(shots), num_errors), dtype)
         stages = np.empty(len(shots), np.uint8)
         is_wide = corrections.itemsize > 1
@@ -165,10 +187,8 @@ class Engine:
         def work(rows: slice) -> None:
             part = corrections[rows]
             bits = np.empty(part.shape, np.uint8) if is_wide else part.view(np.uint8)
-            own, is_stray = self.detectors.shots(shots[rows])
-            stages[rows] = route.correct(own, bits)
-            if is_stray is not None:
-                stages[rows][is_stray] = UNSOLVED
+            stages[rows] = correct_into(self.core, shots[rows], bits)
+            self._hand_over(shots[rows], bits, stages[rows], corrects=True)
             if is_wide:
                 part[:] = bits
 
@@ -176,29 +196,37 @@ class Engine:
         self._count(stages)
         return corrections, stages
 
-    def one_shot(self, priors: bytes) -> OneShot | None:
-        """A short cut for lone unpacked shots, or None if they all need `correct`.
+    def _hand_over(self, shots: Bytes, results: Bytes, stages: Bytes, *, corrects: bool) -> None:
+        (deferred,) = (stages == _DEFERRED).nonzero()
+        step = 1 + _BYTES_PER_HAND_OVER // (1 + shots.shape[1] + results.shape[1])
+        for start in range(0, len(deferred), step):
+            rows, fallback = deferred[start : start + step], self._fallback()
+            decode = fallback.correct if corrects else fallback.predict
+            results[rows], solved = decode(shots.take(rows, axis=0))
+            stages[rows[~solved]] = UNSOLVED
 
-        Args:
-            priors: The engine's present probabilities. The short cut may be given others only if
-                `only_core_is_weighted`.
-        """
-        is_plain = self._route.can_correct and not self._route.has_certain_faults
-        return OneShot(self.core, self._counts, priors, self.detectors.map) if is_plain else None
+    def _fallback(self) -> Fallback:
+        if self._callers_fallback:
+            return self._callers_fallback
+        priors, built = self._priors, self._papers
+        if built is None or built[0] is not priors:
+            table = self._table
+            if priors is not None:
+                table = tables.with_probabilities(table, np.frombuffer(priors))
+            built = self._papers = priors, BpOsdFallback(table, self.bases)
+        return built[1]
 
-    def set_probabilities(self, probabilities: NDArray[np.float64]) -> None:
-        """Takes valid probabilities, which the caller must not change afterwards.
+    def one_shot(self, priors: bytes) -> OneShot:
+        """A short cut for lone unpacked shots. `priors` are the table's, as float64."""
+        return OneShot(self.core, self._counts, priors)
 
-        An engine for a matrix answers from now on as a new one would.
-        """
-        self._route.set_probabilities(probabilities)
-        if self.plan.grouping.dependence:
-            is_joint = self.plan.grouping.why_joint(probabilities) is not None
-            if is_joint != self.plan.correlated:
-                self._use(self._route.twin(replace(self.plan, correlated=is_joint)))
+    def follow(self, one_shot: OneShot, priors: bytes) -> None:
+        """An engine for a matrix works from now on as a new one with these valid priors would."""
+        one_shot.follow(priors)
+        self._priors = priors
 
     def recount(self, old_stage: int, new_stage: int) -> None:
-        """Moves one shot in `stats`, for a caller that has replaced its answer."""
+        """Moves one shot in `stats`, for a caller that has replaced its correction."""
         with self._lock:
             self._counts[old_stage] -= 1
             self._counts[new_stage] += 1

@@ -5,7 +5,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
-from sinter_peel._core import ErrorTable
+from sinter_peel._core import STAGES, ErrorTable
 from sinter_peel._decoders.confidence import as_reported
 from sinter_peel._model import tables
 
@@ -27,10 +27,10 @@ class ExactOdds:
         self._best, self._rest = ranked[-1], ranked[:-1].sum(axis=0)
 
     @classmethod
-    def of(cls, table: ErrorTable, most_work: int) -> "ExactOdds | None":
+    def of(cls, table: ErrorTable, most_work: float) -> "ExactOdds | None":
         """None if the faults times the outcomes are more than `most_work`."""
         merged = table.merged()
-        most_rows = (most_work // max(1, merged.num_errors)).bit_length() - 1
+        most_rows = (int(most_work) // max(1, merged.num_errors)).bit_length() - 1
         if merged.num_errors >= 1 << max(0, most_rows):
             return None
         rows: list[int] = []
@@ -47,13 +47,14 @@ class ExactOdds:
                 pivots.append(rest)
         return cls(merged, rows)
 
-    def decibels(self, shots: Bytes, predictions: Bytes) -> NDArray[np.float64]:
-        """For packed shots, and predictions that some faults bear out."""
+    def decibels(self, shots: Bytes, predictions: Bytes, stages: Bytes) -> NDArray[np.float64]:
+        """For packed shots. The model has nothing to say about one that is unsolved."""
         syndromes = _numbers(shots, self._detectors)
         right = self._chances[_numbers(predictions, self._observables), syndromes]
         wrong = self._rest[syndromes] + (self._best[syndromes] - right)
         with np.errstate(all="ignore"):
-            return as_reported(np.nan_to_num(10 * np.log10(right / wrong)))
+            decibels = np.nan_to_num(10 * np.log10(right / wrong))
+        return as_reported(np.where(stages == STAGES.index("unsolved"), 0, decibels))
 
 
 def _symptoms(table: ErrorTable) -> scipy.sparse.csr_matrix:

@@ -1,35 +1,33 @@
-"""What a caller asks of the planner: a preset, and what its adapter allows."""
+"""What a caller asks of the core: a preset, and what its adapter allows."""
 
 import enum
 import math
 import numbers
 from dataclasses import dataclass, replace
 
-from sinter_peel._core import Early
+
 
 
 class Last(enum.Enum):
-    """What gets the shots that the early stages leave."""
+    """What gets the shots that peeling leaves in doubt. Each value is its key in `stats`."""
 
-    BP = "BP on the whole model, then a search with relay legs and OSD"
-    MATCHING = "PyMatching"
-    PAPER = "ldpc's BP+OSD, with the paper's settings"
-    CALLER = "ldpc's BP+OSD, with the caller's settings"
+    CORE = None
+    PAPER = "bp_osd"
+    CALLER = "ldpc"
 
 
 @dataclass(frozen=True)
 class Recipe:
-    early: Early = Early.GREEDY
-    last: Last = Last.BP  # The planner may put matching in the place of BP.
-    correlated: bool = False
+    is_paper: bool = False  # Whether the paper's peeling and pair search come first.
+    last: Last = Last.CORE
     is_matrix: bool = False  # The caller wants corrections, and may change the priors at any time.
-    reviews_matching: bool = True  # Close calls of correlated matching go to belief matching.
     distance: int = 0  # For the estimate of risk; 0 to search for it.
-    horizon: int | None = None  # In a window: the detectors in which the kept faults begin.
-    effort: float = 1.0  # Scales the budgets and the strictness of the core's policy.
+    horizon: int | None = None  # In a window: the detectors in which the kept errors begin.
+    preset_effort: float = 1.0
+    effort: float = 1.0  # The caller's. The core's is the product of the two.
 
     def require_confidence(self) -> None:
-        if self.last != Last.BP:
+        if self.last != Last.CORE:
             raise ValueError(
                 "The preset 'paper' gives no confidence, as its stages weigh no rival answers. "
                 "Choose 'fast' or 'correlated'."
@@ -38,9 +36,9 @@ class Recipe:
 
 PRESETS = {
     "fast": Recipe(),
-    "correlated": Recipe(correlated=True),
+    "correlated": Recipe(preset_effort=4),
     # It estimates no risk, so any distance will do, and giving one saves the search for it.
-    "paper": Recipe(Early.PAPER, Last.PAPER, distance=1),
+    "paper": Recipe(is_paper=True, last=Last.PAPER, distance=1),
 }
 
 

@@ -20,7 +20,7 @@ from sinter_peel._decoders.peel.inputs import Priors
 from sinter_peel._decoders.peel.lazy import LazyEngine
 from sinter_peel._decoders.peel.options import UNSAID_METHOD, checked_options, from_lsd
 from sinter_peel._decoders.peel.reference import RealLdpc, Settings
-from sinter_peel._decoders.planner import has_few_faults
+
 from sinter_peel._decoders.recipes import Last, Recipe, recipe_for
 from sinter_peel._model.matrices import numeric_array
 
@@ -28,7 +28,7 @@ _PEEL, _BP, _OSD, _UNSOLVED = map(STAGES.index, ["peel", "bp", "osd", "unsolved"
 
 # From here on a circuit's matrix compiles in less time than ldpc takes to build, and in far more
 # than a shot takes. Other matrices wait for their first shot.
-_MIN_BITS_COMPILED_AT_ONCE = 4096
+_MIN_BITS_COMPILED_AT_ONCE, _MIN_BITS_PER_CHECK = 4096, 9
 
 _REBUILT = frozenset({"_engine", "_ldpc", "_num_bits", "_told"})
 
@@ -147,8 +147,7 @@ class PeelDecoder(LdpcAttributes):
         self._ldpc = RealLdpc(table, Settings(self._options, self._priors))
         recipe = _for_matrix(recipe_for(self._preset), self._uses_ldpc)
         self._engine = LazyEngine(table, recipe, self._ldpc if self._uses_ldpc else None)
-        is_large = self._num_bits >= _MIN_BITS_COMPILED_AT_ONCE
-        if is_large and not has_few_faults(self._num_bits, table.num_detectors):
+        if self._num_bits >= max(_MIN_BITS_COMPILED_AT_ONCE, _MIN_BITS_PER_CHECK * self.check_count):
             self._engine.ready(self._priors)
 
     def __getstate__(self) -> dict[str, Any]:

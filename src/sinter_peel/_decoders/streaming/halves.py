@@ -1,9 +1,9 @@
 """The faults of a model, divided between the bases and sorted by when they begin.
 
-Each basis is decoded apart, so the two halves of a Y error may be committed by different windows.
+The two halves of a Y error may be committed by different windows.
 """
 
-from dataclasses import replace
+
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack, unpack
 from sinter_peel._core import ErrorTable
-from sinter_peel._decoders.cleaning import Cleaned, find_copies
+
 from sinter_peel._decoders.fallback import Projections
-from sinter_peel._decoders.planner import group_detectors
-from sinter_peel._decoders.recipes import Recipe
+
 from sinter_peel._decoders.streaming.layers import Indices
 from sinter_peel._decoders.streaming.sample import Block
 from sinter_peel._model import tables
@@ -29,50 +28,26 @@ class Halves:
         firsts: Each half's lowest detector, ascending.
         owners: Each half's fault, as an index into `probabilities`.
         labels: Each detector's basis.
-        is_used: Whether each detector's basis is decoded.
-        is_joint: Whether each basis informs the other.
-        sources: A CSR matrix: for each of `probabilities`, the table's faults that make it up.
+        is_used: Whether each detector is read. The others are sums of those.
         expected_events: Unpacked; those that the faults likelier than not fire together.
         distance: Of the closed experiment. An open-ended window would mislead the estimate.
     """
 
-    def __init__(
-        self, table: ErrorTable, blocks: list[Block], order: Indices, recipe: Recipe
-    ) -> None:
-        given = table
-        is_copy = find_copies(table, recipe)
-        if is_copy.any():
-            checks = tables.check_matrix(table).multiply(~is_copy[:, np.newaxis])
-            flips = tables.observable_matrix(table)
-            table = tables.from_matrices(checks, flips, table.probabilities)
-        # Windows are not cut into edges, so the whole sample's plan holds for them.
-        model = Cleaned(table, recipe, keeps_detectors=True)
-        grouping = group_detectors(model, recipe)
-        if grouping.pieces and grouping.num_heralds:  # Pieces would part a herald from its faults.
-            grouping = group_detectors(model, replace(recipe, is_matrix=True))
-        table, labels = grouping.pieces.table if grouping.pieces else table, grouping.bases
-        self.is_joint = grouping.why_joint(given.probabilities) is not None
+    def __init__(self, table: ErrorTable, blocks: list[Block], order: Indices) -> None:
+        checks, labels = tables.check_matrix(table), table.split_bases()
+        is_used = checks.getnnz(axis=1) == 0
+        is_used[table.kept_detectors()] = True
+        is_used |= not _recurs(is_used, blocks)
         if not _recurs(labels, blocks):
             labels = np.zeros_like(labels)
+        if not is_used.all():
+            used, flips = checks.multiply(is_used[:, np.newaxis]), tables.observable_matrix(table)
+            table = tables.from_matrices(used, flips, table.probabilities)
         view = Projections(table, labels)
         self.distance = min(view.bases[basis].distance() for basis in view.predicting_bases)
-
-        wholes = grouping.pieces.faults if grouping.pieces else np.arange(table.num_errors)
-        if self.is_joint and len(view.bases) == 2:
-            used = [0, 1]
-            detectors, observables = _divided(view)
-            owners = np.tile(np.arange(table.num_errors), 2)
-            self.probabilities = tables.surprises(table.probabilities)
-            entries = np.ones(len(wholes), np.uint8), wholes, np.arange(len(wholes) + 1)
-            self.sources = scipy.sparse.csr_matrix(entries, (len(wholes), given.num_errors))
-        else:
-            used = view.predicting_bases
-            parts = [view.tables[basis] for basis in used]
-            detectors = [tables.check_matrix(part).T for part in parts]
-            observables = [tables.observable_matrix(part).T for part in parts]
-            self.probabilities = np.concatenate([part.probabilities for part in parts])
-            owners = np.arange(len(self.probabilities))
-            self.sources = view.images(wholes).tocsr()[: len(owners)]
+        detectors, observables = _divided(view)
+        owners = np.tile(np.arange(table.num_errors), len(detectors))
+        self.probabilities = tables.surprises(table.probabilities)
 
         rows = scipy.sparse.vstack(detectors, format="csr")[:, order].sorted_indices()
         present = np.flatnonzero(np.diff(rows.indptr))
@@ -84,7 +59,7 @@ class Halves:
         self.firsts = firsts[by_first]
         self.owners = owners[kept]
         self.labels: Bytes = labels[order]
-        self.is_used = np.isin(self.labels, used) & ~is_copy[order]
+        self.is_used = is_used[order]
         self.expected_events = unpack(view.expected_events, len(order))[order]
         likely = np.flatnonzero(view.expected_faults)
         fired = tables.check_matrix(table)[:, likely].tocsr()[order].tocsc().sorted_indices()
@@ -104,8 +79,8 @@ class Halves:
         return np.asarray(self._likely_flips @ is_here)
 
 
-def _recurs(labels: Bytes, blocks: list[Block]) -> bool:
-    """Whether the bases repeat as the faults do, so that a window suits every place it runs."""
+def _recurs(labels: NDArray[Any], blocks: list[Block]) -> bool:
+    """Whether these repeat as the faults do, so that a window suits every place it runs."""
     for block in blocks:
         if block.fold:
             steady = labels[block.steady.start : block.steady.stop]
@@ -117,6 +92,8 @@ def _recurs(labels: Bytes, blocks: list[Block]) -> bool:
 def _divided(view: Projections) -> tuple[list[Any], list[Any]]:
     """Each fault's detectors and observables in basis 0, and in basis 1."""
     checks, flips = tables.check_matrix(view.table).T, tables.observable_matrix(view.table).T
+    if len(view.bases) == 1:
+        return [checks], [flips]
     detectors = [tables.modulo_2(checks.multiply(view.labels == b).tocsr()) for b in (0, 1)]
     in_first = np.diff(detectors[0].indptr)[:, np.newaxis] > 0
     projected = (

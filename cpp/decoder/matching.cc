@@ -1,0 +1,111 @@
+// The part of BasisDecoder that matches.
+
+#include "base/distinct.h"
+#include "decoder/basis_decoder.h"
+
+namespace sinter_peel {
+
+// Where the edges are not the whole model, the last matching is done again with its own edges made
+// heavier. That shows the close rivals, between which the search then decides.
+void BasisDecoder::match(Shot& shot, bool is_informed) {
+  BasisState& state = shot.states[number_];
+  state.stage = std::max(state.stage, Stage::kMatching);
+  const bool is_last = is_informed || !setup_.coupling;
+  const bool is_exact = basis_.is_graph() && !setup_.coupling;
+  const bool is_first = state.solvers_run == 0;
+  const std::span<Weight> weights = is_informed ? inform(shot) : weights_;
+  if (!is_exact) open(state, Solver::kMatching);
+  matcher_->weigh(weights, state.events, state.correction);
+  offer_matching(state, weights, 0, kNone);
+  if (is_exact && state.is_valid) return;
+  if (is_exact) open(state, Solver::kMatching);
+  state.solvers_run |= 1u << static_cast<int>(Solver::kMatching);
+  if (is_first && is_last && !basis_.edges->cut.empty()) {
+    matcher_->weigh(weights, state.events, state.correction);
+    offer_matching(state, weights, 0, kNone);
+  }
+  try_left_out(state, weights);
+  if (is_last && shot.needed[number_]) {
+    offer_matching(state, weights, policy_.matching_handicap(), kNone);
+    assessor_.assess(state, weights, tuning_.clues.informed_share_percent);
+  }
+  forget_informed();
+}
+
+// `forced` is an error that the correction must have, or kNone.
+void BasisDecoder::offer_matching(BasisState& state, std::span<Weight> weights, int handicap,
+                                  Error forced) {
+  const Row extra(&forced, forced != kNone);
+  basis_.model().flip_detectors(extra, state.events);
+  bool is_valid = matcher_->match(state.events, handicap > 0 ? Row(state.correction) : Row(),
+                                  handicap, candidate_, *interrupt_);
+  basis_.model().flip_detectors(extra, state.events);
+  candidate_.insert(candidate_.end(), extra.begin(), extra.end());
+  const bool is_first = state.solvers_run == 0;
+  if (!is_valid || !(is_first || state.is_valid)) {
+    find_residual(state);
+    is_valid = !residual_.any() || (!basis_.is_graph() && mend(state, Solver::kMatching, weights));
+  }
+  if (!is_first) return absorb(state, weights, is_valid);
+  state.correction.swap(candidate_);
+  state.is_valid = is_valid;
+  if (!is_valid) state.residual = residual_;
+}
+
+// The errors that are no sums of edges are tried one at a time, where the events speak for them.
+void BasisDecoder::try_left_out(BasisState& state, std::span<Weight> weights) {
+  const SparseRows& left_out = basis_.edges->left_out;
+  if (left_out.items.empty()) return;
+  hopes_.clear();
+  state.events.for_each([&](Detector fired) {
+    for (Error error : left_out[fired]) {
+      int shares = 0;
+      for (Detector d : basis_.model().detectors[error])
+        shares += state.events[d] ? basis_.traits.shares[d] : -basis_.traits.shares[d];
+      interrupt_->spend(basis_.model().detectors[error].size());
+      const int lack = weights[error] - shares * tuning_.matching.share_percent / 100;
+      if (lack < 0) hopes_.emplace_back(lack, error);
+    }
+  });
+  sort_distinct(hopes_);
+  hopes_.resize(std::min(hopes_.size(), static_cast<size_t>(tuning_.matching.most_tried)));
+  for (const auto& [lack, error] : hopes_) offer_matching(state, weights, 0, error);
+}
+
+bool BasisDecoder::rematch(BasisState& state, std::span<Weight> weights, Solver after) {
+  if (!matcher_ || !state.is_valid || basis_.is_matched()) return false;
+  matcher_->weigh(weights_, state.events, {});
+  const bool is_troubled = after == Solver::kMemoryBp || after == Solver::kSearch;
+  if (!matcher_->rematch_strings(state.correction, is_troubled, candidate_, *interrupt_))
+    return false;
+  absorb(state, weights, true);
+  return true;
+}
+
+std::optional<double> BasisDecoder::add_up_gaps(const Shot& shot) {
+  const BasisState& state = shot.states[number_];
+  if (!state.is_matched() || state.has_run(Solver::kSearch) || state.has_run(Solver::kJointSearch))
+    return std::nullopt;
+  matcher_->weigh(setup_.coupling ? inform(shot) : weights_, state.events, state.correction);
+  const double odds =
+      matcher_->add_up_strings(state.correction, tuning_.matching.sharpness, *interrupt_);
+  forget_informed();
+  return odds;
+}
+
+void BasisDecoder::doubt_matching(BasisState& state) {
+  if (!state.is_matched() || basis_.sides->has_only_strings) return;
+  const auto bit = [](Solver solver) { return 1u << static_cast<int>(solver); };
+  if (state.solvers_run == bit(Solver::kMatching)) {
+    state.solvers_run = 0;
+    open(state, Solver::kPeel);
+  }
+  state.solvers_run &= ~(bit(Solver::kMatching) | bit(Solver::kCorrelatedMatching));
+  state.solvers_run |= bit(Solver::kPeel);
+  for (Site& site : state.sites) {
+    if (site.witness == Solver::kMatching) site.witness = Solver::kPeel;
+  }
+  assessor_.assess(state, weights_, tuning_.clues.share_percent);
+}
+
+}  // namespace sinter_peel

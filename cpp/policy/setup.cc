@@ -1,0 +1,53 @@
+#include "policy/setup.h"
+
+#include <stdexcept>
+
+
+#include "model/usual.h"
+#include "solvers/bp/dispatch.h"
+
+namespace sinter_peel {
+namespace {
+
+std::shared_ptr<const ErrorTable> with_equal_chances(const ErrorTable& table) {
+  auto alike = std::make_shared<ErrorTable>(table);
+  std::ranges::fill(alike->probabilities, kAnyChance);
+  return alike;
+}
+
+}  // namespace
+
+Setup::Setup(std::shared_ptr<const ErrorTable> given, Options own, Interrupt& interrupt)
+    : Plan(own.is_matrix ? with_equal_chances(*given) : given, own.bases, !own.is_paper, interrupt),
+      options(std::move(own)),
+      arithmetic(choose_kernel(options.instruction_set), options.tuning.bp) {
+  if (options.is_paper && !options.defer)
+    throw std::invalid_argument("The paper's stages need a decoder to defer to.");
+
+  bases.emplace_back(*table, labels, nullptr, options.distance, interrupt);
+  if (std::ranges::count(labels, 1) > 0)
+    bases.emplace_back(*table, labels, &bases[0], options.distance, interrupt);
+  for (Basis& basis : bases) {
+    if (!options.defer) basis.prepare_matching(heralds, interrupt);
+    slice_width = std::max(slice_width, basis.traits.reach);
+  }
+  const auto num_before =
+      std::ranges::lower_bound(map->kept(), options.horizon) - map->kept().begin();
+  const Detector horizon = options.horizon == kNone ? kNone : static_cast<Detector>(num_before);
+  for (const Basis& basis : bases)
+    risks.emplace_back(basis, heralds, horizon, slice_width, options.tuning);
+  if (bases.size() > 1 && !options.is_paper)
+    coupling.emplace(*table,
+                     std::array<const Projection*, 2>{&bases[0].projection, &bases[1].projection},
+                     interrupt);
+  if (options.is_matrix) reweigh(given->probabilities);
+}
+
+void Setup::reweigh(std::span<const double> probabilities) {
+  for (Basis& basis : bases) basis.reweigh(probabilities);
+  for (RiskModel& risk : risks) risk.reweigh();
+  if (coupling) coupling->reweigh(probabilities);
+  ++edition;
+}
+
+}  // namespace sinter_peel
