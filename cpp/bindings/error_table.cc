@@ -1,8 +1,8 @@
 #include "model/error_table.h"
 
 #include "bindings/bindings.h"
-#include "model/plan.h"
 #include "model/dem_parser.h"
+#include "model/plan.h"
 
 #include "model/usual.h"
 

@@ -2,9 +2,9 @@
 
 #include "bindings/bindings.h"
 #include "decoder/decoder.h"
-#include "model/plan.h"
 #include "model/copies.h"
 #include "model/distance.h"
+#include "model/plan.h"
 #include "solvers/star_index.h"
 
 namespace sinter_peel {

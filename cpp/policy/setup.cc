@@ -2,7 +2,6 @@
 
 #include <stdexcept>
 
-
 #include "model/usual.h"
 #include "solvers/bp/dispatch.h"
 

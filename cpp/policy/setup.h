@@ -38,8 +38,6 @@ struct Setup : Plan {
   std::deque<RiskModel> risks;       // By basis.
   std::optional<Coupling> coupling;  // If there are two bases, but not for the paper.
   uint64_t edition = 1;              // Changes with the weights.
-
- 
 };
 
 }  // namespace sinter_peel

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/interrupt.h"
 #include "solvers/low_weight.h"
 
 namespace sinter_peel {

@@ -1,5 +1,8 @@
 #include "solvers/matching/basis_matcher.h"
 
+#include <cmath>
+#include <utility>
+
 namespace sinter_peel {
 
 BasisMatcher::BasisMatcher(const Basis& basis)

@@ -1,5 +1,7 @@
 #include "solvers/matching/sides.h"
 
+#include <utility>
+
 namespace sinter_peel {
 
 // An edge's side is the label of the path that leads to it from the root of a spanning tree.
