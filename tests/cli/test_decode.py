@@ -388,3 +388,25 @@ def test_a_failed_request_for_confidences_loses_nothing(flags, message):
     assert status != 0
     assert message in messages
     assert {Path(name).read_text() for name in ("events", "out", "decibels")} == {"1\n"}
+
+
+@needs_posix
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("decode --dem model.dem --out events", "events"),
+        ("decode --dem model.dem --confidence_out events", "events"),
+        ("decode --dem - --in events --out model.dem", "model.dem"),
+        ("analyze --dem - --out model.dem", "model.dem"),
+        ("compare --dem - --out model.dem", "model.dem"),
+    ],
+)
+def test_the_file_behind_standard_input_is_not_replaced(line, name, monkeypatch, capsys):
+    write_echo_model(2)
+    Path("events").write_text("10\n")
+    before = Path(name).read_bytes()
+    with open(name) as stdin:
+        monkeypatch.setattr("sys.stdin", stdin)
+        assert _cli.main(line.split()) == 1
+    assert "is both an input and the output" in capsys.readouterr().err
+    assert Path(name).read_bytes() == before

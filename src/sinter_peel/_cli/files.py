@@ -58,9 +58,11 @@ def encoding_of(head: bytes) -> str:
 
 
 def refuse_to_overwrite(out: str, *inputs: str | None, flag: str = "--out") -> None:
-    for path in inputs:
-        if path and os.path.isfile(path) and os.path.isfile(out) and os.path.samefile(path, out):
-            raise ValueError(f"{out}: is both an input and the output. Choose another {flag}.")
+    for path in filter(None, inputs):
+        with contextlib.suppress(OSError):  # What cannot be found cannot be lost.
+            source = os.stat(sys.stdin.fileno() if path == STANDARD_STREAM else path)
+            if os.path.isfile(out) and os.path.samestat(source, os.stat(out)):
+                raise ValueError(f"{out}: is both an input and the output. Choose another {flag}.")
 
 
 @contextlib.contextmanager
