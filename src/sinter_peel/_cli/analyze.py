@@ -14,9 +14,11 @@ import sinter_peel.theory as theory
 from sinter_peel._base.intervals import wilson_interval
 from sinter_peel._cli import files, flags, models
 from sinter_peel._decoders.dem import DemDecoder
+from sinter_peel._estimate.comparison import sampler_of
 from sinter_peel._model import tables
 from sinter_peel._model.distance import find_witness
 from sinter_peel._model.locations import describe_errors, errors_at
+from sinter_peel._model.text import Printable
 
 SUMMARY = "Print a model's theory and distance bound, the decoder's plan, and each stage's share."
 
@@ -54,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
             "plan": decoder.plan,
         }
         if args.shots:
-            failures = _count_failures(dem, decoder, args.shots, args.seed)
+            failures = _count_failures(_noise(circuit, dem), decoder, args.shots, args.seed)
             low, high = wilson_interval(failures, args.shots)
             report["sampled"] = {
                 "preset": args.preset,
@@ -104,16 +106,24 @@ def _distance_text(distance: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _count_failures(
-    dem: stim.DetectorErrorModel, decoder: DemDecoder, shots: int, seed: int
-) -> int:
-    sampler = dem.compile_sampler(seed=seed)
+def _noise(circuit: stim.Circuit | None, dem: stim.DetectorErrorModel) -> Printable:
+    """The model, unless it only approximates the circuit's disjoint errors."""
+    try:
+        if circuit is not None:
+            circuit.detector_error_model()
+    except ValueError:
+        return circuit
+    return dem
+
+
+def _count_failures(source: Printable, decoder: DemDecoder, shots: int, seed: int) -> int:
+    sample = sampler_of(source, seed)
     failures = 0
     with tqdm.tqdm(
         total=shots, unit=" shots", unit_scale=True, leave=False, disable=not sys.stderr.isatty()
     ) as progress:
         for done in range(0, shots, _BATCH_SHOTS):
-            events, flips, _ = sampler.sample(min(_BATCH_SHOTS, shots - done), bit_packed=True)
+            events, flips = sample(min(_BATCH_SHOTS, shots - done))
             predictions = decoder.decode_batch(
                 events, bit_packed_shots=True, bit_packed_predictions=True
             )

@@ -27,9 +27,9 @@ from sinter_peel._cli import (
 )
 from sinter_peel._cli.estimate_rows import Values
 from sinter_peel._decoders.recipes import effort_text
+from sinter_peel._estimate.disjoint import faithful_model
 from sinter_peel._estimate.estimate import estimate, resolve_decoder
 from sinter_peel._model import tables
-from sinter_peel._model.circuit import model_of_circuit
 from sinter_peel._model.locations import describe_errors, errors_at
 from sinter_peel._model.text import text_of
 
@@ -47,7 +47,7 @@ class _Task:
     def read(cls, args: argparse.Namespace, path: str) -> "_Task":
         source = models.read_source(path, is_circuit=args.dems is None)
         with models.blame(path):
-            dem = model_of_circuit(source) if args.dems is None else source
+            dem = faithful_model(source) if args.dems is None else source
             return cls(path, source, dem, postselection.masks(args, path, dem))
 
     def identity(self) -> str:

@@ -77,7 +77,7 @@ class Comparison:
                 built[name] = build(self.dem), time.process_time() - start
             except (UnsuitableError, ImportError) as error:
                 self.left_out[name] = str(error)
-        self._sample = _sampler(source, seed)
+        self._sample = sampler_of(source, seed)
         self.some_events = self._sample(_WARM_UP_SHOTS)[0]
         for name, (contender, seconds) in built.items():
             start = time.process_time()
@@ -148,7 +148,7 @@ def _predict(tally: Tally, events: Bytes, batch: int) -> Bytes:
     return np.concatenate(parts)
 
 
-def _sampler(
+def sampler_of(
     source: stim.Circuit | stim.DetectorErrorModel, seed: int
 ) -> Callable[[int], tuple[Bytes, Bytes]]:
     if isinstance(source, stim.Circuit):

@@ -15,10 +15,10 @@ from sinter_peel._base.bits import Bytes
 from sinter_peel._decoders import stored
 from sinter_peel._estimate import examples
 from sinter_peel._estimate.budget import error_budget
+from sinter_peel._estimate.disjoint import faithful_model
 from sinter_peel._estimate.experiment import Masks
 from sinter_peel._estimate.search import Progress, Search
 from sinter_peel._estimate.workers import Workers, process_pool
-from sinter_peel._model.circuit import model_of_circuit
 from sinter_peel._model.foreign import as_stim
 
 _SHRINKING_DECODES = 4096
@@ -96,7 +96,8 @@ def estimate_failure_rate(
 
     Args:
         dem: The noise, and the model that the decoder is built for. A circuit stands for the model
-            that sinter would derive from it.
+            that sinter would derive from it. One with disjoint errors that this model gets
+            materially wrong, as it does most heralded erasures, raises `ValueError`.
         decoder: A `sinter.Decoder`, or a name that sinter knows, such as "pymatching".
         max_decodes: The most shots that the decoder may be given. The run is sized to fit. By
             default the effort doubles until the interval is narrow, or reaches a fixed limit.
@@ -218,7 +219,7 @@ def resolve_decoder(decoder: object, custom: dict[str, Any] | None = None) -> An
 
 def _model_of(model: object) -> stim.DetectorErrorModel:
     if isinstance(model, stim.Circuit):
-        return model_of_circuit(model)
+        return faithful_model(model)
     if not isinstance(model, stim.DetectorErrorModel):
         raise TypeError(
             f"`dem` is a {type(model).__name__}, but needs a stim.DetectorErrorModel or a "
