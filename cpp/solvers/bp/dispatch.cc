@@ -39,8 +39,6 @@ const std::vector<const Kernel*>& available_kernels() {
 }
 
 const Kernel& choose_kernel(std::string_view name) {
-  // AVX2 holds all the lanes in one vector, so a wider set has no kernel of its own.
-  if (name == "avx512") name = "avx2";
   std::string names;
   for (const Kernel* kernel : available_kernels()) {
     if (name.empty() || name == kernel->name) return *kernel;
