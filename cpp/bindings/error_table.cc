@@ -5,6 +5,7 @@
 #include "model/dem_parser.h"
 #include "model/detector_map.h"
 #include "model/heralds.h"
+#include "model/limits.h"
 #include "model/pieces.h"
 #include "model/usual.h"
 
@@ -85,6 +86,8 @@ void bind_error_table(py::module_& module) {
   using Indices = const Array<uint32_t>&;
   using Table = const ErrorTable&;
 
+  module.def("check_limits", &check_limits, "detectors"_a = 0, "observables"_a = 0, "errors"_a = 0,
+             "targets"_a = 0);
   py::class_<ErrorTable, std::shared_ptr<ErrorTable>>(module, "ErrorTable")
       .def(py::init([](uint32_t num_detectors, uint32_t num_observables, Indices detector_starts,
                        Indices detectors, Indices observable_starts, Indices observables,

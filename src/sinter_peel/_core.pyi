@@ -7,6 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 STAGES: list[str]
 
 def instruction_sets() -> list[str]: ...
+def check_limits(
+    detectors: float = 0, observables: float = 0, errors: float = 0, targets: float = 0
+) -> None: ...
 def count_stages(stages: ArrayLike, counts: list[int], /) -> None: ...
 def correct_into(
     decoder: Decoder, shots: ArrayLike, corrections: NDArray[np.uint8], /

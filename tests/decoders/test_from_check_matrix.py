@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from check_matrices import HAMMING, dem_matrices, surface_code, times
-from sinter_peel import DemDecoder, circuits, codes
+from sinter_peel import DemDecoder, PeelDecoder, circuits, codes
 from small_models import all_fault_sets
 
 LOGICAL = np.ones((1, 7), np.uint8)
@@ -126,3 +126,12 @@ def test_fired_detectors_by_index():
     for index, cause in [(3, "holds detector 3, but the model has 3"), (-1, "at least 0")]:
         with pytest.raises(ValueError, match=cause):
             decoder.decode_to_logical_flip([index])
+
+
+@pytest.mark.parametrize("shape", [(2, 1 << 40), (1 << 40, 2), (2, (1 << 25) + 1)])
+def test_a_matrix_past_the_limits_is_refused_before_memory_goes_to_it(shape):
+    checks, observables = scipy.sparse.coo_matrix(shape), scipy.sparse.coo_matrix((1, shape[1]))
+    with pytest.raises(ValueError, match="the limit is"):
+        DemDecoder.from_check_matrix(checks, observables, 0.1)
+    with pytest.raises(ValueError, match="the limit is"):
+        PeelDecoder(checks, error_rate=0.1)

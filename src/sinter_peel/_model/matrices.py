@@ -8,6 +8,8 @@ import scipy.sparse
 import stim
 from numpy.typing import ArrayLike, NDArray
 
+from sinter_peel._core import check_limits
+
 
 class Columns(NamedTuple):
     """Column i of a binary matrix has its ones in `rows[starts[i] : starts[i + 1]]`."""
@@ -27,6 +29,7 @@ def model_of_matrices(checks: Any, observables: Any, priors: ArrayLike) -> stim.
             f"`observables` has {len(flipped.starts) - 1} columns, but `checks` has {num_errors}. "
             "Both need one column for each error."
         )
+    check_limits(observables=flipped.num_rows, targets=len(fired.rows) + len(flipped.rows))
     chances = probabilities(numeric_array(priors, "priors"), "priors")
     if chances.shape not in ((), (num_errors,)):
         raise ValueError(
@@ -84,6 +87,7 @@ def binary_columns(values: Any, name: str, shape: str) -> Columns:
     _check_dtype(matrix.dtype, name)
     if matrix.ndim != 2:
         raise ValueError(f"`{name}` has shape {matrix.shape}, but needs shape {shape}.")
+    check_limits(detectors=matrix.shape[0], errors=matrix.shape[1])  # Before memory goes to them.
     return Columns(matrix.shape[0], *_ones(*_entries(matrix), matrix.shape[1], name))
 
 
