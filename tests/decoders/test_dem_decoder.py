@@ -54,11 +54,24 @@ def test_a_shot_is_unsolved_if_no_fault_set_explains_it(dem, preset, random):
     sets, _ = all_fault_sets(probabilities)
     shot = np.array([random.random() < 0.3 for _ in range(dem.num_detectors)], dtype=np.uint8)
     decoder = DemDecoder(dem, preset)
-    errors = decoder.decode_to_errors(shot)
-    if not np.all(sets @ detectors % 2 == shot, axis=1).any():
+    try:
+        errors = decoder.decode_to_errors(shot)
+    except ValueError:
         assert decoder.stats["unsolved"] == 1
-    if decoder.stats["unsolved"] == 0:
+    else:
+        assert decoder.stats["unsolved"] == 0
+        assert np.all(sets @ detectors % 2 == shot, axis=1).any()
         assert np.array_equal(detectors[errors].sum(axis=0) % 2, shot)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("shot", [[1, 0, 0, 0], [1, 1, 1, 1]])
+def test_errors_that_do_not_explain_the_shot_are_never_returned(preset, shot):
+    dem = stim.DetectorErrorModel("error(0.1) D0 D1 L0\nerror(0.1) D0 D1 D2\ndetector D3")
+    decoder = DemDecoder(dem, preset)
+    with pytest.raises(ValueError, match="fires just these detectors"):
+        decoder.decode_to_errors(shot)
+    assert decoder.stats["unsolved"] == sum(decoder.stats.values()) == 1
 
 
 @pytest.mark.parametrize("preset", PRESETS)

@@ -1,5 +1,6 @@
 import collections
 import concurrent.futures
+import contextlib
 
 import ldpc.mod2
 import numpy as np
@@ -28,7 +29,9 @@ def matrices(dem):
 
 def finishing_stage(decoder, shot):
     before = collections.Counter(decoder.stats)
-    errors = decoder.decode_to_errors(shot)
+    errors = None
+    with contextlib.suppress(ValueError):
+        errors = decoder.decode_to_errors(shot)
     (stage,) = collections.Counter(decoder.stats) - before
     return stage, errors
 
@@ -54,7 +57,7 @@ def test_any_priors_and_any_syndrome(dem, seed):
         with_shot = np.column_stack([free, (shot + certain) % 2]).astype(np.uint8)
         solvable = ldpc.mod2.rank(with_shot) == (ldpc.mod2.rank(free) if free.size else 0)
         stage, errors = finishing_stage(decoder, shot)
-        assert (stage != "unsolved") == solvable
+        assert (stage != "unsolved") == (errors is not None) == solvable
         if solvable:
             np.testing.assert_array_equal(checks[:, errors].sum(axis=1) % 2, shot)
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._base.bits import Bytes, checked_bits, checked_shots, pack, unpack
 from sinter_peel._base.parameters import whole_number
+from sinter_peel._core import STAGES
 from sinter_peel._decoders import stored
 from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.priors import Probabilities, checked_probabilities
@@ -249,8 +250,16 @@ class DemDecoder:
 
         Returns:
             Ascending indices into the `error` instructions of `dem.flattened()`.
+
+        Raises:
+            ValueError: No such errors were found. The shot counts as "unsolved" in `stats`.
         """
-        corrections, _ = self._engine.correct(self._one_shot(detection_events))
+        corrections, stages = self._engine.correct(self._one_shot(detection_events))
+        if STAGES[stages[0]] == "unsolved":
+            raise ValueError(
+                "No set of the model's errors was found that fires just these detectors. Check "
+                "that the model belongs to the shot, or call `decode` for a best guess."
+            )
         return np.flatnonzero(corrections[0])
 
     def decode_observables(self, syndrome: ArrayLike) -> Bytes:

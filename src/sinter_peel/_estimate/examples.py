@@ -8,7 +8,7 @@ import sinter
 from numpy.typing import NDArray
 
 from sinter_peel._adapters.decoders import SinterPeelDecoder
-from sinter_peel._base.bits import unpack
+from sinter_peel._base.bits import pack, unpack
 from sinter_peel._core import ErrorTable, FaultSets, Noise
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._estimate.experiment import Experiment
@@ -79,7 +79,9 @@ def _excess_of_our_answers(experiment: Experiment, examples: list[list[int]]) ->
     bases = experiment.separate_bases
     views = [_BasisView(table, bases == basis) for basis in np.unique(bases)]
     for arrivals, events in zip(examples, _events(experiment, examples), strict=True):
-        truth, answer = as_errors(table, arrivals), decoder.decode_to_errors(events).tolist()
+        # `decode_to_errors` would raise where the decoder has only a best guess.
+        corrections, _ = decoder._engine.correct(pack([events]))
+        truth, answer = as_errors(table, arrivals), np.flatnonzero(corrections[0]).tolist()
         yield sum(view.weight(answer) - view.weight(truth) for view in views if view.matters)
 
 
