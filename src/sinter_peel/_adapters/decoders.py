@@ -13,12 +13,12 @@ import sinter
 import stim
 
 from sinter_peel._base import parameters
-from sinter_peel._decoders import stored
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._decoders.streaming.decoder import StreamingDecoder
 from sinter_peel._decoders.streaming.rounds import RoundsNotFoundError
 from sinter_peel._model.text import PicklableModel
+from sinter_peel._stored import pickles, public, versioned
 
 _SHOTS_PER_READ = 4096
 
@@ -83,7 +83,7 @@ class _StreamsFiles(sinter.Decoder):
                 out.write(flips.tobytes())
 
 
-@stored.public
+@public
 @dataclasses.dataclass(frozen=True)
 class SinterPeelDecoder(_StreamsFiles):
     """A `sinter.Decoder` that decodes with `DemDecoder`.
@@ -128,10 +128,10 @@ class SinterPeelDecoder(_StreamsFiles):
         return repr_of(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return stored.versioned(attributes=dict(vars(self)))
+        return versioned(attributes=dict(vars(self)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state if stored.version_of(state) == 1 else state["attributes"])
+        vars(self).update(pickles.sinter_settings(state))
 
     def decode_via_files(self, **arguments: Any) -> None:
         """Decodes a b8 file or named pipe into a b8 file, as `sinter.Decoder` describes."""
@@ -162,10 +162,7 @@ class _CompiledPeelDecoder(sinter.CompiledDecoder):
         return operator.methodcaller("compile_decoder_for_dem", dem=dem), (self._settings,)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Only version 1 has a state."""
-        self._decoder = state["_decoder"]
-        window: Any = "auto" if isinstance(self._decoder, StreamingDecoder) else None
-        self._settings = SinterPeelDecoder(self._decoder._arguments[1], window=window)
+        vars(self).update(pickles.compiled_decoder(state))
 
     def decode_shots_bit_packed(
         self, *, bit_packed_detection_event_data: npt.NDArray[np.uint8]
@@ -182,20 +179,3 @@ class _CompiledPeelDecoder(sinter.CompiledDecoder):
             )
         flips, decibels = self._decoder.decode_batch(shots, True, True, return_confidence=True)
         return np.column_stack([flips, decibels < limit])
-
-
-class _WindowDecoderOfVersion1:
-    """Unpickles as the decoder that took its place."""
-
-    def __new__(cls) -> Any:
-        return SinterPeelDecoder(window="auto")
-
-
-stored.keep_old_name(
-    "sinter_peel._sinter",
-    {
-        "SinterPeelDecoder": SinterPeelDecoder,
-        "_CompiledPeelDecoder": _CompiledPeelDecoder,
-        "_WindowDecoder": _WindowDecoderOfVersion1,
-    },
-)

@@ -6,7 +6,7 @@ import sinter
 
 from sinter_peel._adapters.decoders import SinterPeelDecoder
 from sinter_peel._adapters.samplers import SinterPeelSampler
-from sinter_peel._decoders import stored
+from sinter_peel._stored import public
 
 # sinter merges saved results by decoder name alone, so each setting needs a name of its own.
 # `_sinter_peel_hook` reads these keys from this file without importing it: keep them literal.
@@ -23,7 +23,7 @@ _SAMPLERS: dict[str, Callable[[], sinter.Sampler]] = {
 }
 
 
-@stored.public
+@public
 def sinter_decoders() -> dict[str, sinter.Decoder]:
     """Returns this package's decoders by name, for sinter's `custom_decoders`.
 
@@ -37,7 +37,7 @@ def sinter_decoders() -> dict[str, sinter.Decoder]:
     return {name: make_decoder() for name, make_decoder in _DECODERS.items()}
 
 
-@stored.public
+@public
 def sinter_samplers() -> dict[str, sinter.Sampler]:
     """Returns this package's samplers by name, for sinter's `custom_decoders`.
 
@@ -49,6 +49,3 @@ def sinter_samplers() -> dict[str, sinter.Sampler]:
         SinterPeelSampler(preset='fast')
     """
     return {name: make_sampler() for name, make_sampler in _SAMPLERS.items()}
-
-
-stored.keep_old_name("sinter_peel._sinter", {"sinter_decoders": sinter_decoders})

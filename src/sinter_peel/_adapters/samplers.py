@@ -15,18 +15,18 @@ from sinter_peel._adapters import scoring
 from sinter_peel._adapters.decoders import SinterPeelDecoder, repr_of
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import Noise
-from sinter_peel._decoders import stored
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.circuit import exact_model_of_circuit, model_of_circuit
 from sinter_peel._model.foreign import as_stim
+from sinter_peel._stored import pickles, public, versioned
 
 _MAX_BATCH_SHOTS = 4096
 _MAX_BATCH_BYTES = 1 << 24
 
 
-@stored.public
+@public
 @dataclasses.dataclass(frozen=True)
 class SinterPeelSampler(sinter.Sampler):
     """A `sinter.Sampler` with the statistics of `SinterPeelDecoder`, but faster sampling.
@@ -66,11 +66,10 @@ class SinterPeelSampler(sinter.Sampler):
         return repr_of(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return stored.versioned(attributes=dict(vars(self)))
+        return versioned(attributes=dict(vars(self)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        stored.version_of(state)
-        vars(self).update(state["attributes"])
+        vars(self).update(pickles.sinter_settings(state))
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
         """Does all the set-up for one task, so that sinter charges none of it to a batch."""

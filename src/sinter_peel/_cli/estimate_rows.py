@@ -11,20 +11,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from sinter_peel._cli import circuit_names, files, spreadsheet
 from sinter_peel._cli.results import Budget, Result
 from sinter_peel._cli.spreadsheet import Row, Sheet
+from sinter_peel._stored.estimates import COLUMNS, NEEDED, columns_to_add
 
 Values = dict[str, object]
 
-# `id` is last, so that a row which has it is whole.
-_COLUMNS = (
-    *("file", "decoder", "p", "expected_faults", "rate", "low", "high", "reliable", "reason"),
-    *("method", "num_decodes", "seconds", "num_examples", "num_heavier", "examples"),
-    *("detectors", "observables", "model", "discarded", "budget", "id"),
-)
 _TEXTS = ("file", "decoder", "reason", "method", "model", "id")
 _FRACTIONS = ("p", "expected_faults", "rate", "low", "high", "seconds", "discarded")
-_NEEDED = ("file", "decoder", "rate", "low", "high", "reliable")
-# Results for which a file gains a column. What only describes the circuit is not worth a rewrite.
-_WORTH_A_COLUMN = ("discarded", "budget")
 
 
 def is_header(names: list[str]) -> bool:
@@ -35,7 +27,7 @@ def finished(rows: Iterable[Row], tell: Callable[[str], None]) -> list[Row]:
     """The whole rows. It tells of each other one, unless a later row has made up for it."""
     whole: list[Row] = []
     for row in reversed([*rows]):
-        row.require(*_NEEDED)
+        row.require(*NEEDED)
         if _is_whole(row):
             whole.append(row)
         elif not any(_starts_as(row, later) for later in whole):
@@ -46,13 +38,13 @@ def finished(rows: Iterable[Row], tell: Callable[[str], None]) -> list[Row]:
 def _is_whole(row: Row) -> bool:
     row_id, budget = row.text("id"), row.text("budget")
     # A spreadsheet may drop the empty cells that end a row, or give a short row more.
-    reaches_its_end = all(c in row.cells for c in (*_NEEDED, "id") if c in row.columns)
+    reaches_its_end = all(c in row.cells for c in (*NEEDED, "id") if c in row.columns)
     is_part_of_id = re.fullmatch("[0-9a-f]{1,15}", row_id) and _as_number(row_id) is None
     return (
         reaches_its_end
         and not (row.ends_in_quotes or is_part_of_id)
         and budget.startswith("{") == budget.endswith("}")
-        and bool(row_id or all(map(row.text, _NEEDED)))
+        and bool(row_id or all(map(row.text, NEEDED)))
     )
 
 
@@ -78,7 +70,7 @@ def result_of(row: Row, source: str) -> Result:
         else (0, 0, 1)
     )
     name = circuit_names.of_path(row.text("file"))
-    # Earlier releases misread some names, so the column counts only where the name has no p.
+    # The column is derived from the name, so it counts only where a user had to type it.
     if row.text("p") and not name.mentions_noise:
         name = name.with_noise(row.number("p"))
     return Result(
@@ -154,7 +146,7 @@ class Table:
         """What the same run found under any name."""
         for row in self.rows():
             if row.text("id") == row_id:
-                values: Values = {column: row.text(column) for column in _COLUMNS}
+                values: Values = {column: row.text(column) for column in COLUMNS}
                 return values | {c: row.number(c) for c in _FRACTIONS if values[c]}
         return None
 
@@ -164,8 +156,7 @@ class Table:
         texts |= {column: spreadsheet.guarded(texts.get(column, "")) for column in _TEXTS}
         try:
             sheet = self._with_header()
-            filled = [c for c in _WORTH_A_COLUMN if texts.get(c, "").strip("0.e+")]
-            if missing := [column for column in filled if column not in sheet.columns]:
+            if missing := columns_to_add(sheet.columns, texts):
                 with files.open_output(self._path) as replace:
                     replace(sheet.with_columns(missing))
                 sheet = self._sheet()
@@ -181,7 +172,7 @@ class Table:
         if not sheet.is_blank:
             self._append(b"")  # This fails if the file is read-only.
             return sheet
-        self._append(sheet.mending() + sheet.line(_COLUMNS))
+        self._append(sheet.mending() + sheet.line(COLUMNS))
         return self._sheet()
 
     def _append(self, data: bytes) -> None:
@@ -198,7 +189,7 @@ class Table:
             with files.open_input(self._path) as stream:
                 data = stream.read()
         sheet = Sheet(self._path, data, is_header)
-        missing = [column for column in (*_NEEDED, "id") if column not in sheet.columns]
+        missing = [column for column in (*NEEDED, "id") if column not in sheet.columns]
         if missing and not sheet.is_blank:
             raise ValueError(
                 f"{self._path}: holds something other than estimates, as it has no column "

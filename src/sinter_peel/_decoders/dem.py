@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 from sinter_peel._base.bits import Bytes, checked_bits, checked_shots, pack, unpack
 from sinter_peel._base.parameters import whole_number
 from sinter_peel._core import STAGES
-from sinter_peel._decoders import stored
 from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.priors import Probabilities, checked_probabilities
 from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.matrices import model_of_matrices
 from sinter_peel._model.text import PicklableModel
+from sinter_peel._stored import added_attributes, pickles, public, versioned
 
 WithConfidence = tuple[Bytes, NDArray[np.float64]]
 Subclass = TypeVar("Subclass", bound="DemDecoder")
@@ -26,7 +26,7 @@ _OWN_ATTRIBUTES = frozenset(
 )
 
 
-@stored.public
+@public
 class DemDecoder:
     """A decoder for one detector error model. Threads may share it, and it can be pickled.
 
@@ -98,14 +98,12 @@ class DemDecoder:
 
     def __getstate__(self) -> dict[str, Any]:
         dem, preset, effort = self._arguments
-        added = stored.added_attributes(self, _OWN_ATTRIBUTES)
-        return stored.versioned(
-            dem=PicklableModel(dem), preset=preset, effort=effort, attributes=added
-        )
+        added = added_attributes(self, _OWN_ATTRIBUTES)
+        return versioned(dem=PicklableModel(dem), preset=preset, effort=effort, attributes=added)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        stored.version_of(state)  # Version 1 has no state: it calls the constructor.
-        DemDecoder.__init__(self, state["dem"], state["preset"], effort=state.get("effort", 1.0))
+        state = pickles.dem_decoder(state)
+        DemDecoder.__init__(self, state["dem"], state["preset"], effort=state["effort"])
         vars(self).update(state["attributes"])
 
     @property
@@ -298,6 +296,3 @@ class DemDecoder:
     def _one_shot(self, detection_events: ArrayLike) -> Bytes:
         name, width = "detection_events", self._num_detectors
         return pack(checked_bits(detection_events, name=name, ndim=1, width=width))[np.newaxis]
-
-
-stored.keep_old_name("sinter_peel._dem_decoder", {"DemDecoder": DemDecoder})

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from sinter_peel._adapters.names import sinter_decoders
 from sinter_peel._base import parameters
 from sinter_peel._base.bits import Bytes
-from sinter_peel._decoders import stored
 from sinter_peel._estimate import examples
 from sinter_peel._estimate.budget import error_budget
 from sinter_peel._estimate.disjoint import faithful_model
@@ -20,6 +19,7 @@ from sinter_peel._estimate.experiment import Masks
 from sinter_peel._estimate.search import Progress, Search
 from sinter_peel._estimate.workers import Workers, process_pool
 from sinter_peel._model.foreign import as_stim
+from sinter_peel._stored import pickles, public
 
 _SHRINKING_DECODES = 4096
 
@@ -61,8 +61,7 @@ class FailureEstimate:
     )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Earlier releases had no budget."""
-        vars(self).update({"discarded": 0.0, "budget": {}, "budget_intervals": {}} | state)
+        vars(self).update(pickles.estimate(state))
 
     def __str__(self) -> str:
         text = (
@@ -76,7 +75,7 @@ class FailureEstimate:
         return text if self.reliable else f"{text}. Not reliable: {self.reason}"
 
 
-@stored.public
+@public
 def estimate_failure_rate(
     dem: stim.DetectorErrorModel | stim.Circuit,
     decoder: str | sinter.Decoder = "greedy_peel",

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from sinter_peel._base.bits import Bytes
 from sinter_peel._base.parameters import whole_number
 from sinter_peel._core import STAGES, copy_priors
-from sinter_peel._decoders import stored
 from sinter_peel._decoders.peel import inputs, notices
 from sinter_peel._decoders.peel import state as pickled
 from sinter_peel._decoders.peel.attributes import LdpcAttributes
@@ -23,6 +22,7 @@ from sinter_peel._decoders.peel.reference import RealLdpc, Settings
 from sinter_peel._decoders.planner import has_few_faults
 from sinter_peel._decoders.recipes import Last, Recipe, recipe_for
 from sinter_peel._model.matrices import numeric_array
+from sinter_peel._stored import added_attributes, public
 
 _PEEL, _BP, _OSD, _UNSOLVED = map(STAGES.index, ["peel", "bp", "osd", "unsolved"])
 
@@ -35,7 +35,7 @@ _REBUILT = frozenset({"_engine", "_ldpc", "_num_bits", "_told"})
 _UNSAID: Any = object()  # None is a value of its own to ldpc.
 
 
-@stored.public
+@public
 class PeelDecoder(LdpcAttributes):
     """A stand-in for ldpc's `BpOsdDecoder`, `BpLsdDecoder`, `BpDecoder` and `bposd_decoder`.
 
@@ -152,7 +152,7 @@ class PeelDecoder(LdpcAttributes):
             self._engine.ready(self._priors)
 
     def __getstate__(self) -> dict[str, Any]:
-        return pickled.from_attributes(stored.added_attributes(self, _REBUILT))
+        return pickled.from_attributes(added_attributes(self, _REBUILT))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(pickled.to_attributes(state))
@@ -311,6 +311,3 @@ def _refuse_keywords(unknown: dict[str, object]) -> None:
         close = difflib.get_close_matches(keyword, known, n=1, cutoff=0.75)
         advice = f"Did you mean '{close[0]}'?" if close else f"It takes {', '.join(known)}."
         raise ValueError(f"Unknown parameter '{keyword}' passed to PeelDecoder. {advice}")
-
-
-stored.keep_old_name("sinter_peel._peel_decoder.decoder", {"PeelDecoder": PeelDecoder})

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from sinter_peel._decoders import stored
 from sinter_peel._decoders.peel.options import Options
 from sinter_peel._decoders.peel.reference import Settings
 from sinter_peel._model import tables
+from sinter_peel._stored import pickles, versioned
 
 
 def from_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -20,7 +20,7 @@ def from_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
         table.observable_starts,
         (table.num_observables, table.num_errors),
     )
-    return stored.versioned(
+    return versioned(
         preset=attributes.pop("_preset"),
         uses_ldpc=attributes.pop("_uses_ldpc"),
         checks=(table.detectors, table.detector_starts, (table.num_detectors, table.num_errors)),
@@ -33,10 +33,7 @@ def from_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
 
 
 def to_attributes(state: dict[str, Any]) -> dict[str, Any]:
-    # Version 1 is the attributes themselves, among which a subclass may have had a "version".
-    if "_checks" in state:
-        state = _from_version_1(dict(state))
-    stored.version_of(state)
+    state = pickles.peel_decoder(state)
     *result, last_settings = state["last_shot"]
     options, priors = _settings(*state["settings"])
     matrices = _matrix(state["checks"]), _matrix(state["observables"])
@@ -46,19 +43,9 @@ def to_attributes(state: dict[str, Any]) -> dict[str, Any]:
         "_table": tables.from_matrices(*matrices, np.frombuffer(priors)),
         "_options": options,
         "_priors": priors,
-        "_last": (result, *_settings(*last_settings), state.get("last_word", b"")),
+        "_last": (result, *_settings(*last_settings), state["last_word"]),
         **state["attributes"],
     }
-
-
-def _from_version_1(attributes: dict[str, Any]) -> dict[str, Any]:
-    *result, last_settings = attributes.pop("_last")
-    state = {name: attributes.pop(f"_{name}") for name in ("preset", "uses_ldpc")}
-    for name in ("checks", "observables"):
-        matrix = attributes.pop(f"_{name}")
-        state[name] = None if matrix is None else (matrix.indices, matrix.indptr, matrix.shape)
-    now, then = ((vars(o), priors) for o, priors in (attributes.pop("_settings"), last_settings))
-    return stored.versioned(**state, settings=now, last_shot=(*result, then), attributes=attributes)
 
 
 def _matrix(plain: tuple[Any, ...] | None) -> Any:
@@ -74,7 +61,3 @@ def _plain_settings(options: Options, priors: bytes) -> tuple[Any, ...]:
 
 def _settings(options: dict[str, Any], priors: Any) -> Settings:
     return Settings(Options(**options), np.asarray(priors, np.float64).tobytes())
-
-
-stored.keep_old_name("sinter_peel._peel_decoder.options", {"Options": Options})
-stored.keep_old_name("sinter_peel._peel_decoder.real_ldpc", {"Settings": Settings})

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike, NDArray
 from sinter_peel._base import parameters
 from sinter_peel._base.bits import Bytes, checked_bits, checked_packed, checked_shots, pack, unpack
 from sinter_peel._core import STAGES
-from sinter_peel._decoders import stored
 from sinter_peel._decoders.dem import WithConfidence
 from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._decoders.streaming import batch, inputs
@@ -22,6 +21,7 @@ from sinter_peel._decoders.streaming.rounds import checked_rounds
 from sinter_peel._decoders.streaming.schedule import Schedule
 from sinter_peel._model import tables
 from sinter_peel._model.text import PicklableModel
+from sinter_peel._stored import added_attributes, public, version_of, versioned
 
 Reweighted = Mapping[tuple[int, ...], float]
 
@@ -41,7 +41,7 @@ _OWN_ATTRIBUTES = frozenset(
 )
 
 
-@stored.public
+@public
 class StreamingDecoder:
     """A decoder that takes one round at a time, in memory that does not grow with the rounds.
 
@@ -136,15 +136,15 @@ class StreamingDecoder:
         }
         with self._lock:
             stream = self._stream.save()
-        return stored.versioned(
+        return versioned(
             arguments={"dem": PicklableModel(dem), "preset": preset, "effort": effort, **options},
             stream=stream,
             joins_times=self._joins_times,
-            attributes=stored.added_attributes(self, _OWN_ATTRIBUTES),
+            attributes=added_attributes(self, _OWN_ATTRIBUTES),
         )
 
     def __setstate__(self, state: Any) -> None:
-        if stored.version_of(state) == 1:
+        if version_of(state) == 1:
             names = ("dem", "preset", "detector_rounds", "window", "commit")
             arguments = dict(zip(names, state[:-1], strict=True))
             state = {"arguments": arguments, "stream": state[-1], "attributes": {}}
@@ -436,6 +436,3 @@ class StreamingDecoder:
 
     def _unpacked(self, flips: bytes) -> Bytes:
         return unpack(np.frombuffer(flips, np.uint8), self._num_observables)
-
-
-stored.keep_old_name("sinter_peel._streaming._decoder", {"StreamingDecoder": StreamingDecoder})

@@ -1,14 +1,11 @@
-"""The format of pickled decoders: a public class, and a versioned dict of plain values.
+"""The formats of stored data, and all reading of their earlier versions.
 
-Version 1 had no number, and named private modules. Each class's `__setstate__` still reads its
-state, and `keep_old_name` keeps its old address alive. Version 3 added `effort`, which is 1 in the
-earlier ones. Version 4 added a stream's open end, pending priors and latest windows. A release that
-would ignore these refuses the pickle.
+A pickled decoder is a public class, and a versioned dict of plain values. Version 1 had no number,
+and named private modules. Version 3 added `effort`. Version 4 added a stream's open end, pending
+priors and latest windows. A release that would ignore these refuses the pickle.
 """
 
-import sys
-import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 VERSION = 4
@@ -39,12 +36,3 @@ def version_of(state: object) -> int:
 def added_attributes(decoder: object, own: frozenset[str]) -> dict[str, Any]:
     """What a subclass or a script has put on a decoder, which its pickle should keep."""
     return {name: value for name, value in vars(decoder).items() if name not in own}
-
-
-def keep_old_name(module: str, names: Mapping[str, object]) -> None:
-    """Lets `pickle` find `names` in a module that no longer exists."""
-    parts = module.split(".")
-    for end in range(2, len(parts) + 1):
-        name = ".".join(parts[:end])
-        sys.modules.setdefault(name, types.ModuleType(name))
-    vars(sys.modules[module]).update(names)
