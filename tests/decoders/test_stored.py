@@ -167,6 +167,15 @@ def test_an_old_state_of_a_stream_keeps_its_waiting_events_and_its_flips(bb_mode
     assert np.array_equal(stream.decode_batch(events), flips)
 
 
+@pytest.mark.parametrize("added", [{}, {"discarded": 0.5, "budget": {"M": 1.0}}], ids=["v2", "v4"])
+def test_an_old_estimate_keeps_its_fields(added):
+    state = {"rate": 0.2, "low": 0.1, "high": 0.3, "reliable": True, "reason": "", **added}
+    state |= {"method": "direct", "num_decodes": 9, "examples": [[1, 2]], "num_heavier": 0}
+    old = built("sinter_peel._study.estimate", "FailureEstimate", state=state)
+    for each in (old, pickle.loads(pickle.dumps(old))):
+        assert vars(each) == {"discarded": 0, "budget": {}, "budget_intervals": {}} | state
+
+
 def test_an_old_state_of_a_code_is_that_code():
     """Versions 1 and 2 both stored the code's attributes as they were."""
     code = codes.get(72)

@@ -1,4 +1,4 @@
-"""Brings the state of any pickle up to today's, and keeps the addresses of version 1 alive."""
+"""Brings the state of any pickle up to today's, and keeps its old addresses alive."""
 
 import pkgutil
 import sys
@@ -80,29 +80,31 @@ def _public(name: str) -> Any:
     return getattr(sys.modules["sinter_peel"], name)
 
 
-# What `pickle` may look for in each module that no longer exists, beside the public names.
+# The modules that no longer exist, and stand-ins for their classes that no longer do.
 _OLD_MODULES: dict[str, State] = {
     "_dem_decoder": {},
-    "_peel_decoder": {},
     "_peel_decoder.decoder": {},
     "_peel_decoder.options": {"Options": types.SimpleNamespace},
     "_peel_decoder.real_ldpc": {"Settings": _Tuple},
     "_sinter": {"_WindowDecoder": _WindowDecoder},
-    "_streaming": {},
     "_streaming._decoder": {},
     "_streaming._folded": {"Fold": _Tuple, "Folded": _RoundSizes},
+    "_study.estimate": {},
 }
+# Where their other classes are now, unless those are public.
+_HOMES = {"_CompiledPeelDecoder": "_adapters.decoders", "FailureEstimate": "_estimate.estimate"}
 
 
 def _moved(name: str) -> Any:
     """Looks a name up only when a pickle asks, since its module imports this one."""
-    if name == "_CompiledPeelDecoder":
-        return pkgutil.resolve_name(f"sinter_peel._adapters.decoders:{name}")
+    if name in _HOMES:
+        return pkgutil.resolve_name(f"sinter_peel.{_HOMES[name]}:{name}")
     if name.startswith("_"):  # Such as `__file__`, which tools look for in every module.
         raise AttributeError(name)
     return _public(name)
 
 
 for _name, _stand_ins in _OLD_MODULES.items():
-    _module = sys.modules[f"sinter_peel.{_name}"] = types.ModuleType(f"sinter_peel.{_name}")
-    vars(_module).update(_stand_ins, __getattr__=_moved)
+    for _path in (f"sinter_peel.{_name.partition('.')[0]}", f"sinter_peel.{_name}"):
+        sys.modules.setdefault(_path, types.ModuleType(_path))
+    vars(sys.modules[_path]).update(_stand_ins, __getattr__=_moved)
