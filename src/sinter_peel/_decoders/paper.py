@@ -1,6 +1,7 @@
-"""The last phase of the `paper` preset: BP+OSD from the `ldpc` package."""
+"""The one place that builds ldpc's decoders, and the `paper` preset's last phase on them."""
 
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,44 +12,45 @@ from sinter_peel._core import ErrorTable
 from sinter_peel._decoders.fallback import NO_ORIGINAL, Answers, Projections
 from sinter_peel._model import tables
 
+# From a check matrix and priors to an object whose `decode` turns a syndrome into a correction.
+MatrixDecoder = Callable[[Any, Any], Any]
 
-def ldpc_bp_osd(checks: Any, priors: Any, iterations: int = 100, order: int = 2) -> Any:
-    """Serial min-sum BP with OSD-CS. The defaults are those of arXiv:2604.11352."""
-    import ldpc.mod2  # It takes a second to import, and the other presets do without.
+_PAPERS_BP = {"bp_method": "ms", "schedule": "serial", "max_iter": 100, "ms_scaling_factor": 0.0}
 
+
+def ldpc_bp_osd(
+    checks: Any, priors: Any, osd_method: str | None = "osd_cs", osd_order: int = 2, **bp: Any
+) -> Any:
+    """By default that of arXiv:2604.11352. With no `osd_method` it is BP alone."""
+    import ldpc.mod2  # It takes a second to import, and most programs do without.
+
+    bp = {**_PAPERS_BP, **bp, "error_channel": priors.tolist(), "input_vector_type": "syndrome"}
+    if osd_method is None:
+        return ldpc.BpDecoder(checks.copy(), **bp)
     # ldpc writes out of bounds if the order is above the number of non-pivot columns.
-    if checks.shape[1] - checks.shape[0] < order:
-        order = min(order, checks.shape[1] - ldpc.mod2.rank(checks))
-    return ldpc.BpOsdDecoder(
-        checks,
-        error_channel=priors.tolist(),
-        bp_method="ms",
-        schedule="serial",
-        max_iter=iterations,
-        ms_scaling_factor=0.0,
-        osd_method="osd_cs" if order else "osd_0",
-        osd_order=order,
-    )
+    if osd_order > max(0, checks.shape[1] - checks.shape[0]):
+        osd_order = min(osd_order, checks.shape[1] - ldpc.mod2.rank(checks.copy(), method="sparse"))
+    return ldpc.BpOsdDecoder(checks.copy(), osd_method=osd_method, osd_order=osd_order, **bp)
 
 
 class BasisBpOsd:
-    """The paper's BP+OSD on one table."""
+    """The paper's BP+OSD, or another decoder of matrices, on the possible errors of one table."""
 
-    def __init__(self, table: ErrorTable) -> None:
-        self.faults = np.flatnonzero(table.probabilities > 0)
-        self.checks = tables.check_matrix(table)[:, self.faults]
-        self.observables = tables.observable_matrix(table)[:, self.faults]
+    def __init__(self, table: ErrorTable, build: MatrixDecoder = ldpc_bp_osd) -> None:
+        self.errors = np.flatnonzero(table.probabilities > 0)
+        self.checks = tables.check_matrix(table)[:, self.errors]
+        self.observables = tables.observable_matrix(table)[:, self.errors]
         self.detectors = np.unique(self.checks.indices)
         self._lock = threading.Lock()
         self._decoder: Any = None
-        if len(self.faults):
+        if len(self.detectors):
             matrix = self.checks.tocsr()[self.detectors]
-            self._decoder = ldpc_bp_osd(matrix, table.probabilities[self.faults])
+            self._decoder = build(matrix, table.probabilities[self.errors])
 
     def decode(self, events: Bytes) -> Bytes:
-        """From one unpacked shot to a 0 or 1 for each of `faults`."""
+        """From one unpacked shot to a 0 or 1 for each of `errors`."""
         if self._decoder is None:
-            return np.zeros(0, dtype=np.uint8)
+            return np.zeros(len(self.errors), dtype=np.uint8)
         with self._lock:
             answer: Bytes = self._decoder.decode(events[self.detectors])
         return answer
@@ -81,7 +83,7 @@ class BpOsdFallback:
         for shot, packed in enumerate(shots):
             answers, solved[shot] = self._solve(packed, list(range(len(self._bases))))
             for basis, answer in answers.items():
-                originals = self._view.originals[basis][self._bases[basis].faults[answer != 0]]
+                originals = self._view.originals[basis][self._bases[basis].errors[answer != 0]]
                 corrections[shot, originals[originals != NO_ORIGINAL]] ^= 1
                 solved[shot] &= NO_ORIGINAL not in originals
         return corrections, solved

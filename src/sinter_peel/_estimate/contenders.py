@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import stim
@@ -12,12 +11,9 @@ from sinter_peel._base.bits import Bytes, pack, unpack
 from sinter_peel._core import ErrorTable
 from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.fallback import Projections
-from sinter_peel._decoders.paper import ldpc_bp_osd
+from sinter_peel._decoders.paper import BasisBpOsd, MatrixDecoder, ldpc_bp_osd
 from sinter_peel._decoders.recipes import PRESETS, Last, Recipe, recipe_for
 from sinter_peel._model import tables
-
-# From a check matrix and priors to an object whose `decode` turns a syndrome into a correction.
-MatrixDecoder = Callable[[Any, Any], Any]
 
 
 class UnsuitableError(ValueError):
@@ -55,20 +51,13 @@ def on_whole_model(build: MatrixDecoder, dem: stim.DetectorErrorModel) -> Conten
 
 
 def _by_parts(build: MatrixDecoder, parts: list[ErrorTable]) -> Callable[[Bytes], Bytes]:
-    decoders = []
-    for table in parts:
-        faults = np.flatnonzero(table.probabilities > 0)
-        checks = tables.check_matrix(table)[:, faults]
-        if len(rows := np.unique(checks.indices)):
-            decoder = build(checks.tocsr()[rows], table.probabilities[faults])
-            decoders.append((rows, decoder, tables.observable_matrix(table)[:, faults]))
+    decoders = [BasisBpOsd(table, build) for table in parts]
 
     def predict(shots: Bytes) -> Bytes:
         events = unpack(shots, parts[0].num_detectors)
         flips = np.zeros((parts[0].num_observables, len(shots)), dtype=np.uint8)
-        for rows, decoder, observables in decoders:
-            syndromes = np.ascontiguousarray(events[:, rows])
-            flips += observables @ np.array([decoder.decode(s) for s in syndromes], np.uint8).T
+        for decoder in decoders:
+            flips += decoder.observables @ np.array([*map(decoder.decode, events)], np.uint8).T
         return pack(flips.T % 2)
 
     return predict
@@ -111,7 +100,7 @@ CONTENDERS: dict[str, Builder] = {
     "ldpc": functools.partial(on_one_basis, ldpc_bp_osd),
     # A serial iteration costs the square of a check's weight, which is large in a whole model.
     "ldpc-whole": functools.partial(
-        on_whole_model, functools.partial(ldpc_bp_osd, iterations=30, order=7)
+        on_whole_model, functools.partial(ldpc_bp_osd, max_iter=30, osd_order=7)
     ),
     "pymatching": functools.partial(matching, False),
     "pymatching-correlated": functools.partial(matching, True),

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sinter_peel._base.bits import Bytes, unpack
 from sinter_peel._core import ErrorTable
 from sinter_peel._decoders.fallback import Answers
+from sinter_peel._decoders.paper import ldpc_bp_osd
 from sinter_peel._decoders.peel.inputs import Priors
 from sinter_peel._decoders.peel.options import Options
 from sinter_peel._model import tables
@@ -116,35 +117,18 @@ class RealLdpc:
         return built
 
     def _build(self, settings: Settings, osd: bool) -> Any:
-        import ldpc  # Slow to import, and most scripts never get here.
-
         options, order = settings.options, settings.options.serial_schedule_order
-        arguments = {
-            "error_channel": _finite(settings.priors).tolist(),
-            "max_iter": options.max_iter,
-            "bp_method": options.bp_method,
-            "ms_scaling_factor": options.ms_scaling_factor,
-            "schedule": options.schedule,
-            "serial_schedule_order": None if order is None else list(order),
-            "input_vector_type": "syndrome",
-        }
-        if not osd:
-            return ldpc.BpDecoder(self.checks.copy(), **arguments)
-        return ldpc.BpOsdDecoder(
-            self.checks.copy(),
-            osd_method=options.osd_method,
-            osd_order=self._safe_order(options.osd_order),
-            **arguments,
+        return ldpc_bp_osd(
+            self.checks,
+            _finite(settings.priors),
+            options.osd_method if osd else None,
+            options.osd_order,
+            max_iter=options.max_iter,
+            bp_method=options.bp_method,
+            ms_scaling_factor=options.ms_scaling_factor,
+            schedule=options.schedule,
+            serial_schedule_order=None if order is None else list(order),
         )
-
-    def _safe_order(self, order: int) -> int:
-        """ldpc writes out of bounds if the order exceeds the number of non-pivot columns."""
-        import ldpc.mod2
-
-        num_checks, num_bits = self.checks.shape
-        if order == 0 or order <= num_bits - num_checks:
-            return order
-        return min(order, int(num_bits - ldpc.mod2.rank(self.checks.copy(), method="sparse")))
 
     def _reset_schedule(self, decoder: Any, options: Options) -> None:
         """These schedules reorder the bits in place, so one shot would affect the next."""
