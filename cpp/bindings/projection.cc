@@ -31,9 +31,9 @@ View borrow(const Decoder& decoder, size_t basis) {
           decoder.table().num_observables};
 }
 
-Distance search(const View& self) {
+Distance search(const View& self, Reach reach = Reach::kBrief) {
   return without_gil(
-      [&](Interrupt& interrupt) { return estimate_distance(*self.projection, interrupt); });
+      [&](Interrupt& interrupt) { return estimate_distance(*self.projection, interrupt, reach); });
 }
 
 Array<Error> map_errors(const View& self, Error (Projection::*map)(Error) const, size_t count) {
@@ -77,18 +77,19 @@ void bind_projection(py::module_& module) {
            })
       .def(
           "logical_errors",
-          [](const View& self, bool copies) {
-            const SparseRows rows = without_gil([&](Interrupt& interrupt) {
-              const SparseRows found = find_logical_errors(*self.projection, interrupt);
-              return copies ? with_copies(self.projection->model(), found, interrupt) : found;
-            });
+          [](const View& self, bool wide, bool copies) {
+            SparseRows rows = search(self, wide ? Reach::kWide : Reach::kFar).logical_errors;
+            if (copies) {
+              rows = without_gil([&](Interrupt& interrupt) {
+                return with_copies(self.projection->model(), rows, interrupt);
+              });
+            }
             py::list found;
             for (size_t i = 0; i < rows.size(); ++i)
               found.append(to_array(std::vector(rows[i].begin(), rows[i].end())));
             return found;
           },
-          py::kw_only(), "copies"_a = false)
-      .def("witness", [](const View& self) { return to_array(search(self).witness); });
+          py::kw_only(), "wide"_a = true, "copies"_a = false);
 }
 
 }  // namespace sinter_peel

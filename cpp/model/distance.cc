@@ -18,6 +18,7 @@ constexpr size_t kFirstTrials = 6, kMostTrials = 24;
 constexpr int kPatience = 2;  // Balls in a row that may fail to shorten a cycle.
 constexpr size_t kMaxRegionErrors = 4096, kMostBallErrors = 8192, kBallErrors = 2048;
 constexpr uint32_t kMaxBallDetectors = 2048;
+constexpr size_t kGraphWork = 1 << 24, kErrorsPerSize = 1 << 18, kMostFound = 128;
 
 // A cycle is logical if the XOR of its errors' labels is not zero. Labels are hashes, so a
 // logical cycle is missed once in 2^64 times.
@@ -195,9 +196,109 @@ class CycleSearch {
   Elimination elimination_;
 };
 
+// The lightest logical errors so far.
+class Found {
+ public:
+  explicit Found(const ErrorModel& model) : model_(model) {}
+
+  void keep(std::vector<Error> cycle) {
+    if (model_.label_of(cycle) == 0) return;
+    std::ranges::sort(cycle);
+    cycles_.emplace(model_.weight_of(cycle), std::move(cycle));
+    if (cycles_.size() > kMostFound) cycles_.erase(std::prev(cycles_.end()));
+  }
+
+  SparseRows rows() const {
+    SparseRows rows;
+    for (const auto& [weight, cycle] : cycles_) rows.add_row(cycle);
+    return rows;
+  }
+
+ private:
+  const ErrorModel& model_;
+  std::set<std::pair<int64_t, std::vector<Error>>> cycles_;
+};
+
+// Among errors with one detector or two, a breadth-first tree does the work of elimination in
+// linear time, so it needs no ball. Each edge outside the tree closes a cycle.
+void search_edges(const ErrorModel& model, Found& found, Interrupt& interrupt) {
+  const Detector boundary = model.num_detectors();
+  std::vector<Error> at_boundary;
+  std::vector<Detector> roots;  // Every logical cycle has one of these.
+  for (Error error = 0; error < model.num_errors(); ++error) {
+    const Row ends = model.detectors[error];
+    if (ends.size() == 1) at_boundary.push_back(error);
+    if (ends.size() <= 2 && model.labels[error] != 0)
+      roots.push_back(ends.size() == 1 ? boundary : ends[0]);
+  }
+  sort_distinct(roots);
+  const auto across = [&](Error edge, Detector from) {
+    const Row ends = model.detectors[edge];
+    return ends[0] ^ (ends.size() == 1 ? boundary : ends[1]) ^ from;
+  };
+  struct Node {
+    uint32_t depth = kNone;
+    Error edge = kNone;  // Towards the root.
+    uint64_t label = 0;
+  };
+  size_t shortest = kNone;
+  const size_t stride = 1 + roots.size() * model.num_errors() / kGraphWork;
+  for (size_t i = 0; i < roots.size(); i += stride) {
+    std::vector<Node> tree(boundary + 1);
+    std::vector<Detector> queue{roots[roots.size() - 1 - i]};
+    tree[queue[0]].depth = 0;
+    for (size_t head = 0; head < queue.size() && 2 * tree[queue[head]].depth < shortest; ++head) {
+      const Detector from = queue[head];
+      const Row errors = from == boundary ? Row(at_boundary) : model.errors[from];
+      interrupt.spend(errors.size());
+      for (Error edge : errors) {
+        if (model.detectors[edge].size() > 2) continue;
+        const Detector to = across(edge, from);
+        const Node next{tree[from].depth + 1, edge, tree[from].label ^ model.labels[edge]};
+        if (tree[to].depth == kNone) {
+          tree[to] = next;
+          queue.push_back(to);
+        } else if (next.label != tree[to].label && next.depth + tree[to].depth < shortest) {
+          std::vector<Error> cycle{edge};
+          for (Detector a = from, b = to; a != b; a = across(cycle.back(), a)) {
+            if (tree[a].depth < tree[b].depth) std::swap(a, b);
+            cycle.push_back(tree[a].edge);
+          }
+          shortest = cycle.size();
+          found.keep(std::move(cycle));
+        }
+      }
+    }
+  }
+}
+
+void search_widely(const Projection& projection, Found& found, Interrupt& interrupt) {
+  const ErrorModel& model = projection.model();
+  // Every logical error has one of these. Those of each observable take turns.
+  std::vector<std::tuple<uint32_t, uint64_t, Error>> starts;
+  std::map<uint64_t, uint32_t> counts;
+  BitSet all(model.num_errors());
+  for (Error error = 0; error < model.num_errors(); ++error) {
+    all.set(error);
+    if (model.labels[error] != 0) starts.emplace_back(0, scramble(error), error);
+  }
+  std::ranges::sort(starts);
+  for (auto& [turn, key, error] : starts) turn = counts[projection.observables(error)[0]]++;
+  std::ranges::sort(starts);
+
+  CycleSearch searches[] = {{model, model.labels, all, {}, interrupt},
+                            {model, model.labels, projection.usual(), {}, interrupt}};
+  for (const size_t size : {64u, 256u, 1024u}) {
+    for (size_t i = 0; i < std::min(starts.size(), kErrorsPerSize / size); ++i)
+      found.keep(searches[0].shortest_cycle({&std::get<2>(starts[i]), 1}, size + i, size));
+  }
+  for (size_t i = 0; i < std::min(starts.size(), 2 * kMostTrials); ++i)
+    found.keep(searches[i % 2].search_from(std::get<2>(starts[i]), i));
+}
+
 }  // namespace
 
-Distance estimate_distance(const Projection& projection, Interrupt& interrupt) {
+Distance estimate_distance(const Projection& projection, Interrupt& interrupt, Reach reach) {
   const ErrorModel& model = projection.model();
   if (model.num_errors() == 0) return Distance(kMaxDistance);
   BitSet allowed(model.num_errors());
@@ -223,6 +324,7 @@ Distance estimate_distance(const Projection& projection, Interrupt& interrupt) {
   });
 
   CycleSearch search(model, labels, allowed, barred, interrupt);
+  Found found(model);
   std::vector<size_t> lengths;
   std::vector<Error> witness;
   const size_t num_trials = std::min(starts.size(), kMostTrials);
@@ -236,53 +338,26 @@ Distance estimate_distance(const Projection& projection, Interrupt& interrupt) {
     const Error start = starts[(2 * place + 1) * starts.size() / (2 * num_trials)];
     const std::vector<Error> cycle = search.search_from(start, trial);
     if (cycle.empty()) continue;
+    found.keep(cycle);
     if (witness.empty() || cycle.size() < witness.size()) witness = cycle;
     lengths.push_back(std::min<size_t>(cycle.size(), kMaxDistance));
     std::ranges::sort(lengths);
   }
+  if (reach >= Reach::kFar) search_edges(model, found, interrupt);
+  if (reach >= Reach::kWide) search_widely(projection, found, interrupt);
+
   // With no observables and no other cycle, the triangles themselves may be logical.
-  if (lengths.empty()) return Distance(projection.flips_observables() ? kMaxDistance : kTriangle);
-  Distance distance(static_cast<int>(lengths[0]));
-  lengths.resize((lengths.size() + kFirstTrials - 1) / kFirstTrials);
-  distance.typical =
-      static_cast<float>(std::accumulate(lengths.begin(), lengths.end(), size_t{0})) /
-      static_cast<float>(lengths.size());
+  Distance distance(projection.flips_observables() ? kMaxDistance : kTriangle);
+  if (!lengths.empty()) {
+    distance.errors = static_cast<int>(lengths[0]);
+    lengths.resize((lengths.size() + kFirstTrials - 1) / kFirstTrials);
+    distance.typical =
+        static_cast<float>(std::accumulate(lengths.begin(), lengths.end(), size_t{0})) /
+        static_cast<float>(lengths.size());
+  }
   distance.witness = std::move(witness);
+  distance.logical_errors = found.rows();
   return distance;
-}
-
-SparseRows find_logical_errors(const Projection& projection, Interrupt& interrupt) {
-  constexpr size_t kErrorsPerSize = 1 << 18, kMostFound = 128;
-  const ErrorModel& model = projection.model();
-  // Every logical error has one of these. Those of each observable take turns.
-  std::vector<std::tuple<uint32_t, uint64_t, Error>> starts;
-  std::map<uint64_t, uint32_t> counts;
-  BitSet all(model.num_errors());
-  for (Error error = 0; error < model.num_errors(); ++error) {
-    all.set(error);
-    if (model.labels[error] != 0) starts.emplace_back(0, scramble(error), error);
-  }
-  std::ranges::sort(starts);
-  for (auto& [turn, key, error] : starts) turn = counts[projection.observables(error)[0]]++;
-  std::ranges::sort(starts);
-
-  CycleSearch searches[] = {{model, model.labels, all, {}, interrupt},
-                            {model, model.labels, projection.usual(), {}, interrupt}};
-  std::set<std::pair<int64_t, std::vector<Error>>> found;
-  const auto keep = [&](std::vector<Error> cycle) {
-    std::ranges::sort(cycle);
-    if (!cycle.empty()) found.emplace(model.weight_of(cycle), std::move(cycle));
-    if (found.size() > kMostFound) found.erase(std::prev(found.end()));
-  };
-  for (const size_t size : {64u, 256u, 1024u}) {
-    for (size_t i = 0; i < std::min(starts.size(), kErrorsPerSize / size); ++i)
-      keep(searches[0].shortest_cycle({&std::get<2>(starts[i]), 1}, size + i, size));
-  }
-  for (size_t i = 0; i < std::min(starts.size(), 2 * kMostTrials); ++i)
-    keep(searches[i % 2].search_from(std::get<2>(starts[i]), i));
-  SparseRows rows;
-  for (const auto& [weight, cycle] : found) rows.add_row(cycle);
-  return rows;
 }
 
 }  // namespace sinter_peel

@@ -8,26 +8,31 @@ namespace sinter_peel {
 // The estimate is an upper bound, which is the unsafe side for the trust rule, so it stops here.
 inline constexpr int kMaxDistance = 16;
 
+// Each does all that the one before it does.
+enum class Reach {
+  kBrief,  // Long looks at a few places, among the usual errors. A decoder can afford it.
+  kFar,    // The shortest cycles of errors with one detector or two, however long they are.
+  kWide,   // Short looks at many places, and at rare errors too, for a weak spot however small.
+};
+
 struct Distance {
   explicit Distance(int known) : errors(known), typical(static_cast<float>(known)) {}
 
+  // These three are of the brief search alone, to which the estimate of risk is fitted.
   int errors;  // The fewest found; at most kMaxDistance.
   // The mean of the best sixth of the searches. It moves far less with their luck, and it is
   // longer where short errors are scarce, which is what a risk should follow.
   float typical;
   std::vector<Error> witness;  // The fewest found, however many. Empty if there were none.
+
+  SparseRows logical_errors;  // The lightest found that flip an observable, lightest first.
 };
 
-// Searches for few errors that fire no detector and flip an observable. Only the usual ones count,
-// and each counts as one.
+// Searches for few errors that fire no detector and flip an observable.
 //
 // With no observables, any such set counts unless it is a sum of triangles: sets of three errors
 // that cancel, from which the harmless cycles of a circuit are made.
-Distance estimate_distance(const Projection& projection, Interrupt& interrupt);
-
-// Short sets of errors that fire no detector and flip an observable, lightest first. The search
-// looks briefly at many places and long at a few, and at rare errors too, so that it finds a weak
-// spot however small a part of the model that is.
-SparseRows find_logical_errors(const Projection& projection, Interrupt& interrupt);
+Distance estimate_distance(const Projection& projection, Interrupt& interrupt,
+                           Reach reach = Reach::kBrief);
 
 }  // namespace sinter_peel

@@ -179,9 +179,10 @@ class Projection:
     def distance(self) -> int:
         """The estimate that a decoder would use, which stops at 16."""
 
-    def logical_errors(self, *, copies: bool = False) -> list[NDArray[np.uint32]]: ...
-    def witness(self) -> NDArray[np.uint32]:
-        """The projected faults of the shortest logical error found, if any, however many."""
+    def logical_errors(
+        self, *, wide: bool = True, copies: bool = False
+    ) -> list[NDArray[np.uint32]]:
+        """Short ones, lightest first. A wide search takes longer, and finds weak spots too."""
 
 class SmallErrors:
     def __init__(self, table: ErrorTable, /) -> None: ...

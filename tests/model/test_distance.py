@@ -29,7 +29,7 @@ def bound(dem):
     ("task", "distance", "rounds"),
     [
         ("repetition_code:memory", 41, 41),
-        ("repetition_code:memory", 3001, 1),
+        ("repetition_code:memory", 3001, 12),
         ("surface_code:rotated_memory_x", 19, 2),
         ("surface_code:unrotated_memory_z", 4, 4),
     ],

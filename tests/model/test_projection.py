@@ -26,7 +26,7 @@ def test_the_distance_stops_at_16_and_its_witness_does_not(length):
     table = ErrorTable.from_dem_text(f"error(0.1) D0 L0\n{chain}error(0.1) D{length - 2}")
     projection = Projection(table, np.zeros(length - 1), 0)
     assert projection.distance() == Decoder(table).distance(0) == min(length, 16)
-    assert sorted(projection.witness()) == list(range(length))
+    assert sorted(projection.logical_errors(wide=False)[0]) == list(range(length))
 
 
 @pytest.mark.parametrize(("bases", "basis"), [([0], 0), ([0, 2], 0), ([0, 1], 2)])

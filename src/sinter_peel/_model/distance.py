@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.csgraph
 from numpy.typing import NDArray
 
 from sinter_peel._core import ErrorTable, Projection
@@ -13,12 +11,10 @@ from sinter_peel._model import tables
 
 Errors = NDArray[np.intp]
 
-# The core searches some thousands of faults around a start. In a long experiment those spread over
+# The core searches some thousands of errors around a start. In a long experiment those spread over
 # many rounds and do not reach across the code, so it also gets the two ends, of so many detectors.
 _END_SIZES = (128, 256, 512, 1024, 2048)
-# About a second of searching a graph, in edges visited. Past it, starts are left out.
-_MAX_GRAPH_WORK = 10_000_000
-# The core skips rare faults, but a distance counts all alike.
+# The core skips rare errors, but a distance counts all alike.
 _ANY_CHANCE = 0.01
 
 
@@ -50,20 +46,17 @@ def _odd_rows(matrix: Any, columns: Errors) -> list[int]:
 
 
 def _candidates(table: ErrorTable, checks: Any, observables: Any) -> Iterator[Errors]:
-    is_possible, sizes = table.probabilities > 0, np.diff(checks.indptr)
+    is_possible, flips = table.probabilities > 0, np.diff(observables.indptr) > 0
     yield np.flatnonzero(is_possible & tables.are_unseen(table))[:1]
     possible = np.flatnonzero(is_possible)
-    yield possible[_twins(checks[:, possible], observables[:, possible])]
-    edges = np.flatnonzero(is_possible & (sizes > 0) & (sizes <= 2))
-    for cycle in _graph_cycles(checks[:, edges], observables[:, edges]):
-        yield edges[cycle]
-    flips = np.diff(observables.indptr) > 0
+    yield possible[_twins(checks[:, possible], observables[:, possible])]  # The core merges those.
     for is_allowed in _regions(table):
         if flips[part := np.flatnonzero(is_possible & is_allowed)].any():
             chances = np.full(len(part), _ANY_CHANCE)
             own = tables.from_matrices(checks[:, part], observables[:, part], chances)
             whole = Projection(own, np.zeros(table.num_detectors), 0)
-            yield part[whole.originals()[whole.witness()]]
+            for errors in whole.logical_errors(wide=False)[:1]:
+                yield part[whole.originals()[errors]]
 
 
 def _twins(checks: Any, observables: Any) -> Errors:
@@ -91,42 +84,3 @@ def _regions(table: ErrorTable) -> Iterator[NDArray[np.bool_]]:
             is_outside = np.ones(table.num_detectors, np.bool_)
             is_outside[detectors] = False
             yield tables.count_detectors(table, is_outside) == 0
-
-
-def _graph_cycles(checks: Any, observables: Any) -> Iterator[Errors]:
-    """Short cycles that flip an observable, among errors with one detector or two.
-
-    The graph is laid out twice, and an edge that flips the observable crosses between the copies.
-    A path from a node to its other copy is then such a cycle. Node 0 is the boundary.
-    """
-    size, num_edges = checks.shape[0] + 1, checks.shape[1]
-    highs = checks.indices[checks.indptr[1:] - 1].astype(np.int64) + 1
-    lows = np.where(np.diff(checks.indptr) == 2, tables.first_rows(checks) + 1, 0).astype(np.int64)
-    by_observable = observables.tocsr()
-    flipped = np.flatnonzero(np.diff(by_observable.indptr))
-    num_searches = max(1, _MAX_GRAPH_WORK // max(1, num_edges))
-    longest = np.inf
-    for observable in _spread(flipped, max(1, num_searches // 4)):
-        crosses = by_observable[[observable]].toarray()[0].astype(np.int64)
-        tails = np.concatenate([lows, lows + size])
-        heads = np.concatenate([highs + size * crosses, highs + size * (1 - crosses)])
-        _, kept = np.unique(tails * 2 * size + heads, return_index=True)
-        graph = scipy.sparse.csr_matrix(
-            (kept % num_edges + 1.0, (tails[kept], heads[kept])), shape=(2 * size, 2 * size)
-        )
-        graph = graph.maximum(graph.T)  # Each entry is its edge's number, counted from 1.
-        starts = np.unique(lows[crosses == 1])
-        for start in _spread(starts, max(1, num_searches // len(flipped))):
-            lengths, before = scipy.sparse.csgraph.dijkstra(
-                graph, indices=start, return_predecessors=True, unweighted=True, limit=longest
-            )
-            if lengths[start + size] < longest:
-                longest, path = lengths[start + size], [start + size]
-                while path[-1] != start:
-                    path.append(before[path[-1]])
-                steps = np.asarray(graph[path[:-1], path[1:]]).ravel().astype(np.intp) - 1
-                yield np.flatnonzero(np.bincount(steps) % 2)
-
-
-def _spread(items: NDArray[Any], most: int) -> NDArray[Any]:
-    return items[:: max(1, -(-len(items) // most))]

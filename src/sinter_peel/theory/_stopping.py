@@ -5,14 +5,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from sinter_peel._base import gf2
-from sinter_peel._core import Projection
 from sinter_peel._model import tables
+from sinter_peel._model.distance import find_witness
 from sinter_peel.codes import BBCode, _require_code
 
 _MAX_EXACT_DIMENSION = 22
-_TABLE_DIMENSION = 12  # The sums of this many rows are weighed together.
-_BITS_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], dtype=np.uint8)
 
 
 class StoppingDistance(int):
@@ -44,35 +41,24 @@ def stopping_distance(code: BBCode) -> StoppingDistance:
     >>> distance, distance.exact
     (32, True)
     """
-    basis = gf2.null_space(_require_code(code).hz.T)
+    import ldpc.mod2  # It takes a second to import.
+
+    checks = _require_code(code).hz.T
+    basis = ldpc.mod2.nullspace(checks).toarray()
     if len(basis) <= _MAX_EXACT_DIMENSION:
         return StoppingDistance(_lightest_sum(basis), exact=True)
-    # Checks stand for faults, and qubits for detectors. Any set that cancels flips an observable.
-    table = tables.from_matrices(
-        code.hz.T, np.eye(len(code.hz), dtype=np.uint8), np.full(len(code.hz), 0.1)
-    )
-    witness = Projection(table, np.zeros(code.n), 0).witness()
-    # The search misses equal checks, which it merges. A row of the basis has any such pair.
-    return StoppingDistance(min(len(witness) or code.n, int(basis.sum(axis=1).min())), exact=False)
+    # Checks stand for errors, and qubits for detectors. Any set that cancels flips an observable.
+    size = checks.shape[1]
+    found = find_witness(tables.from_matrices(checks, np.eye(size, dtype=np.uint8), [0.1] * size))
+    lightest_row = int(basis.sum(axis=1).min())
+    return StoppingDistance(min(len(found.errors) if found else size, lightest_row), exact=False)
 
 
-def _weights(packed_rows: gf2.Bits) -> NDArray[np.int64]:
-    weights: NDArray[np.int64] = _BITS_IN_BYTE[packed_rows].sum(axis=1, dtype=np.int64)
-    return weights
-
-
-def _all_sums(packed_rows: gf2.Bits) -> gf2.Bits:
-    """Returns the sum of each subset of the rows, the empty one first."""
-    sums = np.zeros((1, packed_rows.shape[1]), dtype=np.uint8)
-    for row in packed_rows:
-        sums = np.vstack([sums, sums ^ row])
-    return sums
-
-
-def _lightest_sum(basis: gf2.Bits) -> int:
-    packed = np.packbits(basis, axis=1)
-    table = _all_sums(packed[:_TABLE_DIMENSION])
-    lightest = int(_weights(table[1:]).min())
-    for offset in _all_sums(packed[_TABLE_DIMENSION:])[1:]:
-        lightest = min(lightest, int(_weights(table ^ offset).min()))
-    return lightest
+def _lightest_sum(basis: NDArray[np.uint8]) -> int:
+    """Weighs every sum of the rows at once, by a Walsh-Hadamard transform."""
+    columns = (1 << np.arange(len(basis))) @ basis
+    zeros_less_ones = np.bincount(columns, minlength=1 << len(basis))
+    for _ in basis:
+        even, odd = zeros_less_ones[0::2], zeros_less_ones[1::2]
+        zeros_less_ones = np.append(even + odd, even - odd)
+    return int(basis.shape[1] - zeros_less_ones[1:].max()) // 2
