@@ -8,15 +8,13 @@
 True
 """
 
-from __future__ import annotations
-
 import functools
 import re
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sinter_peel._base import gf2, parameters
+from sinter_peel._base import parameters
 
 __all__ = ["BBCode", "get"]
 
@@ -78,14 +76,13 @@ class BBCode:
         matrix_a, matrix_b = self._matrix(self._a_terms), self._matrix(self._b_terms)
         self._hx = np.hstack([matrix_a, matrix_b])
         self._hz = np.hstack([matrix_b.T, matrix_a.T])
-        self._lz = gf2.extend_span(self._hz, gf2.null_space(self._hx))
+        self._lz = _logical_operators(self._hz, self._hx)
         if not len(self._lz):
             raise ValueError(
                 f"a={a!r} and b={b!r} encode no qubit for l={l}, m={m}: the checks have full "
                 "rank. Choose other polynomials or orders, or take a known code from codes.get."
             )
-        unpaired = gf2.extend_span(self._hx, gf2.null_space(self._hz))
-        self._lx = gf2.multiply(gf2.inverse(gf2.multiply(unpaired, self._lz.T)), unpaired)
+        self._lx = _paired(_logical_operators(self._hx, self._hz), self._lz)
 
     @property
     def l(self) -> int:  # noqa: E743
@@ -193,6 +190,29 @@ def get(n: int) -> BBCode:
 @functools.cache
 def _known_code(n: int) -> BBCode:
     return BBCode(*_CATALOGUE[n][:4])
+
+
+def _logical_operators(own: NDArray[np.uint8], other: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Rows that commute with the `other` checks, and are independent of their `own`."""
+    import ldpc.mod2  # It takes a second to import.
+
+    # ldpc's basis follows its own choice of pivots. Putting the earliest independent columns first
+    # gives the reduced basis, on which the observables and so sinter's ids of the circuits depend.
+    is_free = ~np.isin(np.arange(other.shape[1]), ldpc.mod2.pivot_rows(other.T))
+    order = np.argsort(is_free, kind="stable")
+    kernel: NDArray[np.uint8] = ldpc.mod2.nullspace(other[:, order]).toarray()[:, np.argsort(order)]
+    kernel = kernel[np.argsort(kernel[:, is_free].argmax(axis=1))]
+    pivots = ldpc.mod2.pivot_rows(np.vstack([own, kernel]))
+    return np.asarray(kernel[pivots[pivots >= len(own)] - len(own)])
+
+
+def _paired(lx: NDArray[np.uint8], lz: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Sums of the rows of `lx`, each of which anticommutes with just its own row of `lz`."""
+    import ldpc.mod2
+
+    overlaps = lx.astype(np.float32) @ lz.T % 2  # NumPy multiplies floats far faster than integers.
+    inverse = ldpc.mod2.inverse(overlaps.astype(np.uint8)).astype(np.float32)
+    return np.asarray(inverse @ lx % 2, dtype=np.uint8)
 
 
 def _require_code(code: object) -> BBCode:

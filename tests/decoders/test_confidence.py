@@ -3,10 +3,10 @@ import pymatching
 import pytest
 import stim
 from hypothesis import example, given, settings
+from ldpc import mod2
 from tools.corpus.noise import biased, with_erasures
 
 from sinter_peel import DemDecoder, circuits, codes
-from sinter_peel._base.gf2 import row_reduce
 from sinter_peel._model.circuit import model_of_circuit
 from small_models import all_fault_sets, generated, odd_dems, sample, symptoms
 
@@ -113,7 +113,7 @@ def test_erasures_leave_doubt_just_where_they_cover_a_logical_operator():
     erased = rng.random((300, 72)) < 0.3
     errors = erased & (rng.random(erased.shape) < 0.5)
     is_certain = np.array(
-        [row_reduce(code.hz[:, e])[1] == row_reduce(symptom_rows[:, e])[1] for e in erased]
+        [mod2.rank(code.hz[:, e]) == mod2.rank(symptom_rows[:, e]) for e in erased]
     )
     _, decibels = DemDecoder(stim.DetectorErrorModel("\n".join(lines))).decode_batch(
         errors.astype(int) @ code.hz.T % 2, error_probabilities=erased / 2, return_confidence=True

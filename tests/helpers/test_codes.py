@@ -1,3 +1,4 @@
+import hashlib
 import itertools
 import pickle
 
@@ -106,3 +107,10 @@ def test_codes_are_immutable_values():
     assert codes.get(18).hx.any()
     assert {pickle.loads(pickle.dumps(code))} == {code}
     assert codes.BBCode(3, 3, "1+x", "1+y").name == "[[18,2]]"
+
+
+@pytest.mark.parametrize(("n", "digest"), [(72, "63ff4722"), (108, "c76f9e4b"), (756, "8c2009d6")])
+def test_the_logical_operators_never_change(n, digest):
+    """sinter's ids of the circuits depend on them, and so does resuming a run."""
+    code = codes.get(n)
+    assert hashlib.sha256(code.lx.tobytes() + code.lz.tobytes()).hexdigest().startswith(digest)
