@@ -102,6 +102,7 @@ def test_analyze_reports_the_theory_and_accounts_for_every_shot(command):
     dem.to_file("bb.dem")
     rows = [line.split() for line in command("analyze --dem bb.dem --shots 1500").splitlines()]
     assert ["num_faults", str(analysis.num_faults)] in rows
+    report = json.loads(command("analyze --dem bb.dem --shots 1500 --out_format json"))
     for name, stage in report["stages"].items():
         assert [name, str(stage["shots"]), f"{stage['share']:.2%}"] in rows
 

@@ -58,7 +58,7 @@ def test_a_row_is_added_in_the_files_own_form(
     before = (text if "last newline" in has else text.removesuffix(newline)).encode(encoding)
 
     table = table_of(path, before)
-    assert table.has(ID, "é.stim", "a")
+    assert table.has(ID, "é.stim")
     table.add(values("è,p=0.01.stim", "f" * 16, p=0.01))
 
     after = path.read_bytes()
@@ -108,23 +108,11 @@ def test_quotes_that_an_earlier_release_left_open_swallow_nothing(path):
     assert [row.text("id") for row in table.rows(pytest.fail)] == [ID]
 
 
-@pytest.mark.parametrize(
-    ("row_id", "cell", "is_same"),
-    [
-        ("1234567890123456", "1.23457E+15", True),
-        ("1234567890123456", "1234567890123450", True),
-        ("0012345678901234", "12345678901234", True),
-        ("1234567890123e12", "1,23E+24", True),
-        ("1234567890123456", "1.23459E+15", False),
-        ("12e4567890123456", "1.2E+15", False),
-        (ID, "1.23457E+15", False),
-    ],
-)
-def test_an_id_that_became_a_number(path, row_id, cell, is_same):
+@pytest.mark.parametrize("cell", ["1.23457E+15", "1234567890123450", "12345678901234", "1,23E+24"])
+def test_a_row_whose_id_became_a_number_is_still_read(path, cell):
     row = ["a.stim", "a", "", "0,1", "0,1", "0,1", "WAHR", "[]", cell]
     table = table_of(path, saved([HEADER, row], delimiter=";").encode())
-    assert table.has(row_id, "a.stim", "a") == is_same
-    assert not table.has(row_id, "b.stim", "a")
+    assert [result.rate for result in table.results()] == [0.1]
 
 
 def test_a_file_gains_a_column_only_for_a_result_and_keeps_every_cell(path):

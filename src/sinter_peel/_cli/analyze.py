@@ -3,12 +3,10 @@
 import argparse
 import json
 import math
-import sys
 from typing import Any
 
 import numpy as np
 import stim
-import tqdm
 
 import sinter_peel.theory as theory
 from sinter_peel._base.intervals import wilson_interval
@@ -46,17 +44,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     files.refuse_to_overwrite(args.out, models.path(args))
-    circuit, dem, decoder = models.load_with_circuit(args)
+    source, dem, decoder = models.load(args)
     with files.open_output(args.out) as write:
         analysis = theory.analyze(dem)
         report: dict[str, Any] = {
             "model": {"num_detectors": dem.num_detectors, "num_observables": dem.num_observables},
             "theory": {name: _finite(getattr(analysis, name)) for name in _THEORY_FIGURES},
-            "distance": _distance(dem, circuit),
+            "distance": _distance(dem, source),
             "plan": decoder.plan,
         }
         if args.shots:
-            failures = _count_failures(_noise(circuit, dem), decoder, args.shots, args.seed)
+            failures = _count_failures(source, decoder, args.shots, args.seed)
             low, high = wilson_interval(failures, args.shots)
             report["sampled"] = {
                 "preset": args.preset,
@@ -79,14 +77,14 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None  # JSON has no NaN.
 
 
-def _distance(dem: stim.DetectorErrorModel, circuit: stim.Circuit | None) -> dict[str, Any]:
+def _distance(dem: stim.DetectorErrorModel, source: Printable) -> dict[str, Any]:
     errors, observables = find_witness(tables.from_dem(dem)) or ([], [])
     witness = [
         {"error": index, "targets": " ".join(map(str, error.targets_copy()))}
         for index, error in zip(errors, errors_at(dem, errors), strict=True)
     ]
-    if circuit is not None:
-        for entry, line in zip(witness, describe_errors(circuit, dem, errors), strict=True):
+    if isinstance(source, stim.Circuit):
+        for entry, line in zip(witness, describe_errors(source, dem, errors), strict=True):
             entry["location"] = line
     return {"upper_bound": len(errors) or None, "observables": observables, "witness": witness}
 
@@ -106,22 +104,10 @@ def _distance_text(distance: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _noise(circuit: stim.Circuit | None, dem: stim.DetectorErrorModel) -> Printable:
-    """The model, unless it only approximates the circuit's disjoint errors."""
-    try:
-        if circuit is not None:
-            circuit.detector_error_model()
-    except ValueError:
-        return circuit
-    return dem
-
-
 def _count_failures(source: Printable, decoder: DemDecoder, shots: int, seed: int) -> int:
     sample = sampler_of(source, seed)
     failures = 0
-    with tqdm.tqdm(
-        total=shots, unit=" shots", unit_scale=True, leave=False, disable=not sys.stderr.isatty()
-    ) as progress:
+    with files.progress_bar(shots, " shots") as progress:
         for done in range(0, shots, _BATCH_SHOTS):
             events, flips = sample(min(_BATCH_SHOTS, shots - done))
             predictions = decoder.decode_batch(

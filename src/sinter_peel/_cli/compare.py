@@ -2,11 +2,8 @@
 
 import argparse
 import json
-import sys
 import textwrap
 from typing import Any
-
-import tqdm
 
 from sinter_peel._cli import files, flags, models
 from sinter_peel._decoders.recipes import PRESETS
@@ -61,9 +58,7 @@ def run(args: argparse.Namespace) -> None:
             if not comparison.tallies:
                 name, reason = comparison.left_out.popitem()
                 raise ValueError(f"{name} does not apply: {reason}. Choose other --decoders.")
-        with tqdm.tqdm(
-            total=args.shots, unit=" shots", leave=False, disable=not sys.stderr.isatty()
-        ) as bar:
+        with files.progress_bar(args.shots, " shots") as bar:
             comparison.run(args.shots, slow_shots=args.slow_shots, progress=bar.update)
         text = _as_json(comparison) if args.out_format == "json" else _as_text(comparison)
         write(f"{text}\n".encode())

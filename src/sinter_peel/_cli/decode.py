@@ -3,13 +3,10 @@
 import argparse
 import contextlib
 import os
-import pathlib
 import sys
-import tempfile
 from collections.abc import Iterator
 
 import numpy as np
-import tqdm
 
 from sinter_peel._cli import files, flags, models, plausibility, shots
 from sinter_peel._decoders.dem import DemDecoder
@@ -50,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     _check_flags(args)
-    dem, decoder = models.load(args)
+    _, dem, decoder = models.load(args)
     has_truth = args.obs_in is not None or args.in_includes_appended_observables
     if has_truth and not dem.num_observables:
         name = files.input_name(models.path(args))
@@ -59,17 +56,17 @@ def run(args: argparse.Namespace) -> None:
 
     num_shots = num_failures = 0
     with contextlib.ExitStack() as stack:
-        scratch = pathlib.Path(stack.enter_context(tempfile.TemporaryDirectory())) / "batch"
-        readers = [
-            shots.make_reader(
-                stack.enter_context(files.open_input(path)), files.input_name(path), layout, scratch
-            )
-            for path, layout in _inputs(args, decoder)
-        ]
+        readers = []
+        for path, layout, advice in _inputs(args, decoder):
+            stream = stack.enter_context(files.open_input(path))
+            readers.append(shots.ShotReader(stream, files.input_name(path), layout, advice))
         write = stack.enter_context(files.open_output(args.out))
         if args.confidence_out is not None:
             write_confidence = stack.enter_context(files.open_output(args.confidence_out))
-        progress = stack.enter_context(_progress_bar(args, readers[0]))
+        total = args.shots or readers[0].expected_shots
+        uses_stdout = files.STANDARD_STREAM in (args.out, args.confidence_out)
+        fills_screen = uses_stdout and sys.stdout.isatty()
+        progress = stack.enter_context(files.progress_bar(total, " shots", hide=fills_screen))
         for batch in _batches(readers, _batch_size(decoder), args.shots):
             if not num_shots and (doubt := plausibility.check(batch.detectors, readers[0], dem)):
                 progress.write(f"{readers[0].name}: warning: {doubt}", file=sys.stderr)
@@ -80,7 +77,7 @@ def run(args: argparse.Namespace) -> None:
                     batch.detectors, True, True, return_confidence=True
                 )
                 write_confidence("".join(f"{each:.2f}\n" for each in decibels.tolist()).encode())
-            write(shots.encode(predictions, out_layout, scratch))
+            write(shots.encode(predictions, out_layout))
             num_shots += len(predictions)
             if has_truth:
                 num_failures += int(np.any(predictions != batch.observables, axis=1).sum())
@@ -113,32 +110,23 @@ def _check_flags(args: argparse.Namespace) -> None:
             )
 
 
-def _inputs(args: argparse.Namespace, decoder: DemDecoder) -> Iterator[tuple[str, shots.Layout]]:
+def _inputs(
+    args: argparse.Namespace, decoder: DemDecoder
+) -> Iterator[tuple[str, shots.Layout, str]]:
     # `stim detect` writes observables into the dets format whether it is asked to or not.
     with_observables = args.in_includes_appended_observables or args.in_format == "dets"
     appended = decoder.num_observables if with_observables else 0
     advice = ""
     if decoder.num_observables and not with_observables:
         advice = " If observables are appended, add --in_includes_appended_observables."
-    yield args.events, shots.Layout(args.in_format, decoder.num_detectors, appended, advice)
+    yield args.events, shots.Layout(args.in_format, decoder.num_detectors, appended), advice
     if args.obs_in is not None:
-        yield args.obs_in, shots.Layout(args.obs_in_format, 0, decoder.num_observables)
+        yield args.obs_in, shots.Layout(args.obs_in_format, 0, decoder.num_observables), ""
 
 
 def _batch_size(decoder: DemDecoder) -> int:
     fitting = _MAX_BATCH_BITS // (decoder.num_detectors + decoder.num_observables + 1)
     return max(1, min(fitting, _MAX_BATCH_SHOTS) // shots.PTB64_GROUP) * shots.PTB64_GROUP
-
-
-def _progress_bar(args: argparse.Namespace, events: shots.ShotReader) -> tqdm.tqdm:
-    uses_stdout = files.STANDARD_STREAM in (args.out, args.confidence_out)
-    return tqdm.tqdm(
-        total=args.shots or events.expected_shots(),
-        unit=" shots",
-        unit_scale=True,
-        leave=False,
-        disable=(uses_stdout and sys.stdout.isatty()) or not sys.stderr.isatty(),
-    )
 
 
 def _batches(
@@ -180,9 +168,9 @@ def _note_doubtful_blank_lines(readers: list[shots.ShotReader], total: int) -> N
     for reader in readers:
         if reader.shots_read > total:
             note = f"ignored the blank lines after shot {total}, where the other input ends."
-        elif all(other.trailing_blank_shots() for other in readers):
+        elif all(r.layout.format == "hits" and r.shots_filled < total for r in readers):
             note = (
-                f"read the blank lines after line {total - reader.trailing_blank_shots()} as "
+                f"read the blank lines after line {reader.shots_filled} as "
                 "shots with no hits. Give --shots to state the total."
             )
         else:

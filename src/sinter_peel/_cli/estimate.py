@@ -12,7 +12,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import stim
-import tqdm
 
 from sinter_peel._adapters.decoders import SinterPeelDecoder
 from sinter_peel._base.bits import Bytes
@@ -125,7 +124,7 @@ def run(args: argparse.Namespace) -> None:
         for number, (task, name) in enumerate(itertools.product(tasks, decoders), start=1):
             row_id = _row_id(args, task, name, decoders[name])
             label = f"[{number}/{count}] {task.path} {name}"
-            if not table.has(row_id, task.path, name):
+            if not table.has(row_id, task.path):
                 if earlier := table.values_of(row_id):
                     row, summary = earlier, f"copied from the row of {earlier['file']}"
                 else:
@@ -216,14 +215,7 @@ def _digest(text: str) -> str:
 
 def _measure(args: argparse.Namespace, task: _Task, decoder: Any, label: str) -> tuple[Values, str]:
     start = time.monotonic()
-    with tqdm.tqdm(
-        desc=label,
-        total=args.max_decodes,
-        unit=" decodes",
-        unit_scale=True,
-        leave=False,
-        disable=args.quiet or not sys.stderr.isatty(),
-    ) as bar:
+    with files.progress_bar(args.max_decodes, " decodes", hide=args.quiet, desc=label) as bar:
 
         def progress(decodes: int, doing: str) -> None:
             bar.update(decodes - bar.n)

@@ -1,7 +1,6 @@
 """The CSV file of estimates: a row for each circuit and decoder."""
 
 import contextlib
-import decimal
 import json
 import os
 import re
@@ -39,7 +38,7 @@ def _is_whole(row: Row) -> bool:
     row_id, budget = row.text("id"), row.text("budget")
     # A spreadsheet may drop the empty cells that end a row, or give a short row more.
     reaches_its_end = all(c in row.cells for c in (*NEEDED, "id") if c in row.columns)
-    is_part_of_id = re.fullmatch("[0-9a-f]{1,15}", row_id) and _as_number(row_id) is None
+    is_part_of_id = re.fullmatch("[0-9a-f]{1,15}", row_id) and not row_id.isdigit()
     return (
         reaches_its_end
         and not (row.ends_in_quotes or is_part_of_id)
@@ -132,15 +131,9 @@ class Table:
         for name in names:
             sheet.encode(name)
 
-    def has(self, row_id: str, file: str, decoder: str) -> bool:
-        return any(
-            os.path.normpath(row.text("file").strip()) == os.path.normpath(file.strip())
-            and (
-                row.text("id") == row_id
-                or (row.text("decoder") == decoder and _is_rounded(row.text("id"), row_id))
-            )
-            for row in self.rows()
-        )
+    def has(self, row_id: str, file: str) -> bool:
+        names = (row.text("file") for row in self.rows() if row.text("id") == row_id)
+        return os.path.normpath(file.strip()) in (os.path.normpath(name.strip()) for name in names)
 
     def values_of(self, row_id: str) -> Values | None:
         """What the same run found under any name."""
@@ -205,24 +198,3 @@ def opened(path: str) -> Iterator[Table]:
             yield Table(path, write)
     else:
         yield Table(path, None)
-
-
-def _as_number(text: str) -> decimal.Decimal | None:
-    try:
-        return decimal.Decimal(text.replace(",", "."))
-    except decimal.InvalidOperation:
-        return None
-
-
-def _is_rounded(cell: str, row_id: str) -> bool:
-    """Whether a spreadsheet that took the id for a number could have saved it as this cell.
-
-    >>> [_is_rounded(cell, "0123456789012345") for cell in ("1,23457E+14", "1.23458E+14")]
-    [True, False]
-    """
-    shown, exact = _as_number(cell), _as_number(row_id)
-    if shown is None or exact is None or not shown.is_finite() or exact.adjusted() > 308:
-        return False
-    # A spreadsheet keeps 15 digits, and may show fewer.
-    last_place = max(int(shown.as_tuple().exponent), exact.adjusted() - 14)
-    return last_place <= 308 and abs(float(shown) - float(exact)) < 10.0**last_place

@@ -1,6 +1,5 @@
 """Opens inputs and outputs: pipes, text as people save it, and replacing a file safely."""
 
-import codecs
 import contextlib
 import io
 import os
@@ -8,11 +7,11 @@ import secrets
 import shutil
 import sys
 from collections.abc import Callable, Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO, TextIO, cast
+
+import tqdm
 
 STANDARD_STREAM = "-"
-
-_CHUNK_BYTES = 1 << 16
 
 
 def input_name(path: str) -> str:
@@ -30,22 +29,23 @@ def note(message: str) -> None:
     print(f"note: {one_line(message)}", file=sys.stderr, flush=True)
 
 
+def progress_bar(total: int | None, unit: str, *, hide: bool = False, **more: Any) -> tqdm.tqdm:
+    """Shown only if standard error is a terminal."""
+    hide = hide or not sys.stderr.isatty()
+    return tqdm.tqdm(total=total, unit=unit, unit_scale=True, leave=False, disable=hide, **more)
+
+
 def open_input(path: str) -> contextlib.AbstractContextManager[BinaryIO]:
     if path == STANDARD_STREAM:
         return contextlib.nullcontext(sys.stdin.buffer)
     return open(path, "rb")
 
 
-def read_text(stream: BinaryIO) -> Iterator[str]:
-    """Yields a text in pieces, with no byte-order marks and with every line ending as LF."""
-    data = stream.read(_CHUNK_BYTES)
+def as_text(stream: BinaryIO) -> TextIO:
+    """With every line ending as LF. It closes the stream when it is dropped."""
+    buffered = io.BufferedReader(cast(io.RawIOBase, stream))
     # stim's syntax is ASCII. Other bytes either lie in a comment, or are refused by the parser.
-    characters = codecs.getincrementaldecoder(encoding_of(data))(errors="replace")
-    decoder = io.IncrementalNewlineDecoder(characters, translate=True)
-    while data:
-        yield decoder.decode(data).replace("\ufeff", "")
-        data = stream.read(_CHUNK_BYTES)
-    yield decoder.decode(b"", final=True)
+    return io.TextIOWrapper(buffered, encoding_of(buffered.peek(4)), errors="replace")
 
 
 def encoding_of(head: bytes) -> str:

@@ -30,26 +30,21 @@ def path(args: argparse.Namespace) -> str:
     return str(args.circuit if args.dem is None else args.dem)
 
 
-def load(args: argparse.Namespace) -> tuple[stim.DetectorErrorModel, DemDecoder]:
-    """Returns the model and its decoder. A model that is returned is small enough to unroll."""
-    return load_with_circuit(args)[1:]
-
-
-def load_with_circuit(
+def load(
     args: argparse.Namespace,
-) -> tuple[stim.Circuit | None, stim.DetectorErrorModel, DemDecoder]:
-    """As `load`, after the circuit, which is None under `--dem`."""
+) -> tuple[stim.Circuit | stim.DetectorErrorModel, stim.DetectorErrorModel, DemDecoder]:
+    """What the file holds, its model, which is small enough to unroll, and the model's decoder."""
     recipe_for(args.preset)  # A wrong preset must not be blamed on the file.
     source = read_source(path(args), is_circuit=args.dem is None)
     with blame(path(args)):
-        circuit, dem = (source, model_of_circuit(source)) if args.dem is None else (None, source)
-        return circuit, dem, DemDecoder(dem, args.preset, effort=args.effort)
+        dem = model_of_circuit(source) if args.dem is None else source
+        return source, dem, DemDecoder(dem, args.preset, effort=args.effort)
 
 
 def read_source(path: str, *, is_circuit: bool) -> stim.Circuit | stim.DetectorErrorModel:
-    with files.open_input(path) as stream, blame(path):
+    with files.open_input(path) as stream, files.as_text(stream) as file, blame(path):
         text = ""
-        for piece in files.read_text(stream):
+        while piece := file.read(1 << 16).replace("\ufeff", ""):
             if "\0" in piece:  # stim would take it for the end, and drop the rest.
                 raise ValueError("holds binary data, but a model or circuit is text.")
             text += piece

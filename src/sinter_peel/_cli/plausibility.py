@@ -1,6 +1,8 @@
 """Notices detection events that parse, but cannot have come from the model."""
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import stim
@@ -53,7 +55,7 @@ def _refuse_if_misread(
     pairing: Estimate, reader: shots.ShotReader, model: EventStatistics, num_observables: int
 ) -> None:
     given = reader.layout
-    for layout, batch in reader.other_readings(num_observables):
+    for layout, batch in _other_readings(reader, num_observables):
         other = model.pairing(batch.detectors)
         if other is None or other.value < _MIN_PAIRING or not _is_below(pairing, other):
             continue
@@ -64,6 +66,17 @@ def _refuse_if_misread(
             f"{reader.name}: does not fit the model as {given.format} data for {given}, but does "
             f"as {layout.format} data for {layout}. To read it so, {' and '.join(fixes)}."
         )
+
+
+def _other_readings(
+    reader: shots.ShotReader, num_observables: int
+) -> Iterator[tuple[shots.Layout, shots.Batch]]:
+    """The first shots of a binary input, in each other layout that a mistaken flag could hide."""
+    for format, appended in itertools.product(("b8", "ptb64"), {0, num_observables}):
+        layout = shots.Layout(format, reader.layout.num_detectors, appended)
+        if layout != reader.layout:
+            record = layout.size(1 if format == "b8" else shots.PTB64_GROUP)
+            yield layout, layout.parse(reader.head[: len(reader.head) // record * record])
 
 
 def _doubt_of_rate(events: Bytes, model: EventStatistics) -> str | None:

@@ -4,21 +4,23 @@ stim converts whole files only. So we cut the stream between shots, and pass eac
 scratch file. 01 and b8 are plain arrays, which numpy reads far faster than stim does.
 """
 
-import abc
 import contextlib
 import errno
-import io
+import functools
 import itertools
 import os
 import pathlib
-from collections.abc import Iterable, Iterator
-from typing import BinaryIO, NamedTuple
+import re
+import tempfile
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple, TextIO
 
 import numpy as np
 import numpy.typing as npt
 import stim
 
-from sinter_peel._cli import files, spaced_bits
+from sinter_peel._base.bits import Bytes, pack, unpack
+from sinter_peel._cli import files
 from sinter_peel._cli.models import STIM_ERRORS
 
 FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
@@ -28,6 +30,15 @@ PTB64_GROUP = 64
 _TEXT_BYTES = b"0123456789,;.e+shotDL \t\r\n"
 _R8_NO_HIT = 255  # Stands for 255 zeros. Any other byte b stands for b zeros and a one.
 _R8_READ_BYTES = 1 << 16
+# Stricter than `float`, which would take the two bits 01 for a one.
+_BIT = re.compile(r"(?P<one>1(\.0*)?(e[+-]?0+)?|true)|-?0(\.0*)?(e[+-]?0+)?|false", re.IGNORECASE)
+
+
+class Batch(NamedTuple):
+    """Bit-packed, with a row per shot."""
+
+    detectors: Bytes
+    observables: Bytes
 
 
 class Layout(NamedTuple):
@@ -36,245 +47,136 @@ class Layout(NamedTuple):
     format: str
     num_detectors: int
     num_observables: int
-    advice: str = ""  # For the user whose file does not fit.
 
     @property
     def bits(self) -> int:
         return self.num_detectors + self.num_observables
 
     def __str__(self) -> str:
-        if not self.num_observables:
-            return f"{self.num_detectors} detectors"
-        if not self.num_detectors:
-            return f"{self.num_observables} observables"
-        return f"{self.num_detectors} detectors and {self.num_observables} observables"
+        counts = {"detectors": self.num_detectors, "observables": self.num_observables}
+        return " and ".join(f"{n} {things}" for things, n in counts.items() if n) or "0 detectors"
+
+    def size(self, shots: int) -> int:
+        """In bytes, for b8 and ptb64."""
+        return shots * ((self.bits + 7) // 8) if self.format == "b8" else shots * self.bits // 8
+
+    def split(self, bits: Bytes) -> Batch:
+        return Batch(*map(pack, np.hsplit(bits, [self.num_detectors])))
+
+    def parse(self, data: bytes) -> Batch:
+        with _scratch_file() as path:
+            path.write_bytes(data)
+            parts = stim.read_shot_data_file(
+                path=str(path), **self._asdict(), separate_observables=True, bit_packed=True
+            )
+        return Batch(*parts)
 
 
-class Batch(NamedTuple):
-    """Bit-packed uint8 arrays with a row per shot."""
+class ShotReader:
+    """Reads one input. Errors name the input and the place.
 
-    detectors: npt.NDArray[np.uint8]
-    observables: npt.NDArray[np.uint8]
+    Attributes:
+        shots_filled: `shots_read` without the last blank lines, which an editor may have added.
+        expected_shots: The total, where it is known without reading.
+        head: The first batch of a b8 or ptb64 input, as it came.
+    """
 
-
-class ShotReader(abc.ABC):
-    """Reads one input. Errors name the input and the place."""
-
-    def __init__(self, stream: BinaryIO, name: str, layout: Layout, scratch: pathlib.Path) -> None:
-        self.name = name
-        self.shots_read = 0
-        self._stream = stream
-        self.layout = layout
-        self._scratch = scratch
+    def __init__(self, stream: BinaryIO, name: str, layout: Layout, advice: str = "") -> None:
+        self._stream, self.name, self.layout, self._advice = stream, name, layout, advice
+        self.shots_read = self.shots_filled = 0
+        self.expected_shots: int | None = None
+        self.head = self._unread = b""
+        if layout.format in TEXT_FORMATS:
+            self._read, self._lines = self._read_text, self._shot_lines(files.as_text(stream))
+        elif layout.format == "r8":
+            self._read = self._read_runs
+        elif not layout.bits:
+            raise ValueError(
+                f"{name}: {layout.format} cannot tell how many shots there are, since the model "
+                "gives a shot no bits. Use the 01 format."
+            )
+        else:
+            self._read = self._read_records
+            if os.path.isfile(name):  # Fail now, and not after hours of decoding.
+                self.expected_shots = self._shots_in(os.path.getsize(name))
 
     def read(self, count: int) -> Batch:
         """Returns the next `count` shots (a multiple of 64), or fewer at the end."""
         batch = self._read(count)
         self.shots_read += len(batch.detectors)
+        if self.layout.format not in TEXT_FORMATS:
+            self.shots_filled = self.shots_read
         return batch
-
-    def expected_shots(self) -> int | None:
-        """Returns the total, where it is known without reading."""
-        return None
-
-    def trailing_blank_shots(self) -> int:
-        """Returns how many of the last shots read were blank lines, which an editor may add."""
-        return 0
 
     def is_blank_after(self, shots: int) -> bool:
         """Tells whether all that follows the first `shots` shots is blank lines, or nothing."""
-        return self.shots_read == shots and len(self.read(PTB64_GROUP).detectors) == 0
-
-    def other_readings(self, num_observables: int) -> Iterator[tuple[Layout, Batch]]:
-        """Yields the first shots in each other layout that a mistaken flag could hide."""
-        return iter(())
-
-    @abc.abstractmethod
-    def _read(self, count: int) -> Batch: ...
-
-    def _parse(self, data: bytes) -> Batch:
-        with _blame_folder(self._scratch):
-            _renewed(self._scratch).write_bytes(data)
-        return Batch(
-            *stim.read_shot_data_file(
-                path=str(self._scratch),
-                format=self.layout.format,
-                num_detectors=self.layout.num_detectors,
-                num_observables=self.layout.num_observables,
-                separate_observables=True,
-                bit_packed=True,
-            )
-        )
-
-    def _split(self, bits: npt.NDArray[np.uint8]) -> Batch:
-        """Packs rows of 0 and 1."""
-        parts = np.hsplit(bits, [self.layout.num_detectors])
-        return Batch(*(np.packbits(part, axis=1, bitorder="little") for part in parts))
+        while self.shots_filled <= shots and len(self.read(PTB64_GROUP).detectors):
+            pass
+        return self.shots_filled <= shots
 
     def _mismatch(self, cause: str) -> ValueError:
         return ValueError(
             f"{self.name}: {cause}. It is cut short, or is not {self.layout.format} data "
-            f"for {self.layout}.{self.layout.advice}"
+            f"for {self.layout}.{self._advice}"
         )
 
-
-class _TextReader(ShotReader):
-    """01, hits and dets: a line per shot."""
-
-    def __init__(self, stream: BinaryIO, name: str, layout: Layout, scratch: pathlib.Path) -> None:
-        super().__init__(stream, name, layout, scratch)
-        self._last_filled_line = 0
-        self._blank_is_shot = layout.format == "hits" or (layout.format == "01" and not layout.bits)
-        self._shot_lines = self._read_shot_lines()
-
-    def trailing_blank_shots(self) -> int:
-        return self.shots_read - self._last_filled_line if self.layout.format == "hits" else 0
-
-    def is_blank_after(self, shots: int) -> bool:
-        if not self._blank_is_shot:
-            return super().is_blank_after(shots)
-        while self._last_filled_line <= shots and next(self._shot_lines, None):
-            self.shots_read += 1
-        return self._last_filled_line <= shots
-
-    def _read(self, count: int) -> Batch:
-        lines = list(itertools.islice(self._shot_lines, count))
-        if self.layout.format == "01":
-            return self._parse_01(lines)
+    def _read_text(self, count: int) -> Batch:
+        lines = dict(itertools.islice(self._lines, count))
         try:
-            return self._parse("".join(f"{line}\n" for _, line in lines).encode())
+            return _parse_lines([*lines.values()], self.layout)
         except STIM_ERRORS:
-            for number, line in lines:  # stim does not say where.
+            for number, line in lines.items():  # stim does not say where.
                 try:
-                    self._parse(f"{line}\n".encode())
+                    _parse_lines([line], self.layout)
                 except STIM_ERRORS as error:
                     cause = str(error).strip().rstrip(".")
                     raise self._mismatch(f"line {number}: {cause}") from error
             raise
 
-    def _parse_01(self, lines: list[tuple[int, str]]) -> Batch:
-        width = self.layout.bits
-        bits = _as_bits(line for _, line in lines)
-        if bits.max(initial=0) > 1 or any(len(line) != width for _, line in lines):
-            bits = _as_bits(self._digits(*line) for line in lines)
-        return self._split(bits.reshape(len(lines), width))
-
-    def _digits(self, number: int, line: str) -> str:
-        try:
-            digits = spaced_bits.digits_of(line)
-        except ValueError as error:
-            raise self._mismatch(f"line {number}: {error}") from None
-        if len(digits) != self.layout.bits:
-            cause = f"{len(digits)} bits where {self.layout.bits} are needed"
-            raise self._mismatch(f"line {number}: {cause}")
-        return digits
-
-    def _read_shot_lines(self) -> Iterator[tuple[int, str]]:
-        for number, line in enumerate(self._read_lines(), start=1):
-            line = line.strip()
-            if self.layout.format == "01":
-                if line == "#" or line.startswith("# "):  # numpy's comment, unlike Excel's #N/A.
-                    continue
-                line = line.rstrip(",;")
+    def _shot_lines(self, text: TextIO) -> Iterator[tuple[int, str]]:
+        longest = 4096 + 32 * self.layout.bits  # numpy.savetxt takes 25 characters for a bit.
+        is_01, shots = self.layout.format == "01", itertools.count(1)
+        for number, line in enumerate(iter(lambda: text.readline(longest + 1), ""), start=1):
+            if len(line) > longest:
+                raise self._mismatch(f"a line is over {longest} characters long")
+            line = line.replace("\ufeff", "").strip()  # Files that were joined have several marks.
+            if is_01 and f"{line} ".startswith("# "):  # numpy's comment, unlike Excel's #N/A.
+                continue
             if not line.isascii() or "\0" in line:
                 raise self._mismatch(f"line {number} is not plain text")
-            if line:
-                self._last_filled_line = number
-            if line or self._blank_is_shot:
+            if line := line.rstrip(",;" if is_01 else ""):
+                self.shots_filled = next(shots)
+                yield number, line
+            elif self.layout.format == "hits" or (is_01 and not self.layout.bits):
+                next(shots)
                 yield number, line
 
-    def _read_lines(self) -> Iterator[str]:
-        longest = 4096 + 32 * self.layout.bits  # numpy.savetxt takes 25 characters for a bit.
-        unfinished = ""
-        for piece in files.read_text(self._stream):
-            *lines, unfinished = (unfinished + piece).split("\n")
-            yield from lines
-            if len(unfinished) > longest:
-                raise self._mismatch(f"a line is over {longest} characters long")
-        if unfinished:
-            yield unfinished
-
-
-def _as_bits(lines: Iterable[str]) -> npt.NDArray[np.uint8]:
-    return np.frombuffer("".join(lines).encode(), np.uint8) ^ np.uint8(ord("0"))
-
-
-class _FixedSizeReader(ShotReader):
-    """b8 and ptb64: each record, of one shot or of 64, has the same number of bytes."""
-
-    _head = b""
-
-    def __init__(self, stream: BinaryIO, name: str, layout: Layout, scratch: pathlib.Path) -> None:
-        super().__init__(stream, name, layout, scratch)
-        if not layout.bits:
-            raise ValueError(
-                f"{name}: {layout.format} cannot tell how many shots there are, since the model "
-                "gives a shot no bits. Use the 01 format."
-            )
-        self._record_shots = 1 if layout.format == "b8" else PTB64_GROUP
-        self._record_bytes = (self._record_shots * layout.bits + 7) // 8
-        self._file_bytes = os.path.getsize(name) if os.path.isfile(name) else None
-        if self._file_bytes is not None:  # Fail now, and not after hours of decoding.
-            self._check_whole_records(self._file_bytes)
-
-    def expected_shots(self) -> int | None:
-        if self._file_bytes is None:
-            return None
-        return self._file_bytes // self._record_bytes * self._record_shots
-
-    def other_readings(self, num_observables: int) -> Iterator[tuple[Layout, Batch]]:
-        for format, appended in itertools.product(("b8", "ptb64"), {0, num_observables}):
-            layout = Layout(format, self.layout.num_detectors, appended)
-            if (format, appended) == (self.layout.format, self.layout.num_observables):
-                continue
-            with contextlib.suppress(ValueError):
-                other = _FixedSizeReader(io.BytesIO(self._head), "", layout, self._scratch)
-                yield (
-                    layout,
-                    other.read(len(self._head) // other._record_bytes * other._record_shots),
-                )
-
-    def _read(self, count: int) -> Batch:
-        data = self._stream.read(count // self._record_shots * self._record_bytes)
+    def _read_records(self, count: int) -> Batch:
+        """b8 and ptb64: each record, of one shot or of 64, has the same number of bytes."""
+        layout = self.layout
+        data = self._stream.read(layout.size(count))
         if not self.shots_read:
-            self._head = data
+            self.head = data
             if _looks_like_text(data):
                 raise self._mismatch("it holds text")
-        bytes_before = self.shots_read // self._record_shots * self._record_bytes
-        self._check_whole_records(bytes_before + len(data))
-        return self._parse_b8(data) if self.layout.format == "b8" else self._parse(data)
-
-    def _parse_b8(self, data: bytes) -> Batch:
-        width = self.layout.bits
-        rows = np.frombuffer(data, np.uint8).reshape(-1, self._record_bytes)
-        if width % 8 and len(overfull := np.flatnonzero(rows[:, -1] >> width % 8)):
+        self._shots_in(layout.size(self.shots_read) + len(data))
+        if layout.format == "ptb64":
+            return layout.parse(data)
+        rows = np.frombuffer(data, np.uint8).reshape(-1, layout.size(1))
+        if layout.bits % 8 and len(overfull := np.flatnonzero(rows[:, -1] >> layout.bits % 8)):
             shot = self.shots_read + overfull[0] + 1
-            raise self._mismatch(f"shot {shot} has more than {width} bits")
-        return self._split(np.unpackbits(rows, axis=1, count=width, bitorder="little"))
+            raise self._mismatch(f"shot {shot} has more than {layout.bits} bits")
+        return layout.split(unpack(rows, layout.bits))
 
-    def _check_whole_records(self, num_bytes: int) -> None:
-        if num_bytes % self._record_bytes:
-            record = "a shot" if self._record_shots == 1 else f"{self._record_shots} shots"
-            raise self._mismatch(
-                f"its {num_bytes} bytes are no multiple of {self._record_bytes}, "
-                f"the size of {record}"
-            )
+    def _shots_in(self, num_bytes: int) -> int:
+        shots, record = (1, "a shot") if self.layout.format == "b8" else (PTB64_GROUP, "64 shots")
+        if num_bytes % (size := self.layout.size(shots)):
+            cause = f"its {num_bytes} bytes are no multiple of {size}, the size of {record}"
+            raise self._mismatch(cause)
+        return num_bytes // size * shots
 
-
-def _looks_like_text(data: bytes) -> bool:
-    """Spots the text formats, whose size may happen to suit a binary one."""
-    head = data[:4096]
-    is_long_enough = len(head) >= 16  # A few bytes of real shots could spell anything.
-    has_lines = b"\n" in head or len(head) == 4096
-    return is_long_enough and has_lines and not head.translate(None, _TEXT_BYTES)
-
-
-class _RunLengthReader(ShotReader):
-    """r8: the gaps between ones, with an extra one just past the end of each shot."""
-
-    _unread = b""
-
-    def _read(self, count: int) -> Batch:
+    def _read_runs(self, count: int) -> Batch:
+        """r8: the gaps between ones, with an extra one just past the end of each shot."""
         shot_bits = self.layout.bits + 1
         pieces = [self._unread]
         bits = int(_r8_run_bits(self._unread).sum())
@@ -293,7 +195,46 @@ class _RunLengthReader(ShotReader):
             shot = self.shots_read + shots + 1
             raise self._mismatch(f"shot {shot} does not end after {self.layout.bits} bits")
         self._unread = data[size:]
-        return self._parse(data[:size])
+        return self.layout.parse(data[:size])
+
+
+def _parse_lines(lines: list[str], layout: Layout) -> Batch:
+    if layout.format != "01":
+        return layout.parse("".join(f"{line}\n" for line in lines).encode())
+    lines = [line if line.encode().isdigit() else _joined_cells(line) for line in lines]
+    text = "".join(lines)
+    bits = np.frombuffer(text.encode(), np.uint8) ^ np.uint8(ord("0"))
+    if bits.max(initial=0) > 1:
+        raise ValueError(f"{text[bits.argmax()]!r} is neither 0 nor 1")
+    if wrong := {*map(len, lines)} - {layout.bits}:
+        raise ValueError(f"{min(wrong)} bits where {layout.bits} are needed")
+    return layout.split(bits.reshape(len(lines), layout.bits))
+
+
+def _joined_cells(line: str) -> str:
+    """From a row of bits as `numpy.savetxt`, pandas and spreadsheets write it.
+
+    >>> _joined_cells("1.0e+00 0.0e+00"), _joined_cells("True;False")
+    ('10', '10')
+    """
+    # One separator for the whole line, so that a decimal comma cannot pass for two bits.
+    separator = next((mark for mark in ";," if mark in line), None)
+    return "".join(map(_digit, line.split(separator)))
+
+
+@functools.lru_cache(maxsize=64)
+def _digit(cell: str) -> str:
+    if not (match := _BIT.fullmatch(cell.strip().strip('"'))):
+        raise ValueError(f"{cell.strip()[:32]!r} is neither 0 nor 1")
+    return "1" if match["one"] else "0"
+
+
+def _looks_like_text(data: bytes) -> bool:
+    """Spots the text formats, whose size may happen to suit a binary one."""
+    head = data[:4096]
+    is_long_enough = len(head) >= 16  # A few bytes of real shots could spell anything.
+    has_lines = b"\n" in head or len(head) == 4096
+    return is_long_enough and has_lines and not head.translate(None, _TEXT_BYTES)
 
 
 def _r8_run_bits(data: bytes) -> npt.NDArray[np.int64]:
@@ -301,56 +242,37 @@ def _r8_run_bits(data: bytes) -> npt.NDArray[np.int64]:
     return np.minimum(runs + 1, _R8_NO_HIT)
 
 
-def make_reader(stream: BinaryIO, name: str, layout: Layout, scratch: pathlib.Path) -> ShotReader:
-    if layout.format in TEXT_FORMATS:
-        return _TextReader(stream, name, layout, scratch)
-    if layout.format == "r8":
-        return _RunLengthReader(stream, name, layout, scratch)
-    return _FixedSizeReader(stream, name, layout, scratch)
-
-
-def encode(observables: npt.NDArray[np.uint8], layout: Layout, scratch: pathlib.Path) -> bytes:
+def encode(observables: Bytes, layout: Layout) -> bytes:
     """Returns bit-packed observable flips, a row per shot, in the layout's format."""
-    if layout.format == "ptb64" and len(observables) % PTB64_GROUP:
+    shots = len(observables)
+    if layout.format == "ptb64" and shots % PTB64_GROUP:
         raise ValueError(
             f"ptb64 holds groups of {PTB64_GROUP} shots, but the input leaves "
-            f"{len(observables) % PTB64_GROUP} over. Choose another --out_format."
+            f"{shots % PTB64_GROUP} over. Choose another --out_format."
         )
-    with _blame_folder(scratch):
-        stim.write_shot_data_file(
-            data=observables,
-            path=str(_renewed(scratch)),
-            format=layout.format,
-            num_observables=layout.num_observables,
-        )
-        data = scratch.read_bytes()
-        if not _is_whole(data, len(observables), layout):  # stim ignores a failed write.
+    with _scratch_file() as path:
+        stim.write_shot_data_file(data=observables, path=str(path), **layout._asdict())
+        data = path.read_bytes()
+        if not _is_whole(data, shots, layout):  # stim ignores a failed write.
             raise OSError(errno.EIO, "A write was cut short")
     return data
 
 
-def _is_whole(data: bytes, num_shots: int, layout: Layout) -> bool:
+def _is_whole(data: bytes, shots: int, layout: Layout) -> bool:
     if layout.format in TEXT_FORMATS:
-        return data.count(b"\n") == num_shots
+        return data.count(b"\n") == shots
     if layout.format == "r8":
-        return int(_r8_run_bits(data).sum()) == num_shots * (layout.bits + 1)
-    if layout.format == "b8":
-        return len(data) == num_shots * ((layout.bits + 7) // 8)
-    return 8 * len(data) == num_shots * layout.bits
+        return int(_r8_run_bits(data).sum()) == shots * (layout.bits + 1)
+    return len(data) == layout.size(shots)
 
 
 @contextlib.contextmanager
-def _blame_folder(scratch: pathlib.Path) -> Iterator[None]:
+def _scratch_file() -> Iterator[pathlib.Path]:
     try:
-        yield
+        with tempfile.TemporaryDirectory() as folder:
+            yield pathlib.Path(folder, "batch")
     except OSError as error:
         raise OSError(
-            f"cannot write a temporary file in {scratch.parent.parent}: {error.strerror}. Free "
+            f"cannot write a temporary file in {tempfile.gettempdir()}: {error.strerror}. Free "
             "space there, set TMPDIR to another folder, or raise `ulimit -f`."
         ) from error
-
-
-def _renewed(scratch: pathlib.Path) -> pathlib.Path:
-    # Overwriting a file makes ext4 write it to disk at once, while a new one stays in memory.
-    scratch.unlink(missing_ok=True)
-    return scratch
