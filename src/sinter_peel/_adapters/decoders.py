@@ -38,54 +38,9 @@ def _is_default(value: object, field: dataclasses.Field[Any]) -> bool:
     return value is field.default or (isinstance(value, float) and value == field.default)
 
 
-class _StreamsFiles(sinter.Decoder):
-    """Gives any decoder that compiles a file route which takes pipes and uses constant memory."""
-
-    def decode_via_files(
-        self,
-        *,
-        num_shots: int,
-        num_dets: int,
-        num_obs: int,
-        dem_path: pathlib.Path,
-        dets_b8_in_path: pathlib.Path,
-        obs_predictions_b8_out_path: pathlib.Path,
-        tmp_dir: pathlib.Path,
-    ) -> None:
-        """Decodes the first `num_shots` shots of a b8 file or named pipe into a b8 file.
-
-        `num_dets=0` stands for shots in which nothing fired, as sinter's own decoders take it.
-
-        Raises:
-            ValueError: The sizes are not the model's, or the input holds too few shots.
-        """
-        dem = stim.DetectorErrorModel(pathlib.Path(dem_path).read_text("utf-8-sig") + "\n")
-        if num_dets not in (0, dem.num_detectors) or num_obs != dem.num_observables:
-            raise ValueError(
-                f"Got num_dets={num_dets} and num_obs={num_obs}, but {dem_path} has "
-                f"{dem.num_detectors} detectors and {dem.num_observables} observables."
-            )
-        compiled = self.compile_decoder_for_dem(dem=dem)
-        shot_bytes = (num_dets + 7) // 8
-        with open(dets_b8_in_path, "rb") as source, open(obs_predictions_b8_out_path, "wb") as out:
-            for done in range(0, num_shots, _SHOTS_PER_READ):
-                count = min(_SHOTS_PER_READ, num_shots - done)
-                data = source.read(count * shot_bytes)
-                if len(data) < count * shot_bytes:
-                    raise ValueError(
-                        f"{dets_b8_in_path} ends after {done * shot_bytes + len(data)} bytes, but "
-                        f"{num_shots} shots of {num_dets} detectors need {num_shots * shot_bytes}."
-                    )
-                shots = np.frombuffer(data, dtype=np.uint8).reshape(count, shot_bytes)
-                if not num_dets:
-                    shots = np.zeros((count, (dem.num_detectors + 7) // 8), dtype=np.uint8)
-                flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
-                out.write(flips.tobytes())
-
-
 @public
 @dataclasses.dataclass(frozen=True)
-class SinterPeelDecoder(_StreamsFiles):
+class SinterPeelDecoder(sinter.Decoder):
     """A `sinter.Decoder` that decodes with `DemDecoder`.
 
     It holds settings only, so it pickles, and one object serves any number of models. A shot
@@ -133,14 +88,51 @@ class SinterPeelDecoder(_StreamsFiles):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(pickles.sinter_settings(state))
 
-    def decode_via_files(self, **arguments: Any) -> None:
-        """Decodes a b8 file or named pipe into a b8 file, as `sinter.Decoder` describes."""
+    def decode_via_files(
+        self,
+        *,
+        num_shots: int,
+        num_dets: int,
+        num_obs: int,
+        dem_path: pathlib.Path,
+        dets_b8_in_path: pathlib.Path,
+        obs_predictions_b8_out_path: pathlib.Path,
+        tmp_dir: pathlib.Path,
+    ) -> None:
+        """Decodes the first `num_shots` shots of a b8 file or named pipe into a b8 file.
+
+        `num_dets=0` stands for shots in which nothing fired, as sinter's own decoders take it.
+
+        Raises:
+            ValueError: The sizes are not the model's, or the input holds too few shots.
+        """
         if self.min_confidence is not None:
             raise ValueError(
                 "sinter's files of predictions cannot mark a shot as discarded. Leave out "
                 "`min_confidence`, or use `sinter-peel decode --confidence_out`."
             )
-        super().decode_via_files(**arguments)
+        dem = stim.DetectorErrorModel(pathlib.Path(dem_path).read_text("utf-8-sig") + "\n")
+        if num_dets not in (0, dem.num_detectors) or num_obs != dem.num_observables:
+            raise ValueError(
+                f"Got num_dets={num_dets} and num_obs={num_obs}, but {dem_path} has "
+                f"{dem.num_detectors} detectors and {dem.num_observables} observables."
+            )
+        compiled = self.compile_decoder_for_dem(dem=dem)
+        shot_bytes = (num_dets + 7) // 8
+        with open(dets_b8_in_path, "rb") as source, open(obs_predictions_b8_out_path, "wb") as out:
+            for done in range(0, num_shots, _SHOTS_PER_READ):
+                count = min(_SHOTS_PER_READ, num_shots - done)
+                data = source.read(count * shot_bytes)
+                if len(data) < count * shot_bytes:
+                    raise ValueError(
+                        f"{dets_b8_in_path} ends after {done * shot_bytes + len(data)} bytes, but "
+                        f"{num_shots} shots of {num_dets} detectors need {num_shots * shot_bytes}."
+                    )
+                shots = np.frombuffer(data, dtype=np.uint8).reshape(count, shot_bytes)
+                if not num_dets:
+                    shots = np.zeros((count, (dem.num_detectors + 7) // 8), dtype=np.uint8)
+                flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
+                out.write(flips.tobytes())
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
         """Does all the set-up for one model, so that sinter charges none of it to a batch."""

@@ -1,7 +1,5 @@
 """Confidence intervals for counted failures."""
 
-from __future__ import annotations
-
 import math
 import statistics
 

@@ -1,7 +1,5 @@
 """The interleaved cycle in the gates of superconducting hardware: CZ and Hadamard."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from sinter_peel.circuits._layout import Layout, interleaved_layers

@@ -3,8 +3,6 @@
 Circuits are built as lines of text, which stim parses much faster than it appends targets.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 
 import numpy as np

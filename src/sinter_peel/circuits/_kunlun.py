@@ -3,8 +3,6 @@
 The error rates are the experimenters' own, from github.com/ZhideLu/Exp_BivariateBicycleCode.
 """
 
-from __future__ import annotations
-
 import stim
 
 import sinter_peel.codes as codes

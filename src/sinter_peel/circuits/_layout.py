@@ -1,7 +1,5 @@
 """Which qubit is which, and the order in which checks meet their data."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The circuit behind the figures of arXiv:2604.11352."""
 
-from __future__ import annotations
-
 import stim
 
 from sinter_peel._base import parameters

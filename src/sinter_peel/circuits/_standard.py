@@ -1,7 +1,5 @@
 """The standard memory experiment, under uniform or SI1000 noise."""
 
-from __future__ import annotations
-
 import stim
 
 from sinter_peel._base import parameters

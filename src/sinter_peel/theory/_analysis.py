@@ -1,7 +1,5 @@
 """The figures of one detector error model."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 

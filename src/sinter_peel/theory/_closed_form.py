@@ -1,7 +1,5 @@
 """The paper's formula for peeling success, P = exp(-A0 gamma exp(-B T p) n p^2)."""
 
-from __future__ import annotations
-
 import functools
 import math
 import warnings

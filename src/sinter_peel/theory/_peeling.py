@@ -1,7 +1,5 @@
 """Runs the paper's peeling, in each of its variants."""
 
-from __future__ import annotations
-
 import numpy as np
 import stim
 from numpy.typing import ArrayLike, NDArray

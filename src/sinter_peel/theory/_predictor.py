@@ -1,7 +1,5 @@
 """Predicts peeling success from a model's structure and priors."""
 
-from __future__ import annotations
-
 import math
 import warnings
 
