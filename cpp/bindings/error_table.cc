@@ -2,8 +2,8 @@
 
 #include "bindings/bindings.h"
 #include "model/dem_parser.h"
+#include "model/limits.h"
 #include "model/plan.h"
-
 #include "model/usual.h"
 
 namespace sinter_peel {
@@ -15,6 +15,8 @@ void bind_error_table(py::module_& module) {
     return without_gil([&](Interrupt& interrupt) { return Plan(table, {}, true, interrupt); });
   };
 
+  module.def("check_limits", &check_limits, "detectors"_a = 0, "observables"_a = 0, "errors"_a = 0,
+             "targets"_a = 0);
   py::class_<ErrorTable, std::shared_ptr<ErrorTable>>(module, "ErrorTable")
       .def(py::init([](uint32_t num_detectors, uint32_t num_observables, Indices detector_starts,
                        Indices detectors, Indices observable_starts, Indices observables,

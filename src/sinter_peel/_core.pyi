@@ -7,6 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 STAGES: list[str]
 
 def instruction_sets() -> list[str]: ...
+def check_limits(
+    detectors: float = 0, observables: float = 0, errors: float = 0, targets: float = 0
+) -> None: ...
 def count_stages(stages: ArrayLike, counts: list[int], /) -> None: ...
 def correct_into(
     decoder: Decoder, shots: ArrayLike, corrections: NDArray[np.uint8], /
@@ -148,9 +151,10 @@ class Projection:
     def distance(self) -> int:
         """The estimate that a decoder would use, which stops at 16."""
 
-    def logical_errors(self, *, copies: bool = False) -> list[NDArray[np.uint32]]: ...
-    def witness(self) -> NDArray[np.uint32]:
-        """The projected faults of the shortest logical error found, if any, however many."""
+    def logical_errors(
+        self, *, wide: bool = True, copies: bool = False
+    ) -> list[NDArray[np.uint32]]:
+        """Short ones, lightest first. A wide search takes longer, and finds weak spots too."""
 
 class PeelMode:
     SINGLE_PASS: ClassVar[PeelMode]

@@ -12,7 +12,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import stim
-import tqdm
 
 from sinter_peel._adapters.decoders import SinterPeelDecoder
 from sinter_peel._base.bits import Bytes
@@ -27,9 +26,9 @@ from sinter_peel._cli import (
 )
 from sinter_peel._cli.estimate_rows import Values
 from sinter_peel._decoders.recipes import effort_text
+from sinter_peel._estimate.disjoint import faithful_model
 from sinter_peel._estimate.estimate import estimate, resolve_decoder
 from sinter_peel._model import tables
-from sinter_peel._model.circuit import model_of_circuit
 from sinter_peel._model.locations import describe_errors, errors_at
 from sinter_peel._model.text import text_of
 
@@ -47,7 +46,7 @@ class _Task:
     def read(cls, args: argparse.Namespace, path: str) -> "_Task":
         source = models.read_source(path, is_circuit=args.dems is None)
         with models.blame(path):
-            dem = model_of_circuit(source) if args.dems is None else source
+            dem = faithful_model(source) if args.dems is None else source
             return cls(path, source, dem, postselection.masks(args, path, dem))
 
     def identity(self) -> str:
@@ -125,7 +124,7 @@ def run(args: argparse.Namespace) -> None:
         for number, (task, name) in enumerate(itertools.product(tasks, decoders), start=1):
             row_id = _row_id(args, task, name, decoders[name])
             label = f"[{number}/{count}] {task.path} {name}"
-            if not table.has(row_id, task.path, name):
+            if not table.has(row_id, task.path):
                 if earlier := table.values_of(row_id):
                     row, summary = earlier, f"copied from the row of {earlier['file']}"
                 else:
@@ -216,14 +215,7 @@ def _digest(text: str) -> str:
 
 def _measure(args: argparse.Namespace, task: _Task, decoder: Any, label: str) -> tuple[Values, str]:
     start = time.monotonic()
-    with tqdm.tqdm(
-        desc=label,
-        total=args.max_decodes,
-        unit=" decodes",
-        unit_scale=True,
-        leave=False,
-        disable=args.quiet or not sys.stderr.isatty(),
-    ) as bar:
+    with files.progress_bar(args.max_decodes, " decodes", hide=args.quiet, desc=label) as bar:
 
         def progress(decodes: int, doing: str) -> None:
             bar.update(decodes - bar.n)

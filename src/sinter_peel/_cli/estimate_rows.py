@@ -1,7 +1,6 @@
 """The CSV file of estimates: a row for each circuit and decoder."""
 
 import contextlib
-import decimal
 import json
 import os
 import re
@@ -11,20 +10,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from sinter_peel._cli import circuit_names, files, spreadsheet
 from sinter_peel._cli.results import Budget, Result
 from sinter_peel._cli.spreadsheet import Row, Sheet
+from sinter_peel._stored.estimates import COLUMNS, NEEDED, columns_to_add
 
 Values = dict[str, object]
 
-# `id` is last, so that a row which has it is whole.
-_COLUMNS = (
-    *("file", "decoder", "p", "expected_faults", "rate", "low", "high", "reliable", "reason"),
-    *("method", "num_decodes", "seconds", "num_examples", "num_heavier", "examples"),
-    *("detectors", "observables", "model", "discarded", "budget", "id"),
-)
 _TEXTS = ("file", "decoder", "reason", "method", "model", "id")
 _FRACTIONS = ("p", "expected_faults", "rate", "low", "high", "seconds", "discarded")
-_NEEDED = ("file", "decoder", "rate", "low", "high", "reliable")
-# Results for which a file gains a column. What only describes the circuit is not worth a rewrite.
-_WORTH_A_COLUMN = ("discarded", "budget")
 
 
 def is_header(names: list[str]) -> bool:
@@ -35,7 +26,7 @@ def finished(rows: Iterable[Row], tell: Callable[[str], None]) -> list[Row]:
     """The whole rows. It tells of each other one, unless a later row has made up for it."""
     whole: list[Row] = []
     for row in reversed([*rows]):
-        row.require(*_NEEDED)
+        row.require(*NEEDED)
         if _is_whole(row):
             whole.append(row)
         elif not any(_starts_as(row, later) for later in whole):
@@ -46,13 +37,13 @@ def finished(rows: Iterable[Row], tell: Callable[[str], None]) -> list[Row]:
 def _is_whole(row: Row) -> bool:
     row_id, budget = row.text("id"), row.text("budget")
     # A spreadsheet may drop the empty cells that end a row, or give a short row more.
-    reaches_its_end = all(c in row.cells for c in (*_NEEDED, "id") if c in row.columns)
-    is_part_of_id = re.fullmatch("[0-9a-f]{1,15}", row_id) and _as_number(row_id) is None
+    reaches_its_end = all(c in row.cells for c in (*NEEDED, "id") if c in row.columns)
+    is_part_of_id = re.fullmatch("[0-9a-f]{1,15}", row_id) and not row_id.isdigit()
     return (
         reaches_its_end
         and not (row.ends_in_quotes or is_part_of_id)
         and budget.startswith("{") == budget.endswith("}")
-        and bool(row_id or all(map(row.text, _NEEDED)))
+        and bool(row_id or all(map(row.text, NEEDED)))
     )
 
 
@@ -78,7 +69,7 @@ def result_of(row: Row, source: str) -> Result:
         else (0, 0, 1)
     )
     name = circuit_names.of_path(row.text("file"))
-    # Earlier releases misread some names, so the column counts only where the name has no p.
+    # The column is derived from the name, so it counts only where a user had to type it.
     if row.text("p") and not name.mentions_noise:
         name = name.with_noise(row.number("p"))
     return Result(
@@ -140,21 +131,15 @@ class Table:
         for name in names:
             sheet.encode(name)
 
-    def has(self, row_id: str, file: str, decoder: str) -> bool:
-        return any(
-            os.path.normpath(row.text("file").strip()) == os.path.normpath(file.strip())
-            and (
-                row.text("id") == row_id
-                or (row.text("decoder") == decoder and _is_rounded(row.text("id"), row_id))
-            )
-            for row in self.rows()
-        )
+    def has(self, row_id: str, file: str) -> bool:
+        names = (row.text("file") for row in self.rows() if row.text("id") == row_id)
+        return os.path.normpath(file.strip()) in (os.path.normpath(name.strip()) for name in names)
 
     def values_of(self, row_id: str) -> Values | None:
         """What the same run found under any name."""
         for row in self.rows():
             if row.text("id") == row_id:
-                values: Values = {column: row.text(column) for column in _COLUMNS}
+                values: Values = {column: row.text(column) for column in COLUMNS}
                 return values | {c: row.number(c) for c in _FRACTIONS if values[c]}
         return None
 
@@ -164,8 +149,7 @@ class Table:
         texts |= {column: spreadsheet.guarded(texts.get(column, "")) for column in _TEXTS}
         try:
             sheet = self._with_header()
-            filled = [c for c in _WORTH_A_COLUMN if texts.get(c, "").strip("0.e+")]
-            if missing := [column for column in filled if column not in sheet.columns]:
+            if missing := columns_to_add(sheet.columns, texts):
                 with files.open_output(self._path) as replace:
                     replace(sheet.with_columns(missing))
                 sheet = self._sheet()
@@ -181,7 +165,7 @@ class Table:
         if not sheet.is_blank:
             self._append(b"")  # This fails if the file is read-only.
             return sheet
-        self._append(sheet.mending() + sheet.line(_COLUMNS))
+        self._append(sheet.mending() + sheet.line(COLUMNS))
         return self._sheet()
 
     def _append(self, data: bytes) -> None:
@@ -198,7 +182,7 @@ class Table:
             with files.open_input(self._path) as stream:
                 data = stream.read()
         sheet = Sheet(self._path, data, is_header)
-        missing = [column for column in (*_NEEDED, "id") if column not in sheet.columns]
+        missing = [column for column in (*NEEDED, "id") if column not in sheet.columns]
         if missing and not sheet.is_blank:
             raise ValueError(
                 f"{self._path}: holds something other than estimates, as it has no column "
@@ -214,24 +198,3 @@ def opened(path: str) -> Iterator[Table]:
             yield Table(path, write)
     else:
         yield Table(path, None)
-
-
-def _as_number(text: str) -> decimal.Decimal | None:
-    try:
-        return decimal.Decimal(text.replace(",", "."))
-    except decimal.InvalidOperation:
-        return None
-
-
-def _is_rounded(cell: str, row_id: str) -> bool:
-    """Whether a spreadsheet that took the id for a number could have saved it as this cell.
-
-    >>> [_is_rounded(cell, "0123456789012345") for cell in ("1,23457E+14", "1.23458E+14")]
-    [True, False]
-    """
-    shown, exact = _as_number(cell), _as_number(row_id)
-    if shown is None or exact is None or not shown.is_finite() or exact.adjusted() > 308:
-        return False
-    # A spreadsheet keeps 15 digits, and may show fewer.
-    last_place = max(int(shown.as_tuple().exponent), exact.adjusted() - 14)
-    return last_place <= 308 and abs(float(shown) - float(exact)) < 10.0**last_place

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from sinter_peel._adapters.names import sinter_decoders
 from sinter_peel._base import parameters
 from sinter_peel._base.bits import Bytes
-from sinter_peel._decoders import stored
 from sinter_peel._estimate import examples
 from sinter_peel._estimate.budget import error_budget
+from sinter_peel._estimate.disjoint import faithful_model
 from sinter_peel._estimate.experiment import Masks
 from sinter_peel._estimate.search import Progress, Search
 from sinter_peel._estimate.workers import Workers, process_pool
-from sinter_peel._model.circuit import model_of_circuit
 from sinter_peel._model.foreign import as_stim
+from sinter_peel._stored import pickles, public
 
 _SHRINKING_DECODES = 4096
 
@@ -61,8 +61,7 @@ class FailureEstimate:
     )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Earlier releases had no budget."""
-        vars(self).update({"discarded": 0.0, "budget": {}, "budget_intervals": {}} | state)
+        vars(self).update(pickles.estimate(state))
 
     def __str__(self) -> str:
         text = (
@@ -76,7 +75,7 @@ class FailureEstimate:
         return text if self.reliable else f"{text}. Not reliable: {self.reason}"
 
 
-@stored.public
+@public
 def estimate_failure_rate(
     dem: stim.DetectorErrorModel | stim.Circuit,
     decoder: str | sinter.Decoder = "greedy_peel",
@@ -96,7 +95,8 @@ def estimate_failure_rate(
 
     Args:
         dem: The noise, and the model that the decoder is built for. A circuit stands for the model
-            that sinter would derive from it.
+            that sinter would derive from it. One with disjoint errors that this model gets
+            materially wrong, as it does most heralded erasures, raises `ValueError`.
         decoder: A `sinter.Decoder`, or a name that sinter knows, such as "pymatching".
         max_decodes: The most shots that the decoder may be given. The run is sized to fit. By
             default the effort doubles until the interval is narrow, or reaches a fixed limit.
@@ -163,7 +163,7 @@ def estimate(
         interval = interval.doubted("the decoder answered differently when given a shot again")
     shares = {}
     if wants_budget:
-        shares = error_budget(model, experiment.whole_table, experiment.rates > 0, search.tallies)
+        shares = error_budget(model, experiment.table, experiment.rates > 0, search.tallies)
     return FailureEstimate(
         rate=interval.rate,
         low=interval.low,
@@ -218,7 +218,7 @@ def resolve_decoder(decoder: object, custom: dict[str, Any] | None = None) -> An
 
 def _model_of(model: object) -> stim.DetectorErrorModel:
     if isinstance(model, stim.Circuit):
-        return model_of_circuit(model)
+        return faithful_model(model)
     if not isinstance(model, stim.DetectorErrorModel):
         raise TypeError(
             f"`dem` is a {type(model).__name__}, but needs a stim.DetectorErrorModel or a "

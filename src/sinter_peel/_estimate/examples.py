@@ -8,7 +8,7 @@ import sinter
 from numpy.typing import NDArray
 
 from sinter_peel._adapters.decoders import SinterPeelDecoder
-from sinter_peel._base.bits import unpack
+from sinter_peel._base.bits import pack, unpack
 from sinter_peel._core import ErrorTable, FaultSets, Noise
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._estimate.experiment import Experiment
@@ -52,7 +52,7 @@ def shrink(experiment: Experiment, sets: list[list[int]], limit: int) -> list[li
 
 def fail_again(experiment: Experiment, examples: list[list[int]]) -> bool:
     """Whether each example fails once more, given all of its detection events."""
-    return bool(experiment.fails(FaultSets(examples), Noise(experiment.whole_table)).all())
+    return bool(experiment.fails(FaultSets(examples), Noise(experiment.table)).all())
 
 
 def as_errors(table: ErrorTable, arrivals: list[int]) -> list[int]:
@@ -74,12 +74,14 @@ def count_heavier(experiment: Experiment, examples: list[list[int]]) -> int | No
 
 def _excess_of_our_answers(experiment: Experiment, examples: list[list[int]]) -> Iterable[float]:
     """Weighs both on the model that is decoded, which is often each basis on its own."""
-    table = experiment.whole_table
+    table = experiment.table
     decoder: DemDecoder = experiment.compiled._decoder
     bases = experiment.separate_bases
     views = [_BasisView(table, bases == basis) for basis in np.unique(bases)]
     for arrivals, events in zip(examples, _events(experiment, examples), strict=True):
-        truth, answer = as_errors(table, arrivals), decoder.decode_to_errors(events).tolist()
+        # `decode_to_errors` would raise where the decoder has only a best guess.
+        corrections, _ = decoder._engine.correct(pack([events]))
+        truth, answer = as_errors(table, arrivals), np.flatnonzero(corrections[0]).tolist()
         yield sum(view.weight(answer) - view.weight(truth) for view in views if view.matters)
 
 
@@ -118,7 +120,7 @@ def _excess_of_matchings(experiment: Experiment, examples: list[list[int]]) -> I
 
 
 def _events(experiment: Experiment, sets: list[list[int]]) -> NDArray[np.uint8]:
-    events, _ = Noise(experiment.whole_table).symptoms(FaultSets(sets))
+    events, _ = Noise(experiment.table).symptoms(FaultSets(sets))
     return unpack(events, experiment.table.num_detectors)
 
 

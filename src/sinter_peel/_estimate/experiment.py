@@ -73,11 +73,10 @@ class Count:
 class Experiment:
     def __init__(self, dem: stim.DetectorErrorModel, decoder: Any, masks: Masks = NO_MASKS) -> None:
         self.dem, self.decoder, self.masks = dem, decoder, masks
-        self.whole_table = tables.from_dem(dem)
+        self.table = tables.from_dem(dem)
         self.compiled = scoring.compile_decoder(decoder, dem)
         self.width = _WIDTH_FOR_FILES if isinstance(self.compiled, scoring.FileDecoder) else 1
-        self.separate_bases = _separate_bases(self.whole_table, decoder, self.compiled)
-        self.table = _part_that_is_read(self.whole_table, self._is_read())
+        
         self._own_noise = Noise(self.table)
         self.rates: Floats = np.minimum(self._own_noise.rates, _COIN_RATE)
         self.num_decodes = 0
@@ -104,14 +103,6 @@ class Experiment:
 
         twin.on_batch = hand_over
         return twin
-
-    def _is_read(self) -> NDArray[np.bool_]:
-        is_read = self.separate_bases == 0
-        if getattr(self.decoder, "min_confidence", None) is not None:  # It consults both bases.
-            is_read[:] = True
-        if self.masks.detectors is not None:
-            is_read |= unpack(self.masks.detectors[np.newaxis], len(is_read))[0] > 0
-        return np.asarray(is_read)
 
     def _noise(self, heating: Heating, scale: float) -> Noise:
         return Noise(self.table, heating.rates(self.rates, scale))
@@ -184,25 +175,6 @@ class Experiment:
         shot_bytes = 1 + (self.table.num_detectors + self.table.num_observables) / 8
         fitting = int(_MAX_BATCH_BYTES / (shot_bytes + 4 * mean_faults))
         return max(1, min(_MAX_BATCH_SHOTS, fitting))
-
-
-def _separate_bases(table: ErrorTable, decoder: Any, compiled: Any) -> Bytes:
-    """Each detector's basis where our plan decodes the bases apart, and otherwise all zeros."""
-    if isinstance(decoder, SinterPeelDecoder) and decoder.window is None:
-        engine: Engine = compiled._decoder._engine
-        if not engine.plan.correlated:
-            return engine.bases
-    return np.zeros(table.num_detectors, dtype=np.uint8)
-
-
-def _part_that_is_read(table: ErrorTable, is_read: NDArray[np.bool_]) -> ErrorTable:
-    """The table without a basis that the decoder ignores. Moves there then need no decode."""
-    checks, observables = tables.check_matrix(table), tables.observable_matrix(table)
-    is_unread = (is_read.astype(np.int64) @ checks == 0) & (np.diff(table.detector_starts) > 0)
-    if is_read.all() or observables[:, is_unread].nnz:
-        return table
-    read = checks.multiply(is_read[:, np.newaxis])
-    return tables.from_matrices(read, observables, table.probabilities)
 
 
 def core_seed(rng: np.random.Generator) -> list[int]:

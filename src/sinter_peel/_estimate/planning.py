@@ -54,7 +54,7 @@ def move_cost(experiment: Experiment) -> float:
     Our cascade answers most shots at once, but spends on such a set hundreds of times as much for
     the 72-qubit code, and thousands for the gross code. Matching takes it in its stride.
     """
-    table = experiment.whole_table
+    table = experiment.table
     if not isinstance(experiment.decoder, SinterPeelDecoder) or table.num_errors == 0:
         return _LEAST_MOVE_COST
     in_basis = table.split_bases() == 0
