@@ -12,8 +12,7 @@ from sinter_peel._base.bits import pack, unpack
 from sinter_peel._core import ErrorTable, FaultSets, Noise
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._estimate.experiment import Experiment
-from sinter_peel._estimate.symptoms import arrival_rates, chances, signatures
-from sinter_peel._model import tables
+
 
 MAX_EXAMPLES = 32
 
@@ -73,33 +72,22 @@ def count_heavier(experiment: Experiment, examples: list[list[int]]) -> int | No
 
 
 def _excess_of_our_answers(experiment: Experiment, examples: list[list[int]]) -> Iterable[float]:
-    """Weighs both on the model that is decoded, which is often each basis on its own."""
+    """Weighs both on the whole model, with the errors that look alike merged."""
     table = experiment.table
     decoder: DemDecoder = experiment.compiled._decoder
-    bases = experiment.separate_bases
-    views = [_BasisView(table, bases == basis) for basis in np.unique(bases)]
+    kinds, merged = table.kinds(), table.merged()
+    chances = merged.probabilities.clip(1e-300, 1 - 1e-16)
+    does_anything = np.diff(merged.detector_starts) + np.diff(merged.observable_starts) > 0
+    nats = (np.log1p(-chances) - np.log(chances)) * does_anything
+
+    def weight(errors: list[int]) -> float:
+        return float(nats[odd_ones(kinds[errors].tolist())].sum())
+
     for arrivals, events in zip(examples, _events(experiment, examples), strict=True):
         # `decode_to_errors` would raise where the decoder has only a best guess.
         corrections, _ = decoder._engine.correct(pack([events]))
         truth, answer = as_errors(table, arrivals), np.flatnonzero(corrections[0]).tolist()
-        yield sum(view.weight(answer) - view.weight(truth) for view in views if view.matters)
-
-
-class _BasisView:
-    """The faults as one basis sees them, with those that look alike merged."""
-
-    def __init__(self, table: ErrorTable, in_basis: NDArray[np.bool_]) -> None:
-        is_pure = tables.count_detectors(table, ~in_basis) == 0
-        own = tables.observable_matrix(table) @ is_pure.astype(np.int64) > 0
-        self.matters = own.any()
-        looks, self._classes = np.unique(signatures(table, in_basis, own), return_inverse=True)
-        surprises = chances(np.bincount(self._classes, arrival_rates(table.probabilities)))
-        is_given = np.bincount(self._classes, table.probabilities > 0.5) % 2 > 0
-        nats = np.log1p(-surprises) - np.log(np.maximum(surprises, 1e-300))
-        self._weights = np.where(is_given, -nats, nats) * (looks > 0)
-
-    def weight(self, errors: list[int]) -> float:
-        return float(self._weights[odd_ones(self._classes[errors].tolist())].sum())
+        yield weight(answer) - weight(truth)
 
 
 def _excess_of_matchings(experiment: Experiment, examples: list[list[int]]) -> Iterable[float]:
