@@ -201,14 +201,17 @@ class ShotReader:
 def _parse_lines(lines: list[str], layout: Layout) -> Batch:
     if layout.format != "01":
         return layout.parse("".join(f"{line}\n" for line in lines).encode())
-    lines = [line if line.encode().isdigit() else _joined_cells(line) for line in lines]
-    text = "".join(lines)
-    bits = np.frombuffer(text.encode(), np.uint8) ^ np.uint8(ord("0"))
-    if bits.max(initial=0) > 1:
-        raise ValueError(f"{text[bits.argmax()]!r} is neither 0 nor 1")
+    if (bits := _as_bits(lines)).max(initial=0) > 1:
+        lines = [line if line.isdecimal() else _joined_cells(line) for line in lines]
+        if (bits := _as_bits(lines)).max(initial=0) > 1:
+            raise ValueError(f"{''.join(lines)[bits.argmax()]!r} is neither 0 nor 1")
     if wrong := {*map(len, lines)} - {layout.bits}:
         raise ValueError(f"{min(wrong)} bits where {layout.bits} are needed")
     return layout.split(bits.reshape(len(lines), layout.bits))
+
+
+def _as_bits(lines: list[str]) -> Bytes:
+    return np.frombuffer("".join(lines).encode(), np.uint8) ^ np.uint8(ord("0"))
 
 
 def _joined_cells(line: str) -> str:
