@@ -21,8 +21,6 @@ class Changes(NamedTuple):
         row[self.faults[own]] = self.probabilities[own]
         return row
 
-    
-
 
 Priors = NDArray[Any] | Changes  # Dense rows, or sparse ones.
 

@@ -146,7 +146,9 @@ class Engine:
         decibels = np.empty(len(shots)) if is_exact else results[2]
         is_usual = np.diff(own.starts) == 0
         if self._exact and is_usual.any():
-            decibels[is_usual] = self._exact.decibels(*(a[is_usual] for a in (shots, flips, stages)))
+            decibels[is_usual] = self._exact.decibels(
+                *(a[is_usual] for a in (shots, flips, stages))
+            )
         for shot in np.flatnonzero(~is_usual & is_exact).tolist():
             exact = ExactOdds.of(table_of(shot), TUNING["review.exact_work"])
             assert exact

@@ -7,7 +7,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack
-from sinter_peel._core import  ErrorTable, Projection
+from sinter_peel._core import ErrorTable, Projection
 from sinter_peel._model import tables
 
 NO_ORIGINAL = np.iinfo(np.uint32).max
@@ -18,8 +18,6 @@ Answers = tuple[Bytes, NDArray[np.bool_]]
 
 class Fallback(Protocol):
     """Takes whole bit-packed shots, and answers in the terms of the caller's table."""
-
-    
 
     def predict(self, shots: Bytes) -> Answers:
         """Bit-packed observable flips."""
@@ -41,9 +39,7 @@ class Projections:
     def __init__(self, table: ErrorTable, labels: Bytes) -> None:
         bases = range(2 if labels.any() else 1)
         self.table, self.labels = table, labels
-        self.bases = [
-             Projection(table, labels, b) for b in bases
-        ]
+        self.bases = [Projection(table, labels, b) for b in bases]
         self.tables = [basis.table() for basis in self.bases]
         # For each projected fault, the caller's fault that stands for it, or NO_ORIGINAL.
         self.originals = [basis.originals() for basis in self.bases]

@@ -32,7 +32,9 @@ def describe(core: Decoder, recipe: Recipe) -> str:
         first = "the paper's peeling and pair search" if recipe.is_paper else first
         size = f"{len(np.unique(table.detectors)):,} detectors, {table.num_errors:,} errors"
         lines.append(f"  basis {basis}: {size}, {use}, first by {first}")
-    lines.append(f"later: {_FALLBACKS.get(recipe.last, 'BP, and a search with relay legs and OSD')}")
+    lines.append(
+        f"later: {_FALLBACKS.get(recipe.last, 'BP, and a search with relay legs and OSD')}"
+    )
 
     effect = "which changes nothing, as these stages are fixed"
     if not recipe.is_paper:

@@ -6,8 +6,6 @@ import numbers
 from dataclasses import dataclass, replace
 
 
-
-
 class Last(enum.Enum):
     """What gets the shots that peeling leaves in doubt. Each value is its key in `stats`."""
 

@@ -13,7 +13,6 @@ from sinter_peel._core import ErrorTable, FaultSets, Noise
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._estimate.experiment import Experiment
 
-
 MAX_EXAMPLES = 32
 
 # Decoders round their weights, so a closer call than this is a tie.

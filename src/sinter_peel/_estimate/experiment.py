@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 
 from sinter_peel._adapters import scoring
 from sinter_peel._adapters.decoders import SinterPeelDecoder
-from sinter_peel._base.bits import Bytes, unpack
-from sinter_peel._core import ErrorTable, FaultSets, Neighbourhoods, Noise
-from sinter_peel._decoders.engine import Engine
+from sinter_peel._base.bits import Bytes
+from sinter_peel._core import FaultSets, Neighbourhoods, Noise
 from sinter_peel._estimate.heating import EVEN, Floats, Heating
 from sinter_peel._model import tables
 
@@ -76,7 +75,7 @@ class Experiment:
         self.table = tables.from_dem(dem)
         self.compiled = scoring.compile_decoder(decoder, dem)
         self.width = _WIDTH_FOR_FILES if isinstance(self.compiled, scoring.FileDecoder) else 1
-        
+
         self._own_noise = Noise(self.table)
         self.rates: Floats = np.minimum(self._own_noise.rates, _COIN_RATE)
         self.num_decodes = 0

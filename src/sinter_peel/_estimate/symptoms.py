@@ -9,20 +9,16 @@ from sinter_peel._core import ErrorTable
 from sinter_peel._model import tables
 
 
-def signatures(
-    table: ErrorTable,
-    detectors: NDArray[np.bool_] | bool = True,
-    observables: NDArray[np.bool_] | bool = True,
-) -> NDArray[np.uint64]:
-    """A hash of what each fault flips among these, or 0 if it flips none. Tables agree on it."""
+def signatures(table: ErrorTable) -> NDArray[np.uint64]:
+    """A hash of what each error flips, or 0 if it flips nothing. Tables agree on it."""
     total = np.zeros(table.num_errors, np.uint64)
-    for seed, (starts, targets, count, is_read) in enumerate(
+    for seed, (starts, targets, count) in enumerate(
         [
-            (table.detector_starts, table.detectors, table.num_detectors, detectors),
-            (table.observable_starts, table.observables, table.num_observables, observables),
+            (table.detector_starts, table.detectors, table.num_detectors),
+            (table.observable_starts, table.observables, table.num_observables),
         ]
     ):
-        keys = np.where(is_read, np.random.PCG64(seed).random_raw(count), np.uint64(0))
+        keys = np.random.PCG64(seed).random_raw(count)
         running = np.bitwise_xor.accumulate(np.append(np.uint64(0), keys[targets]))[starts]
         total ^= running[1:] ^ running[:-1]
     return total

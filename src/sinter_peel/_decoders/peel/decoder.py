@@ -19,7 +19,6 @@ from sinter_peel._decoders.peel.inputs import Priors
 from sinter_peel._decoders.peel.lazy import LazyEngine
 from sinter_peel._decoders.peel.options import UNSAID_METHOD, checked_options, from_lsd
 from sinter_peel._decoders.peel.reference import RealLdpc, Settings
-
 from sinter_peel._decoders.recipes import Last, Recipe, recipe_for
 from sinter_peel._model.matrices import numeric_array
 from sinter_peel._stored import added_attributes, public
@@ -147,7 +146,9 @@ class PeelDecoder(LdpcAttributes):
         self._ldpc = RealLdpc(table, Settings(self._options, self._priors))
         recipe = _for_matrix(recipe_for(self._preset), self._uses_ldpc)
         self._engine = LazyEngine(table, recipe, self._ldpc if self._uses_ldpc else None)
-        if self._num_bits >= max(_MIN_BITS_COMPILED_AT_ONCE, _MIN_BITS_PER_CHECK * self.check_count):
+        if self._num_bits >= max(
+            _MIN_BITS_COMPILED_AT_ONCE, _MIN_BITS_PER_CHECK * self.check_count
+        ):
             self._engine.ready(self._priors)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -53,8 +53,6 @@ class RealLdpc:
     As the engine's fallback it decodes with `settings`, which its owner sets before each batch.
     """
 
-    
-
     def __init__(self, table: ErrorTable, settings: Settings) -> None:
         self.settings = settings
         self._table = table

@@ -3,7 +3,6 @@
 The two halves of a Y error may be committed by different windows.
 """
 
-
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,7 @@ from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack, unpack
 from sinter_peel._core import ErrorTable
-
 from sinter_peel._decoders.fallback import Projections
-
 from sinter_peel._decoders.streaming.layers import Indices
 from sinter_peel._decoders.streaming.sample import Block
 from sinter_peel._model import tables
