@@ -76,6 +76,16 @@ def test_an_open_end_is_level_with_a_model_of_that_length(code, rounds):
     assert np.array_equal([run(stream, shot) for shot in shots[:20]], ours[:20])
 
 
+@pytest.mark.parametrize("rounds", [20, 23])
+def test_packed_shots_whose_width_fits_several_lengths_are_refused(rounds):
+    own, other = (
+        generated("repetition_code:memory", 3, 0.01, count).detector_error_model()
+        for count in (20, rounds)
+    )
+    with pytest.raises(ValueError, match="could have .* rounds. Unpack"):
+        StreamingDecoder(own, open_ended=True).decode_batch(pack(sample(other, 2)[0]), True)
+
+
 def two_blocks():
     """A logical qubit is measured after 40 rounds, and another goes on for 20."""
 

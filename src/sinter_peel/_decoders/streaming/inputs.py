@@ -16,7 +16,7 @@ def shape_of(schedule: Schedule, shots: ArrayLike, *, bit_packed: bool) -> tuple
         return own
     fewest, most = (8 * shape[-1] - 7, 8 * shape[-1]) if bit_packed else (shape[-1], shape[-1])
     lengths = ending.lengths_with(fewest, most)
-    if not lengths or own[0] in lengths:
+    if not lengths:
         return own
     if len(lengths) > 1:
         raise ValueError(f"Packed shots of this width could have {lengths} rounds. Unpack them.")
