@@ -86,6 +86,16 @@ def test_packed_shots_whose_width_fits_several_lengths_are_refused(rounds):
         StreamingDecoder(own, open_ended=True).decode_batch(pack(sample(other, 2)[0]), True)
 
 
+@pytest.mark.parametrize(("rounds", "packed"), [(22, False), (1, False), (1, True)])
+def test_a_length_that_the_model_does_not_allow_is_told_those_that_it_does(rounds, packed):
+    dem = generated("color_code:memory_xyz", 3, 0.004, 30).detector_error_model()
+    shots = np.zeros((1, dem.num_detectors - 3 * (30 - rounds)), bool)
+    with pytest.raises(ValueError, match=r"needs \d+ rounds .* any multiple of 3 more"):
+        StreamingDecoder(dem, open_ended=True).decode_batch(
+            pack(shots) if packed else shots, packed
+        )
+
+
 def two_blocks():
     """A logical qubit is measured after 40 rounds, and another goes on for 20."""
 

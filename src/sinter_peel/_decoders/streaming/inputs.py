@@ -17,7 +17,10 @@ def shape_of(schedule: Schedule, shots: ArrayLike, *, bit_packed: bool) -> tuple
     fewest, most = (8 * shape[-1] - 7, 8 * shape[-1]) if bit_packed else (shape[-1], shape[-1])
     lengths = ending.lengths_with(fewest, most)
     if not lengths:
-        return own
+        raise ValueError(
+            f"No number of rounds gives shots of the shape {shape}: {ending.allowed}. "
+            f"Its own {own[0]} rounds have {own[1]} detectors."
+        )
     if len(lengths) > 1:
         raise ValueError(f"Packed shots of this width could have {lengths} rounds. Unpack them.")
     return lengths[0], sum(ending.sizes(lengths[0]))
@@ -32,10 +35,10 @@ def checked_length(schedule: Schedule, num_pushed: int, *, has_last_round: bool)
                 "An open-ended stream cannot tell the read-out from other rounds. Pass it to "
                 "finish() as `last_round`."
             )
-        if reason := schedule.ending.why_not(count):
+        if not schedule.ending.allows(count):
             raise ValueError(
-                f"Too early to finish: the shot would have {count} rounds with its read-out, but "
-                f"{reason}. Push more rounds, or call reset() to abandon this shot."
+                f"Too early to finish: the shot would have {count} rounds, but "
+                f"{schedule.ending.allowed}. Push more, or call reset() to abandon this shot."
             )
     elif (missing := len(schedule.round_sizes) - count) > 0:
         raise ValueError(

@@ -100,7 +100,7 @@ class OpenEnd:
         reached = rounds[sample.table.detectors[in_head]].max(initial=0)
         # The head's faults must not reach the read-out, whose detectors differ.
         least = max(self.head + len(kinds) - self._end, int(reached) + 2)
-        self._least = least + (len(kinds) - least) % period
+        self._least = least + (len(kinds) - least) % period + self.skipped
 
     def _check_tail(self, look_ahead: int) -> None:
         sizes, count = self._sizes, len(self._sizes) - self._end
@@ -116,14 +116,14 @@ class OpenEnd:
                 f"{count - 1} more than `commit`"
             )
 
-    def why_not(self, num_rounds: int) -> str | None:
-        """What is wrong with this number of rounds, read-out included."""
-        least = self._least + self.skipped
-        if num_rounds < least:
-            return f"this model needs at least {least} rounds"
-        if (num_rounds - least) % self._period:
-            return f"this model needs {least} rounds, and any multiple of {self._period} more"
-        return None
+    @property
+    def allowed(self) -> str:
+        """The lengths that a shot may have, for a message."""
+        more = f", and any multiple of {self._period} more" if self._period > 1 else " or more"
+        return f"this model needs {self._least} rounds with its read-out{more}"
+
+    def allows(self, num_rounds: int) -> bool:
+        return num_rounds >= self._least and (num_rounds - self._least) % self._period == 0
 
     def sizes(self, num_rounds: int) -> Folded[int]:
         steady = num_rounds - self.skipped - self.head - (len(self._sizes) - self._end)
@@ -136,11 +136,10 @@ class OpenEnd:
 
     def lengths_with(self, fewest: int, most: int) -> list[int]:
         """The numbers of rounds whose detectors are from `fewest` to `most`."""
-        least = self._least + self.skipped
-        base = sum(self.sizes(least))
+        base = sum(self.sizes(self._least))
         step = self._cuts[self.head + self._period] - self._cuts[self.head]
         periods = range(max(0, -((base - fewest) // step)), (most - base) // step + 1)
-        return [least + count * self._period for count in periods]
+        return [self._least + count * self._period for count in periods]
 
     def shortened(self, num_rounds: int, start: int) -> tuple[ErrorTable, Place]:
         """The sample with so many rounds, and where a window from the round `start` lies.
