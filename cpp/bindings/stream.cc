@@ -1,5 +1,6 @@
 #include "decoder/stream.h"
 
+#include <pybind11/functional.h>
 #include <pybind11/stl.h>
 
 #include "bindings/pack.h"
@@ -8,134 +9,163 @@
 namespace sinter_peel {
 namespace {
 
-using Folds = std::vector<std::array<uint64_t, 3>>;
+using namespace py::literals;
 
-std::vector<Fold> folds_of(const Folds& rows) {
-  std::vector<Fold> folds;
-  for (const auto& [start, period, extra] : rows) folds.push_back({start, period, extra});
-  return folds;
+template <typename T>
+py::bytes bytes_of(const std::vector<T>& items) {
+  return {reinterpret_cast<const char*>(items.data()), items.size() * sizeof(T)};
 }
 
-std::vector<uint8_t> vector_of(std::string_view bytes) { return {bytes.begin(), bytes.end()}; }
-
-py::bytes bytes_of(const void* data, size_t size) { return {static_cast<const char*>(data), size}; }
-
-BitSet bit_set_of(std::string_view bytes) {
-  BitSet bits(8 * bytes.size());
-  std::ranges::copy(bytes, reinterpret_cast<char*>(bits.words.data()));
-  return bits;
+// From bytes, or from an array of them.
+template <typename T>
+std::vector<T> vector_of(const py::object& packed) {
+  const std::string bytes = py::memoryview(packed).attr("tobytes")().cast<std::string>();
+  std::vector<T> items((bytes.size() + sizeof(T) - 1) / sizeof(T));
+  std::ranges::copy(bytes, reinterpret_cast<char*>(items.data()));
+  return items;
 }
 
-struct BoundWindow : Window {
-  py::object core;
-  Decoder* decoder;  // Null if Python decodes the window.
-};
-
-py::tuple tuple_of(const Stream::Record& record) {
-  return py::make_tuple(record.number, bytes_of(record.events.data(), record.events.size()),
-                        record.errors, record.probabilities);
+template <typename T>
+T get(py::handle owner, const char* name) {
+  return owner.attr(name).cast<T>();
 }
 
-// Its members are touched only with the GIL, and by one thread at a time.
-class BoundStream final : StreamHost {
- public:
-  // `windows` are Python's, each of which has a BoundWindow. `positions` has each detector's place
-  // in the order of the rounds, if that is not their own.
-  BoundStream(Stream::Schedule schedule, py::list windows, py::function sample,
-              py::object positions)
-      : windows_(std::move(windows)),
-        sample_(std::move(sample)),
-        stream_(with_windows(std::move(schedule)), *this) {
-    if (!positions.is_none()) positions_ = positions.cast<std::vector<uint64_t>>();
+py::tuple tuple_of(Changes changes) {
+  return py::make_tuple(std::vector(changes.errors.begin(), changes.errors.end()),
+                        std::vector(changes.probabilities.begin(), changes.probabilities.end()));
+}
+
+// Python's windows as the core's. It is touched only with the GIL, by one thread at a time.
+struct Windows {
+  Window& of(py::handle handle) {
+    if (const auto found = known.find(handle.ptr()); found != known.end()) return found->second;
+    const auto window = py::reinterpret_borrow<py::object>(handle);
+    const auto effect_bytes = get<uint32_t>(window, "effect_bytes");
+    const auto [start, gap_at, gap] = get<std::array<uint32_t, 3>>(window, "place");
+    Decoder* core = in_core ? get<Decoder*>(window, "core") : nullptr;
+    const auto decode = [=, this](Shots shots, Changes changes, uint8_t* effects) {
+      if (core) return decode_in_core(*core, shots, changes, effects);
+      const py::bytes events(reinterpret_cast<const char*>(shots.bytes),
+                             shots.count * shots.bytes_per_shot);
+      const auto rows =
+          window.attr("decode")(events, shots.count, *tuple_of(changes)).cast<Array<uint8_t>>();
+      std::copy_n(rows.data(),
+                  std::min(static_cast<size_t>(rows.size()), shots.count * effect_bytes), effects);
+    };
+    const auto find_sources = [window] {
+      const py::object matrix = window.attr("sources")();
+      return SparseRows{to_vector(get<Array<uint32_t>>(matrix, "indptr")),
+                        to_vector(get<Array<uint32_t>>(matrix, "indices"))};
+    };
+    return known[handle.ptr()] = {get<uint32_t>(window, "size"),
+                                  get<uint32_t>(window, "advance"),
+                                  effect_bytes,
+                                  vector_of<uint64_t>(window.attr("used")),
+                                  vector_of<uint64_t>(window.attr("expected")),
+                                  vector_of<uint8_t>(window.attr("expected_flips")),
+                                  get<bool>(window, "has_surprises"),
+                                  start,
+                                  gap_at,
+                                  gap,
+                                  decode,
+                                  find_sources};
   }
 
+  void decode_in_core(Decoder& core, Shots shot, Changes changes, uint8_t* effect) {
+    Stage stage;
+    without_gil([&](Interrupt& interrupt) {
+      const size_t starts[] = {0, changes.errors.size()};
+      if (starts[1] == 0) return core.predict(shot, effect, &stage, nullptr, interrupt);
+      core.predict(shot, {starts, changes}, effect, &stage, nullptr, interrupt);
+    });
+    ++counts[static_cast<size_t>(stage)];
+  }
+
+  Stream::Schedule schedule_of(py::handle schedule) {
+    std::vector<Window*> windows;
+    for (py::handle window : schedule.attr("sample_windows")) windows.push_back(&of(window));
+    const auto [rounds, steps, detectors] = get<std::array<Stream::Folds, 3>>(schedule, "folds");
+    const auto [window, commit, num_rounds, tail] =
+        get<std::array<uint64_t, 4>>(schedule, "counts");
+    return {window,
+            commit,
+            num_rounds,
+            get<std::vector<uint32_t>>(schedule, "sample_sizes"),
+            windows,
+            rounds,
+            steps,
+            detectors,
+            vector_of<uint8_t>(schedule.attr("first_flips")),
+            tail,
+            get<decltype(Stream::Schedule::find_sample)>(schedule, "table_in_order")};
+  }
+
+  const bool in_core;  // Whether a lone shot goes straight to a window's core, if it has one.
+  std::map<PyObject*, Window> known{};
+  std::array<uint64_t, kStageNames.size()> counts{};  // Of those. Engines count the others.
+};
+
+class BoundStream : public Windows, public Stream {
+ public:
+  // Without `num_shots`, it is a lone stream that takes pushes.
+  BoundStream(py::handle schedule, size_t num_remembered, std::optional<size_t> num_shots)
+      : Windows{!num_shots},
+        Stream(schedule_of(schedule), num_shots.value_or(1), std::max<size_t>(1, num_remembered)),
+        positions_(get<Array<int64_t>>(schedule, "positions")) {}
+
   // False if the round is one too many, or is no plain array of the right size and values.
-  bool push(py::handle events, py::handle reweighted, bool is_packed) {
-    if (stream_.is_full() || !read(events, stream_.next_size(), is_packed)) return false;
-    stream_.forget_staged();
-    if (!reweighted.is_none()) stage(reweighted, false);
-    stream_.push(round_.data());
+  bool push_round(py::handle events, py::handle reweighted, bool is_packed) {
+    const uint32_t size = next_size();
+    if (size == 0 || !read(events, size, is_packed)) return false;
+    push({round_.data(), 1, round_.size()}, priors_of(reweighted, false));
     return true;
   }
 
-  // The shot's flips, and the last window's record.
-  py::tuple close(py::handle last, py::handle events, uint32_t size, py::handle reweighted) {
-    auto& window = last.attr("compiled").cast<BoundWindow&>();
-    if (!read(events, size, true) || window.size != stream_.state().num_waiting + size)
-      throw std::invalid_argument("The last window must read all that is left.");
-    stream_.forget_staged();
-    if (!reweighted.is_none()) stage(reweighted, true);
-    last_ = last;
-    Stream::Record record;
-    const std::vector<uint8_t> flips = stream_.close(window, round_.data(), size, record);
-    return py::make_tuple(bytes_of(flips.data(), flips.size()), tuple_of(record));
+  void finish_shots(const Array<uint8_t>& rest, py::handle reweighted, uint64_t num_windows,
+                    py::handle last) {
+    finish(view_shots(rest, 8 * static_cast<uint32_t>(rest.shape(1))), priors_of(reweighted, true),
+           num_windows, of(last));
   }
 
   py::list records() const {
+    const std::vector<Record>& ring = state().records;
     py::list list;
-    for (const Stream::Record& record : stream_.state().records) {
-      if (record.number != Stream::kNever) list.append(tuple_of(record));
+    for (uint64_t end = state().num_recorded, i = end - std::min<uint64_t>(end, ring.size());
+         i < end; ++i) {
+      const auto& [number, start, events, priors] = ring[i % ring.size()];
+      list.append(py::make_tuple(number, start, bytes_of(events), priors));
     }
     return list;
   }
 
-  py::dict save() {
-    using namespace py::literals;
-    stream_.forget_staged();
-    const Stream::State& state = stream_.state();
-    py::list pending;
-    for (uint32_t i = 0; i < state.pending.entries.size(); ++i) {
-      const auto [first, probability] = state.pending.entries[i];
-      py::list detectors;
-      for (uint32_t offset : state.pending.offsets[i]) detectors.append(first + offset);
-      pending.append(py::make_tuple(detectors, probability));
-    }
-    return py::dict("num_pushed"_a = state.num_pushed, "num_windows"_a = state.num_windows,
-                    "num_committed"_a = state.num_committed, "num_waiting"_a = state.num_waiting,
-                    "events"_a = bytes_of(state.events.words.data(), 8 * state.events.words.size()),
-                    "flips"_a = flips(), "pending"_a = pending, "records"_a = records());
+  py::dict save() const {
+    const State& now = state();
+    return py::dict("num_pushed"_a = now.num_pushed, "num_windows"_a = now.num_windows,
+                    "num_committed"_a = now.num_committed, "num_waiting"_a = now.num_waiting,
+                    "events"_a = bytes_of(now.events), "flips"_a = bytes_of(now.flips),
+                    "pending"_a = Priors(now.pending.begin(), now.pending.end()),
+                    "records"_a = records());
   }
 
-  void restore(const py::dict& saved) {
+  void load(const py::dict& saved) {
     const auto number = [&](const char* name) { return saved[name].cast<uint64_t>(); };
-    Stream::State state{number("num_pushed"),
-                        number("num_windows"),
-                        number("num_committed"),
-                        saved["num_waiting"].cast<uint32_t>(),
-                        bit_set_of(saved["events"].cast<std::string>()),
-                        vector_of(saved["flips"].cast<std::string>()),
-                        {},
-                        {}};
-    const Stream::Schedule& schedule = stream_.schedule();
-    if (state.flips.size() != schedule.first_flips.size() ||
-        state.num_pushed > schedule.num_rounds ||
-        unfold(schedule.window_folds, state.num_windows) >= schedule.windows.size())
-      throw std::invalid_argument("This pickled stream does not fit its model.");
-    for (const auto& [detectors, p] :
-         saved["pending"].cast<std::vector<std::pair<std::vector<uint64_t>, double>>>()) {
-      if (!detectors.empty()) state.pending.add(detectors, p);
-    }
-    using Saved = std::tuple<uint64_t, std::string, std::vector<Error>, std::vector<double>>;
-    for (const auto& [window, events, errors, probabilities] :
-         saved["records"].cast<std::vector<Saved>>())
-      state.records.push_back({window, vector_of(events), errors, probabilities});
-    stream_.restore(std::move(state));
+    State loaded{number("num_pushed"),
+                 number("num_windows"),
+                 number("num_committed"),
+                 number("num_waiting"),
+                 vector_of<uint64_t>(saved["events"]),
+                 vector_of<uint8_t>(saved["flips"]),
+                 {},
+                 {}};
+    for (const auto& [detectors, p] : saved["pending"].cast<Priors>())
+      loaded.pending[detectors] = p;
+    using Saved = std::vector<std::tuple<uint64_t, uint64_t, py::bytes, Priors>>;
+    for (const auto& [window, start, events, priors] : saved["records"].cast<Saved>())
+      loaded.records.push_back({window, start, vector_of<uint64_t>(events), priors});
+    restore(loaded);
   }
-
-  py::bytes flips() const {
-    return bytes_of(stream_.state().flips.data(), stream_.state().flips.size());
-  }
-  Stream& stream() { return stream_; }
-
-  std::array<uint64_t, kStageNames.size()> counts{};  // Of the windows that the core decoded.
 
  private:
-  Stream::Schedule with_windows(Stream::Schedule schedule) const {
-    for (py::handle window : windows_)
-      schedule.windows.push_back(&window.attr("compiled").cast<BoundWindow&>());
-    return schedule;
-  }
-
   bool read(py::handle events, uint32_t size, bool is_packed) {
     if (!py::isinstance<py::array>(events)) return false;
     const auto array = py::reinterpret_borrow<py::array>(events);
@@ -153,7 +183,9 @@ class BoundStream final : StreamHost {
     return true;
   }
 
-  void stage(py::handle reweighted, bool round_is_last) {
+  Priors priors_of(py::handle reweighted, bool round_is_last) {
+    Priors priors;
+    if (reweighted.is_none()) return priors;
     const auto as_text = [](py::handle item) { return py::repr(item).cast<std::string>(); };
     for (const auto& [borrowed_key, borrowed_value] : reweighted.cast<py::dict>()) {
       const auto key = py::reinterpret_borrow<py::object>(borrowed_key);
@@ -162,151 +194,72 @@ class BoundStream final : StreamHost {
       if (!(p >= 0 && p <= 1)) {
         const bool is_number = !PyErr_Occurred();
         PyErr_Clear();
-        const std::string message = "`reweighted` gives the fault " + as_text(key) +
+        const std::string message = "`reweighted` gives the error " + as_text(key) +
                                     " the probability " + as_text(value) +
                                     ", but needs a number from 0 to 1.";
         if (!is_number) throw py::type_error(message);
         throw py::value_error(message);
       }
-      if (!read_key(key)) {
+      std::vector<uint64_t>& detectors = priors.emplace_back(std::vector<uint64_t>(), p).first;
+      if (!read_key(key, detectors)) {
         throw py::type_error("`reweighted` has the key " + as_text(key) +
-                             ", but needs a tuple of the indices of a fault's detectors.");
+                             ", but needs a tuple of the indices of an error's detectors.");
       }
-      const Stream::Refusal refusal = stream_.stage(key_, p, round_is_last);
+      const Stream::Refusal refusal = check(detectors, round_is_last);
       if (refusal == Stream::Refusal::kUnknown) {
         throw py::value_error("`reweighted` names " + as_text(key) +
-                              ", but no fault of the model fires just those detectors. Give all of "
+                              ", but no error of the model fires just those detectors. Give all of "
                               "them, by their indices in the whole experiment.");
       }
       if (refusal == Stream::Refusal::kCommitted) {
         throw py::value_error(
-            "`reweighted` names the fault " + as_text(key) +
+            "`reweighted` names the error " + as_text(key) +
             ", which is already committed. Give it with an earlier round, or use a longer window.");
       }
     }
+    return priors;
   }
 
-  bool read_key(const py::object& key) {
-    constexpr uint64_t kUnknown = uint64_t{1} << 63;
+  bool read_key(const py::object& key, std::vector<uint64_t>& detectors) const {
     if (!PyTuple_Check(key.ptr()) && !PyFrozenSet_Check(key.ptr())) return false;
-    key_.clear();
+    detectors.reserve(py::len(key));
     for (py::handle item : py::tuple(key)) {
       const Py_ssize_t index = PyNumber_AsSsize_t(item.ptr(), nullptr);
       if (index == -1 && PyErr_Occurred()) return PyErr_Clear(), false;
-      const auto d = static_cast<uint64_t>(index);
-      if (positions_.empty()) {
-        key_.push_back(index < 0 ? kUnknown : d);
-      } else {
-        key_.push_back(d < positions_.size() ? positions_[d] : kUnknown);
-      }
+      const bool is_moved = index >= 0 && index < positions_.size();
+      detectors.push_back(static_cast<uint64_t>(is_moved ? positions_.at(index) : index));
     }
-    std::ranges::sort(key_);
+    std::ranges::sort(detectors);
     return true;
   }
 
-  py::handle in_python(const Window& window) const {
-    const Stream::Schedule& schedule = stream_.schedule();
-    const size_t index = unfold(schedule.window_folds, stream_.state().num_windows);
-    return schedule.windows[index] == &window ? py::handle(windows_[index]) : last_;
-  }
-
-  void decode(const Window& window, const uint8_t* events, Changes changes,
-              uint8_t* effect) override {
-    const Shots shot{events, 1, (window.size + size_t{7}) / 8};
-    Decoder* decoder = static_cast<const BoundWindow&>(window).decoder;
-    if (!decoder) {
-      const auto bytes =
-          in_python(window)
-              .attr("decode_one")(
-                  bytes_of(events, shot.bytes_per_shot),
-                  std::vector(changes.errors.begin(), changes.errors.end()),
-                  std::vector(changes.probabilities.begin(), changes.probabilities.end()))
-              .cast<std::string>();
-      std::copy_n(bytes.begin(), std::min<size_t>(bytes.size(), window.effect_bytes), effect);
-      return;
-    }
-    Stage stage;
-    without_gil([&](Interrupt& interrupt) {
-      const size_t starts[] = {0, changes.errors.size()};
-      if (starts[1] == 0) return decoder->predict(shot, effect, &stage, nullptr, interrupt);
-      decoder->predict(shot, {starts, changes}, effect, &stage, nullptr, interrupt);
-    });
-    ++counts[static_cast<size_t>(stage)];
-  }
-
-  SparseRows sources(const Window& window) override {
-    const py::object matrix = in_python(window).attr("sources")();
-    return {to_vector(matrix.attr("indptr").cast<Array<uint32_t>>()),
-            to_vector(matrix.attr("indices").cast<Array<uint32_t>>())};
-  }
-
-  std::shared_ptr<const ErrorTable> sample() override {
-    return sample_().cast<std::shared_ptr<ErrorTable>>();
-  }
-
-  const py::list windows_;
-  const py::function sample_;
-  py::handle last_;  // During close().
-  Stream stream_;
-  std::vector<uint64_t> positions_, key_;
+  // Each detector's place in the order of the rounds. Empty if that is their own order.
+  const Array<int64_t> positions_;
   std::vector<uint8_t> round_;
 };
 
 }  // namespace
 
 void bind_stream(py::module_& module) {
-  using namespace py::literals;
-
-  py::class_<BoundWindow>(module, "Window")
-      .def(py::init([](const py::object& core, uint32_t size, uint32_t advance,
-                       uint32_t effect_bytes, const std::array<std::string, 3>& masks,
-                       bool has_surprises, std::array<uint32_t, 3> place) {
-             const auto& [used, expected, expected_flips] = masks;
-             return BoundWindow{
-                 {size, advance, effect_bytes, bit_set_of(used), bit_set_of(expected),
-                  vector_of(expected_flips), has_surprises, place[0], place[1], place[2]},
-                 core,
-                 core.is_none() ? nullptr : &core.cast<Decoder&>()};
-           }),
-           "core"_a, "size"_a, "advance"_a, "effect_bytes"_a, "masks"_a, "has_surprises"_a,
-           "place"_a);
-
-  py::class_<BoundStream>(module, "Stream")
-      .def(py::init([](std::array<uint64_t, 3> counts, std::vector<uint32_t> round_sizes,
-                       py::list windows, const std::array<Folds, 3>& folds,
-                       const std::string& first_flips, size_t num_remembered, uint32_t tail,
-                       py::function sample, py::object positions) {
-             return std::make_unique<BoundStream>(Stream::Schedule{counts[0],
-                                                                   counts[1],
-                                                                   counts[2],
-                                                                   std::move(round_sizes),
-                                                                   {},
-                                                                   folds_of(folds[0]),
-                                                                   folds_of(folds[1]),
-                                                                   folds_of(folds[2]),
-                                                                   vector_of(first_flips),
-                                                                   num_remembered,
-                                                                   tail},
-                                                  std::move(windows), std::move(sample),
-                                                  std::move(positions));
-           }),
-           "counts"_a, "round_sizes"_a, "windows"_a, "folds"_a, "first_flips"_a, "num_remembered"_a,
-           "tail"_a, "sample"_a, "positions"_a)
-      .def("push", &BoundStream::push)
-      .def("close", &BoundStream::close)
-      .def("reset", [](BoundStream& self) { self.stream().reset(); })
-      .def("records", &BoundStream::records)
-      .def("save", &BoundStream::save)
-      .def("restore", &BoundStream::restore)
-      .def_readonly("counts", &BoundStream::counts)
-      .def_property_readonly("flips", &BoundStream::flips)
-      .def_property_readonly(
-          "next_size",
-          [](BoundStream& self) { return self.stream().is_full() ? 0 : self.stream().next_size(); })
-      .def_property_readonly("num_pushed",
-                             [](BoundStream& self) { return self.stream().state().num_pushed; })
-      .def_property_readonly("num_windows",
-                             [](BoundStream& self) { return self.stream().state().num_windows; });
+  using Self = BoundStream;
+  py::class_<Self>(module, "Stream")
+      .def(py::init<py::handle, size_t, std::optional<size_t>>(), "schedule"_a, "num_remembered"_a,
+           "num_shots"_a = py::none())
+      .def("push", &Self::push_round)
+      .def("finish", &Self::finish_shots)
+      .def("reset", &Self::reset)
+      .def("records", &Self::records)
+      .def("changes",
+           [](Self& self, py::handle window, uint64_t start, const Priors& priors) {
+             return tuple_of(self.changes_in(self.of(window), start, priors));
+           })
+      .def("save", &Self::save)
+      .def("restore", &Self::load)
+      .def_readonly("counts", &Self::counts)
+      .def_property_readonly("next_size", &Self::next_size)
+      .def_property_readonly("flips", [](Self& self) { return bytes_of(self.state().flips); })
+      .def_property_readonly("num_pushed", [](Self& self) { return self.state().num_pushed; })
+      .def_property_readonly("num_windows", [](Self& self) { return self.state().num_windows; });
 }
 
 }  // namespace sinter_peel

@@ -3,33 +3,6 @@
 
 namespace sinter_peel {
 
-void Pending::add(std::span<const uint64_t> detectors, double probability) {
-  entries.push_back({detectors[0], probability});
-  for (uint64_t d : detectors)
-    offsets.items.push_back(static_cast<uint32_t>(std::min<uint64_t>(d - detectors[0], kNone)));
-  offsets.end_row();
-}
-
-void Pending::truncate(size_t size) {
-  entries.resize(size);
-  offsets.truncate(size);
-}
-
-void Pending::drop_those_before(uint64_t detector) {
-  uint32_t kept = 0, begin = 0;
-  for (uint32_t i = 0; i < entries.size(); ++i) {
-    const uint32_t end = offsets.starts[i + 1];
-    if (entries[i].first + offsets.items[end - 1] >= detector) {
-      uint32_t place = offsets.starts[kept];
-      for (uint32_t j = begin; j < end; ++j) offsets.items[place++] = offsets.items[j];
-      entries[kept] = entries[i];
-      offsets.starts[++kept] = place;
-    }
-    begin = end;
-  }
-  truncate(kept);
-}
-
 Catalogue::Catalogue(std::shared_ptr<const ErrorTable> sample)
     : sample_(std::move(sample)), probabilities_(sample_->probabilities) {
   std::vector<uint32_t> sets;
@@ -38,46 +11,50 @@ Catalogue::Catalogue(std::shared_ptr<const ErrorTable> sample)
   errors_of_set_ = members_of(sets, sets_.rows().size());
 }
 
-Row Catalogue::find(uint64_t first, Row offsets) {
-  if (first >= sample_->num_detectors || first + offsets.back() >= sample_->num_detectors)
-    return {};
+Row Catalogue::find(std::span<const uint64_t> detectors, uint64_t place) {
+  const uint64_t size = sample_->num_detectors;
+  if (place >= size || detectors.back() - detectors[0] >= size - place) return {};
   key_.clear();
-  for (uint32_t offset : offsets) key_.push_back(static_cast<Detector>(first + offset));
+  for (uint64_t d : detectors) key_.push_back(static_cast<Detector>(place + d - detectors[0]));
   const uint32_t set = sets_.find(key_);
   return set == kNone ? Row{} : errors_of_set_[set];
 }
 
 // A model may list one error several times. Of errors with other observables, the likeliest is
 // meant.
-void Catalogue::set(Row errors, double probability, const Window::Sources& sources) {
+void Catalogue::set(Row errors, double probability, const Window& window) {
   const Error meant =
-      std::ranges::max(errors, {}, [&](Error f) { return sample_->probabilities[f]; });
+      std::ranges::max(errors, {}, [&](Error e) { return sample_->probabilities[e]; });
   for (Error error : errors) {
-    if (error != meant && !same_items(sample_->observables[error], sample_->observables[meant]))
-      continue;
+    if (!same_items(sample_->observables[error], sample_->observables[meant])) continue;
     overlay_.edit(probabilities_[error]) = error == meant ? probability : 0;
-    if (error - sources.first >= sources.errors.size()) continue;
-    for (Error own : sources.errors[error - sources.first]) changed_.push_back(own);
+    auto pair = std::ranges::lower_bound(window.by_source, std::pair(error, Error{0}));
+    for (; pair != window.by_source.end() && pair->first == error; ++pair)
+      changed_.push_back(pair->second);
   }
 }
 
-Changes Catalogue::changes_in(const Window& window, uint64_t start, const Pending& pending) {
+Changes Catalogue::changes_in(Window& window, uint64_t start, const Priors& priors) {
+  if (window.by_source.empty()) {
+    window.sources = window.find_sources();
+    for (Error own = 0; own < window.sources.size(); ++own) {
+      for (Error source : window.sources[own]) window.by_source.emplace_back(source, own);
+    }
+    std::ranges::sort(window.by_source);
+  }
   overlay_.clear();
   const Overlay::Laid laid(overlay_);
   changed_.clear();
-  for (uint32_t i = 0; i < pending.entries.size(); ++i) {
-    const auto [first, probability] = pending.entries[i];
-    if (first >= start + window.size) continue;
-    const uint64_t place =
-        first - start + window.start + (first >= start + window.gap_at ? window.gap : 0);
-    if (const Row errors = find(place, pending.offsets[i]); !errors.empty())
-      set(errors, probability, *window.sources);
+  for (const auto& [detectors, probability] : priors) {
+    const uint64_t first = detectors.at(0), gap = first >= start + window.gap_at ? window.gap : 0;
+    if (const Row errors = find(detectors, first - start + window.start + gap); !errors.empty())
+      set(errors, probability, window);
   }
   sort_distinct(changed_);
   changed_probabilities_.clear();
   for (Error error : changed_) {
     double total = 0;
-    for (Error source : window.sources->by_error[error]) {
+    for (Error source : window.sources[error]) {
       const bool is_absence = window.has_surprises && sample_->probabilities[source] > 0.5;
       total = either_but_not_both(total,
                                   is_absence ? 1 - probabilities_[source] : probabilities_[source]);

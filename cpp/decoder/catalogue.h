@@ -1,39 +1,32 @@
 #pragma once
 
+#include <memory>
+
 #include "base/overlay.h"
 #include "base/row_set.h"
 #include "decoder/window.h"
+#include "model/error_table.h"
 
 namespace sinter_peel {
 
-// New probabilities for errors that are not yet committed, in the order in which they came.
-struct Pending {
-  struct Entry {
-    uint64_t first;  // The error's lowest detector, in the whole experiment.
-    double probability;
-  };
+// New probabilities, each for the error with these ascending detectors of the whole experiment.
+// Of two for one error, the later holds.
+using Priors = std::vector<std::pair<std::vector<uint64_t>, double>>;
 
-  void add(std::span<const uint64_t> detectors, double probability);  // They are ascending.
-  void truncate(size_t size);
-  void drop_those_before(uint64_t detector);
-
-  std::vector<Entry> entries;
-  SparseRows offsets;  // By entry: each of its detectors, less the first.
-};
-
-// Finds the sample's errors by their detectors, and turns pending changes into a window's.
+// Finds the sample's errors by their detectors, and turns new priors into a window's changes.
 class Catalogue {
  public:
+  // The sample's detectors are in the order of their rounds.
   explicit Catalogue(std::shared_ptr<const ErrorTable> sample);
 
   // The errors with just these detectors, given the place in the sample of the first.
-  Row find(uint64_t first, Row offsets);
+  Row find(std::span<const uint64_t> detectors, uint64_t place);
 
   // `start` is the window's first detector, in the whole experiment.
-  Changes changes_in(const Window& window, uint64_t start, const Pending& pending);
+  Changes changes_in(Window& window, uint64_t start, const Priors& priors);
 
  private:
-  void set(Row errors, double probability, const Window::Sources& sources);
+  void set(Row errors, double probability, const Window& window);
 
   const std::shared_ptr<const ErrorTable> sample_;
   RowSet sets_;

@@ -1,161 +1,181 @@
 #include "decoder/stream.h"
 
-#include <cstring>
-#include <numeric>
+#include <stdexcept>
 
 namespace sinter_peel {
 namespace {
 
-void make_room(BitSet& bits, size_t size) {
-  if (bits.words.size() < size / 64 + 2) bits.words.resize(size / 64 + 2);
-}
-
-// Adds `count` packed bits, from `offset` on.
-void flip_bits(BitSet& bits, size_t offset, const uint8_t* bytes, size_t count) {
-  make_room(bits, offset + count);
-  uint64_t* to = bits.words.data() + offset / 64;
-  for (size_t done = 0; done < count; done += 64, ++to) {
-    uint64_t word = 0;
-    if (count - done >= 64) {
-      std::memcpy(&word, bytes + done / 8, 8);
-    } else {
-      for (size_t i = (count + 7) / 8; i > done / 8; --i) word = word << 8 | bytes[i - 1];
-      word &= (uint64_t{1} << (count - done)) - 1;
-    }
-    to[0] ^= word << offset % 64;
-    to[1] ^= word >> 1 >> (63 - offset % 64);
+// An item's place in the sample.
+uint64_t unfold(const Stream::Folds& folds, uint64_t index) {
+  for (const auto& [start, period, extra] : folds) {
+    if (index < start) break;
+    index -= std::min((index - start) / period, extra) * period;
   }
+  return index;
 }
 
-void drop_bits(BitSet& bits, size_t count) {
-  const auto word = [&](size_t i) { return i < bits.words.size() ? bits.words[i] : 0; };
-  for (size_t i = 0; i < bits.words.size(); ++i)
-    bits.words[i] = word(i + count / 64) >> count % 64 | word(i + count / 64 + 1)
-                                                             << 1 << (63 - count % 64);
+// Adds `count` packed bits, from bit `from` on, at bit `to` of a row that has a word to spare.
+void flip_bits(uint64_t* row, size_t to, const void* source, size_t from, size_t count) {
+  const uint8_t* bytes = static_cast<const uint8_t*>(source) + from / 8;
+  row += to / 64, to %= 64, from %= 8;
+  for (; count > 0; count -= std::min<size_t>(count, 64), bytes += 8, ++row) {
+    uint64_t word = 0;
+    if (from + count >= 64) {
+      std::memcpy(&word, bytes, 8);
+    } else {
+      for (size_t i = (from + count + 7) / 8; i > 0; --i) word = word << 8 | bytes[i - 1];
+    }
+    word >>= from;
+    if (from > 0 && from + count > 64) word |= uint64_t{bytes[8]} << (64 - from);
+    if (count < 64) word &= (uint64_t{1} << count) - 1;
+    row[0] ^= word << to;
+    row[1] ^= word >> 1 >> (63 - to);
+  }
 }
 
 }  // namespace
 
-Stream::Stream(Schedule schedule, StreamHost& host) : schedule_(std::move(schedule)), host_(host) {
-  sample_size_ =
-      std::accumulate(schedule_.round_sizes.begin(), schedule_.round_sizes.end(), uint64_t{0});
+Stream::Stream(Schedule schedule, size_t num_shots, size_t num_remembered)
+    : schedule_(std::move(schedule)), num_shots_(num_shots) {
   size_t most = 0;
-  for (const Window* window : schedule_.windows) most = std::max<size_t>(most, window->size);
-  state_.records.assign(schedule_.num_remembered,
-                        {kNever, std::vector<uint8_t>((most + 7) / 8), {}, {}});
+  for (const Window* each : schedule_.windows) {
+    const size_t num_carried = 8 * (each->effect_bytes - schedule_.first_flips.size());
+    most = std::max({most, size_t{each->size}, each->advance + num_carried});
+  }
+  // An open experiment may have its read-out after any round.
+  width_ = (most + (schedule_.tail > 0 ? schedule_.round_sizes.back() : 0)) / 64 + 2;
   reset();
+  state_.records.assign(num_remembered, {0, 0, state_.events, {}});
 }
 
 void Stream::reset() {
-  for (uint64_t i = 0; i < std::min<uint64_t>(state_.num_windows, state_.records.size()); ++i)
-    state_.records[i].number = kNever;
-  state_.num_pushed = state_.num_windows = state_.num_committed = state_.num_waiting = 0;
-  state_.events.clear();
-  state_.flips = schedule_.first_flips;
-  state_.pending.truncate(num_kept_ = 0);
+  state_.num_pushed = state_.num_windows = state_.num_recorded = 0;
+  state_.num_committed = state_.num_waiting = 0;
+  state_.events.assign(num_shots_ * width_, 0);
+  state_.flips.clear();
+  for (size_t shot = 0; shot < num_shots_; ++shot)
+    std::ranges::copy(schedule_.first_flips, std::back_inserter(state_.flips));
+  state_.pending.clear();
 }
 
-void Stream::restore(State state) {
-  reset();
-  for (Record& record : state.records)
-    state_.records[record.number % state_.records.size()] = std::move(record);
-  state.records = std::move(state_.records);
-  state_ = std::move(state);
-  num_kept_ = state_.pending.entries.size();
+void Stream::restore(const State& state) {
+  if (state.flips.size() != state_.flips.size() || state.num_pushed > schedule_.num_rounds ||
+      state.num_waiting > 64 * width_ || state.pending.contains({}))
+    throw std::invalid_argument("This pickled stream does not fit its model.");
+  std::vector<Record> ring = std::exchange(state_, state).records;
+  state_.events.resize(width_);
+  for (const Record& record : state.records)
+    (ring[state_.num_recorded++ % ring.size()] = record).events.resize(width_);
+  state_.records = std::move(ring);
+}
+
+uint32_t Stream::next_size() const {
+  if (state_.num_pushed >= schedule_.num_rounds) return 0;
+  return schedule_.round_sizes[unfold(schedule_.round_folds, state_.num_pushed)];
+}
+
+Window& Stream::next_window() const {
+  return *schedule_.windows.at(unfold(schedule_.window_folds, state_.num_windows));
 }
 
 Catalogue& Stream::catalogue() {
-  return catalogue_ ? *catalogue_ : catalogue_.emplace(host_.sample());
+  return catalogue_ ? *catalogue_ : catalogue_.emplace(schedule_.find_sample());
 }
 
-Stream::Refusal Stream::stage(std::span<const uint64_t> detectors, double probability,
-                              bool round_is_last) {
+Changes Stream::changes_in(Window& window, uint64_t start, const Priors& priors) {
+  return priors.empty() ? Changes{} : catalogue().changes_in(window, start, priors);
+}
+
+Stream::Refusal Stream::check(std::span<const uint64_t> detectors, bool round_is_last) {
   if (detectors.empty() || schedule_.round_sizes.empty()) return Refusal::kUnknown;
-  Catalogue& errors = catalogue();
-  Pending& pending = state_.pending;
-  pending.add(detectors, probability);
-  const Row offsets = pending.offsets[pending.entries.size() - 1];
+  const auto is_at = [&](uint64_t place) { return !catalogue().find(detectors, place).empty(); };
   const uint64_t first = detectors[0];
   // Until it ends, an open experiment could end with the round after the next.
   const uint64_t end = state_.num_committed + state_.num_waiting + schedule_.round_sizes.back() +
-                       (round_is_last || is_full() ? 0 : next_size());
+                       (round_is_last ? 0 : next_size());
+  const Window& last = *schedule_.windows.back();
   const bool is_in_tail = schedule_.tail > 0 && first + schedule_.tail >= end;
-  const bool is_known = (is_in_tail && !errors.find(first + sample_size_ - end, offsets).empty()) ||
-                        (!(is_in_tail && round_is_last) &&
-                         !errors.find(unfold(schedule_.detector_folds, first), offsets).empty());
+  const bool is_known =
+      (is_in_tail && is_at(first + last.start + last.size - end)) ||
+      (!(is_in_tail && round_is_last) && is_at(unfold(schedule_.detector_folds, first)));
   if (!is_known) return Refusal::kUnknown;
   return first < state_.num_committed ? Refusal::kCommitted : Refusal::kAccepted;
 }
 
-// Leaves all the events in events_, those that the window reads in row_, and its effect in effect_.
-Changes Stream::decode(Window& window, const uint8_t* round, uint32_t size) {
-  events_ = state_.events;
-  flip_bits(events_, state_.num_waiting, round, size);
-  make_room(events_, window.size);
-  make_room(row_, window.size);
-  for (size_t i = 0; i < window.used.words.size(); ++i)
-    row_.words[i] = (events_.words[i] ^ window.expected.words[i]) & window.used.words[i];
-  Changes changes;
-  if (!state_.pending.entries.empty()) {
-    if (!window.sources) {
-      Window::Sources sources{host_.sources(window), 0, {}};
-      SparseRows shifted = sources.by_error;
-      if (!shifted.items.empty()) {
-        const auto [first, last] = std::ranges::minmax(shifted.items);
-        for (Error& source : shifted.items) source -= first;
-        shifted.transpose_into(last - first + 1, sources.errors);
-        sources.first = first;
-      }
-      window.sources = std::move(sources);
-    }
-    changes = catalogue().changes_in(window, state_.num_committed, state_.pending);
+// Puts `size` detectors of each shot, from the one at `from` on, after those that wait.
+void Stream::take(std::vector<uint64_t>& events, Shots shots, uint64_t from, uint64_t size) const {
+  if (shots.count != num_shots_ || size > 8 * shots.bytes_per_shot - from ||
+      state_.num_waiting + size > 64 * (width_ - 1))
+    throw std::invalid_argument("These events do not fit the stream's rounds.");
+  for (size_t shot = 0; shot < num_shots_; ++shot) {
+    flip_bits(&events[shot * width_], state_.num_waiting, shots.bytes + shot * shots.bytes_per_shot,
+              from, size);
   }
-  effect_.resize(window.effect_bytes);
-  host_.decode(window, reinterpret_cast<const uint8_t*>(row_.words.data()), changes,
-               effect_.data());
-  return changes;
 }
 
-void Stream::note(const Window& window, Changes changes, Record& record,
-                  std::vector<uint8_t>& flips) const {
-  const auto* events = reinterpret_cast<const uint8_t*>(row_.words.data());
-  record.number = state_.num_windows;
-  record.events.assign(events, events + (window.size + 7) / 8);
-  record.errors.assign(changes.errors.begin(), changes.errors.end());
-  record.probabilities.assign(changes.probabilities.begin(), changes.probabilities.end());
-  for (size_t i = 0; i < flips.size(); ++i)
-    flips[i] ^= static_cast<uint8_t>(effect_[i] ^ window.expected_flips[i]);
+void Stream::slide(Window& window, Shots shots, uint64_t from, const Priors& priors) {
+  const uint64_t start = record_.start = state_.num_committed, end = start + window.size;
+  record_.number = state_.num_windows;
+  record_.events = state_.events;
+  take(record_.events, shots, from, window.size - state_.num_waiting);
+  const auto is_later = [&](const auto& prior) { return prior.first[0] >= end; };
+  record_.priors.assign(state_.pending.begin(), std::ranges::find_if(state_.pending, is_later));
+  std::ranges::remove_copy_if(priors, std::back_inserter(record_.priors), is_later);
+
+  const size_t row_bytes = (window.size + size_t{7}) / 8, flip_bytes = schedule_.first_flips.size();
+  rows_.resize(num_shots_ * row_bytes + 8);  // A row's last word spills into the next row.
+  for (size_t shot = 0; shot < num_shots_; ++shot) {
+    for (size_t i = 0; 8 * i < row_bytes; ++i) {
+      const uint64_t word =
+          (record_.events[shot * width_ + i] ^ window.expected[i]) & window.used[i];
+      std::memcpy(&rows_[shot * row_bytes + 8 * i], &word, 8);
+    }
+  }
+  effects_.resize(num_shots_ * window.effect_bytes);
+  window.decode({rows_.data(), num_shots_, row_bytes}, changes_in(window, start, record_.priors),
+                effects_.data());
+
+  std::ranges::fill(state_.events, 0);
+  for (size_t shot = 0; shot < num_shots_; ++shot) {
+    const uint8_t* effect = effects_.data() + shot * window.effect_bytes;
+    uint64_t* row = &state_.events[shot * width_];
+    flip_bits(row, 0, &record_.events[shot * width_], window.advance,
+              64 * (width_ - 1) - window.advance);
+    flip_bits(row, 0, effect, 8 * flip_bytes, 8 * (window.effect_bytes - flip_bytes));
+    for (size_t i = 0; i < flip_bytes; ++i)
+      state_.flips[shot * flip_bytes + i] ^=
+          static_cast<uint8_t>(effect[i] ^ window.expected_flips[i]);
+  }
+  std::swap(record_, state_.records[state_.num_recorded++ % state_.records.size()]);
+  ++state_.num_windows;
+  state_.num_committed += window.advance;
+  state_.num_waiting = window.size - window.advance;
+  // An error that has begun may still have a part in the other basis to come.
+  auto prior = state_.pending.begin();
+  while (prior != state_.pending.end() && prior->first[0] < state_.num_committed)
+    prior = prior->first.back() < state_.num_committed ? state_.pending.erase(prior) : ++prior;
 }
 
-void Stream::push(const uint8_t* round) {
-  const uint32_t size = next_size();
+void Stream::push(Shots round, const Priors& priors) {
   const uint64_t count = state_.num_pushed + 1;
-  if (count != state_.num_windows * schedule_.commit + schedule_.window ||
-      count == schedule_.num_rounds) {
-    flip_bits(state_.events, state_.num_waiting, round, size);
+  if (count == state_.num_windows * schedule_.commit + schedule_.window &&
+      count != schedule_.num_rounds) {
+    slide(next_window(), round, 0, priors);
   } else {
-    Window& window = *schedule_.windows[unfold(schedule_.window_folds, state_.num_windows)];
-    const Changes changes = decode(window, round, size);
-    note(window, changes, state_.records[state_.num_windows % state_.records.size()], state_.flips);
-    drop_bits(events_, window.advance);
-    const size_t flip_bytes = state_.flips.size();
-    flip_bits(events_, 0, effect_.data() + flip_bytes, 8 * (effect_.size() - flip_bytes));
-    std::swap(events_, state_.events);
-    ++state_.num_windows;
-    state_.num_committed += window.advance;
-    state_.num_waiting -= window.advance;
-    state_.pending.drop_those_before(state_.num_committed);
+    const uint32_t size = next_size();
+    take(state_.events, round, 0, size);
+    state_.num_waiting += size;
   }
   state_.num_pushed = count;
-  state_.num_waiting += size;
-  num_kept_ = state_.pending.entries.size();
+  for (const auto& [detectors, probability] : priors) state_.pending[detectors] = probability;
 }
 
-std::vector<uint8_t> Stream::close(Window& last, const uint8_t* round, uint32_t size,
-                                   Record& record) {
-  std::vector<uint8_t> flips = state_.flips;
-  note(last, decode(last, round, size), record, flips);
-  return flips;
+void Stream::finish(Shots rest, const Priors& priors, uint64_t num_windows, Window& last) {
+  const uint64_t first = state_.num_committed + state_.num_waiting;
+  while (state_.num_windows <= num_windows) {
+    slide(state_.num_windows < num_windows ? next_window() : last, rest,
+          state_.num_committed + state_.num_waiting - first, priors);
+  }
 }
 
 }  // namespace sinter_peel

@@ -1,82 +1,86 @@
 #pragma once
 
+#include <map>
+#include <optional>
+
 #include "decoder/catalogue.h"
 
 namespace sinter_peel {
 
-// Slides windows over one shot's rounds. Once every window has run, a push allocates nothing.
-// Whatever the host throws leaves the stream as it was, once the caller has called forget_staged().
+// Slides windows over shots that move in step, so that they share BP's lanes. Only a lone shot may
+// be pushed, or have priors. Once every window has run, a push without those allocates nothing. If
+// a window throws, it leaves the stream as it was.
 class Stream {
  public:
+  // A long experiment is held as a short sample, in which some stretches recur. A fold is a start,
+  // a period, and the further times that those items come. Outer folds come before inner ones, and
+  // their periods include what those add.
+  using Folds = std::vector<std::array<uint64_t, 3>>;
+
   struct Schedule {
     uint64_t window, commit, num_rounds;
     std::vector<uint32_t> round_sizes;  // Of the sample, as are the windows.
     std::vector<Window*> windows;
-    std::vector<Fold> round_folds, window_folds, detector_folds;
+    Folds round_folds, window_folds, detector_folds;
     std::vector<uint8_t> first_flips;
-    size_t num_remembered;  // Windows.
     // If the experiment may end at any time: the errors that begin in so many of the sample's last
     // detectors are those of its end. Otherwise 0.
-    uint32_t tail;
+    uint64_t tail;
+    std::function<std::shared_ptr<const ErrorTable>()> find_sample;  // For the catalogue.
   };
 
   // What a window was given, from which its confidence can be found later.
   struct Record {
-    uint64_t number;  // In the whole experiment, or kNever.
-    std::vector<uint8_t> events;
-    std::vector<Error> errors;
-    std::vector<double> probabilities;
+    uint64_t number, start;  // The window, and its first detector, in the whole experiment.
+    std::vector<uint64_t> events;
+    Priors priors;
   };
-  static constexpr uint64_t kNever = UINT64_MAX;
 
+  // It is in the model's terms, so it holds however the windows are compiled.
   struct State {
     uint64_t num_pushed = 0, num_windows = 0;
-    uint64_t num_committed = 0;  // Detectors.
-    uint32_t num_waiting = 0;    // Detectors that were pushed and not committed.
-    BitSet events;  // From the first of those on, with the committed errors' flips applied.
+    uint64_t num_committed = 0, num_waiting = 0;  // Detectors.
+    // A row for each shot, from the first waiting detector on, with the committed errors' flips.
+    std::vector<uint64_t> events;
     std::vector<uint8_t> flips;
-    Pending pending;
-    std::vector<Record> records;  // Of the latest windows, in a ring.
+    std::map<std::vector<uint64_t>, double> pending;  // Sorted, so a window reads only its own.
+    std::vector<Record> records;                      // Of the latest windows, in a ring.
+    uint64_t num_recorded = 0;
   };
 
   enum class Refusal { kAccepted, kUnknown, kCommitted };
 
-  Stream(Schedule schedule, StreamHost& host);
+  Stream(Schedule schedule, size_t num_shots, size_t num_remembered);
 
-  const Schedule& schedule() const { return schedule_; }
   const State& state() const { return state_; }
-  void restore(State state);
+  void restore(const State& state);  // Its records are the oldest first.
   void reset();
 
-  bool is_full() const { return state_.num_pushed >= schedule_.num_rounds; }
-  uint32_t next_size() const {  // Unless it is full.
-    return schedule_.round_sizes[unfold(schedule_.round_folds, state_.num_pushed)];
-  }
+  uint32_t next_size() const;  // 0 once all the rounds are pushed.
 
-  // A new probability, which comes with the next round. `detectors` are ascending.
-  Refusal stage(std::span<const uint64_t> detectors, double probability, bool round_is_last);
-  void forget_staged() { state_.pending.truncate(num_kept_); }
+  // Whether the next round may bring a prior for the error with these ascending detectors.
+  Refusal check(std::span<const uint64_t> detectors, bool round_is_last);
 
-  void push(const uint8_t* round);  // Bit-packed.
+  void push(Shots round, const Priors& priors);
 
-  // Decodes all that waits, and `size` further detectors, and gives the shot's flips. It changes
-  // nothing, so that the caller can still give up.
-  std::vector<uint8_t> close(Window& last, const uint8_t* round, uint32_t size, Record& record);
+  // Takes the rest of the shots. `last` follows `num_windows` others, and commits everything.
+  void finish(Shots rest, const Priors& priors, uint64_t num_windows, Window& last);
+
+  Changes changes_in(Window& window, uint64_t start, const Priors& priors);
 
  private:
   Catalogue& catalogue();
-  Changes decode(Window& window, const uint8_t* round, uint32_t size);
-  void note(const Window& window, Changes changes, Record& record,
-            std::vector<uint8_t>& flips) const;
+  Window& next_window() const;
+  void take(std::vector<uint64_t>& events, Shots shots, uint64_t from, uint64_t size) const;
+  void slide(Window& window, Shots shots, uint64_t from, const Priors& priors);
 
   const Schedule schedule_;
-  StreamHost& host_;
+  const size_t num_shots_;
+  size_t width_ = 0;  // Words in a row of events. The last is spare.
   State state_;
-  size_t num_kept_ = 0;  // The pending changes after these are staged.
-  uint64_t sample_size_ = 0;
   std::optional<Catalogue> catalogue_;
-  BitSet events_, row_;
-  std::vector<uint8_t> effect_;
+  Record record_;
+  std::vector<uint8_t> rows_, effects_;
 };
 
 }  // namespace sinter_peel

@@ -264,42 +264,21 @@ class Chains:
     def answer(self, fails: ArrayLike, /) -> None: ...
     def snapshots(self) -> FaultSets: ...
 
-class Window:
-    def __init__(
-        self,
-        core: Decoder | None,
-        size: int,
-        advance: int,
-        effect_bytes: int,
-        masks: Sequence[bytes],
-        has_surprises: bool,
-        place: Sequence[int],
-    ) -> None:
-        """`masks` are the used detectors, the expected ones, and the expected flips."""
+_Priors = list[tuple[list[int], float]]
 
 class Stream:
-    def __init__(
-        self,
-        counts: Sequence[int],
-        round_sizes: Sequence[int],
-        windows: list[Any],
-        folds: Sequence[Sequence[Sequence[int]]],
-        first_flips: bytes,
-        num_remembered: int,
-        tail: int,
-        sample: Callable[[], ErrorTable],
-        positions: Sequence[int] | None,
-    ) -> None:
-        """`counts` are the window, the commit and the rounds. `folds` are of rounds, windows and
-        detectors.
-        """
+    def __init__(self, schedule: object, num_remembered: int, num_shots: int | None = None) -> None:
+        """Without `num_shots`, it is a lone stream that takes pushes."""
 
     def push(self, events: object, reweighted: object, bit_packed: bool, /) -> bool: ...
-    def close(
-        self, last: object, packed: NDArray[np.uint8], size: int, reweighted: object, /
-    ) -> tuple[bytes, tuple[int, bytes, list[int], list[float]]]: ...
+    def finish(
+        self, rest: NDArray[np.uint8], reweighted: object, num_windows: int, last: object, /
+    ) -> None: ...
     def reset(self) -> None: ...
-    def records(self) -> list[tuple[int, bytes, list[int], list[float]]]: ...
+    def records(self) -> list[tuple[int, int, bytes, _Priors]]: ...
+    def changes(
+        self, window: object, start: int, priors: _Priors, /
+    ) -> tuple[list[int], list[float]]: ...
     def save(self) -> dict[str, Any]: ...
     def restore(self, saved: dict[str, Any], /) -> None: ...
     @property

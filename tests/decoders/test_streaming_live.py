@@ -4,6 +4,7 @@ import collections
 import functools
 import pickle
 import runpy
+import time
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from hypothesis import strategies as st
 
 from sinter_peel import DemDecoder, SinterPeelDecoder, StreamingDecoder, circuits, codes
 from sinter_peel._base.bits import pack
-from sinter_peel._decoders.streaming import batch, schedule
+from sinter_peel._decoders.streaming import confidence
 from sinter_peel._model import tables
 from small_models import generated
 
@@ -186,9 +187,9 @@ def test_a_refusal_leaves_the_stream_as_it_was(code, open_ended):
     for events, changes, error, message in [
         (good[1:], {late: 0.4}, ValueError, "Round 12 has"),
         (good, {late: 0.4, min(keys): 0.3}, ValueError, "already committed"),
-        (good, {late: 0.4, (late[0], 10**30): 0.3}, ValueError, "no fault of the model"),
-        (good, {(-1,): 0.3}, ValueError, "no fault of the model"),
-        (good, {(): 0.3}, ValueError, "no fault of the model"),
+        (good, {late: 0.4, (late[0], 10**30): 0.3}, ValueError, "no error of the model"),
+        (good, {(-1,): 0.3}, ValueError, "no error of the model"),
+        (good, {(): 0.3}, ValueError, "no error of the model"),
         (good, {late: 1.5}, ValueError, "from 0 to 1"),
         (good, {late: float("nan")}, ValueError, "from 0 to 1"),
         (good, {late: "high"}, TypeError, "from 0 to 1"),
@@ -253,6 +254,42 @@ def test_a_pickle_goes_on_with_its_priors_and_its_confidence(code, seed, pause):
     assert (again[0].tolist(), again[1]) == (flips.tolist(), decibels)
 
 
+def test_a_push_is_no_slower_for_the_priors_that_wait_for_later_rounds():
+    stream, quiet = open_stream("repetition"), np.zeros(4, np.uint8)
+
+    def seconds(num_later):
+        stream.push(quiet, reweighted={(4 * r, 4 * r + 4): 0.3 for r in range(10**4, num_later)})
+        start = time.process_time()
+        for _ in range(3000):
+            stream.push(quiet)
+        spent = time.process_time() - start
+        stream.reset()
+        return spent
+
+    assert seconds(500_000) < 4 * seconds(10**4 + 1) + 0.05
+
+
+@pytest.mark.parametrize(("old", "new"), [("fast", "correlated"), ("correlated", "fast")])
+def test_a_pickled_state_holds_however_the_windows_are_compiled(old, new):
+    dem, rng = model("bicycle", 20), np.random.default_rng(0)
+    keys = [key for key in faults_of(dem)[0] if key[-1] < 0.8 * dem.num_detectors]
+    priors = {keys[k]: 0.2 for k in rng.choice(len(keys), 30)}
+    *rounds, last = split(open_stream("bicycle"), np.zeros(dem.num_detectors, bool))
+    results = []
+    for first in (old, new):
+        source = StreamingDecoder(model("bicycle", 13), 7, 3, preset=first, open_ended=True)
+        for number, events in enumerate(rounds):
+            source.push(events, reweighted=None if number else priors)
+        state, stream = source.__getstate__(), StreamingDecoder.__new__(StreamingDecoder)
+        stream.__setstate__(state | {"arguments": state["arguments"] | {"preset": new}})
+        results.append(stream.finish(last, return_confidence=True)[1])
+    assert (
+        results[0]
+        == results[1]
+        < run(stream, np.hstack([*rounds, last]), {}, return_confidence=True)[1]
+    )
+
+
 @each_code
 def test_the_stated_odds_are_the_observed_ones(code):
     stream, (shots, truth) = open_stream(code), sample(model(code, 16), 12_000)
@@ -272,8 +309,7 @@ def test_a_long_streams_confidence_counts_the_windows_that_it_forgot(monkeypatch
     dem = model("repetition", 100) + stim.DetectorErrorModel("error(1e-9) L0")
     quiet = np.zeros(dem.num_detectors, bool)
     whole = StreamingDecoder(dem).decode(quiet, return_confidence=True)[1]
-    for module in (schedule, batch):
-        monkeypatch.setattr(module, "NUM_REMEMBERED", 5)
+    monkeypatch.setattr(confidence, "NUM_REMEMBERED", 6)
     stream = StreamingDecoder(dem)
     decibels = run(stream, quiet, return_confidence=True)[1]
     assert (

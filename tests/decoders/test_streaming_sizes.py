@@ -95,7 +95,7 @@ def test_true_rounds_stay_apart_though_faults_reach_across_several(reach):
 
 def test_a_pickle_from_before_times_were_joined_keeps_its_rounds():
     state = StreamingDecoder(surface(5, in_quarters, 4), 7, 3).__getstate__()
-    del state["joins_times"]
+    state["version"] = 2
     old = StreamingDecoder.__new__(StreamingDecoder)
     old.__setstate__(state)
     assert pickle.loads(pickle.dumps(old)).round_sizes == old.round_sizes == [6] * 20

@@ -83,8 +83,9 @@ class PartWindow(Window):
         )
         self.expected_flips = halves.expected_flips(start, commit_end)
         self.can_flip = (flips.getnnz(axis=0) > 0) | halves.may_expect(start, commit_end)
-        in_core = self.engine.plan.last == Last.BP
-        self._compile(table.num_observables, place, in_core=in_core, has_surprises=True)
+        self.core = self.engine.core if self.engine.plan.last == Last.BP else None
+        self.place, self.has_surprises = place, True
+        self.effect_bytes = (table.num_observables + 7) // 8
 
     def _joins(self) -> Any:
         """The window's faults by its halves."""
@@ -101,7 +102,7 @@ class PartWindow(Window):
     def sources(self) -> Any:
         return self._compiler.halves.sources[self._faults]
 
-    def decibels(self, events: Bytes, changes: Changes | None = None) -> NDArray[np.float64]:
+    def decibels(self, events: Bytes, changes: Changes | None) -> NDArray[np.float64]:
         """A rival through the open end is for later windows to judge.
 
         So the faults that reach it are held fixed, which leaves a closed experiment.

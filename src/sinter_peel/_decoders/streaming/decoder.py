@@ -1,7 +1,7 @@
 """Decodes round by round, through a window that slides over the experiment."""
 
 import collections
-import itertools
+import functools
 import threading
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, overload
@@ -12,33 +12,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._base import parameters
 from sinter_peel._base.bits import Bytes, checked_bits, checked_packed, checked_shots, pack, unpack
-from sinter_peel._core import STAGES
+from sinter_peel._core import STAGES, Stream
 from sinter_peel._decoders import stored
 from sinter_peel._decoders.dem import WithConfidence
 from sinter_peel._decoders.recipes import recipe_for
-from sinter_peel._decoders.streaming import batch, inputs
-from sinter_peel._decoders.streaming.confidence import Judge
+from sinter_peel._decoders.streaming import confidence, inputs
 from sinter_peel._decoders.streaming.rounds import checked_rounds
 from sinter_peel._decoders.streaming.schedule import Schedule
 from sinter_peel._model import tables
 from sinter_peel._model.text import PicklableModel
+from sinter_peel._stored import streams
 
 Reweighted = Mapping[tuple[int, ...], float]
 
-_OWN_ATTRIBUTES = frozenset(
-    [
-        "_window",
-        "_commit",
-        "_num_detectors",
-        "_num_observables",
-        "_schedule",
-        "_judge",
-        "_arguments",
-        "_stream",
-        "_lock",
-        "_joins_times",
-    ]
-)
+_OWN_ATTRIBUTES = frozenset(["_arguments", "_schedule", "_stream", "_lock", "_unseen_odds"])
 
 
 @stored.public
@@ -88,8 +75,6 @@ class StreamingDecoder:
         array([1], dtype=uint8)
     """
 
-    _joins_times = True  # A stream from an older pickle goes on in the rounds that it began with.
-
     def __init__(
         self,
         dem: stim.DetectorErrorModel,
@@ -112,87 +97,46 @@ class StreamingDecoder:
                 f"it holds. Pass a `commit` of at most {window}, or a longer `window`."
             )
         recipe = recipe_for(preset, effort)
-        self._num_detectors: int = dem.num_detectors
-        self._num_observables: int = dem.num_observables
-        given = None
         if detector_rounds is not None:
-            given = checked_rounds(detector_rounds, self._num_detectors)
-        self._schedule = Schedule(
-            dem, window, commit, recipe, given, joins_times=self._joins_times, open_ended=open_ended
-        )
-        self._window, self._commit = self._schedule.window, self._schedule.commit
-        self._arguments = (dem.copy(), preset, recipe.effort, given)
-        self._judge = Judge(self._schedule, self._arguments[0])
-        self._stream = self._schedule.new_stream()
-        self._lock = threading.Lock()
+            detector_rounds = checked_rounds(detector_rounds, dem.num_detectors)
+        schedule = Schedule(dem, window, commit, recipe, detector_rounds, open_ended=open_ended)
+        self._arguments = dem.copy(), preset, recipe.effort, detector_rounds
+        self._schedule, self._lock = schedule, threading.Lock()
+        self._stream = Stream(schedule, min(len(schedule.windows), confidence.NUM_REMEMBERED))
 
     def __getstate__(self) -> dict[str, Any]:
-        dem, preset, effort, given = self._arguments
-        options = {
-            "window": self._window,
-            "commit": self._commit,
-            "detector_rounds": given,
-            "open_ended": bool(self._schedule.ending),
-        }
+        dem, preset, effort, rounds = self._arguments
+        arguments = {"dem": PicklableModel(dem), "preset": preset, "effort": effort}
+        arguments |= {"window": self.window, "commit": self.commit, "detector_rounds": rounds}
+        arguments["open_ended"] = bool(self._schedule.ending)
+        attributes = stored.added_attributes(self, _OWN_ATTRIBUTES)
         with self._lock:
             stream = self._stream.save()
-        return stored.versioned(
-            arguments={"dem": PicklableModel(dem), "preset": preset, "effort": effort, **options},
-            stream=stream,
-            joins_times=self._joins_times,
-            attributes=stored.added_attributes(self, _OWN_ATTRIBUTES),
-        )
+        return stored.versioned(arguments=arguments, stream=stream, attributes=attributes)
 
     def __setstate__(self, state: Any) -> None:
-        if stored.version_of(state) == 1:
-            names = ("dem", "preset", "detector_rounds", "window", "commit")
-            arguments = dict(zip(names, state[:-1], strict=True))
-            state = {"arguments": arguments, "stream": state[-1], "attributes": {}}
-        self._joins_times = state.get("joins_times", False)
+        state = streams.upgraded(state, stored.version_of(state))
         StreamingDecoder.__init__(self, **state["arguments"])
-        saved = state["stream"]
-        self._stream.restore(saved if isinstance(saved, dict) else self._migrated(*saved))
+        self._stream.restore(streams.progress(state["stream"], self._schedule))
         vars(self).update(state["attributes"])
-
-    def _migrated(
-        self, num_pushed: int, num_waiting: int, events: int, flips: int
-    ) -> dict[str, Any]:
-        """From the state of versions 1 to 3, whose flips left out the faults likelier than not."""
-        schedule = self._schedule
-        num_windows = schedule.num_before_last(min(num_pushed + 1, len(schedule.round_sizes)))
-        packed = schedule.first_flips ^ np.frombuffer(
-            flips.to_bytes(len(schedule.first_flips), "little"), np.uint8
-        )
-        num_committed = 0
-        for window in itertools.islice(schedule.windows, num_windows):
-            packed ^= window.expected_flips
-            num_committed += window.advance
-        return self._stream.save() | {
-            "num_pushed": num_pushed,
-            "num_windows": num_windows,
-            "num_committed": num_committed,
-            "num_waiting": num_waiting,
-            "events": events.to_bytes((events.bit_length() + 7) // 8, "little"),
-            "flips": packed.tobytes(),
-        }
 
     @property
     def num_detectors(self) -> int:
-        return self._num_detectors
+        return self._schedule.num_detectors
 
     @property
     def num_observables(self) -> int:
-        return self._num_observables
+        return self._schedule.table.num_observables
 
     @property
     def window(self) -> int:
         """The number of rounds decoded together, as given or as chosen."""
-        return self._window
+        return self._schedule.window
 
     @property
     def commit(self) -> int:
         """The number of rounds by which the window moves, as given or as chosen."""
-        return self._commit
+        return self._schedule.commit
 
     @property
     def round_sizes(self) -> Sequence[int]:
@@ -217,7 +161,7 @@ class StreamingDecoder:
     @property
     def frame(self) -> Bytes:
         """The observable flips of the faults committed so far: shape (num_observables,), uint8."""
-        return self._unpacked(self._stream.flips)
+        return unpack(np.frombuffer(self._stream.flips, np.uint8), self.num_observables)
 
     @property
     def settled(self) -> NDArray[np.bool_]:
@@ -252,11 +196,8 @@ class StreamingDecoder:
                     f"Too many rounds: the model has {len(self.round_sizes)}, and all were pushed. "
                     "Call finish() to get the observables and begin the next shot."
                 )
-            self._stream.push(
-                self._checked_round(detection_events, size, bit_packed, is_last=False),
-                reweighted,
-                True,
-            )
+            events = self._checked_round(detection_events, size, bit_packed, is_last=False)
+            self._stream.push(events, reweighted, True)
 
     @overload
     def finish(
@@ -299,24 +240,26 @@ class StreamingDecoder:
             The predicted observable flips: shape (num_observables,), uint8; or that and the
             confidence.
         """
+        schedule, stream = self._schedule, self._stream
         if return_confidence:
-            recipe_for(self._arguments[1]).require_confidence()
-        changes = None if reweighted is None else inputs.as_dict(reweighted)
+            schedule.recipe.require_confidence()
+        priors = None if reweighted is None else inputs.as_dict(reweighted)
         with self._lock:
             num_rounds = inputs.checked_length(
-                self._schedule, self._stream.num_pushed, has_last_round=last_round is not None
+                schedule, stream.num_pushed, has_last_round=last_round is not None
             )
-            size, events = 0, np.zeros(0, np.uint8)
+            events = np.zeros(0, np.uint8)
             if last_round is not None:
                 size = self.round_sizes[-1]
                 events = self._checked_round(last_round, size, bit_packed, is_last=True)
-            flips, last = self._stream.close(
-                self._schedule.last_window(num_rounds), events, size, changes
-            )
-            if return_confidence:
-                decibels = self._judge.of_records([*self._stream.records(), last], num_rounds)
-            self._stream.reset()
-        return (self._unpacked(flips), decibels) if return_confidence else self._unpacked(flips)
+            last = schedule.last_window(num_rounds)
+            stream.finish(events[np.newaxis], priors, schedule.num_before_last(num_rounds), last)
+            try:
+                if not return_confidence:
+                    return self.frame
+                return self.frame, float(self._decibels(stream, 1, num_rounds)[0])
+            finally:
+                stream.reset()
 
     def reset(self) -> None:
         """Abandons the rounds pushed so far. The next push is round 0."""
@@ -347,9 +290,7 @@ class StreamingDecoder:
             Shape (num_observables,), uint8; or that and the confidence.
         """
         width = inputs.shape_of(self._schedule, detection_events, bit_packed=False)[1]
-        shots = checked_bits(detection_events, name="detection_events", ndim=1, width=width)[
-            np.newaxis
-        ]
+        shots = checked_bits(detection_events, name="detection_events", ndim=1, width=width)[None]
         if not return_confidence:
             return np.asarray(self.decode_batch(shots)[0])
         flips, decibels = self.decode_batch(shots, return_confidence=True)
@@ -398,24 +339,31 @@ class StreamingDecoder:
             Shape (shots, num_observables), or (shots, ceil(num_observables / 8)) if packed; uint8.
             With `return_confidence`, that and the decibels: shape (shots,), float64.
         """
+        schedule = self._schedule
         if return_confidence:
-            recipe_for(self._arguments[1]).require_confidence()
-        schedule, (num_rounds, width) = (
-            self._schedule,
-            inputs.shape_of(self._schedule, shots, bit_packed=bit_packed_shots),
-        )
+            schedule.recipe.require_confidence()
+        num_rounds, width = inputs.shape_of(schedule, shots, bit_packed=bit_packed_shots)
         shots = checked_shots(shots, num_detectors=width, bit_packed=bit_packed_shots)
-        flips, decibels = np.zeros((0, len(schedule.first_flips)), np.uint8), np.zeros(0)
+        if schedule.order is not None:
+            shots = pack(unpack(shots, width)[:, schedule.order])
+        count = schedule.num_before_last(num_rounds)
+        num_remembered = min(count + 1, confidence.NUM_REMEMBERED) if return_confidence else 1
+        batch = Stream(schedule, num_remembered, len(shots))
         if len(shots):
-            if schedule.order is not None:
-                shots = pack(unpack(shots, width)[:, schedule.order])
-            flips, by_window = batch.decode(
-                schedule, shots, num_rounds, confidence=return_confidence
-            )
-            if return_confidence:
-                decibels = self._judge.combine(by_window, num_rounds)
-        flips = flips if bit_packed_predictions else unpack(flips, self._num_observables)
-        return (flips, decibels) if return_confidence else flips
+            batch.finish(shots, None, count, schedule.last_window(num_rounds))
+        flips = np.frombuffer(batch.flips, np.uint8).reshape(len(shots), len(schedule.first_flips))
+        flips = flips.copy() if bit_packed_predictions else unpack(flips, self.num_observables)
+        return (
+            (flips, self._decibels(batch, len(shots), num_rounds)) if return_confidence else flips
+        )
+
+    def _decibels(self, stream: Stream, num_shots: int, num_rounds: int) -> NDArray[np.float64]:
+        return confidence.decibels(self._schedule, stream, num_shots, num_rounds, self._unseen_odds)
+
+    @functools.cached_property
+    def _unseen_odds(self) -> float:
+        has_any = tables.are_unseen(self._schedule.table).any()  # Quick, unlike reading the model.
+        return confidence.unseen_odds(self._arguments[0]) if has_any else 0
 
     def _checked_round(
         self, values: ArrayLike, size: int, bit_packed: bool, *, is_last: bool
@@ -433,9 +381,6 @@ class StreamingDecoder:
                 f"{error} Round {self._stream.num_pushed} has {size} detectors "
                 f"(see `round_sizes`); {advice}."
             ) from None
-
-    def _unpacked(self, flips: bytes) -> Bytes:
-        return unpack(np.frombuffer(flips, np.uint8), self._num_observables)
 
 
 stored.keep_old_name("sinter_peel._streaming._decoder", {"StreamingDecoder": StreamingDecoder})

@@ -1,7 +1,5 @@
 """Finds a sample of a model whose cuts are whole rounds, so that its windows recur."""
 
-import functools
-
 import numpy as np
 import stim
 
@@ -13,20 +11,13 @@ from sinter_peel._decoders.streaming.sample import Block, Sample
 
 
 def fitting_sample(
-    dem: stim.DetectorErrorModel,
-    window: int,
-    commit: int,
-    *,
-    given: Indices | None,
-    joins_times: bool,
-    may_unroll: bool,
+    dem: stim.DetectorErrorModel, window: int, commit: int, given: Indices | None, may_unroll: bool
 ) -> tuple[Sample, Indices, list[Fold]]:
     """The shortest sample whose cuts are whole rounds, its rounds, and its folds in rounds."""
-    find = functools.partial(find_rounds, joins_times=joins_times)
     grain = 1
     for _ in range(2):
         sample = Sample(dem, window, commit, grain)
-        rounds = find(sample) if given is None else _sampled(given, sample)
+        rounds = find_rounds(sample) if given is None else _sampled(given, sample)
         if rounds is not None:
             folds = [_in_rounds(b, sample, rounds, window, commit) for b in sample.blocks if b.fold]
             if all(folds):
@@ -39,7 +30,7 @@ def fitting_sample(
             "its rounds do not recur with its `repeat` blocks. Pass `detector_rounds` that do"
         )
     sample = Sample(dem, window, commit, grain=None)
-    return sample, find(sample) if given is None else given, []
+    return sample, find_rounds(sample) if given is None else given, []
 
 
 def _sampled(given: Indices, sample: Sample) -> Indices | None:

@@ -22,7 +22,7 @@ from sinter_peel._decoders.streaming.layers import (
 from sinter_peel._decoders.streaming.sample import Block, Sample
 from sinter_peel._decoders.streaming.times import TimeAxis
 
-_TIME_AXIS = 2  # By stim's custom, coordinates are (x, y, t, ...).
+TIME_AXIS = 2  # By stim's custom, coordinates are (x, y, t, ...).
 
 
 class RoundsNotFoundError(ValueError):
@@ -44,45 +44,39 @@ def checked_rounds(rounds: ArrayLike, num_detectors: int) -> Indices:
     return ranks(array)
 
 
-def find_rounds(sample: Sample, *, joins_times: bool = True) -> Indices:
-    """Tries a time coordinate, then the repeat blocks, then the faults alone.
-
-    Args:
-        joins_times: False takes each time for a round, as the streams in old pickles did.
-    """
+def find_rounds(sample: Sample) -> Indices:
+    """Tries a time coordinate, then the repeat blocks, then the errors alone."""
     table = sample.table
     if table.num_detectors == 0:
         return np.zeros(0, dtype=np.intp)
-    coordinates = _coordinates(sample)
-    axes = [
-        TimeAxis(coordinates, axis, table, joins=joins_times) for axis in range(len(coordinates))
-    ]
+    coordinates = coordinates_of(sample)
+    axes = [TimeAxis(coordinates, axis, table) for axis in range(len(coordinates))]
     innermost = [block for block in sample.blocks if block.is_innermost]
     layers = functools.cache(lambda: layers_of_detectors(table))
-    for axis in sorted(range(len(axes)), key=lambda axis: (axis != _TIME_AXIS, -axis)):
+    for axis in sorted(range(len(axes)), key=lambda axis: (axis != TIME_AXIS, -axis)):
         for times in axes[axis].readings(innermost):
-            steps = _from_sorted_times(times, is_customary=axis == _TIME_AXIS)
+            steps = from_sorted_times(times, is_customary=axis == TIME_AXIS)
             if steps is None:
                 continue
             # With many times to a step, the coordinate may be no time at all.
             is_doubtful = 2 * (steps[-1] + 1) <= times.max() + 1
-            if is_doubtful and not (joins_times and steps[-1] > 1 and is_as_fine(steps, layers())):
+            if is_doubtful and not (steps[-1] > 1 and is_as_fine(steps, layers())):
                 continue
-            rounds = axes[axis].joined(steps, by_faults=axis == _TIME_AXIS, blocks=innermost)
-            is_time = rounds is not None and (axis == _TIME_AXIS or span(rounds, table) <= MAX_SPAN)
-            if rounds is not None and is_time and _advances(rounds, sample):
+            rounds = axes[axis].joined(steps, by_faults=axis == TIME_AXIS, blocks=innermost)
+            is_time = rounds is not None and (axis == TIME_AXIS or span(rounds, table) <= MAX_SPAN)
+            if rounds is not None and is_time and advances(rounds, sample):
                 return rounds
 
-    if len(axes) > _TIME_AXIS and not (layers()[-1] > 2 and is_linked(layers(), table)):
+    if len(axes) > TIME_AXIS and not (layers()[-1] > 2 and is_linked(layers(), table)):
         # Perhaps the detectors are not listed in order of time.
-        times = axes[_TIME_AXIS].readings(innermost)[0]
-        if span(times, table) < times.max() and _advances(times, sample):
-            rounds = axes[_TIME_AXIS].joined(times, by_faults=True, blocks=innermost)
+        times = axes[TIME_AXIS].readings(innermost)[0]
+        if span(times, table) < times.max() and advances(times, sample):
+            rounds = axes[TIME_AXIS].joined(times, by_faults=True, blocks=innermost)
             return times if rounds is None else rounds
-    return _without_times(layers(), innermost, table)
+    return without_times(layers(), innermost, table)
 
 
-def _without_times(layers: Indices, blocks: list[Block], table: ErrorTable) -> Indices:
+def without_times(layers: Indices, blocks: list[Block], table: ErrorTable) -> Indices:
     if blocks:
         # stim often puts two or three rounds in an iteration, which the faults tell apart.
         if all(divides_evenly(layers, block) for block in blocks) and is_linked(layers, table):
@@ -100,7 +94,7 @@ def _without_times(layers: Indices, blocks: list[Block], table: ErrorTable) -> I
     )
 
 
-def _coordinates(sample: Sample) -> NDArray[np.float64]:
+def coordinates_of(sample: Sample) -> NDArray[np.float64]:
     """A row for each axis that all detectors have."""
     size = sample.table.num_detectors
     declarations = stim.DetectorErrorModel(re.sub(r"(?m)^ *error.*$", "", sample.text))
@@ -110,7 +104,7 @@ def _coordinates(sample: Sample) -> NDArray[np.float64]:
     return np.array(list(zip(*map(coordinates.get, range(size)), strict=False)))
 
 
-def _from_sorted_times(times: Indices, *, is_customary: bool) -> Indices | None:
+def from_sorted_times(times: Indices, *, is_customary: bool) -> Indices | None:
     """Steps of a coordinate that rises with the detectors' indices, or None if it is no time."""
     if times.max() + 1 == len(times) and not is_customary:
         return None  # A plain index.
@@ -120,7 +114,7 @@ def _from_sorted_times(times: Indices, *, is_customary: bool) -> Indices | None:
     return from_cuts(cuts, len(times)) if len(cuts) else None
 
 
-def _advances(rounds: Indices, sample: Sample) -> bool:
+def advances(rounds: Indices, sample: Sample) -> bool:
     """False if a loop forgot to shift its coordinates."""
     for block in sample.blocks:
         if block.is_outermost and len(block.steady) > 2 * block.period:

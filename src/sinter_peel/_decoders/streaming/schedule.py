@@ -2,13 +2,12 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
 
 import numpy as np
 import stim
 
 from sinter_peel._base.bits import Bytes, pack
-from sinter_peel._core import ErrorTable, Stream
+from sinter_peel._core import ErrorTable
 from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.recipes import Recipe
 from sinter_peel._decoders.streaming import open_end, sizing
@@ -21,8 +20,6 @@ from sinter_peel._decoders.streaming.sample import Sample
 from sinter_peel._decoders.streaming.window import Place, WholeWindow, Window
 from sinter_peel._model import tables
 
-NUM_REMEMBERED = 1024  # The latest windows of a stream, from which its confidence is found.
-
 
 class Schedule:
     """Window k starts at round k * commit. The last one runs to the end and commits everything.
@@ -34,6 +31,7 @@ class Schedule:
         ending: None unless it is.
         first_flips: Packed observable flips that every shot starts from.
         last_windows: For each observable, the last window that may flip it, or -1.
+        sample_sizes, sample_windows, folds, counts, positions: For the core's stream.
     """
 
     def __init__(
@@ -44,19 +42,12 @@ class Schedule:
         recipe: Recipe,
         given_rounds: Indices | None,
         *,
-        joins_times: bool,
         open_ended: bool,
     ) -> None:
         self.num_detectors: int = dem.num_detectors
         if open_ended:
             dem, given_rounds = open_end.lengthened(dem, given_rounds)
-        fit = functools.partial(
-            fitting_sample,
-            dem,
-            given=given_rounds,
-            joins_times=joins_times,
-            may_unroll=not open_ended,
-        )
+        fit = functools.partial(fitting_sample, dem, given=given_rounds, may_unroll=not open_ended)
         if window is None and commit is not None and commit < sizing.BASE_WINDOW:
             window = sizing.BASE_WINDOW
         halves = None
@@ -79,12 +70,12 @@ class Schedule:
                 halves = None
         self.window: int = window
         self.commit: int = commit
-        self._recipe, self.table, self._rounds = recipe, sample.table, rounds
+        self.recipe, self.table, self._rounds = recipe, sample.table, rounds
         self._detector_folds = sample.folds
         self._is_in_order = bool((np.diff(rounds) >= 0).all())
-        self._sizes: list[int] = np.bincount(rounds).tolist()
-        self._cuts = [0, *itertools.accumulate(self._sizes)]
-        self.round_sizes: Folded[int] = Folded(self._sizes, folds)
+        self.sample_sizes: list[int] = np.bincount(rounds).tolist()
+        self._cuts = [0, *itertools.accumulate(self.sample_sizes)]
+        self.round_sizes: Folded[int] = Folded(self.sample_sizes, folds)
         self.ending = None
         if open_ended:
             self.ending = open_end.OpenEnd(sample, rounds, folds, window - commit)
@@ -92,39 +83,44 @@ class Schedule:
                 raise open_end.refusal("its last `repeat` block is too short. Give it more rounds")
             self.round_sizes = self.ending.sizes(lengths[0])
             folds[-1] = folds[-1]._replace(extra=open_end.ENDLESS)
-        self._folds = folds
         self._compile(sample, halves)
+
+        cuts, num_rounds = self._cuts, len(Folded(self.sample_sizes, folds))
+        in_windows = [Fold(-(-f.start // commit), f.period // commit, f.extra) for f in folds]
+        in_detectors = [Fold(cuts[s], cuts[s + period] - cuts[s], n) for s, period, n in folds]
+        self.folds = [with_full_periods(each) for each in (folds, in_windows, in_detectors)]
+        tail = self.ending.tail if self.ending else 0
+        self.counts = min(window, num_rounds), min(commit, num_rounds), num_rounds, tail
+        self.positions = np.argsort([] if self.order is None else self.order)
+        self.windows = Folded(self.sample_windows, in_windows)
+        self.last_windows = np.full(self.table.num_observables, -1)
+        for index, each in enumerate(self.sample_windows):
+            last_copy = index + sum(f.period * f.extra for f in self.folds[1] if f.start <= index)
+            self.last_windows[each.can_flip] = last_copy
 
     def _compile(self, sample: Sample, halves: Halves | None) -> None:
         window, commit, cuts = self.window, self.commit, self._cuts
         order = np.argsort(self._rounds, kind="stable")
         self.first_flips: Bytes = pack(np.zeros(self.table.num_observables, np.uint8))
         self._closings: dict[tuple[int, int], Window] = {}
-        self._windows: list[Window] = []
-        if len(self._sizes) <= window:
+        self.sample_windows: list[Window] = []
+        if len(self.sample_sizes) <= window:
             own_order = None if self._is_in_order else order
-            self._windows.append(
-                WholeWindow(self.table, self._recipe, own_order, Place(0), self.first_flips)
+            self.sample_windows.append(
+                WholeWindow(self.table, self.recipe, own_order, Place(0), self.first_flips)
             )
         else:
-            halves = halves or Halves(self.table, sample.blocks, order, self._recipe)
+            halves = halves or Halves(self.table, sample.blocks, order, self.recipe)
             self.first_flips = halves.expected_flips(-1, 0)
-            self._compiler = WindowCompiler(halves, self._recipe, look_ahead=window - commit)
-            for first in range(0, len(self._sizes) - window, commit):
+            self._compiler = WindowCompiler(halves, self.recipe, look_ahead=window - commit)
+            for first in range(0, len(self.sample_sizes) - window, commit):
                 ends = cuts[first + commit], cuts[first + window]
-                self._windows.append(PartWindow(self._compiler, Place(cuts[first]), *ends))
-            self._windows.append(self._last_rounds(len(self._sizes) - len(self._windows) * commit))
+                self.sample_windows.append(PartWindow(self._compiler, Place(cuts[first]), *ends))
+            self.sample_windows.append(
+                self._last_rounds(len(self.sample_sizes) - len(self.sample_windows) * commit)
+            )
             for count in range(window - commit + 1, window + 1) if self.ending else ():
                 self._last_rounds(count)  # Now, since an experimenter waits for the end.
-        self._window_folds = [
-            Fold(-(-f.start // commit), f.period // commit, f.extra) for f in self._folds
-        ]
-        self.windows = Folded(self._windows, self._window_folds)
-        self.last_windows = np.full(self.table.num_observables, -1)
-        folds = with_full_periods(self._window_folds)
-        for index, each in enumerate(self._windows):
-            last_copy = index + sum(f.period * f.extra for f in folds if f.start <= index)
-            self.last_windows[each.can_flip] = last_copy
 
     def num_before_last(self, num_rounds: int) -> int:
         """The windows of an experiment with so many rounds, without the last."""
@@ -132,7 +128,7 @@ class Schedule:
 
     def last_window(self, num_rounds: int) -> Window:
         if not self.ending:
-            return self._windows[-1]
+            return self.sample_windows[-1]
         start = self.num_before_last(num_rounds) * self.commit
         count, start = num_rounds - start, start - self.ending.skipped
         if start >= max(1, self.ending.head):
@@ -142,13 +138,11 @@ class Schedule:
             size = table.num_detectors
             window: Window
             if start:
-                halves = Halves(table, [], np.arange(size), self._recipe)
-                compiler = WindowCompiler(
-                    halves, self._recipe, look_ahead=self.window - self.commit
-                )
+                halves = Halves(table, [], np.arange(size), self.recipe)
+                compiler = WindowCompiler(halves, self.recipe, look_ahead=self.window - self.commit)
                 window = PartWindow(compiler, place, size, size)
             else:
-                window = WholeWindow(table, self._recipe, None, place, self.first_flips)
+                window = WholeWindow(table, self.recipe, None, place, self.first_flips)
             self._closings[count, start] = window
         return self._closings[count, start]
 
@@ -158,35 +152,11 @@ class Schedule:
             self._closings[count, -1] = PartWindow(self._compiler, Place(start), end, end)
         return self._closings[count, -1]
 
-    def all_windows(self, num_rounds: int) -> Iterator[Window]:
-        yield from itertools.islice(self.windows, self.num_before_last(num_rounds))
-        yield self.last_window(num_rounds)
-
     @property
     def engines(self) -> set[Engine]:
-        return {window.engine for window in (*self._windows, *self._closings.values())}
+        return {window.engine for window in (*self.sample_windows, *self._closings.values())}
 
-    def new_stream(self) -> Stream:
-        cuts, num_rounds = self._cuts, len(Folded(self._sizes, self._folds))
-        in_detectors = [
-            Fold(cuts[f.start], cuts[f.start + f.period] - cuts[f.start], f.extra)
-            for f in self._folds
-        ]
-        return Stream(
-            counts=(min(self.window, num_rounds), min(self.commit, num_rounds), num_rounds),
-            round_sizes=self._sizes,
-            windows=self._windows,
-            folds=[
-                with_full_periods(each) for each in (self._folds, self._window_folds, in_detectors)
-            ],
-            first_flips=self.first_flips.tobytes(),
-            num_remembered=min(NUM_REMEMBERED, len(self.windows)),
-            tail=self.ending.tail if self.ending else 0,
-            sample=self._table_in_order,
-            positions=None if self.order is None else np.argsort(self.order).tolist(),
-        )
-
-    def _table_in_order(self) -> ErrorTable:
+    def table_in_order(self) -> ErrorTable:
         if self._is_in_order:
             return self.table
         checks = tables.check_matrix(self.table).tocsr()[np.argsort(self._rounds, kind="stable")]

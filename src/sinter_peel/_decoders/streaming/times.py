@@ -26,18 +26,15 @@ class TimeAxis:
     has several times, or the ancillas are not reset. In that case each time has all the sites.
     """
 
-    def __init__(
-        self, coordinates: NDArray[np.float64], axis: int, table: ErrorTable, *, joins: bool
-    ) -> None:
-        self._coordinates, self._axis, self._table, self._joins = coordinates, axis, table, joins
+    def __init__(self, coordinates: NDArray[np.float64], axis: int, table: ErrorTable) -> None:
+        self._coordinates, self._axis, self._table = coordinates, axis, table
 
     def readings(self, blocks: list[Block]) -> list[Indices]:
         """The ranks of the values, after those of their whole parts if these look like rounds."""
         values = self._coordinates[self._axis]
         times, wholes = ranks(values), ranks(np.floor(values + _ROUNDING))
         are_rounds = (
-            self._joins
-            and 0 < wholes.max() < times.max()
+            0 < wholes.max() < times.max()
             and self._may_be_too_fine(times)
             and usual_span(wholes, self._table) <= MAX_SPAN
             and is_as_fine(wholes, layers_of_times(times, self._table))
@@ -47,7 +44,7 @@ class TimeAxis:
 
     def joined(self, times: Indices, *, by_faults: bool, blocks: list[Block]) -> Indices | None:
         """Rounds of consecutive times, or None if the times are no help in finding them."""
-        if not (self._joins and self._may_be_too_fine(times)):
+        if not self._may_be_too_fine(times):
             return times
         table = self._table
         layers, reach = layers_of_times(times, table), usual_span(times, table)

@@ -1,4 +1,4 @@
-"""One step of the stream: decode a range of detectors, and commit the faults that begin early."""
+"""One step of the stream: decode a range of detectors, and commit the errors that begin early."""
 
 import abc
 from collections.abc import Sequence
@@ -9,8 +9,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack, unpack
-from sinter_peel._core import ErrorTable
-from sinter_peel._core import Window as CoreWindow
+from sinter_peel._core import Decoder, ErrorTable
 from sinter_peel._decoders.changes import Changes
 from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.recipes import Recipe
@@ -27,61 +26,45 @@ class Place(NamedTuple):
 
 
 class Window(abc.ABC):
-    """Maps the events of `size` detectors to the effect of the faults that it commits.
+    """Maps the events of `size` detectors to the effect of the errors that it commits.
 
-    The effect is a packed row: the observable flips, padded to whole bytes, and then the flips of
-    later detectors, counted from the first that is not committed.
-
-    Attributes:
-        size: The number of detectors that it reads.
-        advance: The number that it commits. The next window starts after them.
-        used, expected: Packed detectors. The engine gets `(events ^ expected) & used`.
-        expected_flips: Packed flips, to be added to the engine's.
-        can_flip: For each observable, whether this window may change it.
-        compiled: All that, for the core's stream.
+    The core's stream reads these attributes, and cpp/decoder/window.h explains them.
     """
 
-    engine: Engine
+    engine: Engine  # It gets `(events ^ expected) & used`.
+    core: Decoder | None = None  # If a lone shot needs no more of the engine than this.
+    place: Place
     size: int
     advance: int
+    effect_bytes: int
     used: Bytes
     expected: Bytes
     expected_flips: Bytes
-    can_flip: NDArray[np.bool_]
-    compiled: CoreWindow
+    has_surprises: bool
+    can_flip: NDArray[np.bool_]  # For each observable, whether this window may change it.
 
-    def _compile(
-        self, num_effects: int, place: Place, *, in_core: bool, has_surprises: bool
-    ) -> None:
-        masks = [each.tobytes() for each in (self.used, self.expected, self.expected_flips)]
-        core, effect_bytes = self.engine.core if in_core else None, (num_effects + 7) // 8
-        self.compiled = CoreWindow(
-            core, self.size, self.advance, effect_bytes, masks, has_surprises, place
-        )
+    def decode(self, events: bytes, count: int, errors: list[int], values: list[float]) -> Bytes:
+        """Packed effects, for `count` rows of the packed events that the engine gets."""
+        rows = self.in_own_order(np.frombuffer(events, np.uint8).reshape(count, len(self.used)))
+        return self.engine.predict(rows, probabilities=changes_of([errors], [values]))[0]
 
-    def decode(self, events: Bytes, changes: Changes | None = None) -> Bytes:
-        """Packed effects, from the packed events that the engine gets."""
-        return self.engine.predict(events, probabilities=changes)[0]
-
-    def decode_one(self, events: bytes, faults: list[int], probabilities: list[float]) -> bytes:
-        """For the core's stream, where the engine is more than a core."""
-        row = np.frombuffer(events, np.uint8)[np.newaxis]
-        return self.decode(row, changes_of([faults], [probabilities])).tobytes()
+    def in_own_order(self, events: Bytes) -> Bytes:
+        return events
 
     @abc.abstractmethod
     def sources(self) -> Any:
-        """A CSR matrix: for each of the engine's faults, the sample's faults that make it up."""
+        """A CSR matrix: for each of the engine's errors, the sample's errors that make it up."""
 
     @abc.abstractmethod
-    def decibels(self, events: Bytes, changes: Changes | None = None) -> NDArray[np.float64]:
+    def decibels(self, events: Bytes, changes: Changes | None) -> NDArray[np.float64]:
         """The confidence that the window holds no logical error. It counts nothing in `stats`."""
 
 
-def changes_of(faults: Sequence[list[int]], probabilities: Sequence[list[float]]) -> Changes | None:
-    if not any(faults):
+def changes_of(errors: Sequence[list[int]], probabilities: Sequence[list[float]]) -> Changes | None:
+    if not any(errors):
         return None
-    starts = np.cumsum([0, *map(len, faults)])
-    return Changes(starts, np.concatenate(faults).astype(np.intp), np.concatenate(probabilities))
+    starts = np.cumsum([0, *map(len, errors)])
+    return Changes(starts, np.concatenate(errors).astype(np.intp), np.concatenate(probabilities))
 
 
 class WholeWindow(Window):
@@ -92,6 +75,8 @@ class WholeWindow(Window):
         first_flips: Those that the stream starts from, though the engine counts them too.
     """
 
+    has_surprises = False
+
     def __init__(
         self,
         table: ErrorTable,
@@ -100,24 +85,21 @@ class WholeWindow(Window):
         place: Place,
         first_flips: Bytes,
     ) -> None:
-        self.engine = Engine(table, recipe)
+        self.engine, self.place = Engine(table, recipe), place
         self.size = self.advance = table.num_detectors
+        self.effect_bytes = len(first_flips)
         self.used = pack(np.ones(self.size, np.uint8))
         self.expected, self.expected_flips = np.zeros_like(self.used), first_flips
         self.can_flip = tables.observable_matrix(table).getnnz(axis=1) > 0
         self._num_errors = table.num_errors
         self._places = None if order is None else np.argsort(order)
-        self._compile(table.num_observables, place, in_core=False, has_surprises=False)
 
-    def decode(self, events: Bytes, changes: Changes | None = None) -> Bytes:
-        return super().decode(self._in_own_order(events), changes)
+    def in_own_order(self, events: Bytes) -> Bytes:
+        return events if self._places is None else pack(unpack(events, self.size)[:, self._places])
 
     def sources(self) -> Any:
         return scipy.sparse.identity(self._num_errors, np.uint8, format="csr")
 
-    def decibels(self, events: Bytes, changes: Changes | None = None) -> NDArray[np.float64]:
-        own = self._in_own_order(events)
+    def decibels(self, events: Bytes, changes: Changes | None) -> NDArray[np.float64]:
+        own = self.in_own_order(events)
         return self.engine.predict(own, confidence=True, probabilities=changes, counts=False)[2]
-
-    def _in_own_order(self, events: Bytes) -> Bytes:
-        return events if self._places is None else pack(unpack(events, self.size)[:, self._places])
