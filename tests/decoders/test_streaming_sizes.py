@@ -129,10 +129,53 @@ def test_given_sizes_are_obeyed_and_the_other_fits():
     assert default.window > 12
     assert sizes(pickle.loads(pickle.dumps(default))) == sizes(default)
     assert sizes(StreamingDecoder(dem, 7, 3)) == (7, 3)
-    assert [StreamingDecoder(dem, window).commit for window in (1, 2, 3, 5, 30)] == [1, 1, 1, 3, 3]
-    assert sizes(StreamingDecoder(dem, commit=2)) == (7, 2)
-    assert sizes(StreamingDecoder(dem, commit=20)) == (20 + default.window - default.commit, 20)
-    assert sizes(SinterPeelDecoder(window=5).compile_decoder_for_dem(dem=dem)._decoder) == (5, 3)
+    ahead = default.window - default.commit
+    windows = 1, 4, ahead + 1, ahead + 2, 30
+    assert [StreamingDecoder(dem, window).commit for window in windows] == [1, 1, 1, 2, 3]
+    for commit in (1, 2, 6, 7, 20):
+        assert sizes(StreamingDecoder(dem, commit=commit)) == (commit + ahead, commit)
+    assert sizes(SinterPeelDecoder(window=5).compile_decoder_for_dem(dem=dem)._decoder) == (5, 1)
+
+
+def yoked(rounds, every, blocks=4):
+    """Repetition codes, and a detector of the parity of their logical flips every so many rounds."""
+    lines = []
+    for t in range(rounds):
+        first, last = t * (2 * blocks + 1), min(rounds, t - t % every + every) - 1
+        yoke = last * (2 * blocks + 1) + 2 * blocks
+        for block, d in enumerate(range(first, first + 2 * blocks, 2)):
+            lines += [f"error(0.004) D{d} D{yoke} L{block}", f"error(0.004) D{d} D{d + 1}"]
+            lines += [f"error(0.004) D{d + 1}"]
+            if t < rounds - 1:
+                lines += [f"error(0.004) D{k} D{k + 2 * blocks + 1}" for k in (d, d + 1)]
+        lines += [f"detector({k}, 0, {t}) D{first + k}" for k in range(2 * blocks + 1)]
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
+@pytest.mark.parametrize("every", [20, 150])
+def test_a_detector_that_spans_many_rounds_is_seen_before_its_errors_are_committed(every):
+    dem = yoked(150, every)
+    shots, flips, _ = dem.compile_sampler(seed=0).sample(1500)
+    whole, stream = failures(DemDecoder(dem), shots, flips), StreamingDecoder(dem)
+    assert failures(stream, shots, flips) <= 1.25 * whole + 5
+    assert failures(StreamingDecoder(dem, 7, 3), shots, flips) > 2 * whole + 10
+    assert (stream.window < 150) == (every < 150)
+
+
+def test_one_error_that_reaches_far_lengthens_the_look_ahead():
+    dem = generated("repetition_code:memory", 3, 200).detector_error_model()
+    dem = stim.DetectorErrorModel("error(0.01) D0 D160") + dem
+    window, commit = sizes(StreamingDecoder(dem, detector_rounds=np.arange(402) // 2))
+    assert window - commit > 80
+
+
+@pytest.mark.parametrize(
+    ("kind", "distance"), [("repetition_code:memory", 151), ("surface_code:rotated_memory_z", 21)]
+)
+def test_the_look_ahead_keeps_up_with_the_largest_distances(kind, distance):
+    circuit = generated(kind, distance, 8)
+    window, commit = sizes(StreamingDecoder(circuit.detector_error_model()))
+    assert 0.5 * distance < window - commit < distance
 
 
 def test_the_look_ahead_of_surgery_grows_with_its_string_of_measurements():

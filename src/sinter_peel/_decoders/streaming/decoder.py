@@ -41,11 +41,10 @@ class StreamingDecoder:
 
     Args:
         dem: The whole experiment's model. Long repeat blocks are not unrolled.
-        window: The number of rounds decoded together. With neither this nor `commit` given, both
-            follow the model's distance, and are at least 7 and 3. A `commit` below 7 gets a
-            window of 7, and a larger one gets as many further rounds as the model needs.
-        commit: The number of rounds by which the window moves, at most `window`. A given
-            `window` gets a commit of 3, or of 1 if it has three rounds or fewer.
+        window: The number of rounds decoded together. By default it is `commit` and as many
+            further rounds as the model needs to be as accurate as whole shots, and at least 7.
+        commit: The number of rounds by which the window moves, at most `window`. By default it
+            follows the model. A given `window` gets 3, or fewer to leave those further rounds.
         preset: One of `DemDecoder`'s presets.
         effort: As for `DemDecoder`, in each window. It does not change the windows' sizes.
         detector_rounds: Shape (num_detectors,): each detector's round. Rounds arrive in

@@ -20,7 +20,7 @@ def from_cuts(cuts: ArrayLike, num_detectors: int) -> Indices:
     return np.searchsorted(np.asarray(cuts), np.arange(num_detectors), side="right")
 
 
-def _extremes(values: Indices, table: ErrorTable) -> tuple[Indices, Indices]:
+def extremes(values: Indices, table: ErrorTable) -> tuple[Indices, Indices]:
     """The least and greatest of the detectors' values, for each fault that has detectors."""
     starts = table.detector_starts.astype(np.intp)
     starts = starts[:-1][np.diff(starts) > 0]
@@ -29,13 +29,13 @@ def _extremes(values: Indices, table: ErrorTable) -> tuple[Indices, Indices]:
 
 
 def span(rounds: Indices, table: ErrorTable) -> int:
-    first, last = _extremes(rounds, table)
+    first, last = extremes(rounds, table)
     return int((last - first).max(initial=0))
 
 
 def usual_span(rounds: Indices, table: ErrorTable) -> int:
     """The most rounds that a fault reaches across, leaving out a tenth of the detectors."""
-    first, last = _extremes(rounds, table)
+    first, last = extremes(rounds, table)
     if not len(first):
         return 0
     sizes = np.diff(table.detector_starts)
@@ -46,7 +46,7 @@ def usual_span(rounds: Indices, table: ErrorTable) -> int:
 
 def is_linked(rounds: Indices, table: ErrorTable) -> bool:
     """Whether there are several rounds, and faults join nearly every one to the next."""
-    first, last = _extremes(rounds, table)
+    first, last = extremes(rounds, table)
     return bool(len(np.unique(first[first < last])) > 0.8 * rounds[-1])
 
 
@@ -66,12 +66,12 @@ def layers_of_detectors(table: ErrorTable) -> Indices:
     detectors = np.arange(table.num_detectors)
     if len(table.detectors) < len(detectors):  # Too few faults to form layers.
         return np.zeros_like(detectors)
-    return _finest_layers(*_extremes(detectors, table), detectors)
+    return _finest_layers(*extremes(detectors, table), detectors)
 
 
 def layers_of_times(times: Indices, table: ErrorTable) -> Indices:
     """Layers of whole times. A few very long faults do not thicken them."""
-    first, last = _extremes(times, table)
+    first, last = extremes(times, table)
     is_usual = last - first <= usual_span(times, table)
     return _finest_layers(first[is_usual], last[is_usual], times)
 

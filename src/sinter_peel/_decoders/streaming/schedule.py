@@ -48,28 +48,18 @@ class Schedule:
         if open_ended:
             dem, given_rounds = open_end.lengthened(dem, given_rounds)
         fit = functools.partial(fitting_sample, dem, given=given_rounds, may_unroll=not open_ended)
-        if window is None and commit is not None and commit < sizing.BASE_WINDOW:
-            window = sizing.BASE_WINDOW
-        halves = None
-        if window is not None:
-            commit = commit or sizing.commit_for_window(window)
-            sample, rounds, folds = fit(window, commit)
-        else:
-            sample, rounds, folds = fit(sizing.BASE_WINDOW, sizing.BASE_COMMIT)
+        sizes = (window, commit) if window and commit else (sizing.BASE_WINDOW, sizing.BASE_COMMIT)
+        (sample, rounds, folds), halves = fit(*sizes), None
+        if not (window and commit):
             look_ahead = sizing.MIN_LOOK_AHEAD
-            if rounds.max(initial=0) >= sizing.BASE_WINDOW:
-                halves = Halves(
-                    sample.table, sample.blocks, np.argsort(rounds, kind="stable"), recipe
-                )
-                span = usual_span(rounds, sample.table)
-                look_ahead = sizing.needed_look_ahead(halves, np.sort(rounds), span)
-            commit = commit or sizing.commit_for_look_ahead(look_ahead)
-            window = commit + look_ahead
-            if folds and window != sizing.BASE_WINDOW:  # A longer window needs a longer sample.
-                sample, rounds, folds = fit(window, commit)
-                halves = None
-        self.window: int = window
-        self.commit: int = commit
+            if folds or rounds.max(initial=0) >= (window or sizing.BASE_WINDOW):
+                order, span = np.argsort(rounds, kind="stable"), usual_span(rounds, sample.table)
+                halves = Halves(sample.table, sample.blocks, order, recipe)
+                look_ahead = sizing.needed_look_ahead(halves, rounds[order], span)
+            window, commit = sizing.chosen(window, commit, look_ahead)
+            if folds and (window, commit) != sizes:  # A sample is cut to suit its windows.
+                (sample, rounds, folds), halves = fit(window, commit), None
+        self.window, self.commit = window, commit
         self.recipe, self.table, self._rounds = recipe, sample.table, rounds
         self._detector_folds = sample.folds
         self._is_in_order = bool((np.diff(rounds) >= 0).all())
