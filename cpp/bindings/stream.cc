@@ -41,7 +41,6 @@ struct Windows {
     if (const auto found = known.find(handle.ptr()); found != known.end()) return found->second;
     const auto window = py::reinterpret_borrow<py::object>(handle);
     const auto effect_bytes = get<uint32_t>(window, "effect_bytes");
-    const auto [start, gap_at, gap] = get<std::array<uint32_t, 3>>(window, "place");
     Decoder* core = in_core ? get<Decoder*>(window, "core") : nullptr;
     const auto decode = [=, this](Shots shots, Changes changes, uint8_t* effects) {
       if (core) return decode_in_core(*core, shots, changes, effects);
@@ -64,9 +63,7 @@ struct Windows {
                                   vector_of<uint64_t>(window.attr("expected")),
                                   vector_of<uint8_t>(window.attr("expected_flips")),
                                   get<bool>(window, "has_surprises"),
-                                  start,
-                                  gap_at,
-                                  gap,
+                                  get<std::array<uint32_t, 3>>(window, "place"),
                                   decode,
                                   find_sources};
   }
@@ -84,19 +81,16 @@ struct Windows {
   Stream::Schedule schedule_of(py::handle schedule) {
     std::vector<Window*> windows;
     for (py::handle window : schedule.attr("sample_windows")) windows.push_back(&of(window));
-    const auto [rounds, steps, detectors] = get<std::array<Stream::Folds, 3>>(schedule, "folds");
-    const auto [window, commit, num_rounds, tail] =
-        get<std::array<uint64_t, 4>>(schedule, "counts");
+    const auto [window, commit, num_rounds] = get<std::array<uint64_t, 3>>(schedule, "counts");
     return {window,
             commit,
             num_rounds,
             get<std::vector<uint32_t>>(schedule, "sample_sizes"),
             windows,
-            rounds,
-            steps,
-            detectors,
+            get<Stream::Folds>(schedule, "round_folds"),
+            get<Stream::Folds>(schedule, "detector_folds"),
             vector_of<uint8_t>(schedule.attr("first_flips")),
-            tail,
+            get<uint64_t>(schedule, "tail"),
             get<decltype(Stream::Schedule::find_sample)>(schedule, "table_in_order")};
   }
 
@@ -110,13 +104,23 @@ class BoundStream : public Windows, public Stream {
   // Without `num_shots`, it is a lone stream that takes pushes.
   BoundStream(py::handle schedule, size_t num_remembered, std::optional<size_t> num_shots)
       : Windows{!num_shots},
-        Stream(schedule_of(schedule), num_shots.value_or(1), std::max<size_t>(1, num_remembered)),
+        Stream(schedule_of(schedule), num_shots.value_or(1), num_remembered),
         positions_(get<Array<int64_t>>(schedule, "positions")) {}
 
   // False if the round is one too many, or is no plain array of the right size and values.
   bool push_round(py::handle events, py::handle reweighted, bool is_packed) {
     const uint32_t size = next_size();
-    if (size == 0 || !read(events, size, is_packed)) return false;
+    if (size == 0 || !py::isinstance<py::array>(events)) return false;
+    const auto array = py::reinterpret_borrow<py::array>(events);
+    const char kind = array.dtype().kind();
+    round_.resize((size + 7) / 8);
+    if (array.ndim() != 1 ||
+        static_cast<size_t>(array.shape(0)) != (is_packed ? round_.size() : size) ||
+        array.itemsize() != 1 || (kind != 'u' && (is_packed || kind != 'b')) ||
+        (!is_packed && !pack(array, uint8_t{1}, round_.data())))
+      return false;
+    for (py::ssize_t i = 0; is_packed && i < array.size(); ++i)
+      round_[static_cast<size_t>(i)] = *static_cast<const uint8_t*>(array.data(i));
     push({round_.data(), 1, round_.size()}, priors_of(reweighted, false));
     return true;
   }
@@ -149,14 +153,10 @@ class BoundStream : public Windows, public Stream {
 
   void load(const py::dict& saved) {
     const auto number = [&](const char* name) { return saved[name].cast<uint64_t>(); };
-    State loaded{number("num_pushed"),
-                 number("num_windows"),
-                 number("num_committed"),
-                 number("num_waiting"),
-                 vector_of<uint64_t>(saved["events"]),
-                 vector_of<uint8_t>(saved["flips"]),
-                 {},
-                 {}};
+    State loaded{number("num_pushed"), number("num_windows"), number("num_committed"),
+                 number("num_waiting")};
+    loaded.events = vector_of<uint64_t>(saved["events"]);
+    loaded.flips = vector_of<uint8_t>(saved["flips"]);
     for (const auto& [detectors, p] : saved["pending"].cast<Priors>())
       loaded.pending[detectors] = p;
     using Saved = std::vector<std::tuple<uint64_t, uint64_t, py::bytes, Priors>>;
@@ -166,30 +166,17 @@ class BoundStream : public Windows, public Stream {
   }
 
  private:
-  bool read(py::handle events, uint32_t size, bool is_packed) {
-    if (!py::isinstance<py::array>(events)) return false;
-    const auto array = py::reinterpret_borrow<py::array>(events);
-    round_.resize((size + 7) / 8);
-    const char kind = array.dtype().kind();
-    if (array.ndim() != 1 ||
-        static_cast<size_t>(array.shape(0)) != (is_packed ? round_.size() : size) ||
-        array.itemsize() != 1 || (kind != 'u' && (is_packed || kind != 'b')))
-      return false;
-    if (!is_packed) return pack(array, uint8_t{1}, round_.data());
-    const auto* bytes = static_cast<const uint8_t*>(array.data());
-    const py::ssize_t stride = array.strides(0);
-    for (size_t i = 0; i < round_.size(); ++i)
-      round_[i] = bytes[static_cast<py::ssize_t>(i) * stride];
-    return true;
-  }
-
   Priors priors_of(py::handle reweighted, bool round_is_last) {
     Priors priors;
     if (reweighted.is_none()) return priors;
     const auto as_text = [](py::handle item) { return py::repr(item).cast<std::string>(); };
-    for (const auto& [borrowed_key, borrowed_value] : reweighted.cast<py::dict>()) {
-      const auto key = py::reinterpret_borrow<py::object>(borrowed_key);
-      const auto value = py::reinterpret_borrow<py::object>(borrowed_value);
+    if (!py::hasattr(reweighted, "items")) {
+      throw py::type_error(
+          "`reweighted` needs a dict from an error's detectors to its probability, such as {(17, "
+          "161): 0.3}.");
+    }
+    for (py::handle item : reweighted.attr("items")()) {
+      const auto [key, value] = item.cast<std::pair<py::object, py::object>>();
       const double p = PyFloat_AsDouble(value.ptr());
       if (!(p >= 0 && p <= 1)) {
         const bool is_number = !PyErr_Occurred();
@@ -226,7 +213,7 @@ class BoundStream : public Windows, public Stream {
     for (py::handle item : py::tuple(key)) {
       const Py_ssize_t index = PyNumber_AsSsize_t(item.ptr(), nullptr);
       if (index == -1 && PyErr_Occurred()) return PyErr_Clear(), false;
-      const bool is_moved = index >= 0 && index < positions_.size();
+      const bool is_moved = index >= 0 && index < positions_.shape(0);
       detectors.push_back(static_cast<uint64_t>(is_moved ? positions_.at(index) : index));
     }
     std::ranges::sort(detectors);

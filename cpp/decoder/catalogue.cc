@@ -45,10 +45,12 @@ Changes Catalogue::changes_in(Window& window, uint64_t start, const Priors& prio
   overlay_.clear();
   const Overlay::Laid laid(overlay_);
   changed_.clear();
+  const auto [own_start, gap_at, gap] = window.place;
   for (const auto& [detectors, probability] : priors) {
-    const uint64_t first = detectors.at(0), gap = first >= start + window.gap_at ? window.gap : 0;
-    if (const Row errors = find(detectors, first - start + window.start + gap); !errors.empty())
-      set(errors, probability, window);
+    const uint64_t first = detectors.at(0);
+    const Row errors =
+        find(detectors, first - start + own_start + (first >= start + gap_at ? gap : 0));
+    if (!errors.empty()) set(errors, probability, window);
   }
   sort_distinct(changed_);
   changed_probabilities_.clear();

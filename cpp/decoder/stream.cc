@@ -1,6 +1,7 @@
 #include "decoder/stream.h"
 
 #include <stdexcept>
+#include <utility>
 
 namespace sinter_peel {
 namespace {
@@ -75,7 +76,8 @@ uint32_t Stream::next_size() const {
 }
 
 Window& Stream::next_window() const {
-  return *schedule_.windows.at(unfold(schedule_.window_folds, state_.num_windows));
+  const uint64_t round = unfold(schedule_.round_folds, state_.num_windows * schedule_.commit);
+  return *schedule_.windows.at(round / schedule_.commit);
 }
 
 Catalogue& Stream::catalogue() {
@@ -96,7 +98,7 @@ Stream::Refusal Stream::check(std::span<const uint64_t> detectors, bool round_is
   const Window& last = *schedule_.windows.back();
   const bool is_in_tail = schedule_.tail > 0 && first + schedule_.tail >= end;
   const bool is_known =
-      (is_in_tail && is_at(first + last.start + last.size - end)) ||
+      (is_in_tail && is_at(first + last.place[0] + last.size - end)) ||
       (!(is_in_tail && round_is_last) && is_at(unfold(schedule_.detector_folds, first)));
   if (!is_known) return Refusal::kUnknown;
   return first < state_.num_committed ? Refusal::kCommitted : Refusal::kAccepted;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <map>
 #include <optional>
 
@@ -21,7 +22,7 @@ class Stream {
     uint64_t window, commit, num_rounds;
     std::vector<uint32_t> round_sizes;  // Of the sample, as are the windows.
     std::vector<Window*> windows;
-    Folds round_folds, window_folds, detector_folds;
+    Folds round_folds, detector_folds;  // Each period is a whole number of commits.
     std::vector<uint8_t> first_flips;
     // If the experiment may end at any time: the errors that begin in so many of the sample's last
     // detectors are those of its end. Otherwise 0.
@@ -41,16 +42,16 @@ class Stream {
     uint64_t num_pushed = 0, num_windows = 0;
     uint64_t num_committed = 0, num_waiting = 0;  // Detectors.
     // A row for each shot, from the first waiting detector on, with the committed errors' flips.
-    std::vector<uint64_t> events;
-    std::vector<uint8_t> flips;
-    std::map<std::vector<uint64_t>, double> pending;  // Sorted, so a window reads only its own.
-    std::vector<Record> records;                      // Of the latest windows, in a ring.
+    std::vector<uint64_t> events{};
+    std::vector<uint8_t> flips{};
+    std::map<std::vector<uint64_t>, double> pending{};  // Sorted, so a window reads only its own.
+    std::vector<Record> records{};                      // Of the latest windows, in a ring.
     uint64_t num_recorded = 0;
   };
 
   enum class Refusal { kAccepted, kUnknown, kCommitted };
 
-  Stream(Schedule schedule, size_t num_shots, size_t num_remembered);
+  Stream(Schedule schedule, size_t num_shots, size_t num_remembered);  // At least one window.
 
   const State& state() const { return state_; }
   void restore(const State& state);  // Its records are the oldest first.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <functional>
 
 #include "base/packed_shots.h"
@@ -16,8 +17,8 @@ struct Window {
   std::vector<uint8_t> expected_flips;
   bool has_surprises;  // and if so, its errors are the absences of those.
 
-  // Where it lies in the sample. A short experiment leaves out `gap` detectors after `gap_at`.
-  uint32_t start, gap_at, gap;
+  // Its start in the sample. Then where a short experiment leaves detectors out, and how many.
+  std::array<uint32_t, 3> place;
 
   std::function<void(Shots, Changes, uint8_t* effects)> decode;
 

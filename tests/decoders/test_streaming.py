@@ -290,6 +290,14 @@ def test_packed_shots_may_have_padding_strides_or_no_rows():
     assert decoder.decode_batch(shots[:0]).shape == (0, 1)
 
 
+def test_a_batch_too_large_to_move_in_step_gives_the_same_answers(monkeypatch):
+    shots, decoder = sample(SURFACE, 50)[0], StreamingDecoder(SURFACE)
+    expected = decoder.decode_batch(shots, return_confidence=True)
+    monkeypatch.setattr(sinter_peel._decoders.streaming.decoder, "_FEWEST_SHOTS", 7)
+    monkeypatch.setattr(sinter_peel._decoders.streaming.decoder, "_MOST_RECORDS", 1)
+    np.testing.assert_equal(decoder.decode_batch(shots, return_confidence=True), expected)
+
+
 def test_an_impossible_round_is_counted():
     dem = stim.DetectorErrorModel(
         "repeat 20 {\nerror(0.1) D0 D2\ndetector D1\nshift_detectors 2\n}"

@@ -290,6 +290,16 @@ def test_a_pickled_state_holds_however_the_windows_are_compiled(old, new):
     )
 
 
+def test_a_stream_of_version_4_keeps_its_windows_for_its_confidence():
+    folder, found = Path(__file__).parent / "stored", []
+    old = pickle.loads((folder / "v4" / "stream.pickle").read_bytes())
+    for stream in (old, runpy.run_path(folder / "write.py")["objects"]()["stream"]):
+        for _ in range(6):
+            stream.push([0, 0, 0, 0])
+        found.append(stream.finish(return_confidence=True)[1])
+    assert found[0] == found[1]
+
+
 @each_code
 def test_the_stated_odds_are_the_observed_ones(code):
     stream, (shots, truth) = open_stream(code), sample(model(code, 16), 12_000)

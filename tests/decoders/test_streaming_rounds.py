@@ -144,7 +144,7 @@ def test_given_rounds_of_several_iterations_stay_folded_and_uneven_ones_still_wo
     dem = model("repetition_code:memory", 1999)
     decoder = StreamingDecoder(dem, detector_rounds=np.arange(4000) // 10)
     assert decoder.round_sizes == [10] * 400
-    assert len(decoder._schedule.windows._items) < 20
+    assert len(decoder._schedule.sample_windows) < 20
     dem = model("repetition_code:memory", 99)
     uneven = [2] * 40 + [6] + [2] * 57
     assert sizes(dem, detector_rounds=np.repeat(np.arange(98), uneven)) == uneven

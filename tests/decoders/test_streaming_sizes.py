@@ -129,6 +129,7 @@ def test_given_sizes_are_obeyed_and_the_other_fits():
     assert default.window > 12
     assert sizes(pickle.loads(pickle.dumps(default))) == sizes(default)
     assert sizes(StreamingDecoder(dem, 7, 3)) == (7, 3)
+    assert sizes(StreamingDecoder(dem, 10**30, 10**29)) == (10**30, 10**29)
     ahead = default.window - default.commit
     windows = 1, 4, ahead + 1, ahead + 2, 30
     assert [StreamingDecoder(dem, window).commit for window in windows] == [1, 1, 1, 2, 3]
@@ -138,7 +139,7 @@ def test_given_sizes_are_obeyed_and_the_other_fits():
 
 
 def yoked(rounds, every, blocks=4):
-    """Repetition codes, and a detector of the parity of their logical flips every so many rounds."""
+    """Repetition codes, with the parity of their logical flips checked every so many rounds."""
     lines = []
     for t in range(rounds):
         first, last = t * (2 * blocks + 1), min(rounds, t - t % every + every) - 1

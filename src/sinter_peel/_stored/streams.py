@@ -1,12 +1,10 @@
 """Brings the pickled states of a `StreamingDecoder` up to today's format."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 
 from sinter_peel._decoders.streaming import layers, rounds
-from sinter_peel._decoders.streaming.folded import sources
 from sinter_peel._decoders.streaming.sample import Sample
 from sinter_peel._decoders.streaming.schedule import Schedule
 
@@ -25,8 +23,7 @@ def upgraded(state: Any, version: int) -> Any:
     old = _one_round_for_each_time(sample)
     if old is None or np.array_equal(old, rounds.find_rounds(sample)):
         return state
-    explicit = np.diff(old, prepend=0)[sources(len(old), sample.folds)].cumsum()
-    return state | {"arguments": arguments | {"detector_rounds": explicit}}
+    return state | {"arguments": arguments | {"detector_rounds": sample.in_full(old)}}
 
 
 def _one_round_for_each_time(sample: Sample) -> layers.Indices | None:
@@ -58,7 +55,7 @@ def progress(saved: Any, schedule: Schedule) -> Any:
     # the window's own numbers, and the detectors that it did not use count as quiet.
     records: list[Any] = []
     for number, events, *_ in sorted(saved["records"]):
-        raw = np.frombuffer(events, np.uint8) ^ schedule.windows[number].expected
+        raw = np.frombuffer(events, np.uint8) ^ schedule.window_at(number).expected
         records.append((number, 0, raw.tobytes(), []))
     return saved | {"records": records}
 
@@ -70,7 +67,7 @@ def _from_numbers(
     count = schedule.num_before_last(min(num_pushed + 1, len(schedule.round_sizes)))
     first, num_committed = schedule.first_flips, 0
     packed = first ^ np.frombuffer(flips.to_bytes(len(first), "little"), np.uint8)
-    for window in itertools.islice(schedule.windows, count):
+    for window in map(schedule.window_at, range(count)):
         packed ^= window.expected_flips
         num_committed += window.advance
     return {

@@ -15,6 +15,10 @@ from sinter_peel._model import tables
 NUM_REMEMBERED = 1025  # A stream's last window and those before it, for its confidence.
 
 
+def num_remembered(schedule: Schedule, num_rounds: int) -> int:
+    return min(schedule.num_before_last(num_rounds) + 1, NUM_REMEMBERED)
+
+
 def decibels(
     schedule: Schedule, stream: Stream, num_shots: int, num_rounds: int, unseen_odds: float
 ) -> NDArray[np.float64]:
@@ -24,12 +28,10 @@ def decibels(
     that are a whole window apart see different rounds. So the odds are added within each such
     family of windows, and the worst family counts.
     """
-    if not num_shots:
-        return np.zeros(0)
     last, records = schedule.num_before_last(num_rounds), stream.records()
     groups = collections.defaultdict(list)  # Equal windows are judged in one batch.
     for number, start, events, priors in records:
-        window = schedule.windows[number] if number < last else schedule.last_window(num_rounds)
+        window = schedule.window_at(number) if number < last else schedule.last_window(num_rounds)
         rows = np.frombuffer(events, np.uint8).reshape(num_shots, -1)[:, : len(window.used)]
         own = (rows ^ window.expected) & window.used
         groups[window].append((number, own, *stream.changes(window, start, priors)))

@@ -26,6 +26,7 @@ from sinter_peel._stored import streams
 Reweighted = Mapping[tuple[int, ...], float]
 
 _OWN_ATTRIBUTES = frozenset(["_arguments", "_schedule", "_stream", "_lock", "_unseen_odds"])
+_FEWEST_SHOTS, _MOST_RECORDS = 256, 1 << 16  # In step: enough for BP's lanes, in bounded memory.
 
 
 @stored.public
@@ -33,7 +34,7 @@ class StreamingDecoder:
     """A decoder that takes one round at a time, in memory that does not grow with the rounds.
 
     Once `window` rounds are waiting, it decodes them with the last left open to the future,
-    commits the faults that begin in the oldest `commit`, and applies those to later detectors.
+    commits the errors that begin in the oldest `commit`, and applies those to later detectors.
     `window=2, commit=1` is two-shot decoding, which costs good codes much of their accuracy.
 
     It holds one stream. `decode` and `decode_batch` leave that stream alone, and threads may call
@@ -49,7 +50,7 @@ class StreamingDecoder:
         effort: As for `DemDecoder`, in each window. It does not change the windows' sizes.
         detector_rounds: Shape (num_detectors,): each detector's round. Rounds arrive in
             ascending order of these numbers. By default they are found from a time coordinate,
-            a repeat block or the faults.
+            a repeat block or the errors.
         open_ended: Whether the model's last `repeat` block stands for any number of rounds, fewer
             or more than it has. `finish` then takes the read-out whenever it comes.
 
@@ -101,7 +102,7 @@ class StreamingDecoder:
         schedule = Schedule(dem, window, commit, recipe, detector_rounds, open_ended=open_ended)
         self._arguments = dem.copy(), preset, recipe.effort, detector_rounds
         self._schedule, self._lock = schedule, threading.Lock()
-        self._stream = Stream(schedule, min(len(schedule.windows), confidence.NUM_REMEMBERED))
+        self._stream = Stream(schedule, confidence.num_remembered(schedule, len(schedule.rounds)))
 
     def __getstate__(self) -> dict[str, Any]:
         dem, preset, effort, rounds = self._arguments
@@ -149,7 +150,7 @@ class StreamingDecoder:
     def stats(self) -> dict[str, int]:
         """The windows decoded so far, each counted once, under the stage that finished it.
 
-        "unsolved" counts those for which no set of faults was found. They got a best guess.
+        "unsolved" counts those for which no set of errors was found. They got a best guess.
         """
         total = collections.Counter(dict(zip(STAGES, self._stream.counts, strict=True)))
         del total["deferred"]
@@ -159,7 +160,7 @@ class StreamingDecoder:
 
     @property
     def frame(self) -> Bytes:
-        """The observable flips of the faults committed so far: shape (num_observables,), uint8."""
+        """The observable flips of the errors committed so far: shape (num_observables,), uint8."""
         return unpack(np.frombuffer(self._stream.flips, np.uint8), self.num_observables)
 
     @property
@@ -181,12 +182,10 @@ class StreamingDecoder:
         Args:
             detection_events: Shape (round_sizes[r],) for round r, in ascending order of
                 detector index; bools, or numbers 0 and 1.
-            reweighted: New probabilities, for this shot, of faults that are not yet committed. A
-                key is all of a fault's detectors, by their indices in the whole experiment.
+            reweighted: New probabilities, for this shot, of errors that are not yet committed. A
+                key is all of an error's detectors, by their indices in the whole experiment.
             bit_packed: Whether the events are uint8, eight to a byte, as stim packs them.
         """
-        if reweighted is not None and type(reweighted) is not dict:
-            reweighted = inputs.as_dict(reweighted)
         with self._lock:
             if self._stream.push(detection_events, reweighted, bit_packed):
                 return
@@ -242,7 +241,6 @@ class StreamingDecoder:
         schedule, stream = self._schedule, self._stream
         if return_confidence:
             schedule.recipe.require_confidence()
-        priors = None if reweighted is None else inputs.as_dict(reweighted)
         with self._lock:
             num_rounds = inputs.checked_length(
                 schedule, stream.num_pushed, has_last_round=last_round is not None
@@ -252,7 +250,9 @@ class StreamingDecoder:
                 size = self.round_sizes[-1]
                 events = self._checked_round(last_round, size, bit_packed, is_last=True)
             last = schedule.last_window(num_rounds)
-            stream.finish(events[np.newaxis], priors, schedule.num_before_last(num_rounds), last)
+            stream.finish(
+                events[np.newaxis], reweighted, schedule.num_before_last(num_rounds), last
+            )
             try:
                 if not return_confidence:
                     return self.frame
@@ -345,16 +345,19 @@ class StreamingDecoder:
         shots = checked_shots(shots, num_detectors=width, bit_packed=bit_packed_shots)
         if schedule.order is not None:
             shots = pack(unpack(shots, width)[:, schedule.order])
-        count = schedule.num_before_last(num_rounds)
-        num_remembered = min(count + 1, confidence.NUM_REMEMBERED) if return_confidence else 1
-        batch = Stream(schedule, num_remembered, len(shots))
-        if len(shots):
-            batch.finish(shots, None, count, schedule.last_window(num_rounds))
-        flips = np.frombuffer(batch.flips, np.uint8).reshape(len(shots), len(schedule.first_flips))
-        flips = flips.copy() if bit_packed_predictions else unpack(flips, self.num_observables)
-        return (
-            (flips, self._decibels(batch, len(shots), num_rounds)) if return_confidence else flips
-        )
+        count, last = schedule.num_before_last(num_rounds), schedule.last_window(num_rounds)
+        remembered = confidence.num_remembered(schedule, num_rounds) if return_confidence else 1
+        flips, decibels = np.tile(schedule.first_flips, (len(shots), 1)), np.zeros(len(shots))
+        step = max(_FEWEST_SHOTS, _MOST_RECORDS // remembered)
+        for start in range(0, len(shots), step):
+            rows, size = slice(start, start + step), min(step, len(shots) - start)
+            batch = Stream(schedule, remembered, size)
+            batch.finish(shots[rows], None, count, last)
+            flips[rows] = np.frombuffer(batch.flips, np.uint8).reshape(flips[rows].shape)
+            if return_confidence:
+                decibels[rows] = self._decibels(batch, size, num_rounds)
+        flips = flips if bit_packed_predictions else unpack(flips, self.num_observables)
+        return (flips, decibels) if return_confidence else flips
 
     def _decibels(self, stream: Stream, num_shots: int, num_rounds: int) -> NDArray[np.float64]:
         return confidence.decibels(self._schedule, stream, num_shots, num_rounds, self._unseen_odds)

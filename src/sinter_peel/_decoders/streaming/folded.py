@@ -59,13 +59,13 @@ class Folded(Sequence[Item]):
         self._folds = with_full_periods(folds)
         self._length = len(self._items) + sum(fold.period * fold.extra for fold in self._folds)
 
-    def at(self, index: int) -> Item:
-        """`self[index]` for an index known to be in range, at a fraction of the cost."""
+    def place(self, index: int) -> int:
+        """Among the stored items, for an index known to be in range."""
         for start, period, extra in self._folds:
             if index < start:
                 break
             index -= min((index - start) // period, extra) * period
-        return self._items[index]
+        return index
 
     def __len__(self) -> int:
         return self._length
@@ -76,13 +76,13 @@ class Folded(Sequence[Item]):
     def __getitem__(self, index: slice) -> list[Item]: ...
     def __getitem__(self, index: int | slice) -> Item | list[Item]:
         if isinstance(index, slice):
-            return [self.at(i) for i in range(self._length)[index]]
+            return [self[i] for i in range(self._length)[index]]
         if not -self._length <= index < self._length:
             raise IndexError(f"Index {index} is out of range for {self._length} items.")
-        return self.at(operator.index(index) % self._length)
+        return self._items[self.place(operator.index(index) % self._length)]
 
     def __iter__(self) -> Iterator[Item]:
-        return map(self.at, range(self._length))
+        return (self._items[self.place(index)] for index in range(self._length))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Folded | list | tuple):

@@ -1,8 +1,5 @@
 """Checks what a caller gives a stream against its schedule."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -51,12 +48,3 @@ def checked_length(schedule: Schedule, num_pushed: int, *, has_last_round: bool)
             "without `last_round`."
         )
     return count
-
-
-def as_dict(reweighted: object) -> dict[Any, Any]:
-    if not isinstance(reweighted, Mapping):
-        raise TypeError(
-            f"`reweighted` is a {type(reweighted).__name__}, but needs a dict from a fault's "
-            "detectors to its probability, such as {(17, 161): 0.3}."
-        )
-    return dict(reweighted)

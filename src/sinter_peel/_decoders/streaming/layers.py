@@ -1,4 +1,4 @@
-"""Measures how faults join layers of detectors, and finds the layers that they allow."""
+"""Measures how errors join layers of detectors, and finds the layers that they allow."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,7 +8,7 @@ from sinter_peel._decoders.streaming.sample import Block
 
 Indices = NDArray[np.intp]
 
-MAX_SPAN = 3  # How many rounds later a fault may end, in a guess that is to be believed.
+MAX_SPAN = 3  # How many rounds later an error may end, in a guess that is to be believed.
 
 
 def ranks(values: NDArray[np.generic]) -> Indices:
@@ -21,7 +21,7 @@ def from_cuts(cuts: ArrayLike, num_detectors: int) -> Indices:
 
 
 def extremes(values: Indices, table: ErrorTable) -> tuple[Indices, Indices]:
-    """The least and greatest of the detectors' values, for each fault that has detectors."""
+    """The least and greatest of the detectors' values, for each error that has detectors."""
     starts = table.detector_starts.astype(np.intp)
     starts = starts[:-1][np.diff(starts) > 0]
     touched = values[table.detectors]
@@ -34,7 +34,7 @@ def span(rounds: Indices, table: ErrorTable) -> int:
 
 
 def usual_span(rounds: Indices, table: ErrorTable) -> int:
-    """The most rounds that a fault reaches across, leaving out a tenth of the detectors."""
+    """The most rounds that an error reaches across, leaving out a tenth of the detectors."""
     first, last = extremes(rounds, table)
     if not len(first):
         return 0
@@ -45,7 +45,7 @@ def usual_span(rounds: Indices, table: ErrorTable) -> int:
 
 
 def is_linked(rounds: Indices, table: ErrorTable) -> bool:
-    """Whether there are several rounds, and faults join nearly every one to the next."""
+    """Whether there are several rounds, and errors join nearly every one to the next."""
     first, last = extremes(rounds, table)
     return bool(len(np.unique(first[first < last])) > 0.8 * rounds[-1])
 
@@ -58,31 +58,31 @@ def divides_evenly(rounds: Indices, block: Block) -> bool:
 
 
 def is_as_fine(rounds: Indices, layers: Indices) -> bool:
-    """Whether there are about as many rounds as the faults allow layers, or more."""
+    """Whether there are about as many rounds as the errors allow layers, or more."""
     return bool(4 * (rounds.max() + 1) >= 3 * (layers.max() + 1))
 
 
 def layers_of_detectors(table: ErrorTable) -> Indices:
     detectors = np.arange(table.num_detectors)
-    if len(table.detectors) < len(detectors):  # Too few faults to form layers.
+    if len(table.detectors) < len(detectors):  # Too few errors to form layers.
         return np.zeros_like(detectors)
     return _finest_layers(*extremes(detectors, table), detectors)
 
 
 def layers_of_times(times: Indices, table: ErrorTable) -> Indices:
-    """Layers of whole times. A few very long faults do not thicken them."""
+    """Layers of whole times. A few very long errors do not thicken them."""
     first, last = extremes(times, table)
     is_usual = last - first <= usual_span(times, table)
     return _finest_layers(first[is_usual], last[is_usual], times)
 
 
 def _finest_layers(first: Indices, last: Indices, units: Indices) -> Indices:
-    """Joins consecutive units into the finest layers such that no fault touches more than two.
+    """Joins consecutive units into the finest layers such that no error touches more than two.
 
     A measurement error joins a round to the next, so no layer can be thinner than a round. One
     that begins in mid-round is thicker, or leaves uneven layers at the ends. So the true rounds
     have about the least sum of squared sizes, which a dynamic program finds. Near ties go to the
-    cuts that fewer faults cross.
+    cuts that fewer errors cross.
     """
     size = int(units.max()) + 1
     before = np.concatenate([[0], np.cumsum(np.bincount(units))])  # Detectors, before each unit.

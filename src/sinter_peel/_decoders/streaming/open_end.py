@@ -59,7 +59,7 @@ def _shift_of(dem: stim.DetectorErrorModel) -> int:
 class OpenEnd:
     """Parts the sample's rounds into a head, steady ones that recur with a period, and a tail.
 
-    stim often puts several rounds in an iteration, so the period comes from the faults.
+    stim often puts several rounds in an iteration, so the period comes from the errors.
 
     Attributes:
         head: The first steady round of the sample.
@@ -98,7 +98,7 @@ class OpenEnd:
         sizes = np.diff(sample.table.detector_starts)
         in_head = np.repeat((self._begins >= 0) & (self._begins < self.head), sizes)
         reached = rounds[sample.table.detectors[in_head]].max(initial=0)
-        # The head's faults must not reach the read-out, whose detectors differ.
+        # The head's errors must not reach the read-out, whose detectors differ.
         least = max(self.head + len(kinds) - self._end, int(reached) + 2)
         self._least = least + (len(kinds) - least) % period + self.skipped
 
@@ -111,7 +111,7 @@ class OpenEnd:
             )
         if count > look_ahead + 1:
             raise refusal(
-                f"the faults of its last {count} rounds differ from those before, and a window "
+                f"the errors of its last {count} rounds differ from those before, and a window "
                 "would commit some before it knew of the end. Make `window` at least "
                 f"{count - 1} more than `commit`"
             )
@@ -144,7 +144,7 @@ class OpenEnd:
     def shortened(self, num_rounds: int, start: int) -> tuple[ErrorTable, Place]:
         """The sample with so many rounds, and where a window from the round `start` lies.
 
-        Faults keep their numbers, and those of the rounds left out do nothing.
+        Errors keep their numbers, and those of the rounds left out do nothing.
         """
         resume = len(self._sizes) - (num_rounds - self.head)
         gap, table = self._cuts[resume] - self._cuts[self.head], self._table
@@ -160,7 +160,7 @@ class OpenEnd:
 
 
 def _kinds_of_rounds(sample: ErrorTable, rounds: Indices, cuts: list[int]) -> list[int]:
-    """Equal for rounds in which the same faults begin, but for a shift and for stim's rounding."""
+    """Equal for rounds in which the same errors begin, but for a shift and for stim's rounding."""
     table = sample.merged()
     checks = tables.check_matrix(table).T.tocsr()
     sizes = np.diff(checks.indptr)

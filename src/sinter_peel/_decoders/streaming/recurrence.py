@@ -35,14 +35,11 @@ def fitting_sample(
 
 def _sampled(given: Indices, sample: Sample) -> Indices | None:
     """The rounds of the sample's detectors, or None unless `given` repeats where it was cut."""
-    places = sources(sample.table.num_detectors, sample.folds)
-    steps = np.diff(given, prepend=0)
-    kept = np.zeros(sample.table.num_detectors, dtype=np.intp)
-    kept[places] = steps
-    rounds = kept.cumsum()
-    if (kept[places] != steps).any() or rounds.min(initial=0) < 0:
-        return None
-    return rounds if np.bincount(rounds).all() else None
+    steps = np.zeros(sample.table.num_detectors, dtype=np.intp)
+    steps[sources(len(steps), sample.folds)] = np.diff(given, prepend=0)
+    rounds = steps.cumsum()
+    recurs = np.array_equal(sample.in_full(rounds), given) and rounds.min(initial=0) >= 0
+    return rounds if recurs and np.bincount(rounds).all() else None
 
 
 def _in_rounds(

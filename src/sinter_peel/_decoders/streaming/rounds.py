@@ -62,7 +62,7 @@ def find_rounds(sample: Sample) -> Indices:
             is_doubtful = 2 * (steps[-1] + 1) <= times.max() + 1
             if is_doubtful and not (steps[-1] > 1 and is_as_fine(steps, layers())):
                 continue
-            rounds = axes[axis].joined(steps, by_faults=axis == TIME_AXIS, blocks=innermost)
+            rounds = axes[axis].joined(steps, by_errors=axis == TIME_AXIS, blocks=innermost)
             is_time = rounds is not None and (axis == TIME_AXIS or span(rounds, table) <= MAX_SPAN)
             if rounds is not None and is_time and advances(rounds, sample):
                 return rounds
@@ -71,14 +71,14 @@ def find_rounds(sample: Sample) -> Indices:
         # Perhaps the detectors are not listed in order of time.
         times = axes[TIME_AXIS].readings(innermost)[0]
         if span(times, table) < times.max() and advances(times, sample):
-            rounds = axes[TIME_AXIS].joined(times, by_faults=True, blocks=innermost)
+            rounds = axes[TIME_AXIS].joined(times, by_errors=True, blocks=innermost)
             return times if rounds is None else rounds
     return without_times(layers(), innermost, table)
 
 
 def without_times(layers: Indices, blocks: list[Block], table: ErrorTable) -> Indices:
     if blocks:
-        # stim often puts two or three rounds in an iteration, which the faults tell apart.
+        # stim often puts two or three rounds in an iteration, which the errors tell apart.
         if all(divides_evenly(layers, block) for block in blocks) and is_linked(layers, table):
             return layers
         rounds = _from_blocks(blocks, table.num_detectors)
@@ -88,7 +88,7 @@ def without_times(layers: Indices, blocks: list[Block], table: ErrorTable) -> In
         return layers
     raise RoundsNotFoundError(
         "Cannot find this model's rounds: it has no repeat block or time coordinate that marks "
-        "them, and its faults do not join the detectors in consecutive layers. Pass "
+        "them, and its errors do not join the detectors in consecutive layers. Pass "
         "`detector_rounds`, the round of each detector, or give the detectors coordinates "
         "(x, y, t). To decode whole shots, use DemDecoder."
     )

@@ -6,10 +6,12 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import stim
+from numpy.typing import NDArray
 
 from sinter_peel._core import ErrorTable
-from sinter_peel._decoders.streaming.folded import Fold
+from sinter_peel._decoders.streaming.folded import Fold, sources
 from sinter_peel._model.text import text_of
 
 _TAG = r"(?:\[[^\]\n]*\])?"
@@ -26,7 +28,7 @@ class Block(NamedTuple):
 
     first: int  # The lowest detector that it names.
     period: int  # The shift of one iteration.
-    steady: range  # Detectors so far inside that their faults recur with the period.
+    steady: range  # Detectors so far inside that their errors recur with the period.
     fold: Fold | None  # What was cut out.
     is_outermost: bool
     is_innermost: bool
@@ -80,6 +82,10 @@ class Sample:
         self.blocks = list(self._runs(root, 0, is_outermost=True))
         self.folds = [block.fold for block in self.blocks if block.fold]
 
+    def in_full(self, rounds: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The rounds of the whole model's detectors, from those of the sample's."""
+        return np.diff(rounds, prepend=0)[sources(len(rounds), self.folds)].cumsum()
+
     def _shortened(self, text: str) -> _Loop:
         controls = list(_CONTROL_LINE.finditer(text))
         starts = [0, *(control.end() for control in controls)]
@@ -114,7 +120,7 @@ class Sample:
             loop.stride = self._commit * step
             look_ahead = -(-(self._commit + self._window + 2) // rounds) * step
             spare = loop.count - 3 * self._margin(loop) - loop.stride - look_ahead
-            # An even number keeps the parity of the faults that are likelier than not.
+            # An even number keeps the parity of the errors that are likelier than not.
             loop.extra = max(0, spare) // (2 * loop.stride) * 2
             loop.count -= loop.extra * loop.stride
             outer.least_rounds += loop.count // step * rounds

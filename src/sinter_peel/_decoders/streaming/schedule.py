@@ -12,7 +12,7 @@ from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.recipes import Recipe
 from sinter_peel._decoders.streaming import open_end, sizing
 from sinter_peel._decoders.streaming.compiler import PartWindow, WindowCompiler
-from sinter_peel._decoders.streaming.folded import Fold, Folded, sources, with_full_periods
+from sinter_peel._decoders.streaming.folded import Fold, Folded, with_full_periods
 from sinter_peel._decoders.streaming.halves import Halves
 from sinter_peel._decoders.streaming.layers import Indices, usual_span
 from sinter_peel._decoders.streaming.recurrence import fitting_sample
@@ -27,11 +27,12 @@ class Schedule:
     Attributes:
         window, commit: As given, or else as chosen.
         round_sizes, num_detectors: Of the model as it was given.
-        windows: Of the full model. If that is open-ended, they are all but endless.
-        ending: None unless it is.
+        rounds: The sizes of the rounds that may be pushed: all but endless, if it is open-ended.
+        ending, tail: None and 0 unless it is.
         first_flips: Packed observable flips that every shot starts from.
         last_windows: For each observable, the last window that may flip it, or -1.
-        sample_sizes, sample_windows, folds, counts, positions: For the core's stream.
+        order: The full model's detectors, round by round. None if that is their own order.
+        counts, sample_sizes, sample_windows, round_folds, detector_folds, positions: For the core.
     """
 
     def __init__(
@@ -59,58 +60,54 @@ class Schedule:
             window, commit = sizing.chosen(window, commit, look_ahead)
             if folds and (window, commit) != sizes:  # A sample is cut to suit its windows.
                 (sample, rounds, folds), halves = fit(window, commit), None
-        self.window, self.commit = window, commit
-        self.recipe, self.table, self._rounds = recipe, sample.table, rounds
-        self._detector_folds = sample.folds
-        self._is_in_order = bool((np.diff(rounds) >= 0).all())
+        self.window, self.commit, self.recipe, self.table = window, commit, recipe, sample.table
         self.sample_sizes: list[int] = np.bincount(rounds).tolist()
-        self._cuts = [0, *itertools.accumulate(self.sample_sizes)]
+        self._cuts = cuts = [0, *itertools.accumulate(self.sample_sizes)]
         self.round_sizes: Folded[int] = Folded(self.sample_sizes, folds)
-        self.ending = None
+        self.ending, self.tail = None, 0
         if open_ended:
             self.ending = open_end.OpenEnd(sample, rounds, folds, window - commit)
             if not (lengths := self.ending.lengths_with(self.num_detectors, self.num_detectors)):
                 raise open_end.refusal("its last `repeat` block is too short. Give it more rounds")
-            self.round_sizes = self.ending.sizes(lengths[0])
+            self.round_sizes, self.tail = self.ending.sizes(lengths[0]), self.ending.tail
             folds[-1] = folds[-1]._replace(extra=open_end.ENDLESS)
-        self._compile(sample, halves)
-
-        cuts, num_rounds = self._cuts, len(Folded(self.sample_sizes, folds))
-        in_windows = [Fold(-(-f.start // commit), f.period // commit, f.extra) for f in folds]
-        in_detectors = [Fold(cuts[s], cuts[s + period] - cuts[s], n) for s, period, n in folds]
-        self.folds = [with_full_periods(each) for each in (folds, in_windows, in_detectors)]
-        tail = self.ending.tail if self.ending else 0
-        self.counts = min(window, num_rounds), min(commit, num_rounds), num_rounds, tail
+        self.rounds, self.round_folds = Folded(self.sample_sizes, folds), with_full_periods(folds)
+        self.counts = [min(each, len(self.rounds)) for each in (window, commit, len(self.rounds))]
+        self.detector_folds = with_full_periods(
+            Fold(cuts[first], cuts[first + period] - cuts[first], n) for first, period, n in folds
+        )
+        self._sample_order, self.order = np.argsort(rounds, kind="stable"), None
+        if (np.diff(rounds) < 0).any():
+            self.order = np.argsort(sample.in_full(rounds), kind="stable")
         self.positions = np.argsort([] if self.order is None else self.order)
-        self.windows = Folded(self.sample_windows, in_windows)
+
+        self._closings: dict[tuple[int, int], Window] = {}
+        self.first_flips: Bytes = pack(np.zeros(self.table.num_observables, np.uint8))
+        self.sample_windows = self._compiled(sample, halves)
         self.last_windows = np.full(self.table.num_observables, -1)
         for index, each in enumerate(self.sample_windows):
-            last_copy = index + sum(f.period * f.extra for f in self.folds[1] if f.start <= index)
-            self.last_windows[each.can_flip] = last_copy
+            added = sum(f.period * f.extra for f in self.round_folds if f.start <= index * commit)
+            self.last_windows[each.can_flip] = index + added // commit
 
-    def _compile(self, sample: Sample, halves: Halves | None) -> None:
-        window, commit, cuts = self.window, self.commit, self._cuts
-        order = np.argsort(self._rounds, kind="stable")
-        self.first_flips: Bytes = pack(np.zeros(self.table.num_observables, np.uint8))
-        self._closings: dict[tuple[int, int], Window] = {}
-        self.sample_windows: list[Window] = []
-        if len(self.sample_sizes) <= window:
-            own_order = None if self._is_in_order else order
-            self.sample_windows.append(
-                WholeWindow(self.table, self.recipe, own_order, Place(0), self.first_flips)
-            )
-        else:
-            halves = halves or Halves(self.table, sample.blocks, order, self.recipe)
-            self.first_flips = halves.expected_flips(-1, 0)
-            self._compiler = WindowCompiler(halves, self.recipe, look_ahead=window - commit)
-            for first in range(0, len(self.sample_sizes) - window, commit):
-                ends = cuts[first + commit], cuts[first + window]
-                self.sample_windows.append(PartWindow(self._compiler, Place(cuts[first]), *ends))
-            self.sample_windows.append(
-                self._last_rounds(len(self.sample_sizes) - len(self.sample_windows) * commit)
-            )
-            for count in range(window - commit + 1, window + 1) if self.ending else ():
-                self._last_rounds(count)  # Now, since an experimenter waits for the end.
+    def _compiled(self, sample: Sample, halves: Halves | None) -> list[Window]:
+        window, commit, cuts, count = self.window, self.commit, self._cuts, len(self.sample_sizes)
+        if count <= window:
+            order = None if self.order is None else self._sample_order
+            return [WholeWindow(self.table, self.recipe, order, Place(0), self.first_flips)]
+        halves = halves or Halves(self.table, sample.blocks, self._sample_order, self.recipe)
+        self.first_flips = halves.expected_flips(-1, 0)
+        self._compiler = compiler = WindowCompiler(halves, self.recipe, look_ahead=window - commit)
+        for last in range(window - commit + 1, window + 1) if self.ending else ():
+            self._last_rounds(last)  # Now, since an experimenter waits for the end.
+        windows = [
+            PartWindow(compiler, Place(cuts[first]), cuts[first + commit], cuts[first + window])
+            for first in range(0, count - window, commit)
+        ]
+        return [*windows, self._last_rounds(count - len(windows) * commit)]
+
+    def window_at(self, number: int) -> Window:
+        """Any but the last."""
+        return self.sample_windows[self.rounds.place(number * self.commit) // self.commit]
 
     def num_before_last(self, num_rounds: int) -> int:
         """The windows of an experiment with so many rounds, without the last."""
@@ -147,17 +144,8 @@ class Schedule:
         return {window.engine for window in (*self.sample_windows, *self._closings.values())}
 
     def table_in_order(self) -> ErrorTable:
-        if self._is_in_order:
+        if self.order is None:
             return self.table
-        checks = tables.check_matrix(self.table).tocsr()[np.argsort(self._rounds, kind="stable")]
-        return tables.from_matrices(
-            checks, tables.observable_matrix(self.table), self.table.probabilities
-        )
-
-    @functools.cached_property
-    def order(self) -> Indices | None:
-        """The full model's detectors, round by round. None if that is their own order."""
-        if self._is_in_order:
-            return None
-        steps = np.diff(self._rounds, prepend=0)
-        return np.argsort(steps[sources(len(steps), self._detector_folds)].cumsum(), kind="stable")
+        checks = tables.check_matrix(self.table).tocsr()[self._sample_order]
+        flips = tables.observable_matrix(self.table)
+        return tables.from_matrices(checks, flips, self.table.probabilities)

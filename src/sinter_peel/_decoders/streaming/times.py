@@ -22,7 +22,7 @@ _ROUNDING = 1e-9  # Shifts that should sum to a whole number may fall just short
 class TimeAxis:
     """One row of `coordinates`, read as time. The other rows give each detector's site.
 
-    A measurement error joins one round to the next. So where faults reach further, either a round
+    A measurement error joins one round to the next. So where errors reach further, either a round
     has several times, or the ancillas are not reset. In that case each time has all the sites.
     """
 
@@ -42,7 +42,7 @@ class TimeAxis:
         )
         return [wholes, times] if are_rounds else [times]
 
-    def joined(self, times: Indices, *, by_faults: bool, blocks: list[Block]) -> Indices | None:
+    def joined(self, times: Indices, *, by_errors: bool, blocks: list[Block]) -> Indices | None:
         """Rounds of consecutive times, or None if the times are no help in finding them."""
         if not self._may_be_too_fine(times):
             return times
@@ -53,7 +53,7 @@ class TimeAxis:
             return visits
         if reach <= MAX_SPAN or layers.max() == 0:
             return times
-        return layers if by_faults and all(divides_evenly(layers, b) for b in blocks) else None
+        return layers if by_errors and all(divides_evenly(layers, b) for b in blocks) else None
 
     def _sites(self) -> Indices:
         others = np.delete(self._coordinates, self._axis, axis=0)
