@@ -383,6 +383,3 @@ class StreamingDecoder:
                 f"{error} Round {self._stream.num_pushed} has {size} detectors "
                 f"(see `round_sizes`); {advice}."
             ) from None
-
-
-stored.keep_old_name("sinter_peel._streaming._decoder", {"StreamingDecoder": StreamingDecoder})

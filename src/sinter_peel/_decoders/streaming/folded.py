@@ -8,8 +8,6 @@ from typing import Any, NamedTuple, TypeVar, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from sinter_peel._decoders import stored
-
 Item = TypeVar("Item")
 
 _MOST_PRINTED = 1 << 20  # A stream can have a billion rounds, which no list would hold.
@@ -102,7 +100,3 @@ class Folded(Sequence[Item]):
         if self._length <= _MOST_PRINTED:
             return repr(self[:])
         return f"{repr(self[:3])[:-1]}, ..., {repr(self[-3:])[1:]}"
-
-
-# `round_sizes` is a `Folded`, which a script may have pickled with its results.
-stored.keep_old_name("sinter_peel._streaming._folded", {"Fold": Fold, "Folded": Folded})
