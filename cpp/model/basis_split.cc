@@ -23,7 +23,7 @@ size_t largest_with_a_say(const ErrorTable& table) {
 // A tie between detectors counts if it carries so much of the noise of one of them. Crosstalk
 // carries less, and each basis can decode its own half of that.
 constexpr double kTieShare = 0.05;
-constexpr double kStrayShare = 0.002;  // Of all the noise, in such errors across the bases.
+constexpr double kStrayShare = 0.05;  // Of all the noise, in such errors across the bases.
 
 // Classes of detectors. An error joins its detectors unless it is two other errors side by side,
 // as a Y error is an X error and a Z error. The table's errors must be distinct.

@@ -32,15 +32,14 @@ std::vector<Detector> find_heralds(const ErrorTable& table, Interrupt& interrupt
   SparseRows errors;
   table.detectors.transpose_into(table.num_detectors, errors);
   std::vector<uint32_t> symptom;
-  const auto is_an_error = [&](Row effect) {
-    if (effect.empty()) return true;
-    if (effect[0] >= table.num_detectors) return false;
-    interrupt.spend(errors[effect[0]].size());
-    return std::ranges::any_of(errors[effect[0]], [&](Error error) {
-      write_symptom(table, error, symptom);
-      return same_items(symptom, effect);
-    });
-  };
+  RowSet symptoms;
+  symptoms.add({});
+  for (Error error = 0; error < table.num_errors(); ++error) {
+    if (table.detectors[error].empty()) continue;
+    interrupt.step();
+    write_symptom(table, error, symptom);
+    symptoms.add(symptom);
+  }
   std::vector<Detector> heralds, sure;
   for (Detector d = 0; d < table.num_detectors; ++d) {
     const size_t count = errors[d].size();
@@ -56,7 +55,8 @@ std::vector<Detector> find_heralds(const ErrorTable& table, Interrupt& interrupt
     if (rows.items.empty()) continue;
     const bool is_erasure = is_closed_under_sums(effects);
     bool is_known = count <= kSureEffects;
-    for (uint32_t i = 0; is_known && count > 1 && i < count; ++i) is_known = is_an_error(rows[i]);
+    for (uint32_t i = 0; is_known && count > 1 && i < count; ++i)
+      is_known = symptoms.find(rows[i]) != kNone;
     if (is_erasure || is_known) heralds.push_back(d);
     if (is_erasure && count >= kSureEffects) sure.push_back(d);
   }

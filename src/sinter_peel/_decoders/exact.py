@@ -28,7 +28,7 @@ class ExactOdds:
 
     @classmethod
     def of(cls, table: ErrorTable, most_work: float) -> "ExactOdds | None":
-        """None if the faults times the outcomes are more than `most_work`."""
+        """None if the errors times the outcomes are more than `most_work`."""
         merged = table.merged()
         most_rows = (int(most_work) // max(1, merged.num_errors)).bit_length() - 1
         if merged.num_errors >= 1 << max(0, most_rows):
@@ -37,7 +37,7 @@ class ExactOdds:
         pivots: list[int] = []
         symptoms = _symptoms(merged)
         for row in np.flatnonzero(symptoms.getnnz(axis=1)).tolist():
-            rest = sum(1 << fault for fault in symptoms[row].indices.tolist())
+            rest = sum(1 << error for error in symptoms[row].indices.tolist())
             for pivot in pivots:
                 rest = min(rest, rest ^ pivot)
             if rest:

@@ -23,14 +23,14 @@ class Fallback(Protocol):
         """Bit-packed observable flips."""
 
     def correct(self, shots: Bytes) -> Answers:
-        """A 0 or 1 for each fault."""
+        """A 0 or 1 for each error."""
 
 
 class Projections:
     """A table as the core's stages see it, for whatever decodes one basis at a time.
 
-    Faults likelier than not are taken as having happened. So XOR `expected_events` into a shot
-    before decoding it on `tables`, and `expected_prediction` or `expected_faults` into the answer.
+    Errors likelier than not are taken as having happened. So XOR `expected_events` into a shot
+    before decoding it on `tables`, and `expected_prediction` or `expected_errors` into the answer.
 
     Args:
         labels: Each detector's basis.
@@ -41,15 +41,15 @@ class Projections:
         self.table, self.labels = table, labels
         self.bases = [Projection(table, labels, b) for b in bases]
         self.tables = [basis.table() for basis in self.bases]
-        # For each projected fault, the caller's fault that stands for it, or NO_ORIGINAL.
+        # For each projected error, the caller's error that stands for it, or NO_ORIGINAL.
         self.originals = [basis.originals() for basis in self.bases]
         self.predicting_bases = [b for b in bases if b == 0 or len(self.tables[b].observables)]
-        self.expected_faults: Bytes = (table.probabilities > 0.5).astype(np.uint8)
-        self.expected_events = pack(tables.check_matrix(table) @ self.expected_faults % 2)
-        self.expected_prediction = pack(tables.observable_matrix(table) @ self.expected_faults % 2)
+        self.expected_errors: Bytes = (table.probabilities > 0.5).astype(np.uint8)
+        self.expected_events = pack(tables.check_matrix(table) @ self.expected_errors % 2)
+        self.expected_prediction = pack(tables.observable_matrix(table) @ self.expected_errors % 2)
 
     def images(self, groups: NDArray[np.intp] | None = None) -> Any:
-        """The projected faults, one basis after the other, by the faults or `groups` of them."""
+        """The projected errors, one basis after the other, by the errors or `groups` of them."""
         groups = np.arange(self.table.num_errors) if groups is None else groups
         blocks = []
         for basis, table in zip(self.bases, self.tables, strict=True):

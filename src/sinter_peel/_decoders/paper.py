@@ -77,7 +77,7 @@ class BpOsdFallback:
         return predictions, solved
 
     def correct(self, shots: Bytes) -> Answers:
-        corrections = np.tile(self._view.expected_faults, (len(shots), 1))
+        corrections = np.tile(self._view.expected_errors, (len(shots), 1))
         lacks_half = np.zeros(len(shots), dtype=np.bool_)
         solved = np.ones(len(shots), dtype=np.bool_)
         for shot, packed in enumerate(shots):

@@ -2,13 +2,14 @@
 
 A pickled decoder is a public class, and a versioned dict of plain values. Version 1 had no number,
 and named private modules. Version 3 added `effort`. Version 4 added a stream's open end, pending
-priors and latest windows. A release that would ignore these refuses the pickle.
+priors and latest windows. Version 5 holds those windows' events as they came, and names each
+prior by its detectors. A release that would misread these refuses the pickle.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-VERSION = 4
+VERSION = 5
 
 Named = TypeVar("Named", bound=Callable[..., object])
 

@@ -146,9 +146,8 @@ class PeelDecoder(LdpcAttributes):
         self._ldpc = RealLdpc(table, Settings(self._options, self._priors))
         recipe = _for_matrix(recipe_for(self._preset), self._uses_ldpc)
         self._engine = LazyEngine(table, recipe, self._ldpc if self._uses_ldpc else None)
-        if self._num_bits >= max(
-            _MIN_BITS_COMPILED_AT_ONCE, _MIN_BITS_PER_CHECK * self.check_count
-        ):
+        is_circuits = self._num_bits >= _MIN_BITS_PER_CHECK * self.check_count
+        if is_circuits and self._num_bits >= _MIN_BITS_COMPILED_AT_ONCE:
             self._engine.ready(self._priors)
 
     def __getstate__(self) -> dict[str, Any]:

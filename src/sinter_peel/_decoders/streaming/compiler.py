@@ -18,7 +18,7 @@ from sinter_peel._decoders.streaming.halves import Halves
 from sinter_peel._decoders.streaming.window import Place, Window
 from sinter_peel._model import tables
 
-# A short chain of faults reaches the open end, so a window's distance is at most a few times the
+# A short chain of errors reaches the open end, so a window's distance is at most a few times the
 # rounds that it looks ahead. At the code's own distance, the estimate of risk would be too low.
 DISTANCE_PER_ROUND = 3
 
@@ -28,14 +28,9 @@ class WindowCompiler:
 
     def __init__(self, halves: Halves, recipe: Recipe, *, look_ahead: int) -> None:
         self.halves = halves
-        self._closed_recipe = dataclasses.replace(
-            recipe, correlated=recipe.correlated or halves.is_joint
-        )
+        self._closed_recipe = recipe
         distance = min(halves.distance, max(1, DISTANCE_PER_ROUND * look_ahead))
-        # Harmless ties in the carried detectors would count as close calls.
-        self._recipe = dataclasses.replace(
-            self._closed_recipe, distance=distance, reviews_matching=False
-        )
+        self._recipe = dataclasses.replace(recipe, distance=distance)
         self._engines: dict[tuple[bytes, int | None], Engine] = {}
 
     def engine(self, table: ErrorTable, labels: Bytes, horizon: int | None) -> Engine:
@@ -50,7 +45,7 @@ class WindowCompiler:
 
 
 class PartWindow(Window):
-    """Holds the faults that begin from `place.start` to `end`, cut off there.
+    """Holds the errors that begin from `place.start` to `end`, cut off there.
 
     It commits those that begin before `commit_end`.
     """
@@ -63,16 +58,16 @@ class PartWindow(Window):
         committed, flips = halves.detectors[low:middle], halves.observables[low:middle]
         carry_end = max(commit_end, committed.indices.max(initial=-1) + 1)
 
-        self._faults = np.unique(halves.owners[self._rows])
+        self.sources = np.unique(halves.owners[self._rows])
         joins = self._joins()
         detectors = joins @ halves.detectors[self._rows][:, start:end]
         effects = tables.modulo_2(
             joins[:, : middle - low] @ _beside(flips, committed[:, commit_end:carry_end])
         )
-        # stim orders the same faults differently from one round to the next.
+        # stim orders the same errors differently from one round to the next.
         probabilities = self._probabilities()
         order = np.lexsort([probabilities, fingerprints(effects), fingerprints(detectors)])
-        self._faults = self._faults[order].astype(np.uint32)
+        self.sources = self.sources[order].astype(np.uint32)
         table = tables.from_matrices(detectors[order].T, effects[order].T, probabilities[order])
 
         self._labels = halves.labels[start:end] & halves.is_used[start:end]
@@ -83,28 +78,26 @@ class PartWindow(Window):
         )
         self.expected_flips = halves.expected_flips(start, commit_end)
         self.can_flip = (flips.getnnz(axis=0) > 0) | halves.may_expect(start, commit_end)
-        in_core = self.engine.plan.last == Last.BP
-        self._compile(table.num_observables, place, in_core=in_core, has_surprises=True)
+        self.core = self.engine.core if self.engine.recipe.last == Last.CORE else None
+        self.place, self.has_surprises = place, True
+        self.effect_bytes = (table.num_observables + 7) // 8
 
     def _joins(self) -> Any:
-        """The window's faults by its halves."""
-        owners, by_number = self._compiler.halves.owners[self._rows], np.argsort(self._faults)
-        places = by_number[np.searchsorted(self._faults[by_number], owners)]
+        """The window's errors by its halves."""
+        owners, by_number = self._compiler.halves.owners[self._rows], np.argsort(self.sources)
+        places = by_number[np.searchsorted(self.sources[by_number], owners)]
         entries = np.ones(len(owners), np.uint8), (places, np.arange(len(owners)))
-        return scipy.sparse.csr_matrix(entries, (len(self._faults), len(owners)))
+        return scipy.sparse.csr_matrix(entries, (len(self.sources), len(owners)))
 
     def _probabilities(self) -> NDArray[np.float64]:
         """Rounded, since stim's last bits differ from one round to the next."""
-        mantissas, exponents = np.frexp(self._compiler.halves.probabilities[self._faults])
+        mantissas, exponents = np.frexp(self._compiler.halves.probabilities[self.sources])
         return np.asarray(np.ldexp(mantissas.astype(np.float32).astype(np.float64), exponents))
 
-    def sources(self) -> Any:
-        return self._compiler.halves.sources[self._faults]
-
-    def decibels(self, events: Bytes, changes: Changes | None = None) -> NDArray[np.float64]:
+    def decibels(self, events: Bytes, changes: Changes | None) -> NDArray[np.float64]:
         """A rival through the open end is for later windows to judge.
 
-        So the faults that reach it are held fixed, which leaves a closed experiment.
+        So the errors that reach it are held fixed, which leaves a closed experiment.
         """
         opened, closed = self._judges
         effects = opened.predict(events, probabilities=changes, counts=False)[0]
@@ -116,7 +109,7 @@ class PartWindow(Window):
 
     @functools.cached_property
     def _judges(self) -> tuple[Engine, Engine]:
-        """One that finds what the faults at the open end fire, and one for the other faults."""
+        """One that finds what the errors at the open end fire, and one for the other errors."""
         halves, joins = self._compiler.halves, self._joins()
         whole, flips = halves.detectors[self._rows], halves.observables[self._rows]
         is_open = whole.indices[whole.indptr[1:] - 1] >= self._end

@@ -1,4 +1,4 @@
-"""The faults of a model, divided between the bases and sorted by when they begin.
+"""The errors of a model, divided between the bases and sorted by when they begin.
 
 The two halves of a Y error may be committed by different windows.
 """
@@ -23,10 +23,10 @@ class Halves:
     Attributes:
         detectors, observables: CSR matrices with a row for each half.
         firsts: Each half's lowest detector, ascending.
-        owners: Each half's fault, as an index into `probabilities`.
+        owners: Each half's error, as an index into `probabilities`.
         labels: Each detector's basis.
         is_used: Whether each detector is read. The others are sums of those.
-        expected_events: Unpacked; those that the faults likelier than not fire together.
+        expected_events: Unpacked; those that the errors likelier than not fire together.
         distance: Of the closed experiment. An open-ended window would mislead the estimate.
     """
 
@@ -58,17 +58,17 @@ class Halves:
         self.labels: Bytes = labels[order]
         self.is_used = is_used[order]
         self.expected_events = unpack(view.expected_events, len(order))[order]
-        likely = np.flatnonzero(view.expected_faults)
+        likely = np.flatnonzero(view.expected_errors)
         fired = tables.check_matrix(table)[:, likely].tocsr()[order].tocsc().sorted_indices()
         self._likely_firsts = tables.first_rows(fired)
         self._likely_flips = tables.observable_matrix(table)[:, likely].astype(np.intp)
 
     def expected_flips(self, start: int, end: int) -> Bytes:
-        """Packed; of the faults likelier than not that begin here. Undetected ones begin at -1."""
+        """Packed; of the errors likelier than not that begin here. Undetected ones begin at -1."""
         return pack(self._num_expected(start, end) % 2)
 
     def may_expect(self, start: int, end: int) -> NDArray[np.bool_]:
-        """Whether any of those faults flips each observable."""
+        """Whether any of those errors flips each observable."""
         return self._num_expected(start, end) > 0
 
     def _num_expected(self, start: int, end: int) -> Indices:
@@ -77,7 +77,7 @@ class Halves:
 
 
 def _recurs(labels: NDArray[Any], blocks: list[Block]) -> bool:
-    """Whether these repeat as the faults do, so that a window suits every place it runs."""
+    """Whether these repeat as the errors do, so that a window suits every place it runs."""
     for block in blocks:
         if block.fold:
             steady = labels[block.steady.start : block.steady.stop]
@@ -87,7 +87,7 @@ def _recurs(labels: NDArray[Any], blocks: list[Block]) -> bool:
 
 
 def _divided(view: Projections) -> tuple[list[Any], list[Any]]:
-    """Each fault's detectors and observables in basis 0, and in basis 1."""
+    """Each error's detectors and observables in basis 0, and in basis 1."""
     checks, flips = tables.check_matrix(view.table).T, tables.observable_matrix(view.table).T
     if len(view.bases) == 1:
         return [checks], [flips]

@@ -1,8 +1,5 @@
 """Checks what a caller gives a stream against its schedule."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,8 +13,11 @@ def shape_of(schedule: Schedule, shots: ArrayLike, *, bit_packed: bool) -> tuple
         return own
     fewest, most = (8 * shape[-1] - 7, 8 * shape[-1]) if bit_packed else (shape[-1], shape[-1])
     lengths = ending.lengths_with(fewest, most)
-    if not lengths or own[0] in lengths:
-        return own
+    if not lengths:
+        raise ValueError(
+            f"No number of rounds gives shots of the shape {shape}: {ending.allowed}. "
+            f"Its own {own[0]} rounds have {own[1]} detectors."
+        )
     if len(lengths) > 1:
         raise ValueError(f"Packed shots of this width could have {lengths} rounds. Unpack them.")
     return lengths[0], sum(ending.sizes(lengths[0]))
@@ -32,10 +32,10 @@ def checked_length(schedule: Schedule, num_pushed: int, *, has_last_round: bool)
                 "An open-ended stream cannot tell the read-out from other rounds. Pass it to "
                 "finish() as `last_round`."
             )
-        if reason := schedule.ending.why_not(count):
+        if not schedule.ending.allows(count):
             raise ValueError(
-                f"Too early to finish: the shot would have {count} rounds with its read-out, but "
-                f"{reason}. Push more rounds, or call reset() to abandon this shot."
+                f"Too early to finish: the shot would have {count} rounds, but "
+                f"{schedule.ending.allowed}. Push more, or call reset() to abandon this shot."
             )
     elif (missing := len(schedule.round_sizes) - count) > 0:
         raise ValueError(
@@ -48,12 +48,3 @@ def checked_length(schedule: Schedule, num_pushed: int, *, has_last_round: bool)
             "without `last_round`."
         )
     return count
-
-
-def as_dict(reweighted: object) -> dict[Any, Any]:
-    if not isinstance(reweighted, Mapping):
-        raise TypeError(
-            f"`reweighted` is a {type(reweighted).__name__}, but needs a dict from a fault's "
-            "detectors to its probability, such as {(17, 161): 0.3}."
-        )
-    return dict(reweighted)

@@ -1,7 +1,5 @@
 """Finds a sample of a model whose cuts are whole rounds, so that its windows recur."""
 
-import functools
-
 import numpy as np
 import stim
 
@@ -13,20 +11,13 @@ from sinter_peel._decoders.streaming.sample import Block, Sample
 
 
 def fitting_sample(
-    dem: stim.DetectorErrorModel,
-    window: int,
-    commit: int,
-    *,
-    given: Indices | None,
-    joins_times: bool,
-    may_unroll: bool,
+    dem: stim.DetectorErrorModel, window: int, commit: int, given: Indices | None, may_unroll: bool
 ) -> tuple[Sample, Indices, list[Fold]]:
     """The shortest sample whose cuts are whole rounds, its rounds, and its folds in rounds."""
-    find = functools.partial(find_rounds, joins_times=joins_times)
     grain = 1
     for _ in range(2):
         sample = Sample(dem, window, commit, grain)
-        rounds = find(sample) if given is None else _sampled(given, sample)
+        rounds = find_rounds(sample) if given is None else _sampled(given, sample)
         if rounds is not None:
             folds = [_in_rounds(b, sample, rounds, window, commit) for b in sample.blocks if b.fold]
             if all(folds):
@@ -39,19 +30,16 @@ def fitting_sample(
             "its rounds do not recur with its `repeat` blocks. Pass `detector_rounds` that do"
         )
     sample = Sample(dem, window, commit, grain=None)
-    return sample, find(sample) if given is None else given, []
+    return sample, find_rounds(sample) if given is None else given, []
 
 
 def _sampled(given: Indices, sample: Sample) -> Indices | None:
     """The rounds of the sample's detectors, or None unless `given` repeats where it was cut."""
-    places = sources(sample.table.num_detectors, sample.folds)
-    steps = np.diff(given, prepend=0)
-    kept = np.zeros(sample.table.num_detectors, dtype=np.intp)
-    kept[places] = steps
-    rounds = kept.cumsum()
-    if (kept[places] != steps).any() or rounds.min(initial=0) < 0:
-        return None
-    return rounds if np.bincount(rounds).all() else None
+    steps = np.zeros(sample.table.num_detectors, dtype=np.intp)
+    steps[sources(len(steps), sample.folds)] = np.diff(given, prepend=0)
+    rounds = steps.cumsum()
+    recurs = np.array_equal(sample.in_full(rounds), given) and rounds.min(initial=0) >= 0
+    return rounds if recurs and np.bincount(rounds).all() else None
 
 
 def _in_rounds(

@@ -2,26 +2,23 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
 
 import numpy as np
 import stim
 
 from sinter_peel._base.bits import Bytes, pack
-from sinter_peel._core import ErrorTable, Stream
+from sinter_peel._core import ErrorTable
 from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.recipes import Recipe
 from sinter_peel._decoders.streaming import open_end, sizing
 from sinter_peel._decoders.streaming.compiler import PartWindow, WindowCompiler
-from sinter_peel._decoders.streaming.folded import Fold, Folded, sources, with_full_periods
+from sinter_peel._decoders.streaming.folded import Fold, Folded, with_full_periods
 from sinter_peel._decoders.streaming.halves import Halves
 from sinter_peel._decoders.streaming.layers import Indices, usual_span
 from sinter_peel._decoders.streaming.recurrence import fitting_sample
 from sinter_peel._decoders.streaming.sample import Sample
 from sinter_peel._decoders.streaming.window import Place, WholeWindow, Window
 from sinter_peel._model import tables
-
-NUM_REMEMBERED = 1024  # The latest windows of a stream, from which its confidence is found.
 
 
 class Schedule:
@@ -30,10 +27,12 @@ class Schedule:
     Attributes:
         window, commit: As given, or else as chosen.
         round_sizes, num_detectors: Of the model as it was given.
-        windows: Of the full model. If that is open-ended, they are all but endless.
-        ending: None unless it is.
+        rounds: The sizes of the rounds that may be pushed: all but endless, if it is open-ended.
+        ending, tail: None and 0 unless it is.
         first_flips: Packed observable flips that every shot starts from.
         last_windows: For each observable, the last window that may flip it, or -1.
+        order: The full model's detectors, round by round. None if that is their own order.
+        counts, sample_sizes, sample_windows, round_folds, detector_folds, positions: For the core.
     """
 
     def __init__(
@@ -44,87 +43,71 @@ class Schedule:
         recipe: Recipe,
         given_rounds: Indices | None,
         *,
-        joins_times: bool,
         open_ended: bool,
     ) -> None:
         self.num_detectors: int = dem.num_detectors
         if open_ended:
             dem, given_rounds = open_end.lengthened(dem, given_rounds)
-        fit = functools.partial(
-            fitting_sample,
-            dem,
-            given=given_rounds,
-            joins_times=joins_times,
-            may_unroll=not open_ended,
-        )
-        if window is None and commit is not None and commit < sizing.BASE_WINDOW:
-            window = sizing.BASE_WINDOW
-        halves = None
-        if window is not None:
-            commit = commit or sizing.commit_for_window(window)
-            sample, rounds, folds = fit(window, commit)
-        else:
-            sample, rounds, folds = fit(sizing.BASE_WINDOW, sizing.BASE_COMMIT)
+        fit = functools.partial(fitting_sample, dem, given=given_rounds, may_unroll=not open_ended)
+        sizes = (window, commit) if window and commit else (sizing.BASE_WINDOW, sizing.BASE_COMMIT)
+        (sample, rounds, folds), halves = fit(*sizes), None
+        if not (window and commit):
             look_ahead = sizing.MIN_LOOK_AHEAD
-            if rounds.max(initial=0) >= sizing.BASE_WINDOW:
-                halves = Halves(
-                    sample.table, sample.blocks, np.argsort(rounds, kind="stable"), recipe
-                )
-                span = usual_span(rounds, sample.table)
-                look_ahead = sizing.needed_look_ahead(halves, np.sort(rounds), span)
-            commit = commit or sizing.commit_for_look_ahead(look_ahead)
-            window = commit + look_ahead
-            if folds and window != sizing.BASE_WINDOW:  # A longer window needs a longer sample.
-                sample, rounds, folds = fit(window, commit)
-                halves = None
-        self.window: int = window
-        self.commit: int = commit
-        self._recipe, self.table, self._rounds = recipe, sample.table, rounds
-        self._detector_folds = sample.folds
-        self._is_in_order = bool((np.diff(rounds) >= 0).all())
-        self._sizes: list[int] = np.bincount(rounds).tolist()
-        self._cuts = [0, *itertools.accumulate(self._sizes)]
-        self.round_sizes: Folded[int] = Folded(self._sizes, folds)
-        self.ending = None
+            if folds or rounds.max(initial=0) >= (window or sizing.BASE_WINDOW):
+                order, span = np.argsort(rounds, kind="stable"), usual_span(rounds, sample.table)
+                halves = Halves(sample.table, sample.blocks, order)
+                look_ahead = sizing.needed_look_ahead(halves, rounds[order], span)
+            window, commit = sizing.chosen(window, commit, look_ahead)
+            if folds and (window, commit) != sizes:  # A sample is cut to suit its windows.
+                (sample, rounds, folds), halves = fit(window, commit), None
+        self.window, self.commit, self.recipe, self.table = window, commit, recipe, sample.table
+        self.sample_sizes: list[int] = np.bincount(rounds).tolist()
+        self._cuts = cuts = [0, *itertools.accumulate(self.sample_sizes)]
+        self.round_sizes: Folded[int] = Folded(self.sample_sizes, folds)
+        self.ending, self.tail = None, 0
         if open_ended:
             self.ending = open_end.OpenEnd(sample, rounds, folds, window - commit)
             if not (lengths := self.ending.lengths_with(self.num_detectors, self.num_detectors)):
                 raise open_end.refusal("its last `repeat` block is too short. Give it more rounds")
-            self.round_sizes = self.ending.sizes(lengths[0])
+            self.round_sizes, self.tail = self.ending.sizes(lengths[0]), self.ending.tail
             folds[-1] = folds[-1]._replace(extra=open_end.ENDLESS)
-        self._folds = folds
-        self._compile(sample, halves)
+        self.rounds, self.round_folds = Folded(self.sample_sizes, folds), with_full_periods(folds)
+        self.counts = [min(each, len(self.rounds)) for each in (window, commit, len(self.rounds))]
+        self.detector_folds = with_full_periods(
+            Fold(cuts[first], cuts[first + period] - cuts[first], n) for first, period, n in folds
+        )
+        self._sample_order, self.order = np.argsort(rounds, kind="stable"), None
+        if (np.diff(rounds) < 0).any():
+            self.order = np.argsort(sample.in_full(rounds), kind="stable")
+        self.positions = np.argsort([] if self.order is None else self.order)
 
-    def _compile(self, sample: Sample, halves: Halves | None) -> None:
-        window, commit, cuts = self.window, self.commit, self._cuts
-        order = np.argsort(self._rounds, kind="stable")
-        self.first_flips: Bytes = pack(np.zeros(self.table.num_observables, np.uint8))
         self._closings: dict[tuple[int, int], Window] = {}
-        self._windows: list[Window] = []
-        if len(self._sizes) <= window:
-            own_order = None if self._is_in_order else order
-            self._windows.append(
-                WholeWindow(self.table, self._recipe, own_order, Place(0), self.first_flips)
-            )
-        else:
-            halves = halves or Halves(self.table, sample.blocks, order, self._recipe)
-            self.first_flips = halves.expected_flips(-1, 0)
-            self._compiler = WindowCompiler(halves, self._recipe, look_ahead=window - commit)
-            for first in range(0, len(self._sizes) - window, commit):
-                ends = cuts[first + commit], cuts[first + window]
-                self._windows.append(PartWindow(self._compiler, Place(cuts[first]), *ends))
-            self._windows.append(self._last_rounds(len(self._sizes) - len(self._windows) * commit))
-            for count in range(window - commit + 1, window + 1) if self.ending else ():
-                self._last_rounds(count)  # Now, since an experimenter waits for the end.
-        self._window_folds = [
-            Fold(-(-f.start // commit), f.period // commit, f.extra) for f in self._folds
-        ]
-        self.windows = Folded(self._windows, self._window_folds)
+        self.first_flips: Bytes = pack(np.zeros(self.table.num_observables, np.uint8))
+        self.sample_windows = self._compiled(sample, halves)
         self.last_windows = np.full(self.table.num_observables, -1)
-        folds = with_full_periods(self._window_folds)
-        for index, each in enumerate(self._windows):
-            last_copy = index + sum(f.period * f.extra for f in folds if f.start <= index)
-            self.last_windows[each.can_flip] = last_copy
+        for index, each in enumerate(self.sample_windows):
+            added = sum(f.period * f.extra for f in self.round_folds if f.start <= index * commit)
+            self.last_windows[each.can_flip] = index + added // commit
+
+    def _compiled(self, sample: Sample, halves: Halves | None) -> list[Window]:
+        window, commit, cuts, count = self.window, self.commit, self._cuts, len(self.sample_sizes)
+        if count <= window:
+            order = None if self.order is None else self._sample_order
+            return [WholeWindow(self.table, self.recipe, order, Place(0), self.first_flips)]
+        halves = halves or Halves(self.table, sample.blocks, self._sample_order)
+        self.first_flips = halves.expected_flips(-1, 0)
+        self._compiler = compiler = WindowCompiler(halves, self.recipe, look_ahead=window - commit)
+        for last in range(window - commit + 1, window + 1) if self.ending else ():
+            self._last_rounds(last)  # Now, since an experimenter waits for the end.
+        windows = [
+            PartWindow(compiler, Place(cuts[first]), cuts[first + commit], cuts[first + window])
+            for first in range(0, count - window, commit)
+        ]
+        return [*windows, self._last_rounds(count - len(windows) * commit)]
+
+    def window_at(self, number: int) -> Window:
+        """Any but the last."""
+        return self.sample_windows[self.rounds.place(number * self.commit) // self.commit]
 
     def num_before_last(self, num_rounds: int) -> int:
         """The windows of an experiment with so many rounds, without the last."""
@@ -132,7 +115,7 @@ class Schedule:
 
     def last_window(self, num_rounds: int) -> Window:
         if not self.ending:
-            return self._windows[-1]
+            return self.sample_windows[-1]
         start = self.num_before_last(num_rounds) * self.commit
         count, start = num_rounds - start, start - self.ending.skipped
         if start >= max(1, self.ending.head):
@@ -142,13 +125,11 @@ class Schedule:
             size = table.num_detectors
             window: Window
             if start:
-                halves = Halves(table, [], np.arange(size), self._recipe)
-                compiler = WindowCompiler(
-                    halves, self._recipe, look_ahead=self.window - self.commit
-                )
+                halves = Halves(table, [], np.arange(size))
+                compiler = WindowCompiler(halves, self.recipe, look_ahead=self.window - self.commit)
                 window = PartWindow(compiler, place, size, size)
             else:
-                window = WholeWindow(table, self._recipe, None, place, self.first_flips)
+                window = WholeWindow(table, self.recipe, None, place, self.first_flips)
             self._closings[count, start] = window
         return self._closings[count, start]
 
@@ -158,46 +139,13 @@ class Schedule:
             self._closings[count, -1] = PartWindow(self._compiler, Place(start), end, end)
         return self._closings[count, -1]
 
-    def all_windows(self, num_rounds: int) -> Iterator[Window]:
-        yield from itertools.islice(self.windows, self.num_before_last(num_rounds))
-        yield self.last_window(num_rounds)
-
     @property
     def engines(self) -> set[Engine]:
-        return {window.engine for window in (*self._windows, *self._closings.values())}
+        return {window.engine for window in (*self.sample_windows, *self._closings.values())}
 
-    def new_stream(self) -> Stream:
-        cuts, num_rounds = self._cuts, len(Folded(self._sizes, self._folds))
-        in_detectors = [
-            Fold(cuts[f.start], cuts[f.start + f.period] - cuts[f.start], f.extra)
-            for f in self._folds
-        ]
-        return Stream(
-            counts=(min(self.window, num_rounds), min(self.commit, num_rounds), num_rounds),
-            round_sizes=self._sizes,
-            windows=self._windows,
-            folds=[
-                with_full_periods(each) for each in (self._folds, self._window_folds, in_detectors)
-            ],
-            first_flips=self.first_flips.tobytes(),
-            num_remembered=min(NUM_REMEMBERED, len(self.windows)),
-            tail=self.ending.tail if self.ending else 0,
-            sample=self._table_in_order,
-            positions=None if self.order is None else np.argsort(self.order).tolist(),
-        )
-
-    def _table_in_order(self) -> ErrorTable:
-        if self._is_in_order:
+    def table_in_order(self) -> ErrorTable:
+        if self.order is None:
             return self.table
-        checks = tables.check_matrix(self.table).tocsr()[np.argsort(self._rounds, kind="stable")]
-        return tables.from_matrices(
-            checks, tables.observable_matrix(self.table), self.table.probabilities
-        )
-
-    @functools.cached_property
-    def order(self) -> Indices | None:
-        """The full model's detectors, round by round. None if that is their own order."""
-        if self._is_in_order:
-            return None
-        steps = np.diff(self._rounds, prepend=0)
-        return np.argsort(steps[sources(len(steps), self._detector_folds)].cumsum(), kind="stable")
+        checks = tables.check_matrix(self.table).tocsr()[self._sample_order]
+        flips = tables.observable_matrix(self.table)
+        return tables.from_matrices(checks, flips, self.table.probabilities)
