@@ -26,7 +26,8 @@ bool Joiner::join(const Shot& shot, std::vector<Error>& originals, Interrupt& in
 }
 
 bool Joiner::is_impossible(Error error) const {
-  return setup_.coupling->model.weights[error] == kImpossibleWeight;
+  const Coupling& coupling = *setup_.coupling;
+  return coupling.originals[error] == kNone || coupling.model.weights[error] == kImpossibleWeight;
 }
 
 // A half that never happens alone may have found no partner. OSD on the whole model then explains

@@ -20,10 +20,11 @@ size_t largest_with_a_say(const ErrorTable& table) {
   return std::max<size_t>(usual_size(table.detectors), 4);  // A Y error on a graph.
 }
 
-// A tie between detectors counts if it carries so much of the noise of one of them. Crosstalk
-// carries less, and each basis can decode its own half of that.
-constexpr double kTieShare = 0.05;
-constexpr double kStrayShare = 0.05;  // Of all the noise, in such errors across the bases.
+// Two classes join if the indivisible errors between them weigh this much of the divisible ones.
+constexpr double kTieShare = 0.25;
+// Indivisible errors across the bases, as of crosstalk, may carry so much of all the noise, and so
+// much of one detector's. They only cost time, as the whole model judges the corrections.
+constexpr double kStrayShare = 0.05, kLocalStrayShare = 0.3;
 
 // Classes of detectors. An error joins its detectors unless it is two other errors side by side,
 // as a Y error is an X error and a Z error. The table's errors must be distinct.
@@ -91,7 +92,7 @@ class Classes {
     for (Error error : errors_) {
       allowance += kStrayShare * table_.probabilities[error];
       for (Detector d : table_.detectors[error])
-        allowances[d] += kTieShare * table_.probabilities[error];
+        allowances[d] += kLocalStrayShare * table_.probabilities[error];
     }
     for (uint32_t number = 0; number < errors_.size(); ++number) {
       const Row detectors = table_.detectors[errors_[number]];
@@ -124,25 +125,52 @@ class Classes {
       tying.add_row(is_divisible_.back() ? Row() : detectors);
     }
     tying.transpose_into(table_.num_detectors, ties);
-    std::vector<double> masses(table_.num_detectors);  // By class.
-    std::vector<Detector> roots;
-    for (bool has_joined = true; std::exchange(has_joined, false);) {
-      for (Detector d = 0; d < table_.num_detectors; ++d) {
-        double total = 0;
+    while (join_closest(tying, ties)) continue;
+  }
+
+  // Each class joins the one to which indivisible errors tie it most. So the few that cross the
+  // bases come up last, and are then outweighed by the divisible errors between the same classes.
+  bool join_closest(const SparseRows& tying, const SparseRows& ties) {
+    const uint32_t size = table_.num_detectors;
+    std::vector<Detector> roots(size), closest(size, kNone), others;
+    for (Detector d = 0; d < size; ++d) roots[d] = classes_.find(d);
+    const SparseRows members = members_of(roots, size);
+    std::vector<double> masses(size), leads(size);
+    for (Detector root = 0; root < size; ++root) {
+      for (Detector d : members[root]) {
         for (uint32_t number : ties[d]) {
-          const double p = table_.probabilities[errors_[number]];
-          total += p;
-          interrupt_.spend(tying[number].size());
-          for (Detector other : tying[number])
-            masses[roots.emplace_back(classes_.find(other))] += p;
-        }
-        for (; !roots.empty(); roots.pop_back()) {
-          if (std::exchange(masses[roots.back()], 0) <= kTieShare * total) continue;
-          has_joined |= classes_.find(d) != classes_.find(roots.back());
-          classes_.join(d, roots.back());
+          const Row detectors = tying[number];
+          interrupt_.spend(detectors.size());
+          if (*std::ranges::find(detectors, root, [&](Detector e) { return roots[e]; }) != d)
+            continue;
+          for (Detector other : detectors) {
+            if (roots[other] == root) continue;
+            masses[others.emplace_back(roots[other])] += table_.probabilities[errors_[number]];
+          }
         }
       }
+      for (; !others.empty(); others.pop_back()) {
+        const double mass = std::exchange(masses[others.back()], 0);
+        if (mass <= leads[root]) continue;
+        leads[root] = mass;
+        closest[root] = others.back();
+      }
     }
+    for (uint32_t number = 0; number < errors_.size(); ++number) {
+      const Row detectors = table_.detectors[errors_[number]];
+      const Detector first = roots[detectors[0]], other = other_class(detectors);
+      if (!is_divisible_[number] || other >= kMany) continue;
+      const double mass = kTieShare * table_.probabilities[errors_[number]];
+      leads[first] -= closest[first] == other ? mass : 0;
+      leads[other] -= closest[other] == first ? mass : 0;
+    }
+    bool has_joined = false;
+    for (Detector root = 0; root < size; ++root) {
+      if (leads[root] <= 0) continue;
+      classes_.join(root, closest[root]);
+      has_joined = true;
+    }
+    return has_joined;
   }
 
   // An error that lies across the bases divides along them. So if it has just one division that
@@ -266,6 +294,7 @@ std::vector<uint8_t> split_bases(const ErrorTable& usual, Row heralds, Interrupt
   if (!heralds.empty()) rest = usual_part(without_detectors(usual, heralds), interrupt);
   Classes classes(rest ? *rest : usual, interrupt);
   std::vector<uint8_t> bases = classes.two_colours();
+
   if (!classes.is_clean(bases)) std::ranges::fill(bases, uint8_t{0});
   return bases;
 }

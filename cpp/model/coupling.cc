@@ -3,6 +3,14 @@
 #include "base/row_set.h"
 
 namespace sinter_peel {
+namespace {
+
+template <typename T>
+void set(T& place, T value, Overlay* overlay) {
+  (overlay ? overlay->edit(place) : place) = value;
+}
+
+}  // namespace
 
 Coupling::Coupling(const ErrorTable& table, std::array<const Projection*, 2> projections,
                    Interrupt& interrupt)
@@ -53,7 +61,11 @@ Coupling::Coupling(const ErrorTable& table, std::array<const Projection*, 2> pro
   has_variants_ = BitSet(model.num_errors());
   for (Error error = 0; error < model.num_errors(); ++error) {
     const std::span own(sources_.items.data() + sources_.starts[error], sources_[error].size());
-    if (own.empty()) continue;
+    if (own.empty()) {
+      const size_t basis = error >= first_errors[1];
+      never_alone_[basis].push_back(error - first_errors[basis]);
+      continue;
+    }
     std::ranges::sort(own, [&](Error a, Error b) {
       const Row first = table.observables[a], second = table.observables[b];
       return same_items(first, second) ? a < b
@@ -68,17 +80,42 @@ Coupling::Coupling(const ErrorTable& table, std::array<const Projection*, 2> pro
 
 void Coupling::reweigh(std::span<const double> probabilities) {
   for (Error error = 0; error < model.num_errors(); ++error) weigh(error, probabilities, nullptr);
+  for (size_t basis = 0; basis < 2; ++basis) {
+    for (Error half : never_alone_[basis]) weigh_by_detour(basis, half, nullptr);
+  }
 }
 
 void Coupling::reweigh(Error original, std::span<const double> probabilities, Overlay& overlay) {
-  if (images_[original] != kNone) weigh(images_[original], probabilities, &overlay);
+  if (images_[original] == kNone) return;
+  weigh(images_[original], probabilities, &overlay);
+  for (size_t basis = 0; basis < 2; ++basis) {
+    const Error half = projections_[!basis]->image(original);
+    if (half == kNone || never_alone_[basis].empty()) continue;
+    for (uint32_t number : links_of[!basis][half]) {
+      const Error partner = links[number].halves[basis];
+      if (originals[first_errors[basis] + partner] == kNone)
+        weigh_by_detour(basis, partner, &overlay);
+    }
+  }
+}
+
+void Coupling::weigh_by_detour(size_t basis, Error half, Overlay* overlay) {
+  const Error error = first_errors[basis] + half;
+  int least = kImpossibleWeight;
+  uint64_t label = projections_[basis]->model().labels[half];
+  for (uint32_t number : links_of[basis][half]) {
+    const Error other = first_errors[!basis] + links[number].halves[!basis];
+    if (originals[other] == kNone || links[number].weight + model.weights[other] >= least) continue;
+    least = links[number].weight + model.weights[other];
+    label = model.labels[first_errors[2] + number] ^ model.labels[other];
+  }
+  set(model.weights[error], static_cast<Weight>(least), overlay);
+  set(weights_alone[basis][half], static_cast<Weight>(least), overlay);
+  set(model.labels[error], label, overlay);
 }
 
 // Where the sources differ in their observables, the likeliest observables win.
 void Coupling::weigh(Error error, std::span<const double> probabilities, Overlay* overlay) {
-  const auto set = [&](auto& place, auto value) {
-    (overlay ? overlay->edit(place) : place) = value;
-  };
   const auto chance = [&](Error source) { return chance_of_surprise(probabilities[source]); };
   double total = 0, of_variant = 0, most = -1;
   Error likeliest = kNone, original = kNone;
@@ -97,16 +134,13 @@ void Coupling::weigh(Error error, std::span<const double> probabilities, Overlay
   }
   const size_t basis = error >= first_errors[1];
   const Weight weight = weight_of_probability(total);
-  set(model.weights[error], weight);
+  set(model.weights[error], weight, overlay);
   set(error >= first_errors[2] ? links[error - first_errors[2]].weight
                                : weights_alone[basis][error - first_errors[basis]],
-      weight);
-  set(originals[error], original);
-  if (has_variants_[error]) {
-    set(model.labels[error], label_of_observables(table_.observables[original]));
-  } else if (original == kNone) {
-    set(model.labels[error], projections_[basis]->model().labels[error - first_errors[basis]]);
-  }
+      weight, overlay);
+  set(originals[error], original, overlay);
+  if (has_variants_[error])
+    set(model.labels[error], label_of_observables(table_.observables[original]), overlay);
 }
 
 void Coupling::weigh_given(Row others, std::vector<Weight>& weights) const {

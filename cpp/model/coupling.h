@@ -49,13 +49,16 @@ struct Coupling {
   }
 
   // By error of `model`: the likeliest of the caller's that merge into it. A half that never
-  // happens alone has kNone.
+  // happens alone has kNone, and weighs as much as a link together with that link's other half.
   std::vector<Error> originals;
 
  private:
   void weigh(Error error, std::span<const double> probabilities, Overlay* overlay);
 
+  void weigh_by_detour(size_t basis, Error half, Overlay* overlay);
+
   const ErrorTable& table_;
+  std::array<std::vector<Error>, 2> never_alone_;  // By basis: the halves with no sources.
   std::array<const Projection*, 2> projections_;
   std::vector<Error> images_;  // By the caller's error: the one of `model`, or kNone.
   SparseRows sources_;         // By error of `model`. Those with equal observables are together.

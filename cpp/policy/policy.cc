@@ -52,9 +52,11 @@ Step Policy::next(const Shot& shot) const {
 // half than alone, says little without the other basis.
 bool Policy::depends_on_other(const Shot& shot, size_t basis, int least_rise) const {
   const Projection& projection = setup_.bases[basis].projection;
-  const Weights alone = setup_.coupling->weights_alone[basis], own = projection.model().weights;
+  const Coupling& coupling = *setup_.coupling;
+  const Weights alone = coupling.weights_alone[basis], own = projection.model().weights;
   return std::ranges::any_of(shot.states[basis].correction, [&](Error error) {
     return alone[error] >= std::min<int>(own[error] + least_rise, kImpossibleWeight) ||
+           coupling.originals[coupling.first_errors[basis] + error] == kNone ||
            projection.odds_of_variants(error) > 0;
   });
 }
