@@ -15,7 +15,8 @@ BasisDecoder::BasisDecoder(const Setup& setup, size_t basis, const Policy& polic
       swapper_(basis_.model(), basis_.low_weight, tuning_.swaps),
       cycles_(basis_.model()),
       osd_(tuning_.search.osd),
-      assessor_(risk_) {
+      assessor_(risk_,
+                setup.coupling ? setup.coupling->weights_alone[basis] : basis_.model().weights) {
   if (setup.options.is_paper) paper_.emplace(basis_.model());
   if (basis_.stars) local_search_.emplace(basis_.model(), *basis_.stars, tuning_.local_search);
   if (basis_.edges) matcher_.emplace(basis_);
@@ -130,7 +131,7 @@ void BasisDecoder::absorb(BasisState& state, Weights weights, bool is_valid) {
   const auto cycles = cycles_.find(state.correction, candidate_, weights);
   if (state.is_valid) state.residual.words.assign(residual_.words.size(), 0);
   if (!is_valid || !state.is_valid) cycles_.count_detectors(state.residual, residual_);
-  const auto least_logical = static_cast<uint32_t>(basis_.distance.errors / 2 + 1);
+  const size_t least_logical = policy_.least_logical(number_);
   for (const Cycles::Cycle& cycle : cycles) {
     if (cycle.label == 0 || cycle.size < least_logical || cycle.mended + cycle.broken > 0) continue;
     float& odds = state.sites[risk_.site_of_error(cycle.first)].rival_odds;

@@ -28,7 +28,7 @@ void Pipeline::search(Shot& shot, const Step& step) {
   const Weights marginals = is_joint ? Weights() : decoders_[step.basis].marginals();
   for (BasisState& state : states) state.solvers_run |= 1u << static_cast<int>(step.solver);
   cut_out(shot, step, *search);
-  search->open(policy_.opening(shot, step), *interrupt_);
+  search->open(policy_.least_logical(step.basis), *interrupt_);
   const Pool& pool = search->pool();
   const std::span sites = step.sites.of(std::span(states[0].sites));
   for (int count = 0; const auto round = policy_.next_round(shot, step, count); ++count) {
@@ -103,7 +103,7 @@ void Pipeline::set_focus(const Shot& shot, const Step& step, int round, Search& 
     for (size_t word = 0; word < syndrome.words.size(); ++word)
       in_focus += count_bits(syndrome.words[word] & search.focus.words[word]);
     search.sides[i].list_size =
-        policy_.list_size(shot, step, round, i, in_focus, syndrome.count() - in_focus);
+        policy_.list_size(shot, step, round, in_focus, syndrome.count() - in_focus);
   }
 }
 

@@ -296,14 +296,13 @@ int Policy::local_search_steps(size_t basis, Solver after, uint32_t num_unexplai
   return expected > most ? 0 : static_cast<int>(std::min<size_t>(most, INT32_MAX));
 }
 
-Search::Opening Policy::opening(const Shot& shot, const Step& step) const {
-  // A stream's window counts later detectors as observables, which short cycles flip harmlessly.
-  return {.least_logical = static_cast<size_t>(setup_.bases[step.basis].distance.errors / 2 + 1),
-          .needed = is_joint(step.solver) ? shot.needed : std::array{true, false}};
+// A stream's window counts later detectors as observables, which short cycles flip harmlessly.
+size_t Policy::least_logical(size_t basis) const {
+  return static_cast<size_t>(setup_.bases[basis].distance.errors / 2 + 1);
 }
 
-size_t Policy::list_size(const Shot& shot, const Step& step, int round, size_t side,
-                         uint32_t events_in_focus, uint32_t events_aside) const {
+size_t Policy::list_size(const Shot& shot, const Step& step, int round, uint32_t events_in_focus,
+                         uint32_t events_aside) const {
   const Budget& budget = is_joint(step.solver) ? tuning_.joint : tuning_.alone;
   const auto times = [](uint32_t events, int errors) {
     return size_t{events} * static_cast<size_t>(errors);
@@ -311,9 +310,7 @@ size_t Policy::list_size(const Shot& shot, const Step& step, int round, size_t s
   const float factor =
       round > 0 && is_expected(shot, step.basis) ? thresholds_[step.basis].spare : 1;
   const auto spare = static_cast<size_t>(static_cast<float>(budget.spare_errors) * factor);
-  size_t size = is_joint(step.solver) && !shot.needed[side]
-                    ? times(events_in_focus, tuning_.rounds.lender_errors_per_event)
-                    : times(events_in_focus, budget.errors_per_event) + spare;
+  size_t size = times(events_in_focus, budget.errors_per_event) + spare;
   size += times(events_aside, tuning_.rounds.errors_per_event_aside);
   for (int i = 0; i < std::min(round, tuning_.rounds.most); ++i)
     size = size * static_cast<size_t>(budget.growth_percent) / 100;

@@ -25,11 +25,11 @@ class Policy {
   int local_search_steps(size_t basis, Solver after, uint32_t num_unexplained) const;
   int rounds_per_shot() const { return rounds_per_shot_; }
 
-  Search::Opening opening(const Shot& shot, const Step& step) const;
+  size_t least_logical(size_t basis) const;  // The fewest errors in a cycle that is a rival.
   // To be asked before each round of a search. Marks the sites that the round is to focus on.
   std::optional<Search::Round> next_round(Shot& shot, const Step& step, int round) const;
-  size_t list_size(const Shot& shot, const Step& step, int round, size_t side,
-                   uint32_t events_in_focus, uint32_t events_aside) const;
+  size_t list_size(const Shot& shot, const Step& step, int round, uint32_t events_in_focus,
+                   uint32_t events_aside) const;
 
  private:
   Step next_alone(const Shot& shot, size_t basis, bool is_last_word) const;

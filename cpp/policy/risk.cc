@@ -139,6 +139,12 @@ void Assessor::assess(BasisState& state, Weights weights, int share_percent, siz
     const float nats = kNats / 2 * (excess + std::abs(excess));
     return nats * nats;
   };
+  // A half that seldom happens alone is no likelier for the other half, which came with it.
+  const auto surprise_of = [&](Error error) {
+    const Weight own = model.weights[error];
+    const bool is_tied = weights[error] < own && alone_[error] - own >= informed.telling_rise;
+    return risk_.surprise_of(error, is_tied ? own : weights[error]);
+  };
   for (Site& site : state.sites) {
     site.clues[kWeight] = site.clues[kExcess] = site.clues[kBoundary] = 0;
     site.has_rare_error = false;
@@ -146,11 +152,10 @@ void Assessor::assess(BasisState& state, Weights weights, int share_percent, siz
   for (size_t i = 0; i < state.correction.size(); ++i) {
     const Error error = state.correction[i];
     Clues& clues = state.sites[risk_.slice_of_error(error)].clues;
-    const int weight = risk_.surprise_of(error, weights);
+    const int weight = surprise_of(error);
     Site& site = state.sites[risk_.site_of_error(error)];
-    // Matching one basis after the other can settle on halves that fit together badly.
-    if (weights[error] >= traits.rare_weight ||
-        (weights[error] - model.weights[error] >= least_rise && site.witness == Solver::kMatching))
+    // Decoding one basis after the other can settle on halves that fit together badly.
+    if (weights[error] >= traits.rare_weight || weights[error] - model.weights[error] >= least_rise)
       site.has_rare_error = true;
     clues[kWeight] += kNats * static_cast<float>(weight);
     clues[kExcess] += excess_of(i < num_lone ? weight : 0, traits.share_of(model, error));
@@ -165,7 +170,7 @@ void Assessor::assess(BasisState& state, Weights weights, int share_percent, siz
   sums_.resize(size);
   for (uint32_t i = 0; i < size; ++i) {
     const Row detectors = model.detectors[rest[i]];
-    sums_[i] = {risk_.surprise_of(rest[i], weights), traits.share_of(model, rest[i])};
+    sums_[i] = {surprise_of(rest[i]), traits.share_of(model, rest[i])};
     if (quiet_.size() < num_quiet + detectors.size())
       quiet_.resize(2 * (num_quiet + detectors.size()));
     for (Detector d : detectors) {

@@ -69,8 +69,8 @@ class RiskModel {
   void estimate(Site& site, const Site& next, float discount) const;
 
   // A herald that has fired needs one of its errors, so the lightest of them says nothing.
-  int surprise_of(Error error, Weights weights) const {
-    return heralds_.empty() ? weights[error] : std::max(0, weights[error] - announced_[error]);
+  int surprise_of(Error error, Weight weight) const {
+    return heralds_.empty() ? weight : std::max(0, weight - announced_[error]);
   }
 
   const Basis& basis_;
@@ -90,8 +90,9 @@ class RiskModel {
 // One thread's scratch for the clues that a correction gives by itself.
 class Assessor {
  public:
-  explicit Assessor(const RiskModel& risk)
-      : risk_(risk), holders_(risk.basis_.model().num_detectors(), kNone) {}
+  // `alone` are the errors' weights where they have no half in another basis.
+  Assessor(const RiskModel& risk, Weights alone)
+      : risk_(risk), alone_(alone), holders_(risk.basis_.model().num_detectors(), kNone) {}
 
   // The first `num_lone` errors of the correction are known to have only fired detectors.
   void assess(BasisState& state, Weights weights, int share_percent, size_t num_lone = 0);
@@ -102,6 +103,7 @@ class Assessor {
   };
 
   const RiskModel& risk_;
+  const Weights alone_;
   UnionFind clusters_;             // Of places in the correction.
   std::vector<uint32_t> holders_;  // By quiet detector: a place whose error has it, or kNone.
   std::vector<std::pair<Detector, uint32_t>> quiet_;

@@ -155,7 +155,7 @@ struct Tuning {
   Search::Settings search;
   Budget alone, joint;
   struct {
-    int most, lender_errors_per_event, errors_per_event_aside, max_legs;
+    int most, errors_per_event_aside, max_legs;
     double seen_share, seen_decay, threshold_growth;
   } rounds;
   struct {

@@ -25,17 +25,16 @@ Search::Search(std::array<const Basis*, 2> bases, const Coupling* coupling,
   pairing_.emplace(*coupling);
 }
 
-void Search::open(const Opening& opening, Interrupt& interrupt) {
-  pool_.clear(opening.least_logical);
+void Search::open(size_t least_logical, Interrupt& interrupt) {
+  pool_.clear(least_logical);
   graph_ = nullptr;
   // The joint graph's ties read one detector past the last.
   syndrome_.words.assign(sides[0].syndrome.words.size() + 1, 0);
-  for (size_t basis = 0; basis < sides.size(); ++basis) {
-    Side& side = sides[basis];
+  for (Side& side : sides) {
     for (size_t i = 0; i < side.syndrome.words.size(); ++i) {
       syndrome_.words[i] |= side.syndrome.words[i];
     }
-    side.is_needed_ = opening.needed[basis];
+
     side.shortlist_.restrict_to(side.errors);
     std::ranges::sort(side.correction);
     side.candidate_ = side.correction;
@@ -100,10 +99,10 @@ bool Search::offer_pairs(Interrupt& interrupt) {
   return true;
 }
 
-// The lanes that have yet to explain some needed basis.
+// The lanes that have yet to explain some basis.
 LaneMask Search::unsettled() const {
   LaneMask lanes = 0;
-  for (const Side& side : sides) lanes |= side.is_needed_ ? side.unsettled_ : 0;
+  for (const Side& side : sides) lanes |= side.unsettled_;
   return lanes;
 }
 
@@ -157,7 +156,6 @@ void Search::handicap(const Round& round) {
   for (uint32_t lane = 0; lane < kLanes; lane += static_cast<uint32_t>(round.handicap_stride))
     lanes |= LaneMask{1} << lane;
   for (const Side& side : sides) {
-    if (!side.is_needed_) continue;
     const Row listed = side.section_.variables.of(Row(graph_->errors));
     for (Error error : side.correction) {
       const auto place = std::ranges::lower_bound(listed, error);
@@ -257,7 +255,7 @@ void Search::finish_lanes(Range lanes, Interrupt& interrupt) {
     }
     if (osd_.solve(side.basis.model(), problem, side.syndrome, side.candidate_, interrupt))
       continue;
-    if (side.is_needed_) return;
+    if (basis == 0) return;
     side.candidate_ = side.correction;
   }
   offer_candidates(interrupt);

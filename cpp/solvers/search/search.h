@@ -47,18 +47,13 @@ class Search {
    private:
     friend Search;
     Shortlist shortlist_;
-    bool is_needed_ = true;
+
     Cycles cycles_;
     Section section_{};
     LaneMask unsettled_ = 0;
     std::vector<Error> candidate_;
     BitSet left_;  // By the candidate.
     SparseRows pairs_;
-  };
-
-  struct Opening {
-    size_t least_logical;          // See Pool::clear().
-    std::array<bool, 2> needed{};  // A side that is not needed only lends its evidence.
   };
 
   struct Round {
@@ -77,7 +72,7 @@ class Search {
   std::deque<Side> sides;  // To be filled in before open().
   BitSet focus;  // For the next round: a lane has settled once it explains these detectors.
 
-  void open(const Opening& opening, Interrupt& interrupt);
+  void open(size_t least_logical, Interrupt& interrupt);  // See Pool::clear().
   // `marginals` are by error, if BP on the whole of one basis has just left any.
   void run(const Round& round, Weights marginals, Interrupt& interrupt);
   // Adopts the best correction of a pool that is not empty, and returns the odds of its rivals.
