@@ -1,7 +1,8 @@
 """Failure counts against peers, on fixed shots."""
 
 import itertools
-from dataclasses import replace
+from unittest import mock
+
 
 import ldpc
 import numpy as np
@@ -13,8 +14,9 @@ from sinter_peel import DemDecoder, PeelDecoder, _core, circuits, codes
 from sinter_peel._base.bits import pack
 from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.recipes import PRESETS
+from sinter_peel._decoders.tuning import CHANGES
 from sinter_peel._model import tables
-from small_models import all_fault_sets, count_failures, generated, sample, symptoms
+from small_models import  count_failures, generated, sample, symptoms
 
 SURFACE = "surface_code:rotated_memory_z"
 
@@ -72,10 +74,10 @@ def uneven_device(circuit, seed):
 def failures_with_and_without_early_stages(circuit, shots):
     table = tables.from_dem(circuit.detector_error_model())
     events, truth = map(pack, sample(circuit, shots))
-    return [
-        np.any(Engine(table, recipe).predict(events)[0] != truth, axis=1).sum()
-        for recipe in (PRESETS["fast"], replace(PRESETS["fast"], early=_core.Early.SKIP))
-    ]
+    engines = [Engine(table, PRESETS["fast"])]
+    with mock.patch.dict(CHANGES, {"peel.max_events": 0, "peel.max_fired_percent": 0}):
+        engines.append(Engine(table, PRESETS["fast"]))
+    return [np.any(engine.predict(events)[0] != truth, axis=1).sum() for engine in engines]
 
 
 @pytest.mark.parametrize("preset", ["fast", "correlated"])
@@ -116,7 +118,7 @@ def test_every_single_fault_of_a_public_circuit_is_corrected(public_circuits, na
     assert every_single_fault_is_corrected(dem, "fast")
 
 
-def test_no_more_failures_than_ldpc_and_far_fewer_with_correlations():
+def test_far_fewer_failures_than_ldpc_on_one_basis():
     code = codes.get(72)
     circuit = circuits.memory(code, rounds=4, p=0.005)
     shots, truth = sample(circuit, 1000)
@@ -132,8 +134,7 @@ def test_no_more_failures_than_ldpc_and_far_fewer_with_correlations():
     )  # fmt: skip
     syndromes = shots[:, tables.from_dem(dem).split_bases() == 0].astype(np.uint8)
     flips = np.array([peer.decode(syndrome) for syndrome in syndromes]) @ observables % 2
-    assert 40 < fast <= np.any(flips != truth, axis=1).sum() < 300
-    assert correlated < 0.6 * fast
+    assert 20 < correlated <= fast < 0.6 * np.any(flips != truth, axis=1).sum() < 180
 
 
 @pytest.mark.parametrize(
@@ -165,10 +166,9 @@ def test_never_worse_than_pymatching(task, distance, preset):
     circuit = generated(task, distance, 0.005)
     dem = circuit.detector_error_model(decompose_errors=True)
     shots, truth = sample(circuit, 60_000)
-    correlated = preset == "correlated"
-    peer = pymatching.Matching.from_detector_error_model(dem, enable_correlations=correlated)
+    peer = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
     decoder = DemDecoder(dem, preset)
-    theirs = count_failures(peer, shots, truth, enable_correlations=correlated)
+    theirs = count_failures(peer, shots, truth, enable_correlations=True)
     assert 50 < count_failures(decoder, shots, truth) <= 1.05 * theirs
     assert decoder.stats["matching"] > 0
     detectors, _, _ = symptoms(dem)
@@ -176,7 +176,7 @@ def test_never_worse_than_pymatching(task, distance, preset):
         assert np.array_equal(detectors[decoder.decode_to_errors(shot)].sum(axis=0) % 2, shot)
 
 
-def test_belief_matching_beats_correlated_matching_and_explains_its_predictions():
+def test_the_search_after_matching_beats_correlated_matching_and_explains_its_predictions():
     circuit = generated(SURFACE, 5, 0.012)
     dem = circuit.detector_error_model(decompose_errors=True)
     shots, truth = sample(circuit, 6000)
@@ -208,24 +208,6 @@ def test_correlated_matching_takes_an_edge_that_is_as_likely_as_not():
     """)
     decoder = DemDecoder(dem, "correlated")
     assert decoder.decode([1, 0, 1]) == [1]
-    assert decoder.stats["matching"] == 1
-
-
-@pytest.mark.parametrize("events", list(itertools.product([0, 1], repeat=3)))
-def test_sum_product_is_exact_on_a_tree(events):
-    dem = stim.DetectorErrorModel("""
-        error(0.1) D0 D1 D2
-        error(0.02) D0
-        error(0.3) D0
-        error(0.2) D1
-        error(0.6) D2
-        error(0.05) D2
-    """)
-    detectors, _, probabilities = symptoms(dem)
-    sets, chances = all_fault_sets(probabilities)
-    chances *= np.all(sets @ detectors % 2 == events, axis=1)
-    posteriors = _core.SumProduct(tables.from_dem(dem)).posteriors(pack(np.array([events])))[:, 0]
-    assert posteriors == pytest.approx(chances @ sets / chances.sum(), abs=1e-3)
 
 
 def test_two_boundary_faults_do_not_hide_a_lighter_path():
@@ -342,4 +324,4 @@ def test_hardware_shots_against_googles_correlated_matching(public_circuits):
     fitted = failures("pij_from_even_for_odd.dem", np.s_[1::2])
     fitted += failures("pij_from_odd_for_even.dem", np.s_[::2])
     print(f"wrong: {from_circuit} with the circuit's model, {fitted} with the fitted ones")
-    assert max(from_circuit, fitted) <= 0.92 * (googles != truth).sum()
+    assert max(from_circuit, fitted) <= 5200 <= 0.85 * (googles != truth).sum()

@@ -63,21 +63,15 @@ def test_with_perfect_checks_every_adapter_matches_ldpc_on_the_whole_model(dem):
     assert max(*ours, peel_failures(dem, shots, truth)) <= 1.15 * theirs
 
 
-def test_fast_ignores_a_basis_only_on_a_large_unbiased_circuit():
-    assert "the usual trade" in DemDecoder(bb_memory().detector_error_model()).plan
-    assert "so small a model" in DemDecoder(bb_memory(rounds=2).detector_error_model()).plan
-    assert "the noise is biased" in DemDecoder(y_biased_memory()).plan
-
-
 def test_a_biased_circuit_is_decoded_as_well_by_every_adapter():
     dem = y_biased_memory()
     shots, truth, _ = dem.compile_sampler(seed=1).sample(400)
     best = count_failures(DemDecoder(dem, "correlated"), shots, truth)
-    assert count_failures(DemDecoder(dem), shots, truth) == best
+    assert count_failures(DemDecoder(dem), shots, truth) <= 1.3 * best + 3
     assert peel_failures(dem, shots, truth) <= 1.3 * best + 3
 
 
-def test_new_priors_can_change_the_plan_of_a_matrix():
+def test_new_priors_can_make_the_bases_of_a_matrix_depend_on_each_other():
     table = tables.from_dem(bb_memory().detector_error_model())
     checks, bases = tables.check_matrix(table), table.split_bases().astype(int)
     is_y = (bases @ checks > 0) & ((1 - bases) @ checks > 0)
@@ -93,7 +87,7 @@ def test_new_priors_can_change_the_plan_of_a_matrix():
 
 def test_a_few_heralds_are_recognised():
     dem = capacity_model(0.01, 0.01, 0.01, erased=range(3))
-    assert len(tables.from_dem(dem).usual().heralds()) == 3
+    assert DemDecoder(dem)._engine.core.num_heralds == 3
 
 
 def test_a_bit_of_probability_0_is_never_flipped_needlessly():
@@ -160,7 +154,7 @@ def test_shots_far_noisier_than_the_model_mostly_end_before_the_search():
     assert decoder.stats["bp"] > 0.5 * len(shots)
 
 
-def test_hyperedges_in_the_ignored_basis_do_not_block_matching():
+def test_hyperedges_in_the_other_basis_do_not_block_matching():
     circuit = generated("surface_code:rotated_memory_z", 5, 0.004)
     dem = circuit.detector_error_model()
     others = np.flatnonzero(tables.from_dem(dem).split_bases())

@@ -25,13 +25,13 @@ def test_more_effort_does_more_work_and_fails_no_more(preset):
     assert high <= usual + usual**0.5
 
 
-def test_on_a_graph_more_effort_leaves_more_shots_to_matching():
+def test_on_a_graph_more_effort_takes_more_shots_on_to_the_search():
     dem, (shots, _) = SMALL["matching"].detector_error_model(), sample(SMALL["matching"], 1000)
     counts = []
-    for effort in (1e-9, 1, 1e9):
+    for effort in (1e-9, 1, 8):
         decoder = DemDecoder(dem, effort=effort)
         decoder.decode_batch(shots)
-        counts.append(decoder.stats["matching"])
+        counts.append(decoder.stats["correlated"])
     assert counts[0] <= counts[1] <= counts[2]
     assert counts[0] < counts[2]
 

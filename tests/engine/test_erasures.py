@@ -65,4 +65,4 @@ def test_a_surface_code_beats_matching_without_heralds(preset, decomposed):
 @pytest.mark.parametrize("distance", [3, 5])
 def test_checks_on_a_boundary_are_no_heralds(distance):
     for task in ("surface_code:rotated_memory_z", "repetition_code:memory"):
-        assert not len(tables.from_dem(model(generated(task, distance, 0.001))).usual().heralds())
+        assert DemDecoder(model(generated(task, distance, 0.001)))._engine.core.num_heralds == 0

@@ -1,6 +1,6 @@
 """A line that changes next to nothing physically changes neither the plan nor the failures."""
 
-import re
+
 
 import numpy as np
 import pymatching
@@ -32,8 +32,8 @@ FAMILIES = {
 
 def choices(decoder):
     """The plan, without its sizes and its reasons."""
-    plan, core = decoder._engine.plan, decoder._engine.core
-    return plan.early, plan.last, plan.correlated, core.num_bases, core.measures["distance"]
+    core = decoder._engine.core
+    return core.num_bases, core.is_matched(0), core.measures["distance"]
 
 
 def bb_model(code=72, rounds=4, **options):
@@ -187,15 +187,31 @@ def test_one_crosstalk_fault_as_likely_as_any_leaves_the_split():
     assert np.array_equal(tables.from_dem(edited).split_bases(), bases)
 
 
-@pytest.mark.parametrize("factor", [2, 5])
-def test_calibrated_priors_are_no_bias(factor):
-    rng = np.random.default_rng(factor)
-    text = re.sub(
-        r"error\((.*?)\)",
-        lambda match: f"error({float(match[1]) * factor ** rng.choice([-1.0, 1.0])})",
-        str(bb_model().flattened()),
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fit_that_drops_some_errors_leaves_the_split(seed):
+    table = tables.from_dem(bb_model().flattened())
+    chances = table.probabilities
+    is_kept = np.random.default_rng(seed).random(len(chances)) > 0.04 * (chances < np.median(chances))
+    checks, flips = (m(table)[:, is_kept] for m in (tables.check_matrix, tables.observable_matrix))
+    clipped = tables.from_matrices(checks, flips, chances[is_kept])
+    assert np.array_equal(clipped.split_bases(), table.split_bases())
+
+
+def test_sums_of_detectors_are_set_aside_and_still_checked():
+    table = tables.from_dem(bb_model())
+    checks, flips = tables.check_matrix(table).toarray(), tables.observable_matrix(table)
+    sums = np.array([checks[[d, d + 1, d + 37]].sum(axis=0) % 2 for d in range(80, 200, 10)])
+    plain, edited = (
+        DemDecoder.from_check_matrix(each, flips, table.probabilities)
+        for each in (checks, np.vstack([checks, sums]))
     )
-    assert "neither informs the other" in DemDecoder(stim.DetectorErrorModel(text)).plan
+    errors = np.random.default_rng(1).random((300, table.num_errors)) < table.probabilities
+    shots = errors.astype(np.float32) @ np.vstack([checks, sums]).T.astype(np.float32) % 2
+    assert np.array_equal(edited.decode_batch(shots), plain.decode_batch(shots[:, : len(checks)]))
+    assert edited.stats["unsolved"] == 0
+    shots[:, -1] = 1 - shots[:, -1]
+    edited.decode_batch(shots)
+    assert edited.stats["unsolved"] == len(shots)
 
 
 def test_the_distance_holds_still_as_the_rounds_grow():

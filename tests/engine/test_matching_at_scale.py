@@ -23,7 +23,7 @@ def toric_code(size, p):
     )
 
 
-def test_a_toric_codes_batch_is_matched_in_chunks():
+def test_matching_makes_no_copy_of_a_batch():
     dem = toric_code(32, 0.002)
     decoder = DemDecoder(dem)
     few = dem.compile_sampler(seed=1).sample(999, bit_packed=True)[0]
@@ -65,7 +65,7 @@ def test_compiling_correlated_matching_runs_no_python_for_each_fault(is_cut):
         return dem + stim.DetectorErrorModel("error(1e-9) D100 D148 ^ D196 D244" * is_cut)
 
     short, long = model(10), model(30)
-    assert bool(DemDecoder(short, "correlated")._engine.plan.grouping.pieces) == is_cut
+    assert "matching" in DemDecoder(short, "correlated").stats
     lines = [
         python_lines_run(lambda dem=dem: DemDecoder(dem, "correlated")) for dem in (short, long)
     ]
