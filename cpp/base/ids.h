@@ -17,6 +17,4 @@ inline constexpr int kWeightPerNat = 16;
 inline constexpr Weight kMaxPossibleWeight = 1000;
 inline constexpr Weight kImpossibleWeight = 1023;  // An error of probability 0.
 
-constexpr float nats_of(Weight weight) { return static_cast<float>(weight) / kWeightPerNat; }
-
 }  // namespace sinter_peel

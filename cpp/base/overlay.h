@@ -61,4 +61,10 @@ class Overlay {
   std::vector<Edit> edits_;
 };
 
+// For code that changes a table either for one shot, or with no overlay for good.
+template <typename T>
+T& edit(T& place, Overlay* overlay) {
+  return overlay ? overlay->edit(place) : place;
+}
+
 }  // namespace sinter_peel

@@ -42,6 +42,7 @@ void BasisDecoder::reweigh(Row errors, Overlay& overlay) {
 
 void BasisDecoder::note_new_weights() {
   swapper_.note_new_weights();
+  quiet_gaps_.reset();
 
   if (free_rivals_) free_rivals_->note_new_weights();
 }

@@ -71,6 +71,7 @@ class BasisDecoder {
   std::optional<LocalSearch> local_search_;
   std::optional<BasisMatcher> matcher_;
   std::optional<FreeRivals> free_rivals_;
+  std::optional<double> quiet_gaps_;  // The odds against a shot with no events.
   Lanes lanes_;
   Swapper swapper_;
   Cycles cycles_;

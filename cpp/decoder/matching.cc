@@ -1,5 +1,7 @@
 // The part of BasisDecoder that matches.
 
+#include <cmath>
+
 #include "base/distinct.h"
 #include "decoder/basis_decoder.h"
 
@@ -17,8 +19,8 @@ void BasisDecoder::match(Shot& shot, bool is_informed) {
   if (!is_exact) open(state, Solver::kMatching);
   matcher_->weigh(weights, state.events, state.correction);
   offer_matching(state, weights, 0, kNone);
-  if (is_exact && state.is_valid) return;
-  if (is_exact) open(state, Solver::kMatching);
+  if (!state.is_valid && basis_.is_graph()) state.stage = Stage::kUnsolved;
+  if (is_exact) return;
   state.solvers_run |= 1u << static_cast<int>(Solver::kMatching);
   if (is_first && is_last && !basis_.edges->cut.empty()) {
     matcher_->weigh(weights, state.events, state.correction);
@@ -84,17 +86,26 @@ bool BasisDecoder::rematch(BasisState& state, std::span<Weight> weights, Solver 
 
 std::optional<double> BasisDecoder::add_up_gaps(const Shot& shot) {
   const BasisState& state = shot.states[number_];
-  if (!state.is_matched() || state.has_run(Solver::kSearch) || state.has_run(Solver::kJointSearch))
+  const bool is_quiet = state.num_events == 0;
+  if (!basis_.is_matched() || !basis_.sides->has_only_strings || !(state.is_matched() || is_quiet))
     return std::nullopt;
-  matcher_->weigh(setup_.coupling ? inform(shot) : weights_, state.events, state.correction);
-  const double odds =
-      matcher_->add_up_strings(state.correction, tuning_.matching.sharpness, *interrupt_);
+  const auto add_up = [&](std::span<Weight> weights) {
+    matcher_->weigh(weights, state.events, state.correction);
+    return matcher_->add_up_strings(state.correction, tuning_.matching.sharpness, *interrupt_);
+  };
+  if (is_quiet) return quiet_gaps_ ? quiet_gaps_ : quiet_gaps_ = add_up(weights_);
+  const double alone = add_up(weights_);
+  if (!setup_.coupling) return alone;
+  const double informed = add_up(inform(shot));
   forget_informed();
-  return odds;
+  // The other basis was matched to suit this correction, so the plain gap keeps a quarter's say.
+  const double odds = std::sqrt(informed * std::sqrt(informed * alone));
+  const bool is_searched = state.has_run(Solver::kJointSearch);
+  return is_searched ? std::max<double>(std::min(odds, 1.0), state.seen_risk) : odds;
 }
 
 void BasisDecoder::doubt_matching(BasisState& state) {
-  if (!state.is_matched() || basis_.sides->has_only_strings) return;
+  if (!state.is_matched()) return;
   const auto bit = [](Solver solver) { return 1u << static_cast<int>(solver); };
   if (state.solvers_run == bit(Solver::kMatching)) {
     state.solvers_run = 0;

@@ -76,13 +76,17 @@ bool Pipeline::begin_next_phase(Shot& shot) {
   }
   if (!policy_.goal().confidence) return false;
   shot.phase = Phase::kReview;
+  bool needs_work = false;
   for (size_t basis = 0; basis < decoders_.size(); ++basis) {
-    if (shot.needed[basis]) decoders_[basis].doubt_matching(shot.states[basis]);
-    shot.final_corrections[basis] = shot.states[basis].correction;
-    shot.final_stages[basis] = shot.states[basis].stage;
-    shot.final_risks[basis] = shot.states[basis].risk();
+    BasisState& state = shot.states[basis];
+    shot.gaps[basis] = shot.needed[basis] ? decoders_[basis].add_up_gaps(shot) : 0;
+    if (!shot.gaps[basis]) decoders_[basis].doubt_matching(state);
+    needs_work |= !shot.gaps[basis];
+    shot.final_corrections[basis] = state.correction;
+    shot.final_stages[basis] = state.stage;
+    shot.final_risks[basis] = state.risk();
   }
-  return true;
+  return needs_work;
 }
 
 void Pipeline::end_review(Shot& shot) {
@@ -94,11 +98,11 @@ void Pipeline::end_review(Shot& shot) {
     BasisState& state = shot.states[number];
     const Basis& basis = setup_.bases[number];
     const ErrorModel& model = basis.model();
-    const auto gaps = decoders_[number].add_up_gaps(shot);
+    const std::optional<double> gaps = shot.gaps[number];
     const auto free = gaps ? std::nullopt : decoders_[number].add_up_free(state);
     if (gaps) {
       allow_for(*gaps);
-    } else if (state.num_events > 0) {
+    } else if (state.num_events > 0 && state.stage != Stage::kUnsolved) {
       const Review review{
           shot.final_risks[number],
           model.label_of(state.correction) != model.label_of(shot.final_corrections[number]), free,
@@ -112,7 +116,7 @@ void Pipeline::end_review(Shot& shot) {
     for (Error error : shot.final_corrections[number]) {
       if (const double odds = basis.projection.odds_of_variants(error); odds > 0) allow_for(odds);
     }
-    if (!free) allow_for(basis.quiet_odds);
+    if (!free && !gaps) allow_for(basis.quiet_odds);
   }
   for (size_t basis = 0; basis < decoders_.size(); ++basis) {
     shot.states[basis].correction.swap(shot.final_corrections[basis]);

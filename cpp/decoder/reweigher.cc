@@ -4,37 +4,24 @@
 
 namespace sinter_peel {
 
-Reweigher::Reweigher(Setup& setup) : probabilities(setup.table->probabilities), setup_(setup) {
-  for (Basis& basis : setup.bases) basis.projection.index_sources();
-}
-
 void Reweigher::apply(Shot& shot) {
   Overlay& overlay = shot.priors.overlay;
-  const size_t num_bases = setup_.bases.size();
-  const Changes own_changes = changes[shot.number];
-  changed_.clear();
-  for (size_t i = 0; i < own_changes.errors.size(); ++i) {
-    const Error error = own_changes.errors[i];
-    const double old = probabilities[error], p = own_changes.probabilities[i];
-    if (p == old) continue;
-    if ((p > 0.5) != (old > 0.5)) shot.priors.inverted.push_back(error);
-    overlay.edit(probabilities[error]) = p;
-    changed_.push_back(error);
-    for (size_t number = 0; number < num_bases; ++number) {
-      Projection& projection = setup_.bases[number].projection;
-      if (projection.image(error) == kNone) continue;
-      projection.note_change(error, old, probabilities, overlay);
-      shot.priors.errors[number].push_back(projection.image(error));
-    }
+  const Changes own = changes[shot.number];
+  for (size_t i = 0; i < own.errors.size(); ++i) {
+    double& p = overlay.edit(probabilities[own.errors[i]]);
+    if ((p > 0.5) != (own.probabilities[i] > 0.5)) shot.priors.inverted.push_back(own.errors[i]);
+    p = own.probabilities[i];
   }
-  for (size_t number = 0; number < num_bases; ++number) {
-    std::vector<Error>& own = shot.priors.errors[number];
-    if (own.empty()) continue;
-    sort_distinct(own);
-    setup_.bases[number].reweigh(own, overlay);
+  for (size_t number = 0; number < setup_.bases.size() && !own.errors.empty(); ++number) {
+    Basis& basis = setup_.bases[number];
+    std::vector<Error>& images = shot.priors.errors[number];
+    for (Error error : own.errors) images.push_back(basis.projection.image(error));
+    std::erase(images, kNone);
+    sort_distinct(images);
+    basis.reweigh(images, probabilities, overlay);
   }
   if (!setup_.coupling) return;
-  for (Error error : changed_) setup_.coupling->reweigh(error, probabilities, overlay);
+  for (Error error : own.errors) setup_.coupling->reweigh(error, probabilities, overlay);
 }
 
 }  // namespace sinter_peel

@@ -8,7 +8,7 @@ namespace sinter_peel {
 // Gives each shot of a batch its own priors, by overlays on a setup that nobody else is reading.
 class Reweigher {
  public:
-  explicit Reweigher(Setup& setup);
+  explicit Reweigher(Setup& setup) : probabilities(setup.table->probabilities), setup_(setup) {}
 
   void apply(Shot& shot);  // Leaves the shot's overlay laid.
 
@@ -17,7 +17,6 @@ class Reweigher {
 
  private:
   Setup& setup_;
-  std::vector<Error> changed_;
 };
 
 }  // namespace sinter_peel

@@ -3,14 +3,6 @@
 #include "base/row_set.h"
 
 namespace sinter_peel {
-namespace {
-
-template <typename T>
-void set(T& place, T value, Overlay* overlay) {
-  (overlay ? overlay->edit(place) : place) = value;
-}
-
-}  // namespace
 
 Coupling::Coupling(const ErrorTable& table, std::array<const Projection*, 2> projections,
                    Interrupt& interrupt)
@@ -109,9 +101,9 @@ void Coupling::weigh_by_detour(size_t basis, Error half, Overlay* overlay) {
     least = links[number].weight + model.weights[other];
     label = model.labels[first_errors[2] + number] ^ model.labels[other];
   }
-  set(model.weights[error], static_cast<Weight>(least), overlay);
-  set(weights_alone[basis][half], static_cast<Weight>(least), overlay);
-  set(model.labels[error], label, overlay);
+  edit(model.weights[error], overlay) = static_cast<Weight>(least);
+  edit(weights_alone[basis][half], overlay) = static_cast<Weight>(least);
+  edit(model.labels[error], overlay) = label;
 }
 
 // Where the sources differ in their observables, the likeliest observables win.
@@ -134,13 +126,13 @@ void Coupling::weigh(Error error, std::span<const double> probabilities, Overlay
   }
   const size_t basis = error >= first_errors[1];
   const Weight weight = weight_of_probability(total);
-  set(model.weights[error], weight, overlay);
-  set(error >= first_errors[2] ? links[error - first_errors[2]].weight
-                               : weights_alone[basis][error - first_errors[basis]],
-      weight, overlay);
-  set(originals[error], original, overlay);
+  edit(model.weights[error], overlay) = weight;
+  edit(error >= first_errors[2] ? links[error - first_errors[2]].weight
+                                : weights_alone[basis][error - first_errors[basis]],
+       overlay) = weight;
+  edit(originals[error], overlay) = original;
   if (has_variants_[error])
-    set(model.labels[error], label_of_observables(table_.observables[original]), overlay);
+    edit(model.labels[error], overlay) = label_of_observables(table_.observables[original]);
 }
 
 void Coupling::weigh_given(Row others, std::vector<Weight>& weights) const {
@@ -218,27 +210,6 @@ int Pairing::take_offers(size_t first) {
     total += change;
   }
   return total;
-}
-
-void Pairing::pair_up(std::array<Row, 2> corrections) {
-  choose_links(corrections);
-  for (size_t basis = 0; basis < 2; ++basis) {
-    for (Error error : corrections[basis]) is_free_[basis][error] = 0;
-  }
-}
-
-void Pairing::measure_support(std::array<Row, 2> corrections, size_t basis,
-                              std::vector<int>& support) {
-  pair_up(corrections);
-  support.clear();
-  for (Error error : corrections[basis]) {
-    int weight = coupling_.weights_alone[basis][error];
-    for (uint32_t number : links_) {
-      const Coupling::Link& link = coupling_.links[number];
-      if (link.halves[basis] == error) weight -= coupling_.saving(link);
-    }
-    support.push_back(coupling_.own_weight(basis, error) - weight);
-  }
 }
 
 void Pairing::join(std::array<Row, 2> corrections, std::vector<Error>& joined) {

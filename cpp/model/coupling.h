@@ -70,16 +70,8 @@ class Pairing {
  public:
   explicit Pairing(const Coupling& coupling);
 
-  void pair_up(std::array<Row, 2> corrections);
-
-  // The same, as a sorted correction in Coupling::model.
+  // Gives a sorted correction in Coupling::model.
   void join(std::array<Row, 2> corrections, std::vector<Error>& joined);
-
-  // For each error of one basis's correction, how much lighter the other basis's correction makes
-  // it.
-  void measure_support(std::array<Row, 2> corrections, size_t basis, std::vector<int>& support);
-
-  const std::vector<uint32_t>& links() const { return links_; }  // Those of the latest pairing.
 
  private:
   void choose_links(std::array<Row, 2> corrections);

@@ -81,7 +81,9 @@ Projection::Projection(const ErrorTable& table, std::span<const uint8_t> bases, 
                        Interrupt& interrupt)
     : row_bytes_((table.num_observables + size_t{7}) / 8),
       num_words_(std::clamp<size_t>((row_bytes_ + 7) / 8, 1, kMaxWords)),
-      variants_(table.num_errors(), kNone) {
+      variants_(table.num_errors(), kNone),
+      images_(table.num_errors(), kNone),
+      is_linked_(table.num_errors()) {
   Divider divider(table, bases, interrupt);
   RowSet detector_sets, variants;
   std::vector<uint32_t> key;
@@ -90,17 +92,12 @@ Projection::Projection(const ErrorTable& table, std::span<const uint8_t> bases, 
     divider.divide(error);
     if (divider.detectors[basis].empty()) continue;
     key = divider.observables[basis];
-    key.push_back(detector_sets.add(divider.detectors[basis]));
+    key.push_back(images_[error] = detector_sets.add(divider.detectors[basis]));
     variants_[error] = variants.add(key);
-    sources_.add(variants_[error], error);
-    if (divider.is_pure())
-      pure_sources_.add(variants_[error], error);
-    else
-      linked_.push_back(error);
-    if (variants_[error] == variant_errors_.size()) {
-      variant_errors_.push_back(key.back());
-      variant_observables_.add_row(divider.observables[basis]);
-    }
+    if (!divider.is_pure()) is_linked_.set(error);
+    if (variants_[error] < variant_observables_.size()) continue;
+    variant_observables_.add_row(divider.observables[basis]);
+    if (key.size() > 1) flippers_.push_back(key.back());
   }
 
   const SparseRows& sets = detector_sets.rows();
@@ -115,50 +112,30 @@ Projection::Projection(const ErrorTable& table, std::span<const uint8_t> bases, 
     rank[set] = model_.num_errors();
     model_.detectors.add_row(sets[set]);
   }
-  for (uint32_t variant = 0; variant < variant_errors_.size(); ++variant) {
-    variant_errors_[variant] = rank[variant_errors_[variant]];
-    choices_.add(variant_errors_[variant], variant);
-    if (!variant_observables_[variant].empty()) flippers_.push_back(variant_errors_[variant]);
-  }
   if (basis == 0 || flippers_.size() > kMaxRareFlippers) flippers_ = {};
-  pure_sources_.firsts.resize(variant_errors_.size(), kNone);
+  for (Error& error : flippers_) error = rank[error];
+  for (Error& error : images_) error = error == kNone ? kNone : rank[error];
+  const uint32_t size = model_.num_errors();
+  sources_ = members_of(images_, size);
+  has_variants_ = variant_observables_.size() > size;
+  for (Error error = 0; has_variants_ && error < size; ++error) {
+    std::ranges::sort(std::span(&sources_.items[sources_.starts[error]], sources_[error].size()),
+                      {}, [&](Error source) { return std::pair(variants_[source], source); });
+  }
   model_.detectors.transpose_into(table.num_detectors, model_.errors);
   model_.covered = BitSet(table.num_detectors);
   for (Detector d : model_.detectors.items) model_.covered.set(d);
-  low_observables_.resize(model_.num_errors() * num_words_);
-  model_.labels.resize(model_.num_errors());
+  low_observables_.resize(size * num_words_);
+  model_.labels.resize(size);
+  model_.weights.resize(size);
+  likeliest_variant_ = originals_ = std::vector(size, kNone);
+  probabilities_ = variant_odds_ = std::vector<double>(size);
   reweigh(table.probabilities);
   usual_ = find_usual(probabilities_);
-  for (Error error = 0; error < model_.num_errors(); ++error) label(error);
 }
 
 void Projection::reweigh(std::span<const double> probabilities) {
-  const auto chance = [&](Error error) { return chance_of_surprise(probabilities[error]); };
-  variant_probabilities_.resize(variant_errors_.size());
-  std::ranges::transform(sources_.firsts, variant_probabilities_.begin(), chance);
-  for (Error error : sources_.others) {
-    double& total = variant_probabilities_[variants_[error]];
-    total = either_but_not_both(total, chance(error));
-  }
-  variant_originals_ = pure_sources_.firsts;
-  for (Error error : pure_sources_.others) {
-    Error& original = variant_originals_[variants_[error]];
-    original = chance(error) > chance(original) ? error : original;
-  }
-
-  probabilities_.resize(model_.num_errors());
-  std::ranges::transform(choices_.firsts, probabilities_.begin(),
-                         [&](uint32_t variant) { return variant_probabilities_[variant]; });
-  likeliest_variant_ = choices_.firsts;
-  for (uint32_t variant : choices_.others) {
-    const Error error = variant_errors_[variant];
-    const double p = variant_probabilities_[variant];
-    probabilities_[error] = either_but_not_both(probabilities_[error], p);
-    if (p > variant_probabilities_[likeliest_variant_[error]]) likeliest_variant_[error] = variant;
-    label(error);
-  }
-  weigh(probabilities_, model_.weights);
-  if (!choices_.others.empty()) weigh_variants();
+  for (Error error = 0; error < model_.num_errors(); ++error) weigh(error, probabilities, nullptr);
   if (!flippers_.empty()) {
     const BitSet usual = find_usual(probabilities_);
     rare_flippers_ = flippers_;
@@ -167,77 +144,53 @@ void Projection::reweigh(std::span<const double> probabilities) {
         std::ranges::none_of(rare_flippers_, [&](Error error) { return usual[error]; });
     if (!are_flippers_rare_) rare_flippers_.clear();
   }
-  if (linked_.empty()) return;
   double linked = 0;
-  for (Error error : linked_) linked += chance(error);
-  const double total = std::accumulate(probabilities_.begin(), probabilities_.end(), 0.0);
-  linked_share_ = linked > 0 ? std::min(1.0, linked / total) : 0;
+  is_linked_.for_each([&](Error error) { linked += chance_of_surprise(probabilities[error]); });
+  if (linked > 0) linked /= std::accumulate(probabilities_.begin(), probabilities_.end(), 0.0);
+  linked_share_ = std::min(1.0, linked);
 }
 
-void Projection::index_sources() {
-  if (variants_of_.size() == model_.num_errors()) return;
-  sources_of_ = members_of(variants_, static_cast<uint32_t>(variant_errors_.size()));
-  variants_of_ = members_of(variant_errors_, model_.num_errors());
+void Projection::reweigh(Error error, std::span<const double> probabilities, Overlay& overlay) {
+  weigh(error, probabilities, &overlay);
 }
 
-void Projection::note_change(Error original, double old, std::span<const double> probabilities,
-                             Overlay& overlay) {
-  const uint32_t variant = variants_[original];
-  double& total = overlay.edit(variant_probabilities_[variant]);
-  const double gone = chance_of_surprise(old);
-  // Taking one source out is exact enough, unless it was nearly all there was.
-  if (total < 0.25 && gone < 0.999 * total) {
-    total = either_but_not_both((total - gone) / (1 - 2 * gone),
-                                chance_of_surprise(probabilities[original]));
-    return;
-  }
-  total = 0;
-  for (Error source : sources_of_[variant])
-    total = either_but_not_both(total, chance_of_surprise(probabilities[source]));
-}
-
-void Projection::reweigh(Error error, Overlay& overlay) {
-  Weight& weight = overlay.edit(model_.weights[error]);
-  if (choices_.others.empty() || variants_of_[error].size() == 1) {
-    weight = weight_of_probability(variant_probabilities_[choices_.firsts[error]]);
-    return;
-  }
-  uint32_t likeliest = choices_.firsts[error];
-  double total = 0, most = 0, other_odds = 0;
-  for (uint32_t variant : variants_of_[error]) {
-    double p = variant_probabilities_[variant];
+void Projection::weigh(Error error, std::span<const double> probabilities, Overlay* overlay) {
+  const auto chance = [&](Error source) { return chance_of_surprise(probabilities[source]); };
+  const Row sources = sources_[error];
+  double total = 0, most = -1, other_odds = 0;
+  uint32_t likeliest = kNone;
+  Error original = kNone;
+  for (size_t i = 0; i < sources.size();) {
+    const uint32_t variant = variants_[sources[i]];
+    double p = 0;
+    Error pure = kNone;
+    for (; i < sources.size() && variants_[sources[i]] == variant; ++i) {
+      p = either_but_not_both(p, chance(sources[i]));
+      if (!is_linked_[sources[i]] && (pure == kNone || chance(sources[i]) > chance(pure)))
+        pure = sources[i];
+    }
     total = either_but_not_both(total, p);
     if (p > most) {
       std::swap(p, most);
       likeliest = variant;
+      original = pure;
     }
-    other_odds += p / (1 - p);
+    if (p > 0) other_odds += p / (1 - p);
   }
-  weight = weight_of_probability(total);
-  overlay.edit(variant_odds_[error]) = most > 0 ? other_odds * (1 - most) / most : 0;
-  overlay.edit(likeliest_variant_[error]) = likeliest;
-  overlay.edit(model_.labels[error]);
-  for (size_t word = 0; word < num_words_; ++word)
-    overlay.edit(low_observables_[error * num_words_ + word]);
-  label(error);
+  edit(model_.weights[error], overlay) = weight_of_probability(total);
+  if (has_variants_)
+    edit(variant_odds_[error], overlay) = other_odds > 0 ? other_odds * (1 - most) / most : 0;
+  if (likeliest != likeliest_variant_[error]) label(error, likeliest, overlay);
+  if (overlay) return;  // No shot with its own priors needs the rest.
+  probabilities_[error] = total;
+  originals_[error] = original;
 }
 
-void Projection::weigh_variants() {
-  const auto odds_of = [&](uint32_t variant) {
-    return variant_probabilities_[variant] / (1 - variant_probabilities_[variant]);
-  };
-  variant_odds_.assign(model_.num_errors(), 0);
-  for (uint32_t variant = 0; variant < variant_errors_.size(); ++variant) {
-    const Error error = variant_errors_[variant];
-    if (variant != likeliest_variant_[error] && odds_of(variant) > 0)
-      variant_odds_[error] += odds_of(variant) / odds_of(likeliest_variant_[error]);
-  }
-}
-
-void Projection::label(Error error) {
+void Projection::label(Error error, uint32_t variant, Overlay* overlay) {
+  edit(likeliest_variant_[error], overlay) = variant;
+  edit(model_.labels[error], overlay) = label_of_observables(observables(error));
   uint64_t* words = &low_observables_[error * num_words_];
-  std::fill_n(words, num_words_, uint64_t{0});
-  model_.labels[error] = label_of_observables(observables(error));
+  for (size_t word = 0; word < num_words_; ++word) edit(words[word], overlay) = 0;
   for (Observable o : observables(error)) {
     if (o / 64 < num_words_) words[o / 64] |= uint64_t{1} << (o % 64);
   }

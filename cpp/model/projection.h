@@ -21,27 +21,15 @@ class Projection {
   // Weighs the model anew. The usual errors stay those of the table's own probabilities.
   void reweigh(std::span<const double> probabilities);
 
-  // For one shot, after index_sources(). Each change to one of the caller's errors is noted before
-  // the next is made, and then each error of the model that they reach is weighed anew.
-  void note_change(Error original, double old, std::span<const double> probabilities,
-                   Overlay& overlay);
-  void reweigh(Error error, Overlay& overlay);
-  void index_sources();
-  template <typename Visit>
-  void for_each_source(Error error, Visit visit) const {
-    for (uint32_t variant : variants_of_[error]) {
-      for (Error source : sources_of_[variant]) visit(source);
-    }
-  }
+  // For one shot, whose probabilities differ in some of this error's sources.
+  void reweigh(Error error, std::span<const double> probabilities, Overlay& overlay);
 
   const ErrorModel& model() const { return model_; }
   const BitSet& usual() const { return usual_; }  // See model/usual.h.
   double probability(Error error) const { return probabilities_[error]; }
   Row observables(Error error) const { return variant_observables_[likeliest_variant_[error]]; }
   // The odds that an error which has happened flips other observables than those.
-  double odds_of_variants(Error error) const {
-    return variant_odds_.empty() ? 0 : variant_odds_[error];
-  }
+  double odds_of_variants(Error error) const { return has_variants_ ? variant_odds_[error] : 0; }
   // Flips the correction's observables in a packed row.
   void flip_observables(Row correction, uint8_t* row) const;
   // A correction's flips of the first 64 observables, as bits.
@@ -59,37 +47,19 @@ class Projection {
   bool usually_flips_observables() const { return flips_observables() && !are_flippers_rare_; }
 
   // The likeliest of the caller's errors that does just what `error` does, or kNone.
-  Error original(Error error) const { return variant_originals_[likeliest_variant_[error]]; }
+  Error original(Error error) const { return originals_[error]; }
 
   // The model's error that one of the caller's errors projects to, or kNone.
-  Error image(Error original) const {
-    return variants_[original] == kNone ? kNone : variant_errors_[variants_[original]];
-  }
+  Error image(Error original) const { return images_[original]; }
 
   // The model with its observables and probabilities, for a decoder outside the core.
   ErrorTable to_table(uint32_t num_observables) const;
 
  private:
-  // Members of groups, in ascending order. Most groups have one, so flat loops over these two lists
-  // have no branch to mispredict.
-  struct Members {
-    void add(uint32_t group, uint32_t member) {
-      if (firsts.size() <= group) firsts.resize(group + size_t{1}, kNone);
-      if (firsts[group] == kNone) {
-        firsts[group] = member;
-      } else {
-        others.push_back(member);
-      }
-    }
-
-    std::vector<uint32_t> firsts;  // By group; kNone for an empty one.
-    std::vector<uint32_t> others;
-  };
-
   static constexpr size_t kMaxWords = 8, kMaxRareFlippers = 64;
 
-  void weigh_variants();
-  void label(Error error);
+  void weigh(Error error, std::span<const double> probabilities, Overlay* overlay);
+  void label(Error error, uint32_t variant, Overlay* overlay);
 
   ErrorModel model_;
   BitSet usual_;
@@ -97,22 +67,21 @@ class Projection {
   std::vector<Error> rare_flippers_;
   bool are_flippers_rare_ = false;
   double linked_share_ = 0;
-  std::vector<Error> linked_;  // Of the caller's errors.
-  std::vector<double> probabilities_;
-  std::vector<uint32_t> likeliest_variant_;
   size_t row_bytes_, num_words_;
   std::vector<uint64_t> low_observables_;  // For each error, so many words of its first ones.
 
   // A variant is an error of the model with one choice of observables.
-  std::vector<uint32_t> variants_;  // By the caller's error.
-  Members sources_;                 // The caller's errors, by variant.
-  Members pure_sources_;            // Those with no detector in the other basis.
-  Members choices_;                 // The variants, by error.
-  std::vector<Error> variant_errors_, variant_originals_;
-  std::vector<double> variant_probabilities_;
-  std::vector<double> variant_odds_;  // By error, if any has several variants.
   SparseRows variant_observables_;
-  SparseRows variants_of_, sources_of_;  // Empty until a shot has priors of its own.
+  bool has_variants_ = false;  // Whether any error has several.
+  // By the caller's error.
+  std::vector<uint32_t> variants_;
+  std::vector<Error> images_;
+  BitSet is_linked_;  // Whether it has a half in the other basis too.
+  // By the model's error.
+  SparseRows sources_;  // The caller's errors, one variant after another.
+  std::vector<uint32_t> likeliest_variant_;
+  std::vector<Error> originals_;
+  std::vector<double> probabilities_, variant_odds_;
 };
 
 }  // namespace sinter_peel

@@ -127,7 +127,7 @@ Step Policy::next_together(const Shot& shot) const {
 // Matching estimates no risk, and costs too little to need one.
 Step Policy::inform(const Shot& shot, size_t basis) const {
   const BasisState& state = shot.states[basis];
-  if (state.is_informed() || state.num_events == 0) return {};
+  if (state.is_informed() || state.num_events == 0 || state.stage == Stage::kUnsolved) return {};
   if (state.is_matched()) return {Solver::kCorrelatedMatching, basis};
   const bool is_in_doubt = is_worth(shot, basis, Solver::kCorrelatedBp) ||
                            depends_on_other(shot, basis, tuning_.informed.telling_rise);
@@ -150,7 +150,7 @@ Step Policy::look_up_together(const Shot& shot, size_t basis) const {
 // A basis that lends its evidence needs a fair correction, but not the best.
 Step Policy::lend(const Shot& shot, size_t basis) const {
   const BasisState& state = shot.states[basis];
-  if (state.num_events == 0 || state.is_matched()) return {};
+  if (state.num_events == 0 || state.is_matched() || state.stage == Stage::kUnsolved) return {};
   if (state.solvers_run == 0) {
     const Step step = first_step(state, basis);
     return step.solver == Solver::kMatching ? Step{Solver::kCorrelatedMatching, basis} : step;
@@ -172,7 +172,7 @@ Step Policy::make_valid(const Shot& shot, size_t basis) const {
         !state.has_run(Solver::kPossibleOsd) && setup_.bases[basis].is_impossible(state.correction);
     return is_impossible ? Step{Solver::kPossibleOsd, basis} : Step{};
   }
-  if (state.has_run(Solver::kOsd)) return {};
+  if (state.has_run(Solver::kOsd) || state.stage == Stage::kUnsolved) return {};
   const Step search = plan_search(shot, Solver::kSearch, basis, true);
   return is_some(search) ? search : Step{Solver::kOsd, basis};
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <vector>
 
 #include "base/bit_set.h"
@@ -127,6 +128,8 @@ struct Shot {
   std::array<std::vector<Error>, 2> final_corrections;
   std::array<Stage, 2> final_stages;
   std::array<float, 2> final_risks;
+  std::array<std::optional<double>, 2>
+      gaps;  // The odds against a basis, where matching gives them.
   double odds_against;
 
   std::array<Row, 2> corrections() const { return {states[0].correction, states[1].correction}; }

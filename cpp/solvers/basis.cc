@@ -47,11 +47,11 @@ void Basis::reweigh(std::span<const double> probabilities) {
   has_impossible_errors_ = std::ranges::count(model().weights, kImpossibleWeight) > 0;
 }
 
-void Basis::reweigh(Row errors, Overlay& overlay) {
+void Basis::reweigh(Row errors, std::span<const double> probabilities, Overlay& overlay) {
   overlay.edit(has_impossible_errors_);
   for (Error error : errors) {
     const Weight old = model().weights[error];
-    projection.reweigh(error, overlay);
+    projection.reweigh(error, probabilities, overlay);
     if (model().weights[error] == old) continue;
     traits.note_change(model(), error, old, overlay);
     has_impossible_errors_ |= model().weights[error] == kImpossibleWeight;

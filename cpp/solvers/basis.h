@@ -31,9 +31,8 @@ struct Basis {
   }
 
   void reweigh(std::span<const double> probabilities);
-  // For one shot, once the projection has noted its changes. `errors` are the model's, and
-  // distinct.
-  void reweigh(Row errors, Overlay& overlay);
+  // For one shot, whose probabilities differ in the sources of these distinct errors.
+  void reweigh(Row errors, std::span<const double> probabilities, Overlay& overlay);
   bool is_impossible(Row correction) const {  // Whether it has an error of probability 0.
     return has_impossible_errors_ && std::ranges::any_of(correction, [&](Error error) {
              return model().weights[error] == kImpossibleWeight;

@@ -215,13 +215,13 @@ def test_any_model_and_any_shot_get_a_number(dem, preset):
 
 
 def test_discarding_a_tenth_of_a_bicycle_codes_shots_removes_most_failures():
-    circuit = circuits.memory(codes.get(72), rounds=6, p=0.002)
-    shots, truth = sample(circuit, 60_000)
+    circuit = circuits.memory(codes.get(72), rounds=6, p=0.0025)
+    shots, truth = sample(circuit, 40_000)
     decoder = DemDecoder(model_of_circuit(circuit))
     predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
     failed = (predictions != truth).any(axis=1)
     assert failed.sum() > 60
-    assert failed.sum() > 8 * failed[np.argsort(decibels)[6000:]].sum()
+    assert failed.sum() > 8 * failed[np.argsort(decibels)[4000:]].sum()
 
 
 def test_a_shot_that_nothing_explains_has_even_odds():

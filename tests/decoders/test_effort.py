@@ -25,7 +25,7 @@ from sinter_peel import (
     codes,
     estimate_failure_rate,
 )
-from sinter_peel._decoders import route
+from sinter_peel._decoders import engine
 from small_models import generated, sample, symptoms
 
 BB = circuits.memory(codes.get(18), rounds=4, p=0.002)
@@ -44,7 +44,7 @@ COPIERS = [copy.copy, copy.deepcopy, lambda value: pickle.loads(pickle.dumps(val
 @pytest.fixture
 def compiled_efforts(monkeypatch):
     """A function that gives the efforts of the cores compiled since its last call."""
-    efforts, compile_core = [], route.Decoder
+    efforts, compile_core = [], engine.Decoder
 
     def spy(table, **options):
         efforts.append(options["effort"])
@@ -55,7 +55,7 @@ def compiled_efforts(monkeypatch):
         efforts.clear()
         return found
 
-    monkeypatch.setattr(route, "Decoder", spy)
+    monkeypatch.setattr(engine, "Decoder", spy)
     return take
 
 
@@ -115,7 +115,7 @@ def test_the_paper_preset_ignores_it():
 
 
 @pytest.mark.parametrize("circuit", [BB, SURFACE], ids=["search", "matching"])
-def test_every_route_and_copy_gets_it(circuit, compiled_efforts):
+def test_every_entry_and_copy_gets_it(circuit, compiled_efforts):
     dem, (shots, _) = (
         circuit.detector_error_model(decompose_errors=circuit is SURFACE),
         sample(circuit, 4),

@@ -26,6 +26,7 @@ from check_matrices import (
     times,
 )
 from sinter_peel import DemDecoder, PeelDecoder, circuits, codes
+from sinter_peel._model import tables
 
 CHECKS, LOGICALS = bit_flip_matrices(72)
 _, SYNDROMES = sample(CHECKS, 0.06, 150)
@@ -115,14 +116,16 @@ def both_bases():
     return scipy.sparse.csr_matrix(checks), observables, priors, events.astype(np.uint8), flips
 
 
-def test_correlated_gains_from_the_other_basis(both_bases):
+def test_both_presets_gain_from_the_other_basis(both_bases):
     checks, observables, priors, events, flips = both_bases
     wrong = {}
     for preset in ("fast", "correlated"):
         corrections = PeelDecoder(checks, error_channel=priors, preset=preset).decode_batch(events)
         assert np.array_equal(times(checks, corrections), events)
         wrong[preset] = (times(observables, corrections) != flips).any(axis=1).sum()
-    assert wrong["correlated"] < 0.75 * wrong["fast"]
+    first = tables.from_matrices(checks, observables, priors).split_bases() == 0
+    alone = PeelDecoder(checks[first], error_channel=priors).decode_batch(events[:, first])
+    assert max(wrong.values()) < 0.75 * (times(observables, alone) != flips).any(axis=1).sum()
 
 
 @pytest.mark.parametrize("preset", ["fast", "correlated"])
@@ -245,7 +248,7 @@ def test_the_ldpc_fallback_is_ldpc_with_the_callers_options(options):
             for name in ("converge", "iter", "bp_decoding", "osd0_decoding", "osdw_decoding"):
                 assert np.array_equal(getattr(ours, name), getattr(theirs, name)), name
     assert 10 < handed_over < len(SYNDROMES) + 40
-    assert ours.stats["bp"] == ours.stats["relay"] == 0
+    assert {"bp", "relay"}.isdisjoint(ours.stats)
 
 
 @pytest.mark.parametrize(

@@ -254,10 +254,10 @@ def test_round_sizes_print_and_compare_as_a_list_does():
             assert compare(other, sizes) == compare(other, plain)
 
 
-def test_a_billion_rounds_take_three_compiled_models_and_a_stream_does_not_grow():
+def test_a_billion_rounds_take_four_compiled_models_and_a_stream_does_not_grow():
     dem = circuits.memory(codes.get(72), rounds=10**9, p=1e-3).detector_error_model()
     decoder = StreamingDecoder(dem)
-    assert len(decoder._schedule.engines) == 3
+    assert len(decoder._schedule.engines) == 4
     assert len(decoder.round_sizes) == 10**9 + 1
     assert repr(decoder.round_sizes) == "[36, 72, 72, ..., 72, 72, 36]"
 
@@ -274,7 +274,7 @@ def test_a_billion_rounds_take_three_compiled_models_and_a_stream_does_not_grow(
 
 def test_equal_windows_of_an_unrolled_model_share_an_engine():
     circuit = circuits.memory(codes.get(18), rounds=40, p=1e-3).flattened()
-    assert len(StreamingDecoder(circuit.detector_error_model())._schedule.engines) == 3
+    assert len(StreamingDecoder(circuit.detector_error_model())._schedule.engines) == 4
 
 
 def test_packed_shots_may_have_padding_strides_or_no_rows():

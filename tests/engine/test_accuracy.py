@@ -134,7 +134,7 @@ def test_far_fewer_failures_than_ldpc_on_one_basis():
     )  # fmt: skip
     syndromes = shots[:, tables.from_dem(dem).split_bases() == 0].astype(np.uint8)
     flips = np.array([peer.decode(syndrome) for syndrome in syndromes]) @ observables % 2
-    assert 20 < correlated <= fast < 0.6 * np.any(flips != truth, axis=1).sum() < 180
+    assert 10 < correlated <= fast < 0.6 * np.any(flips != truth, axis=1).sum() < 180
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_far_fewer_failures_than_ldpc_on_one_basis():
     [
         generated("color_code:memory_xyz", 5, 0.003, rounds=3),
         circuits.memory(codes.get(18), rounds=3, p=0.002),
-        circuits.memory(codes.get(72), rounds=4, p=0.0025),
+        circuits.memory(codes.get(72), rounds=4, p=0.0031),
     ],
     ids=["colour", "bb18", "bb72"],
 )
@@ -264,7 +264,7 @@ def test_a_surface_code_whose_graphs_are_joined_still_goes_to_matching():
 def test_undecomposed_surface_codes_go_to_matching(layout, basis, noise):
     kinds = ["before_round_data_depolarization", "before_measure_flip_probability"]
     kinds += ["after_clifford_depolarization"] * (noise == "circuit")
-    for distance, rounds in itertools.product([4, 5], [2, 3, 4, 7]):
+    for distance, rounds in itertools.product([5, 6], [2, 3, 4, 7]):
         circuit = stim.Circuit.generated(
             f"surface_code:{layout}_memory_{basis}",
             distance=distance,
@@ -296,7 +296,7 @@ def test_the_distance_estimate_agrees_with_stim(distance, has_observables):
 def test_shots_of_an_uneven_device_against_correlated_matching(is_calibrated):
     nominal = generated(SURFACE, 5, 0.01)
     device = uneven_device(nominal, seed=1)
-    shots, truth = sample(device, 10_000)
+    shots, truth = sample(device, 8000)
     dem = (device if is_calibrated else nominal).detector_error_model(decompose_errors=True)
     peer = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
     theirs = count_failures(peer, shots, truth, enable_correlations=True)

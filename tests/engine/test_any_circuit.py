@@ -138,7 +138,7 @@ def test_a_burst_does_not_move_the_estimate_of_the_distance():
 def test_a_long_shot_fails_no_more_in_each_round_and_costs_less_than_the_square():
     failures, work = [], []
     for rounds, shots in (6, 60_000), (60, 6000):
-        circuit = bb_memory(rounds, p=0.0015)
+        circuit = bb_memory(rounds, p=0.0018)
         decoder = DemDecoder(circuit.detector_error_model())
         failures.append(count_failures(decoder, *sample(circuit, shots)))
         work.append(decoder._engine.core.work)

@@ -100,7 +100,7 @@ def test_each_step_of_compiling_looks_for_ctrl_c(step):
         "parse": lambda: parse(2_000_000),
         "merge": table.merged,
         "split": table.split_bases,
-        "compile": lambda: _core.Decoder(table, bases=bases, distance=3, correlated=True),
+        "compile": lambda: _core.Decoder(table, bases=bases, distance=3),
     }[step]
     # Work that never looks lets the handler run once, at its end.
     assert signals_handled_during(work) > 1

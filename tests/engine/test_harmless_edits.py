@@ -2,6 +2,8 @@
 
 
 
+import contextlib
+
 import numpy as np
 import pymatching
 import pytest
@@ -21,10 +23,10 @@ both_presets = pytest.mark.parametrize("preset", ["fast", "correlated"])
 # A circuit of each family, a noise strength at which it often fails, and a number of shots.
 FAMILIES = {
     "small_memory": ("toric_d6", 0.007, 2000),
-    "large_memory": ("bb_108", 0.006, 200),
+    "large_memory": ("bb_108", 0.007, 150),
     "high_rate": ("lifted_300", 0.0055, 80),
     "surgery": ("joint_72", 0.004, 400),
-    "transversal": ("cnots_surface_d5", 0.005, 500),
+    "transversal": ("cnots_surface_d5", 0.0065, 500),
     "colour_subsystem": ("shyps_49", 0.003, 6000),
     "erasure_bias": ("z_biased_72", 0.004, 1000),
 }
@@ -74,8 +76,8 @@ def test_a_correction_is_in_the_models_own_numbers(dem, seed, label):
     dem += stim.DetectorErrorModel("error(0.1) D0 D1 D2")
     rng = np.random.default_rng(seed)
     edited = EDITS[label](Model.of(dem), rng).dem()
-    detectors, _, _ = symptoms(edited)
-    shot = (rng.random(len(detectors)) < 0.3) @ detectors % 2
+    detectors, _, chances = symptoms(edited)
+    shot = (rng.random(len(detectors)) < np.where(chances % 1, 0.3, chances)) @ detectors % 2
     errors = DemDecoder(edited).decode_to_errors(shot)
     assert np.array_equal(detectors[errors].sum(axis=0) % 2, shot)
     matrix = PeelDecoder(detectors.T, error_rate=0.1)
@@ -129,8 +131,10 @@ def test_a_rare_fault_is_decoded_where_it_has_happened(kind, size, preset):
     for _ in range(100):
         fired = rng.choice(dem.num_detectors, size, replace=False)
         shot = np.isin(np.arange(dem.num_detectors), fired)
-        if weights[plain.decode_to_errors(shot)].sum() > max(25, 15 * size):
-            break
+        with contextlib.suppress(ValueError):  # No usual errors may explain it at all.
+            if weights[plain.decode_to_errors(shot)].sum() <= max(25, 15 * size):
+                continue
+        break
     edited = adding("error(1e-9) L0 " + " ".join(f"D{d}" for d in fired), dem)
     decoder = DemDecoder(edited, preset)
     assert choices(decoder) == choices(plain)

@@ -79,7 +79,7 @@ bool BasisMatcher::match(const BitSet& events, Row handicapped, int handicap,
   const bool is_valid = matcher_.match(events_, weights_, correction, interrupt);
   for (; !offers_.empty(); offers_.pop_back())
     weights_[offers_.back().second] = static_cast<Weight>(offers_.back().first);
-  if (edges_.cut.empty()) return is_valid;
+  if (edges_.cut.empty() && edges_.heralds.empty()) return is_valid;
   join_up(events, correction);
   return false;
 }

@@ -6,8 +6,14 @@ from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import STAGES, ErrorTable
-from sinter_peel._decoders.confidence import as_reported
 from sinter_peel._model import tables
+
+_MOST_DECIBELS = 200
+
+
+def as_reported(decibels: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Finite and to a hundredth, with no negative zero."""
+    return np.asarray(decibels.clip(-_MOST_DECIBELS, _MOST_DECIBELS).round(2) + 0.0)
 
 
 class ExactOdds:
@@ -33,19 +39,11 @@ class ExactOdds:
         most_rows = (int(most_work) // max(1, merged.num_errors)).bit_length() - 1
         if merged.num_errors >= 1 << max(0, most_rows):
             return None
-        rows: list[int] = []
-        pivots: list[int] = []
+        import ldpc.mod2  # It takes a second to import, and most programs do without.
+
         symptoms = _symptoms(merged)
-        for row in np.flatnonzero(symptoms.getnnz(axis=1)).tolist():
-            rest = sum(1 << error for error in symptoms[row].indices.tolist())
-            for pivot in pivots:
-                rest = min(rest, rest ^ pivot)
-            if rest:
-                if len(rows) == most_rows:
-                    return None
-                rows.append(row)
-                pivots.append(rest)
-        return cls(merged, rows)
+        rows = sorted(map(int, ldpc.mod2.pivot_rows(symptoms))) if symptoms.nnz else []
+        return cls(merged, rows) if len(rows) <= most_rows else None
 
     def decibels(self, shots: Bytes, predictions: Bytes, stages: Bytes) -> NDArray[np.float64]:
         """For packed shots. The model has nothing to say about one that is unsolved."""

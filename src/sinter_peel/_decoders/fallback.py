@@ -1,9 +1,8 @@
 """Decoders outside the core, for the shots that its early stages leave."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes, pack
@@ -47,15 +46,3 @@ class Projections:
         self.expected_errors: Bytes = (table.probabilities > 0.5).astype(np.uint8)
         self.expected_events = pack(tables.check_matrix(table) @ self.expected_errors % 2)
         self.expected_prediction = pack(tables.observable_matrix(table) @ self.expected_errors % 2)
-
-    def images(self, groups: NDArray[np.intp] | None = None) -> Any:
-        """The projected errors, one basis after the other, by the errors or `groups` of them."""
-        groups = np.arange(self.table.num_errors) if groups is None else groups
-        blocks = []
-        for basis, table in zip(self.bases, self.tables, strict=True):
-            images = basis.images()
-            kept = images < table.num_errors
-            entries = np.ones(kept.sum(), dtype=np.uint8), (images[kept], groups[kept])
-            shape = table.num_errors, groups.max(initial=-1) + 1
-            blocks.append(scipy.sparse.coo_matrix(entries, shape))
-        return tables.modulo_2(scipy.sparse.vstack(blocks).tocsc())

@@ -60,9 +60,9 @@ class BasisBpOsd:
 class BpOsdFallback:
     """Decodes the whole shot afresh, one basis at a time."""
 
-    def __init__(self, table: ErrorTable, bases: Bytes) -> None:
+    def __init__(self, table: ErrorTable, bases: Bytes, build: MatrixDecoder = ldpc_bp_osd) -> None:
         self._view = view = Projections(table, bases)
-        self._bases = [BasisBpOsd(projected) for projected in view.tables]
+        self._bases = [BasisBpOsd(projected, build) for projected in view.tables]
         self._is_uncovered = np.ones(view.table.num_detectors, dtype=np.bool_)
         for basis in self._bases:
             self._is_uncovered[basis.detectors] = False

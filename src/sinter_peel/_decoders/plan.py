@@ -42,7 +42,7 @@ def describe(core: Decoder, recipe: Recipe) -> str:
         lines.append(f"limits: work on a correction goes on while {risk} is worth the cost")
         effect = "which scales the budgets and the strictness"
     if recipe.preset_effort != 1:
-        lines.append(f"preset: it multiplies the effort by {effort_text(recipe.preset_effort)}")
+        lines.append(f"preset: {recipe.preset_effort:g} times the budgets of 'fast'")
     if recipe.effort != 1:
         lines.append(f"effort: {effort_text(recipe.effort)}, {effect}")
     if count := len(core.bases) - core.num_kept_detectors:

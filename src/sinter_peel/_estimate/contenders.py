@@ -7,11 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import stim
 
-from sinter_peel._base.bits import Bytes, pack, unpack
-from sinter_peel._core import ErrorTable
+from sinter_peel._base.bits import Bytes
 from sinter_peel._decoders.engine import Engine
-from sinter_peel._decoders.fallback import Projections
-from sinter_peel._decoders.paper import BasisBpOsd, MatrixDecoder, ldpc_bp_osd
+from sinter_peel._decoders.paper import BpOsdFallback, MatrixDecoder, ldpc_bp_osd
 from sinter_peel._decoders.recipes import PRESETS, Last, Recipe, recipe_for
 from sinter_peel._model import tables
 
@@ -38,29 +36,14 @@ def ours(recipe: Recipe, dem: stim.DetectorErrorModel) -> Contender:
 def on_one_basis(build: MatrixDecoder, dem: stim.DetectorErrorModel) -> Contender:
     """Gives a peer each basis with observables on its own, as most studies do."""
     table = tables.from_dem(dem)
-    view = Projections(table, table.split_bases())
-    predict = _by_parts(build, [view.tables[basis] for basis in view.predicting_bases])
-    return Contender(
-        lambda shots: predict(shots ^ view.expected_events) ^ view.expected_prediction, is_slow=True
-    )
+    decoder = BpOsdFallback(table, table.split_bases(), build)
+    return Contender(lambda shots: decoder.predict(shots)[0], is_slow=True)
 
 
 def on_whole_model(build: MatrixDecoder, dem: stim.DetectorErrorModel) -> Contender:
-    """Gives a peer every detector and fault, as its own sinter plugin would."""
-    return Contender(_by_parts(build, [tables.from_dem(dem).merged()]), is_slow=True)
-
-
-def _by_parts(build: MatrixDecoder, parts: list[ErrorTable]) -> Callable[[Bytes], Bytes]:
-    decoders = [BasisBpOsd(table, build) for table in parts]
-
-    def predict(shots: Bytes) -> Bytes:
-        events = unpack(shots, parts[0].num_detectors)
-        flips = np.zeros((parts[0].num_observables, len(shots)), dtype=np.uint8)
-        for decoder in decoders:
-            flips += decoder.observables @ np.array([*map(decoder.decode, events)], np.uint8).T
-        return pack(flips.T % 2)
-
-    return predict
+    """Gives a peer every detector and error, as its own sinter plugin would."""
+    decoder = BpOsdFallback(tables.from_dem(dem), np.zeros(dem.num_detectors, np.uint8), build)
+    return Contender(lambda shots: decoder.predict(shots)[0], is_slow=True)
 
 
 def matching(correlated: bool, dem: stim.DetectorErrorModel) -> Contender:

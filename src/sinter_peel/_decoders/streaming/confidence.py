@@ -7,7 +7,7 @@ import stim
 from numpy.typing import NDArray
 
 from sinter_peel._core import Stream
-from sinter_peel._decoders.confidence import as_reported
+from sinter_peel._decoders.exact import as_reported
 from sinter_peel._decoders.streaming.schedule import Schedule
 from sinter_peel._decoders.streaming.window import changes_of
 from sinter_peel._model import tables

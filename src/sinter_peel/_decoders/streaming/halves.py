@@ -93,8 +93,9 @@ def _divided(view: Projections) -> tuple[list[Any], list[Any]]:
         return [checks], [flips]
     detectors = [tables.modulo_2(checks.multiply(view.labels == b).tocsr()) for b in (0, 1)]
     in_first = np.diff(detectors[0].indptr)[:, np.newaxis] > 0
-    projected = (
-        tables.observable_matrix(view.tables[1]) @ view.images()[view.tables[0].num_errors :]
-    )
-    second = tables.modulo_2((projected.T.multiply(in_first) + flips.multiply(~in_first)).tocsr())
+    own = tables.observable_matrix(view.tables[1]).T
+    nothing = scipy.sparse.csr_matrix((1, own.shape[1]), dtype=np.uint8)
+    images = np.minimum(view.bases[1].images(), own.shape[0])
+    projected = scipy.sparse.vstack([own, nothing], format="csr")[images]
+    second = tables.modulo_2((projected.multiply(in_first) + flips.multiply(~in_first)).tocsr())
     return detectors, [tables.modulo_2(flips + second), second]
