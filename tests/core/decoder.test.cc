@@ -43,8 +43,10 @@ struct Bench {
   Result correct(const std::vector<uint8_t>& shots, size_t count, size_t first = 0) {
     Result result{std::vector<uint8_t>(count * table->num_errors()), std::vector<Stage>(count)};
     Interrupt interrupt;
-    decoder.correct({shots.data() + first * width, count, width}, result.corrections.data(),
-                    result.stages.data(), interrupt);
+    decoder.decode({.shots = {shots.data() + first * width, count, width},
+                    .stages = result.stages.data(),
+                    .corrections = result.corrections.data()},
+                   interrupt);
     return result;
   }
 
@@ -59,10 +61,10 @@ struct Bench {
   Decoder decoder;
 };
 
-Options options_for(const Kernel& kernel, bool correlated, uint32_t alternating_detectors = 0) {
+Options options_for(const Kernel& kernel, bool is_thorough, uint32_t alternating_detectors = 0) {
   Options options;
   options.instruction_set = kernel.name;
-  options.correlated = correlated;
+  options.effort = is_thorough ? 4 : 1;
   for (Detector d = 0; d < alternating_detectors; ++d) options.bases.push_back(d % 2);
   return options;
 }
@@ -74,7 +76,7 @@ TEST(odd_models_get_corrections_that_explain_their_shots) {
     table.validate();
     const std::vector<uint8_t> shots = sample(table, 6, random);
     const Kernel& kernel = *available_kernels()[seed % available_kernels().size()];
-    Options options = options_for(kernel, random.chance(0.5));
+    Options options = options_for(kernel, false);
     options.effort = std::array{1.0, 1.0, 1e-300, 0.1, 3.0}[seed % 5];
     Bench bench(table, options);
     const Result result = bench.correct(shots, 6);
@@ -88,8 +90,8 @@ TEST(any_syndrome_is_explained_or_counted) {
     const ErrorTable table = odd_table(random);
     Options options = options_for(*available_kernels()[0], random.chance(0.5),
                                   random.chance(0.5) ? table.num_detectors : 0);
-    if (random.chance(0.2)) options.early = Early::kPaper;
-    options.defer = options.early == Early::kPaper || seed % 8 == 0;
+    options.is_paper = random.chance(0.2);
+    options.defer = options.is_paper || seed % 8 == 0;
     Bench bench(table, options);
     std::vector<uint8_t> shots(bench.width), prediction((table.num_observables + 7) / 8);
     for (Detector d = 0; d < table.num_detectors; ++d) {
@@ -100,13 +102,14 @@ TEST(any_syndrome_is_explained_or_counted) {
     if (options.defer) continue;
     CHECK(result.stages[0] != Stage::kDeferred);
     Stage stage = Stage::kDeferred;
-    bench.decoder.predict({shots.data(), 1, bench.width}, prediction.data(), &stage, nullptr,
-                          bench.never);
+    Request request{{shots.data(), 1, bench.width}, &stage, prediction.data()};
+    bench.decoder.decode(request, bench.never);
     CHECK(stage != Stage::kDeferred);
     std::vector<uint8_t> judged(prediction.size());
     double decibels = -1;
-    bench.decoder.predict({shots.data(), 1, bench.width}, judged.data(), &stage, &decibels,
-                          bench.never);
+    request.predictions = judged.data();
+    request.decibels = &decibels;
+    bench.decoder.decode(request, bench.never);
     CHECK(judged == prediction && decibels >= -200 && decibels <= 200);
   }
 }
@@ -115,14 +118,16 @@ TEST(corrections_depend_on_neither_instruction_set_nor_batch) {
   constexpr size_t kShots = 32;
   std::set<Stage> seen;
   for (const double p : {0.0003, 0.002, 0.006}) {
-    for (const bool correlated : {false, true}) {
+    for (const bool is_split : {false, true}) {
       Random random{7};
       const ErrorTable table = layered_table(random, 720, p);
-      const size_t count = correlated ? kShots / 4 : kShots;
+      const size_t count = is_split ? kShots : kShots / 4;
       const std::vector<uint8_t> shots = sample(table, count, random);
       std::optional<Result> first;
       for (const Kernel* kernel : available_kernels()) {
-        Options options = options_for(*kernel, correlated, table.num_detectors);
+        Options options = options_for(*kernel, false, table.num_detectors);
+        // With two bases, the joint solvers take the place of the search on one.
+        if (!is_split) options.bases.assign(table.num_detectors, 0);
         options.distance = 8;
         Bench bench(table, options);
         const Result result = bench.correct(shots, count);
@@ -165,9 +170,13 @@ TEST(a_shots_priors_reach_no_other_shot) {
       std::vector<uint8_t> flips(count * (table.num_observables / 8 + 1));
       std::vector<Stage> stages(count);
       std::vector<double> decibels(count);
-      bench.decoder.predict({shots.data() + first * bench.width, count, bench.width},
-                            {&starts[first], {errors, probabilities}}, flips.data(), stages.data(),
-                            decibels.data(), bench.never);
+      const ChangesByShot priors{&starts[first], {errors, probabilities}};
+      bench.decoder.decode({.shots = {shots.data() + first * bench.width, count, bench.width},
+                            .stages = stages.data(),
+                            .predictions = flips.data(),
+                            .decibels = decibels.data(),
+                            .priors = &priors},
+                           bench.never);
       return decibels;
     };
     const std::vector<double> together = decibels_of(0, kShots);
@@ -179,30 +188,18 @@ TEST(a_shots_priors_reach_no_other_shot) {
 // Each of 67 detectors has an error that flips the observable, and also fires it a round later.
 TEST(a_warm_stream_commits_each_error_and_allocates_nothing) {
   constexpr uint32_t kSize = 67, kRounds = 40;
-  struct Host final : StreamHost {
-    void decode(const Window& window, const uint8_t* events, Changes changes,
-                uint8_t* effect) override {
-      std::fill_n(effect, window.effect_bytes, uint8_t{0});
-      for (uint32_t d = 0; d < kSize; ++d) {
-        if (!(events[d / 8] >> d % 8 & 1)) continue;
-        effect[0] ^= 1;
-        effect[1 + d / 8] ^= static_cast<uint8_t>(1 << d % 8);
-      }
-      num_changes += changes.errors.size();
+  const std::vector<uint64_t> all(3, ~uint64_t{0}), none(3);
+  Window window{2 * kSize, kSize, 10, all, none, {0}, false, {}, {}, {}};
+  window.decode = [&](Shots shots, Changes, uint8_t* effect) {
+    std::fill_n(effect, window.effect_bytes, uint8_t{0});
+    for (uint32_t d = 0; d < kSize; ++d) {
+      if (!(shots.bytes[d / 8] >> d % 8 & 1)) continue;
+      effect[0] ^= 1;
+      effect[1 + d / 8] ^= static_cast<uint8_t>(1 << d % 8);
     }
-    SparseRows sources(const Window&) override { return {{0, 1}, {0}}; }
-    std::shared_ptr<const ErrorTable> sample() override {
-      auto table = std::make_shared<ErrorTable>(ErrorTable{3 * kSize, 0, {}, {}, {}});
-      add_error(*table, {5, kSize + 5}, {}, 0.1);
-      return table;
-    }
-    size_t num_changes = 0;
-  } host;
-  Window window{2 * kSize, kSize, 10, BitSet(2 * kSize), BitSet(2 * kSize), {0}, true, 0, 0, 0};
-  for (uint32_t d = 0; d < window.size; ++d) window.used.set(d);
-  Stream stream(
-      {2, 1, 1000, {kSize}, {&window}, {{0, 1, 999}}, {{0, 1, 999}}, {{0, kSize, 999}}, {0}, 4, 0},
-      host);
+  };
+  Stream stream({2, 1, 1000, {kSize}, {&window}, {{0, 1, 999}}, {{0, kSize, 999}}, {0}, 0, {}}, 1,
+                4);
   Random random{3};
   std::array<std::array<uint8_t, 9>, kRounds> happened{};
   size_t before = 0;
@@ -215,12 +212,10 @@ TEST(a_warm_stream_commits_each_error_and_allocates_nothing) {
       events[i] = happened[round][i] ^ (round > 0 ? happened[round - 1][i] : uint8_t{0});
       if (round > 0) parity ^= count_bits(happened[round - 1][i]) % 2;
     }
-    const uint64_t detectors[] = {round * kSize + 5, (round + 1) * kSize + 5};
-    CHECK(stream.stage(detectors, 0.3, false) == Stream::Refusal::kAccepted);
-    stream.push(events.data());
+    stream.push({events.data(), 1, events.size()}, {});
     CHECK(stream.state().flips[0] == parity);
   }
-  CHECK(num_allocations == before && host.num_changes == kRounds - 1);
+  CHECK(num_allocations == before && stream.state().num_windows == kRounds - 1);
 }
 
 TEST(warm_scratch_allocates_nothing) {
@@ -230,8 +225,10 @@ TEST(warm_scratch_allocates_nothing) {
   Bench bench(table, options_for(*available_kernels()[0], true, table.num_detectors));
   Result result = bench.correct(shots, 20);
   const auto again = [&] {
-    bench.decoder.correct({shots.data(), 20, bench.width}, result.corrections.data(),
-                          result.stages.data(), bench.never);
+    bench.decoder.decode({.shots = {shots.data(), 20, bench.width},
+                          .stages = result.stages.data(),
+                          .corrections = result.corrections.data()},
+                         bench.never);
   };
   // Shots and solvers trade buffers, so each takes some batches to meet its largest load.
   for (int batch = 0; batch < 20; ++batch) again();

@@ -1,6 +1,7 @@
 #include "solvers/swaps.h"
 
 #include "harness.h"
+#include "model/projection.h"
 
 namespace sinter_peel::tests {
 namespace {
@@ -42,7 +43,7 @@ TEST(swaps_find_the_best_replacement_of_two_or_three_errors) {
       }
     }
 
-    const LowWeight low_weight(projection);
+    const LowWeight low_weight(model);
     const Swapper::Settings settings{.max_subsets = 10, .max_lag = 0};
     Swapper swapper(model, low_weight, settings);
     const SparseRows& swaps = swapper.find(correction, 3, never);
