@@ -83,9 +83,9 @@ LARGE = [
     Work("large/cultivation_d3_p0.001.stim", FAST, None, 102_400),
 ]
 SURFACES = [
-    Work("relay_surface_d11_Z_p0.001_both.stim", FAST, "pymatching", 100_000),
+    Work("relay_surface_d11_Z_p0.001_both.stim", FAST, "pymatching-correlated", 100_000),
     *(
-        Work(f"surface:{d}:{d}:{p}", ("correlated",), "pymatching-correlated", shots)
+        Work(f"surface:{d}:{d}:{p}", BOTH, "pymatching-correlated", shots)
         for d, counts in SURFACE_SHOTS.items()
         for p, shots in zip((0.001, 0.005), counts, strict=True)
     ),
@@ -94,8 +94,10 @@ TABLES = {"Memories": MEMORIES, "Large circuits": LARGE, "Surface codes": SURFAC
 STAGE_GROUPS = {
     "peeling": ("peel",),
     "mending": ("pairs", "clusters"),
+    "matching": ("matching",),
     "a leg of BP": ("bp",),
     "the search": ("local_bp", "relay", "osd"),
+    "both bases": ("correlated",),
 }
 
 
@@ -303,7 +305,9 @@ class Page:
     def _add_stages(self, work: Work, circuit: stim.Circuit, engine: Engine) -> None:
         shots = sample(circuit, self._scaled(work.staged_shots), self._seed + 1)[0]
         shares = stage_shares(engine, shots)
-        sums = (sum(shares[name] for name in names) for names in STAGE_GROUPS.values())
+        sums = (
+            sum(shares.get(name, np.zeros(2)) for name in names) for names in STAGE_GROUPS.values()
+        )
         self._stages.append([work.title, *(f"{count:.2%} / {part:.0%}" for count, part in sums)])
 
 

@@ -1,18 +1,24 @@
 """The decoders of `sinter-peel compare`, and the further ones that the benchmarks can run."""
 
-from dataclasses import replace
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import stim
 
-from sinter_peel import _core
 from sinter_peel._base.bits import Bytes
 from sinter_peel._decoders.recipes import PRESETS
+from sinter_peel._decoders.tuning import CHANGES
 from sinter_peel._estimate import contenders
 from sinter_peel._estimate.contenders import Builder, Contender, on_one_basis, ours
 from sinter_peel._model import tables
+
+
+def no_peeling() -> AbstractContextManager[object]:
+    """A decoder that is compiled in this context leaves every shot to its later solvers."""
+    return patch.dict(CHANGES, {"peel.max_events": 0, "peel.max_fired_percent": 0})
 
 
 def relay_bp(solutions: int, checks: Any, priors: Any) -> Any:
@@ -76,9 +82,14 @@ class MatrixTesseract:
         return correction
 
 
+def without_peeling(dem: stim.DetectorErrorModel) -> Contender:
+    with no_peeling():
+        return ours(PRESETS["fast"], dem)
+
+
 CONTENDERS: dict[str, Builder] = {
     **contenders.CONTENDERS,
-    "bp-alone": partial(ours, replace(PRESETS["fast"], early=_core.Early.SKIP)),
+    "bp-alone": without_peeling,
     "lsd": partial(on_one_basis, bp_lsd),
     "relay-1": partial(on_one_basis, partial(relay_bp, 1)),
     "relay-5": partial(on_one_basis, partial(relay_bp, 5)),

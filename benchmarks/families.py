@@ -4,12 +4,12 @@
     python benchmarks/families.py erasure cnot --scale 10
 
 All decoders get the same shots. ldpc's BP+OSD (30 serial min-sum iterations, OSD-CS of order 7)
-gets the whole model, and PyMatching runs where stim can cut every fault into edges. A cell holds
+gets the whole model, and PyMatching runs where stim can cut every error into edges. A cell holds
 the failures, the 95% interval of their rate, and the CPU time for a shot, without compiling.
 
-The last column names each loss. Both presets are held against BP+OSD, `fast` against PyMatching,
-and `correlated` against correlated PyMatching. "Fails more" is a one-sided sign test at the 1%
-level, on the shots that just one of the two got wrong. "Slower" is by more than a fifth.
+The last column names each loss. Both presets are held against BP+OSD and correlated PyMatching.
+"Fails more" is a one-sided sign test at the 1% level, on the shots that just one of the two got
+wrong. "Slower" is by more than a fifth.
 """
 
 import argparse
@@ -22,11 +22,9 @@ from families_circuits import FAMILIES
 from sinter_peel._estimate.comparison import Comparison, Tally
 from sinter_peel._estimate.contenders import CONTENDERS
 
-RIVALS = {
-    "fast": ("ldpc-whole", "pymatching"),
-    "correlated": ("ldpc-whole", "pymatching-correlated"),
-}
-DECODERS = (*RIVALS, "ldpc-whole", "pymatching", "pymatching-correlated")
+PRESETS = ("fast", "correlated")
+RIVALS = ("ldpc-whole", "pymatching-correlated")
+DECODERS = (*PRESETS, "ldpc-whole", "pymatching", "pymatching-correlated")
 SIGNIFICANCE = 0.01
 TIME_MARGIN = 1.2
 
@@ -49,8 +47,8 @@ def fails_more(ours: Tally, theirs: Tally) -> bool:
 
 def losses(results: dict[str, Tally]) -> list[str]:
     found = []
-    for preset, rivals in RIVALS.items():
-        for rival in filter(results.__contains__, rivals):
+    for preset in PRESETS:
+        for rival in filter(results.__contains__, RIVALS):
             if fails_more(results[preset], results[rival]):
                 found.append(f"{preset} fails more than {rival}")
             if results[preset].seconds > TIME_MARGIN * results[rival].seconds:

@@ -7,7 +7,6 @@ public circuits, in the folder that SINTER_PEEL_CIRCUITS names.
 """
 
 import argparse
-import dataclasses
 import math
 import os
 import pathlib
@@ -19,12 +18,11 @@ import time
 import numpy as np
 import sinter
 import stim
+from contenders import no_peeling
 
 import sinter_peel
 from sinter_peel import circuits, codes, theory
-from sinter_peel._core import Early, FaultSets
-from sinter_peel._decoders.engine import Engine
-from sinter_peel._decoders.recipes import PRESETS
+from sinter_peel._core import FaultSets
 from sinter_peel._decoders.tuning import CHANGES
 from sinter_peel._estimate.examples import count_heavier
 from sinter_peel._estimate.experiment import Experiment
@@ -152,21 +150,19 @@ def gross_low(args):
     estimate(args, "gross, p=0.0001", circuit, "greedy_peel")
 
 
-class WithoutEarlyStages(sinter_peel.SinterPeelDecoder):
+class WithoutPeeling(sinter_peel.SinterPeelDecoder):
     """BP and the search alone."""
 
     def compile_decoder_for_dem(self, *, dem):
-        compiled = super().compile_decoder_for_dem(dem=dem)
-        recipe = dataclasses.replace(PRESETS[self.preset], early=Early.SKIP)
-        compiled._decoder._engine = Engine(tables.from_dem(dem), recipe)
-        return compiled
+        with no_peeling():
+            return super().compile_decoder_for_dem(dem=dem)
 
 
 def floor(args):
     """An error floor of the early stages would show at a tenth of the usual noise."""
     for name in args.floor_circuits:
         circuit = stim.Circuit(at_a_tenth(public_circuit(name).read_text()))
-        label, later = f"`{name}`, p=0.0001", WithoutEarlyStages()
+        label, later = f"`{name}`, p=0.0001", WithoutPeeling()
         examples = estimate(args, f"{label}, cascade", circuit, "greedy_peel", args.budget).examples
         estimate(args, f"{label}, later stages", circuit, later, args.budget)
         # Two rough estimates say little of their ratio. The same sets say more.
@@ -175,7 +171,7 @@ def floor(args):
 
 
 def near_pairs(table, count, rng):
-    """Two faults that each share a detector with a third, and so are easily misread."""
+    """Two errors that each share a detector with a third, and so are easily misread."""
     checks = tables.check_matrix(table)
     by_detector = checks.tocsr()
 
@@ -189,7 +185,7 @@ def near_pairs(table, count, rng):
 
 
 def pairs(args):
-    """No error of one or two faults should get an answer that is both wrong and heavier."""
+    """No set of one or two errors should get a correction that is both wrong and heavier."""
     row("circuit", "preset", "errors tried", "wrong", "and heavier")
     for path in sorted(public_circuit("").parent.glob("*.stim")):
         dem = model_of_circuit(stim.Circuit.from_file(path))
@@ -203,7 +199,7 @@ def pairs(args):
 
 
 def cancelling_sets(table, size, count, rng):
-    """Sets that grow by one fault at a time, which is likelier the more events it cancels."""
+    """Sets that grow by one error at a time, which is likelier the more events it cancels."""
     checks = tables.check_matrix(table).T.tocsr().astype(np.int32)
     degrees = np.diff(checks.indptr)
     sets = rng.choice(table.num_errors, (count, 1))
@@ -217,11 +213,11 @@ def cancelling_sets(table, size, count, rng):
         sets, fired = np.column_stack([sets, added]), fired + checks[added]
         fired.data %= 2
         fired.eliminate_zeros()
-    return [faults for faults in sets.tolist() if len({*faults}) == size]
+    return [errors for errors in sets.tolist() if len({*errors}) == size]
 
 
 def cancelling(args):
-    """Errors of five faults with few events, which set the gross code's rate at low noise."""
+    """Sets of five errors with few events, which set the gross code's rate at low noise."""
     dem = model_of_circuit(circuits.memory(codes.get(144), rounds=12, p=1e-4, detectors="basis"))
     table, rng = tables.from_dem(dem), np.random.default_rng(args.seed)
     batches = [FaultSets(cancelling_sets(table, 5, 10_000, rng)) for _ in range(args.batches)]

@@ -1,4 +1,4 @@
-"""Time per expected fault, and memory, as the code and the experiment grow. Needs Linux.
+"""Time per expected error, and memory, as the code and the experiment grow. Needs Linux.
 
 python benchmarks/scaling.py [QUBITS:ROUNDS ...]
 """
@@ -15,7 +15,7 @@ from sinter_peel import DemDecoder, _core, circuits, codes
 SIZES = ["72:12", "144:12", "288:12", "756:12", "72:120", "144:120", "756:120"]
 P = 0.001
 BATCH = 1024
-FAULTS_PER_SIZE = 1.5e6
+ERRORS_PER_SIZE = 1.5e6
 
 
 def peak_megabytes() -> float:
@@ -30,8 +30,8 @@ def measure(size: str) -> str:
     decoder = DemDecoder(dem)
     compile_seconds, megabytes = time.perf_counter() - start, peak_megabytes() - before
 
-    expected_faults = _core.Projection.of(decoder._engine.core, 0).table().probabilities.sum()
-    batches = 1 + int(FAULTS_PER_SIZE / expected_faults / BATCH)
+    expected_errors = _core.Projection.of(decoder._engine.core, 0).table().probabilities.sum()
+    batches = 1 + int(ERRORS_PER_SIZE / expected_errors / BATCH)
     sampler = circuit.compile_detector_sampler(seed=2026)
     seconds, failures = 0.0, 0
     for _ in range(batches):
@@ -43,7 +43,7 @@ def measure(size: str) -> str:
     microseconds = seconds / (batches * BATCH) * 1e6
     return (
         f"| {qubits} | {rounds} | {dem.num_errors:,} | {compile_seconds:.2f} | {megabytes:.0f} "
-        f"| {microseconds:,.1f} | {microseconds / expected_faults:.2f} "
+        f"| {microseconds:,.1f} | {microseconds / expected_errors:.2f} "
         f"| {failures} in {batches * BATCH:,} |"
     )
 
@@ -52,7 +52,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", nargs="*", default=SIZES)
     sizes = parser.parse_args().sizes
-    print("| qubits | rounds | errors | compile, s | MB | us per shot | us per fault | failures |")
+    print("| qubits | rounds | errors | compile, s | MB | us per shot | us per error | failures |")
     print("|---|---|---|---|---|---|---|---|", flush=True)
     # A process for each size, so that each peak of memory is its own.
     with multiprocessing.Pool(1, maxtasksperchild=1) as pool:

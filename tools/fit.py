@@ -5,6 +5,7 @@
     python -m tools.fit search PATTERN ... [--hold-out FAMILY ...]
     python -m tools.fit risk [--write] [--hold-out FAMILY ...]
     python -m tools.fit confidence [--write | --check] [--hold-out FAMILY ...]
+    python -m tools.fit gaps
 
 Work is the core's own count, so no result depends on the machine or its load. docs/fitting.md has
 the method.
@@ -17,7 +18,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 
 from sinter_peel._core import fitted_numbers
 from tools.corpus.catalogue import CIRCUITS
-from tools.fitting import confidence, reviews, risk
+from tools.fitting import confidence, gaps, reviews, risk
 from tools.fitting.models import FIT_SEED, STRENGTHS, TEST_SEED, Setting
 from tools.fitting.score import SHARE_OF_SHOTS, Run, report, score, search
 
@@ -49,6 +50,8 @@ def _parser() -> argparse.ArgumentParser:
     aim = calibrating.add_mutually_exclusive_group()
     aim.add_argument("--write", action="store_true", help="Puts the result in confidence.def.")
     aim.add_argument("--check", action="store_true", help="Tests today's numbers, on other seeds.")
+    sharpening = commands.add_parser("gaps", help="Fits the confidence of matched models.")
+    sharpening.set_defaults(setting=[], hold_out=[])
     for command in (searching, fitting, calibrating):
         command.add_argument("--start", dest="setting", nargs="+", type=_assignment, default=[])
         command.add_argument("--hold-out", nargs="+", choices=FAMILIES, default=[])
@@ -56,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--presets", nargs="+", choices=SHARE_OF_SHOTS, default=[*SHARE_OF_SHOTS]
         )
-    for command in (scoring, searching, fitting, calibrating):
+    for command in (scoring, searching, fitting, calibrating, sharpening):
         command.add_argument("--only", nargs="+", choices=[*FAMILIES, *CIRCUITS], metavar="NAME")
         command.add_argument("--scale", type=float, default=1, help="Multiplies the shots.")
         command.add_argument("--processes", type=int)
@@ -65,6 +68,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def _fit_risk(pool: Executor, options: argparse.Namespace, *groups: Sequence[str]) -> None:
     runs = [risk.observe_all(pool, names, dict(options.setting), options.scale) for names in groups]
+    if not runs[0]:
+        raise SystemExit("Matching decodes these circuits, and it estimates no risk.")
     numbers = risk.fit(*runs)
     if options.write:
         risk.write(numbers)
@@ -113,6 +118,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if fit := {"risk": _fit_risk, "confidence": _fit_confidence}.get(options.command):
             return fit(pool, options, fitted, [name for name in chosen if name not in fitted])
         setting = dict(options.setting)
+        if options.command == "gaps":
+            return _print_best(gaps.fit(pool, fitted, setting, options.scale))
         runs = [
             Run(name, preset, strength, TEST_SEED, options.scale)
             for name in chosen

@@ -60,9 +60,10 @@ def test_the_speed_table_skips_the_circuits_that_it_lacks(tmp_path):
     rows = rows_of(output, "Memories") + rows_of(output, "Surface codes")
     assert [(row[0], row[1], row[4]) for row in rows] == [
         (f"`{name}`", "`fast`", "BP+OSD"),
+        ("`surface:3:3:0.005`", "`fast`", "PyMatching, correlated"),
         ("`surface:3:3:0.005`", "`correlated`", "PyMatching, correlated"),
     ]
-    for row, shots in zip(rows, ("2,000", "6,000"), strict=True):
+    for row, shots in zip(rows, ("2,000", "6,000", "6,000"), strict=True):
         ours, theirs, gain = (float(row[column].replace(",", "")) for column in (2, 5, 7))
         assert gain == pytest.approx(theirs / ours, rel=0.02)
         assert re.fullmatch(rf"\d\d+ in {shots} \(.+ to .+\)", row[3])
@@ -83,7 +84,7 @@ def test_a_large_circuit_stands_beside_the_fastest_peer(tmp_path):
     assert re.fullmatch(rf"\d+ in 2,048 \(ours: {ours.split()[0]}\)", theirs)
     assert re.fullmatch(r"[\d.,]+ \(\d+ in [\d,]+\)", rows_of(output, "Trials")[0][1])
     ((_, *stages),) = rows_of(output, "`fast` by finishing stage")
-    assert float(stages[0].split("%")[0]) > 0
+    assert sum(float(cell.split("%")[0]) for cell in stages) == pytest.approx(100, abs=0.1)
 
 
 @needs_fork
@@ -146,7 +147,8 @@ def test_confidence_stands_beside_the_complementary_gap():
         for part in output.split("PyMatching")
     )
     assert ours[0] > 2 * ours[-1] > 0
-    assert ours == pytest.approx(theirs, rel=0.3)
+    # The peer's gap takes no account of the other basis.
+    assert all(0.3 * peer < own < 1.1 * peer for own, peer in zip(ours, theirs, strict=True))
 
 
 def test_streaming_counts_the_failures_of_each_window():

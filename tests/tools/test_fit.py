@@ -20,16 +20,13 @@ def test_every_number_has_a_unit_and_a_reason():
     assert all(unit and reason.endswith(".") for _, unit, reason in numbers.values())
 
 
-def test_the_hook_reaches_the_core_and_the_planner(monkeypatch):
+def test_the_hook_reaches_the_core(monkeypatch):
     circuit = circuits.memory(codes.get(72), rounds=2, p=0.002)
     dem, events = (
         circuit.detector_error_model(),
         circuit.compile_detector_sampler(seed=0).sample(50),
     )
-    assert "each informs the other" in DemDecoder(dem).plan
-    monkeypatch.setitem(CHANGES, "plan.small_errors", 0)
     decoder = DemDecoder(dem)
-    assert "neither informs the other" in decoder.plan
     monkeypatch.setitem(CHANGES, "threshold.bp", 1e30)
     lax = DemDecoder(dem)
     for each in (decoder, lax):
@@ -48,7 +45,7 @@ def test_drawn_shots_fire_detectors_as_often_as_stims():
     assert np.allclose(*rates, atol=0.02)
 
 
-def test_an_answer_is_heavier_only_if_the_decoder_was_misled():
+def test_a_correction_is_heavier_only_if_the_decoder_was_misled():
     chain = "error(0.1) D0 L0\nerror(0.1) D0 D1\nerror({}) D1"
     table, wrong = (tables.from_dem(stim.DetectorErrorModel(chain.format(p))) for p in (0.1, 1e-9))
     drawn, rows = shots.Source(table).draw(300, [0]), np.arange(300)
@@ -78,11 +75,24 @@ def test_the_search_mends_a_wasteful_number(capsys):
     assert output.count("| small_memory | fast |") == 2
 
 
-def test_a_refitted_risk_tells_wrong_answers_on_fresh_shots(tmp_path):
+def test_a_matched_model_fits_the_sharpness_and_no_risk(capsys):
+    assert risk.observe("surface_d7", "noisy", 0, {}, scale=0.01) is None
+    fit.main(["gaps", "--only", "surface_d7", "--scale", "0.05", "--processes", "1"])
+    assert 0.6 < float(capsys.readouterr().out.partition("Best: matching.sharpness=")[2]) < 1.1
+
+
+@pytest.mark.parametrize("solver", ["memory_bp", "search", "joint_search"])
+def test_a_model_with_two_bases_shows_the_states_of_each_solver(solver):
+    run = risk.observe("bb_72", "noisy", risk.WITNESSES.index(solver), {}, scale=0.02)
+    assert len(run.states.risks) > 10
+    assert run.is_joint == (solver == "joint_search")
+
+
+def test_a_refitted_risk_tells_wrong_corrections_on_fresh_shots(tmp_path):
     run = risk.observe("bb_18", "noisy", risk.WITNESSES.index("peel"), {}, scale=0.02)
     numbers = risk.fit([run])
     engine = engine_for("bb_18", "noisy", "fast", numbers)
-    drawn = source_for("bb_18", "noisy", engine)[0].draw(20_000, [TEST_SEED])
+    drawn = source_for(table_of("bb_18", "noisy"), "noisy", engine)[0].draw(20_000, [TEST_SEED])
     heads = engine.core.watch(drawn.events, False, 0)[0]
     odds = heads[:, 2].view(np.float64)
     is_wrong = heads[:, 1] != drawn.flips[heads[:, 0].astype(int), 0]

@@ -37,8 +37,8 @@ class Model(NamedTuple):
 Edit = Callable[[Model, np.random.Generator], Model]
 
 
-def _with_faults(p: float) -> Edit:
-    """One fault of each size from 1 to 4, on any detectors. The odd ones flip an observable."""
+def _with_errors(p: float) -> Edit:
+    """One error of each size from 1 to 4, on any detectors. The odd ones flip an observable."""
 
     def edit(model: Model, rng: np.random.Generator) -> Model:
         added = [
@@ -89,8 +89,8 @@ def _reordered(model: Model, rng: np.random.Generator) -> Model:
 
 EDITS: dict[str, Edit] = {
     "flattened": lambda model, rng: model,
-    "error(0)": _with_faults(0),
-    "error(1e-9)": _with_faults(1e-9),
+    "error(0)": _with_errors(0),
+    "error(1e-9)": _with_errors(1e-9),
     "unused": _with_unused,
     "repeated": _with_copy,
     "thirds": _in_thirds,
@@ -106,6 +106,6 @@ def model_of(circuit: stim.Circuit, *, decomposed: bool = False) -> stim.Detecto
             return circuit.detector_error_model(
                 decompose_errors=True, ignore_decomposition_failures=True, **options
             )
-        except ValueError:  # A fault has more detectors than stim can decompose.
+        except ValueError:  # An error has more detectors than stim can decompose.
             pass
     return circuit.detector_error_model(**options)

@@ -87,7 +87,7 @@ def _sign(evidence: Array, name: str) -> Array:
 
 
 def _directions(evidence: Array) -> Array:
-    """The network judges the review's answer, which is not the prediction if it was overturned."""
+    """The network judges the review's correction, which may have overturned the prediction."""
     return 1 - 2 * _sign(evidence, "overturned")
 
 

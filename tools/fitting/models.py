@@ -43,13 +43,21 @@ def engine_for(
     return Engine(table, replace(PRESETS[preset], effort=effort), bases=bases)
 
 
+def on_one_basis(engine: Engine) -> tuple[Engine, ErrorTable]:
+    """For the model that has only the detectors of basis 0, under the latest setting."""
+    table = Projection.of(engine.core, 0).table()
+    return Engine(table, engine.recipe, bases=np.zeros(table.num_detectors)), table
+
+
 def tilted_source(table: ErrorTable, engine: Engine) -> tuple[Source, tuple[float, ...]]:
-    """A source, and the extra faults that make its rare failures common."""
+    """A source, and the extra errors that make its rare failures common."""
     matters = Projection.of(engine.core, 0).images() < table.num_errors
     step = engine.core.distance(0) / 2
     return Source(table, matters, max(1, engine.core.num_sites // 2)), (0, step, 2 * step)
 
 
-def source_for(name: str, strength: str, engine: Engine) -> tuple[Source, tuple[float, ...]]:
-    source, extra_faults = tilted_source(table_of(name, strength), engine)
-    return source, (0,) if strength == "noisy" else extra_faults
+def source_for(
+    table: ErrorTable, strength: str, engine: Engine
+) -> tuple[Source, tuple[float, ...]]:
+    source, extra_errors = tilted_source(table, engine)
+    return source, (0,) if strength == "noisy" else extra_errors

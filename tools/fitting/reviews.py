@@ -9,8 +9,15 @@ from numpy.typing import NDArray
 
 from sinter_peel._core import ErrorTable, FaultSets, Noise, Projection
 from sinter_peel._decoders.engine import Engine
-from sinter_peel._decoders.recipes import PRESETS, Last
-from tools.fitting.models import STRENGTHS, Setting, engine_for, table_of, tilted_source
+from sinter_peel._decoders.recipes import PRESETS
+from tools.fitting.models import (
+    STRENGTHS,
+    Setting,
+    engine_for,
+    on_one_basis,
+    table_of,
+    tilted_source,
+)
 from tools.fitting.sure_failures import Layer, climb
 
 Array = NDArray[Any]
@@ -62,7 +69,7 @@ class _Reviewer:
 
     def read(self, events: Array, flips: Array) -> tuple[Array, Array]:
         """Each shot's evidence, and whether its prediction is wrong."""
-        evidence, predictions = self._engine.core.evidence(self._engine.detectors.shots(events)[0])
+        evidence, predictions = self._engine.core.evidence(events)
         return evidence, ((predictions ^ flips) & self._mask).any(axis=1)
 
     def judge(self, sets: FaultSets) -> Array:
@@ -84,10 +91,10 @@ def review(
     engine: Engine, table: ErrorTable, seed: int, scale: float, *, tilts: bool, depth: float = 1
 ) -> Reviews:
     core, reviewer = engine.core, _Reviewer(engine, table)
-    source, extra_faults = tilted_source(table, engine)
+    source, extra_errors = tilted_source(table, engine)
     parts, failing, count, num_shots = [], FaultSets([]), 8, 0
     while core.work + _WORK_PER_DRAW * num_shots < depth * scale * _budget(len(failing) / scale):
-        shots = source.draw(count, [seed, num_shots], extra_faults if tilts else (0,))
+        shots = source.draw(count, [seed, num_shots], extra_errors if tilts else (0,))
         parts.append(Reviews(*reviewer.read(shots.events, shots.flips), shots.weights))
         failing = failing.followed_by(shots.errors.take(np.flatnonzero(parts[-1].is_wrong)))
         num_shots, count = num_shots + count, min(count + count // 2, 4096)
@@ -114,12 +121,11 @@ def _observe(
     for mode in MODES:
         table = table_of(name, strength)
         engine = engine_for(name, strength, mode if mode in PRESETS else "fast", setting)
-        if engine.plan.last != Last.BP or (mode not in PRESETS and engine.core.num_bases == 1):
+        if mode not in PRESETS and engine.core.num_bases == 1:
             continue
         if mode not in PRESETS:
-            table = Projection.of(engine.core, 0).table()
-            engine = Engine(table, PRESETS["fast"])
-        if engine.plan.last == Last.BP:
+            engine, table = on_one_basis(engine)
+        if not engine.core.is_matched(0):  # Its confidence comes from gaps, not the network.
             tilts = strength in ("usual", "middle")
             runs[f"{name}/{strength}/{mode}"] = review(engine, table, seed, scale, tilts=tilts)
     return runs
@@ -129,6 +135,8 @@ def _observe_deep(
     name: str, preset: str, number: int, setting: Setting, seed: int, scale: float
 ) -> dict[str, Reviews]:
     engine, table = engine_for(name, "lowered", preset, setting), table_of(name, "lowered")
+    if engine.core.is_matched(0):
+        return {}
     reviews = review(engine, table, seed + 1000 * number, scale, tilts=False, depth=_DEEP_WORK)
     return {f"{name}/lowered {number}/{preset}": reviews}
 

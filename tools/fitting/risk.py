@@ -12,14 +12,22 @@ from numpy.typing import NDArray
 
 from sinter_peel._core import Projection, fitted_numbers
 from tools.fitting.definitions import rewrite
-from tools.fitting.models import FIT_SEED, STRENGTHS, Setting, engine_for, source_for
+from tools.fitting.models import (
+    FIT_SEED,
+    STRENGTHS,
+    Setting,
+    engine_for,
+    on_one_basis,
+    source_for,
+    table_of,
+)
 
 Array = NDArray[Any]
 
 DEFINITIONS = Path(__file__).parents[2] / "cpp" / "policy" / "risk.def"
 WITNESSES = ("peel", "look_up", "bp", "memory_bp", "search", "correlated_bp", "joint_search")
 TERMS = [name.split(".")[2] for name in fitted_numbers() if name.startswith("risk.peel.")]
-_EVERY_SOLVER = 9
+_EVERY_SOLVER = 11  # Solver::kNothing in cpp/policy/shot.h.
 _LEAST_KNOWN_RATE = -2.5  # As in cpp/policy/risk.h.
 _WORK_PER_RUN = 2e9
 _MOST_RIGHT, _MOST_WRONG = 500, 300  # States that a run keeps.
@@ -28,7 +36,7 @@ _EFFORT = 2
 
 
 class States(NamedTuple):
-    """Valid answers on their way through the pipeline, as the estimate of risk saw them."""
+    """Valid corrections on their way through the pipeline, as the estimate of risk saw them."""
 
     sites: Array  # States by sites by: the witness, the rivals' odds, and the clues' logs.
     is_wrong: Array
@@ -67,21 +75,25 @@ def _thinned(parts: Sequence[States], rng: np.random.Generator) -> States:
 def observe(name: str, strength: str, witness: int, setting: Setting, scale: float) -> Run | None:
     """The states after one solver. Later ones do not run, which makes rare failures affordable."""
     is_joint = WITNESSES[witness] in ("correlated_bp", "joint_search")
-    engine = engine_for(name, strength, "correlated" if is_joint else "fast", setting, _EFFORT)
-    core, plan = engine.core, engine.plan
-    if witness > 1 and (plan.grouping.is_graph or (witness > 2 and plan.correlated != is_joint)):
+    engine, table = engine_for(name, strength, "fast", setting, _EFFORT), table_of(name, strength)
+    # With two bases, the joint solvers take the place of these.
+    if WITNESSES[witness] in ("memory_bp", "search") and engine.core.num_bases > 1:
+        engine, table = on_one_basis(engine)
+    core = engine.core
+    # Matching has no row in the estimate.
+    if core.is_matched(0) or (is_joint and core.num_bases == 1):
         return None
     if WITNESSES[witness] == "look_up" and core.distance(0) > 6:
         return None
     last = _EVERY_SOLVER if WITNESSES[witness].endswith("search") else witness
-    source, extra_faults = source_for(name, strength, engine)
+    source, extra_errors = source_for(table, strength, engine)
     seen = np.unique(Projection.of(core, 0).table().observables)
     mask = np.uint64(sum(1 << int(observable) for observable in seen[seen < 64]))
     rng, parts = np.random.default_rng(FIT_SEED), []
     count, num_shots, num_wrong, failures, failing = 64, 0, 0, 0, 0.0
     budget = scale * _WORK_PER_RUN
     while core.work + 2000 * num_shots < budget and num_wrong < 5 * _MOST_WRONG:
-        shots = source.draw(count, [FIT_SEED, num_shots], extra_faults)
+        shots = source.draw(count, [FIT_SEED, num_shots], extra_errors)
         heads, sites, predictions = core.watch(shots.events, False, last)
         flips = np.pad(shots.flips[:, :8], ((0, 0), (0, 8)))[:, :8].copy().view(np.uint64)[:, 0]
         rows = heads[:, 0].astype(np.intp)
@@ -228,7 +240,7 @@ class _Regression:
             slopes = slopes - slopes[:, :1] * means + 2 * ridge * offsets
             return loss + (ridge * offsets**2).sum(), slopes.ravel()
 
-        # More of a clue must never reassure, or an answer far from the corpus could pass as sound.
+        # More of a clue must never reassure, or a correction far from the corpus could pass.
         signs = {
             "calm": (None, 0),
             "settled": (None, 0),

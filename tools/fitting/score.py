@@ -14,10 +14,10 @@ from tools.corpus import shots
 from tools.corpus.catalogue import CIRCUITS
 from tools.fitting.models import Setting, engine_for, source_for, table_of
 
-# The search on both bases is so much dearer for each shot.
+# A higher effort makes each shot dearer.
 SHARE_OF_SHOTS = {"fast": 1.0, "correlated": 0.5}
 # A setting that fails 10% more must save 30% of the work.
-PRICE_OF_FAILURES = math.log(1 / 0.7) / math.log(1.1)
+WEIGHT_OF_FAILURES = math.log(1 / 0.7) / math.log(1.1)
 _BATCH = 1024  # As in sinter. The work depends on how full the lanes get.
 
 
@@ -46,7 +46,9 @@ def _shots(run: Run) -> shots.Shots:
     count = entry.usual_shots if run.strength == "usual" else entry.noisy_shots
     count = math.ceil(count * run.scale * SHARE_OF_SHOTS[run.preset])
     source, extra = source_for(
-        run.name, run.strength, engine_for(run.name, run.strength, "fast", {})
+        table_of(run.name, run.strength),
+        run.strength,
+        engine_for(run.name, run.strength, "fast", {}),
     )
     return source.draw(count, [run.seed], extra if run.strength == "middle" else (0,))
 
@@ -91,7 +93,7 @@ def loss(results: Score) -> float:
     terms = [
         0.6 * math.log(_mean_work(group["usual"]))
         + 0.4 * math.log(_mean_work(group["noisy"]))
-        + PRICE_OF_FAILURES * _log_failures(group["noisy"] + group["middle"])
+        + WEIGHT_OF_FAILURES * _log_failures(group["noisy"] + group["middle"])
         for _, _, group in _by_family(results)
     ]
     return float(np.mean(terms))
