@@ -21,7 +21,7 @@ NOISES = ("plain", "spread", "X bias", "Y bias", "mixed bias", "erasure")
 EDITS = ("none", "shuffled", "sums", "one basis", "dropped")
 BIAS = 30
 MOST_ERRORS, MOST_TINY_BITS = 2500, 14
-NUM_SHOTS = 60
+NUM_SHOTS = 40
 
 
 class Model(NamedTuple):

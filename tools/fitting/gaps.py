@@ -17,13 +17,17 @@ _STRENGTHS = ("noisy", "heavy")
 
 
 def surprises(name: str, strength: str, setting: Setting, scale: float) -> list[float]:
-    """The mean log loss in nats under each of `VALUES`. Empty unless the circuit is matched."""
+    """The mean log loss in nats under each of `VALUES`. Empty if the number plays no part."""
     if not engine_for(name, strength, "fast", setting).core.is_matched(0):
         return []
     count = math.ceil(CIRCUITS[name].noisy_shots * scale)
     shots, losses = Source(table_of(name, strength)).draw(count, [FIT_SEED]), []
-    for value in VALUES:
-        engine = engine_for(name, strength, "fast", {**setting, NUMBER: value})
+    engines = [engine_for(name, strength, "fast", {**setting, NUMBER: value}) for value in VALUES]
+    # On a torus no logical error is a string, so the network gives the confidence.
+    ends = (engines[i].predict(shots.events[:32], confidence=True)[2] for i in (0, -1))
+    if np.array_equal(*ends):
+        return []
+    for engine in engines:
         flips, _, decibels = engine.predict(shots.events, confidence=True)
         signs = np.where((flips != shots.flips).any(axis=1), 1, -1)
         losses.append(float(np.logaddexp(0, signs * decibels * math.log(10) / 10).mean()))
@@ -42,7 +46,7 @@ def fit(pool: Executor, names: Sequence[str], setting: Setting, scale: float) ->
         if losses
     }
     if not rows:
-        raise SystemExit("Matching decodes none of these circuits. Choose a surface code.")
+        raise SystemExit("None of these circuits has gaps. Choose a surface code.")
     rows["mean"] = np.mean([*rows.values()], axis=0)
     print("| run |", " | ".join(map(str, VALUES)), "|\n" + "|---" * (1 + len(VALUES)) + "|")
     for label, row in rows.items():
