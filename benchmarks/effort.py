@@ -3,20 +3,17 @@
     SINTER_PEEL_CIRCUITS=folder python benchmarks/effort.py [--rows bb72] [--scale 0.1]
     python benchmarks/effort.py --circuit memory:72:6:0.004 --out effort.png
 
-Prints a table for each circuit and draws a panel for each, in about six minutes. Our decoders take
+Prints a table for each circuit and draws a panel for each, in a few minutes. The efforts take
 turns on the same shots. Each peer then decodes those shots from the first, on one basis, until its
-time is up. Times are CPU time on one core, without compiling.
+time is up. Times are CPU time on one core, without compiling. `correlated` is an effort of 4.
 """
 
 import argparse
-import itertools
 import math
 from pathlib import Path
 from typing import NamedTuple
 
 from compare import (
-    BOTH,
-    FAST,
     LEAST_FAILURES,
     choose_rows,
     describe_failures,
@@ -35,12 +32,12 @@ from sinter_peel._estimate import report
 from sinter_peel._model.circuit import model_of_circuit
 
 EFFORTS = {"1/8": 0.125, "1/4": 0.25, "1/2": 0.5, "1": 1.0, "2": 2.0, "4": 4.0, "8": 8.0}
+PRESETS = {"fast": "1", "correlated": "4"}
 PEER_MARKERS = {"relay-1": "D", "relay-5": "d", "lsd": "P", "ldpc": "X", "tesseract-one": "s"}
 
 
 class Panel(NamedTuple):
     circuit: str
-    presets: tuple[str, ...]
     shots: int
     peer_seconds: dict[str, float]
 
@@ -48,19 +45,17 @@ class Panel(NamedTuple):
 PANELS = [
     Panel(
         "relay_bb72_Z_p0.003_both.stim",
-        BOTH,
         153_600,
         {"relay-1": 12, "relay-5": 20, "lsd": 6, "ldpc": 15, "tesseract-one": 40},
     ),
-    # It has one basis, so `correlated` would retrace the curve. The other peers are too slow.
-    Panel("large/gauging_gross_p0.003.stim", FAST, 20_480, {"relay-1": 50, "lsd": 15, "ldpc": 50}),
+    # The other peers are too slow.
+    Panel("large/gauging_gross_p0.003.stim", 20_480, {"relay-1": 50, "lsd": 15, "ldpc": 50}),
 ]
 
 
 class Results(NamedTuple):
     title: str
-    presets: tuple[str, ...]
-    ours: dict[tuple[str, str], Trial]  # By preset and effort.
+    ours: dict[str, Trial]  # By effort.
     peers: dict[str, Trial]
 
 
@@ -72,31 +67,25 @@ def measure(panel: Panel, scale: float, seed: int) -> Results:
     circuit = load_circuit(panel.circuit)
     dem, shots = model_of_circuit(circuit), math.ceil(panel.shots * scale)
     events, flips = sample(circuit, shots, seed)
-    decoders = {
-        (preset, effort): DemDecoder(dem, preset, effort=EFFORTS[effort])
-        for preset, effort in itertools.product(panel.presets, EFFORTS)
-    }
+    decoders = {name: DemDecoder(dem, effort=effort) for name, effort in EFFORTS.items()}
     counts = zip(decoders, *race([*decoders.values()], events, flips), strict=True)
     ours = {key: Trial(shots, failures, seconds) for key, failures, seconds in counts}
-    results = Results(Path(panel.circuit).name.removesuffix(".stim"), panel.presets, ours, {})
+    results = Results(Path(panel.circuit).name.removesuffix(".stim"), ours, {})
 
     print(f"## `{results.title}`\n")
-    columns = [(f"`{preset}`: us a shot", "failures") for preset in panel.presets]
-    print_header("effort", *itertools.chain(*columns))
+    print_header("effort", "us a shot", "failures")
     for effort in EFFORTS:
-        print_row(
-            effort, *(cell for preset in panel.presets for cell in cells(ours[preset, effort]))
-        )
+        print_row(effort, *cells(ours[effort]))
     print()
-    print_header("peer", "us a shot", "failures", *(f"`{p}` on its shots" for p in panel.presets))
+    print_header("peer", "us a shot", "failures", *(f"`{p}` on its shots" for p in PRESETS))
     for name, seconds in panel.peer_seconds.items():
         trial = try_peer(CONTENDERS[name], dem, events, flips, seconds * scale)
         if not trial or not trial.shots:
             reason = f"no shot in {trial.seconds:g} s" if trial else "not run"
-            print_row(TITLES[name], reason, "", *[""] * len(panel.presets))
+            print_row(TITLES[name], reason, "", *[""] * len(PRESETS))
             continue
         results.peers[name] = trial
-        defaults = [decoders[preset, "1"] for preset in panel.presets]
+        defaults = [decoders[effort] for effort in PRESETS.values()]
         beside = race(defaults, events[: trial.shots], flips[: trial.shots])[0]
         print_row(TITLES[name], *cells(trial), *beside)
     print()
@@ -119,18 +108,16 @@ def draw_point(axes: Axes, trial: Trial, colour: str, marker: str) -> tuple[floa
 
 def draw(panels: list[Results], path: Path) -> None:
     figure = Figure(figsize=(1.5 + 4.5 * len(panels), 4.6), dpi=120, layout="constrained")
-    peer_colours = {name: f"C{len(BOTH) + i}" for i, name in enumerate(PEER_MARKERS)}
+    peer_colours = {name: f"C{1 + i}" for i, name in enumerate(PEER_MARKERS)}
     handles = {}
     for axes, results in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
     ):
-        for number, preset in enumerate(results.presets):
-            colour = f"C{number}"
-            places = {e: draw_point(axes, results.ours[preset, e], colour, ".") for e in EFFORTS}
-            (handles[preset],) = axes.plot(*zip(*places.values(), strict=True), color=colour)
-            for effort in ("1/8", "1", "8"):
-                offset = {"xytext": (-10, -12) if number else (4, 4), "textcoords": "offset points"}
-                axes.annotate(effort, places[effort], color=colour, fontsize="small", **offset)
+        places = {e: draw_point(axes, results.ours[e], "C0", ".") for e in EFFORTS}
+        (handles["sinter_peel"],) = axes.plot(*zip(*places.values(), strict=True), color="C0")
+        offset = {"xytext": (4, 4), "textcoords": "offset points"}
+        for effort in ("1/8", "1", "4", "8"):
+            axes.annotate(effort, places[effort], color="C0", fontsize="small", **offset)
         for name, trial in results.peers.items():
             colour, marker = peer_colours[name], PEER_MARKERS[name]
             draw_point(axes, trial, colour, marker)
