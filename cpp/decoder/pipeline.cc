@@ -187,8 +187,9 @@ void Pipeline::reweigh(Shot& shot) {
     interrupt_->spend(32 * errors.size());
     decoders_[basis].reweigh(errors, shot.priors.overlay);
   }
+  const Projection& second = setup_.bases.back().projection;
   for (Error error : shot.priors.errors[1])
-    shot.needed[1] |= !setup_.bases[1].projection.observables(error).empty();
+    shot.needed[1] |= !second.observables(error).empty() || second.odds_of_variants(error) > 0;
   note_new_weights();
 }
 

@@ -212,10 +212,37 @@ int Pairing::take_offers(size_t first) {
   return total;
 }
 
+// Two links with the same half in the other basis leave no trace there. That is lighter only for
+// errors that seldom happen alone.
+void Pairing::pair_within(size_t basis, Row correction) {
+  const auto& links = coupling_.links;
+  const auto change = [&](uint32_t number) {
+    return links[number].weight - coupling_.weights_alone[basis][links[number].halves[basis]];
+  };
+  offers_.clear();
+  for (Error error : correction) {
+    const int rise = coupling_.weights_alone[basis][error] - coupling_.own_weight(basis, error);
+    if (!is_free_[basis][error] || rise < 2 * kWeightPerNat) continue;
+    for (uint32_t number : coupling_.links_of[basis][error]) {
+      if (change(number) < 0) offers_.emplace_back(links[number].halves[!basis], number);
+    }
+  }
+  std::ranges::sort(offers_);
+  for (size_t i = 1; i < offers_.size(); ++i) {
+    const uint32_t first = offers_[i - 1].second, second = offers_[i].second;
+    uint8_t &one = is_free_[basis][links[first].halves[basis]],
+            &other = is_free_[basis][links[second].halves[basis]];
+    if (offers_[i - 1].first != offers_[i].first || &one == &other || !one || !other) continue;
+    one = other = 0;
+    links_.insert(links_.end(), {first, second});
+  }
+}
+
 void Pairing::join(std::array<Row, 2> corrections, std::vector<Error>& joined) {
   choose_links(corrections);
   joined.clear();
   for (size_t basis = 0; basis < 2; ++basis) {
+    pair_within(basis, corrections[basis]);
     for (Error error : corrections[basis]) {
       if (is_free_[basis][error]) joined.push_back(coupling_.first_errors[basis] + error);
       is_free_[basis][error] = 0;

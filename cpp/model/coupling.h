@@ -76,6 +76,7 @@ class Pairing {
  private:
   void choose_links(std::array<Row, 2> corrections);
   int take_offers(size_t first);
+  void pair_within(size_t basis, Row correction);
 
   const Coupling& coupling_;
   std::array<std::vector<uint8_t>, 2> is_free_;  // All 0 between calls.

@@ -139,7 +139,9 @@ void Projection::reweigh(std::span<const double> probabilities) {
   if (!flippers_.empty()) {
     const BitSet usual = find_usual(probabilities_);
     rare_flippers_ = flippers_;
-    std::erase_if(rare_flippers_, [&](Error error) { return observables(error).empty(); });
+    std::erase_if(rare_flippers_, [&](Error error) {
+      return observables(error).empty() && odds_of_variants(error) < kRareShare;
+    });
     are_flippers_rare_ =
         std::ranges::none_of(rare_flippers_, [&](Error error) { return usual[error]; });
     if (!are_flippers_rare_) rare_flippers_.clear();

@@ -7,6 +7,8 @@ namespace sinter_peel {
 
 inline constexpr double kAnyChance = 0.01;  // For errors whose probabilities are yet to come.
 
+inline constexpr double kRareShare = 1e-4;  // Of the noise, at most, in all the rare errors.
+
 // All but the rare errors: those far less likely than a typical one, and negligible even together.
 // Rare errors are decoded like any other, but have no say in what kind of model this is.
 BitSet find_usual(std::span<const double> probabilities);

@@ -94,28 +94,24 @@ Clues RiskModel::terms(const Site& site, const Site& next) {
 }
 
 void RiskModel::estimate(Site& site, const Site& next, float discount) const {
-  const Line& line = lines_[static_cast<size_t>(site.witness)];
+  const bool is_matched = site.witness == Solver::kMatching;
+  const Line& line = lines_[static_cast<size_t>(is_matched ? Solver::kCorrelatedBp : site.witness)];
   const auto logs = terms(site, next);
   std::array<float, 4> sums;
   for (size_t k = 0; k < 4; ++k)
     sums[k] = line.slopes[k] * logs[k] + line.slopes[k + 4] * logs[k + 4];
   site.unseen_risk = rough_exp(line.offset - discount + (sums[0] + sums[2]) + (sums[1] + sums[3]));
-  site.seen_risk = site.rival_odds > 0
+  if (is_matched) site.unseen_risk *= static_cast<float>(tuning_.matching.miss_share);
+  site.seen_risk = site.rival_odds > 0 && !is_matched
                        ? rough_exp(line.seen_offset + line.seen_slope * rough_log(site.rival_odds))
-                       : 0;
+                       : site.rival_odds;
 }
 
 void RiskModel::estimate(BasisState& state) const {
   float unseen = 0, seen = 0;
   for (size_t i = 0; i + 1 < num_slices_; ++i) {
     Site& site = state.sites[i];
-    if (site.witness == Solver::kMatching) {
-      // It misses no lighter correction, so only the rivals that it has met count.
-      site.unseen_risk = 0;
-      site.seen_risk = site.rival_odds;
-    } else {
-      estimate(site, state.sites[i + 1], discounts_[i]);
-    }
+    estimate(site, state.sites[i + 1], discounts_[i]);
     // The fit knows only usual errors. A few of those may well do what a rare one does.
     if (site.has_rare_error && site.witness != Solver::kSearch &&
         site.witness != Solver::kJointSearch)

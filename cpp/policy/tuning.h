@@ -132,7 +132,7 @@ struct Tuning {
   } informed;
   struct {
     int handicap, most_handicap, most_tried, share_percent;
-    double sharpness;
+    double miss_share, sharpness;
   } matching;
   struct {
     int share_percent, informed_share_percent, sure_message;
