@@ -96,7 +96,7 @@ STAGE_GROUPS = {
     "mending": ("pairs", "clusters"),
     "matching": ("matching",),
     "a leg of BP": ("bp",),
-    "the search": ("local_bp", "relay", "osd"),
+    "the search": ("relay", "osd"),
     "both bases": ("correlated",),
 }
 

@@ -36,7 +36,8 @@ ChangesByShot view_changes(const SparseArrays& arrays, const Decoder& decoder, s
 }
 
 py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence,
-                  const std::optional<SparseArrays>& priors) {
+                  const std::optional<SparseArrays>& priors, const Pipeline::Watch* watch,
+                  Solver last) {
   const Shots shots = view_shots(packed, decoder.num_detectors());
   const auto changes = priors ? view_changes(*priors, decoder, shots.count) : ChangesByShot{};
   const size_t width = (decoder.num_observables() + 7) / 8;
@@ -47,7 +48,9 @@ py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_conf
                         .stages = reinterpret_cast<Stage*>(stages.mutable_data()),
                         .predictions = predictions.mutable_data(),
                         .decibels = decibels ? decibels->mutable_data() : nullptr,
-                        .priors = priors ? &changes : nullptr};
+                        .priors = priors ? &changes : nullptr,
+                        .watch = watch,
+                        .last = last};
   without_gil([&](Interrupt& interrupt) { decoder.decode(request, interrupt); });
   if (decibels) return py::make_tuple(predictions, stages, *decibels);
   return py::make_tuple(predictions, stages);
@@ -58,14 +61,9 @@ py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_conf
 // of the rivals met, and the logs of the clues.
 py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence,
                 uint8_t last) {
-  const Shots shots = view_shots(packed, decoder.num_detectors());
   const Setup& setup = decoder.setup();
-  const size_t width = (decoder.num_observables() + 7) / 8;
-  std::vector<uint8_t> predictions(shots.count * width);
-  std::vector<Stage> stages(shots.count);
-  std::vector<double> decibels(shots.count);
   std::vector<uint64_t> states;
-  std::vector<float> sites, last_risks(shots.count);
+  std::vector<float> sites, last_risks(py::len(packed));
   Pipeline::Watch note;
   note.step = [&](const Shot& shot) {
     const BasisState& state = shot.states[0];
@@ -82,45 +80,25 @@ py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confid
       sites.insert(sites.end(), terms.begin(), terms.begin() + kNumClues);
     }
   };
-  without_gil([&](Interrupt& interrupt) {
-    decoder.decode({.shots = shots,
-                    .stages = stages.data(),
-                    .predictions = predictions.data(),
-                    .decibels = with_confidence ? decibels.data() : nullptr,
-                    .watch = &note,
-                    .last = static_cast<Solver>(last)},
-                   interrupt);
-  });
+  const py::tuple results = predict(decoder, packed, with_confidence, {}, &note, Solver{last});
   const size_t count = states.size() / 3, num_sites = setup.risks[0].num_slices() - 1;
   return py::make_tuple(Array<uint64_t>({count, size_t{3}}, states.data()),
                         Array<float>({count, num_sites, size_t{2 + kNumClues}}, sites.data()),
-                        Array<uint8_t>({shots.count, width}, predictions.data()));
+                        results[0]);
 }
 
 // The evidence on which basis 0's confidence rests, by shot, and the predictions. A row is 0 where
 // the basis has no events, or no correction.
 py::tuple show_evidence(Decoder& decoder, const Array<uint8_t>& packed) {
-  const Shots shots = view_shots(packed, decoder.num_detectors());
-  const size_t width = (decoder.num_observables() + 7) / 8;
-  std::vector<uint8_t> predictions(shots.count * width);
-  std::vector<Evidence> rows(shots.count);
-  std::vector<Stage> stages(shots.count);
-  std::vector<double> decibels(shots.count);
+  std::vector<Evidence> rows(py::len(packed));
   Pipeline::Watch note;
   note.review = [&](const Shot& shot, const Evidence& evidence) {
     if (shot.states[0].is_valid) rows[shot.number] = evidence;
   };
-  without_gil([&](Interrupt& interrupt) {
-    decoder.decode({.shots = shots,
-                    .stages = stages.data(),
-                    .predictions = predictions.data(),
-                    .decibels = decibels.data(),
-                    .watch = &note},
-                   interrupt);
-  });
-  return py::make_tuple(Array<float>({shots.count, sizeof(Evidence) / sizeof(float)},
+  const py::tuple results = predict(decoder, packed, true, {}, &note, Solver::kNothing);
+  return py::make_tuple(Array<float>({rows.size(), sizeof(Evidence) / sizeof(float)},
                                      reinterpret_cast<const float*>(rows.data())),
-                        Array<uint8_t>({shots.count, width}, predictions.data()));
+                        results[0]);
 }
 
 using Numbers = std::map<std::string, double>;
@@ -184,7 +162,13 @@ void bind_decoder(py::module_& module) {
            "table"_a.none(false), py::kw_only(), "is_paper"_a = false, "defer"_a = false,
            "is_matrix"_a = false, "effort"_a = 1.0, "distance"_a = 0, "bases"_a = py::none(),
            "horizon"_a = py::none(), "instruction_set"_a = "", "tuning"_a = Numbers())
-      .def("predict", &predict, "shots"_a, "confidence"_a = false, "priors"_a = py::none())
+      .def(
+          "predict",
+          [](Decoder& self, const Array<uint8_t>& shots, bool confidence,
+             const std::optional<SparseArrays>& priors) {
+            return predict(self, shots, confidence, priors, nullptr, Solver::kNothing);
+          },
+          "shots"_a, "confidence"_a = false, "priors"_a = py::none())
       .def("watch", &watch)
       .def("evidence", &show_evidence)
       .def_property_readonly("measures",

@@ -4,7 +4,6 @@
 #include "model/dem_parser.h"
 #include "model/limits.h"
 #include "model/plan.h"
-#include "model/usual.h"
 
 namespace sinter_peel {
 void bind_error_table(py::module_& module) {
@@ -44,10 +43,6 @@ void bind_error_table(py::module_& module) {
            [](Table table) {
              return to_array(
                  without_gil([&](Interrupt& interrupt) { return table.kinds(interrupt); }));
-           })
-      .def("usual",
-           [](Table table) {
-             return without_gil([&](Interrupt& interrupt) { return usual_part(table, interrupt); });
            })
       .def("kept_detectors",
            [](std::shared_ptr<ErrorTable> table) { return to_array(plan_for(table).map->kept()); })

@@ -32,53 +32,6 @@ void widen(const uint8_t* bits, size_t size, Word one, Word* out) {
   }
 }
 
-// The corrections so far to a matrix with so few syndromes that any run repeats them.
-class Memo {
- public:
-  explicit Memo(const Decoder& decoder)
-      : num_errors_(decoder.num_errors()),
-        entries_(decoder.num_detectors() <= kMaxDetectors && num_errors_ <= 64
-                     ? size_t{1} << decoder.num_detectors()
-                     : 0) {}
-
-  // Entries count only for the edition in which their decoding began.
-  uint64_t edition() const { return edition_; }
-  void forget() { ++edition_; }
-
-  bool find(const Shots& shot, uint8_t* bits, Stage& stage) const {
-    if (entries_.empty()) return false;
-    const Entry& entry = entries_[key_of(shot)];
-    if (entry.edition != edition_) return false;
-    for (uint32_t i = 0; i < num_errors_; ++i) bits[i] = (entry.errors >> i) & 1;
-    stage = entry.stage;
-    return true;
-  }
-
-  void note(const Shots& shot, const uint8_t* bits, Stage stage, uint64_t edition) {
-    if (entries_.empty()) return;
-    Entry& entry = entries_[key_of(shot)] = {edition, 0, stage};
-    for (uint32_t i = 0; i < num_errors_; ++i) entry.errors |= uint64_t{bits[i]} << i;
-  }
-
- private:
-  static constexpr uint32_t kMaxDetectors = 12;
-
-  struct Entry {
-    uint64_t edition, errors;
-    Stage stage;
-  };
-
-  static size_t key_of(const Shots& shot) {
-    size_t key = 0;
-    for (size_t i = 0; i < shot.bytes_per_shot; ++i) key |= size_t{shot.bytes[i]} << (8 * i);
-    return key;
-  }
-
-  const uint32_t num_errors_;
-  std::vector<Entry> entries_;
-  uint64_t edition_ = 1;
-};
-
 // Its members are touched only with the GIL.
 class OneShot {
  public:
@@ -86,8 +39,7 @@ class OneShot {
       : core_(std::move(core)),
         decoder_(core_.cast<Decoder&>()),
         counts_(std::move(counts)),
-        priors_(std::move(priors)),
-        memo_(decoder_) {}
+        priors_(std::move(priors)) {}
 
   void follow(const py::bytes& priors) {
     if (priors.is(priors_)) return;
@@ -99,17 +51,13 @@ class OneShot {
     const bool is_first = num_begun_ == num_ended_;
     const uint64_t ticket = ++num_begun_;
     priors_ = py::none();
-    const auto end = [&] {
-      ++num_ended_;
-      memo_.forget();
-    };
     try {
       without_gil([&](Interrupt&) { decoder_.set_probabilities(probabilities); });
     } catch (...) {
-      end();
+      ++num_ended_;
       throw;
     }
-    end();
+    ++num_ended_;
     if (is_first && ticket == num_begun_) priors_ = priors;
   }
 
@@ -144,13 +92,9 @@ class OneShot {
     if (!pack(syndrome, one, packed.data)) return py::none();
     const Shots shot{packed.data, 1, width};
     Stage stage;
-    if (!memo_.find(shot, bits.data, stage)) {
-      const uint64_t edition = memo_.edition();
-      without_gil([&](Interrupt& interrupt) {
-        decoder_.decode({.shots = shot, .stages = &stage, .corrections = bits.data}, interrupt);
-      });
-      memo_.note(shot, bits.data, stage, edition);
-    }
+    without_gil([&](Interrupt& interrupt) {
+      decoder_.decode({.shots = shot, .stages = &stage, .corrections = bits.data}, interrupt);
+    });
     if (stage == Stage::kDeferred) return py::none();
     py::array correction(dtype, {static_cast<py::ssize_t>(size)}, {dtype.itemsize()});
     widen(bits.data, size, one, static_cast<Word*>(correction.mutable_data()));
@@ -160,12 +104,10 @@ class OneShot {
   }
 
   const py::object core_;
-
   Decoder& decoder_;
   py::list counts_;
   py::object priors_;  // Those that the decoder has, or None.
   uint64_t num_begun_ = 0, num_ended_ = 0;
-  Memo memo_;
 };
 
 // Threads each fill their rows of one array: copying there would take a third as long as decoding.

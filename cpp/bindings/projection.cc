@@ -60,18 +60,8 @@ void bind_projection(py::module_& module) {
            [](const View& self) {
              return map_errors(self, &Projection::original, self.projection->model().num_errors());
            })
-      .def("rare_flippers",
-           [](const View& self) {
-             const Row errors = self.projection->rare_flippers();
-             return to_array(std::vector(errors.begin(), errors.end()));
-           })
-      .def("usual",
-           [](const View& self) {
-             Array<bool> usual(self.projection->model().num_errors());
-             for (Error f = 0; f < usual.size(); ++f)
-               usual.mutable_at(f) = self.projection->usual()[f];
-             return usual;
-           })
+      .def("usually_flips_observables",
+           [](const View& self) { return self.projection->usually_flips_observables(); })
       // As `Basis` has it: a model too dense for the early stages is not searched.
       .def("distance",
            [](const View& self) {

@@ -77,8 +77,7 @@ void BasisDecoder::peel(BasisState& state) {
   if (!state.is_valid) state.residual = residual_;
   size_t num_lone = state.correction.size();
   if (needs_mending)
-    num_lone =
-        state.is_valid && !rematch(state, weights_, Solver::kPeel) ? local_search_->num_kept() : 0;
+    num_lone = state.is_valid && !rematch(state, weights_) ? local_search_->num_kept() : 0;
   assessor_.assess(state, weights_, tuning_.clues.share_percent, num_lone);
 }
 
@@ -277,7 +276,7 @@ void BasisDecoder::finish_leg(Solver leg, Shot& shot, uint32_t lane) {
     absorb(state, weights, is_valid);
   }
   replace_rare_errors(state, weights, leg);
-  rematch(state, weights, leg);
+  rematch(state, weights);
   if (!is_informed) swap_errors(state);
   for (Error error : state.correction) {
     const auto size = static_cast<int>(basis_.model().detectors[error].size());
@@ -300,7 +299,7 @@ Weights BasisDecoder::marginals() {
 }
 
 void BasisDecoder::finish_search(BasisState& state) {
-  const bool is_rematched = rematch(state, weights_, Solver::kSearch);
+  const bool is_rematched = rematch(state, weights_);
   if (swap_errors(state) || is_rematched)
     assessor_.assess(state, weights_, tuning_.clues.share_percent);
 }
@@ -314,7 +313,7 @@ void BasisDecoder::assess(Shot& shot, bool is_informed) {
   forget_informed();
 }
 
-// On the whole model, so that it misses no solution.
+// On the whole basis, so that it misses no solution.
 void BasisDecoder::run_osd(BasisState& state, bool only_possible) {
   const ErrorModel& model = basis_.model();
   if (marginals().empty()) {

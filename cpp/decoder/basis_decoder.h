@@ -46,7 +46,7 @@ class BasisDecoder {
  private:
   void open(BasisState& state, Solver witness) const;
   bool mend(BasisState& state, Solver after, std::span<Weight> weights);
-  bool rematch(BasisState& state, std::span<Weight> weights, Solver after);
+  bool rematch(BasisState& state, std::span<Weight> weights);
   void offer_matching(BasisState& state, std::span<Weight> weights, int handicap, Error forced);
   void try_left_out(BasisState& state, std::span<Weight> weights);
   void replace_rare_errors(BasisState& state, std::span<Weight> weights, Solver after);

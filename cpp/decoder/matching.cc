@@ -74,12 +74,11 @@ void BasisDecoder::try_left_out(BasisState& state, std::span<Weight> weights) {
   for (const auto& [lack, error] : hopes_) offer_matching(state, weights, 0, error);
 }
 
-bool BasisDecoder::rematch(BasisState& state, std::span<Weight> weights, Solver after) {
+bool BasisDecoder::rematch(BasisState& state, std::span<Weight> weights) {
   if (!matcher_ || !state.is_valid || basis_.is_matched()) return false;
   matcher_->weigh(weights_, state.events, {});
-  const bool is_troubled = after == Solver::kMemoryBp || after == Solver::kSearch;
-  if (!matcher_->rematch_strings(state.correction, is_troubled, candidate_, *interrupt_))
-    return false;
+
+  if (!matcher_->rematch_strings(state.correction, candidate_, *interrupt_)) return false;
   absorb(state, weights, true);
   return true;
 }

@@ -45,9 +45,8 @@ void Pipeline::advance(Shot& shot) {
           return;  // run_legs() comes back here.
       }
     }
-  } while (take_up_second(shot) || begin_next_phase(shot));
+  } while (begin_next_phase(shot));
   if (shot.phase == Phase::kReview) end_review(shot);
-
   (*finish_)(shot);
   idle_.push_back(&shot);
 }
@@ -55,14 +54,6 @@ void Pipeline::advance(Shot& shot) {
 void Pipeline::note(Shot& shot, const Step& step) {
   shot.states[step.basis].solvers_run |= 1u << static_cast<int>(step.solver);
   if (watch_) watch_->step(shot);
-}
-
-// Usual errors fire a rare one's detectors too, and a fair correction shows whether they did.
-bool Pipeline::take_up_second(Shot& shot) const {
-  if (!std::exchange(shot.may_need_second, false) || shot.needed[1]) return false;
-  const BasisState& state = shot.states[1];
-  return shot.needed[1] =
-             !state.is_valid || setup_.bases[1].model().label_of(state.correction) != 0;
 }
 
 bool Pipeline::begin_next_phase(Shot& shot) {
@@ -171,11 +162,11 @@ void Pipeline::take_up(const Shots& shots, size_t number) {
     one.bytes = mapped_.data();
   }
   for (size_t basis = 0; basis < decoders_.size(); ++basis) read(one, shot, basis);
-  shot.may_need_second = std::ranges::any_of(last.rare_flippers(), [&](Error error) {
+  shot.needed[1] |= std::ranges::any_of(last.rare_flippers(), [&](Error error) {
     return std::ranges::all_of(last.model().detectors[error],
                                [&](Detector d) { return shot.states[1].events[d]; });
   });
-  shot.needed[1] |= shot.may_need_second && setup_.options.defer;
+
   advance(shot);
 }
 

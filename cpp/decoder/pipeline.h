@@ -34,7 +34,6 @@ class Pipeline {
   void note_new_weights();
   void read(const Shots& one, Shot& shot, size_t basis) const;
   void advance(Shot& shot);
-  bool take_up_second(Shot& shot) const;
   bool begin_next_phase(Shot& shot);
   void end_review(Shot& shot);
   void note(Shot& shot, const Step& step);

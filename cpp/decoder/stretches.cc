@@ -56,10 +56,10 @@ void Pipeline::search(Shot& shot, const Step& step) {
   put_back(shot, step, *search, search->close(*interrupt_));
   BasisState& state = states[0];
   if (!is_joint) decoders_[step.basis].finish_search(state);
-  const Stage alone = state.has_run(Solver::kBp) ? Stage::kRelay : Stage::kLocalBp;
+
   state.stage = std::max(state.stage, is_joint                 ? Stage::kCorrelated
                                       : search->rests_on_osd() ? Stage::kOsd
-                                                               : alone);
+                                                               : Stage::kRelay);
 }
 
 void Pipeline::cut_out(const Shot& shot, const Step& step, Search& search) const {

@@ -9,7 +9,6 @@
 #include "base/row_set.h"
 #include "base/union_find.h"
 #include "model/error_model.h"
-
 #include "model/usual.h"
 
 namespace sinter_peel {

@@ -38,7 +38,6 @@ Coupling::Coupling(const ErrorTable& table, std::array<const Projection*, 2> pro
     const SparseRows& rows = models[basis]->detectors;
     for (Error error = 0; error < rows.size(); ++error) model.detectors.add_row(rows[error]);
   }
-
   std::vector<Detector> both;
   for (const Link& link : links) {
     xor_rows(models[0]->detectors[link.halves[0]], models[1]->detectors[link.halves[1]], both);

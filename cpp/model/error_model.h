@@ -37,11 +37,6 @@ struct ErrorModel {
       for (Detector d : detectors[error]) bits.flip(d);
     }
   }
-  void append_detectors(Row correction, std::vector<Detector>& list) const {
-    for (Error error : correction)
-      list.insert(list.end(), detectors[error].begin(), detectors[error].end());
-  }
-
   int64_t weight_of(Row correction) const { return total_of(weights, correction); }
 
   // Corrections with equal labels are in one logical class, but for one pair in 2^64.

@@ -8,7 +8,6 @@ namespace sinter_peel {
 
 BitSet find_usual(std::span<const double> probabilities) {
   constexpr int kBitsBelowTypical = 12, kNumBins = 256;
-
   const auto bin_of = [](double p) {
     return p > 0 ? std::min(kNumBins - 1, -std::ilogb(p)) : kNumBins - 1;
   };

@@ -19,10 +19,11 @@ void Policy::begin(Goal goal) {
   const double effort = setup_.options.effort;
   for (size_t basis = 0; basis < setup_.bases.size(); ++basis)
     thresholds_[basis] = Thresholds(setup_.risks[basis], tuning_, effort, setup_.options.defer);
-  const auto scaled = [&](int count) {
+  const auto scaled = [&](double count) {
     return static_cast<int>(std::ceil(std::min(1e3, count * effort)));
   };
   rounds_per_search_ = {scaled(tuning_.alone.rounds), scaled(tuning_.joint.rounds)};
+  rounds_after_matching_ = scaled(tuning_.matching.rounds * effort);
   rounds_per_shot_ = static_cast<int>(
       std::min(1e9, 1.0 * rounds_per_search_[0] * (2 + setup_.risks[0].num_slices() / 8)));
   matching_handicap_ = std::min(scaled(tuning_.matching.handicap), tuning_.matching.most_handicap);
@@ -42,10 +43,9 @@ Step Policy::next(const Shot& shot) const {
   for (size_t basis = first; basis < 2 && shot.needed[basis]; ++basis) {
     if (const Step step = make_valid(shot, basis); is_some(step)) return step;
   }
-  if (shot.needed[1] || !uses_both) return {};
-  const bool joins = needs_joining(shot);
-  const Step step = joins || shot.may_need_second ? lend(shot, 1) : Step{};
-  return is_some(step) || !joins ? step : make_valid(shot, 1);
+  if (shot.needed[1] || !needs_joining(shot)) return {};
+  const Step step = lend(shot, 1);
+  return is_some(step) ? step : make_valid(shot, 1);
 }
 
 // A half that stands for errors with different observables, or that is far likelier with another
@@ -92,13 +92,10 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
   if (setup_.options.defer && state.has_run(Solver::kLookUp) && state.is_valid &&
       state.correction.size() == 1 && state.unseen_risk < 1)
     return {};
-  const bool is_past_legs = state.has_run(Solver::kSearch) || state.is_matched();
-  if (!state.has_run(Solver::kBp) && !is_past_legs) {
-    if (!is_worth(shot, basis, Solver::kBp)) return {};
-    if (!is_last_word || !is_cheaper_to_search(shot, basis)) return {Solver::kBp, basis};
-  } else if (is_last_word && !state.has_run(Solver::kMemoryBp) && !is_past_legs) {
-    if (!is_worth(shot, basis, Solver::kMemoryBp)) return {};
-    if (!is_cheaper_to_search(shot, basis)) return {Solver::kMemoryBp, basis};
+  for (const Solver leg : {Solver::kBp, Solver::kMemoryBp}) {
+    if (state.has_run(leg) || state.has_run(Solver::kSearch) || state.is_matched()) continue;
+    const bool is_due = (is_last_word || leg == Solver::kBp) && is_worth(shot, basis, leg);
+    return is_due ? Step{leg, basis} : Step{};
   }
   return is_last_word ? plan_search(shot, Solver::kSearch, basis, false) : Step{};
 }
@@ -201,20 +198,6 @@ bool Policy::is_worth(const Shot& shot, size_t basis, Solver solver) const {
   return state.risk() > site_limit && std::ranges::any_of(state.sites, [&](const Site& site) {
            return gain(site, search) > site_limit;
          });
-}
-
-// A leg takes in the whole model, and a search only a stretch of it.
-bool Policy::is_cheaper_to_search(const Shot& shot, size_t basis) const {
-  const BasisState& state = shot.states[basis];
-  const size_t leg = leg_work(basis, state.has_run(Solver::kBp) ? Solver::kMemoryBp : Solver::kBp);
-  const auto search = static_cast<size_t>(tuning_.threshold.work_per_site);
-  if (leg <= search || setup_.options.defer) return false;
-  const float limit =
-      threshold(shot, basis, Solver::kSearch) / static_cast<float>(state.sites.size());
-  size_t count = state.is_valid ? 0 : state.residual.count() / 2;
-  for (size_t i = 0; i + 1 < state.sites.size(); ++i)
-    count += gain(state.sites[i], Solver::kSearch) > limit;
-  return count * search < leg;
 }
 
 // A rival that has been met stays, unless the other basis decides the matter. More work can only
@@ -323,6 +306,9 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
   const float dearer = rough_exp(static_cast<float>(tuning_.rounds.threshold_growth * round)) *
                        (round > 0 && !is_joint(step.solver) ? thresholds_[step.basis].discount : 1);
   const std::span sites(shot.states[step.basis].sites);
+  if (round >= rounds_after_matching_ && shot.states[step.basis].is_matched() &&
+      std::ranges::none_of(step.sites.of(sites), &Site::has_rare_error))
+    return std::nullopt;
   for (Site& site : step.stretch.of(sites)) site.is_in_focus = false;
   bool has_focus = false;
   for (uint32_t i = step.sites.begin; i < step.sites.end; ++i)

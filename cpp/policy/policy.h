@@ -42,7 +42,6 @@ class Policy {
   Step plan_search(const Shot& shot, Solver search, size_t basis, bool wants_any_correction) const;
   bool depends_on_other(const Shot& shot, size_t basis, int least_rise) const;
   bool is_worth(const Shot& shot, size_t basis, Solver solver) const;
-  bool is_cheaper_to_search(const Shot& shot, size_t basis) const;
   bool is_expected(const Shot& shot, size_t basis) const;
   float threshold(const Shot& shot, size_t basis, Solver solver) const;
   bool is_troubled(const Shot& shot, const Step& search, uint32_t site, float dearer) const;
@@ -55,7 +54,7 @@ class Policy {
   Goal goal_{};
   uint64_t edition_ = 0;
   std::array<int, 2> rounds_per_search_{};  // In one basis, and in both.
-  int rounds_per_shot_ = 0, matching_handicap_ = 0;
+  int rounds_after_matching_ = 0, rounds_per_shot_ = 0, matching_handicap_ = 0;
   std::array<Thresholds, 2> thresholds_;  // By basis.
 };
 

@@ -17,7 +17,6 @@ enum class Stage : uint8_t {
   kPairs,
   kClusters,
   kMatching,
-  kLocalBp,  // The search, straight after peeling.
   kBp,
   kRelay,
   kOsd,
@@ -26,9 +25,8 @@ enum class Stage : uint8_t {
   kDeferred,  // Left to the caller; the correction is empty.
 };
 
-inline constexpr std::array kStageNames{"peel",       "pairs",    "clusters", "matching",
-                                        "local_bp",   "bp",       "relay",    "osd",
-                                        "correlated", "unsolved", "deferred"};
+inline constexpr std::array kStageNames{"peel",  "pairs", "clusters",   "matching", "bp",
+                                        "relay", "osd",   "correlated", "unsolved", "deferred"};
 
 // The first few are in order of strength, and each has its own row in the estimate of risk.
 enum class Solver : uint8_t {
@@ -116,7 +114,7 @@ struct Shot {
   size_t number;  // In its batch.
   std::array<BasisState, 2> states;
   std::array<bool, 2> needed;  // A basis that is not needed can still lend its evidence.
-  bool may_need_second;        // Whether it has fired a rare error that flips an observable there.
+
   OwnPriors priors;
   bool is_joined;   // Whether the prediction is read from both bases' corrections together.
   bool is_stray;    // Whether it fires detectors as no errors can.

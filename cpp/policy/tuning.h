@@ -131,7 +131,7 @@ struct Tuning {
     int rise_percent, max_rise, least_weight, telling_rise;
   } informed;
   struct {
-    int handicap, most_handicap, most_tried, share_percent;
+    int rounds, handicap, most_handicap, most_tried, share_percent;
     double miss_share, sharpness;
   } matching;
   struct {
@@ -147,7 +147,6 @@ struct Tuning {
     double rate_power, joint_rate_power, most_rate, least_variety, sparse_power, quiet_noise,
         quiet_power, most_spare, most_to_go_on, load_power, most_load, length_power, review,
         lender_risk;
-    int work_per_site;
   } threshold;
   struct {
     int least, distance_percent;
@@ -167,11 +166,8 @@ struct Tuning {
   std::array<Offsets, 4> networks;  // Each has an equal share of the units.
   std::array<Unit, 40> units;
   struct {
-    double discount, lead, quiet_noise, most_loudness, discount_by_noise, caution;
+    double discount, lead, quiet_noise, most_loudness, discount_by_noise, caution, look_ahead_share;
   } window;
-  struct {
-    double look_ahead_share;
-  } graph;
 };
 
 }  // namespace sinter_peel

@@ -7,8 +7,7 @@ Basis::Basis(const ErrorTable& table, std::span<const uint8_t> labels, const Bas
     : projection(table, labels, first != nullptr, interrupt),
       low_weight(model()),
       distance(std::max(1, known_distance)),
-      traits(projection),
-      has_impossible_errors_(std::ranges::count(model().weights, kImpossibleWeight) > 0) {
+      traits(projection) {
   graph.connect_all(model());
   if (StarIndex::suits(model())) {
     stars.emplace(model(), interrupt);
@@ -44,17 +43,13 @@ void Basis::reweigh(std::span<const double> probabilities) {
   projection.reweigh(probabilities);
   traits.reweigh(model());
   weigh_witness();
-  has_impossible_errors_ = std::ranges::count(model().weights, kImpossibleWeight) > 0;
 }
 
 void Basis::reweigh(Row errors, std::span<const double> probabilities, Overlay& overlay) {
-  overlay.edit(has_impossible_errors_);
   for (Error error : errors) {
     const Weight old = model().weights[error];
     projection.reweigh(error, probabilities, overlay);
-    if (model().weights[error] == old) continue;
-    traits.note_change(model(), error, old, overlay);
-    has_impossible_errors_ |= model().weights[error] == kImpossibleWeight;
+    if (model().weights[error] != old) traits.note_change(model(), error, old, overlay);
   }
   overlay.edit(quiet_odds);
   weigh_witness();

@@ -34,9 +34,8 @@ struct Basis {
   // For one shot, whose probabilities differ in the sources of these distinct errors.
   void reweigh(Row errors, std::span<const double> probabilities, Overlay& overlay);
   bool is_impossible(Row correction) const {  // Whether it has an error of probability 0.
-    return has_impossible_errors_ && std::ranges::any_of(correction, [&](Error error) {
-             return model().weights[error] == kImpossibleWeight;
-           });
+    return std::ranges::any_of(
+        correction, [&](Error error) { return model().weights[error] == kImpossibleWeight; });
   }
   const ErrorModel& model() const { return projection.model(); }
 
@@ -55,8 +54,6 @@ struct Basis {
 
  private:
   void weigh_witness();
-
-  bool has_impossible_errors_;
 };
 
 }  // namespace sinter_peel

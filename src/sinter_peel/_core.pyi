@@ -1,3 +1,5 @@
+"""The comments in `cpp/bindings/` explain most of these."""
+
 from collections.abc import Sequence
 from typing import Any, ClassVar, overload
 
@@ -19,9 +21,7 @@ def copy_priors(values: object, size: int, /) -> bytes | None:
 
 class OneShot:
     def __init__(self, core: Decoder, counts: list[int], priors: bytes, /) -> None: ...
-    def follow(self, priors: bytes, /) -> None:
-        """Gives the core these float64 priors, unless they are the object that it has."""
-
+    def follow(self, priors: bytes, /) -> None: ...
     def correct(
         self, syndrome: object, priors: bytes, /
     ) -> tuple[int, bytes, bytes, NDArray[np.generic]] | None:
@@ -45,12 +45,7 @@ class ErrorTable:
     def from_dem_text(text: str, /) -> ErrorTable: ...
     def merged(self) -> ErrorTable: ...
     def kinds(self) -> NDArray[np.uint32]: ...
-    def usual(self) -> ErrorTable:
-        """Merged and sorted, without the rare faults, and with the chances of surprise."""
-
-    def kept_detectors(self) -> NDArray[np.uint32]:
-        """Those that a decoder keeps. The others are unused, or sums of these."""
-
+    def kept_detectors(self) -> NDArray[np.uint32]: ...
     def split_bases(self) -> NDArray[np.uint8]: ...
     @property
     def num_detectors(self) -> int: ...
@@ -69,8 +64,7 @@ class ErrorTable:
     @property
     def probabilities(self) -> NDArray[np.float64]: ...
 
-def fitted_numbers() -> dict[str, tuple[float, str, str]]:
-    """Each one's value, unit and reason."""
+def fitted_numbers() -> dict[str, tuple[float, str, str]]: ...
 
 class StopSignal:
     def set(self) -> None: ...
@@ -101,12 +95,8 @@ class Decoder:
 
     def watch(
         self, shots: ArrayLike, with_confidence: bool, last_solver: int, /
-    ) -> tuple[NDArray[np.uint64], NDArray[np.float32], NDArray[np.uint8]]:
-        """For fitting: the states that the estimate of risk saw, their sites, and the flips."""
-
-    def evidence(self, shots: ArrayLike, /) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
-        """For fitting: the evidence for basis 0's confidence, and the flips."""
-
+    ) -> tuple[NDArray[np.uint64], NDArray[np.float32], NDArray[np.uint8]]: ...
+    def evidence(self, shots: ArrayLike, /) -> tuple[NDArray[np.float32], NDArray[np.uint8]]: ...
     def set_probabilities(self, probabilities: ArrayLike, /) -> None: ...
     def distance(self, basis: int, /) -> int: ...
     @property
@@ -114,13 +104,9 @@ class Decoder:
     @property
     def num_sites(self) -> int: ...
     @property
-    def measures(self) -> dict[str, float]:
-        """What the estimate of risk knows of basis 0's model."""
-
+    def measures(self) -> dict[str, float]: ...
     @property
-    def failure_rate(self) -> float:
-        """A rough guess for basis 0, against which risks are measured."""
-
+    def failure_rate(self) -> float: ...
     @property
     def work(self) -> int: ...
     @property
@@ -138,19 +124,12 @@ class Projection:
 
     def __init__(self, table: ErrorTable, bases: ArrayLike, basis: int) -> None: ...
     @staticmethod
-    def of(decoder: Decoder, basis: int, /) -> Projection:
-        """The decoder's own, which follows its probabilities."""
-
+    def of(decoder: Decoder, basis: int, /) -> Projection: ...
     def table(self) -> ErrorTable: ...
     def images(self) -> NDArray[np.uint32]: ...
     def originals(self) -> NDArray[np.uint32]: ...
-    def usual(self) -> NDArray[np.bool_]: ...
-    def rare_flippers(self) -> NDArray[np.uint32]:
-        """The faults of basis 1 that flip observables, if they are few and all rare."""
-
-    def distance(self) -> int:
-        """The estimate that a decoder would use, which stops at 16."""
-
+    def usually_flips_observables(self) -> bool: ...
+    def distance(self) -> int: ...
     def logical_errors(
         self, *, wide: bool = True, copies: bool = False
     ) -> list[NDArray[np.uint32]]:
@@ -224,9 +203,9 @@ class Chains:
 _Priors = list[tuple[list[int], float]]
 
 class Stream:
-    def __init__(self, schedule: object, num_remembered: int, num_shots: int | None = None) -> None:
-        """Without `num_shots`, it is a lone stream that takes pushes."""
-
+    def __init__(
+        self, schedule: object, num_remembered: int, num_shots: int | None = None
+    ) -> None: ...
     def push(self, events: object, reweighted: object, bit_packed: bool, /) -> bool: ...
     def finish(
         self, rest: NDArray[np.uint8], reweighted: object, num_windows: int, last: object, /
@@ -243,9 +222,7 @@ class Stream:
     @property
     def flips(self) -> bytes: ...
     @property
-    def next_size(self) -> int:
-        """0 once all the rounds are pushed."""
-
+    def next_size(self) -> int: ...
     @property
     def num_pushed(self) -> int: ...
     @property

@@ -160,7 +160,7 @@ TEST(sides_give_the_shortest_logical_error_of_a_random_graph) {
     }
     const Puzzle puzzle(table);
     const ErrorModel& model = puzzle.model;
-    uint32_t shortest = kNone, found = kNone;
+    uint32_t shortest = kNone;
     bool has_cycle = false;
     for (uint32_t subset = 0; subset < 1u << model.num_errors(); ++subset) {
       Correction errors;
@@ -174,8 +174,7 @@ TEST(sides_give_the_shortest_logical_error_of_a_random_graph) {
     CHECK(sides.has_only_strings == !has_cycle);
     num_with_cycles += has_cycle;
     if (has_cycle) continue;
-    for (const Sides::Part& part : sides.parts) found = std::min(found, part.length);
-    CHECK(found == shortest && sides.num_sides == 2 * sides.parts.size());
+    CHECK(sides.parts.empty() == (shortest == kNone) && sides.num_sides == 2 * sides.parts.size());
     num_with_strings += shortest != kNone;
   }
   CHECK(num_with_strings > 10 && num_with_cycles > 3);
@@ -264,16 +263,14 @@ TEST(rematching_gives_the_lightest_correction_to_most_of_a_string) {
     Random random{seed << 32};
     Puzzle puzzle(ladder(random));
     const ErrorModel& model = puzzle.model;
-    CHECK(puzzle.basis.sides->parts.size() == 1 && puzzle.basis.sides->parts[0].length == kLength);
+    CHECK(puzzle.basis.sides->parts.size() == 1);
     for (int trial = 0; trial < 500; ++trial) {
       Correction correction = draw(random, 3 * kLength, model.num_errors()), proposal;
       cancel_pairs(correction);
       const uint64_t events = puzzle.events_of(correction);
-      const bool is_troubled = random.chance(0.5);
-      const bool is_due =
-          2 * correction.size() > kLength && (correction.size() <= kLength || is_troubled);
+      const bool is_due = std::cmp_greater(2 * correction.size() + 2, puzzle.basis.distance.errors);
       puzzle.weigh(events);
-      const bool is_new = puzzle.matcher->rematch_strings(correction, is_troubled, proposal, never);
+      const bool is_new = puzzle.matcher->rematch_strings(correction, proposal, never);
       CHECK(puzzle.events_of(proposal) == events && is_new == (proposal != correction));
       CHECK(is_due ? model.weight_of(proposal) == puzzle.least(events) : !is_new);
       num_improved += model.weight_of(proposal) < model.weight_of(correction);

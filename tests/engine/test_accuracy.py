@@ -3,7 +3,6 @@
 import itertools
 from unittest import mock
 
-
 import ldpc
 import numpy as np
 import pymatching
@@ -16,7 +15,7 @@ from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.recipes import PRESETS
 from sinter_peel._decoders.tuning import CHANGES
 from sinter_peel._model import tables
-from small_models import  count_failures, generated, sample, symptoms
+from small_models import count_failures, generated, sample, symptoms
 
 SURFACE = "surface_code:rotated_memory_z"
 

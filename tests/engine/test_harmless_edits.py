@@ -1,7 +1,5 @@
 """A line that changes next to nothing physically changes neither the plan nor the failures."""
 
-
-
 import contextlib
 
 import numpy as np
@@ -195,7 +193,9 @@ def test_one_crosstalk_fault_as_likely_as_any_leaves_the_split():
 def test_a_fit_that_drops_some_errors_leaves_the_split(seed):
     table = tables.from_dem(bb_model().flattened())
     chances = table.probabilities
-    is_kept = np.random.default_rng(seed).random(len(chances)) > 0.04 * (chances < np.median(chances))
+    is_kept = np.random.default_rng(seed).random(len(chances)) > 0.04 * (
+        chances < np.median(chances)
+    )
     checks, flips = (m(table)[:, is_kept] for m in (tables.check_matrix, tables.observable_matrix))
     clipped = tables.from_matrices(checks, flips, chances[is_kept])
     assert np.array_equal(clipped.split_bases(), table.split_bases())

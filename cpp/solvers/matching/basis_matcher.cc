@@ -139,12 +139,12 @@ void BasisMatcher::find_events(Row edges, uint32_t num_sides) {
   }
 }
 
-bool BasisMatcher::rematch_strings(Row correction, bool is_troubled, std::vector<Error>& proposal,
+bool BasisMatcher::rematch_strings(Row correction, std::vector<Error>& proposal,
                                    Interrupt& interrupt) {
   proposal.assign(correction.begin(), correction.end());
   bool is_new = false;
-  for_each_part(correction, [&](const Sides::Part& part, Row held) {
-    if (2 * held.size() <= part.length || (held.size() > part.length && !is_troubled)) return;
+  for_each_part(correction, [&](const Sides::Part&, Row held) {
+    if (std::cmp_less_equal(2 * held.size(), basis_.distance.errors - 2)) return;
     find_events(held, 0);
     matcher_.match(events_, weights_, matched_, interrupt);
     if (same_items(matched_, held)) return;
@@ -164,7 +164,7 @@ double BasisMatcher::add_up_strings(Row correction, double sharpness, Interrupt&
   side_weights_.clear();
   double odds = 0;
   for_each_part(correction, [&](const Sides::Part& part, Row held) {
-    if (!basis_.is_matched() && 3 * held.size() < part.length) return;
+    if (!basis_.is_matched() && std::cmp_less(3 * held.size(), basis_.distance.errors)) return;
     if (side_weights_.empty()) side_weights_.assign(weights_.begin(), weights_.end());
     side_weights_.resize(edges_.size() + sides.num_sides);
     for (uint32_t side = part.sides.begin; side + 1 < part.sides.end; ++side) {

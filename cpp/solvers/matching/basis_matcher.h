@@ -23,9 +23,8 @@ class BasisMatcher {
   // In surgery, part of a string of wrong measurements fires two detectors far apart, and local
   // solvers take each to the nearer boundary. So if a correction could be the greater part of a
   // string, this gives another with the same events, in which those errors are matched exactly.
-  // One with more errors than a whole string is common, so it must be troubled.
-  bool rematch_strings(Row correction, bool is_troubled, std::vector<Error>& proposal,
-                       Interrupt& interrupt);
+
+  bool rematch_strings(Row correction, std::vector<Error>& proposal, Interrupt& interrupt);
 
   // The odds of the rivals that differ from the correction by a string, from the lightest with
   // each side. A gap of g nats counts as exp(-sharpness * g).

@@ -9,21 +9,9 @@ Sides::Sides(const Edges& edges, uint32_t num_detectors, Interrupt& interrupt)
     : part_of(num_detectors, kNone), side_of(edges.size(), kNone) {
   constexpr size_t kMostSides = 8;  // Each costs a matching.
   const matching::Graph plain(edges.detectors, num_detectors);
-  // Breadth first from the detectors in `queue`. `visit` says whether to go on along an arc.
   std::vector<Detector> queue;
-  const auto explore = [&](auto visit) {
-    for (size_t i = 0; i < queue.size(); ++i) {
-      const Range arcs = plain.arcs_of(queue[i]);
-      interrupt.spend(arcs.size());
-      for (uint32_t number = arcs.begin; number < arcs.end; ++number) {
-        const auto [to, edge] = plain.arcs()[number];
-        if (edges.usual[edge] && visit(queue[i], to, edge)) queue.push_back(to);
-      }
-    }
-  };
-
   std::vector<uint64_t> paths(num_detectors), labels;
-  std::vector<uint32_t> steps(num_detectors);
+
   std::vector<std::pair<Detector, Error>> exits;
   BitSet is_seen(num_detectors);
   for (Detector root = 0; root < num_detectors; ++root) {
@@ -32,19 +20,23 @@ Sides::Sides(const Edges& edges, uint32_t num_detectors, Interrupt& interrupt)
     Part part;
     exits.clear();
     queue.assign(1, root);
-    explore([&](Detector from, Detector to, Error edge) {
-      const uint64_t path = paths[from] ^ edges.labels[edge];
-      if (to == plain.boundary()) {
-        exits.emplace_back(from, edge);
-      } else if (is_seen[to]) {
-        has_only_strings &= paths[to] == path;
-      } else {
-        paths[to] = path;
-        is_seen.set(to);
-        return true;
+    for (size_t i = 0; i < queue.size(); ++i) {
+      const Range arcs = plain.arcs_of(queue[i]);
+      interrupt.spend(arcs.size());
+      for (const auto [to, edge] : std::span(plain.arcs() + arcs.begin, arcs.size())) {
+        if (!edges.usual[edge]) continue;
+        const uint64_t path = paths[queue[i]] ^ edges.labels[edge];
+        if (to == plain.boundary()) {
+          exits.emplace_back(queue[i], edge);
+        } else if (is_seen[to]) {
+          has_only_strings &= paths[to] == path;
+        } else {
+          paths[to] = path;
+          is_seen.set(to);
+          queue.push_back(to);
+        }
       }
-      return false;
-    });
+    }
 
     std::ranges::sort(exits);
     labels.clear();
@@ -66,24 +58,6 @@ Sides::Sides(const Edges& edges, uint32_t num_detectors, Interrupt& interrupt)
     num_sides = part.sides.end;
     for (Detector d : queue) part_of[d] = static_cast<uint32_t>(parts.size());
 
-    // From all sides at once. The shortest string lies where two of them meet.
-    queue.clear();
-    for (const auto& [d, edge] : exits) {
-      if (std::exchange(steps[d], 1) != 0) continue;
-      paths[d] = side_of[edge];
-      queue.push_back(d);
-    }
-    explore([&](Detector from, Detector to, Error edge) {
-      const bool is_exit = to == plain.boundary();
-      if (!is_exit && steps[to] == 0) {
-        steps[to] = steps[from] + 1;
-        paths[to] = paths[from];
-        return true;
-      }
-      if ((is_exit ? side_of[edge] : paths[to]) != paths[from])
-        part.length = std::min(part.length, steps[from] + (is_exit ? 0 : steps[to]) + 1);
-      return false;
-    });
     parts.push_back(part);
   }
 

@@ -13,8 +13,8 @@ struct Sides {
   // Detectors that usual edges connect without passing through the boundary, if they have sides.
   struct Part {
     Range sides{};
-    uint32_t length = kNone;  // The edges in its shortest string.
-    uint32_t span = 0;        // How far apart in number the ends of its strings lie.
+
+    uint32_t span = 0;  // How far apart in number the ends of its strings lie.
   };
 
   Sides(const Edges& edges, uint32_t num_detectors, Interrupt& interrupt);

@@ -34,7 +34,6 @@ void Search::open(size_t least_logical, Interrupt& interrupt) {
     for (size_t i = 0; i < side.syndrome.words.size(); ++i) {
       syndrome_.words[i] |= side.syndrome.words[i];
     }
-
     side.shortlist_.restrict_to(side.errors);
     std::ranges::sort(side.correction);
     side.candidate_ = side.correction;

@@ -47,7 +47,6 @@ class Search {
    private:
     friend Search;
     Shortlist shortlist_;
-
     Cycles cycles_;
     Section section_{};
     LaneMask unsettled_ = 0;

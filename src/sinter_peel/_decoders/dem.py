@@ -32,11 +32,10 @@ class DemDecoder:
 
     Args:
         dem: Any model, decomposed or not, with one basis's detectors or both.
-        preset: "fast", "correlated" (more accurate, from both bases) or "paper".
+        preset: "fast", "correlated" (the same decoder, at 3 times the effort) or "paper".
         effort: A positive number that scales the budgets and the strictness. More costs time and
-            fails less, and a low value bounds the work on any one shot. On a model that goes to
-            matching, it only decides which early answers stand, so no effort does better than
-            matching. It changes nothing under "paper", whose stages are fixed.
+            fails less, and a low value bounds the work on any one shot. It changes nothing under
+            "paper", whose stages are fixed.
 
     Example:
         >>> import stim
@@ -127,7 +126,7 @@ class DemDecoder:
         """The shots decoded so far, each counted once, under the stage that finished it.
 
         "pairs" and "clusters" count those that were mended after peeling, by short moves and by
-        longer ones. "local_bp" counts those that went from there straight to a search.
+        longer ones.
         "unsolved" counts those for which no set of faults was found. They got a best guess.
         """
         return self._engine.stats

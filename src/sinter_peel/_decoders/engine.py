@@ -53,6 +53,7 @@ class Engine:
         self._lock = threading.Lock()
         self._priors: bytes | None = None  # Those that have replaced the table's.
         self._papers: tuple[bytes | None, Fallback] | None = None
+        self._one_shot: OneShot | None = None
         self.core = self._compile()
         # A core takes one batch with priors at a time. Further threads get their own.
         self._idle_cores = [self.core]
@@ -217,14 +218,15 @@ class Engine:
             built = self._papers = priors, BpOsdFallback(table, self.bases)
         return built[1]
 
-    def one_shot(self, priors: bytes) -> OneShot:
-        """A short cut for lone unpacked shots. `priors` are the table's, as float64."""
-        return OneShot(self.core, self._counts, priors)
+    def follow(self, priors: bytes) -> OneShot:
+        """Makes a matrix's engine work as a new one with these valid float64 priors would.
 
-    def follow(self, one_shot: OneShot, priors: bytes) -> None:
-        """An engine for a matrix works from now on as a new one with these valid priors would."""
-        one_shot.follow(priors)
+        Returns a short cut for lone unpacked shots. The first priors must be the table's.
+        """
+        self._one_shot = self._one_shot or OneShot(self.core, self._counts, priors)
+        self._one_shot.follow(priors)
         self._priors = priors
+        return self._one_shot
 
     def recount(self, old_stage: int, new_stage: int) -> None:
         """Moves one shot in `stats`, for a caller that has replaced its correction."""

@@ -30,9 +30,6 @@ class Projections:
 
     Errors likelier than not are taken as having happened. So XOR `expected_events` into a shot
     before decoding it on `tables`, and `expected_prediction` or `expected_errors` into the answer.
-
-    Args:
-        labels: Each detector's basis.
     """
 
     def __init__(self, table: ErrorTable, labels: Bytes) -> None:

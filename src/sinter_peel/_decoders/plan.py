@@ -24,7 +24,7 @@ def describe(core: Decoder, recipe: Recipe) -> str:
     for basis in range(core.num_bases):
         projection = Projection.of(core, basis)
         table = projection.table()
-        if basis == 0 or (len(table.observables) and not len(projection.rare_flippers())):
+        if basis == 0 or projection.usually_flips_observables():
             use = "decoded on every shot"
         else:
             use = "ignored in predictions" if recipe.is_paper else "decoded for shots in doubt"

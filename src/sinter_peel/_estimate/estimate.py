@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sinter_peel._adapters.names import sinter_decoders
 from sinter_peel._base import parameters
 from sinter_peel._base.bits import Bytes
+from sinter_peel._core import FaultSets
 from sinter_peel._estimate import examples
 from sinter_peel._estimate.budget import error_budget
 from sinter_peel._estimate.disjoint import faithful_model
@@ -159,7 +160,7 @@ def estimate(
     progress(search.num_decodes, "shrinking examples")
     before = experiment.num_decodes
     found = examples.smallest(experiment, search.failing_sets, reserved - reserved // 8)
-    if not examples.fail_again(experiment, found[: reserved // 8]):
+    if not experiment.fails(FaultSets(found[: reserved // 8])).all():
         interval = interval.doubted("the decoder answered differently when given a shot again")
     shares = {}
     if wants_budget:

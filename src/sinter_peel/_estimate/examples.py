@@ -48,11 +48,6 @@ def shrink(experiment: Experiment, sets: list[list[int]], limit: int) -> list[li
     return kept
 
 
-def fail_again(experiment: Experiment, examples: list[list[int]]) -> bool:
-    """Whether each example fails once more, given all of its detection events."""
-    return bool(experiment.fails(FaultSets(examples), Noise(experiment.table)).all())
-
-
 def as_errors(table: ErrorTable, arrivals: list[int]) -> list[int]:
     """The errors that happen. An error likelier than not does, unless its absence arrives."""
     return sorted({*arrivals} ^ {*np.flatnonzero(table.probabilities > 0.5).tolist()})

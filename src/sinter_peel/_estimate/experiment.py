@@ -114,18 +114,18 @@ class Experiment:
         mean = source.heating.rates(self.rates, scale).sum()
         return -math.expm1(-mean) if source.nonempty else 1.0
 
-    def fails(self, sets: FaultSets, noise: Noise | None = None) -> NDArray[np.bool_]:
+    def fails(self, sets: FaultSets) -> NDArray[np.bool_]:
         """Whether the decoder mispredicts each set. A discarded shot is no failure."""
-        return np.asarray(self.outcomes(sets, noise)[0])
+        return np.asarray(self.outcomes(sets)[0])
 
-    def outcomes(self, sets: FaultSets, noise: Noise | None = None) -> NDArray[np.bool_]:
+    def outcomes(self, sets: FaultSets) -> NDArray[np.bool_]:
         """Two rows: whether each set fails, and whether it is discarded, by sinter's rules."""
         size = self._batch_size(0)
         if len(sets) > size:
             parts = np.array_split(np.arange(len(sets)), math.ceil(len(sets) / size))
-            return np.hstack([self.outcomes(sets.take(part), noise) for part in parts])
+            return np.hstack([self.outcomes(sets.take(part)) for part in parts])
         self.num_decodes += len(sets)
-        events, flips = (noise or self._own_noise).symptoms(sets)
+        events, flips = self._own_noise.symptoms(sets)
         passed = scoring.passes(self.masks.detectors, events)
         outcomes = np.array([np.zeros_like(passed), ~passed])
         if passed.any():

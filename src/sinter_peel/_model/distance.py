@@ -75,8 +75,7 @@ def _regions(table: ErrorTable) -> Iterator[NDArray[np.bool_]]:
     An error is in a set only with all its detectors. One that is quiet in just one basis, as the
     decoder's own witness may be, could still fire the other.
     """
-    usual = table.usual()
-    bases = usual.split_around(usual.heralds())
+    bases = table.split_bases()
     groups = [np.flatnonzero(bases == basis) for basis in (0, 1)] if bases.any() else []
     for group in [*groups, np.arange(table.num_detectors)]:
         sizes = [size for size in _END_SIZES if size < len(group)]

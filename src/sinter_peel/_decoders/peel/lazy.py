@@ -4,9 +4,8 @@ import threading
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sinter_peel._core import ErrorTable, OneShot
+from sinter_peel._core import ErrorTable
 from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.fallback import Fallback
 from sinter_peel._decoders.recipes import Recipe
@@ -18,24 +17,18 @@ class LazyEngine:
 
     def __init__(self, table: ErrorTable, recipe: Recipe, fallback: Fallback | None) -> None:
         self._table, self._recipe, self._fallback = table, recipe, fallback
-        self._compiled: tuple[Engine, OneShot] | None = None
+        self._engine: Engine | None = None
         self._lock = threading.Lock()
 
     def ready(self, priors: bytes) -> Engine:
         with self._lock:
-            if self._compiled is None:
+            if self._engine is None:
                 table = tables.with_probabilities(self._table, np.frombuffer(priors))
-                engine = Engine(table, self._recipe, callers_fallback=self._fallback)
-                self._compiled = engine, engine.one_shot(priors)
-            engine, one_shot = self._compiled
-            engine.follow(one_shot, priors)
-            return engine
+                self._engine = Engine(table, self._recipe, callers_fallback=self._fallback)
+            self.correct_one = self._engine.follow(priors).correct  # type: ignore[method-assign,assignment]
+            return self._engine
 
-    def correct_one(
-        self, syndrome: object, priors: bytes
-    ) -> tuple[int, bytes, bytes, NDArray[Any]] | None:
-        """As `OneShot.correct`, which takes this method's place from now on."""
+    def correct_one(self, syndrome: object, priors: bytes) -> Any:
+        """As `OneShot.correct`, which takes this method's place once the engine is ready."""
         self.ready(priors)
-        assert self._compiled
-        self.correct_one = self._compiled[1].correct  # type: ignore[method-assign,assignment]
         return self.correct_one(syndrome, priors)
