@@ -8,7 +8,8 @@ namespace sinter_peel {
 template <typename Visit>
 void Swapper::replace(Row subset, Interrupt& interrupt, Visit visit) {
   events_.clear();
-  model_.append_detectors(subset, events_);
+  for (Error error : subset)
+    std::ranges::copy(model_.detectors[error], std::back_inserter(events_));
   cancel_pairs(events_);
   if (events_.empty()) return;
   const Row firsts = model_.errors[std::ranges::min(

@@ -32,9 +32,9 @@ def opener(folder):
     return lambda name: pickle.loads(read(folder / f"{name}.pickle"))
 
 
-@pytest.fixture(params=["v1", "v2", "v3", "v4", "today", "v1 saved again"])
+@pytest.fixture(params=["v1", "v2", "v3", "v4", "v5", "today", "v1 saved again"])
 def load(request):
-    if request.param in ("v1", "v2", "v3", "v4"):
+    if request.param in ("v1", "v2", "v3", "v4", "v5"):
         return opener(FOLDER / request.param)
     source = WRITER["objects"]().get if request.param == "today" else opener(FOLDER / "v1")
     return lambda name: pickle.loads(pickle.dumps(source(name)))

@@ -23,14 +23,23 @@ from sinter_peel._stored import pickles, public, versioned
 _SHOTS_PER_READ = 4096
 
 
-def repr_of(settings: Any) -> str:
-    """Shows the preset, and any other field that is set."""
-    shown = [
-        f"{field.name}={value!r}"
-        for field in dataclasses.fields(settings)
-        if not _is_default(value := getattr(settings, field.name), field) or field.name == "preset"
-    ]
-    return f"{type(settings).__name__}({', '.join(shown)})"
+class Settings:
+    """How the dataclasses of settings are shown and pickled."""
+
+    def __repr__(self: Any) -> str:
+        """Shows the preset, and any other field that is set."""
+        shown = [
+            f"{field.name}={value!r}"
+            for field in dataclasses.fields(self)
+            if not _is_default(value := getattr(self, field.name), field) or field.name == "preset"
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return versioned(attributes=dict(vars(self)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(pickles.sinter_settings(state))
 
 
 def _is_default(value: object, field: dataclasses.Field[Any]) -> bool:
@@ -39,8 +48,8 @@ def _is_default(value: object, field: dataclasses.Field[Any]) -> bool:
 
 
 @public
-@dataclasses.dataclass(frozen=True)
-class SinterPeelDecoder(sinter.Decoder):
+@dataclasses.dataclass(frozen=True, repr=False)
+class SinterPeelDecoder(Settings, sinter.Decoder):
     """A `sinter.Decoder` that decodes with `DemDecoder`.
 
     It holds settings only, so it pickles, and one object serves any number of models. A shot
@@ -78,15 +87,6 @@ class SinterPeelDecoder(sinter.Decoder):
             limit = self.min_confidence
             parameters.real_number("`min_confidence`", limit, minimum=-math.inf, maximum=math.inf)
             recipe_for(self.preset).require_confidence()
-
-    def __repr__(self) -> str:
-        return repr_of(self)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return versioned(attributes=dict(vars(self)))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(pickles.sinter_settings(state))
 
     def decode_via_files(
         self,

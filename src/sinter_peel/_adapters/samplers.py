@@ -12,7 +12,7 @@ import sinter
 import stim
 
 from sinter_peel._adapters import scoring
-from sinter_peel._adapters.decoders import SinterPeelDecoder, repr_of
+from sinter_peel._adapters.decoders import Settings, SinterPeelDecoder
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import Noise
 from sinter_peel._decoders.dem import DemDecoder
@@ -20,15 +20,15 @@ from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.circuit import exact_model_of_circuit, model_of_circuit
 from sinter_peel._model.foreign import as_stim
-from sinter_peel._stored import pickles, public, versioned
+from sinter_peel._stored import public
 
 _MAX_BATCH_SHOTS = 4096
 _MAX_BATCH_BYTES = 1 << 24
 
 
 @public
-@dataclasses.dataclass(frozen=True)
-class SinterPeelSampler(sinter.Sampler):
+@dataclasses.dataclass(frozen=True, repr=False)
+class SinterPeelSampler(Settings, sinter.Sampler):
     """A `sinter.Sampler` with the statistics of `SinterPeelDecoder`, but faster sampling.
 
     The shots always follow the task's circuit, and the task's model only sets up the decoder. A
@@ -61,15 +61,6 @@ class SinterPeelSampler(sinter.Sampler):
         object.__setattr__(self, "effort", settings.effort)
         if self.histogram:
             recipe_for(self.preset).require_confidence()
-
-    def __repr__(self) -> str:
-        return repr_of(self)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return versioned(attributes=dict(vars(self)))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(pickles.sinter_settings(state))
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
         """Does all the set-up for one task, so that sinter charges none of it to a batch."""
