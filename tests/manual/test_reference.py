@@ -11,6 +11,7 @@ import sinter_peel
 from processes import run_python
 from sinter_peel import _cli
 from sinter_peel._core import fitted_numbers
+from sinter_peel._decoders.recipes import PRESETS
 
 DOCS = Path(__file__).parents[2] / "docs"
 HELPERS = ["circuits", "codes", "theory"]
@@ -86,11 +87,12 @@ def test_the_bound_on_a_shots_work_has_the_compiled_budgets():
     most_legs = max(n[f"{b}.legs_per_four_rounds"] for b in ("alone", "joint"))
     assert 1 + n["rounds.most"] * most_legs // 4 <= n["rounds.max_legs"], "state this cap too"
     claims = [
-        f"times {n['threshold.lone_effort']:g} under `correlated`",
+        f"times {PRESETS['correlated'].preset_effort:g} under `correlated`",
         f"3 legs and {2 * n['legs.memory_bp'] + n['legs.correlated_bp']} iterations",
-        f"R = ceil({n['rounds.per_search']} e)",
+        f"R = ceil({n['alone.rounds']} e)",
+        f"ceil({n['joint.rounds']} e) on both",
         f"to k = {n['rounds.most']},",
-        f"has {n['rounds.errors_per_event_aside']} faults for each other event",
+        f"has {n['rounds.errors_per_event_aside']} errors for each other event",
         row(lambda b: f"1 + floor({n[f'{b}.legs_per_four_rounds']} k / 4)"),
         row(lambda b: f"{n[f'{b}.iterations']}"),
         row(lambda b: f"{n[f'{b}.osd_runs']} + {n[f'{b}.more_osd_runs']} k"),
