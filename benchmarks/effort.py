@@ -5,7 +5,7 @@
 
 Prints a table for each circuit and draws a panel for each, in a few minutes. The efforts take
 turns on the same shots. Each peer then decodes those shots from the first, on one basis, until its
-time is up. Times are CPU time on one core, without compiling. `correlated` is an effort of 4.
+time is up. Times are CPU time on one core, without compiling. `correlated` is an effort of 3.
 """
 
 import argparse
@@ -31,8 +31,8 @@ from sinter_peel import DemDecoder, theory
 from sinter_peel._estimate import report
 from sinter_peel._model.circuit import model_of_circuit
 
-EFFORTS = {"1/8": 0.125, "1/4": 0.25, "1/2": 0.5, "1": 1.0, "2": 2.0, "4": 4.0, "8": 8.0}
-PRESETS = {"fast": "1", "correlated": "4"}
+EFFORTS = {"1/8": 0.125, "1/4": 0.25, "1/2": 0.5, "1": 1.0, "3": 3.0, "8": 8.0}
+PRESETS = {"fast": "1", "correlated": "3"}
 PEER_MARKERS = {"relay-1": "D", "relay-5": "d", "lsd": "P", "ldpc": "X", "tesseract-one": "s"}
 
 
@@ -116,7 +116,7 @@ def draw(panels: list[Results], path: Path) -> None:
         places = {e: draw_point(axes, results.ours[e], "C0", ".") for e in EFFORTS}
         (handles["sinter_peel"],) = axes.plot(*zip(*places.values(), strict=True), color="C0")
         offset = {"xytext": (4, 4), "textcoords": "offset points"}
-        for effort in ("1/8", "1", "4", "8"):
+        for effort in ("1/8", "1", "3", "8"):
             axes.annotate(effort, places[effort], color="C0", fontsize="small", **offset)
         for name, trial in results.peers.items():
             colour, marker = peer_colours[name], PEER_MARKERS[name]

@@ -117,8 +117,8 @@ def test_analyze_counts_failures(command, tmp_path):
     rates = [report["sampled"][name] for name in ("rate", "rate_low_95", "rate_high_95")]
     assert rates == pytest.approx([report["sampled"]["failures"] / 4000, *interval])
     assert "stages" not in command("analyze --dem blind.dem --shots 0")
-    assert "PyMatching" in report["plan"]
-    assert "later: PyMatching" in command("analyze --dem blind.dem --shots 0")
+    assert "first by matching" in report["plan"]
+    assert "first by matching" in command("analyze --dem blind.dem --shots 0")
 
 
 def test_analyze_gives_strict_json_for_a_model_with_no_faults(command, tmp_path):

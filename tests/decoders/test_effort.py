@@ -129,7 +129,7 @@ def test_every_entry_and_copy_gets_it(circuit, compiled_efforts):
     decoder = DemDecoder(dem, effort=3)
     decoder.decode_to_errors(shots[0])
     assert compiled_efforts() == {3}
-    decoder._engine._idle_routes.clear()  # As if another thread had the core, so a twin is needed.
+    decoder._engine._idle_cores.clear()  # As if another thread had the core.
     decoder.decode_batch(shots, error_probabilities=np.tile(symptoms(dem)[2] / 2, (4, 1)))
     assert compiled_efforts() == {3}
 
@@ -154,7 +154,7 @@ def test_sinters_adapters_pass_it_on(compiled_efforts):
     [
         "decode --in a.01",
         "analyze --shots 10",
-        "compare --shots 10 --decoders fast correlated pymatching",
+        "compare --shots 10 --decoders fast pymatching",
         "estimate --max_decodes 1000 --decoders greedy_peel greedy_peel_window",
     ],
 )

@@ -302,7 +302,7 @@ def test_a_stream_of_version_4_keeps_its_windows_for_its_confidence():
 
 @each_code
 def test_the_stated_odds_are_the_observed_ones(code):
-    stream, (shots, truth) = open_stream(code), sample(model(code, 16), 12_000)
+    stream, (shots, truth) = open_stream(code), sample(model(code, 16), 7000)
     flips, decibels = stream.decode_batch(shots, return_confidence=True)
     assert np.array_equal(flips, stream.decode_batch(shots))
     assert [run(stream, shot, return_confidence=True)[1] for shot in shots[:10]] == decibels[

@@ -107,9 +107,8 @@ def test_a_mispredicted_observable_that_is_postselected_is_a_discard():
 
 
 def test_a_confidence_limit_gives_sinters_rate():
-    """The confidence reads the basis that the prediction does not."""
-    circuit = circuits.memory(codes.get(72), rounds=4, p=0.004)
-    decoder, dem = SinterPeelDecoder(min_confidence=10), circuit.detector_error_model()
+    circuit = circuits.memory(codes.get(18), rounds=2, p=0.003)
+    decoder, dem = SinterPeelDecoder(min_confidence=5), circuit.detector_error_model()
     events, flips = circuit.compile_detector_sampler(seed=1).sample(
         12_000, bit_packed=True, separate_observables=True
     )

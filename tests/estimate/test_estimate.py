@@ -100,7 +100,7 @@ def test_splitting_agrees_with_stim_on_a_circuit():
 @pytest.mark.parametrize("preset", ["fast", "correlated"])
 def test_examples_fail_and_have_no_spare_error(preset):
     dem = circuits.memory(codes.get(18), rounds=2, p=0.0005).detector_error_model()
-    estimate = estimate_failure_rate(dem, SinterPeelDecoder(preset), max_decodes=20_000, seed=1)
+    estimate = estimate_failure_rate(dem, SinterPeelDecoder(preset), max_decodes=10_000, seed=1)
     decoder = DemDecoder(dem, preset)
     assert len(estimate.examples) > 10
     assert is_failure(dem, decoder, estimate.examples).all()

@@ -98,4 +98,7 @@ def test_files_and_the_papers_histogram_are_refused():
     with pytest.raises(ValueError, match="'paper' gives no confidence"):
         SinterPeelSampler("paper", histogram=True)
     with pytest.raises(ValueError, match="cannot mark a shot"):
-        SinterPeelDecoder(min_confidence=10).decode_via_files(num_shots=1)
+        paths = ["dem_path", "dets_b8_in_path", "obs_predictions_b8_out_path", "tmp_dir"]
+        SinterPeelDecoder(min_confidence=10).decode_via_files(
+            num_shots=1, num_dets=1, num_obs=1, **dict.fromkeys(paths)
+        )
