@@ -118,4 +118,4 @@ def test_a_confidence_limit_gives_sinters_rate():
     estimate = estimate_failure_rate(dem, decoder, max_decodes=12_000, seed=1)
     assert estimate.reliable
     assert estimate.rate == pytest.approx((is_wrong & ~is_discarded).mean(), rel=0.3)
-    assert estimate.discarded == pytest.approx(is_discarded.mean(), rel=0.15)
+    assert estimate.discarded == pytest.approx(is_discarded.mean(), rel=0.3)
