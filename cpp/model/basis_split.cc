@@ -86,7 +86,7 @@ class Classes {
   // colour, observables included, and few are so small that they could be edges within one basis.
   bool is_clean(const std::vector<uint8_t>& colours) {
     size_t num_across = 0, num_edges_across = 0;
-    double allowance = 0;
+    double allowance = 0, lead_of_halves = 0;
     std::vector<double> allowances(table_.num_detectors);
     for (Error error : errors_) {
       allowance += kStrayShare * table_.probabilities[error];
@@ -96,7 +96,9 @@ class Classes {
     for (uint32_t number = 0; number < errors_.size(); ++number) {
       const Row detectors = table_.detectors[errors_[number]];
       const auto like_first = [&](Detector d) { return colours[d] == colours[detectors[0]]; };
-      if (std::ranges::all_of(detectors, like_first)) continue;
+      const bool is_half = std::ranges::all_of(detectors, like_first);
+      lead_of_halves += (is_half ? 1 : -1) * table_.probabilities[errors_[number]];
+      if (is_half) continue;
       half_.clear();
       std::ranges::copy_if(detectors, std::back_inserter(half_), like_first);
       if (!divide(number, [&](Row first) { return same_items(first, half_); })) {
@@ -109,7 +111,8 @@ class Classes {
       ++num_across;
       num_edges_across += detectors.size() == 2;
     }
-    return num_edges_across * 3 < num_across;
+    // Where most of the noise lies across, neither basis can propose a fair correction.
+    return lead_of_halves > 0 && num_edges_across * 3 < num_across;
   }
 
  private:

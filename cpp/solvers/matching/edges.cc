@@ -62,7 +62,7 @@ Edges::Edges(const Projection& projection, Row all_heralds, int distance, Interr
   constexpr double kMostLeftOut = 0.01;
   const ErrorModel& model = projection.model();
   const auto is_large = [&](Error error) { return model.detectors[error].size() > 2; };
-  double allowance = 0;
+  double allowance = 0, lead_of_edges = 0;  // The second is over the errors of several.
   for (Error error = 0; error < model.num_errors(); ++error) {
     detectors.add_row(is_large(error) ? Row() : model.detectors[error]);
     allowance += kMostLeftOut * projection.probability(error);
@@ -99,12 +99,13 @@ Edges::Edges(const Projection& projection, Row all_heralds, int distance, Interr
     const bool is_left_out = own.empty() && !is_whole;
     errors_left_out.add_row(is_left_out ? model.detectors[error] : Row());
     allowance -= is_left_out ? projection.probability(error) : 0;
+    lead_of_edges += (own.size() > 1 ? -1 : 1) * projection.probability(error);
     if (own.empty()) continue;
     if (last != kNone) own.push_back(last);
     large.add_row(own);
     cut.push_back(error);
   }
-  cover_the_noise = allowance >= 0;
+  cover_the_noise = allowance >= 0 && lead_of_edges >= 0;
   if (!cover_the_noise) {
     cut = {};
     return;
