@@ -268,7 +268,8 @@ TEST(rematching_gives_the_lightest_correction_to_most_of_a_string) {
       Correction correction = draw(random, 3 * kLength, model.num_errors()), proposal;
       cancel_pairs(correction);
       const uint64_t events = puzzle.events_of(correction);
-      const bool is_due = std::cmp_greater(2 * correction.size() + 2, puzzle.basis.distance.errors);
+      const bool is_due =
+          2 * static_cast<int>(correction.size()) + 2 > puzzle.basis.distance.errors;
       puzzle.weigh(events);
       const bool is_new = puzzle.matcher->rematch_strings(correction, proposal, never);
       CHECK(puzzle.events_of(proposal) == events && is_new == (proposal != correction));

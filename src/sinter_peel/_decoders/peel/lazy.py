@@ -4,6 +4,7 @@ import threading
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sinter_peel._core import ErrorTable
 from sinter_peel._decoders.engine import Engine
@@ -28,7 +29,9 @@ class LazyEngine:
             self.correct_one = self._engine.follow(priors).correct  # type: ignore[method-assign,assignment]
             return self._engine
 
-    def correct_one(self, syndrome: object, priors: bytes) -> Any:
+    def correct_one(
+        self, syndrome: object, priors: bytes
+    ) -> tuple[int, bytes, bytes, NDArray[Any]] | None:
         """As `OneShot.correct`, which takes this method's place once the engine is ready."""
         self.ready(priors)
         return self.correct_one(syndrome, priors)

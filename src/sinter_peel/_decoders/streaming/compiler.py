@@ -27,8 +27,7 @@ class WindowCompiler:
     """What the windows of one model share. Equal ones share an engine too."""
 
     def __init__(self, halves: Halves, recipe: Recipe, *, look_ahead: int) -> None:
-        self.halves = halves
-        self._closed_recipe = recipe
+        self.halves, self._closed_recipe = halves, recipe
         distance = min(halves.distance, max(1, DISTANCE_PER_ROUND * look_ahead))
         self._recipe = dataclasses.replace(recipe, distance=distance)
         self._engines: dict[tuple[bytes, int | None], Engine] = {}
