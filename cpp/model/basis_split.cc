@@ -97,7 +97,7 @@ class Classes {
       const Row detectors = table_.detectors[errors_[number]];
       const auto like_first = [&](Detector d) { return colours[d] == colours[detectors[0]]; };
       const bool is_half = std::ranges::all_of(detectors, like_first);
-      lead_of_halves += (is_half ? 1 : -1) * table_.probabilities[errors_[number]];
+      lead_of_halves += (is_half ? 9 : -10) * table_.probabilities[errors_[number]];
       if (is_half) continue;
       half_.clear();
       std::ranges::copy_if(detectors, std::back_inserter(half_), like_first);
@@ -111,7 +111,7 @@ class Classes {
       ++num_across;
       num_edges_across += detectors.size() == 2;
     }
-    // Where most of the noise lies across, neither basis can propose a fair correction.
+    // With about half of the noise across, neither basis can propose a fair correction.
     return lead_of_halves > 0 && num_edges_across * 3 < num_across;
   }
 

@@ -99,7 +99,7 @@ Edges::Edges(const Projection& projection, Row all_heralds, int distance, Interr
     const bool is_left_out = own.empty() && !is_whole;
     errors_left_out.add_row(is_left_out ? model.detectors[error] : Row());
     allowance -= is_left_out ? projection.probability(error) : 0;
-    lead_of_edges += (own.size() > 1 ? -1 : 1) * projection.probability(error);
+    lead_of_edges += (own.size() > 1 ? -4 : 3) * projection.probability(error);
     if (own.empty()) continue;
     if (last != kNone) own.push_back(last);
     large.add_row(own);
