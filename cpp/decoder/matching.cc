@@ -1,5 +1,3 @@
-// The part of BasisDecoder that matches.
-
 #include <cmath>
 
 #include "base/distinct.h"

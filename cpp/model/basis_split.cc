@@ -84,7 +84,7 @@ class Classes {
 
   // Whether the errors across the colours look like Y errors: nearly all are one error of each
   // colour, observables included, and few are so small that they could be edges within one basis.
-  bool is_clean(const std::vector<uint8_t>& colours) {
+  bool is_clean(const std::vector<uint8_t>& colours, bool has_priors) {
     size_t num_across = 0, num_edges_across = 0;
     double allowance = 0, lead_of_halves = 0;
     std::vector<double> allowances(table_.num_detectors);
@@ -111,8 +111,10 @@ class Classes {
       ++num_across;
       num_edges_across += detectors.size() == 2;
     }
-    // With about half of the noise across, neither basis can propose a fair correction.
-    return lead_of_halves > 0 && num_edges_across * 3 < num_across;
+    // A split always pays where most errors are links. Else the halves must carry most of the
+    // noise.
+    const bool pays = 2 * num_across > errors_.size() || (has_priors && lead_of_halves > 0);
+    return pays && num_edges_across * 3 < num_across;
   }
 
  private:
@@ -291,13 +293,14 @@ class Classes {
 
 }  // namespace
 
-std::vector<uint8_t> split_bases(const ErrorTable& usual, Row heralds, Interrupt& interrupt) {
+std::vector<uint8_t> split_bases(const ErrorTable& usual, Row heralds, bool has_priors,
+                                 Interrupt& interrupt) {
   std::optional<ErrorTable> rest;
   if (!heralds.empty()) rest = usual_part(without_detectors(usual, heralds), interrupt);
   Classes classes(rest ? *rest : usual, interrupt);
   std::vector<uint8_t> bases = classes.two_colours();
 
-  if (!classes.is_clean(bases)) std::ranges::fill(bases, uint8_t{0});
+  if (!classes.is_clean(bases, has_priors)) std::ranges::fill(bases, uint8_t{0});
   return bases;
 }
 

@@ -19,11 +19,11 @@ Plan::Plan(std::shared_ptr<const ErrorTable> given, std::span<const uint8_t> bas
     usual = usual_part(map->apply(usual, interrupt), interrupt);
   }
   heralds = find_heralds(usual, interrupt);
-  if (bases.empty()) {
-    labels = split_bases(usual, heralds, interrupt);
-  } else {
-    for (Detector d : map->kept()) labels.push_back(bases[d]);
-  }
+  const bool has_priors = !cleans || std::ranges::any_of(table->probabilities,
+                                                         [](double p) { return p != kAnyChance; });
+  if (bases.empty()) labels = split_bases(usual, heralds, has_priors, interrupt);
+  for (size_t i = labels.size(); i < map->kept().size(); ++i)
+    labels.push_back(bases[map->kept()[i]]);
 }
 
 void check_bases(std::span<const uint8_t> bases, const ErrorTable& table) {

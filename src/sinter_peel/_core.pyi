@@ -1,5 +1,3 @@
-"""The comments in `cpp/bindings/` explain most of these."""
-
 from collections.abc import Sequence
 from typing import Any, ClassVar, overload
 

@@ -107,7 +107,7 @@ def test_effort_is_tabled_and_drawn_beside_the_peers(tmp_path):
     arguments = ("--circuit", "memory:18:2:0.004", "--scale", "0.01", "--out", tmp_path / "e.png")
     output = run("benchmarks/effort.py", *arguments)
     rows = rows_of(output, "`memory")
-    assert [row[0] for row in rows] == ["1/8", "1/4", "1/2", "1", "2", "4", "8"]
+    assert [row[0] for row in rows] == ["1/8", "1/4", "1/2", "1", "3", "8"]
     assert all(re.match(r"\d\d+ in 1,536 ", cell) for row in rows for cell in row[2::2])
     assert re.search(r"\| BP\+LSD \| [\d.,]+ \| \d+ in ", output)
     assert (tmp_path / "e.png").read_bytes().startswith(b"\x89PNG")

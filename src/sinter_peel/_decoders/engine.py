@@ -24,7 +24,6 @@ from sinter_peel._decoders.tuning import CHANGES, TUNING
 from sinter_peel._model import tables
 
 UNSOLVED, _DEFERRED = STAGES.index("unsolved"), STAGES.index("deferred")
-
 _BYTES_PER_HAND_OVER = 1 << 20  # Bounds the copies that a fallback gets and makes.
 
 # Arrays with a row for each shot: the flips, the stages, and the decibels if they are wanted.
