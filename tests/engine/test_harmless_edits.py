@@ -23,7 +23,7 @@ FAMILIES = {
     "small_memory": ("toric_d6", 0.007, 2000),
     "large_memory": ("bb_108", 0.007, 150),
     "high_rate": ("lifted_300", 0.0055, 80),
-    "surgery": ("joint_72", 0.0045, 400),
+    "surgery": ("joint_72", 0.0045, 900),
     "transversal": ("cnots_surface_d5", 0.0065, 500),
     "colour_subsystem": ("shyps_49", 0.003, 6000),
     "erasure_bias": ("z_biased_72", 0.004, 1000),
