@@ -35,77 +35,35 @@ ChangesByShot view_changes(const SparseArrays& arrays, const Decoder& decoder, s
   return {starts.data(), all};
 }
 
-py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence,
-                  const std::optional<SparseArrays>& priors, const Pipeline::Watch* watch,
-                  Solver last) {
+py::tuple predict(Decoder& decoder, const Array<uint8_t>& packed, bool with_evidence,
+                  const std::optional<SparseArrays>& priors) {
   const Shots shots = view_shots(packed, decoder.num_detectors());
   const auto changes = priors ? view_changes(*priors, decoder, shots.count) : ChangesByShot{};
   const size_t width = (decoder.num_observables() + 7) / 8;
   Array<uint8_t> predictions({shots.count, width}), stages(packed.shape(0));
-  std::optional<Array<double>> decibels;
-  if (with_confidence) decibels.emplace(packed.shape(0));
-  const Request request{.shots = shots,
-                        .stages = reinterpret_cast<Stage*>(stages.mutable_data()),
-                        .predictions = predictions.mutable_data(),
-                        .decibels = decibels ? decibels->mutable_data() : nullptr,
-                        .priors = priors ? &changes : nullptr,
-                        .watch = watch,
-                        .last = last};
+  std::optional<Array<double>> evidence;
+  if (with_evidence) evidence.emplace(std::array{shots.count, sizeof(Evidence) / sizeof(double)});
+  const Request request{
+      .shots = shots,
+      .stages = reinterpret_cast<Stage*>(stages.mutable_data()),
+      .predictions = predictions.mutable_data(),
+      .evidence = evidence ? reinterpret_cast<Evidence*>(evidence->mutable_data()) : nullptr,
+      .priors = priors ? &changes : nullptr};
   without_gil([&](Interrupt& interrupt) { decoder.decode(request, interrupt); });
-  if (decibels) return py::make_tuple(predictions, stages, *decibels);
+  if (evidence) return py::make_tuple(predictions, stages, *evidence);
   return py::make_tuple(predictions, stages);
-}
-
-// What the estimate of risk saw of basis 0, each time that it had a valid correction. A state is a
-// row of a shot's number and its correction's flips. It has, for each site, the witness, the odds
-// of the rivals met, and the logs of the clues.
-py::tuple watch(Decoder& decoder, const Array<uint8_t>& packed, bool with_confidence,
-                uint8_t last) {
-  const Setup& setup = decoder.setup();
-  std::vector<uint64_t> states;
-  std::vector<float> sites, last_risks(py::len(packed));
-  Pipeline::Watch note;
-  note.step = [&](const Shot& shot) {
-    const BasisState& state = shot.states[0];
-    if (!state.is_valid || std::exchange(last_risks[shot.number], state.risk()) == state.risk())
-      return;
-    states.insert(states.end(),
-                  {shot.number, setup.bases[0].projection.low_observables(state.correction),
-                   std::bit_cast<uint64_t>(double{state.risk()})});
-    for (size_t i = 0; i + 1 < state.sites.size(); ++i) {
-      const Site& site = state.sites[i];
-      sites.push_back(static_cast<float>(site.witness));
-      sites.push_back(site.rival_odds);
-      const Clues terms = RiskModel::terms(site, state.sites[i + 1]);
-      sites.insert(sites.end(), terms.begin(), terms.begin() + kNumClues);
-    }
-  };
-  const py::tuple results = predict(decoder, packed, with_confidence, {}, &note, Solver{last});
-  const size_t count = states.size() / 3, num_sites = setup.risks[0].num_slices() - 1;
-  return py::make_tuple(Array<uint64_t>({count, size_t{3}}, states.data()),
-                        Array<float>({count, num_sites, size_t{2 + kNumClues}}, sites.data()),
-                        results[0]);
-}
-
-// The evidence on which basis 0's confidence rests, by shot, and the predictions. A row is 0 where
-// the basis has no events, or no correction.
-py::tuple show_evidence(Decoder& decoder, const Array<uint8_t>& packed) {
-  std::vector<Evidence> rows(py::len(packed));
-  Pipeline::Watch note;
-  note.review = [&](const Shot& shot, const Evidence& evidence) {
-    if (shot.states[0].is_valid) rows[shot.number] = evidence;
-  };
-  const py::tuple results = predict(decoder, packed, true, {}, &note, Solver::kNothing);
-  return py::make_tuple(Array<float>({rows.size(), sizeof(Evidence) / sizeof(float)},
-                                     reinterpret_cast<const float*>(rows.data())),
-                        results[0]);
 }
 
 using Numbers = std::map<std::string, double>;
 
 Tuning tuning_with(const Numbers& changes) {
   Tuning tuning;
-  for (const auto& [name, value] : changes) tuning.set(name, value);
+  size_t num_found = 0;
+  for_each_number(tuning, [&]<typename T>(const char* name, T& member) {
+    num_found += changes.count(name);
+    if (changes.contains(name)) member = static_cast<T>(changes.at(name));
+  });
+  if (num_found < changes.size()) throw std::invalid_argument("The tuning has no such number.");
   return tuning;
 }
 
@@ -132,12 +90,10 @@ void bind_decoder(py::module_& module) {
     return names;
   });
 
-  module.def("fitted_numbers", [] {
+  module.def("tuned_numbers", [] {
     py::dict numbers;
-    for (const auto& [name, value, is_whole, unit, reason] : Tuning().numbers()) {
-      const py::object number = is_whole ? py::cast(static_cast<int>(value)) : py::cast(value);
-      numbers[name.c_str()] = py::make_tuple(number, unit, reason);
-    }
+    Tuning tuning;
+    for_each_number(tuning, [&](const char* name, auto value) { numbers[name] = value; });
     return numbers;
   });
 
@@ -162,31 +118,11 @@ void bind_decoder(py::module_& module) {
            "table"_a.none(false), py::kw_only(), "is_paper"_a = false, "defer"_a = false,
            "is_matrix"_a = false, "effort"_a = 1.0, "distance"_a = 0, "bases"_a = py::none(),
            "horizon"_a = py::none(), "instruction_set"_a = "", "tuning"_a = Numbers())
-      .def(
-          "predict",
-          [](Decoder& self, const Array<uint8_t>& shots, bool confidence,
-             const std::optional<SparseArrays>& priors) {
-            return predict(self, shots, confidence, priors, nullptr, Solver::kNothing);
-          },
-          "shots"_a, "confidence"_a = false, "priors"_a = py::none())
-      .def("watch", &watch)
-      .def("evidence", &show_evidence)
-      .def_property_readonly("measures",
-                             [](const Decoder& self) {
-                               const auto [distance, noise, load, size, linked, brevity, rate] =
-                                   self.setup().risks[0].measures();
-                               return py::dict("distance"_a = distance, "noise"_a = noise,
-                                               "load"_a = load, "size"_a = size,
-                                               "linked"_a = linked, "brevity"_a = brevity,
-                                               "rate"_a = rate);
-                             })
+      .def("predict", &predict, "shots"_a, "evidence"_a = false, "priors"_a = py::none())
+      .def_property_readonly("num_slices",
+                             [](const Decoder& self) { return self.setup().num_slices(); })
       .def_property_readonly(
-          "num_sites", [](const Decoder& self) { return self.setup().risks[0].num_slices() - 1; })
-      .def_property_readonly(
-          "failure_rate",
-          [](const Decoder& self) {
-            return self.setup().risks[0].failure_rate(self.setup().coupling.has_value());
-          })
+          "wrong_share", [](const Decoder& self) { return self.setup().doubts[0].wrong_share(); })
       .def("set_probabilities",
            [](Decoder& self, const Array<double>& probabilities) {
              const std::vector<double> copy = to_vector(probabilities);

@@ -11,7 +11,7 @@ void bind_error_table(py::module_& module) {
   using Indices = const Array<uint32_t>&;
   using Table = const ErrorTable&;
   static constexpr auto plan_for = [](const std::shared_ptr<ErrorTable>& table) {
-    return without_gil([&](Interrupt& interrupt) { return Plan(table, {}, true, interrupt); });
+    return without_gil([&](Interrupt& interrupt) { return Plan(table, {}, true, {}, interrupt); });
   };
 
   module.def("check_limits", &check_limits, "detectors"_a = 0, "observables"_a = 0, "errors"_a = 0,

@@ -9,16 +9,16 @@ BasisDecoder::BasisDecoder(const Setup& setup, size_t basis, const Policy& polic
       tuning_(setup.options.tuning),
       number_(basis),
       basis_(setup.bases[basis]),
-      risk_(setup.risks[basis]),
+      sites_(setup.doubts[basis].sites),
       policy_(policy),
       lanes_(setup.arithmetic),
-      swapper_(basis_.model(), basis_.low_weight, tuning_.swaps),
+      swapper_(basis_.model(), basis_.low_weight, tuning_),
       cycles_(basis_.model()),
-      osd_(tuning_.search.osd),
-      assessor_(risk_,
+      osd_(tuning_.osd_columns),
+      assessor_(setup.doubts[basis],
                 setup.coupling ? setup.coupling->weights_alone[basis] : basis_.model().weights) {
   if (setup.options.is_paper) paper_.emplace(basis_.model());
-  if (basis_.stars) local_search_.emplace(basis_.model(), *basis_.stars, tuning_.local_search);
+  if (basis_.stars) local_search_.emplace(basis_.model(), *basis_.stars, tuning_);
   if (basis_.edges) matcher_.emplace(basis_);
 }
 
@@ -29,7 +29,8 @@ void BasisDecoder::begin(Interrupt& interrupt) {
   informed_weights_.resize(setup_.coupling ? weights_.size() : 0);
   for (Error error = 0; error < informed_weights_.size(); ++error)
     informed_weights_[error] = informed_weight(error);
-  attached_ = nullptr;
+  is_attached_jointly_.reset();
+  mean_weights_ = {};
   note_new_weights();
 }
 
@@ -47,12 +48,19 @@ void BasisDecoder::note_new_weights() {
   if (free_rivals_) free_rivals_->note_new_weights();
 }
 
-// A solver of the whole basis replaces the evidence of those before it, but for their rivals.
-void BasisDecoder::open(BasisState& state, Solver witness) const {
-  const bool keeps_rivals = state.solvers_run != 0 && witness < Solver::kCorrelatedBp;
-  state.sites.resize(risk_.num_slices());
-  for (Site& site : state.sites)
-    site = {{}, keeps_rivals ? site.rival_odds : 0, 0, 0, witness, false, false};
+// The steps of the local search are those of the latest start.
+void BasisDecoder::open(BasisState& state, bool keeps_rivals) {
+  if (state.solvers_run == 0) state.sites.assign(sites_.num_slices(), {});
+  for (Site& site : state.sites) {
+    site.steps = site.hesitation = 0;
+    site.dissents = false;
+    if (!keeps_rivals) site.rival_odds = 0;
+  }
+}
+
+void BasisDecoder::count_start(BasisState& state, Solver solver) {
+  const float worth = policy_.worth(solver);
+  for (Site& site : state.sites) site.agreement += site.dissents ? 0 : worth;
 }
 
 void BasisDecoder::peel(BasisState& state) {
@@ -62,8 +70,8 @@ void BasisDecoder::peel(BasisState& state) {
     state.stage = outcome == paper::Stages::Outcome::kPeeled ? Stage::kPeel : Stage::kPairs;
     return;
   }
-  interrupt_->spend(size_t{state.num_events} * 12 + 4 * risk_.num_slices());
-  open(state, Solver::kPeel);
+  interrupt_->spend(size_t{state.num_events} * 12 + 4 * sites_.num_slices());
+  open(state, false);
   residual_.words.resize(state.events.words.size() + 1);
   std::ranges::copy(state.events.words, residual_.words.begin());
   candidate_.clear();
@@ -74,11 +82,12 @@ void BasisDecoder::peel(BasisState& state) {
     state.stage =
         !state.is_valid || local_search_->longest_move() <= 2 ? Stage::kPairs : Stage::kClusters;
   state.correction.swap(candidate_);
+  count_start(state, Solver::kPeel);
   if (!state.is_valid) state.residual = residual_;
   size_t num_lone = state.correction.size();
   if (needs_mending)
     num_lone = state.is_valid && !rematch(state, weights_) ? local_search_->num_kept() : 0;
-  assessor_.assess(state, weights_, tuning_.clues.share_percent, num_lone);
+  assessor_.assess(state, weights_, num_lone);
 }
 
 // BP's priors stop short of such an error's weight, so BP prefers it to three likelier ones.
@@ -118,8 +127,25 @@ bool BasisDecoder::mend(BasisState& state, Solver after, std::span<Weight> weigh
   const bool is_valid = local_search_->mend(
       {candidate_, residual_, state.events, weights, basis_.traits.typical_weight, max_steps},
       *interrupt_);
-  for (Detector d : local_search_->steps()) ++state.sites[risk_.slice_of(d)].clues[kSteps];
+  for (Detector d : local_search_->steps()) ++state.sites[sites_.slice_of(d)].steps;
   return is_valid;
+}
+
+void BasisDecoder::note_cycles(BasisState& state, std::span<const Cycles::Cycle> cycles) const {
+  for (const Cycles::Cycle& cycle : cycles) {
+    const bool is_rival =
+        cycle.mended + cycle.broken == 0 && policy_.leads_to_rival(number_, cycle);
+    if (!is_rival && cycle.broken == 0) continue;
+    const uint32_t first = std::max(1u, sites_.slice_of(cycle.lowest)) - 1;
+    for (uint32_t i = first; i <= sites_.site_of(cycle.highest); ++i) {
+      state.sites[i].dissents = true;
+      if (is_rival && cycle.change < 0) state.sites[i].agreement = 0;
+    }
+    if (!is_rival) continue;
+    float& odds =
+        state.sites[sites_.site_of(std::midpoint(cycle.lowest, cycle.highest))].rival_odds;
+    odds = std::max(odds, static_cast<float>(odds_of_weight(std::abs(cycle.change))));
+  }
 }
 
 // Takes the pieces of the candidate that pay, and notes the rivals that it shows.
@@ -131,12 +157,7 @@ void BasisDecoder::absorb(BasisState& state, Weights weights, bool is_valid) {
   const auto cycles = cycles_.find(state.correction, candidate_, weights);
   if (state.is_valid) state.residual.words.assign(residual_.words.size(), 0);
   if (!is_valid || !state.is_valid) cycles_.count_detectors(state.residual, residual_);
-  const size_t least_logical = policy_.least_logical(number_);
-  for (const Cycles::Cycle& cycle : cycles) {
-    if (cycle.label == 0 || cycle.size < least_logical || cycle.mended + cycle.broken > 0) continue;
-    float& odds = state.sites[risk_.site_of_error(cycle.first)].rival_odds;
-    odds = std::max(odds, static_cast<float>(odds_of_weight(std::abs(cycle.change))));
-  }
+  note_cycles(state, cycles);
   const auto pays = [&](const Cycles::Cycle& cycle) {
     return cycle.mended != cycle.broken ? cycle.mended > cycle.broken : cycle.change < 0;
   };
@@ -170,12 +191,15 @@ void BasisDecoder::look_up(BasisState& state) {
   std::array<double, 2> odds{};
   for (const auto& [weight, own] : small_) odds[own != label] += odds_of_weight(weight - least);
   state.has_small_rival = odds[1] > 0 || has_variants;
-  for (Site& site : state.sites)
-    site = {site.clues, 0,    0, 0, state.correction.size() > 2 ? site.witness : Solver::kLookUp,
-            false,      false};
-  state.sites[risk_.site_of_error(state.correction[0])].rival_odds =
+  // Between two small corrections, only the other basis can still decide.
+  const bool is_small = state.correction.size() <= 2;
+  for (Site& site : state.sites) {
+    site.rival_odds = 0;
+    site.agreement += is_small ? policy_.worth(Solver::kLookUp) : 0;
+  }
+  state.sites[sites_.site_of_error(state.correction[0])].rival_odds =
       static_cast<float>(odds[1] / odds[0]);
-  assessor_.assess(state, weights_, tuning_.clues.share_percent);
+  assessor_.assess(state, weights_);
 }
 
 std::optional<FreeRivals::Sum> BasisDecoder::add_up_free(const BasisState& state) {
@@ -193,25 +217,25 @@ double BasisDecoder::add_up_near(const BasisState& state) {
   const double swaps = singles + swapper_.add_up(state.correction, distance, *interrupt_);
   if (!matcher_) return swaps;
   matcher_->weigh(weights_, state.events, {});
-  return swaps + matcher_->add_up_strings(state.correction, 1, *interrupt_);
+  return swaps + matcher_->add_up_strings(state.correction, *interrupt_);
 }
 
 // Given that the other basis has none of its partners.
 Weight BasisDecoder::informed_weight(Error error) const {
   const int rise = setup_.coupling->weights_alone[number_][error] - weights_[error];
-  const int weight = weights_[error] + std::min(tuning_.informed.max_rise,
-                                                rise * tuning_.informed.rise_percent / 100);
+  const int weight =
+      weights_[error] + std::min(tuning_.max_rise, rise * tuning_.rise_percent / 100);
   return static_cast<Weight>(std::min<int>(weight, kImpossibleWeight));
 }
 
 // Given that the other basis has an error, each error that it is linked to is far likelier.
-std::span<Weight> BasisDecoder::inform(const Shot& shot) {
+std::span<Weight> BasisDecoder::inform(Row others) {
   const Coupling& coupling = *setup_.coupling;
-  for (Error other : shot.states[!number_].correction) {
+  for (Error other : others) {
     for (uint32_t number : coupling.links_of[!number_][other]) {
       const Coupling::Link& link = coupling.links[number];
-      const int given = std::max(0, link.weight - coupling.own_weight(!number_, other)) +
-                        tuning_.informed.least_weight;
+      const int given =
+          std::max(0, link.weight - coupling.own_weight(!number_, other)) + tuning_.partner_weight;
       Weight& weight = informed_weights_[link.halves[number_]];
       if (given >= weight || link.weight == kImpossibleWeight) continue;
       informed_.emplace_back(link.halves[number_], weight);
@@ -227,68 +251,154 @@ void BasisDecoder::forget_informed() {
     informed_weights_[informed_.back().first] = informed_.back().second;
 }
 
-void BasisDecoder::pose_lane(Solver leg, const Shot& shot, uint32_t lane) {
-  const Weights priors = leg == Solver::kCorrelatedBp ? inform(shot) : weights_;
-  for (Error error : shot.priors.errors[number_]) lanes_.set_prior(error, lane, priors[error]);
-  for (const auto& [error, old] : informed_) lanes_.set_prior(error, lane, priors[error]);
-  forget_informed();
-  if (leg != Solver::kMemoryBp) return;
-  const int extra = tuning_.legs.handicap * basis_.traits.typical_weight / 100;
-  for (Error error : shot.states[number_].correction)
-    lanes_.set_prior(error, lane, static_cast<Weight>(weights_[error] + extra));
-}
-
-void BasisDecoder::run_leg(Solver leg, std::span<Shot* const> shots) {
-  const bool is_informed = leg == Solver::kCorrelatedBp;
-  const Weights priors = is_informed ? informed_weights_ : weights_;
-  if (std::exchange(attached_, priors.data()) != priors.data())
-    lanes_.attach(basis_.graph, priors, basis_.traits.rare_weight);
+void BasisDecoder::start_leg(Solver leg, std::span<Shot* const> shots, bool is_alone) {
+  const bool is_joint = leg == Solver::kCorrelatedBp;
+  int& mean = mean_weights_[is_joint];
+  if (mean == 0 && is_joint)
+    mean = Lanes::mean_weight(setup_.coupling->model.weights, setup_.bases[0].traits.rare_weight);
+  if (mean == 0) mean = Lanes::mean_weight(weights_, basis_.traits.rare_weight);
+  if (std::exchange(is_attached_jointly_, is_joint) != is_joint)
+    lanes_.attach(basis_.graph, weights_, mean);
   std::array<const BitSet*, kLanes> events{};
   for (size_t lane = 0; lane < shots.size(); ++lane)
     events[lane] = &shots[lane]->states[number_].events;
-  lanes_.pose(std::span(events).first(shots.size()));
+  lanes_.pose(std::span(events).first(shots.size()), is_alone);
   lanes_.start(Start::kFresh, leg == Solver::kBp ? Memory{} : setup_.arithmetic.steady_memory());
   for (uint32_t lane = 0; lane < shots.size(); ++lane) {
     const Overlay::Laid laid(shots[lane]->priors.overlay);
-    pose_lane(leg, *shots[lane], lane);
+    for (Error error : shots[lane]->priors.errors[number_])
+      lanes_.set_prior(error, lane, weights_[error]);
   }
+}
+
+// A random half of the correction is made heavier, so that each restart goes its own way.
+void BasisDecoder::handicap(const Shot& shot, uint32_t lane) {
+  const BasisState& state = shot.states[number_];
+  const auto extra = static_cast<Weight>(tuning_.leg_handicap * basis_.traits.typical_weight / 100);
+  for (Error error : state.correction) {
+    if ((scramble(error) >> (state.num_restarts % 64)) & 1)
+      lanes_.add_to_prior(error, LaneMask{1} << lane, extra);
+  }
+}
+
+void BasisDecoder::run_leg(Solver leg, std::span<Shot* const> shots, bool is_alone) {
+  start_leg(leg, shots, is_alone);
+  for (uint32_t lane = 0; lane < shots.size() && leg == Solver::kMemoryBp; ++lane)
+    handicap(*shots[lane], lane);
   lanes_.iterate(policy_.iterations(number_, leg), *interrupt_);
-  for (size_t lane = 0; lane < shots.size(); ++lane) decided_[lane].clear();
+  read_decisions();
+}
+
+void BasisDecoder::read_decisions() {
+  for (std::vector<Error>& errors : decided_) errors.clear();
   for (const auto [error, lanes] : lanes_.decisions())
     for_each_bit(lanes, [&, f = error](uint32_t lane) { decided_[lane].push_back(f); });
 }
 
-void BasisDecoder::finish_leg(Solver leg, Shot& shot, uint32_t lane) {
-  BasisState& state = shot.states[number_];
-  const bool is_informed = leg == Solver::kCorrelatedBp;
-  const std::span<Weight> weights = is_informed ? inform(shot) : weights_;
+// OSD around each run of slices in which the candidate leaves events, so that the cost goes with
+// the length of a shot. False if some are still left.
+bool BasisDecoder::complete(BasisState& state, Weights weights) {
+  constexpr uint32_t kReach = 2;  // The errors that share a detector with one on an event.
+  const ErrorModel& model = basis_.model();
+  const uint32_t width = setup_.slice_width, num_slices = sites_.num_slices();
+  const auto has_events = [&](uint32_t slice) {
+    return residual_.any_in({slice * width, (slice + 1) * width});
+  };
+  const Weights ranks = marginals();
+  for (uint32_t first = 0, last = 0; first < num_slices; first = ++last) {
+    if (!has_events(first)) continue;
+    for (uint32_t i = first; i < std::min(num_slices, last + 2 * kReach + 1); ++i) {
+      if (has_events(i))
+        state.sites[last = i].steps += static_cast<float>(tuning_.first_move_steps);
+    }
+    const Range slices{first - std::min(first, kReach), std::min(num_slices, last + kReach)};
+    const Range errors = sites_.errors_of(slices);
+    syndrome_.words.assign(residual_.words.size(), 0);
+    residual_.for_each([&](Detector d) {
+      if (slices.has(sites_.slice_of(d))) syndrome_.set(d);
+    });
+    const auto is_inside = [&](Error error) { return errors.has(error); };
+    for (const Error& error : candidate_) {
+      if (is_inside(error)) model.flip_detectors({&error, 1}, syndrome_);
+    }
+    const Osd::Problem problem{
+        weights, errors.of(Row(basis_.graph.errors)), errors.of(ranks),
+        std::min(basis_.graph.num_checks(), (slices.size() + kReach) * width)};
+    if (!osd_.solve(model, problem, syndrome_, merged_, *interrupt_)) continue;
+    std::erase_if(candidate_, is_inside);
+    candidate_.insert(candidate_.end(), merged_.begin(), merged_.end());
+  }
+  find_residual(state);
+  return !residual_.any();
+}
+
+// Makes the lane's errors the candidate, and mends it.
+bool BasisDecoder::read_lane(BasisState& state, Solver leg, uint32_t lane,
+                             std::span<Weight> weights) {
   lane_ = lane;
-  open(state, leg);
   candidate_ = decided_[lane];
   find_residual(state);
-  interrupt_->spend(40 * candidate_.size() + 8 * risk_.num_slices());
-  const bool is_valid = !residual_.any() || mend(state, leg, weights);
-  if (state.solvers_run == 0) {
-    state.correction.swap(candidate_);
-    state.residual = residual_;
-    state.is_valid = is_valid;
-  } else {
-    absorb(state, weights, is_valid);
-  }
-  replace_rare_errors(state, weights, leg);
-  rematch(state, weights);
-  if (!is_informed) swap_errors(state);
-  for (Error error : state.correction) {
+  interrupt_->spend(40 * candidate_.size() + 8 * sites_.num_slices());
+  const bool is_valid = !residual_.any() || mend(state, leg, weights) ||
+                        (leg != Solver::kBp && complete(state, weights));
+  for (Error error : candidate_) {
     const auto size = static_cast<int>(basis_.model().detectors[error].size());
     const int doubt =
-        lanes_.marginal(error, lane) - tuning_.bp.mean_prior + size * tuning_.clues.sure_message;
-    state.sites[risk_.slice_of_error(error)].clues[kHesitation] +=
-        static_cast<float>(std::max(0, doubt)) / 16;
+        lanes_.marginal(error, lane) - tuning_.mean_prior + size * tuning_.sure_message;
+    state.sites[sites_.slice_of_error(error)].hesitation +=
+        static_cast<float>(std::max(0, doubt)) / static_cast<float>(tuning_.mean_prior);
   }
-  state.stage = is_informed ? Stage::kCorrelated : Stage::kBp;
-  assessor_.assess(
-      state, weights,
-      is_informed ? tuning_.clues.informed_share_percent : tuning_.clues.share_percent);
+  state.num_restarts += leg != Solver::kBp;
+  if (state.solvers_run != 0) return is_valid;
+  state.correction = candidate_;
+  state.residual = residual_;
+  return state.is_valid = is_valid;
+}
+
+void BasisDecoder::finish_leg(Solver leg, BasisState& state, uint32_t lane) {
+  open(state, true);
+  absorb(state, weights_, read_lane(state, leg, lane, weights_));
+  replace_rare_errors(state, weights_, leg);
+  rematch(state, weights_);
+  swap_errors(state);
+  state.stage = Stage::kBp;
+  count_start(state, leg);
+  assessor_.assess(state, weights_);
+}
+
+Row BasisDecoder::propose(BasisState& state, uint32_t lane, Row others) {
+  const std::span<Weight> weights = inform(others);
+  open(state, state.is_informed());
+  const bool is_valid = read_lane(state, Solver::kCorrelatedBp, lane, weights);
+  if (!state.is_valid) {
+    absorb(state, weights, is_valid);
+    candidate_ = state.correction;
+  }
+  forget_informed();
+  std::ranges::sort(state.correction);
+  std::ranges::sort(candidate_);
+  if (is_valid || !state.is_valid || candidate_ == state.correction) return candidate_;
+  const auto cycles = cycles_.find(state.correction, candidate_, weights_);
+  state.residual.words.assign(residual_.words.size(), 0);
+  cycles_.count_detectors(state.residual, residual_);
+  for (const Cycles::Cycle& cycle : cycles) {
+    if (cycle.broken > 0) note_cycles(state, {&cycle, 1});
+  }
+  cycles_.take(
+      state.correction, [](const Cycles::Cycle& cycle) { return cycle.broken == 0; }, candidate_);
+  return candidate_;
+}
+
+void BasisDecoder::conclude(Shot& shot) {
+  BasisState& state = shot.states[number_];
+  state.note_run(Solver::kCorrelatedBp);
+  state.stage = std::max(state.stage, Stage::kCorrelated);
+  if (!shot.needed[number_]) return;
+  const std::span<Weight> weights = inform(shot);
+  replace_rare_errors(state, weights, Solver::kCorrelatedBp);
+  rematch(state, weights);
+  count_start(state, Solver::kCorrelatedBp);
+  assessor_.assess(state, weights);
   forget_informed();
 }
 
@@ -300,16 +410,13 @@ Weights BasisDecoder::marginals() {
 
 void BasisDecoder::finish_search(BasisState& state) {
   const bool is_rematched = rematch(state, weights_);
-  if (swap_errors(state) || is_rematched)
-    assessor_.assess(state, weights_, tuning_.clues.share_percent);
+  if (swap_errors(state) || is_rematched) assessor_.assess(state, weights_);
 }
 
 void BasisDecoder::assess(Shot& shot, bool is_informed) {
   BasisState& state = shot.states[number_];
   interrupt_->spend(16 * state.correction.size());
-  assessor_.assess(
-      state, is_informed ? inform(shot) : weights_,
-      is_informed ? tuning_.clues.informed_share_percent : tuning_.clues.share_percent);
+  assessor_.assess(state, is_informed ? inform(shot) : weights_);
   forget_informed();
 }
 
@@ -333,7 +440,7 @@ void BasisDecoder::run_osd(BasisState& state, bool only_possible) {
   state.correction.swap(candidate_);
   state.is_valid = is_valid;
   state.stage = is_valid ? Stage::kOsd : Stage::kUnsolved;
-  assessor_.assess(state, weights_, tuning_.clues.share_percent);
+  assessor_.assess(state, weights_);
 }
 
 }  // namespace sinter_peel

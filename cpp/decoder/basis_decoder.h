@@ -1,16 +1,17 @@
 #pragma once
 
 #include "paper/stages.h"
-#include "policy/confidence.h"
 #include "policy/policy.h"
 #include "solvers/cycles.h"
+#include "solvers/free_rivals.h"
 #include "solvers/local_search.h"
 #include "solvers/matching/basis_matcher.h"
+#include "solvers/swaps.h"
 
 namespace sinter_peel {
 
 // One thread's solvers for the whole of one basis. Each leaves a state with the best that can be
-// pieced together from its old correction and the new one, and with that correction's risk.
+// pieced together from its old correction and the new one, and with that correction's doubt.
 class BasisDecoder {
  public:
   BasisDecoder(const Setup& setup, size_t basis, const Policy& policy);
@@ -30,11 +31,21 @@ class BasisDecoder {
   double add_up_near(const BasisState& state);
   // The odds against a matched correction, from its complementary gaps. Nothing if it has none.
   std::optional<double> add_up_gaps(const Shot& shot);
-  void doubt_matching(BasisState& state);  // Leaves those that have none to BP and the search.
 
-  // Runs a leg with one of up to kLanes shots in each lane. Then each takes its result in turn.
-  void run_leg(Solver leg, std::span<Shot* const> shots);
-  void finish_leg(Solver leg, Shot& shot, uint32_t lane);
+  // A leg has one of up to kLanes shots in each lane. Once it has run, each takes its result in
+  // turn.
+  void run_leg(Solver leg, std::span<Shot* const> shots, bool is_alone);
+  Lanes& lanes() { return lanes_; }
+  void start_leg(Solver leg, std::span<Shot* const> shots, bool is_alone);
+  void handicap(const Shot& shot, uint32_t lane);
+  void read_decisions();
+  void finish_leg(Solver leg, BasisState& state, uint32_t lane);
+  // For correlated BP, after which the whole model judges. Gives a correction with the same events
+  // as the state's, in which the lane's errors stand wherever they can.
+  Row decisions(uint32_t lane) const { return decided_[lane]; }
+  Row propose(BasisState& state, uint32_t lane, Row others);
+  void conclude(Shot& shot);
+  void note_cycles(BasisState& state, std::span<const Cycles::Cycle> cycles) const;
   // By error, if the shot in hand has just finished a leg, and else empty.
   Weights marginals();
   void forget_lane() { lane_ = kNone; }
@@ -44,25 +55,28 @@ class BasisDecoder {
   void finish_search(BasisState& state);  // If it was in this basis alone.
 
  private:
-  void open(BasisState& state, Solver witness) const;
+  void open(BasisState& state, bool keeps_rivals);
+  void count_start(BasisState& state, Solver solver);
   bool mend(BasisState& state, Solver after, std::span<Weight> weights);
   bool rematch(BasisState& state, std::span<Weight> weights);
   void offer_matching(BasisState& state, std::span<Weight> weights, int handicap, Error forced);
   void try_left_out(BasisState& state, std::span<Weight> weights);
+  bool complete(BasisState& state, Weights weights);
   void replace_rare_errors(BasisState& state, std::span<Weight> weights, Solver after);
   void find_residual(const BasisState& state);  // Of the candidate.
   bool swap_errors(BasisState& state);
   void absorb(BasisState& state, Weights weights, bool is_valid);
   Weight informed_weight(Error error) const;
-  void pose_lane(Solver leg, const Shot& shot, uint32_t lane);
-  std::span<Weight> inform(const Shot& shot);
+  std::span<Weight> inform(Row others);
+  std::span<Weight> inform(const Shot& shot) { return inform(shot.states[!number_].correction); }
+  bool read_lane(BasisState& state, Solver leg, uint32_t lane, std::span<Weight> weights);
   void forget_informed();
 
   const Setup& setup_;
   const Tuning& tuning_;
   const size_t number_;
   const Basis& basis_;
-  const RiskModel& risk_;
+  const Sites& sites_;
   const Policy& policy_;
   Interrupt* interrupt_ = nullptr;
   uint64_t edition_ = 0;
@@ -81,12 +95,13 @@ class BasisDecoder {
   // The model's weights, and those given that the other basis has no error.
   std::vector<Weight> weights_, informed_weights_;
   std::vector<std::pair<Error, Weight>> informed_;  // What inform() has overwritten.
-  const Weight* attached_ = nullptr;                // Which of the two the lanes have.
+  std::optional<bool> is_attached_jointly_;
+  std::array<int, 2> mean_weights_{};  // For a leg alone, and with the other basis; 0 if unknown.
   std::array<std::vector<Error>, kLanes> decided_;
   uint32_t lane_ = kNone;
 
   std::vector<Error> candidate_, merged_, usable_;
-  BitSet residual_;  // The candidate's.
+  BitSet residual_, syndrome_;  // The candidate's.
   std::vector<Weight> marginals_;
   std::vector<std::pair<int, Error>> hopes_;
   std::vector<std::pair<int64_t, uint64_t>> small_;  // The weights and labels of small corrections.

@@ -1,21 +1,15 @@
 #include "decoder/decoder.h"
 
-#include <cmath>
 #include <stdexcept>
 #include <utility>
+
+#include "decoder/trial.h"
 
 namespace sinter_peel {
 namespace {
 
 void flip_packed(uint8_t* bytes, Row bits) {
   for (uint32_t bit : bits) bytes[bit / 8] ^= static_cast<uint8_t>(1 << (bit % 8));
-}
-
-// Rounding hides the last bits, in which mathematical libraries differ.
-double decibels_of(double odds_against) {
-  constexpr double kMaxDecibels = 200;
-  const double decibels = std::round(-1000 * std::log10(odds_against)) / 100;
-  return std::clamp(decibels, -kMaxDecibels, kMaxDecibels) + 0.0;
 }
 
 }  // namespace
@@ -26,6 +20,12 @@ Decoder::Decoder(std::shared_ptr<const ErrorTable> table, Options options, Inter
     if (table_.detectors[error].empty() && !table_.observables[error].empty())
       undetected_errors_.push_back(error);
   }
+  for (size_t basis = 0; basis < setup_.bases.size(); ++basis) {
+    const bool is_tried = basis == 0 || setup_.bases[1].projection.usually_flips_observables();
+    setup_.doubts[basis].set_wrong_share(is_tried ? measure_wrong_share(setup_, basis, interrupt)
+                                                  : setup_.doubts[0].wrong_share());
+  }
+  if (setup_.options.is_matrix) setup_.reweigh(table->probabilities);
   note_expected_errors(table->probabilities);
 }
 
@@ -65,7 +65,7 @@ void Decoder::reweigh(std::span<const double> probabilities) {
 }
 
 void Decoder::decode(const Request& request, Interrupt& interrupt) {
-  if (request.decibels && setup_.options.defer)
+  if (request.evidence && setup_.options.defer)
     throw std::invalid_argument("A decoder that defers shots has no confidence.");
   if (request.priors) return decode_with_priors(request, interrupt);
   const std::shared_lock lock(weights_mutex_);
@@ -86,7 +86,7 @@ void Decoder::decode_with_priors(const Request& request, Interrupt& interrupt) {
     part.shots.count = count;
     part.stages += first;
     if (part.predictions) part.predictions += first * expected_prediction_.size();
-    if (part.decibels) part.decibels += first;
+    if (part.evidence) part.evidence += first;
     reweigher_->changes = {starts, changes.all};
     run(part, interrupt);
   };
@@ -131,11 +131,11 @@ void Decoder::run(Request request, Interrupt& interrupt) {
   lock.unlock();
 
   request.shots.expected = &expected_detectors_;
-  const Goal goal{request.corrections != nullptr, request.decibels != nullptr, request.last};
+  const Goal goal{request.corrections != nullptr, request.evidence != nullptr};
   const auto finish = [&](const Shot& shot) { write(shot, request, *scratch, interrupt); };
   const size_t work_before = interrupt.work();
   scratch->pipeline.decode(request.shots, request.priors ? &*reweigher_ : nullptr, goal,
-                           std::cref(finish), request.watch, interrupt);
+                           std::cref(finish), interrupt);
   work_ += interrupt.work() - work_before;
   lock.lock();
   idle_scratch_.push_back(std::move(scratch));
@@ -171,13 +171,13 @@ void Decoder::write(const Shot& shot, const Request& request, Scratch& scratch,
     for (size_t basis = 0; basis < 2 && shot.needed[basis] && !shot.is_joined; ++basis)
       setup_.bases[basis].projection.flip_observables(shot.states[basis].correction, prediction);
   }
-  if (request.decibels) {
+  if (request.evidence) {
     const double unseen =
         request.priors ? undetected_odds(reweigher_->probabilities) : undetected_odds_;
-    const double odds = table_.observables.items.empty()
-                            ? 0
-                            : either_odds(shot.odds_against, unseen, num_observables() == 1);
-    request.decibels[shot.number] = decibels_of(stage == Stage::kUnsolved ? 1 : odds);
+    Evidence& evidence = request.evidence[shot.number] = shot.evidence;
+    evidence.known_odds = either_odds(evidence.known_odds, unseen, num_observables() == 1);
+    if (table_.observables.items.empty()) evidence = {};
+    if (stage == Stage::kUnsolved) evidence = {.known_odds = 1};
   }
 }
 

@@ -14,14 +14,11 @@ struct Request {
   Shots shots;
   Stage* stages;
   uint8_t* predictions = nullptr;  // Bit-packed observable flips.
-  double* decibels = nullptr;      // 10 log10 of the odds that the whole prediction is right.
-  uint8_t* corrections = nullptr;  // A 0 or 1 for each error. Not with decibels or priors.
+  Evidence* evidence = nullptr;    // For a confidence.
+  uint8_t* corrections = nullptr;  // A 0 or 1 for each error. Not with evidence or priors.
   // Each shot's own, in place of some of the table's. Such a batch has the decoder to itself, and
   // leaves it with the table's.
   const ChangesByShot* priors = nullptr;
-  // For fitting. No solver after the last one runs.
-  const Pipeline::Watch* watch = nullptr;
-  Solver last = Solver::kNothing;
 };
 
 // A compiled table. Any number of threads may use one decoder: each borrows its own scratch.

@@ -2,7 +2,7 @@
 
 namespace sinter_peel {
 
-Joiner::Joiner(const Setup& setup) : setup_(setup), osd_(setup.options.tuning.search.osd) {
+Joiner::Joiner(const Setup& setup) : setup_(setup), osd_(setup.options.tuning.osd_columns) {
   if (setup.coupling) pairing_.emplace(*setup.coupling);
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "policy/setup.h"
+#include "solvers/osd.h"
 
 namespace sinter_peel {
 

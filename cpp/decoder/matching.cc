@@ -12,23 +12,25 @@ void BasisDecoder::match(Shot& shot, bool is_informed) {
   state.stage = std::max(state.stage, Stage::kMatching);
   const bool is_last = is_informed || !setup_.coupling;
   const bool is_exact = basis_.is_graph() && !setup_.coupling;
+  // Peeling's correction would only mislead it.
+  if (!is_informed) state.solvers_run = 0, state.correction.clear();
   const bool is_first = state.solvers_run == 0;
   const std::span<Weight> weights = is_informed ? inform(shot) : weights_;
-  if (!is_exact) open(state, Solver::kMatching);
+  if (!is_exact) open(state, false);
   matcher_->weigh(weights, state.events, state.correction);
   offer_matching(state, weights, 0, kNone);
   if (!state.is_valid && basis_.is_graph()) state.stage = Stage::kUnsolved;
   if (is_exact) return;
-  state.solvers_run |= 1u << static_cast<int>(Solver::kMatching);
+  state.note_run(Solver::kMatching);
   if (is_first && is_last && !basis_.edges->cut.empty()) {
     matcher_->weigh(weights, state.events, state.correction);
     offer_matching(state, weights, 0, kNone);
   }
   try_left_out(state, weights);
-  if (is_last && shot.needed[number_]) {
+  if (is_last && shot.needed[number_])
     offer_matching(state, weights, policy_.matching_handicap(), kNone);
-    assessor_.assess(state, weights, tuning_.clues.informed_share_percent);
-  }
+  count_start(state, is_informed ? Solver::kCorrelatedMatching : Solver::kMatching);
+  if (shot.needed[number_]) assessor_.assess(state, weights);
   forget_informed();
 }
 
@@ -63,12 +65,12 @@ void BasisDecoder::try_left_out(BasisState& state, std::span<Weight> weights) {
       for (Detector d : basis_.model().detectors[error])
         shares += state.events[d] ? basis_.traits.shares[d] : -basis_.traits.shares[d];
       interrupt_->spend(basis_.model().detectors[error].size());
-      const int lack = weights[error] - shares * tuning_.matching.share_percent / 100;
+      const int lack = weights[error] - shares * tuning_.tried_percent / 100;
       if (lack < 0) hopes_.emplace_back(lack, error);
     }
   });
   sort_distinct(hopes_);
-  hopes_.resize(std::min(hopes_.size(), static_cast<size_t>(tuning_.matching.most_tried)));
+  hopes_.resize(std::min(hopes_.size(), static_cast<size_t>(tuning_.most_tried)));
   for (const auto& [lack, error] : hopes_) offer_matching(state, weights, 0, error);
 }
 
@@ -84,11 +86,11 @@ bool BasisDecoder::rematch(BasisState& state, std::span<Weight> weights) {
 std::optional<double> BasisDecoder::add_up_gaps(const Shot& shot) {
   const BasisState& state = shot.states[number_];
   const bool is_quiet = state.num_events == 0;
-  if (!basis_.is_matched() || !basis_.sides->has_only_strings || !(state.is_matched() || is_quiet))
+  if (!basis_.is_matched() || !basis_.sides->has_only_strings || !state.is_valid)
     return std::nullopt;
   const auto add_up = [&](std::span<Weight> weights) {
     matcher_->weigh(weights, state.events, state.correction);
-    return matcher_->add_up_strings(state.correction, tuning_.matching.sharpness, *interrupt_);
+    return matcher_->add_up_strings(state.correction, *interrupt_);
   };
   if (is_quiet) return quiet_gaps_ ? quiet_gaps_ : quiet_gaps_ = add_up(weights_);
   const double alone = add_up(weights_);
@@ -96,24 +98,7 @@ std::optional<double> BasisDecoder::add_up_gaps(const Shot& shot) {
   const double informed = add_up(inform(shot));
   forget_informed();
   // The other basis was matched to suit this correction, so the plain gap keeps a quarter's say.
-  const double odds = std::sqrt(informed * std::sqrt(informed * alone));
-  const bool is_searched = state.has_run(Solver::kJointSearch);
-  return is_searched ? std::max<double>(std::min(odds, 1.0), state.seen_risk) : odds;
-}
-
-void BasisDecoder::doubt_matching(BasisState& state) {
-  if (!state.is_matched()) return;
-  const auto bit = [](Solver solver) { return 1u << static_cast<int>(solver); };
-  if (state.solvers_run == bit(Solver::kMatching)) {
-    state.solvers_run = 0;
-    open(state, Solver::kPeel);
-  }
-  state.solvers_run &= ~(bit(Solver::kMatching) | bit(Solver::kCorrelatedMatching));
-  state.solvers_run |= bit(Solver::kPeel);
-  for (Site& site : state.sites) {
-    if (site.witness == Solver::kMatching) site.witness = Solver::kPeel;
-  }
-  assessor_.assess(state, weights_, tuning_.clues.share_percent);
+  return std::sqrt(informed * std::sqrt(informed * alone));
 }
 
 }  // namespace sinter_peel

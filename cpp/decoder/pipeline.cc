@@ -7,9 +7,12 @@ namespace sinter_peel {
 // The whole way of a shot.
 void Pipeline::advance(Shot& shot) {
   do {
-    for (Step step; (step = policy_.next(shot)).solver != Solver::kNothing &&
-                    step.solver <= policy_.goal().last;
-         note(shot, step)) {
+    for (Step step; (step = policy_.next(shot)).solver != Solver::kNothing;
+         shot.states[step.basis].note_run(step.solver)) {
+      // Peeling costs about as much as a look at the memo.
+      if (step.solver != Solver::kPeel && std::exchange(shot.may_be_known, false) &&
+          memo_.recall(shot))
+        return finish(shot);
       BasisState& state = shot.states[step.basis];
       BasisDecoder& decoder = decoders_[step.basis];
       switch (step.solver) {
@@ -47,13 +50,13 @@ void Pipeline::advance(Shot& shot) {
     }
   } while (begin_next_phase(shot));
   if (shot.phase == Phase::kReview) end_review(shot);
-  (*finish_)(shot);
-  idle_.push_back(&shot);
+  memo_.keep(shot);
+  finish(shot);
 }
 
-void Pipeline::note(Shot& shot, const Step& step) {
-  shot.states[step.basis].solvers_run |= 1u << static_cast<int>(step.solver);
-  if (watch_) watch_->step(shot);
+void Pipeline::finish(Shot& shot) {
+  (*finish_)(shot);
+  idle_.push_back(&shot);
 }
 
 bool Pipeline::begin_next_phase(Shot& shot) {
@@ -65,54 +68,7 @@ bool Pipeline::begin_next_phase(Shot& shot) {
     shot.needed[1] = true;
     return !shot.is_joined || setup_.options.defer;
   }
-  if (!policy_.goal().confidence) return false;
-  shot.phase = Phase::kReview;
-  bool needs_work = false;
-  for (size_t basis = 0; basis < decoders_.size(); ++basis) {
-    BasisState& state = shot.states[basis];
-    shot.gaps[basis] = shot.needed[basis] ? decoders_[basis].add_up_gaps(shot) : 0;
-    if (!shot.gaps[basis]) decoders_[basis].doubt_matching(state);
-    needs_work |= !shot.gaps[basis];
-    shot.final_corrections[basis] = state.correction;
-    shot.final_stages[basis] = state.stage;
-    shot.final_risks[basis] = state.risk();
-  }
-  return needs_work;
-}
-
-void Pipeline::end_review(Shot& shot) {
-  shot.odds_against = 0;
-  const auto allow_for = [&](double odds) {
-    shot.odds_against = either_odds(shot.odds_against, odds, setup_.table->num_observables == 1);
-  };
-  for (size_t number = 0; number < 2 && shot.needed[number]; ++number) {
-    BasisState& state = shot.states[number];
-    const Basis& basis = setup_.bases[number];
-    const ErrorModel& model = basis.model();
-    const std::optional<double> gaps = shot.gaps[number];
-    const auto free = gaps ? std::nullopt : decoders_[number].add_up_free(state);
-    if (gaps) {
-      allow_for(*gaps);
-    } else if (state.num_events > 0 && state.stage != Stage::kUnsolved) {
-      const Review review{
-          shot.final_risks[number],
-          model.label_of(state.correction) != model.label_of(shot.final_corrections[number]), free,
-          free ? 0 : decoders_[number].add_up_near(state)};
-      const Evidence evidence = gather_evidence(setup_.risks[number], state, review);
-      if (number == 0 && watch_) watch_->review(shot, evidence);
-      allow_for(odds_against(evidence, review, setup_.options.tuning));
-    } else if (free) {
-      allow_for(free->odds);
-    }
-    for (Error error : shot.final_corrections[number]) {
-      if (const double odds = basis.projection.odds_of_variants(error); odds > 0) allow_for(odds);
-    }
-    if (!free && !gaps) allow_for(basis.quiet_odds);
-  }
-  for (size_t basis = 0; basis < decoders_.size(); ++basis) {
-    shot.states[basis].correction.swap(shot.final_corrections[basis]);
-    shot.states[basis].stage = shot.final_stages[basis];
-  }
+  return policy_.goal().confidence && begin_review(shot);
 }
 
 Pipeline::Pipeline(const Setup& setup) : setup_(setup), policy_(setup) {
@@ -121,12 +77,13 @@ Pipeline::Pipeline(const Setup& setup) : setup_(setup), policy_(setup) {
 }
 
 void Pipeline::decode(const Shots& shots, Reweigher* priors, Goal goal, const Visit& finish,
-                      const Watch* watch, Interrupt& interrupt) {
+                      Interrupt& interrupt) {
   policy_.begin(goal);
+  memo_.begin(setup_.edition, goal);
   for (BasisDecoder& decoder : decoders_) decoder.begin(interrupt);
   priors_ = priors;
   finish_ = &finish;
-  watch_ = watch;
+
   interrupt_ = &interrupt;
   idle_.clear();  // Each batch takes them in the same order, so that a warm one allocates nothing.
   for (size_t i = shots_.size(); i > 0; --i) idle_.push_back(&shots_[i - 1]);
@@ -144,6 +101,8 @@ void Pipeline::take_up(const Shots& shots, size_t number) {
   Shot& shot = *idle_.back();
   idle_.pop_back();
   shot.number = number;
+  shot.key = 0;
+
   shot.rounds_left = policy_.rounds_per_shot();
   shot.num_rounds = 0;
   shot.phase = Phase::kPrediction;
@@ -154,6 +113,7 @@ void Pipeline::take_up(const Shots& shots, size_t number) {
   shot.priors.clear();
   const Overlay::Laid laid(shot.priors.overlay);
   if (priors_) reweigh(shot);
+  shot.may_be_known = !priors_ || priors_->changes[number].errors.empty();
   Shots one{shots.bytes + number * shots.bytes_per_shot, 1, shots.bytes_per_shot, shots.expected};
   shot.is_stray = false;
   if (!setup_.map->changes_nothing()) {
@@ -206,33 +166,45 @@ void Pipeline::read(const Shots& one, Shot& shot, size_t basis) const {
   state.swapped_hash = 0;
   state.solvers_run = 0;
   state.stage = Stage::kPeel;
-  state.unseen_risk = state.seen_risk = 0;
-  if (state.is_valid && decoders_.size() > 1) state.sites.assign(setup_.risks[0].num_slices(), {});
+  state.num_restarts = 0;
+  if (state.is_valid && decoders_.size() > 1) state.sites.assign(setup_.num_slices(), {});
 }
 
 // Runs the queues that are long enough, in the order in which a shot can pass through them.
 void Pipeline::run_legs(size_t least_waiting) {
-  constexpr std::pair<size_t, size_t> kOrder[] = {{0, 0}, {0, 1}, {1, 0}, {1, 1}, {0, 2}, {1, 2}};
+  constexpr std::pair<size_t, size_t> kOrder[] = {{0, 0}, {0, 1}, {1, 0}, {1, 1}, {0, 2}};
   for (const auto& [basis, leg] : kOrder) {
     std::vector<Shot*>& queue = waiting_[basis][leg];
     while (queue.size() >= least_waiting) {
-      BasisDecoder& decoder = decoders_[basis];
       std::array<Shot*, kLanes> shots;
-      size_t count = std::min<size_t>(queue.size(), kLanes);
-      if (Lanes::prefers_alone(setup_.bases[basis].graph, queue.size()) && count < kLanes)
-        count = 1;
+      const bool is_alone = Lanes::prefers_alone(setup_.bases[basis].graph, queue.size());
+      const size_t count = is_alone ? 1 : std::min<size_t>(queue.size(), kLanes);
       std::copy(queue.end() - static_cast<ptrdiff_t>(count), queue.end(), shots.begin());
       queue.resize(queue.size() - count);
-      decoder.run_leg(kLegs[leg], std::span(shots).first(count));
-      for (uint32_t lane = 0; lane < count; ++lane) {
-        const Overlay::Laid laid(shots[lane]->priors.overlay);
-        note_new_weights();
-        decoder.finish_leg(kLegs[leg], *shots[lane], lane);
-        note(*shots[lane], {kLegs[leg], basis});
-        advance(*shots[lane]);
-      }
-      decoder.forget_lane();
+      run_leg({kLegs[leg], basis}, std::span(shots).first(count), is_alone);
     }
+  }
+}
+
+void Pipeline::run_leg(const Step& leg, std::span<Shot* const> shots, bool is_alone) {
+  const bool is_joint = leg.solver == Solver::kCorrelatedBp;
+  BasisDecoder& decoder = decoders_[leg.basis];
+
+  if (is_joint) {
+    if (!joint_) joint_.emplace(setup_, decoders_);
+    joint_->run_leg(shots, is_alone, *interrupt_);
+  } else {
+    decoder.run_leg(leg.solver, shots, is_alone);
+  }
+  for (uint32_t lane = 0; lane < shots.size(); ++lane) {
+    Shot& shot = *shots[lane];
+    const Overlay::Laid laid(shot.priors.overlay);
+    note_new_weights();
+    is_joint ? joint_->finish_leg(shot, lane, *interrupt_)
+             : decoder.finish_leg(leg.solver, shot.states[leg.basis], lane);
+    shot.states[leg.basis].note_run(leg.solver);
+    advance(shot);
+    for (BasisDecoder& each : decoders_) each.forget_lane();
   }
 }
 

@@ -3,7 +3,8 @@
 #include <functional>
 
 #include "base/packed_shots.h"
-#include "decoder/basis_decoder.h"
+#include "decoder/joint_decoder.h"
+#include "decoder/memo.h"
 #include "decoder/reweigher.h"
 
 namespace sinter_peel {
@@ -14,17 +15,11 @@ class Pipeline {
  public:
   using Visit = std::function<void(const Shot&)>;
 
-  // For fitting.
-  struct Watch {
-    Visit step = [](const Shot&) {};  // After each solver and each round.
-    std::function<void(const Shot&, const Evidence&)> review = [](auto&&...) {};  // Of basis 0.
-  };
-
   explicit Pipeline(const Setup& setup);
 
-  // Calls `finish` once for each shot, in no particular order. `priors` and `watch` may be null.
+  // Calls `finish` once for each shot, in no particular order. `priors` may be null.
   void decode(const Shots& shots, Reweigher* priors, Goal goal, const Visit& finish,
-              const Watch* watch, Interrupt& interrupt);
+              Interrupt& interrupt);
 
  private:
   static constexpr std::array kLegs{Solver::kBp, Solver::kMemoryBp, Solver::kCorrelatedBp};
@@ -34,10 +29,13 @@ class Pipeline {
   void note_new_weights();
   void read(const Shots& one, Shot& shot, size_t basis) const;
   void advance(Shot& shot);
+  void finish(Shot& shot);
   bool begin_next_phase(Shot& shot);
+  bool begin_review(Shot& shot);
   void end_review(Shot& shot);
-  void note(Shot& shot, const Step& step);
+
   void run_legs(size_t least_waiting);
+  void run_leg(const Step& leg, std::span<Shot* const> shots, bool is_alone);
   void search(Shot& shot, const Step& step);
   void cut_out(const Shot& shot, const Step& step, Search& search) const;
   void set_focus(const Shot& shot, const Step& step, int round, Search& search) const;
@@ -46,6 +44,8 @@ class Pipeline {
   const Setup& setup_;
   Policy policy_;
   std::deque<BasisDecoder> decoders_;
+  std::optional<JointDecoder> joint_;
+  Memo memo_;
   std::array<std::optional<Search>, 3> searches_;  // In each basis, and in both.
   std::array<std::array<std::vector<Shot*>, kLegs.size()>, 2> waiting_;  // By basis and leg.
   bool has_full_queue_ = false;
@@ -54,7 +54,7 @@ class Pipeline {
   std::vector<uint8_t> mapped_;  // The shot being read, on the detectors that are kept.
   Reweigher* priors_ = nullptr;
   const Visit* finish_ = nullptr;
-  const Watch* watch_ = nullptr;
+
   Interrupt* interrupt_ = nullptr;
 };
 

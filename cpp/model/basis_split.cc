@@ -19,18 +19,12 @@ size_t largest_with_a_say(const ErrorTable& table) {
   return std::max<size_t>(usual_size(table.detectors), 4);  // A Y error on a graph.
 }
 
-// Two classes join if the indivisible errors between them weigh this much of the divisible ones.
-constexpr double kTieShare = 0.25;
-// Indivisible errors across the bases, as of crosstalk, may carry so much of all the noise, and so
-// much of one detector's. They only cost time, as the whole model judges the corrections.
-constexpr double kStrayShare = 0.05, kLocalStrayShare = 0.3;
-
 // Classes of detectors. An error joins its detectors unless it is two other errors side by side,
 // as a Y error is an X error and a Z error. The table's errors must be distinct.
 class Classes {
  public:
-  Classes(const ErrorTable& table, Interrupt& interrupt)
-      : table_(table), interrupt_(interrupt), classes_(table.num_detectors) {
+  Classes(const ErrorTable& table, const Tuning& tuning, Interrupt& interrupt)
+      : table_(table), tuning_(tuning), interrupt_(interrupt), classes_(table.num_detectors) {
     const size_t max_size = largest_with_a_say(table);
     for (Error error = 0; error < table.num_errors(); ++error) {
       interrupt_.step();
@@ -89,15 +83,15 @@ class Classes {
     double allowance = 0, lead_of_halves = 0;
     std::vector<double> allowances(table_.num_detectors);
     for (Error error : errors_) {
-      allowance += kStrayShare * table_.probabilities[error];
+      allowance += tuning_.stray_share * table_.probabilities[error];
       for (Detector d : table_.detectors[error])
-        allowances[d] += kLocalStrayShare * table_.probabilities[error];
+        allowances[d] += tuning_.local_stray_share * table_.probabilities[error];
     }
     for (uint32_t number = 0; number < errors_.size(); ++number) {
       const Row detectors = table_.detectors[errors_[number]];
       const auto like_first = [&](Detector d) { return colours[d] == colours[detectors[0]]; };
       const bool is_half = std::ranges::all_of(detectors, like_first);
-      lead_of_halves += (is_half ? 9 : -10) * table_.probabilities[errors_[number]];
+      lead_of_halves += (tuning_.linked_share - !is_half) * table_.probabilities[errors_[number]];
       if (is_half) continue;
       half_.clear();
       std::ranges::copy_if(detectors, std::back_inserter(half_), like_first);
@@ -164,7 +158,7 @@ class Classes {
       const Row detectors = table_.detectors[errors_[number]];
       const Detector first = roots[detectors[0]], other = other_class(detectors);
       if (!is_divisible_[number] || other >= kMany) continue;
-      const double mass = kTieShare * table_.probabilities[errors_[number]];
+      const double mass = tuning_.tie_share * table_.probabilities[errors_[number]];
       leads[first] -= closest[first] == other ? mass : 0;
       leads[other] -= closest[other] == first ? mass : 0;
     }
@@ -282,6 +276,7 @@ class Classes {
   static constexpr size_t kMaxCandidates = 4096;  // Keeps a dense row from costing quadratic time.
 
   const ErrorTable& table_;
+  const Tuning& tuning_;
   Interrupt& interrupt_;
   UnionFind classes_;
   RowSet symptoms_;                 // Distinct detectors and observables, the latter numbered last.
@@ -294,10 +289,10 @@ class Classes {
 }  // namespace
 
 std::vector<uint8_t> split_bases(const ErrorTable& usual, Row heralds, bool has_priors,
-                                 Interrupt& interrupt) {
+                                 const Tuning& tuning, Interrupt& interrupt) {
   std::optional<ErrorTable> rest;
   if (!heralds.empty()) rest = usual_part(without_detectors(usual, heralds), interrupt);
-  Classes classes(rest ? *rest : usual, interrupt);
+  Classes classes(rest ? *rest : usual, tuning, interrupt);
   std::vector<uint8_t> bases = classes.two_colours();
 
   if (!classes.is_clean(bases, has_priors)) std::ranges::fill(bases, uint8_t{0});

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "base/tuning.h"
 #include "model/error_table.h"
 
 namespace sinter_peel {
@@ -10,6 +11,6 @@ namespace sinter_peel {
 // alone. Basis 0 is the one whose errors flip more observables, and has the heralds. A model that
 // does not split cleanly gets all zeros.
 std::vector<uint8_t> split_bases(const ErrorTable& usual, Row heralds, bool has_priors,
-                                 Interrupt& interrupt);
+                                 const Tuning& tuning, Interrupt& interrupt);
 
 }  // namespace sinter_peel

@@ -9,7 +9,7 @@
 namespace sinter_peel {
 
 Plan::Plan(std::shared_ptr<const ErrorTable> given, std::span<const uint8_t> bases, bool cleans,
-           Interrupt& interrupt)
+           const Tuning& tuning, Interrupt& interrupt)
     : table(std::move(given)) {
   if (!bases.empty()) check_bases(bases, *table);
   ErrorTable usual = usual_part(*table, interrupt);
@@ -21,7 +21,7 @@ Plan::Plan(std::shared_ptr<const ErrorTable> given, std::span<const uint8_t> bas
   heralds = find_heralds(usual, interrupt);
   const bool has_priors = !cleans || std::ranges::any_of(table->probabilities,
                                                          [](double p) { return p != kAnyChance; });
-  if (bases.empty()) labels = split_bases(usual, heralds, has_priors, interrupt);
+  if (bases.empty()) labels = split_bases(usual, heralds, has_priors, tuning, interrupt);
   for (size_t i = labels.size(); i < map->kept().size(); ++i)
     labels.push_back(bases[map->kept()[i]]);
 }

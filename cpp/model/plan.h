@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 
+#include "base/tuning.h"
 #include "model/detector_map.h"
 
 namespace sinter_peel {
@@ -12,7 +13,7 @@ struct Plan {
   // `bases` has a 0 or 1 for each given detector, or is empty to find them. Unless it `cleans`, it
   // drops only the unused detectors.
   Plan(std::shared_ptr<const ErrorTable> given, std::span<const uint8_t> bases, bool cleans,
-       Interrupt& interrupt);
+       const Tuning& tuning, Interrupt& interrupt);
 
   std::optional<DetectorMap> map;
   // The caller's errors, on the detectors that the map keeps. All the rest is in those terms.

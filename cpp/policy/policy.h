@@ -1,17 +1,17 @@
 #pragma once
 
 #include "policy/setup.h"
-#include "policy/thresholds.h"
+#include "solvers/search/search.h"
 
 namespace sinter_peel {
 
-// Decides what runs next on a shot, by one rule: a solver runs while the risk that it could remove
-// is worth its cost. Each solver has a threshold, which follows the model's own failure rate.
+// Decides what runs next on a shot, by one rule: work goes on at a site until the independent
+// starts that agree on its correction are as many as its doubt calls for. Cheaper solvers go first.
 class Policy {
  public:
-  explicit Policy(const Setup& setup) : setup_(setup), tuning_(setup.options.tuning) {}
+  explicit Policy(const Setup& setup);
 
-  void begin(Goal goal);  // Before each batch.
+  void begin(Goal goal) { goal_ = goal; }  // Before each batch.
   const Goal& goal() const { return goal_; }
 
   // The shot is finished if there is no solver.
@@ -20,16 +20,18 @@ class Policy {
   // Whether the prediction needs both bases' corrections, joined into the caller's errors.
   bool needs_joining(const Shot& shot) const;
 
+  // What one start of a solver adds to the agreement.
+  float worth(Solver solver) const;
   int matching_handicap() const { return matching_handicap_; }
   int iterations(size_t basis, Solver leg) const;
   int local_search_steps(size_t basis, Solver after, uint32_t num_unexplained) const;
   int rounds_per_shot() const { return rounds_per_shot_; }
 
   size_t least_logical(size_t basis) const;  // The fewest errors in a cycle that is a rival.
+  bool leads_to_rival(size_t basis, const Cycles::Cycle& cycle) const;
   // To be asked before each round of a search. Marks the sites that the round is to focus on.
   std::optional<Search::Round> next_round(Shot& shot, const Step& step, int round) const;
-  size_t list_size(const Shot& shot, const Step& step, int round, uint32_t events_in_focus,
-                   uint32_t events_aside) const;
+  size_t list_size(int round, uint32_t events_in_focus, uint32_t events_aside) const;
 
  private:
   Step next_alone(const Shot& shot, size_t basis, bool is_last_word) const;
@@ -39,23 +41,18 @@ class Policy {
   Step lend(const Shot& shot, size_t basis) const;
   Step first_step(const BasisState& state, size_t basis) const;
   Step make_valid(const Shot& shot, size_t basis) const;
-  Step plan_search(const Shot& shot, Solver search, size_t basis, bool wants_any_correction) const;
+  Step plan_search(const Shot& shot, Solver search, size_t basis) const;
   bool depends_on_other(const Shot& shot, size_t basis, int least_rise) const;
-  bool is_worth(const Shot& shot, size_t basis, Solver solver) const;
-  bool is_expected(const Shot& shot, size_t basis) const;
-  float threshold(const Shot& shot, size_t basis, Solver solver) const;
-  bool is_troubled(const Shot& shot, const Step& search, uint32_t site, float dearer) const;
-  float seen_share(const Site& site, Solver solver) const;
-  float gain(const Site& site, Solver search) const;
+  bool is_in_doubt(const Shot& shot, const Site& site) const;
+  bool is_in_doubt(const Shot& shot, size_t basis) const;
+  bool is_troubled(const Shot& shot, const Step& search, uint32_t site) const;
   size_t leg_work(size_t basis, Solver leg) const;
 
   const Setup& setup_;
   const Tuning& tuning_;
   Goal goal_{};
-  uint64_t edition_ = 0;
-  std::array<int, 2> rounds_per_search_{};  // In one basis, and in both.
-  int rounds_after_matching_ = 0, rounds_per_shot_ = 0, matching_handicap_ = 0;
-  std::array<Thresholds, 2> thresholds_;  // By basis.
+  const float strictness_;
+  const int rounds_per_search_, rounds_per_shot_, matching_handicap_;
 };
 
 }  // namespace sinter_peel

@@ -17,9 +17,10 @@ std::shared_ptr<const ErrorTable> with_equal_chances(const ErrorTable& table) {
 }  // namespace
 
 Setup::Setup(std::shared_ptr<const ErrorTable> given, Options own, Interrupt& interrupt)
-    : Plan(own.is_matrix ? with_equal_chances(*given) : given, own.bases, !own.is_paper, interrupt),
+    : Plan(own.is_matrix ? with_equal_chances(*given) : given, own.bases, !own.is_paper, own.tuning,
+           interrupt),
       options(std::move(own)),
-      arithmetic(choose_kernel(options.instruction_set), options.tuning.bp) {
+      arithmetic(choose_kernel(options.instruction_set), options.tuning) {
   if (options.is_paper && !options.defer)
     throw std::invalid_argument("The paper's stages need a decoder to defer to.");
 
@@ -27,24 +28,22 @@ Setup::Setup(std::shared_ptr<const ErrorTable> given, Options own, Interrupt& in
   if (std::ranges::count(labels, 1) > 0)
     bases.emplace_back(*table, labels, &bases[0], options.distance, interrupt);
   for (Basis& basis : bases) {
-    if (!options.defer) basis.prepare_matching(heralds, interrupt);
+    if (!options.defer) basis.prepare_matching(heralds, options.tuning, interrupt);
     slice_width = std::max(slice_width, basis.traits.reach);
   }
   const auto num_before =
       std::ranges::lower_bound(map->kept(), options.horizon) - map->kept().begin();
   const Detector horizon = options.horizon == kNone ? kNone : static_cast<Detector>(num_before);
-  for (const Basis& basis : bases)
-    risks.emplace_back(basis, heralds, horizon, slice_width, options.tuning);
+  for (const Basis& basis : bases) doubts.emplace_back(basis, horizon, slice_width, options.tuning);
   if (bases.size() > 1 && !options.is_paper)
     coupling.emplace(*table,
                      std::array<const Projection*, 2>{&bases[0].projection, &bases[1].projection},
                      interrupt);
-  if (options.is_matrix) reweigh(given->probabilities);
 }
 
 void Setup::reweigh(std::span<const double> probabilities) {
   for (Basis& basis : bases) basis.reweigh(probabilities);
-  for (RiskModel& risk : risks) risk.reweigh();
+  for (Doubt& doubt : doubts) doubt.reweigh();
   if (coupling) coupling->reweigh(probabilities);
   ++edition;
 }

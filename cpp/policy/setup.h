@@ -7,7 +7,8 @@
 
 #include "model/coupling.h"
 #include "model/plan.h"
-#include "policy/risk.h"
+#include "policy/doubt.h"
+#include "solvers/bp/lanes.h"
 
 namespace sinter_peel {
 
@@ -17,7 +18,7 @@ struct Options {
   // A matrix can get new priors at any time, so its columns count alike in what stays fixed.
   bool is_matrix = false;
   double effort = 1;           // Scales the policy's strictness and budgets.
-  int distance = 0;            // For the estimate of risk; 0 to search for it.
+  int distance = 0;            // The fewest errors in a logical one; 0 to search for them.
   std::vector<uint8_t> bases;  // 0 or 1 for each detector; empty to find them.
   Detector horizon = kNone;  // In a stream's window: only the errors that begin before it are kept.
   std::string instruction_set;  // Empty for the fastest.
@@ -30,12 +31,13 @@ struct Setup : Plan {
   Setup(const Setup&) = delete;
 
   void reweigh(std::span<const double> probabilities);
+  uint32_t num_slices() const { return doubts[0].sites.num_slices(); }
 
   const Options options;
   const Arithmetic arithmetic;
   std::deque<Basis> bases;
   uint32_t slice_width = 1;          // In detectors.
-  std::deque<RiskModel> risks;       // By basis.
+  std::deque<Doubt> doubts;          // By basis.
   std::optional<Coupling> coupling;  // If there are two bases, but not for the paper.
   uint64_t edition = 1;              // Changes with the weights.
 };

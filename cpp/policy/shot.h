@@ -8,6 +8,7 @@
 #include "base/overlay.h"
 #include "base/range.h"
 #include "base/sparse_rows.h"
+#include "confidence/evidence.h"
 
 namespace sinter_peel {
 
@@ -28,14 +29,13 @@ enum class Stage : uint8_t {
 inline constexpr std::array kStageNames{"peel",  "pairs", "clusters",   "matching", "bp",
                                         "relay", "osd",   "correlated", "unsolved", "deferred"};
 
-// The first few are in order of strength, and each has its own row in the estimate of risk.
 enum class Solver : uint8_t {
   kPeel,
   kLookUp,
   kBp,
   kMemoryBp,
-  kSearch,
   kCorrelatedBp,  // With priors from the other basis's correction.
+  kSearch,
   kJointSearch,
   kOsd,
   kPossibleOsd,  // Without the errors of probability 0.
@@ -43,29 +43,24 @@ enum class Solver : uint8_t {
   kCorrelatedMatching,
   kNothing,
 };
-inline constexpr size_t kNumWitnesses = static_cast<size_t>(Solver::kOsd);
-
-// What hints that a correction is wrong in some place. policy/risk.h explains each.
-enum Clue { kWeight, kExcess, kSteps, kHesitation, kBoundary, kCalm, kSettled, kNumClues };
-inline constexpr size_t kNumSliceClues = kCalm;
-using Clues = std::array<float, 8>;  // Whole vectors.
 
 // Detectors are cut into slices of about a round. A site is a slice together with the next.
 struct Site {
-  Clues clues;       // The first few are of its first slice alone.
-  float rival_odds;  // Of the rivals that solvers have met here.
-  float unseen_risk, seen_risk;
-  Solver witness;               // The solver that has looked here last.
-  bool is_in_focus;             // Of the round in hand.
-  bool is_spent;                // Whether that witness, a search, has done all it will here.
-  bool has_rare_error = false;  // Or one that is rare without its other half, which is missing.
+  // The clues of its first slice alone. policy/doubt.h explains them.
+  float weight, excess, steps, hesitation;
+  float doubt;          // The starts that those call for, at an effort of 1.
+  float rival_odds;     // Of the rivals that solvers have met here.
+  float agreement;      // The starts that have ended in the correction's class, each by its worth.
+  bool dissents;        // Whether the start in hand has not.
+  bool has_rare_error;  // Or one that is rare without its other half, which is missing.
+  bool is_in_focus;     // Of the round in hand.
+  bool is_searched, is_spent;  // Whether a search has been here, and has done all that it will.
 };
 
 // One basis of a shot.
 struct BasisState {
-  // The odds that the correction is in the wrong logical class.
-  float risk() const { return unseen_risk + seen_risk; }
   bool has_run(Solver solver) const { return (solvers_run >> static_cast<int>(solver)) & 1; }
+  void note_run(Solver solver) { solvers_run |= 1u << static_cast<int>(solver); }
   // Whether its correction has drawn on the other basis.
   bool is_informed() const {
     return has_run(Solver::kCorrelatedBp) || has_run(Solver::kJointSearch) ||
@@ -85,9 +80,9 @@ struct BasisState {
   bool has_small_rival;   // Whether the look-up met corrections in two classes.
   uint64_t swapped_hash;  // Of the latest correction whose swaps were looked up.
   uint32_t solvers_run;
+  int num_restarts;  // Legs of memory BP or correlated BP.
   Stage stage;
-  std::vector<Site> sites;       // One for each slice. The last has only clues.
-  float unseen_risk, seen_risk;  // The sums over those.
+  std::vector<Site> sites;  // One for each slice. The last is no site, and has no doubt.
 };
 
 // What a shot's own priors have changed.
@@ -105,13 +100,15 @@ struct OwnPriors {
 // Only the first phase decides the prediction.
 enum class Phase {
   kPrediction,
-  kReview,      // Goes on with the work, to learn the risk.
+  kReview,      // Goes on with the work, for a confidence.
   kCompletion,  // Corrects basis 1 too, and leaves basis 0 as it is.
 };
 
 // All that is known of a shot, on its whole way.
 struct Shot {
-  size_t number;  // In its batch.
+  size_t number;      // In its batch.
+  uint64_t key;       // For the memo, or 0.
+  bool may_be_known;  // Whether the memo has yet to be asked.
   std::array<BasisState, 2> states;
   std::array<bool, 2> needed;  // A basis that is not needed can still lend its evidence.
 
@@ -125,10 +122,9 @@ struct Shot {
   // What a review puts back.
   std::array<std::vector<Error>, 2> final_corrections;
   std::array<Stage, 2> final_stages;
-  std::array<float, 2> final_risks;
-  std::array<std::optional<double>, 2>
-      gaps;  // The odds against a basis, where matching gives them.
-  double odds_against;
+
+  std::array<std::optional<double>, 2> gaps;  // The odds against a basis, if matching gives them.
+  Evidence evidence;
 
   std::array<Row, 2> corrections() const { return {states[0].correction, states[1].correction}; }
 };
@@ -137,7 +133,6 @@ struct Shot {
 struct Goal {
   bool corrections;  // A prediction needs only the bases that can change it.
   bool confidence;
-  Solver last = Solver::kNothing;  // For fitting: no solver after this one runs.
 };
 
 // What the policy wants done next.
@@ -146,7 +141,6 @@ struct Step {
   size_t basis = 0;
   // For a search: the slices that it may change, and the sites that it may work on.
   Range stretch{}, sites{};
-  bool wants_any_correction = false;
 };
 
 }  // namespace sinter_peel

@@ -22,8 +22,8 @@ Basis::Basis(const ErrorTable& table, std::span<const uint8_t> labels, const Bas
   weigh_witness();
 }
 
-void Basis::prepare_matching(Row heralds, Interrupt& interrupt) {
-  edges.emplace(projection, heralds, distance.errors, interrupt);
+void Basis::prepare_matching(Row heralds, const Tuning& tuning, Interrupt& interrupt) {
+  edges.emplace(projection, heralds, distance.errors, tuning, interrupt);
   sides.emplace(*edges, model().num_detectors(), interrupt);
   const auto is_wanted = [&](const Sides::Part& part) { return has_strings(part); };
   if (is_matched() || (traits.has_boundary && std::ranges::any_of(sides->parts, is_wanted))) {

@@ -19,7 +19,7 @@ struct Basis {
         int known_distance, Interrupt& interrupt);
   Basis(const Basis&) = delete;  // The indices point into the model.
 
-  void prepare_matching(Row heralds, Interrupt& interrupt);
+  void prepare_matching(Row heralds, const Tuning& tuning, Interrupt& interrupt);
   bool is_matched() const { return edges && edges->cover_the_noise; }
   // Beside other errors, a short string lies in one place, where the other solvers see it whole.
   bool has_strings(const Sides::Part& part) const {
@@ -37,6 +37,7 @@ struct Basis {
     return std::ranges::any_of(
         correction, [&](Error error) { return model().weights[error] == kImpossibleWeight; });
   }
+  bool is_rare(Error error) const { return model().weights[error] >= traits.rare_weight; }
   const ErrorModel& model() const { return projection.model(); }
 
   Projection projection;

@@ -51,12 +51,14 @@ std::span<const Cycles::Cycle> Cycles::find(Row from, Row to, Weights weights) {
     const bool is_dropped = numbers_[i] != 0;
     const uint32_t root = places_.find(i);
     numbers_[i] = root < i ? numbers_[root] : static_cast<uint32_t>(cycles_.size());
-    if (root == i) cycles_.push_back({0, 0, 0, 0, error, kNone, 0, 0});
+    if (root == i) cycles_.push_back({0, 0, 0, 0, kNone, kNone, 0, 0, 0});
     Cycle& cycle = cycles_[numbers_[i]];
     cycle.change += is_dropped ? -weights[error] : weights[error];
     cycle.label ^= model_.labels[error];
     cycle.hash += scramble(error);
     ++cycle.size;
+    cycle.lowest = std::min(cycle.lowest, model_.detectors[error][0]);
+    cycle.highest = std::max(cycle.highest, model_.detectors[error][0]);
     cycle.first_dropped = std::min(cycle.first_dropped, is_dropped ? error : kNone);
   }
   return cycles_;

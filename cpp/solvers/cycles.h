@@ -16,8 +16,9 @@ class Cycles {
     int64_t change;  // In weight, if it is taken.
     uint64_t label, hash;
     uint32_t size;
-    Error first, first_dropped;
-    int mended, broken;  // Detectors, after count_detectors().
+    Error first_dropped;
+    Detector lowest, highest;  // Of its errors' first detectors.
+    int mended, broken;        // Detectors, after count_detectors().
   };
 
   explicit Cycles(const ErrorModel& model)

@@ -12,8 +12,8 @@ constexpr int kCostOffset = 1 << 15;
 bool LocalSearch::mend(const Job& job, Interrupt& interrupt) {
   job_ = &job;
   const auto scaled = [&](int percent) { return percent * job.typical_weight / 100; };
-  threshold_ = scaled(settings_.detector_price);
-  max_step_cost_ = scaled(settings_.max_step_cost);
+  event_cost_ = scaled(tuning_.event_cost);
+  max_step_cost_ = scaled(tuning_.step_cost);
   before_ = job.residual;
   steps_.clear();
   longest_move_ = 0;
@@ -21,13 +21,14 @@ bool LocalSearch::mend(const Job& job, Interrupt& interrupt) {
   for (Error error : job.correction) job.weights[error] = static_cast<Weight>(-job.weights[error]);
 
   // Easy places go first, since each that is cleared narrows the choice in the hard ones.
-  const auto [first, last] = std::pair(settings_.first, settings_.last);
-  const Settings::Pass middle{(first.max_cost + last.max_cost) / 2, 2 * first.max_steps};
+  const std::pair first(tuning_.first_move_cost, tuning_.first_move_steps);
+  const std::pair last(tuning_.last_move_cost, tuning_.last_move_steps);
+  const std::pair middle((first.first + last.first) / 2, 2 * first.second);
   bool is_valid = false;
-  for (const Settings::Pass& pass : {first, middle, last}) {
+  for (const std::pair<int, int>& pass : {first, middle, last}) {
     job.residual.for_each([&](Detector seed) {
       const int left = job.max_steps - static_cast<int>(steps_.size());
-      if (left > 0) clear(seed, scaled(pass.max_cost), std::min(left, pass.max_steps));
+      if (left > 0) clear(seed, scaled(pass.first), std::min(left, pass.second));
     });
     if ((is_valid = !job.residual.any())) break;
   }
@@ -118,17 +119,17 @@ Detector LocalSearch::wrongly_on() const {
 
 void LocalSearch::branch(uint32_t node, Detector centre, int max_cost) {
   const Node parent = nodes_[node];
-  const int limit = std::min(max_cost - parent.cost, max_step_cost_), threshold = threshold_;
+  const int limit = std::min(max_cost - parent.cost, max_step_cost_), event_cost = event_cost_;
   const Weight* weights = job_->weights.data();
   stars_.scan(centre, job_->residual, [&](Row errors, const StarIndex::Balances& balances) {
     uint64_t cheap = 0;
     for (size_t i = 0; i < errors.size(); ++i)
-      cheap |= uint64_t{weights[errors[i]] + threshold * balances[i] <= limit} << i;
+      cheap |= uint64_t{weights[errors[i]] + event_cost * balances[i] <= limit} << i;
     for_each_bit(cheap, [&](uint32_t i) {
       if (errors[i] == parent.error || num_nodes_ == kMaxNodes) return;
       prefetch(model_.detectors[errors[i]].data());
       const int cost =
-          std::max(-kCostOffset, parent.cost + weights[errors[i]] + threshold * balances[i]);
+          std::max(-kCostOffset, parent.cost + weights[errors[i]] + event_cost * balances[i]);
       open_[num_open_++] = static_cast<uint32_t>(cost + kCostOffset) << kNodeBits | num_nodes_;
       nodes_[num_nodes_++] = {errors[i], static_cast<int16_t>(cost), static_cast<uint16_t>(node),
                               static_cast<uint16_t>(parent.depth + 1)};

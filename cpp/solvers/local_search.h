@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "base/tuning.h"
 #include "solvers/star_index.h"
 
 namespace sinter_peel {
@@ -10,18 +11,10 @@ namespace sinter_peel {
 //
 // If errors {a, b, c} and {c, d, e} both happen, c stays quiet and neither can be peeled. From a,
 // the local search tries {a, b, c}, which wrongly switches c on, and then only errors on c. It
-// searches best first: a state costs its weight, plus a threshold for each detector that is left
+// searches best first: a state costs its weight, plus a cost for each detector that is left
 // unexplained. A move is a path to a state in which nothing is wrongly on.
 class LocalSearch {
  public:
-  // Costs are in percent of the model's typical weight.
-  struct Settings {
-    int detector_price, max_step_cost;
-    struct Pass {
-      int max_cost, max_steps;
-    } first, last;
-  };
-
   struct Job {
     std::vector<Error>& correction;
     BitSet& residual;
@@ -31,8 +24,8 @@ class LocalSearch {
     int max_steps;
   };
 
-  LocalSearch(const ErrorModel& model, const StarIndex& stars, const Settings& settings)
-      : model_(model), stars_(stars), settings_(settings) {}
+  LocalSearch(const ErrorModel& model, const StarIndex& stars, const Tuning& tuning)
+      : model_(model), stars_(stars), tuning_(tuning) {}
 
   // Whether the correction is now valid.
   bool mend(const Job& job, Interrupt& interrupt);
@@ -60,9 +53,9 @@ class LocalSearch {
 
   const ErrorModel& model_;
   const StarIndex& stars_;
-  const Settings& settings_;
+  const Tuning& tuning_;
   const Job* job_ = nullptr;
-  int threshold_ = 0, max_step_cost_ = 0;
+  int event_cost_ = 0, max_step_cost_ = 0;
   BitSet before_;  // The residual before the move in hand.
   std::vector<Detector> steps_;
   uint32_t longest_move_ = 0;

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <numeric>
+#include <utility>
 
 namespace sinter_peel {
 namespace {
@@ -71,9 +72,7 @@ void Osd::eliminate(const ErrorModel& model, Interrupt& interrupt) {
       const std::vector<uint64_t>& words = elimination_.reduced().words;
       cycles_.insert(cycles_.end(), words.begin(), words.end());
     }
-    if (elimination_.first_remainder(solution_) == kNone &&
-        ++extra_columns > settings_.extra_columns)
-      break;
+    if (elimination_.first_remainder(solution_) == kNone && ++extra_columns > extra_columns_) break;
   }
 }
 
@@ -103,10 +102,8 @@ void Osd::sweep(std::span<const Weight> weights, Interrupt& interrupt) {
     is_forced_[column] ^= 1;
     return true;
   };
-  for (int pass = 0; pass < settings_.max_passes; ++pass) {
-    bool has_changed = false;
+  for (bool has_changed = true; std::exchange(has_changed, false);) {
     for (size_t i = 0; i < dependent_.size(); ++i) has_changed |= take_if_it_pays(i);
-    if (!has_changed) break;
   }
 }
 

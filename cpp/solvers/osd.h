@@ -14,9 +14,6 @@ namespace sinter_peel {
 // It solves for the changes to BP's decisions, so a shot that is nearly solved needs few columns.
 class Osd {
  public:
-  struct Settings {
-    int extra_columns, max_passes;
-  };
   struct Problem {
     std::span<const Weight> weights;    // By the model's error.
     Row errors;                         // Those that may be used.
@@ -24,7 +21,8 @@ class Osd {
     uint32_t num_detectors;             // That they and the syndrome have between them, or more.
   };
 
-  explicit Osd(Settings settings) : settings_(settings) {}
+  // The sweep tries `extra_columns` errors beyond those that a solution needs.
+  explicit Osd(int extra_columns) : extra_columns_(extra_columns) {}
 
   // `correction` comes out sorted. Returns false, with a best guess, if no set of those errors
   // explains the syndrome within the elimination's memory.
@@ -36,7 +34,7 @@ class Osd {
   void eliminate(const ErrorModel& model, Interrupt& interrupt);
   void sweep(std::span<const Weight> weights, Interrupt& interrupt);
 
-  const Settings settings_;
+  const int extra_columns_;
   Elimination elimination_;
   std::vector<Error> order_, decided_;
   BitSet is_decided_, residual_;

@@ -23,7 +23,7 @@ void Swapper::replace(Row subset, Interrupt& interrupt, Visit visit) {
 
 template <typename Visit>
 void Swapper::for_each_swap(Row correction, int distance, Interrupt& interrupt, Visit visit) {
-  const size_t size = correction.size(), most = static_cast<size_t>(settings_.max_subsets);
+  const size_t size = correction.size(), most = static_cast<size_t>(tuning_.swap_subsets);
   if (size <= 2 || size > most) return;
   const size_t num_pairs = size * (size - 1) / 2, num_triples = num_pairs * (size - 2) / 3;
   const bool takes_pairs = distance <= 4 && num_pairs <= most;
@@ -40,7 +40,7 @@ void Swapper::for_each_swap(Row correction, int distance, Interrupt& interrupt, 
 const SparseRows& Swapper::find(Row correction, int distance, Interrupt& interrupt) {
   swaps_.truncate(0);
   const auto keep = [&](Row subset, Row others, int64_t change, bool is_rival) {
-    if (change >= (is_rival ? settings_.max_lag : 0)) return;
+    if (change >= (is_rival ? tuning_.close_call : 0)) return;
     swaps_.items.insert(swaps_.items.end(), subset.begin(), subset.end());
     swaps_.add_row(others);
   };

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/interrupt.h"
+#include "base/tuning.h"
 #include "solvers/low_weight.h"
 
 namespace sinter_peel {
@@ -9,12 +10,8 @@ namespace sinter_peel {
 // error is that short, they are the usual rivals, and BP cannot tell them from the correction.
 class Swapper {
  public:
-  struct Settings {
-    int max_subsets, max_lag;
-  };
-
-  Swapper(const ErrorModel& model, const LowWeight& low_weight, const Settings& settings)
-      : model_(model), low_weight_(low_weight), settings_(settings) {}
+  Swapper(const ErrorModel& model, const LowWeight& low_weight, const Tuning& tuning)
+      : model_(model), low_weight_(low_weight), tuning_(tuning) {}
 
   // Sets of errors that fire nothing. Toggling one makes the correction lighter, or gives a close
   // rival.
@@ -34,7 +31,7 @@ class Swapper {
 
   const ErrorModel& model_;
   const LowWeight& low_weight_;
-  const Settings& settings_;
+  const Tuning& tuning_;
   SparseRows swaps_;
   std::vector<Detector> events_;
   struct Single {

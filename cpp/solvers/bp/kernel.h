@@ -83,11 +83,30 @@ struct LoneSweep {
   Decision* decisions;
 };
 
+// Gives one basis's errors new priors, from what the checks of the other say of their partners.
+// An error then weighs the least of its ways to happen: alone, or by a link to a partner, which
+// costs the link's weight plus what the partner's checks think of that partner. The arrays of
+// state are one slice's.
+struct Informing {
+  size_t num_errors, num_partners;
+  const uint32_t *link_starts, *link_errors;  // By partner, and by link.
+  const Level* link_weights;
+  // By partner. Its checks' say is cut off below at what it costs to explain it another way, and
+  // from the ceiling on, none of its links is of use.
+  const Level *floors, *ceilings;
+  Level max_prior;
+  const Level *partner_marginals, *partner_priors;
+  const Level* alone;
+  Level *wanted, *priors, *marginals;  // `wanted` equals `alone`, before and after.
+};
+
 struct Kernel {
   const char* name;
   uint32_t slice_lanes;
   size_t (*sweep)(const Sweep&);  // Returns the number of decisions.
   size_t (*lone_sweep)(const LoneSweep&);
+  void (*inform)(const Informing&);
+  void (*lone_inform)(const Informing&);
 };
 
 extern const Kernel kBaselineKernel, kAvx2Kernel;

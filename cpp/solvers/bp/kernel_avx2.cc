@@ -1,5 +1,6 @@
 #include <immintrin.h>
 
+#include "solvers/bp/informing.h"
 #include "solvers/bp/lone_sweep.h"
 #include "solvers/bp/sweep.h"
 #include "solvers/bp/word_ssse3.h"
@@ -50,6 +51,11 @@ struct Avx2Word {
 
 }  // namespace
 
-const Kernel kAvx2Kernel{"avx2", Avx2Word::kWidth, run_sweep<Avx2Word>, run_lone_sweep<Ssse3Word>};
+const Kernel kAvx2Kernel{"avx2",
+                         Avx2Word::kWidth,
+                         run_sweep<Avx2Word>,
+                         run_lone_sweep<Ssse3Word>,
+                         run_informing<Avx2Word::kWidth>,
+                         run_informing<1>};
 
 }  // namespace sinter_peel

@@ -1,3 +1,4 @@
+#include "solvers/bp/informing.h"
 #include "solvers/bp/lone_sweep.h"
 #include "solvers/bp/sweep.h"
 
@@ -14,7 +15,11 @@ using BaselineWord = sinter_peel::PlainWord;
 
 namespace sinter_peel {
 
-const Kernel kBaselineKernel{"baseline", BaselineWord::kWidth, run_sweep<BaselineWord>,
-                             run_lone_sweep<BaselineWord>};
+const Kernel kBaselineKernel{"baseline",
+                             BaselineWord::kWidth,
+                             run_sweep<BaselineWord>,
+                             run_lone_sweep<BaselineWord>,
+                             run_informing<BaselineWord::kWidth>,
+                             run_informing<1>};
 
 }  // namespace sinter_peel

@@ -9,43 +9,28 @@ namespace {
 
 constexpr int kUnitBits = 12;
 
-int mean_below(int limit, Weights weights) {
-  uint64_t total = 0, count = 0;
-  for (Weight weight : weights) {
-    const bool counts = weight > 0 && weight < limit;
-    total += counts ? static_cast<uint32_t>(weight) : 0;
-    count += counts;
-  }
-  return count == 0 ? 0 : static_cast<int>(total / count);
-}
-
 template <size_t kWidth>
-void spread(std::span<const Level> levels, Level* to) {
+void repeat_each(std::span<const Level> levels, Level* to) {
   for (Level level : levels) to = std::fill_n(to, kWidth, level);
 }
 
 }  // namespace
 
-Arithmetic::Arithmetic(const Kernel& chosen, const Settings& own) : kernel(chosen), settings(own) {
-  steady.fill(static_cast<Level>(settings.steady_memory));
+Arithmetic::Arithmetic(const Kernel& chosen, const Tuning& own) : kernel(chosen), tuning(own) {
+  steady.fill(static_cast<Level>(tuning.steady_memory));
   for (uint32_t i = 0; i < kLanes; ++i) {
     const auto middle =
         static_cast<int>(i % kNumDiscounts * kLevelsPerDiscount + kLevelsPerDiscount / 2);
-    discounts[i] = static_cast<Level>((middle * settings.discount_percent + 50) / 100);
+    discounts[i] = static_cast<Level>((middle * tuning.discount_percent + 50) / 100);
   }
-  const auto draw = [](size_t i, auto range) {
-    const auto width = static_cast<uint64_t>(std::max(1, range.most - range.least));
-    return static_cast<Level>(range.least + static_cast<int>(scramble(i) % width));
-  };
-  for (size_t i = 0; i < relay.size(); ++i) {
-    relay[i] = draw(i, settings.relay_memory);
-    joint[i] = draw(i, settings.joint_memory);
-  }
+  const auto width = static_cast<uint64_t>(std::max(1, tuning.most_memory - tuning.least_memory));
+  for (size_t i = 0; i < relay.size(); ++i)
+    relay[i] = static_cast<Level>(tuning.least_memory + static_cast<int>(scramble(i) % width));
 }
 
-Memory Arithmetic::relay_memory(int number, bool is_joint) const {
+Memory Arithmetic::relay_memory(int number) const {
   const uint64_t draw = scramble(static_cast<uint64_t>(number));
-  return {(is_joint ? joint : relay).data(), static_cast<uint32_t>(draw % kNumMemoryRows),
+  return {relay.data(), static_cast<uint32_t>(draw % kNumMemoryRows),
           static_cast<uint32_t>((draw >> 32) % kNumMemoryRows) | 1};
 }
 
@@ -54,13 +39,21 @@ Level Lanes::level_of(Weight weight, int most) const {
   return static_cast<Level>(std::min(level, most));
 }
 
-// The unit makes the mean error weigh a fixed number of levels. A rare one has no say, since the
-// least change of unit rounds whole classes of errors the other way.
-void Lanes::attach(const BpGraph& graph, Weights priors, int rare_weight) {
-  const Arithmetic::Settings& settings = arithmetic_.settings;
+int Lanes::mean_weight(Weights weights, int rare_weight) {
+  const int limit = std::min<int>(rare_weight, kImpossibleWeight);
+  uint64_t total = 0, count = 0;
+  for (Weight weight : weights) {
+    const bool counts = weight > 0 && weight < limit;
+    total += counts ? static_cast<uint32_t>(weight) : 0;
+    count += counts;
+  }
+  return std::max(kWeightPerNat, count == 0 ? 0 : static_cast<int>(total / count));
+}
+
+void Lanes::attach(const BpGraph& graph, Weights priors, int mean_weight) {
+  const Tuning& tuning = arithmetic_.tuning;
   graph_ = &graph;
-  const int mean = mean_below(std::min<int>(rare_weight, kImpossibleWeight), priors);
-  levels_per_weight_ = (settings.mean_prior << kUnitBits) / std::max(mean, kWeightPerNat);
+  levels_per_weight_ = (tuning.mean_prior << kUnitBits) / mean_weight;
   weight_per_level_ = (1 << (kUnitBits + 8)) / levels_per_weight_;
   const auto convert = [unit = levels_per_weight_](Weights weights, int most, auto& levels) {
     levels.resize(weights.size());
@@ -69,8 +62,8 @@ void Lanes::attach(const BpGraph& graph, Weights priors, int rare_weight) {
           std::min(most, (weight * unit + (1 << (kUnitBits - 1))) >> kUnitBits));
     });
   };
-  convert(priors, settings.max_prior, priors_);
-  convert(graph.check_weights, settings.max_message, check_weights_);
+  convert(priors, tuning.max_prior, priors_);
+  convert(graph.check_weights, tuning.max_message, check_weights_);
 }
 
 void Lanes::pose(const BitSet& events) {
@@ -82,14 +75,14 @@ void Lanes::pose(const BitSet& events) {
   make_room();
 }
 
-void Lanes::pose(std::span<const BitSet* const> events) {
+void Lanes::pose(std::span<const BitSet* const> events, bool is_alone) {
   syndrome_.assign(graph_->num_checks(), 0);
   for (uint32_t lane = 0; lane < events.size(); ++lane) {
     events[lane]->for_each(
         [&](Detector d) { syndrome_[graph_->check_of[d]] |= LaneMask{1} << lane; });
   }
   live_ = kAllLanes >> (kLanes - events.size());
-  width_ = events.size() == 1 && prefers_alone(*graph_, 1) ? 1 : kernel_.slice_lanes;
+  width_ = is_alone ? 1 : kernel_.slice_lanes;
   make_room();
 }
 
@@ -111,19 +104,27 @@ void Lanes::start(Start start, const Memory& memory) {
   memory_ = memory;
   if (width_ == 1) return lone_->start(priors_);
   if (start == Start::kRelay) std::swap(marginals_, memories_);
-  for (uint32_t lane = 0; lane < kLanes && (live_ >> lane) != 0; lane += width_) {
-    (width_ == kLanes ? spread<kLanes> : spread<kLanes / 2>)(priors_, slot(0, lane));
-  }
+  spread(priors_, marginals_);
+}
+
+void Lanes::spread(std::span<const Level> levels, Level* to) const {
+  const auto repeat = width_ == 1        ? repeat_each<1>
+                      : width_ == kLanes ? repeat_each<kLanes>
+                                         : repeat_each<kLanes / 2>;
+  for (size_t lane = 0; lane < num_live_lanes(); lane += width_)
+    repeat(levels, to + lane * levels.size());
 }
 
 void Lanes::set_prior(uint32_t variable, uint32_t lane, Weight weight) {
-  *slot(variable, lane) = level_of(weight, arithmetic_.settings.max_prior);
+  *slot(variable, lane) = level_of(weight, arithmetic_.tuning.max_prior);
 }
 
 void Lanes::add_to_prior(uint32_t variable, LaneMask lanes, Weight weight) {
-  const auto sum = static_cast<Level>(std::min<int>(
-      INT8_MAX, priors_[variable] + level_of(weight, arithmetic_.settings.max_message)));
-  for_each_bit(lanes, [&](uint32_t lane) { *slot(variable, lane) = sum; });
+  const Level extra = level_of(weight, arithmetic_.tuning.max_message);
+  for_each_bit(lanes, [&](uint32_t lane) {
+    Level& prior = *slot(variable, lane);
+    prior = static_cast<Level>(std::min(INT8_MAX, prior + extra));
+  });
 }
 
 size_t Lanes::sweep_alone() {
@@ -134,7 +135,7 @@ size_t Lanes::sweep_alone() {
   sweep.check_weights = check_weights_.data();
   sweep.discounts = arithmetic_.discounts.data();
   sweep.strength = memory_.strengths ? memory_.strengths[0] : Level{0};
-  sweep.max_message = static_cast<Level>(arithmetic_.settings.max_message);
+  sweep.max_message = static_cast<Level>(arithmetic_.tuning.max_message);
   sweep.start = start_;
   sweep.decisions = decisions_.data();
   return kernel_.lone_sweep(sweep);
@@ -155,7 +156,7 @@ size_t Lanes::sweep_lanes(bool decides) {
       .first_row = memory_.first_row,
       .row_step = memory_.row_step,
       .num_remembering = has_memory ? static_cast<uint32_t>(graph.errors.size()) : 0,
-      .max_message = static_cast<Level>(arithmetic_.settings.max_message),
+      .max_message = static_cast<Level>(arithmetic_.tuning.max_message),
       .discounts = arithmetic_.discounts.data(),
       .live = live_,
       .start = start_,
@@ -166,12 +167,12 @@ size_t Lanes::sweep_lanes(bool decides) {
   });
 }
 
-void Lanes::iterate(int count, Interrupt& interrupt) {
+void Lanes::iterate(int count, Interrupt& interrupt, bool decides) {
   const size_t variables = memory_.strengths ? graph_->errors.size() : 0;
   const size_t work = graph_->num_edges() + variables / 2 + 4 * size_t{graph_->num_checks()};
   for (int left = count; left > 0; --left) {
     interrupt.spend(width_ == 1 ? work / LoneSlots::max_problems(*graph_) : work);
-    num_decisions_ = width_ == 1 ? sweep_alone() : sweep_lanes(left == 1);
+    num_decisions_ = width_ == 1 ? sweep_alone() : sweep_lanes(decides && left == 1);
     start_ = Start::kNo;
   }
 }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "base/interrupt.h"
+#include "base/tuning.h"
 #include "solvers/bp/lone_slots.h"
 
 namespace sinter_peel {
@@ -18,24 +19,17 @@ struct Memory {
 
 // The kernel and its tables, which all the lanes of a decoder share.
 struct alignas(kLanes) Arithmetic {
-  struct Settings {
-    int mean_prior, max_prior, max_message, discount_percent, steady_memory;
-    struct {
-      int least, most;
-    } relay_memory, joint_memory;
-  };
-
-  Arithmetic(const Kernel& chosen, const Settings& own);
+  Arithmetic(const Kernel& chosen, const Tuning& own);
 
   // The same strength everywhere.
   Memory steady_memory() const { return {steady.data(), 0, 0}; }
-  // Strengths drawn for each variable, lane and number, for the graph of one basis or of both.
-  Memory relay_memory(int number, bool is_joint) const;
+  // Strengths drawn for each variable, lane and number.
+  Memory relay_memory(int number) const;
 
   std::array<Level, kLanes> discounts, steady;
-  std::array<Level, kNumMemoryRows * kLanes> relay, joint;
+  std::array<Level, kNumMemoryRows * kLanes> relay;
   const Kernel& kernel;
-  const Settings settings;
+  const Tuning& tuning;
 };
 
 // Up to 32 BP problems on one graph, which iterate in step.
@@ -44,14 +38,17 @@ class Lanes {
   explicit Lanes(const Arithmetic& arithmetic)
       : arithmetic_(arithmetic), kernel_(arithmetic.kernel) {}
 
-  // `graph` must outlive the iterations. `priors` are by variable.
-  void attach(const BpGraph& graph, Weights priors, int rare_weight = kImpossibleWeight);
+  // `graph` must outlive the iterations. `priors` are by variable. An error of `mean_weight` gets
+  // a fixed number of levels.
+  void attach(const BpGraph& graph, Weights priors, int mean_weight);
+  // A rare error has no say, since the least change of unit rounds whole classes the other way.
+  static int mean_weight(Weights weights, int rare_weight = kImpossibleWeight);
 
   // Gives every lane the same events.
   void pose(const BitSet& events);
   // Gives each of the first lanes its own, on a whole model's graph, which must be the same at
   // every call. A few problems cost less one at a time, and get the same results.
-  void pose(std::span<const BitSet* const> events);
+  void pose(std::span<const BitSet* const> events, bool is_alone);
   static bool prefers_alone(const BpGraph& graph, size_t num_problems) {
     return num_problems <= LoneSlots::max_problems(graph);
   }
@@ -62,7 +59,8 @@ class Lanes {
   void set_prior(uint32_t variable, uint32_t lane, Weight weight);
   void add_to_prior(uint32_t variable, LaneMask lanes, Weight weight);
 
-  void iterate(int count, Interrupt& interrupt);
+  // The decisions are those of the last iteration, if it `decides`.
+  void iterate(int count, Interrupt& interrupt, bool decides = true);
 
   std::span<const Decision> decisions() const { return {decisions_.data(), num_decisions_}; }
   void read_correction(uint32_t lane, const Section& section, std::vector<Error>& correction) const;
@@ -75,11 +73,16 @@ class Lanes {
   std::span<const LaneMask> unsatisfied() const { return unsatisfied_; }
 
  private:
+  friend class JointLanes;
+
   struct alignas(kLanes) Block {
     Level lanes[kLanes];
   };
 
   void make_room();
+  // Those of the slices that have any.
+  size_t num_live_lanes() const { return (count_bits(live_) + width_ - 1) / width_ * width_; }
+  void spread(std::span<const Level> levels, Level* to) const;  // By variable, to all of those.
   Level level_of(Weight weight, int most) const;
   Weight weight_of(int level) const { return static_cast<Weight>(level * weight_per_level_ >> 8); }
   Level* slot(uint32_t variable, uint32_t lane) const {

@@ -158,7 +158,7 @@ bool BasisMatcher::rematch_strings(Row correction, std::vector<Error>& proposal,
 
 // Every string has an end on one of its part's sides but the last. To find the lightest, that side
 // is closed, and fires unless the correction has an odd number of edges on it.
-double BasisMatcher::add_up_strings(Row correction, double sharpness, Interrupt& interrupt) {
+double BasisMatcher::add_up_strings(Row correction, Interrupt& interrupt) {
   const Sides& sides = *basis_.sides;
   if (!across_) across_.emplace(*sides.graph);
   side_weights_.clear();
@@ -175,8 +175,7 @@ double BasisMatcher::add_up_strings(Row correction, double sharpness, Interrupt&
       across_->match(events_, side_weights_, matched_, interrupt);
       const int64_t gap = total_of(side_weights_, matched_) - total_of(side_weights_, held);
       side_weights_[edges_.size() + side] = 0;
-      const double own =
-          odds_of_weight(std::llround(sharpness * static_cast<double>(std::abs(gap))));
+      const double own = odds_of_weight(std::abs(gap));
       odds += gap < 0 ? 1 / own : own;
     }
   });

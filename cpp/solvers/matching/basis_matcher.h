@@ -27,8 +27,8 @@ class BasisMatcher {
   bool rematch_strings(Row correction, std::vector<Error>& proposal, Interrupt& interrupt);
 
   // The odds of the rivals that differ from the correction by a string, from the lightest with
-  // each side. A gap of g nats counts as exp(-sharpness * g).
-  double add_up_strings(Row correction, double sharpness, Interrupt& interrupt);
+  // each side.
+  double add_up_strings(Row correction, Interrupt& interrupt);
 
  private:
   void cut_up(Row correction, std::vector<Error>& pieces) const;

@@ -56,16 +56,15 @@ class Cutter {
 
 }  // namespace
 
-Edges::Edges(const Projection& projection, Row all_heralds, int distance, Interrupt& interrupt)
+Edges::Edges(const Projection& projection, Row all_heralds, int distance, const Tuning& tuning,
+             Interrupt& interrupt)
     : labels(projection.model().labels), usual(projection.usual()) {
-  // Errors that are left out are only tried one at a time, so they must be rare.
-  constexpr double kMostLeftOut = 0.01;
   const ErrorModel& model = projection.model();
   const auto is_large = [&](Error error) { return model.detectors[error].size() > 2; };
   double allowance = 0, lead_of_edges = 0;  // The second is over the errors of several.
   for (Error error = 0; error < model.num_errors(); ++error) {
     detectors.add_row(is_large(error) ? Row() : model.detectors[error]);
-    allowance += kMostLeftOut * projection.probability(error);
+    allowance += tuning.left_out_share * projection.probability(error);
   }
 
   // Matching corrects an error only if it has under half as many pieces as a logical error.
@@ -99,7 +98,7 @@ Edges::Edges(const Projection& projection, Row all_heralds, int distance, Interr
     const bool is_left_out = own.empty() && !is_whole;
     errors_left_out.add_row(is_left_out ? model.detectors[error] : Row());
     allowance -= is_left_out ? projection.probability(error) : 0;
-    lead_of_edges += (own.size() > 1 ? -4 : 3) * projection.probability(error);
+    lead_of_edges += (tuning.cut_share - (own.size() > 1)) * projection.probability(error);
     if (own.empty()) continue;
     if (last != kNone) own.push_back(last);
     large.add_row(own);

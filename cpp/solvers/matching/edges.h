@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/tuning.h"
 #include "model/projection.h"
 
 namespace sinter_peel {
@@ -8,7 +9,8 @@ namespace sinter_peel {
 // into pieces: edges, and a herald. Pieces are numbered as the errors that they are. Edges that
 // only happen beside a herald come after those.
 struct Edges {
-  Edges(const Projection& projection, Row all_heralds, int distance, Interrupt& interrupt);
+  Edges(const Projection& projection, Row all_heralds, int distance, const Tuning& tuning,
+        Interrupt& interrupt);
 
   uint32_t size() const { return detectors.size(); }
 

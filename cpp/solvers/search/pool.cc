@@ -50,6 +50,10 @@ std::span<const Pool::Cycle> Pool::improve(Class& own, Row correction) {
   const auto all = cycles_.find(own.errors, correction, model_.weights);
   const auto pays = [&](const Cycle& cycle) { return cycle.change < 0 && !is_logical(cycle); };
   if (std::ranges::any_of(all, pays)) {
+    const auto leaps = [&](const Cycle& cycle) {
+      return pays(cycle) && cycle.size >= 2 * least_logical_;
+    };
+    num_leaps_ += &own == &classes_[0] && std::ranges::any_of(all, leaps);
     cycles_.take(own.errors, pays, merged_);
     set(own, merged_);
   }
@@ -63,12 +67,14 @@ void Pool::offer(Row correction, Interrupt& interrupt) {
   corrections_.add_row(correction);
   if (empty()) return enter(correction);
 
-  interrupt.spend(16 * correction.size() * num_classes_);
+  const uint64_t label = model_.label_of(correction);
   newcomers_.truncate(0);
   for (size_t i = 0; i < num_classes_; ++i) {
+    // Any other class gets what is new by way of these, or when it is judged.
+    if (i > 1 && classes_[i].label != label) continue;
+    interrupt.spend(100 + 24 * correction.size());
     for (const Cycle& cycle : improve(classes_[i], correction)) {
-      if (!is_logical(cycle) ||
-          classes_[i].weight + cycle.change > least_weight() + settings_.max_lag) {
+      if (!is_logical(cycle) || classes_[i].weight + cycle.change > least_weight() + kMaxLag) {
         continue;
       }
       cycles_.take(classes_[i].errors, [&](const Cycle& each) { return &each == &cycle; }, merged_);
@@ -101,7 +107,7 @@ void Pool::rank() {
     }
   }
   num_classes_ = std::min(num_classes_, kMaxClasses);
-  while (classes_[num_classes_ - 1].weight > least_weight() + settings_.max_lag) --num_classes_;
+  while (classes_[num_classes_ - 1].weight > least_weight() + kMaxLag) --num_classes_;
 }
 
 // The probability of a class over that of its lightest correction. Cycles that drop the same first
@@ -138,15 +144,14 @@ void Pool::catch_up(int max_lag) {
 }
 
 Pool::Verdict Pool::judge(bool may_overturn, Interrupt& interrupt) {
-  const int close = settings_.close_call;
-  const bool adds_up = lead() < close;
-  if (adds_up) catch_up(close);
+  const bool adds_up = lead() < close_call_;
+  if (adds_up) catch_up(close_call_);
   std::array<double, kMaxClasses> odds{};
   size_t best = 0;
   for (size_t i = 0; i < num_classes_; ++i) {
     const int64_t lag = classes_[i].weight - least_weight();
     odds[i] = odds_of_weight(lag);
-    if (adds_up && lag < close) odds[i] *= multiplicity(classes_[i], interrupt);
+    if (adds_up && lag < close_call_) odds[i] *= multiplicity(classes_[i], interrupt);
     if (may_overturn && odds[i] > odds[best]) best = i;
   }
   const double own = std::exchange(odds[best], 0);

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <array>
-#include <optional>
 #include <vector>
 
 #include "base/interrupt.h"
@@ -15,17 +14,13 @@ class Pool {
  public:
   static constexpr int kNoRival = INT16_MAX;
 
-  struct Settings {
-    int max_lag, close_call;
-  };
-
   struct Verdict {
     Row correction;       // The lightest of its class.
     double odds_against;  // The probability of all the other classes, over that of this one.
   };
 
-  Pool(const ErrorModel& model, Settings settings)
-      : model_(model), settings_(settings), cycles_(model) {}
+  Pool(const ErrorModel& model, int close_call)
+      : model_(model), close_call_(close_call), cycles_(model) {}
 
   // A cycle of fewer than `least_logical` errors is taken for harmless, whatever it flips.
   void clear(size_t least_logical);
@@ -35,9 +30,9 @@ class Pool {
 
   bool empty() const { return num_classes_ == 0; }
   Row lightest() const { return classes_[0].errors; }
-  std::optional<uint64_t> leading_label() const {
-    return empty() ? std::nullopt : std::optional(classes_[0].label);
-  }
+  uint64_t leading_label() const { return classes_[0].label; }
+  // How often a cycle as long as a logical one has made the leading class lighter.
+  int num_leaps() const { return num_leaps_; }
 
   size_t num_classes() const { return num_classes_; }
   Row lightest_of(size_t place) const { return classes_[place].errors; }
@@ -52,6 +47,7 @@ class Pool {
 
  private:
   static constexpr size_t kMaxClasses = 6;
+  static constexpr int kMaxLag = 46 * kWeightPerNat;  // 200 dB, where a confidence ends.
 
   struct Class {
     std::vector<Error> errors;
@@ -79,7 +75,8 @@ class Pool {
   double multiplicity(const Class& own, Interrupt& interrupt);
 
   const ErrorModel& model_;
-  const Settings settings_;
+  const int close_call_;
+  int num_leaps_ = 0;
   size_t least_logical_ = 0, num_classes_ = 0;
   std::array<Class, kMaxClasses + 1> classes_;  // Lightest first. The last is a newcomer's place.
   SparseRows corrections_;                      // Each distinct one that was offered.

@@ -10,17 +10,17 @@ constexpr int kIterationsPerLook = 2;  // A look at the lanes costs a third of a
 }  // namespace
 
 Search::Search(std::array<const Basis*, 2> bases, const Coupling* coupling,
-               const Arithmetic& arithmetic, const Settings& settings)
-    : settings_(settings),
+               const Arithmetic& arithmetic)
+    : tuning_(arithmetic.tuning),
       arithmetic_(arithmetic),
       coupling_(coupling),
       model_(coupling ? coupling->model : bases[0]->model()),
-      pool_(model_, settings.pool),
+      pool_(model_, tuning_.close_call),
       lanes_(arithmetic),
-      osd_(settings.osd) {
-  sides.emplace_back(*bases[0], settings.shortlist);
+      osd_(tuning_.osd_columns) {
+  sides.emplace_back(*bases[0], tuning_);
   if (!coupling) return;
-  sides.emplace_back(*bases[1], settings.shortlist);
+  sides.emplace_back(*bases[1], tuning_);
   joint_graph_.emplace(*coupling);
   pairing_.emplace(*coupling);
 }
@@ -34,37 +34,35 @@ void Search::open(size_t least_logical, Interrupt& interrupt) {
     for (size_t i = 0; i < side.syndrome.words.size(); ++i) {
       syndrome_.words[i] |= side.syndrome.words[i];
     }
+    side.nothing_.words.resize(side.syndrome.words.size());
     side.shortlist_.restrict_to(side.errors);
     std::ranges::sort(side.correction);
     side.candidate_ = side.correction;
   }
-  if (!sides[0].residual.any()) offer_candidates(interrupt);
+  offer_candidates(interrupt);
   is_small_ = offer_pairs(interrupt);
-  rests_on_osd_ = pool_.empty();
 }
 
-void Search::run(const Round& round, Weights marginals, Interrupt& interrupt) {
+void Search::run(const Round& round, Interrupt& interrupt) {
   rank(interrupt);
-  if (!marginals.empty()) sides[0].shortlist_.blend(marginals);
+  labels_.clear();
   for (Side& side : sides) {
-    for (const Range errors : side.aside) side.shortlist_.demote(errors, settings_.aside_penalty);
+    for (const Range errors : side.aside) side.shortlist_.demote(errors, tuning_.aside_score);
   }
   connect(interrupt);
-  const bool has_correction = !pool_.empty();
   for (Side& side : sides) side.unsettled_ = kAllLanes;
   const auto is_enough = [&] { return num_settled() >= round.corrections; };
   for (int leg = 0; leg < round.num_legs && !is_enough(); ++leg) {
     lanes_.start(leg == 0 ? Start::kFresh : Start::kRelay,
-                 arithmetic_.relay_memory(round.variant << 8 | leg, coupling_ != nullptr));
-    if (has_correction) handicap(round);
-    for (int done = 0; done < round.iterations && !is_enough(); done += kIterationsPerLook) {
+                 arithmetic_.relay_memory(round.variant << 8 | leg));
+    handicap(round);
+    for (int done = 0; done < tuning_.search_leg && !is_enough(); done += kIterationsPerLook) {
       lanes_.iterate(kIterationsPerLook, interrupt);
       collect(interrupt);
     }
   }
-  rests_on_osd_ &= num_settled() == 0;
   run_osd(std::min(round.osd_runs, round.corrections - num_settled()), interrupt);
-  if (!pool_.empty()) adopt(pool_.lightest());
+  adopt(pool_.lightest());
 }
 
 double Search::close(Interrupt& interrupt) {
@@ -86,12 +84,23 @@ bool Search::offer_pairs(Interrupt& interrupt) {
     if (side.pairs_.size() == 0) return false;
   }
   const uint32_t num_others = coupling_ ? std::min(kMaxPairs, sides[1].pairs_.size()) : 1;
-  for (uint32_t i = 0; i < sides[0].pairs_.size() * num_others; ++i) {
+  const auto take = [&](uint32_t i) {
     const std::array rows{i / num_others, i % num_others};
     for (size_t basis = 0; basis < sides.size(); ++basis) {
       const Row pair = sides[basis].pairs_[rows[basis]];
       sides[basis].candidate_.assign(pair.begin(), pair.end());
     }
+  };
+  ranked_.clear();
+  for (uint32_t i = 0; i < sides[0].pairs_.size() * num_others; ++i) {
+    take(i);
+    interrupt.spend(64);
+    ranked_.emplace_back(model_.weight_of(join_candidates()), i);
+  }
+  std::ranges::sort(ranked_);
+  for (const auto& [weight, i] : ranked_) {
+    if (weight > ranked_[0].first + tuning_.close_call) break;
+    take(i);
     offer_candidates(interrupt);
   }
   adopt(pool_.lightest());
@@ -127,7 +136,7 @@ void Search::rank(Interrupt& interrupt) {
       for (uint32_t number : coupling_->links_of[!basis][other]) {
         const Coupling::Link& link = coupling_->links[number];
         shortlist.promote(link.halves[basis],
-                          std::max(0, coupling_->saving(link)) * settings_.link_percent / 100);
+                          std::max(0, coupling_->saving(link)) * tuning_.link_percent / 100);
       }
     }
   }
@@ -146,14 +155,12 @@ void Search::connect(Interrupt& interrupt) {
     sides[0].section_ = graph_->section();
   }
   interrupt.spend(4 * graph_->num_edges());
-  lanes_.attach(*graph_, graph_->priors);
+  lanes_.attach(*graph_, graph_->priors, Lanes::mean_weight(graph_->priors));
   lanes_.pose(syndrome_);
 }
 
 void Search::handicap(const Round& round) {
-  LaneMask lanes = 0;
-  for (uint32_t lane = 0; lane < kLanes; lane += static_cast<uint32_t>(round.handicap_stride))
-    lanes |= LaneMask{1} << lane;
+  constexpr LaneMask kEvenLanes = 0x55555555;  // The others can find the true error in peace.
   for (const Side& side : sides) {
     const Row listed = side.section_.variables.of(Row(graph_->errors));
     for (Error error : side.correction) {
@@ -162,30 +169,25 @@ void Search::handicap(const Round& round) {
       const uint64_t draw = scramble(uint64_t{error} << 8 | static_cast<uint64_t>(round.variant));
       lanes_.add_to_prior(
           side.section_.variables.begin + static_cast<uint32_t>(place - listed.begin()),
-          static_cast<LaneMask>(draw) & lanes, round.handicap);
+          static_cast<LaneMask>(draw) & kEvenLanes, round.handicap);
     }
   }
 }
 
 // Sets the candidate to the correction, with each piece of the lane's that leaves nothing new
-// unexplained. So a lane helps where it has settled, whatever it does elsewhere. False if the
-// result is not valid yet, and then it becomes the correction.
-bool Search::graft(Side& side, uint32_t lane, Interrupt& interrupt) {
+// unexplained. So a lane helps where it has settled, whatever it does elsewhere.
+void Search::graft(Side& side, uint32_t lane, Interrupt& interrupt) {
   const ErrorModel& model = side.basis.model();
   lanes_.read_correction(lane, side.section_, side.candidate_);
   side.left_ = side.syndrome;
   model.flip_detectors(side.candidate_, side.left_);
   interrupt.spend(16 * side.candidate_.size());
-  if (!side.left_.any()) return true;
+  if (!side.left_.any()) return;
   side.cycles_.find(side.correction, side.candidate_, model.weights);
-  side.cycles_.count_detectors(side.residual, side.left_);
+  side.cycles_.count_detectors(side.nothing_, side.left_);
   side.cycles_.take(
       side.correction, [](const Cycles::Cycle& cycle) { return cycle.broken == 0; },
       side.candidate_);
-  if (!pool_.empty()) return true;
-  side.correction = side.candidate_;
-  model.flip_detectors(side.cycles_.taken(), side.residual);
-  return !side.residual.any();
 }
 
 // Offers the corrections of the lanes that have newly settled in a basis.
@@ -207,15 +209,13 @@ void Search::collect(Interrupt& interrupt) {
       Side& side = sides[basis];
       if (((solved[basis] >> lane) & 1) == 0) {
         side.candidate_ = side.correction;
-      } else if (!graft(side, lane, interrupt)) {
-        return;
+      } else {
+        graft(side, lane, interrupt);
       }
     }
-    const bool is_first = pool_.empty();
     offer_candidates(interrupt);
-    if (is_first) adopt(pool_.lightest());
   });
-  if (news != 0 && !pool_.empty()) adopt(pool_.lightest());
+  if (news != 0) adopt(pool_.lightest());
 }
 
 // By turns on the lane that is nearest to settling, and on the mean of half of the lanes.
@@ -260,14 +260,23 @@ void Search::finish_lanes(Range lanes, Interrupt& interrupt) {
   offer_candidates(interrupt);
 }
 
-void Search::offer_candidates(Interrupt& interrupt) {
-  if (!coupling_) return pool_.offer(sides[0].candidate_, interrupt);
+Row Search::join_candidates() {
+  if (!coupling_) return sides[0].candidate_;
   pairing_->join({sides[0].candidate_, sides[1].candidate_}, joined_);
-  pool_.offer(joined_, interrupt);
+  return joined_;
+}
+
+void Search::offer_candidates(Interrupt& interrupt) {
+  const Row correction = join_candidates();
+  labels_.push_back(model_.label_of(correction));
+  pool_.offer(correction, interrupt);
+}
+
+int Search::num_agreeing() const {
+  return static_cast<int>(std::ranges::count(labels_, pool_.leading_label()));
 }
 
 void Search::adopt(Row correction) {
-  sides[0].residual.clear();
   if (!coupling_) return sides[0].correction.assign(correction.begin(), correction.end());
   for (size_t basis = 0; basis < 2; ++basis)
     coupling_->halve(correction, basis, sides[basis].correction);

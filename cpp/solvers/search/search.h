@@ -21,24 +21,16 @@ namespace sinter_peel {
 // the next list.
 class Search {
  public:
-  struct Settings {
-    Shortlist::Settings shortlist;
-    int link_percent, aside_penalty;
-    Osd::Settings osd;
-    Pool::Settings pool;
-  };
-
   // The problem in one basis.
   class Side {
    public:
-    Side(const Basis& own, const Shortlist::Settings& settings)
-        : basis(own), shortlist_(own.model(), settings), cycles_(own.model()) {}
+    Side(const Basis& own, const Tuning& tuning)
+        : basis(own), shortlist_(own.model(), tuning), cycles_(own.model()) {}
 
     const Basis& basis;
     Range errors{};  // Those that may be used.
     BitSet syndrome;
-    std::vector<Error> correction;  // A first guess, and then the lightest so far.
-    BitSet residual;  // What that leaves unexplained. Two bases need it to be nothing.
+    std::vector<Error> correction;  // Valid, and the lightest so far.
 
     // For the next round.
     size_t list_size = 0;
@@ -51,51 +43,51 @@ class Search {
     Section section_{};
     LaneMask unsettled_ = 0;
     std::vector<Error> candidate_;
-    BitSet left_;  // By the candidate.
+    BitSet left_, nothing_;  // What the candidate and the correction leave unexplained.
     SparseRows pairs_;
   };
 
   struct Round {
     int variant;  // It names the draws of the handicaps and of the memory strengths.
-    int num_legs, iterations;
+    int num_legs;
     int corrections;  // So many settled lanes end the round,
     int osd_runs;     // and OSD makes up for at most so many of them.
     Weight handicap;
-    int handicap_stride;  // One lane in so many gets it.
   };
 
   // The second basis and `coupling` are null for a search in one.
-  Search(std::array<const Basis*, 2> bases, const Coupling* coupling, const Arithmetic& arithmetic,
-         const Settings& settings);
+  Search(std::array<const Basis*, 2> bases, const Coupling* coupling, const Arithmetic& arithmetic);
 
   std::deque<Side> sides;  // To be filled in before open().
   BitSet focus;  // For the next round: a lane has settled once it explains these detectors.
 
   void open(size_t least_logical, Interrupt& interrupt);  // See Pool::clear().
-  // `marginals` are by error, if BP on the whole of one basis has just left any.
-  void run(const Round& round, Weights marginals, Interrupt& interrupt);
-  // Adopts the best correction of a pool that is not empty, and returns the odds of its rivals.
+  void run(const Round& round, Interrupt& interrupt);
+  // Adopts the best correction of the pool, and returns the odds of its rivals.
   double close(Interrupt& interrupt);
 
   const Pool& pool() const { return pool_; }
   Detector rival_place() const { return pool_.rival_place(); }
-  bool rests_on_osd() const { return rests_on_osd_; }  // Whether it has no correction but OSD's.
-  int num_settled() const;                             // Lanes, in the latest round.
+  bool is_small() const { return is_small_; }  // Whether open() has looked it up.
+  // The starts of the latest round that ended in the pool's leading class.
+  int num_agreeing() const;
 
  private:
   bool offer_pairs(Interrupt& interrupt);
   void rank(Interrupt& interrupt);
   void connect(Interrupt& interrupt);
   void handicap(const Round& round);
-  bool graft(Side& side, uint32_t lane, Interrupt& interrupt);
+  void graft(Side& side, uint32_t lane, Interrupt& interrupt);
   void collect(Interrupt& interrupt);
   void run_osd(int count, Interrupt& interrupt);
   void finish_lanes(Range lanes, Interrupt& interrupt);
+  Row join_candidates();
   void offer_candidates(Interrupt& interrupt);
   void adopt(Row correction);
   LaneMask unsettled() const;
+  int num_settled() const;
 
-  const Settings& settings_;
+  const Tuning& tuning_;
   const Arithmetic& arithmetic_;
   const Coupling* const coupling_;
   const ErrorModel& model_;  // That of the pool's corrections.
@@ -105,10 +97,12 @@ class Search {
   Lanes lanes_;
   Osd osd_;
   const BpGraph* graph_ = nullptr;  // Null before the first round.
-  bool rests_on_osd_ = false, is_small_ = false;
+  bool is_small_ = false;
   BitSet syndrome_;
   std::vector<Weight> marginals_, weights_;
   std::vector<Error> joined_;
+  std::vector<std::pair<int64_t, uint32_t>> ranked_;
+  std::vector<uint64_t> labels_;  // Of the corrections that the latest round has found.
 };
 
 }  // namespace sinter_peel

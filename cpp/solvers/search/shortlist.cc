@@ -43,17 +43,10 @@ uint64_t bits_up_to(const uint8_t* block, uint8_t limit) {
 
 }  // namespace
 
+// Each kind of evidence counts for at most as much as an event.
 int Shortlist::warmth(LaneMask switched, LaneMask unsatisfied) const {
-  const auto up_to = [](int most, LaneMask lanes) { return std::min(most, std::popcount(lanes)); };
-  return settings_.per_switch * up_to(settings_.max_switches, switched) +
-         settings_.per_unsatisfied * up_to(settings_.max_unsatisfied, unsatisfied);
-}
-
-void Shortlist::blend(std::span<const Weight> marginals) {
-  std::ranges::transform(range_.of(marginals), scores_, scores_.begin(),
-                         [say = settings_.marginal_eighths](int marginal, int score) {
-                           return (say * marginal + (8 - say) * score) >> 3;
-                         });
+  return std::min(tuning_.fired_score, tuning_.switch_score * std::popcount(switched)) +
+         std::min(tuning_.quiet_score, tuning_.unsatisfied_score * std::popcount(unsatisfied));
 }
 
 void Shortlist::forget_evidence() {
@@ -89,7 +82,7 @@ void Shortlist::rank_by_evidence(const BitSet& syndrome) {
   // Every error starts as if all its detectors were quiet, and few are not.
   scores_.resize(range_.size());
   const uint32_t* starts = model_.detectors.starts.data() + range_.begin;
-  const int quiet = settings_.quiet;
+  const int quiet = tuning_.quiet_score;
   const Weight* weights = model_.weights.data() + range_.begin;
   for (size_t i = 0; i < scores_.size(); ++i) {
     scores_[i] = weights[i] + quiet * static_cast<int>(starts[i + 1] - starts[i]);
@@ -97,7 +90,7 @@ void Shortlist::rank_by_evidence(const BitSet& syndrome) {
   for (size_t word = 0; word < syndrome.words.size(); ++word) {
     for_each_bit(syndrome.words[word] | is_warm_.words[word], [&](uint32_t bit) {
       const auto d = static_cast<Detector>(64 * word + bit);
-      const int heat = syndrome[d] ? settings_.fired + warmth(0, unsatisfied_[d])
+      const int heat = syndrome[d] ? tuning_.fired_score + warmth(0, unsatisfied_[d])
                                    : warmth(switched_[d], unsatisfied_[d]);
       for (Error error : model_.errors[d]) promote(error, heat);
     });

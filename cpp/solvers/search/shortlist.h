@@ -11,12 +11,8 @@ namespace sinter_peel {
 // on the whole model, and what the legs then do shows which errors the next list needs.
 class Shortlist {
  public:
-  struct Settings {
-    int quiet, fired, per_switch, max_switches, per_unsatisfied, max_unsatisfied, marginal_eighths;
-  };
-
-  Shortlist(const ErrorModel& model, Settings settings)
-      : settings_(settings),
+  Shortlist(const ErrorModel& model, const Tuning& tuning)
+      : tuning_(tuning),
         model_(model),
         switched_(model.num_detectors()),
         unsatisfied_(model.num_detectors()),
@@ -34,7 +30,6 @@ class Shortlist {
   // lanes have on, or stayed unsatisfied.
   void rank_by_evidence(const BitSet& syndrome);
 
-  void blend(std::span<const Weight> marginals);  // By error, into that ranking.
   void promote(Error error, int amount) {
     if (range_.has(error)) scores_[error - range_.begin] -= amount;
   }
@@ -47,7 +42,7 @@ class Shortlist {
   void note_error(Error error, LaneMask on);
   int warmth(LaneMask switched, LaneMask unsatisfied) const;
 
-  const Settings settings_;
+  const Tuning& tuning_;
   const ErrorModel& model_;
   BpGraph graph_;
   Range range_{};

@@ -1,0 +1,119 @@
+#include "policy/doubt.h"
+
+#include <utility>
+
+#include "base/rough_log.h"
+
+namespace sinter_peel {
+
+Doubt::Doubt(const Basis& basis, Detector horizon, uint32_t slice_width, const Tuning& tuning)
+    : sites(basis.model(), slice_width),
+      basis_(basis),
+
+      tuning_(tuning),
+      discounts_(sites.num_sites()) {
+  // In a window, a mistake in the look-ahead matters only if a chain of errors carries it back. A
+  // string of wrong measurements does so through any number of rounds.
+  if (horizon != kNone && !(basis.sides && !basis.is_matched())) {
+    for (uint32_t site = sites.slice_of(horizon), ahead = 1; site < sites.num_sites(); ++site)
+      discounts_[site] = tuning.window_discount * static_cast<float>(ahead++);
+  }
+  reweigh();
+}
+
+void Doubt::set_wrong_share(float share) {
+  wrong_share_ = share;
+  reweigh();
+}
+
+void Doubt::reweigh() {
+  const Traits& traits = basis_.traits;
+  const auto typical = static_cast<float>(traits.typical_weight);
+  const auto load = static_cast<float>(2 * traits.errors_per_shot / sites.num_slices());
+  const float usual_weight =
+      typical * (static_cast<float>(basis_.distance.errors) / 2 + tuning_.load_weight * load);
+  const float usual_excess = typical * (1 + tuning_.load_excess * load);
+  least_excess_ = typical * tuning_.least_excess;
+  offset_ = rough_log(tuning_.doubt_scale / usual_weight) +
+            tuning_.trial_power * rough_log(wrong_share_) -
+            tuning_.excess_power * rough_log(usual_excess);
+}
+
+void Doubt::set_doubts(BasisState& state) const {
+  for (uint32_t i = 0; i < sites.num_sites(); ++i) {
+    Site& site = state.sites[i];
+    const Site& next = state.sites[i + 1];
+    const float bits = tuning_.excess_power * rough_log(least_excess_ + site.excess + next.excess) +
+                       tuning_.steps_power * rough_log(1 + site.steps + next.steps);
+    site.doubt = (site.weight + next.weight) * (1 + site.hesitation + next.hesitation) *
+                 rough_exp(offset_ - discounts_[i] + bits);
+  }
+}
+
+void Assessor::assess(BasisState& state, Weights weights, size_t num_lone) {
+  const ErrorModel& model = doubt_.basis_.model();
+  const Traits& traits = doubt_.basis_.traits;
+  const Sites& sites = doubt_.sites;
+  const Tuning& tuning = doubt_.tuning_;
+  const int least_rise = tuning.telling_rise * tuning.rise_percent / 100;
+  const auto excess_of = [](int weight, int shares) {
+    return static_cast<float>(std::max(0, weight - shares));
+  };
+  // A half that seldom happens alone is no likelier for the other half, which came with it.
+  const auto weight_of = [&](Error error) {
+    const Weight own = model.weights[error];
+    const bool is_tied = weights[error] < own && alone_[error] - own >= tuning.telling_rise;
+    return is_tied ? own : weights[error];
+  };
+  for (Site& site : state.sites) {
+    site.weight = site.excess = 0;
+    site.has_rare_error = false;
+  }
+  for (size_t i = 0; i < state.correction.size(); ++i) {
+    const Error error = state.correction[i];
+    Site& clues = state.sites[sites.slice_of_error(error)];
+    const int weight = weight_of(error);
+    Site& site = state.sites[sites.site_of_error(error)];
+    // Decoding one basis after the other can settle on halves that fit together badly.
+    if (weights[error] >= traits.rare_weight || weights[error] - model.weights[error] >= least_rise)
+      site.has_rare_error = true;
+    clues.weight += static_cast<float>(weight);
+    clues.excess += excess_of(i < num_lone ? weight : 0, traits.share_of(model, error));
+  }
+  if (num_lone == state.correction.size()) return doubt_.set_doubts(state);
+
+  // Two errors are in one cluster if they cancel on a detector.
+  const Row rest = Row(state.correction).subspan(num_lone);
+  const auto size = static_cast<uint32_t>(rest.size());
+  size_t num_quiet = 0;
+  sums_.resize(size);
+  for (uint32_t i = 0; i < size; ++i) {
+    const Row detectors = model.detectors[rest[i]];
+    sums_[i] = {weight_of(rest[i]), traits.share_of(model, rest[i])};
+    if (quiet_.size() < num_quiet + detectors.size())
+      quiet_.resize(2 * (num_quiet + detectors.size()));
+    for (Detector d : detectors) {
+      quiet_[num_quiet] = {d, i};
+      num_quiet += !state.events[d];
+    }
+  }
+  clusters_.reset(size);
+  for (const auto& [d, i] : std::span(quiet_).first(num_quiet)) {
+    sums_[i].shares -= traits.shares[d];
+    if (const uint32_t other = std::exchange(holders_[d], i); other != kNone)
+      clusters_.join(other, i);
+  }
+  for (const auto& [d, i] : std::span(quiet_).first(num_quiet)) {
+    holders_[d] = kNone;
+    const Sums own = std::exchange(sums_[i], {});
+    Sums& root = sums_[clusters_.find(i)];
+    root = {root.weight + own.weight, root.shares + own.shares};
+  }
+  for (uint32_t i = 0; i < size; ++i) {
+    state.sites[sites.slice_of_error(rest[i])].excess +=
+        excess_of(sums_[i].weight, sums_[i].shares);
+  }
+  doubt_.set_doubts(state);
+}
+
+}  // namespace sinter_peel

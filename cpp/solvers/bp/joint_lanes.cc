@@ -1,0 +1,84 @@
+#include "solvers/bp/joint_lanes.h"
+
+namespace sinter_peel {
+
+JointLanes::JointLanes(const Coupling& coupling, std::array<Lanes*, 2> lanes)
+    : coupling_(coupling), lanes_(lanes) {
+  const int max_prior = lanes[0]->arithmetic_.tuning.max_prior;
+  const auto level_of = [&](Weight weight) { return lanes[0]->level_of(weight, max_prior); };
+  for (size_t basis = 0; basis < 2; ++basis) {
+    for (Weight weight : coupling.weights_alone[basis])
+      sides_[basis].alone_levels.push_back(level_of(weight));
+  }
+  for (size_t basis = 0; basis < 2; ++basis) {
+    Side& side = sides_[basis];
+    for (Error error = 0; error < side.alone_levels.size(); ++error) {
+      int least = side.alone_levels[error], second = least, ceiling = -max_prior;
+      for (uint32_t number : coupling.links_of[basis][error]) {
+        const Error other = side.link_errors.emplace_back(coupling.links[number].halves[!basis]);
+        const int weight = side.link_weights.emplace_back(level_of(coupling.links[number].weight));
+        second = std::min(second, std::max(least, weight));
+        least = std::min(least, weight);
+        ceiling = std::max(ceiling, sides_[!basis].alone_levels[other] - weight);
+      }
+      side.floors.push_back(static_cast<Level>(-second));
+      side.ceilings.push_back(static_cast<Level>(ceiling));
+    }
+  }
+}
+
+void JointLanes::start() {
+  for (size_t basis = 0; basis < 2; ++basis) {
+    Side& side = sides_[basis];
+    const Lanes& lanes = *lanes_[basis];
+    side.alone.resize(side.alone_levels.size() * lanes.num_live_lanes());
+    lanes.spread(side.alone_levels, side.alone.data());
+    side.wanted = side.alone;
+    side.priors.assign(lanes.marginals_, lanes.marginals_ + side.alone.size());
+  }
+}
+
+void JointLanes::keep_prior(size_t basis, Error error, uint32_t lane) {
+  Side& side = sides_[basis];
+  const auto place =
+      static_cast<size_t>(lanes_[basis]->slot(error, lane) - lanes_[basis]->marginals_);
+  side.alone[place] = side.wanted[place] = side.priors[place];
+}
+
+void JointLanes::iterate(int turns, int iterations, Interrupt& interrupt) {
+  for (int turn = 0; turn < turns; ++turn) {
+    for (const size_t basis : {size_t{1}, size_t{0}}) {
+      if (turn > 0 || basis == 0) inform(basis, interrupt);
+      lanes_[basis]->iterate(iterations, interrupt, turn + 1 == turns);
+    }
+  }
+}
+
+void JointLanes::inform(size_t basis, Interrupt& interrupt) {
+  Side &own = sides_[basis], &other = sides_[!basis];
+  const Lanes& lanes = *lanes_[basis];
+  const size_t num_errors = own.floors.size(), num_partners = other.floors.size();
+  interrupt.spend(num_errors + num_partners +
+                  (lanes.width_ == 1 ? 0 : other.link_errors.size() / 4));
+  for (size_t lane = 0; lane < lanes.num_live_lanes(); lane += lanes.width_) {
+    const size_t first = lane * num_errors, first_partner = lane * num_partners;
+    (lanes.width_ == 1 ? lanes.kernel_.lone_inform : lanes.kernel_.inform)({
+        .num_errors = num_errors,
+        .num_partners = num_partners,
+        .link_starts = coupling_.links_of[!basis].starts.data(),
+        .link_errors = other.link_errors.data(),
+        .link_weights = other.link_weights.data(),
+        .floors = other.floors.data(),
+        .ceilings = other.ceilings.data(),
+        .max_prior = static_cast<Level>(lanes.arithmetic_.tuning.max_prior),
+        .partner_marginals = lanes_[!basis]->marginals_ + first_partner,
+        .partner_priors = other.priors.data() + first_partner,
+        .alone = own.alone.data() + first,
+        .wanted = own.wanted.data() + first,
+        .priors = own.priors.data() + first,
+        .marginals = lanes.marginals_ + first,
+    });
+  }
+}
+
+}  // namespace sinter_peel
