@@ -50,6 +50,7 @@ struct Windows {
           window.attr("decode")(events, shots.count, *tuple_of(changes)).cast<Array<uint8_t>>();
       std::copy_n(rows.data(),
                   std::min(static_cast<size_t>(rows.size()), shots.count * effect_bytes), effects);
+      return 0.0;
     };
     const auto find_sources = [window] { return to_vector(get<Array<Error>>(window, "sources")); };
     return known[handle.ptr()] = {get<uint32_t>(window, "size"),
@@ -64,18 +65,22 @@ struct Windows {
                                   find_sources};
   }
 
-  void decode_in_core(Decoder& core, Shots shot, Changes changes, uint8_t* effect) {
+  double decode_in_core(Decoder& core, Shots shot, Changes changes, uint8_t* effect) {
     Stage stage;
+    Evidence evidence;
     without_gil([&](Interrupt& interrupt) {
       const size_t starts[] = {0, changes.errors.size()};
       const ChangesByShot own{starts, changes};
       core.decode({.shots = shot,
                    .stages = &stage,
                    .predictions = effect,
+.evidence = &evidence,
+.reviews = false,
                    .priors = starts[1] == 0 ? nullptr : &own},
                   interrupt);
     });
     ++counts[static_cast<size_t>(stage)];
+    return evidence.first_doubt + evidence.met_odds + evidence.known_odds;
   }
 
   Stream::Schedule schedule_of(py::handle schedule) {
@@ -132,13 +137,10 @@ class BoundStream : public Windows, public Stream {
   }
 
   py::list records() const {
-    const std::vector<Record>& ring = state().records;
     py::list list;
-    for (uint64_t end = state().num_recorded, i = end - std::min<uint64_t>(end, ring.size());
-         i < end; ++i) {
-      const auto& [number, start, events, priors] = ring[i % ring.size()];
-      list.append(py::make_tuple(number, start, bytes_of(events), priors));
-    }
+    for (const auto& [number, start, events, priors, doubt] :
+         std::span(state().records).first(state().num_recorded))
+      list.append(py::make_tuple(number, start, bytes_of(events), priors, doubt));
     return list;
   }
 
@@ -159,9 +161,9 @@ class BoundStream : public Windows, public Stream {
     loaded.flips = vector_of<uint8_t>(saved["flips"]);
     for (const auto& [detectors, p] : saved["pending"].cast<Priors>())
       loaded.pending[detectors] = p;
-    using Saved = std::vector<std::tuple<uint64_t, uint64_t, py::bytes, Priors>>;
-    for (const auto& [window, start, events, priors] : saved["records"].cast<Saved>())
-      loaded.records.push_back({window, start, vector_of<uint64_t>(events), priors});
+    using Saved = std::vector<std::tuple<uint64_t, uint64_t, py::bytes, Priors, double>>;
+    for (const auto& [window, start, events, priors, doubt] : saved["records"].cast<Saved>())
+      loaded.records.push_back({window, start, vector_of<uint64_t>(events), priors, doubt});
     restore(loaded);
   }
 

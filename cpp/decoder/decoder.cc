@@ -131,7 +131,8 @@ void Decoder::run(Request request, Interrupt& interrupt) {
   lock.unlock();
 
   request.shots.expected = &expected_detectors_;
-  const Goal goal{request.corrections != nullptr, request.evidence != nullptr};
+  const Goal goal{request.corrections != nullptr, request.evidence != nullptr,
+ request.evidence && request.reviews};
   const auto finish = [&](const Shot& shot) { write(shot, request, *scratch, interrupt); };
   const size_t work_before = interrupt.work();
   scratch->pipeline.decode(request.shots, request.priors ? &*reweigher_ : nullptr, goal,

@@ -16,11 +16,11 @@ void BasisDecoder::match(Shot& shot, bool is_informed) {
   if (!is_informed) state.solvers_run = 0, state.correction.clear();
   const bool is_first = state.solvers_run == 0;
   const std::span<Weight> weights = is_informed ? inform(shot) : weights_;
-  if (!is_exact) open(state, false);
+  if (!is_exact || policy_.goal().evidence) open(state, false);
   matcher_->weigh(weights, state.events, state.correction);
   offer_matching(state, weights, 0, kNone);
   if (!state.is_valid && basis_.is_graph()) state.stage = Stage::kUnsolved;
-  if (is_exact) return;
+  if (is_exact) return policy_.goal().evidence ? assessor_.assess(state, weights) : void();
   state.note_run(Solver::kMatching);
   if (is_first && is_last && !basis_.edges->cut.empty()) {
     matcher_->weigh(weights, state.events, state.correction);

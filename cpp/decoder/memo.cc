@@ -7,7 +7,7 @@
 namespace sinter_peel {
 
 void Memo::begin(uint64_t edition, Goal goal) {
-  const std::tuple terms(edition, goal.corrections, goal.confidence);
+  const std::pair terms(edition, goal);
   if (std::exchange(terms_, terms) == terms) return;
   entries_.clear();
   num_kept_ = 0;

@@ -29,7 +29,7 @@ class Memo {
 
   std::vector<Entry> entries_;
   size_t num_kept_ = 0;
-  std::tuple<uint64_t, bool, bool> terms_{};
+  std::pair<uint64_t, Goal> terms_{};
 };
 
 }  // namespace sinter_peel

@@ -68,7 +68,8 @@ bool Pipeline::begin_next_phase(Shot& shot) {
     shot.needed[1] = true;
     return !shot.is_joined || setup_.options.defer;
   }
-  return policy_.goal().confidence && begin_review(shot);
+  if (policy_.goal().evidence) note_evidence(shot);
+  return policy_.goal().review && begin_review(shot);
 }
 
 Pipeline::Pipeline(const Setup& setup) : setup_(setup), policy_(setup) {

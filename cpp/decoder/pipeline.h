@@ -31,6 +31,7 @@ class Pipeline {
   void advance(Shot& shot);
   void finish(Shot& shot);
   bool begin_next_phase(Shot& shot);
+  void note_evidence(Shot& shot) const;
   bool begin_review(Shot& shot);
   void end_review(Shot& shot);
 

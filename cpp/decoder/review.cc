@@ -26,7 +26,21 @@ double add_up_doubt(const Shot& shot, double least_agreement, Evidence& evidence
   return total;
 }
 
+double met_odds(const BasisState& state) {
+  double odds = 0;
+  for (const Site& site : state.sites) odds += state.num_events > 0 ? site.rival_odds : 0;
+  return odds;
+}
+
 }  // namespace
+
+void Pipeline::note_evidence(Shot& shot) const {
+  shot.evidence = {};
+  shot.gaps = {};
+  shot.evidence.first_doubt = add_up_doubt(shot, policy_.worth(Solver::kPeel), shot.evidence);
+  for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis)
+    shot.evidence.met_odds += met_odds(shot.states[basis]);
+}
 
 bool Pipeline::begin_review(Shot& shot) {
   shot.phase = Phase::kReview;
@@ -39,13 +53,12 @@ bool Pipeline::begin_review(Shot& shot) {
     shot.final_stages[basis] = state.stage;
     for (Site& site : state.sites) site.is_spent = false;
   }
-  shot.evidence = {};
-  shot.evidence.first_doubt = add_up_doubt(shot, policy_.worth(Solver::kPeel), shot.evidence);
   return needs_work;
 }
 
 void Pipeline::end_review(Shot& shot) {
   Evidence& evidence = shot.evidence;
+  evidence.met_odds = 0;
   evidence.doubt = add_up_doubt(shot, policy_.worth(Solver::kPeel), evidence);
   const auto allow_for = [&](double odds) {
     evidence.known_odds =
@@ -68,9 +81,7 @@ void Pipeline::end_review(Shot& shot) {
       allow_for(free ? free->odds : 0);
       continue;
     }
-    double met = 0;
-    for (const Site& site : state.sites) met += site.rival_odds;
-    evidence.met_odds += std::max(met, free ? free->odds : decoders_[number].add_up_near(state));
+    evidence.met_odds += std::max(met_odds(state), free ? free->odds : decoders_[number].add_up_near(state));
     const bool is_overturned =
         basis.model().label_of(state.correction) != basis.model().label_of(predicted);
     if (is_overturned) evidence.is_overturned = 1;

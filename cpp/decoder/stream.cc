@@ -46,7 +46,7 @@ Stream::Stream(Schedule schedule, size_t num_shots, size_t num_remembered)
   // An open experiment may have its read-out after any round.
   width_ = (most + (schedule_.tail > 0 ? schedule_.round_sizes.back() : 0)) / 64 + 2;
   reset();
-  state_.records.assign(num_remembered, {0, 0, state_.events, {}});
+  state_.records.assign(num_remembered, {0, 0, state_.events, {}, 0});
 }
 
 void Stream::reset() {
@@ -63,11 +63,25 @@ void Stream::restore(const State& state) {
   if (state.flips.size() != state_.flips.size() || state.num_pushed > schedule_.num_rounds ||
       state.num_waiting > 64 * width_ || state.pending.contains({}))
     throw std::invalid_argument("This pickled stream does not fit its model.");
-  std::vector<Record> ring = std::exchange(state_, state).records;
+  std::vector<Record> room = std::exchange(state_, state).records;
   state_.events.resize(width_);
-  for (const Record& record : state.records)
-    (ring[state_.num_recorded++ % ring.size()] = record).events.resize(width_);
-  state_.records = std::move(ring);
+  state_.records = std::move(room);
+  for (Record record : state.records) {
+    record.events.resize(width_);
+    remember(record);
+  }
+}
+
+// The record gets the storage of one that is forgotten.
+void Stream::remember(Record& record) {
+  const auto heap = [&] { return std::span(state_.records).first(state_.num_recorded); };
+  if (state_.num_recorded == state_.records.size()) {
+    if (record.doubt < heap().front().doubt) return;
+    std::ranges::pop_heap(heap(), std::greater(), &Record::doubt);
+    --state_.num_recorded;
+  }
+  std::swap(record, state_.records[state_.num_recorded++]);
+  std::ranges::push_heap(heap(), std::greater(), &Record::doubt);
 }
 
 uint32_t Stream::next_size() const {
@@ -134,7 +148,7 @@ void Stream::slide(Window& window, Shots shots, uint64_t from, const Priors& pri
     }
   }
   effects_.resize(num_shots_ * window.effect_bytes);
-  window.decode({rows_.data(), num_shots_, row_bytes}, changes_in(window, start, record_.priors),
+  record_.doubt = window.decode({rows_.data(), num_shots_, row_bytes}, changes_in(window, start, record_.priors),
                 effects_.data());
 
   std::ranges::fill(state_.events, 0);
@@ -148,7 +162,7 @@ void Stream::slide(Window& window, Shots shots, uint64_t from, const Priors& pri
       state_.flips[shot * flip_bytes + i] ^=
           static_cast<uint8_t>(effect[i] ^ window.expected_flips[i]);
   }
-  std::swap(record_, state_.records[state_.num_recorded++ % state_.records.size()]);
+  remember(record_);
   ++state_.num_windows;
   state_.num_committed += window.advance;
   state_.num_waiting = window.size - window.advance;

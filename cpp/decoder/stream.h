@@ -35,6 +35,7 @@ class Stream {
     uint64_t number, start;  // The window, and its first detector, in the whole experiment.
     std::vector<uint64_t> events;
     Priors priors;
+    double doubt;  // Of a lone shot's correction.
   };
 
   // It is in the model's terms, so it holds however the windows are compiled.
@@ -45,8 +46,9 @@ class Stream {
     std::vector<uint64_t> events{};
     std::vector<uint8_t> flips{};
     std::map<std::vector<uint64_t>, double> pending{};  // Sorted, so a window reads only its own.
-    std::vector<Record> records{};                      // Of the latest windows, in a ring.
-    uint64_t num_recorded = 0;
+    // Of the windows in most doubt. The first `num_recorded` are a heap, with the least on top.
+    std::vector<Record> records{};
+    size_t num_recorded = 0;
   };
 
   enum class Refusal { kAccepted, kUnknown, kCommitted };
@@ -54,7 +56,7 @@ class Stream {
   Stream(Schedule schedule, size_t num_shots, size_t num_remembered);  // At least one window.
 
   const State& state() const { return state_; }
-  void restore(const State& state);  // Its records are the oldest first.
+  void restore(const State& state);
   void reset();
 
   uint32_t next_size() const;  // 0 once all the rounds are pushed.
@@ -73,6 +75,7 @@ class Stream {
   Catalogue& catalogue();
   Window& next_window() const;
   void take(std::vector<uint64_t>& events, Shots shots, uint64_t from, uint64_t size) const;
+  void remember(Record& record);
   void slide(Window& window, Shots shots, uint64_t from, const Priors& priors);
 
   const Schedule schedule_;

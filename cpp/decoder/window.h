@@ -20,7 +20,8 @@ struct Window {
   // Its start in the sample. Then where a short experiment leaves detectors out, and how many.
   std::array<uint32_t, 3> place;
 
-  std::function<void(Shots, Changes, uint8_t* effects)> decode;
+  // Returns the doubt of a lone shot, or else 0.
+  std::function<double(Shots, Changes, uint8_t* effects)> decode;
 
   // For each of its own errors, the sample's. The catalogue asks once.
   std::function<std::vector<Error>()> find_sources;

@@ -132,7 +132,9 @@ struct Shot {
 // What the caller wants of a batch.
 struct Goal {
   bool corrections;  // A prediction needs only the bases that can change it.
-  bool confidence;
+  bool evidence, review;
+
+  bool operator==(const Goal&) const = default;
 };
 
 // What the policy wants done next.

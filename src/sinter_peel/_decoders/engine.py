@@ -14,17 +14,20 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import STAGES, Decoder, ErrorTable, OneShot, correct_into, count_stages
 from sinter_peel._decoders import changes
-from sinter_peel._decoders.exact import ExactOdds
+from sinter_peel._decoders.confidence.calibration import Calibration, calibrate
+from sinter_peel._decoders.confidence.exact import ExactOdds, as_decibels
 from sinter_peel._decoders.fallback import Fallback
 from sinter_peel._decoders.paper import BpOsdFallback
 from sinter_peel._decoders.plan import describe, stages_of
 from sinter_peel._decoders.recipes import Last, Recipe
 from sinter_peel._decoders.threads import map_rows, share_rows
-from sinter_peel._decoders.tuning import CHANGES, TUNING
+from sinter_peel._decoders.tuning import CHANGES
 from sinter_peel._model import tables
 
 UNSOLVED, _DEFERRED = STAGES.index("unsolved"), STAGES.index("deferred")
 _BYTES_PER_HAND_OVER = 1 << 20  # Bounds the copies that a fallback gets and makes.
+# The most errors times outcomes that are listed for a model, and for one shot with its own priors.
+_EXACT_WORK, _EXACT_SHOT_WORK = 1 << 24, 1 << 18
 
 # Arrays with a row for each shot: the flips, the stages, and the decibels if they are wanted.
 Results = tuple[NDArray[Any], ...]
@@ -49,7 +52,8 @@ class Engine:
         self._table, self.recipe, self._callers_fallback = table, recipe, callers_fallback
         self._given_bases, self._flip_bytes = bases, (table.num_observables + 7) // 8
         self._counts = [0] * len(STAGES)
-        self._lock = threading.Lock()
+        self._lock, self._calibration_lock = threading.Lock(), threading.Lock()
+        self._calibration: Calibration | None = None
         self._priors: bytes | None = None  # Those that have replaced the table's.
         self._papers: tuple[bytes | None, Fallback] | None = None
         self._one_shot: OneShot | None = None
@@ -108,6 +112,8 @@ class Engine:
         """
         if confidence:
             self.recipe.require_confidence()
+            if len(shots) and not (self._exact if probabilities is None else self._lists_each_shot):
+                self._calibrate()
 
         def work(rows: slice) -> Results:
             own = shots[rows]
@@ -127,7 +133,18 @@ class Engine:
         results = self.core.predict(shots, confidence and not exact)
         if self.recipe.last != Last.CORE:
             self._hand_over(shots, results[0], results[1], corrects=False)
-        return (*results, exact.decibels(shots, results[0], results[1])) if exact else results
+        if not confidence or not len(shots):
+            return (*results[:2], np.empty(0)) if confidence else results
+        flips, stages = results[:2]
+        return flips, stages, exact.decibels(shots, flips, stages) if exact else self._judge(results)
+
+    def _calibrate(self) -> Calibration:
+        with self._calibration_lock:
+            self._calibration = self._calibration or calibrate(self._compile(), self._table)
+            return self._calibration
+
+    def _judge(self, results: Results) -> NDArray[np.float64]:
+        return as_decibels(self._calibrate().odds(results[2]))
 
     def _predict_with(self, shots: Bytes, confidence: bool, own: changes.Changes) -> Results:
         is_exact = confidence and self._lists_each_shot
@@ -143,13 +160,13 @@ class Engine:
             stages[shot] = _DEFERRED if solved[0] else UNSOLVED
         if not confidence:
             return results
-        decibels = np.empty(len(shots)) if is_exact else results[2]
+        decibels = np.empty(len(shots)) if is_exact else self._judge(results)
         is_usual = np.diff(own.starts) == 0
         if self._exact and is_usual.any():
             usual = shots[is_usual], flips[is_usual], stages[is_usual]
             decibels[is_usual] = self._exact.decibels(*usual)
         for shot in np.flatnonzero(~is_usual & is_exact).tolist():
-            exact = ExactOdds.of(table_of(shot), TUNING["review.exact_work"])
+            exact = ExactOdds.of(table_of(shot), _EXACT_WORK)
             assert exact
             decibels[[shot]] = exact.decibels(shots[[shot]], flips[[shot]], stages[[shot]])
         return flips, stages, decibels
@@ -160,11 +177,11 @@ class Engine:
 
     @cached_property
     def _exact(self) -> ExactOdds | None:
-        return ExactOdds.of(self._table, TUNING["review.exact_work"])
+        return ExactOdds.of(self._table, _EXACT_WORK)
 
     @cached_property
     def _lists_each_shot(self) -> bool:
-        return ExactOdds.of(self._table, TUNING["review.exact_shot_work"]) is not None
+        return ExactOdds.of(self._table, _EXACT_SHOT_WORK) is not None
 
     @contextlib.contextmanager
     def _borrowed_core(self) -> Iterator[Decoder]:

@@ -56,7 +56,7 @@ def progress(saved: Any, schedule: Schedule) -> Any:
     records: list[Any] = []
     for number, events, *_ in sorted(saved["records"]):
         raw = np.frombuffer(events, np.uint8) ^ schedule.window_at(number).expected
-        records.append((number, 0, raw.tobytes(), []))
+        records.append((number, 0, raw.tobytes(), [], 0.0))
     return saved | {"records": records}
 
 

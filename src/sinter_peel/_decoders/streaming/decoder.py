@@ -101,7 +101,8 @@ class StreamingDecoder:
         schedule = Schedule(dem, window, commit, recipe, detector_rounds, open_ended=open_ended)
         self._arguments = dem.copy(), preset, recipe.effort, detector_rounds
         self._schedule, self._lock = schedule, threading.Lock()
-        self._stream = Stream(schedule, confidence.num_remembered(schedule, len(schedule.rounds)))
+        num_windows = schedule.num_before_last(len(schedule.rounds)) + 1
+        self._stream = Stream(schedule, min(num_windows, confidence.NUM_REMEMBERED))
 
     def __getstate__(self) -> dict[str, Any]:
         dem, preset, effort, rounds = self._arguments
@@ -345,7 +346,7 @@ class StreamingDecoder:
         if schedule.order is not None:
             shots = pack(unpack(shots, width)[:, schedule.order])
         count, last = schedule.num_before_last(num_rounds), schedule.last_window(num_rounds)
-        remembered = confidence.num_remembered(schedule, num_rounds) if return_confidence else 1
+        remembered = count + 1 if return_confidence else 1
         flips, decibels = np.tile(schedule.first_flips, (len(shots), 1)), np.zeros(len(shots))
         step = max(_FEWEST_SHOTS, _MOST_RECORDS // remembered)
         for start in range(0, len(shots), step):

@@ -8,12 +8,12 @@ from sinter_peel._base.bits import Bytes
 from sinter_peel._core import STAGES, ErrorTable
 from sinter_peel._model import tables
 
-_MOST_DECIBELS = 200
+_MOST_ODDS = 1e20
 
 
-def as_reported(decibels: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Finite and to a hundredth, with no negative zero."""
-    return np.asarray(decibels.clip(-_MOST_DECIBELS, _MOST_DECIBELS).round(2) + 0.0)
+def as_decibels(odds: NDArray[np.float64]) -> NDArray[np.float64]:
+    """From the odds against. They are finite and to a hundredth, with no negative zero."""
+    return np.asarray((-10 * np.log10(odds.clip(1 / _MOST_ODDS, _MOST_ODDS))).round(2) + 0.0)
 
 
 class ExactOdds:
@@ -51,8 +51,8 @@ class ExactOdds:
         right = self._chances[_numbers(predictions, self._observables), syndromes]
         wrong = self._rest[syndromes] + (self._best[syndromes] - right)
         with np.errstate(all="ignore"):
-            decibels = np.nan_to_num(10 * np.log10(right / wrong))
-        return as_reported(np.where(stages == STAGES.index("unsolved"), 0, decibels))
+            odds = np.nan_to_num(wrong / right, nan=1)
+        return as_decibels(np.where(stages == STAGES.index("unsolved"), 1, odds))
 
 
 def _symptoms(table: ErrorTable) -> scipy.sparse.csr_matrix:
