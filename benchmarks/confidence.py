@@ -11,9 +11,7 @@ Prints a block for each row. Where PyMatching applies, its complementary gap get
 import argparse
 import math
 import os
-import sys
 import time
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -24,17 +22,11 @@ from numpy.typing import NDArray
 
 from sinter_peel import DemDecoder, theory
 from sinter_peel._base.bits import Bytes
-from sinter_peel._core import FaultSets, Noise
-from sinter_peel._model import tables
 from sinter_peel._model.circuit import model_of_circuit
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
-from tools.fitting.sure_failures import Floats, Layer, climb
 
 BATCH = 1024
 TIMED_EVERY = 16  # So many batches have one that is also decoded without asking.
 BIN_DECIBELS = 10
-CLIMBS, CHAINS, STEPS = 4, 64, 200
 
 
 class Row(NamedTuple):
@@ -147,44 +139,6 @@ def measure(row: Row, seed: int) -> None:
     print_calibration(failed, decibels)
 
 
-def measure_sure_bins(row: Row, seed: int, top: float) -> None:
-    """Each climb has a sample of its own, so their spread shows the error."""
-    dem = model_of_circuit(load_circuit(row.circuit))
-    decoder, noise = DemDecoder(dem, row.preset), Noise(tables.from_dem(dem))
-    edges = np.arange(0, top + 1, BIN_DECIBELS)
-    stated, observed = np.zeros(len(edges) - 1), np.zeros((CLIMBS, len(edges) - 1))
-
-    def decode(sets: FaultSets) -> tuple[NDArray[np.bool_], Floats]:
-        events, flips = noise.symptoms(sets)
-        predictions, decibels = decoder.decode_batch(events, True, True, return_confidence=True)
-        return (predictions != flips).any(axis=1), decibels
-
-    def judge(sets: FaultSets) -> Floats:
-        return np.where(*decode(sets), -np.inf)
-
-    batches, num_failures = math.ceil(row.shots / BATCH / CLIMBS), 0
-    for number, rates in enumerate(observed):
-        failing, weight = FaultSets([]), 1 / (batches * BATCH)
-        for batch in range(batches):
-            sets = noise.draw(BATCH, [seed, number, batch, 1])
-            failed, decibels = decode(sets)
-            failing = failing.followed_by(sets.take(np.flatnonzero(failed)))
-            chances = weight / CLIMBS / (1 + 10 ** (decibels / 10))
-            stated += np.histogram(decibels, edges, weights=chances)[0]
-        num_failures += len(failing)
-        sampled = Layer(failing, judge(failing), weight)
-        sizes = {"chains": CHAINS, "steps": STEPS, "seed": seed + number}
-        for layer in climb(noise, judge, sampled, top, **sizes):
-            rates += layer.weight * np.histogram(layer.decibels, edges)[0]
-    print(f"\n## {os.path.basename(row.circuit)}, {row.preset}, from {num_failures} failures")
-    print("| dB | failures a shot | observed / stated | by climb |\n|---|---|---|---|")
-    for low, expected, rates in zip(edges, stated, observed.T, strict=False):
-        if expected:
-            ratios = ", ".join(f"{rate / expected:.2g}" for rate in rates)
-            cells = f"{rates.mean():.1e} | {rates.mean() / expected:.2g} | {ratios}"
-            print(f"| {low:.0f} to {low + BIN_DECIBELS:.0f} | {cells} |")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -194,7 +148,6 @@ def main() -> None:
     parser.add_argument("--preset", choices=["fast", "correlated"])
     parser.add_argument("--discard", type=float, default=0.05, help="a share, for --circuit")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the shots")
-    parser.add_argument("--up-to", type=int, metavar="DB", help="climbs to this confidence")
     parser.add_argument("--seed", type=int, default=2026)
     args = parser.parse_args()
     if not (0 < args.scale < math.inf and 0 <= args.discard < 0.5):
@@ -210,11 +163,7 @@ def main() -> None:
     else:
         parser.error("give --circuit, or set SINTER_PEEL_CIRCUITS to the folder of public circuits")
     for row in rows:
-        scaled = row._replace(shots=row.shots * args.scale)
-        if args.up_to:
-            measure_sure_bins(scaled, args.seed, args.up_to)
-        else:
-            measure(scaled, args.seed)
+        measure(row._replace(shots=row.shots * args.scale), args.seed)
 
 
 if __name__ == "__main__":

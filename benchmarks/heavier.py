@@ -9,9 +9,10 @@ so that their true errors are known. The counts depend neither on the machine no
 
 import argparse
 import math
-import sys
-from pathlib import Path
+from typing import Any
 
+import numpy as np
+import scipy.sparse
 from compare import (
     BOTH,
     LARGE,
@@ -22,18 +23,43 @@ from compare import (
     print_header,
     print_row,
 )
+from numpy.typing import NDArray
 
+from sinter_peel._core import ErrorTable
+from sinter_peel._decoders.confidence.tilted import Shots, Source
 from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.circuit import model_of_circuit
 
-# `tools` is not installed, and a script finds only the modules in its own folder.
-sys.path.append(str(Path(__file__).parents[1]))
-from tools.corpus.shots import Source, count_heavier
-
 BATCH = 4096
 SHOTS = 100_000  # For a circuit that is no row.
+
+
+def count_heavier(engine: Engine, table: ErrorTable, shots: Shots, rows: NDArray[np.intp]) -> int:
+    """How many of these shots get a correction that is heavier than their true error.
+
+    Such a failure is the decoder's own.
+    """
+    corrections = scipy.sparse.csr_matrix(engine.correct(shots.events[rows])[0])
+    seen = tables.from_matrices(tables.check_matrix(table), None, table.probabilities)
+    chances = seen.merged().probabilities.clip(1e-300, 0.5)
+    entries = np.diff(seen.detector_starts) > 0, (np.arange(seen.num_errors), seen.kinds())
+    merge = scipy.sparse.csr_matrix(entries, dtype=np.uint8)
+    errors = np.zeros(corrections.shape, np.uint8)
+    for row, happened in zip(errors, shots.errors.take(rows).tolist(), strict=True):
+        np.add.at(row, happened, 1)
+    ours, true = (
+        _odd(each @ merge) @ np.log(1 / chances - 1)
+        for each in (corrections, scipy.sparse.csr_matrix(errors))
+    )
+    return int((ours > true + 1e-6).sum())
+
+
+def _odd(matrix: Any) -> Any:
+    matrix.data &= 1
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def count(work: Work, preset: str, effort: float, most: int, seed: int) -> tuple[int, int, int]:

@@ -4,7 +4,7 @@ namespace sinter_peel {
 
 // tuning.def gives each member its value, its unit and its reason.
 struct Tuning {
-#define NUMBER(type, name, value, unit, reason) type name = static_cast<type>(value);
+#define NUMBER(type, name, value, step, unit, reason) type name = static_cast<type>(value);
 #include "base/tuning.def"
 #undef NUMBER
 };
@@ -12,7 +12,7 @@ struct Tuning {
 // Calls visit(name, member).
 template <typename Visit>
 void for_each_number(Tuning& tuning, Visit visit) {
-#define NUMBER(type, name, value, unit, reason) visit(#name, tuning.name);
+#define NUMBER(type, name, value, step, unit, reason) visit(#name, tuning.name);
 #include "base/tuning.def"
 #undef NUMBER
 }

@@ -24,6 +24,7 @@ class BasisDecoder {
 
   void peel(BasisState& state);
   void match(Shot& shot, bool is_informed);
+  void match_again(Shot& shot);
   void look_up(BasisState& state);
   void run_osd(BasisState& state, bool only_possible);
 

@@ -5,8 +5,7 @@
 
 namespace sinter_peel {
 
-// Where the edges are not the whole model, the last matching is done again with its own edges made
-// heavier. That shows the close rivals, between which the search then decides.
+
 void BasisDecoder::match(Shot& shot, bool is_informed) {
   BasisState& state = shot.states[number_];
   state.stage = std::max(state.stage, Stage::kMatching);
@@ -27,10 +26,20 @@ void BasisDecoder::match(Shot& shot, bool is_informed) {
     offer_matching(state, weights, 0, kNone);
   }
   try_left_out(state, weights);
-  if (is_last && shot.needed[number_])
-    offer_matching(state, weights, policy_.matching_handicap(), kNone);
   count_start(state, is_informed ? Solver::kCorrelatedMatching : Solver::kMatching);
   if (shot.needed[number_]) assessor_.assess(state, weights);
+  forget_informed();
+}
+
+// With its own edges made heavier, a correction shows its close rivals.
+void BasisDecoder::match_again(Shot& shot) {
+  BasisState& state = shot.states[number_];
+  const std::span<Weight> weights = state.is_informed() ? inform(shot) : weights_;
+  open(state, true);
+  matcher_->weigh(weights, state.events, state.correction);
+  offer_matching(state, weights, policy_.matching_handicap(), kNone);
+  count_start(state, Solver::kRematching);
+  assessor_.assess(state, weights);
   forget_informed();
 }
 

@@ -23,6 +23,9 @@ void Pipeline::advance(Shot& shot) {
         case Solver::kCorrelatedMatching:
           decoder.match(shot, step.solver == Solver::kCorrelatedMatching);
           break;
+        case Solver::kRematching:
+          decoder.match_again(shot);
+          break;
         case Solver::kLookUp:
           decoder.look_up(state);
           break;

@@ -26,7 +26,7 @@ float measure_wrong_share(const Setup& setup, size_t number, Interrupt& interrup
   const Basis& basis = setup.bases[number];
   const ErrorModel& model = basis.model();
   const Tuning& tuning = setup.options.tuning;
-  if (basis.is_matched() || setup.options.defer) return 1;
+  if ((basis.is_graph() && !setup.coupling) || setup.options.defer) return 1;
   const Policy policy(setup);
   BasisDecoder decoder(setup, number, policy);
   decoder.begin(interrupt);

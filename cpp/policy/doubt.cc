@@ -34,19 +34,24 @@ void Doubt::reweigh() {
       typical * (static_cast<float>(basis_.distance.errors) / 2 + tuning_.load_weight * load);
   const float usual_excess = typical * (1 + tuning_.load_excess * load);
   least_excess_ = typical * tuning_.least_excess;
-  offset_ = rough_log(tuning_.doubt_scale / usual_weight) +
-            tuning_.trial_power * rough_log(wrong_share_) -
+  offset_ = rough_log(tuning_.doubt_scale) - tuning_.weight_power * rough_log(usual_weight) -
             tuning_.excess_power * rough_log(usual_excess);
+  trust_ = -tuning_.trial_power * rough_log(wrong_share_);
 }
 
+// Matching is never stuck, so the trial says less of it.
 void Doubt::set_doubts(BasisState& state) const {
+  const float offset = offset_ - trust_ * (state.is_matched() ? tuning_.matching_trust : 1);
   for (uint32_t i = 0; i < sites.num_sites(); ++i) {
     Site& site = state.sites[i];
     const Site& next = state.sites[i + 1];
-    const float bits = tuning_.excess_power * rough_log(least_excess_ + site.excess + next.excess) +
+    const float weight = site.weight + next.weight;
+    const float bits = tuning_.weight_power * rough_log(1 + weight) +
+                       tuning_.excess_power * rough_log(least_excess_ + site.excess + next.excess) +
                        tuning_.steps_power * rough_log(1 + site.steps + next.steps);
-    site.doubt = (site.weight + next.weight) * (1 + site.hesitation + next.hesitation) *
-                 rough_exp(offset_ - discounts_[i] + bits);
+    const float doubt =
+        (1 + site.hesitation + next.hesitation) * rough_exp(offset - discounts_[i] + bits);
+    site.doubt = weight > 0 ? doubt : 0;
   }
 }
 

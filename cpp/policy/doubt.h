@@ -36,7 +36,7 @@ class Doubt {
 
   std::vector<float> discounts_;  // By site, in bits.
   float wrong_share_ = 1, least_excess_ = 0;
-  float offset_ = 0;  // The log of the factor that this model gives.
+  float offset_ = 0, trust_ = 0;  // The logs of the factors that this model and its trial give.
 };
 
 // One thread's scratch for the clues that a correction gives by itself.

@@ -9,6 +9,10 @@ namespace {
 bool is_joint(Solver search) { return search == Solver::kJointSearch; }
 bool is_some(const Step& step) { return step.solver != Solver::kNothing; }
 
+bool can_rematch(const BasisState& state) {
+  return state.is_matched() && !state.has_run(Solver::kRematching);
+}
+
 int count_of(double value) { return static_cast<int>(std::ceil(std::min(1e3, value))); }
 
 }  // namespace
@@ -88,7 +92,9 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
       state.correction.size() == 1 && !own.is_rare(state.correction[0]))
     return {};
   if (!is_in_doubt(shot, basis)) return {};
-  if (own.is_matched() && !state.has_run(Solver::kMatching)) return {Solver::kMatching, basis};
+  if (own.is_matched() && !state.has_run(Solver::kMatching))
+    return is_last_word || !state.is_valid ? Step{Solver::kMatching, basis} : Step{};
+  if (is_last_word && can_rematch(state)) return {Solver::kRematching, basis};
   if (!state.has_run(Solver::kSearch) && !state.is_matched()) {
     if (!state.has_run(Solver::kBp)) return {Solver::kBp, basis};
     if (is_last_word && state.num_restarts < tuning_.restarts) return {Solver::kMemoryBp, basis};
@@ -113,6 +119,7 @@ Step Policy::next_together(const Shot& shot) const {
   if (!is_informed) return {};
   for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
     const BasisState& state = shot.states[basis];
+    if (can_rematch(state) && is_in_doubt(shot, basis)) return {Solver::kRematching, basis};
     if (state.num_restarts < tuning_.restarts && shot.num_rounds == 0 && !state.is_matched() &&
         is_in_doubt(shot, basis))
       return {Solver::kCorrelatedBp};
@@ -150,9 +157,11 @@ Step Policy::look_up_together(const Shot& shot, size_t basis) const {
 Step Policy::lend(const Shot& shot, size_t basis) const {
   const BasisState& state = shot.states[basis];
   if (state.num_events == 0 || state.is_matched() || state.stage == Stage::kUnsolved) return {};
-  if (setup_.bases[basis].is_matched() && !state.has_run(Solver::kCorrelatedMatching))
+  const Step first = state.solvers_run == 0 ? first_step(state, basis) : Step{};
+  if (first.solver == Solver::kPeel) return first;
+  if (setup_.bases[basis].is_matched() && !state.is_valid && !state.has_run(Solver::kCorrelatedMatching))
     return {Solver::kCorrelatedMatching, basis};
-  if (state.solvers_run == 0) return first_step(state, basis);
+  if (is_some(first)) return first;
   return state.is_valid || state.has_run(Solver::kBp) ? Step{} : Step{Solver::kBp, basis};
 }
 
@@ -171,7 +180,7 @@ Step Policy::make_valid(const Shot& shot, size_t basis) const {
 
 float Policy::worth(Solver solver) const {
   const bool sees_all = !setup_.coupling || solver == Solver::kCorrelatedBp ||
-                        solver == Solver::kJointSearch || solver == Solver::kCorrelatedMatching;
+                        solver == Solver::kJointSearch || solver == Solver::kCorrelatedMatching || solver == Solver::kRematching;
   // Both give a valid correction however hard the shot, so that is no evidence.
   const bool is_forced = solver == Solver::kPeel || (solver == Solver::kMatching && !sees_all);
   const bool is_matching = solver == Solver::kMatching || solver == Solver::kCorrelatedMatching;
@@ -274,7 +283,7 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
   // A review must meet rivals that are too far behind to change the correction.
   const bool is_review = shot.phase == Phase::kReview;
   return Search::Round{
-      .variant = shot.num_rounds,
+      .variant = static_cast<uint32_t>(shot.num_rounds),
       .num_legs = 1 + (strength - 1) / tuning_.rounds_per_leg,
       .corrections = std::min<int>(kLanes, (strength + is_review) * tuning_.lanes_per_round),
       .osd_runs = strength * tuning_.osd_per_round,

@@ -41,6 +41,7 @@ enum class Solver : uint8_t {
   kPossibleOsd,  // Without the errors of probability 0.
   kMatching,
   kCorrelatedMatching,
+  kRematching,  // With the correction's own edges made heavier.
   kNothing,
 };
 

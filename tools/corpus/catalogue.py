@@ -21,8 +21,7 @@ class Entry(NamedTuple):
         family: The kind of experiment.
         build: Gives the circuit at a noise strength, the same one every time.
         usual_p: Where people simulate. Failures are rare.
-        noisy_p: Where the `fast` preset fails on 0.3% to 3% of shots.
-        usual_shots, noisy_shots: How many `tools/fit.py` decodes at each.
+        noisy_p: Where failures are common enough to count.
         is_whole: Whether to decode it without a split, as a gate that mixes the bases requires.
     """
 
@@ -30,8 +29,6 @@ class Entry(NamedTuple):
     build: Callable[[float], stim.Circuit]
     usual_p: float
     noisy_p: float
-    usual_shots: int
-    noisy_shots: int
     is_whole: bool = False
 
 
@@ -127,78 +124,52 @@ _colour = partial(constructions.colour, 7)
 _small_colour = partial(constructions.colour, 5)
 
 CIRCUITS: dict[str, Entry] = {
-    "bb_72": Entry("small_memory", partial(_bb, 72, 6), 0.001, 0.003, 16384, 24576),
-    "short_72": Entry("small_memory", partial(_bb, 72, 2), 0.002, 0.005, 8192, 4096),
-    "toric_d6": Entry("small_memory", partial(_memory, _toric, 6), 0.001, 0.005, 8192, 8192),
-    "bb_18": Entry("small_memory", partial(_bb, 18, 4), 0.0005, 0.002, 16384, 16384),
-    "capacity_144": Entry("small_memory", partial(_perfect, 144), 0.015, 0.035, 16384, 16384),
-    "surface_d7": Entry("small_memory", partial(_surface, 7), 0.002, 0.007, 8192, 8192),
-    "bb_108": Entry("large_memory", partial(_bb, 108, 10), 0.001, 0.004, 8192, 4096),
-    "bb_144": Entry("large_memory", partial(_bb, 144, 12), 0.001, 0.0045, 8192, 2048),
-    "bb_288": Entry("large_memory", partial(_bb, 288, 18), 0.001, 0.005, 2048, 256),
-    "bicycle_254": Entry(
-        "high_rate", partial(_memory, HIGH_RATE[254], 4), 0.001, 0.0033, 2048, 256
-    ),
-    "lifted_300": Entry("high_rate", partial(_memory, HIGH_RATE[300], 4), 0.001, 0.0037, 2048, 512),
-    "quasi_cyclic_516": Entry(
-        "high_rate", partial(_memory, HIGH_RATE[516], 4), 0.0005, 0.0022, 2048, 1024
-    ),
-    "gauging_144": Entry(
-        "surgery", partial(_surgery, 144, joint=False, rounds=8), 0.001, 0.0055, 4096, 1024
-    ),
-    "joint_72": Entry(
-        "surgery", partial(_surgery, 72, joint=True, rounds=6), 0.001, 0.002, 2048, 8192
-    ),
-    "joint_144": Entry(
-        "surgery", partial(_surgery, 144, joint=True, rounds=8), 0.001, 0.0045, 1024, 512
-    ),
-    "cnots_72": Entry(
-        "transversal", partial(_bb_cnots, 72, blocks=4, layers=4), 0.001, 0.002, 2048, 8192
-    ),
+    "bb_72": Entry("small_memory", partial(_bb, 72, 6), 0.001, 0.003),
+    "short_72": Entry("small_memory", partial(_bb, 72, 2), 0.002, 0.005),
+    "toric_d6": Entry("small_memory", partial(_memory, _toric, 6), 0.001, 0.005),
+    "bb_18": Entry("small_memory", partial(_bb, 18, 4), 0.0005, 0.002),
+    "capacity_144": Entry("small_memory", partial(_perfect, 144), 0.015, 0.035),
+    "surface_d7": Entry("small_memory", partial(_surface, 7), 0.002, 0.007),
+    "bb_108": Entry("large_memory", partial(_bb, 108, 10), 0.001, 0.004),
+    "bb_144": Entry("large_memory", partial(_bb, 144, 12), 0.001, 0.0045),
+    "bb_288": Entry("large_memory", partial(_bb, 288, 18), 0.001, 0.005),
+    "bicycle_254": Entry("high_rate", partial(_memory, HIGH_RATE[254], 4), 0.001, 0.0033),
+    "lifted_300": Entry("high_rate", partial(_memory, HIGH_RATE[300], 4), 0.001, 0.0037),
+    "quasi_cyclic_516": Entry("high_rate", partial(_memory, HIGH_RATE[516], 4), 0.0005, 0.0022),
+    "gauging_144": Entry("surgery", partial(_surgery, 144, joint=False, rounds=8), 0.001, 0.0055),
+    "joint_72": Entry("surgery", partial(_surgery, 72, joint=True, rounds=6), 0.001, 0.002),
+    "joint_144": Entry("surgery", partial(_surgery, 144, joint=True, rounds=8), 0.001, 0.0045),
+    "cnots_72": Entry("transversal", partial(_bb_cnots, 72, blocks=4, layers=4), 0.001, 0.002),
     "cnots_144": Entry(
         "transversal",
         partial(_bb_cnots, 144, blocks=2, layers=3, rounds_between=2),
         0.001,
         0.0045,
-        2048,
-        512,
     ),
-    "cnots_surface_d5": Entry("transversal", partial(_surface_cnots, 5), 0.001, 0.003, 4096, 4096),
-    "cnots_surface_d7": Entry("transversal", partial(_surface_cnots, 7), 0.002, 0.004, 1024, 1024),
-    "mixed_surface_d9": Entry(
-        "transversal", partial(_surface, 9), 0.002, 0.007, 2048, 1024, is_whole=True
-    ),
-    "mixed_surface_d7": Entry(
-        "transversal", partial(_surface, 7), 0.002, 0.007, 4096, 2048, is_whole=True
-    ),
-    "colour_xyz_d5": Entry("colour_subsystem", _colour_xyz, 0.0003, 0.001, 8192, 8192),
-    "colour_short_d5": Entry("colour_subsystem", _colour_short, 0.002, 0.006, 4096, 4096),
-    "colour_d13": Entry(
-        "colour_subsystem", partial(_memory, _large_colour, 7), 0.001, 0.004, 1024, 1024
-    ),
-    "colour_d7": Entry("colour_subsystem", partial(_memory, _colour, 7), 0.001, 0.004, 4096, 4096),
-    "superdense_d7": Entry("colour_subsystem", partial(_superdense, 7), 0.001, 0.003, 4096, 4096),
-    "superdense_d9": Entry("colour_subsystem", partial(_superdense, 9), 0.001, 0.004, 2048, 1024),
-    "poor_read_out_d5": Entry(
-        "colour_subsystem", partial(_superconducting, 5), 0.0005, 0.001, 8192, 8192
-    ),
-    "poor_read_out_d11": Entry(
-        "colour_subsystem", partial(_superconducting, 11), 0.001, 0.002, 1024, 1024
-    ),
+    "cnots_surface_d5": Entry("transversal", partial(_surface_cnots, 5), 0.001, 0.003),
+    "cnots_surface_d7": Entry("transversal", partial(_surface_cnots, 7), 0.002, 0.004),
+    "mixed_surface_d9": Entry("transversal", partial(_surface, 9), 0.002, 0.007, is_whole=True),
+    "mixed_surface_d7": Entry("transversal", partial(_surface, 7), 0.002, 0.007, is_whole=True),
+    "colour_xyz_d5": Entry("colour_subsystem", _colour_xyz, 0.0003, 0.001),
+    "colour_short_d5": Entry("colour_subsystem", _colour_short, 0.002, 0.006),
+    "colour_d13": Entry("colour_subsystem", partial(_memory, _large_colour, 7), 0.001, 0.004),
+    "colour_d7": Entry("colour_subsystem", partial(_memory, _colour, 7), 0.001, 0.004),
+    "superdense_d7": Entry("colour_subsystem", partial(_superdense, 7), 0.001, 0.003),
+    "superdense_d9": Entry("colour_subsystem", partial(_superdense, 9), 0.001, 0.004),
+    "poor_read_out_d5": Entry("colour_subsystem", partial(_superconducting, 5), 0.0005, 0.001),
+    "poor_read_out_d11": Entry("colour_subsystem", partial(_superconducting, 11), 0.001, 0.002),
     "mixed_colour_d5": Entry(
         "colour_subsystem",
         partial(_memory, _small_colour, 3),
         0.0005,
         0.002,
-        8192,
-        8192,
         is_whole=True,
     ),
-    "shyps_49": Entry("colour_subsystem", _shyps, 0.0005, 0.0015, 4096, 4096),
-    "bacon_shor_d7": Entry("colour_subsystem", _bacon_shor, 0.001, 0.003, 8192, 8192),
-    "erasures_72": Entry("erasure_bias", _erasures, 0.005, 0.025, 1024, 512),
-    "y_biased_72": Entry("erasure_bias", partial(_biased, "Y", "Z"), 0.001, 0.004, 8192, 3072),
-    "y_capacity_72": Entry("erasure_bias", partial(_perfect_y_biased, 72), 0.02, 0.05, 8192, 8192),
-    "y_capacity_90": Entry("erasure_bias", partial(_perfect_y_biased, 90), 0.04, 0.09, 8192, 8192),
-    "z_biased_72": Entry("erasure_bias", partial(_biased, "Z", "X"), 0.001, 0.002, 8192, 16384),
+    "shyps_49": Entry("colour_subsystem", _shyps, 0.0005, 0.0015),
+    "bacon_shor_d7": Entry("colour_subsystem", _bacon_shor, 0.001, 0.003),
+    "erasures_72": Entry("erasure_bias", _erasures, 0.005, 0.025),
+    "y_biased_72": Entry("erasure_bias", partial(_biased, "Y", "Z"), 0.001, 0.004),
+    "y_capacity_72": Entry("erasure_bias", partial(_perfect_y_biased, 72), 0.02, 0.05),
+    "y_capacity_90": Entry("erasure_bias", partial(_perfect_y_biased, 90), 0.04, 0.09),
+    "z_biased_72": Entry("erasure_bias", partial(_biased, "Z", "X"), 0.001, 0.002),
 }

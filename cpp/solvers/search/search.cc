@@ -39,7 +39,7 @@ void Search::open(size_t least_logical, Interrupt& interrupt) {
     std::ranges::sort(side.correction);
     side.candidate_ = side.correction;
   }
-  offer_candidates(interrupt);
+  offer_candidates(false, interrupt);
   is_small_ = offer_pairs(interrupt);
 }
 
@@ -54,7 +54,7 @@ void Search::run(const Round& round, Interrupt& interrupt) {
   const auto is_enough = [&] { return num_settled() >= round.corrections; };
   for (int leg = 0; leg < round.num_legs && !is_enough(); ++leg) {
     lanes_.start(leg == 0 ? Start::kFresh : Start::kRelay,
-                 arithmetic_.relay_memory(round.variant << 8 | leg));
+                 arithmetic_.relay_memory(static_cast<int>(round.variant << 8) | leg));
     handicap(round);
     for (int done = 0; done < tuning_.search_leg && !is_enough(); done += kIterationsPerLook) {
       lanes_.iterate(kIterationsPerLook, interrupt);
@@ -101,7 +101,7 @@ bool Search::offer_pairs(Interrupt& interrupt) {
   for (const auto& [weight, i] : ranked_) {
     if (weight > ranked_[0].first + tuning_.close_call) break;
     take(i);
-    offer_candidates(interrupt);
+    offer_candidates(false, interrupt);
   }
   adopt(pool_.lightest());
   return true;
@@ -112,6 +112,12 @@ LaneMask Search::unsettled() const {
   LaneMask lanes = 0;
   for (const Side& side : sides) lanes |= side.unsettled_;
   return lanes;
+}
+
+// Those that have yet to explain a basis on which the class depends.
+LaneMask Search::undecided() const {
+  const bool needs_last = sides.back().basis.projection.usually_flips_observables();
+  return sides[0].unsettled_ | (needs_last ? sides.back().unsettled_ : 0);
 }
 
 int Search::num_settled() const { return static_cast<int>(count_bits(~unsettled())); }
@@ -166,7 +172,7 @@ void Search::handicap(const Round& round) {
     for (Error error : side.correction) {
       const auto place = std::ranges::lower_bound(listed, error);
       if (place == listed.end() || *place != error) continue;
-      const uint64_t draw = scramble(uint64_t{error} << 8 | static_cast<uint64_t>(round.variant));
+      const uint64_t draw = scramble(uint64_t{error} << 32 | round.variant);
       lanes_.add_to_prior(
           side.section_.variables.begin + static_cast<uint32_t>(place - listed.begin()),
           static_cast<LaneMask>(draw) & kEvenLanes, round.handicap);
@@ -194,6 +200,7 @@ void Search::graft(Side& side, uint32_t lane, Interrupt& interrupt) {
 void Search::collect(Interrupt& interrupt) {
   std::array<LaneMask, 2> solved{};
   LaneMask news = 0;
+  const LaneMask undecided_before = undecided();
   lanes_.find_unsatisfied();
   for (size_t basis = 0; basis < sides.size(); ++basis) {
     Side& side = sides[basis];
@@ -204,6 +211,7 @@ void Search::collect(Interrupt& interrupt) {
     news |= solved[basis] & side.unsettled_;
     side.unsettled_ &= failing;
   }
+  const LaneMask counted = undecided_before & ~undecided();
   for_each_bit(news, [&](uint32_t lane) {
     for (size_t basis = 0; basis < sides.size(); ++basis) {
       Side& side = sides[basis];
@@ -213,7 +221,7 @@ void Search::collect(Interrupt& interrupt) {
         graft(side, lane, interrupt);
       }
     }
-    offer_candidates(interrupt);
+    offer_candidates(((counted >> lane) & 1) != 0, interrupt);
   });
   if (news != 0) adopt(pool_.lightest());
 }
@@ -257,7 +265,7 @@ void Search::finish_lanes(Range lanes, Interrupt& interrupt) {
     if (basis == 0) return;
     side.candidate_ = side.correction;
   }
-  offer_candidates(interrupt);
+  offer_candidates(true, interrupt);
 }
 
 Row Search::join_candidates() {
@@ -266,9 +274,9 @@ Row Search::join_candidates() {
   return joined_;
 }
 
-void Search::offer_candidates(Interrupt& interrupt) {
+void Search::offer_candidates(bool is_start, Interrupt& interrupt) {
   const Row correction = join_candidates();
-  labels_.push_back(model_.label_of(correction));
+  if (is_start) labels_.push_back(model_.label_of(correction));
   pool_.offer(correction, interrupt);
 }
 

@@ -48,7 +48,7 @@ class Search {
   };
 
   struct Round {
-    int variant;  // It names the draws of the handicaps and of the memory strengths.
+    uint32_t variant;  // It names the draws of the handicaps and of the memory strengths.
     int num_legs;
     int corrections;  // So many settled lanes end the round,
     int osd_runs;     // and OSD makes up for at most so many of them.
@@ -82,9 +82,10 @@ class Search {
   void run_osd(int count, Interrupt& interrupt);
   void finish_lanes(Range lanes, Interrupt& interrupt);
   Row join_candidates();
-  void offer_candidates(Interrupt& interrupt);
+  void offer_candidates(bool is_start, Interrupt& interrupt);
   void adopt(Row correction);
   LaneMask unsettled() const;
+  LaneMask undecided() const;
   int num_settled() const;
 
   const Tuning& tuning_;

@@ -136,7 +136,11 @@ class Engine:
         if not confidence or not len(shots):
             return (*results[:2], np.empty(0)) if confidence else results
         flips, stages = results[:2]
-        return flips, stages, exact.decibels(shots, flips, stages) if exact else self._judge(results)
+        return (
+            flips,
+            stages,
+            exact.decibels(shots, flips, stages) if exact else self._judge(results),
+        )
 
     def _calibrate(self) -> Calibration:
         with self._calibration_lock:

@@ -18,14 +18,17 @@ NUM_REMEMBERED = 1025  # The windows in most doubt, which a live stream keeps fo
 def decibels(
     schedule: Schedule, stream: Stream, num_shots: int, num_rounds: int, unseen_odds: float
 ) -> NDArray[np.float64]:
-    """For each shot of a finished stream. 
+    """For each shot of a finished stream.
 
     Windows overlap, so several see each close call, and their odds cannot simply be added. Those
     that are a whole window apart see different rounds. So the odds are added within each such
     family of windows, and the worst family counts. A window that was forgotten counts as the mean
     of the quarter in least doubt, among those that were not.
     """
-    last, records = schedule.num_before_last(num_rounds), sorted(stream.records(), key=lambda r: r[-1])
+    last, records = (
+        schedule.num_before_last(num_rounds),
+        sorted(stream.records(), key=lambda r: r[-1]),
+    )
     calmest = records[: 1 + len(records) // 4]
     counts = dict.fromkeys((r[0] for r in calmest), 1 + (last + 1 - len(records)) / len(calmest))
     groups = collections.defaultdict(list)  # Equal windows are judged in one batch.

@@ -50,9 +50,7 @@ def needed_look_ahead(halves: Halves, rounds: Indices, span: int) -> int:
     if weights := weights or _logical_weights(halves, edges):
         # A chain to the window's open end and back must outweigh a logical error.
         per_round = _weight_per_round(_projection(halves, edges).table(), rounds)
-        needed = max(
-            needed, math.ceil(TUNING["look_ahead_share"] * min(weights) / per_round)
-        )
+        needed = max(needed, math.ceil(TUNING["look_ahead_share"] * min(weights) / per_round))
     # An error that was committed before its last detector came would be a guess. However few reach
     # further than usual, as into a parity of the whole experiment, they must be seen as well.
     return needed + max(0, int((ends - begins).max()) - span)
