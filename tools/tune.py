@@ -22,9 +22,7 @@ from tools.workloads import FAILURES_PER_RUN, QUIETER, Workload, workloads
 
 FILE = Path(__file__).parents[1] / "cpp/base/tuning.def"
 ROW = re.compile(r"^(NUMBER\((\w+), (\w+), )([^,]+), ([^,]+),", re.MULTILINE)
-PRICE_OF_FAILURES = (
-    3.0  # Failing 10% more must save 30% of the time, or more where it is avoidable.
-)
+PRICE_OF_FAILURES = 3.0  # In the log of the time. It is higher where more of them are avoidable.
 RATE, PULL, MOST_STEPS = 0.06, 0.004, 4
 
 Floats = NDArray[np.float64]
@@ -90,7 +88,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--trials", type=int, default=3000)
     parser.add_argument("--only", nargs="+", metavar="NAME", help="the numbers to move")
     parser.add_argument("--random", type=int, default=120, help="how many random models")
-    parser.add_argument("--most-errors", type=int, default=120_000, help="in a circuit's model")
+    parser.add_argument("--most-errors", type=int, default=70_000, help="in a circuit's model")
     parser.add_argument("--cache", type=Path, help="keeps the workloads for the next search")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--dry-run", action="store_true", help="prints, and writes nothing")
@@ -102,7 +100,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     if args.cache and args.cache.exists():
         works = pickle.loads(args.cache.read_bytes())
     else:
-        works = [work for work in workloads(args.random, args.most_errors) if work.failures]
+        works = [work for work in workloads(args.random, args.most_errors) if work.failures >= 3]
         if args.cache:
             args.cache.write_bytes(pickle.dumps(works))
     place = search(works, numbers, args.trials, args.seed)

@@ -19,9 +19,10 @@ from sinter_peel._model.circuit import model_of_circuit
 from tools.corpus import random_models
 from tools.corpus.catalogue import CIRCUITS
 
-SECONDS = 0.12  # Of decoding, in one run at the higher noise.
+SECONDS = 0.1  # Of decoding, in one run at the higher noise, or as long as its failures take.
 MOST_SHOTS, BATCH = 30_000, 1024
-FAILURES_PER_RUN, MOST_RATE = 12, 0.08
+FAILURES_PER_RUN, FAILURES_PER_SECOND = 8, 15
+MOST_RATE = 0.02  # Beyond that, a large code is near its threshold, and every shot is hard.
 QUIETER = 3  # People simulate at so much less noise than the tuner can count failures at.
 HIGH_EFFORT = 5
 
@@ -58,23 +59,29 @@ class Workload:
         return results
 
     def heated(self, least_rate: float) -> "Workload":
-        """With the least noise at which failures have that rate, and come soon enough to count."""
+        """With the least noise at which failures have that rate, and come soon enough to count.
+
+        It has no failures if there is no such noise.
+        """
         own = self
         for seed in range(30):
             ((seconds, failures),) = own.run([{}], seed, 1)
-            shots = int(np.clip(own.shots * SECONDS / seconds, 64, MOST_SHOTS))
-            rate = failures / own.shots
-            if failures >= 4 and rate >= min(MOST_RATE, max(least_rate, FAILURES_PER_RUN / shots)):
+            each, rate = seconds / own.shots, failures / own.shots
+            if each > MOST_RATE / FAILURES_PER_SECOND:
+                break
+            if failures >= 3 and rate >= max(least_rate, each * FAILURES_PER_SECOND):
+                shots = min(MOST_SHOTS, int(max(SECONDS / each, FAILURES_PER_RUN / rate)))
                 return replace(own, shots=shots)._measured()
-            growth = 1.12 if failures else 1.25
+            shots = min(MOST_SHOTS, int(2 * SECONDS / each))
+            growth = 1.1 if failures or each > 1e-4 else 1.25
             own = replace(own, shots=shots, probabilities=own.probabilities * growth)
         return own
 
     def _measured(self) -> "Workload":
-        runs, table = 3, self.table()
+        runs, table = 2, self.table()
         events, flips = _sample(table, runs * self.shots, 99)
         failed = _decode(self.compile(table, {}, 1), events, flips)[1]
-        rows = np.flatnonzero(failed)[:60]
+        rows = np.flatnonzero(failed)[:30]
         still = _decode(self.compile(table, {}, HIGH_EFFORT), events[rows], flips[rows])[1]
         return replace(
             self, failures=failed.sum() / runs, avoidable=(~still).sum() / (len(rows) + 2)
@@ -98,10 +105,10 @@ def workloads(num_random: int, most_errors: int) -> Iterator[Workload]:
         table = tables.from_dem(model_of_circuit(entry.build(entry.noisy_p))).merged()
         if table.num_errors <= most_errors:
             matrices = tables.check_matrix(table), tables.observable_matrix(table)
-            own = Workload(name, matrices, table.probabilities / 2, entry.is_whole)
+            own = Workload(name, matrices, table.probabilities * 0.7, entry.is_whole)
             yield own.heated(0)
     for seed in range(num_random):
-        model = random_models.draw(seed, 0.002, is_large=True)
+        model = random_models.draw(seed, 0.004, is_large=True)
         table = tables.from_matrices(model.checks.T, model.flips.T, model.chances)
         matrices = tables.check_matrix(table), tables.observable_matrix(table)
         least_rate = math.exp(np.random.default_rng(seed).uniform(math.log(2e-3), math.log(2e-2)))

@@ -181,7 +181,11 @@ void Pipeline::run_legs(size_t least_waiting) {
     std::vector<Shot*>& queue = waiting_[basis][leg];
     while (queue.size() >= least_waiting) {
       std::array<Shot*, kLanes> shots;
-      const bool is_alone = Lanes::prefers_alone(setup_.bases[basis].graph, queue.size());
+      const auto prefers_alone = [&](size_t own) {
+        return Lanes::prefers_alone(setup_.bases[own].graph, queue.size());
+      };
+      const bool is_alone =
+          prefers_alone(basis) && (kLegs[leg] != Solver::kCorrelatedBp || prefers_alone(1));
       const size_t count = is_alone ? 1 : std::min<size_t>(queue.size(), kLanes);
       std::copy(queue.end() - static_cast<ptrdiff_t>(count), queue.end(), shots.begin());
       queue.resize(queue.size() - count);

@@ -43,9 +43,16 @@ def random_css(rng: Generator) -> css.Css:
 
 
 def random_bicycle(rng: Generator, is_large: bool) -> css.Css:
-    size, weight = rng.integers((15, 3), (64, 5)) if is_large else rng.integers((4, 2), (13, 4))
+    size, weight = rng.integers((12, 3), (46, 5)) if is_large else rng.integers((4, 2), (13, 4))
     a, b = (rng.choice(size, weight, replace=False) for _ in range(2))
     return constructions.generalised_bicycle(size, a, b)
+
+
+def random_quasi_cyclic(rng: Generator) -> css.Css:
+    """With a high rate and a low distance."""
+    size, count = rng.integers((5, 3), (14, 6))
+    a, b = rng.integers(size, size=(2, count)).tolist()
+    return constructions.quasi_cyclic(size, a, b, rng.integers(2, count))
 
 
 def random_concatenation(rng: Generator) -> css.Css:
@@ -66,16 +73,16 @@ def draw_code(rng: Generator, is_large: bool) -> tuple[str, css.Css]:
     }
     if is_large:
         families |= {
-            "random": lambda: random_bicycle(rng, False),
+            "random": lambda: random_quasi_cyclic(rng),
             "toric": lambda: constructions.toric(rng.integers(4, 8)),
             "surface": lambda: constructions.unrotated_surface(rng.integers(4, 9)),
             "colour": lambda: constructions.colour(rng.choice([5, 7, 9])),
             "concatenated": lambda: random_concatenation(rng),
         }
-    name = rng.choice([*families, *["bicycle"] * 4 * is_large])
+    name = rng.choice([*families, *["bicycle", "bicycle", "random"] * 2 * is_large])
     while True:
         code = families[name]()
-        if len(code.lz) and code.hx.any(axis=1).all():
+        if len(code.lz) > 2 * (is_large and name == "bicycle") and code.hx.any(axis=1).all():
             return f"{name} [[{code.hx.shape[1]},{len(code.lz)}]]", code
 
 
