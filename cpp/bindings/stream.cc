@@ -74,8 +74,8 @@ struct Windows {
       core.decode({.shots = shot,
                    .stages = &stage,
                    .predictions = effect,
-.evidence = &evidence,
-.reviews = false,
+                   .evidence = &evidence,
+                   .reviews = false,
                    .priors = starts[1] == 0 ? nullptr : &own},
                   interrupt);
     });

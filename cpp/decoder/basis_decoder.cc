@@ -50,8 +50,8 @@ void BasisDecoder::note_new_weights() {
 
 // The steps of the local search are those of the latest start.
 void BasisDecoder::open(BasisState& state, bool keeps_rivals) {
-  if (state.solvers_run == 0) state.sites.assign(sites_.num_slices(), {});
-  for (Site& site : state.sites) {
+  if (state.solvers_run == 0) std::ranges::fill(state.sites_in_hand(), Site{});
+  for (Site& site : state.sites_in_hand()) {
     site.steps = site.hesitation = 0;
     site.dissents = false;
     if (!keeps_rivals) site.rival_odds = 0;
@@ -60,7 +60,7 @@ void BasisDecoder::open(BasisState& state, bool keeps_rivals) {
 
 void BasisDecoder::count_start(BasisState& state, Solver solver) {
   const float worth = policy_.worth(solver);
-  for (Site& site : state.sites) site.agreement += site.dissents ? 0 : worth;
+  for (Site& site : state.sites_in_hand()) site.agreement += site.dissents ? 0 : worth;
 }
 
 void BasisDecoder::peel(BasisState& state) {
@@ -122,7 +122,7 @@ bool BasisDecoder::swap_errors(BasisState& state) {
 }
 
 bool BasisDecoder::mend(BasisState& state, Solver after, std::span<Weight> weights) {
-  const int max_steps = policy_.local_search_steps(number_, after, residual_.count());
+  const int max_steps = policy_.local_search_steps(number_, state.slices, after, residual_.count());
   if (!local_search_ || max_steps == 0) return false;
   const bool is_valid = local_search_->mend(
       {candidate_, residual_, state.events, weights, basis_.traits.typical_weight, max_steps},
@@ -193,7 +193,7 @@ void BasisDecoder::look_up(BasisState& state) {
   state.has_small_rival = odds[1] > 0 || has_variants;
   // Between two small corrections, only the other basis can still decide.
   const bool is_small = state.correction.size() <= 2;
-  for (Site& site : state.sites) {
+  for (Site& site : state.sites_in_hand()) {
     site.rival_odds = 0;
     site.agreement += is_small ? policy_.worth(Solver::kLookUp) : 0;
   }
@@ -262,7 +262,15 @@ void BasisDecoder::start_leg(Solver leg, std::span<Shot* const> shots, bool is_a
   std::array<const BitSet*, kLanes> events{};
   for (size_t lane = 0; lane < shots.size(); ++lane)
     events[lane] = &shots[lane]->states[number_].events;
-  lanes_.pose(std::span(events).first(shots.size()), is_alone);
+  const Range slices = shots[0]->states[number_].slices;
+  const auto first_check = [&](uint32_t slice) {
+    const std::vector<Detector>& all = basis_.graph.detectors;
+    return static_cast<uint32_t>(std::ranges::lower_bound(all, slice * setup_.slice_width) -
+                                 all.begin());
+  };
+  const Section part{sites_.errors_of(slices),
+                     {first_check(slices.begin), first_check(slices.end + 1)}};
+  lanes_.pose(std::span(events).first(shots.size()), part, is_alone);
   lanes_.start(Start::kFresh, leg == Solver::kBp ? Memory{} : setup_.arithmetic.steady_memory());
   for (uint32_t lane = 0; lane < shots.size(); ++lane) {
     const Overlay::Laid laid(shots[lane]->priors.overlay);
@@ -300,18 +308,19 @@ void BasisDecoder::read_decisions() {
 bool BasisDecoder::complete(BasisState& state, Weights weights) {
   constexpr uint32_t kReach = 2;  // The errors that share a detector with one on an event.
   const ErrorModel& model = basis_.model();
-  const uint32_t width = setup_.slice_width, num_slices = sites_.num_slices();
+  const uint32_t width = setup_.slice_width, end = state.slices.end;
   const auto has_events = [&](uint32_t slice) {
     return residual_.any_in({slice * width, (slice + 1) * width});
   };
   const Weights ranks = marginals();
-  for (uint32_t first = 0, last = 0; first < num_slices; first = ++last) {
+  for (uint32_t first = state.slices.begin, last = first; first < end; first = ++last) {
     if (!has_events(first)) continue;
-    for (uint32_t i = first; i < std::min(num_slices, last + 2 * kReach + 1); ++i) {
+    for (uint32_t i = first; i < std::min(end, last + 2 * kReach + 1); ++i) {
       if (has_events(i))
         state.sites[last = i].steps += static_cast<float>(tuning_.first_move_steps);
     }
-    const Range slices{first - std::min(first, kReach), std::min(num_slices, last + kReach)};
+    const Range slices{std::max(first, state.slices.begin + kReach) - kReach,
+                       std::min(end, last + kReach)};
     const Range errors = sites_.errors_of(slices);
     syndrome_.words.assign(residual_.words.size(), 0);
     residual_.for_each([&](Detector d) {
@@ -338,7 +347,7 @@ bool BasisDecoder::read_lane(BasisState& state, Solver leg, uint32_t lane,
   lane_ = lane;
   candidate_ = decided_[lane];
   find_residual(state);
-  interrupt_->spend(40 * candidate_.size() + 8 * sites_.num_slices());
+  interrupt_->spend(40 * candidate_.size() + 8 * state.slices.size());
   const bool is_valid = !residual_.any() || mend(state, leg, weights) ||
                         (leg != Solver::kBp && complete(state, weights));
   for (Error error : candidate_) {

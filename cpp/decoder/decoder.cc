@@ -132,7 +132,7 @@ void Decoder::run(Request request, Interrupt& interrupt) {
 
   request.shots.expected = &expected_detectors_;
   const Goal goal{request.corrections != nullptr, request.evidence != nullptr,
- request.evidence && request.reviews};
+                  request.evidence && request.reviews};
   const auto finish = [&](const Shot& shot) { write(shot, request, *scratch, interrupt); };
   const size_t work_before = interrupt.work();
   scratch->pipeline.decode(request.shots, request.priors ? &*reweigher_ : nullptr, goal,

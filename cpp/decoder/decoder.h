@@ -15,7 +15,7 @@ struct Request {
   Stage* stages;
   uint8_t* predictions = nullptr;  // Bit-packed observable flips.
   Evidence* evidence = nullptr;    // For a confidence.
-  bool reviews = true;  // If not, the evidence is only what the prediction has left.
+  bool reviews = true;             // If not, the evidence is only what the prediction has left.
   uint8_t* corrections = nullptr;  // A 0 or 1 for each error. Not with evidence or priors.
   // Each shot's own, in place of some of the table's. Such a batch has the decoder to itself, and
   // leaves it with the table's.

@@ -5,7 +5,6 @@
 
 namespace sinter_peel {
 
-
 void BasisDecoder::match(Shot& shot, bool is_informed) {
   BasisState& state = shot.states[number_];
   state.stage = std::max(state.stage, Stage::kMatching);

@@ -16,6 +16,9 @@ void Pipeline::advance(Shot& shot) {
       BasisState& state = shot.states[step.basis];
       BasisDecoder& decoder = decoders_[step.basis];
       switch (step.solver) {
+        case Solver::kWindow:
+          enter_window(shot, step);
+          break;
         case Solver::kPeel:
           decoder.peel(state);
           break;
@@ -43,15 +46,14 @@ void Pipeline::advance(Shot& shot) {
             state.correction.clear();
             break;
           }
-          auto& queue =
-              waiting_[step.basis]
-                      [static_cast<size_t>(std::ranges::find(kLegs, step.solver) - kLegs.begin())];
+          std::vector<Shot*>& queue =
+              waiting_[{state.slices.begin, state.slices.end, step.solver, step.basis}];
           queue.push_back(&shot);
           has_full_queue_ |= queue.size() >= kLanes;
           return;  // run_legs() comes back here.
       }
     }
-  } while (begin_next_phase(shot));
+  } while (leave_window(shot) || begin_next_phase(shot));
   if (shot.phase == Phase::kReview) end_review(shot);
   memo_.keep(shot);
   finish(shot);
@@ -94,8 +96,10 @@ void Pipeline::decode(const Shots& shots, Reweigher* priors, Goal goal, const Vi
   for (size_t number = 0; number < shots.count; ++number) {
     take_up(shots, number);
     while (std::exchange(has_full_queue_, false)) run_legs(kLanes);
+    const bool must_drain =
+        number + 1 == shots.count || shots_.size() - idle_.size() == kMostWaiting;
+    while (must_drain && idle_.size() < shots_.size()) run_legs(1);
   }
-  while (idle_.size() < shots_.size()) run_legs(1);
   note_new_weights();
 }
 
@@ -106,7 +110,7 @@ void Pipeline::take_up(const Shots& shots, size_t number) {
   idle_.pop_back();
   shot.number = number;
   shot.key = 0;
-
+  shot.is_in_window = false;
   shot.rounds_left = policy_.rounds_per_shot();
   shot.num_rounds = 0;
   shot.phase = Phase::kPrediction;
@@ -165,36 +169,38 @@ void Pipeline::read(const Shots& one, Shot& shot, size_t basis) const {
     state.is_valid = !state.events.any();
   }
   state.num_events = state.is_valid ? 0 : state.events.count();
+  state.slices = {0, setup_.num_slices()};
   state.correction.clear();
   state.has_small_rival = false;
   state.swapped_hash = 0;
   state.solvers_run = 0;
   state.stage = Stage::kPeel;
   state.num_restarts = 0;
-  if (state.is_valid && decoders_.size() > 1) state.sites.assign(setup_.num_slices(), {});
+  state.sites.resize(setup_.num_slices());
+  if (state.is_valid) std::ranges::fill(state.sites, Site{});
 }
 
 // Runs the queues that are long enough, in the order in which a shot can pass through them.
 void Pipeline::run_legs(size_t least_waiting) {
-  constexpr std::pair<size_t, size_t> kOrder[] = {{0, 0}, {0, 1}, {1, 0}, {1, 1}, {0, 2}};
-  for (const auto& [basis, leg] : kOrder) {
-    std::vector<Shot*>& queue = waiting_[basis][leg];
+  for (auto& [key, queue] : waiting_) {
+    const Step leg{std::get<Solver>(key), std::get<3>(key)};
     while (queue.size() >= least_waiting) {
       std::array<Shot*, kLanes> shots;
       const auto prefers_alone = [&](size_t own) {
         return Lanes::prefers_alone(setup_.bases[own].graph, queue.size());
       };
-      const bool is_alone =
-          prefers_alone(basis) && (kLegs[leg] != Solver::kCorrelatedBp || prefers_alone(1));
+      const bool is_alone = !queue[0]->is_in_window && prefers_alone(leg.basis) &&
+                            (leg.solver != Solver::kCorrelatedBp || prefers_alone(1));
       const size_t count = is_alone ? 1 : std::min<size_t>(queue.size(), kLanes);
       std::copy(queue.end() - static_cast<ptrdiff_t>(count), queue.end(), shots.begin());
       queue.resize(queue.size() - count);
-      run_leg({kLegs[leg], basis}, std::span(shots).first(count), is_alone);
+      run_leg(leg, std::span(shots).first(count), is_alone);
     }
   }
 }
 
 void Pipeline::run_leg(const Step& leg, std::span<Shot* const> shots, bool is_alone) {
+  {static const bool dbg=getenv("DBG"); if(dbg) fprintf(stderr,"L %d %zu %u %zu\n",int(leg.solver),leg.basis,shots[0]->states[0].slices.size(),shots.size());}
   const bool is_joint = leg.solver == Solver::kCorrelatedBp;
   BasisDecoder& decoder = decoders_[leg.basis];
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 
 #include "base/packed_shots.h"
 #include "decoder/joint_decoder.h"
@@ -22,7 +23,7 @@ class Pipeline {
               Interrupt& interrupt);
 
  private:
-  static constexpr std::array kLegs{Solver::kBp, Solver::kMemoryBp, Solver::kCorrelatedBp};
+  static constexpr size_t kMostWaiting = 1024;  // Bounds the memory of a batch of long shots.
 
   void take_up(const Shots& shots, size_t number);
   void reweigh(Shot& shot);
@@ -30,6 +31,8 @@ class Pipeline {
   void read(const Shots& one, Shot& shot, size_t basis) const;
   void advance(Shot& shot);
   void finish(Shot& shot);
+  void enter_window(Shot& shot, const Step& step);
+  bool leave_window(Shot& shot);
   bool begin_next_phase(Shot& shot);
   void note_evidence(Shot& shot) const;
   bool begin_review(Shot& shot);
@@ -48,11 +51,13 @@ class Pipeline {
   std::optional<JointDecoder> joint_;
   Memo memo_;
   std::array<std::optional<Search>, 3> searches_;  // In each basis, and in both.
-  std::array<std::array<std::vector<Shot*>, kLegs.size()>, 2> waiting_;  // By basis and leg.
+  // By first and last slice, leg and basis.
+  std::map<std::tuple<uint32_t, uint32_t, Solver, size_t>, std::vector<Shot*>> waiting_;
   bool has_full_queue_ = false;
   std::deque<Shot> shots_;  // Kept from batch to batch, with their storage.
   std::vector<Shot*> idle_;
   std::vector<uint8_t> mapped_;  // The shot being read, on the detectors that are kept.
+  std::vector<Error> merged_;
   Reweigher* priors_ = nullptr;
   const Visit* finish_ = nullptr;
 

@@ -81,7 +81,8 @@ void Pipeline::end_review(Shot& shot) {
       allow_for(free ? free->odds : 0);
       continue;
     }
-    evidence.met_odds += std::max(met_odds(state), free ? free->odds : decoders_[number].add_up_near(state));
+    evidence.met_odds +=
+        std::max(met_odds(state), free ? free->odds : decoders_[number].add_up_near(state));
     const bool is_overturned =
         basis.model().label_of(state.correction) != basis.model().label_of(predicted);
     if (is_overturned) evidence.is_overturned = 1;

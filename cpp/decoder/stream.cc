@@ -148,8 +148,8 @@ void Stream::slide(Window& window, Shots shots, uint64_t from, const Priors& pri
     }
   }
   effects_.resize(num_shots_ * window.effect_bytes);
-  record_.doubt = window.decode({rows_.data(), num_shots_, row_bytes}, changes_in(window, start, record_.priors),
-                effects_.data());
+  record_.doubt = window.decode({rows_.data(), num_shots_, row_bytes},
+                                changes_in(window, start, record_.priors), effects_.data());
 
   std::ranges::fill(state_.events, 0);
   for (size_t shot = 0; shot < num_shots_; ++shot) {

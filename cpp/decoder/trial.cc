@@ -49,6 +49,8 @@ float measure_wrong_share(const Setup& setup, size_t number, Interrupt& interrup
       state.events = BitSet(model.num_detectors());
       model.flip_detectors(truths[lane], state.events);
       state.solvers_run = 0;
+      state.sites.resize(setup.num_slices());
+      state.slices = {0, setup.num_slices()};
     }
     decoder.run_leg(Solver::kBp, lanes, false);
     const size_t num_before = num_failures;

@@ -42,7 +42,7 @@ void Doubt::reweigh() {
 // Matching is never stuck, so the trial says less of it.
 void Doubt::set_doubts(BasisState& state) const {
   const float offset = offset_ - trust_ * (state.is_matched() ? tuning_.matching_trust : 1);
-  for (uint32_t i = 0; i < sites.num_sites(); ++i) {
+  for (uint32_t i = state.slices.begin; i < std::min(state.slices.end, sites.num_sites()); ++i) {
     Site& site = state.sites[i];
     const Site& next = state.sites[i + 1];
     const float weight = site.weight + next.weight;
@@ -70,9 +70,9 @@ void Assessor::assess(BasisState& state, Weights weights, size_t num_lone) {
     const bool is_tied = weights[error] < own && alone_[error] - own >= tuning.telling_rise;
     return is_tied ? own : weights[error];
   };
-  for (Site& site : state.sites) {
+  for (Site& site : state.sites_in_hand()) {
     site.weight = site.excess = 0;
-    site.has_rare_error = false;
+    site.has_rare_error = site.has_tied_error = false;
   }
   for (size_t i = 0; i < state.correction.size(); ++i) {
     const Error error = state.correction[i];
@@ -82,6 +82,7 @@ void Assessor::assess(BasisState& state, Weights weights, size_t num_lone) {
     // Decoding one basis after the other can settle on halves that fit together badly.
     if (weights[error] >= traits.rare_weight || weights[error] - model.weights[error] >= least_rise)
       site.has_rare_error = true;
+    site.has_tied_error |= alone_[error] - model.weights[error] >= tuning.telling_rise;
     clues.weight += static_cast<float>(weight);
     clues.excess += excess_of(i < num_lone ? weight : 0, traits.share_of(model, error));
   }

@@ -6,6 +6,9 @@
 namespace sinter_peel {
 namespace {
 
+// In slices. A window holds a site, with a margin on each side and room to be aligned.
+constexpr uint32_t kLeastMargin = 2, kLeastWindow = 10;
+
 bool is_joint(Solver search) { return search == Solver::kJointSearch; }
 bool is_some(const Step& step) { return step.solver != Solver::kNothing; }
 
@@ -27,6 +30,7 @@ Policy::Policy(const Setup& setup)
                                   tuning_.search_handicap)) {}
 
 Step Policy::next(const Shot& shot) const {
+  if (const Step step = next_window(shot); is_some(step)) return step;
   const size_t first = shot.phase == Phase::kCompletion;
   const bool uses_both = setup_.coupling && !setup_.options.defer;
   for (size_t basis = first; basis < 2 && shot.needed[basis]; ++basis) {
@@ -40,27 +44,26 @@ Step Policy::next(const Shot& shot) const {
   for (size_t basis = first; basis < 2 && shot.needed[basis]; ++basis) {
     if (const Step step = make_valid(shot, basis); is_some(step)) return step;
   }
-  if (shot.needed[1] || !needs_joining(shot)) return {};
+  if (shot.needed[1] || shot.is_in_window || !needs_joining(shot)) return {};
   const Step step = lend(shot, 1);
   return is_some(step) ? step : make_valid(shot, 1);
 }
 
-// A half that stands for errors with different observables, or that is far likelier with another
-// half than alone, says little without the other basis.
-bool Policy::depends_on_other(const Shot& shot, size_t basis, int least_rise) const {
+// A half that stands for errors with different observables, or that never happens alone, says little without the other basis.
+bool Policy::depends_on_other(const Shot& shot, size_t basis) const {
   const Projection& projection = setup_.bases[basis].projection;
   const Coupling& coupling = *setup_.coupling;
-  const Weights alone = coupling.weights_alone[basis], own = projection.model().weights;
+  const Weights alone = coupling.weights_alone[basis];
   return std::ranges::any_of(shot.states[basis].correction, [&](Error error) {
-    return alone[error] >= std::min<int>(own[error] + least_rise, kImpossibleWeight) ||
+    return alone[error] >= kImpossibleWeight ||
            coupling.originals[coupling.first_errors[basis] + error] == kNone ||
            projection.odds_of_variants(error) > 0;
   });
 }
 
 bool Policy::needs_joining(const Shot& shot) const {
-  return setup_.coupling && (depends_on_other(shot, 0, kImpossibleWeight) ||
-                             (shot.needed[1] && depends_on_other(shot, 1, kImpossibleWeight)));
+  return setup_.coupling && (depends_on_other(shot, 0) ||
+                             (shot.needed[1] && depends_on_other(shot, 1)));
 }
 
 Step Policy::first_step(const BasisState& state, size_t basis) const {
@@ -135,7 +138,10 @@ Step Policy::next_together(const Shot& shot) const {
 Step Policy::inform(const Shot& shot, size_t basis) const {
   const BasisState& state = shot.states[basis];
   if (state.is_informed() || state.num_events == 0 || state.stage == Stage::kUnsolved) return {};
-  if (!is_in_doubt(shot, basis) && !depends_on_other(shot, basis, tuning_.telling_rise)) return {};
+  const auto is_tied = [&](const Site& site) { return wants_other(state, site); };
+  if (!is_in_doubt(shot, basis) && std::ranges::none_of(state.sites_in_hand(), is_tied) &&
+      !depends_on_other(shot, basis))
+    return {};
   const bool is_matched = setup_.bases[basis].is_matched() && !state.has_run(Solver::kBp);
   return {is_matched ? Solver::kCorrelatedMatching : Solver::kCorrelatedBp, basis};
 }
@@ -159,7 +165,8 @@ Step Policy::lend(const Shot& shot, size_t basis) const {
   if (state.num_events == 0 || state.is_matched() || state.stage == Stage::kUnsolved) return {};
   const Step first = state.solvers_run == 0 ? first_step(state, basis) : Step{};
   if (first.solver == Solver::kPeel) return first;
-  if (setup_.bases[basis].is_matched() && !state.is_valid && !state.has_run(Solver::kCorrelatedMatching))
+  if (setup_.bases[basis].is_matched() && !state.is_valid &&
+      !state.has_run(Solver::kCorrelatedMatching))
     return {Solver::kCorrelatedMatching, basis};
   if (is_some(first)) return first;
   return state.is_valid || state.has_run(Solver::kBp) ? Step{} : Step{Solver::kBp, basis};
@@ -171,16 +178,17 @@ Step Policy::make_valid(const Shot& shot, size_t basis) const {
     // To the other solvers an error of probability 0 is merely heavy.
     const bool is_impossible =
         !state.has_run(Solver::kPossibleOsd) && setup_.bases[basis].is_impossible(state.correction);
-    return is_impossible ? Step{Solver::kPossibleOsd, basis} : Step{};
+    return is_impossible && !shot.is_in_window ? Step{Solver::kPossibleOsd, basis} : Step{};
   }
   if (state.has_run(Solver::kOsd) || state.stage == Stage::kUnsolved) return {};
   if (state.num_restarts == 0 && state.solvers_run != 0) return {Solver::kMemoryBp, basis};
-  return {Solver::kOsd, basis};
+  return shot.is_in_window ? Step{} : Step{Solver::kOsd, basis};
 }
 
 float Policy::worth(Solver solver) const {
   const bool sees_all = !setup_.coupling || solver == Solver::kCorrelatedBp ||
-                        solver == Solver::kJointSearch || solver == Solver::kCorrelatedMatching || solver == Solver::kRematching;
+                        solver == Solver::kJointSearch || solver == Solver::kCorrelatedMatching ||
+                        solver == Solver::kRematching;
   // Both give a valid correction however hard the shot, so that is no evidence.
   const bool is_forced = solver == Solver::kPeel || (solver == Solver::kMatching && !sees_all);
   const bool is_matching = solver == Solver::kMatching || solver == Solver::kCorrelatedMatching;
@@ -198,8 +206,13 @@ bool Policy::is_in_doubt(const Shot& shot, const Site& site) const {
 bool Policy::is_in_doubt(const Shot& shot, size_t basis) const {
   const BasisState& state = shot.states[basis];
   if (state.num_events == 0 || !state.is_valid) return state.num_events > 0;
-  return std::ranges::any_of(state.sites,
-                             [&](const Site& site) { return is_in_doubt(shot, site); });
+  return std::ranges::any_of(state.sites_in_hand(), [&](const Site& site) {
+    return !site.is_spent && is_in_doubt(shot, site);
+  });
+}
+
+bool Policy::wants_other(const BasisState& state, const Site& site) const {
+  return site.has_tied_error && !site.is_spent && !state.is_informed();
 }
 
 bool Policy::is_troubled(const Shot& shot, const Step& search, uint32_t site) const {
@@ -208,25 +221,80 @@ bool Policy::is_troubled(const Shot& shot, const Step& search, uint32_t site) co
           is_in_doubt(shot, shot.states[1].sites[site]));
 }
 
-// Takes the first run of troubled sites. A correction and its rival differ by a logical error,
-// which in surgery runs through as many rounds as it has errors. So the stretch must reach that
-// far.
+// A correction and its rival differ by a logical error, which in surgery runs through as many
+// rounds as it has errors. So work on some trouble must reach that far.
+uint32_t Policy::margin(size_t basis) const {
+  const Basis& own = setup_.bases[basis];
+  const auto runs_in_time = [&](const Sides::Part& part) { return own.runs_in_time(part); };
+  const bool is_wide = own.sides && std::ranges::any_of(own.sides->parts, runs_in_time);
+  return kLeastMargin + static_cast<uint32_t>(
+                            is_wide ? tuning_.margin * static_cast<float>(own.distance.errors) : 0);
+}
+
+// The first trouble of a long shot, in the least window whose ends are explained. Windows have few sizes
+// and places, so that many shots' can share the lanes.
+Step Policy::next_window(const Shot& shot) const {
+  const uint32_t num_slices = setup_.num_slices(), width = setup_.slice_width;
+  if (num_slices <= 2 * kLeastWindow || shot.is_in_window || setup_.options.defer ||
+      shot.phase == Phase::kCompletion || (setup_.bases[0].is_graph() && !setup_.coupling))
+    return {};
+  const std::span states = std::span(shot.states).first(setup_.bases.size());
+  const auto is_unexplained = [&](size_t basis, Range slices) {
+    return !states[basis].is_valid &&
+           states[basis].residual.any_in({slices.begin * width, slices.end * width});
+  };
+  const auto is_troubled_at = [&](uint32_t i, size_t basis) {
+    const BasisState& state = states[basis];
+    const Site& site = state.sites[i];
+    return !site.is_spent && (is_unexplained(basis, {i, i + 1}) || is_in_doubt(shot, site) ||
+                              wants_other(state, site));
+  };
+  uint32_t first = 0;
+  for (size_t basis = 0; basis < states.size(); ++basis) {
+    const BasisState& state = states[basis];
+    if (state.stage == Stage::kUnsolved) return {};
+    if (state.num_events > 0 && state.solvers_run == 0) return first_step(state, basis);
+    if (basis + 1 < states.size() && shot.needed[basis + 1]) continue;
+    while (first < num_slices && !is_troubled_at(first, 0) &&
+           !(shot.needed[1] && is_troubled_at(first, 1)))
+      ++first;
+    if (first == num_slices) return {};
+  }
+  const uint32_t edge = margin(0);
+  for (uint32_t size = kLeastWindow; 2 * size < num_slices; size *= 2) {
+    const uint32_t stride = size * 2 / 5, lead = edge + (size - kLeastWindow) / 5;
+    const uint32_t begin = std::min((first - std::min(first, lead)) / stride * stride, num_slices - size);
+    const uint32_t end = begin + size;
+    if (size <= 2 * edge) continue;
+    const Range sites{begin == 0 ? 0 : begin + edge, end == num_slices ? end : end - edge};
+    bool fits = sites.begin <= first && first + (end < num_slices) < sites.end;
+    // Events on the two sides of an end could have one cause.
+    for (size_t basis = 0; basis < states.size(); ++basis) {
+      for (const uint32_t cut : {begin, end})
+        fits &= cut == 0 || cut == num_slices || !is_unexplained(basis, {cut - 1, cut + 1});
+    }
+    if (fits) return {Solver::kWindow, 0, {begin, end}, sites};
+  }
+  return {};
+}
+
+// Takes the first run of troubled sites.
 Step Policy::plan_search(const Shot& shot, Solver search, size_t basis) const {
   if (shot.rounds_left <= 0) return {};
-  const uint32_t num_sites = setup_.num_slices() - 1;
-  const auto margin = static_cast<uint32_t>(
-      2 + tuning_.margin * static_cast<float>(setup_.bases[basis].distance.errors));
+  const Range slices = shot.states[basis].slices;
+  const uint32_t end = slices.end - 1, edge = margin(basis) + 1;
   Step step{search, basis, {}, {kNone, 0}};
-  for (uint32_t i = 0; i < num_sites && (step.sites.end == 0 || i < step.sites.end + margin); ++i) {
+  for (uint32_t i = slices.begin; i < end && (step.sites.end == 0 || i < step.sites.end + edge);
+       ++i) {
     const Site& site = shot.states[basis].sites[i];
     if (site.is_spent || !is_troubled(shot, step, i)) continue;
     step.sites = {std::min(i, step.sites.begin), i + 1};
   }
   if (step.sites.end == 0) return {};
-  step.stretch = {step.sites.begin - std::min(step.sites.begin, margin),
-                  std::min(step.sites.end + margin, num_sites) + 1};
-  step.sites = {step.stretch.begin == 0 ? 0 : step.sites.begin - 1,
-                step.stretch.end > num_sites ? num_sites : step.sites.end + 1};
+  step.stretch = {std::max(step.sites.begin, slices.begin + edge) - edge,
+                  std::min(step.sites.end + edge, end) + 1};
+  step.sites = {step.stretch.begin == slices.begin ? slices.begin : step.sites.begin - 1,
+                step.stretch.end > end ? end : step.sites.end + 1};
   return step;
 }
 
@@ -243,8 +311,10 @@ size_t Policy::leg_work(size_t basis, Solver leg) const {
 }
 
 // Mending is worth no more than the leg that would come next.
-int Policy::local_search_steps(size_t basis, Solver after, uint32_t num_unexplained) const {
-  const size_t work = leg_work(basis, after == Solver::kPeel ? Solver::kBp : Solver::kMemoryBp);
+int Policy::local_search_steps(size_t basis, Range slices, Solver after,
+                               uint32_t num_unexplained) const {
+  const size_t work = leg_work(basis, after == Solver::kPeel ? Solver::kBp : Solver::kMemoryBp) *
+                      slices.size() / setup_.num_slices();
   const int most =
       tuning_.least_steps + static_cast<int>(work / static_cast<size_t>(tuning_.work_per_step));
   const float expected = static_cast<float>(num_unexplained) * tuning_.steps_per_event;

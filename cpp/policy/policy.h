@@ -24,7 +24,7 @@ class Policy {
   float worth(Solver solver) const;
   int matching_handicap() const { return matching_handicap_; }
   int iterations(size_t basis, Solver leg) const;
-  int local_search_steps(size_t basis, Solver after, uint32_t num_unexplained) const;
+  int local_search_steps(size_t basis, Range slices, Solver after, uint32_t num_unexplained) const;
   int rounds_per_shot() const { return rounds_per_shot_; }
 
   size_t least_logical(size_t basis) const;  // The fewest errors in a cycle that is a rival.
@@ -34,6 +34,7 @@ class Policy {
   size_t list_size(int round, uint32_t events_in_focus, uint32_t events_aside) const;
 
  private:
+  Step next_window(const Shot& shot) const;
   Step next_alone(const Shot& shot, size_t basis, bool is_last_word) const;
   Step next_together(const Shot& shot) const;
   Step look_up_together(const Shot& shot, size_t basis) const;
@@ -42,10 +43,12 @@ class Policy {
   Step first_step(const BasisState& state, size_t basis) const;
   Step make_valid(const Shot& shot, size_t basis) const;
   Step plan_search(const Shot& shot, Solver search, size_t basis) const;
-  bool depends_on_other(const Shot& shot, size_t basis, int least_rise) const;
+  bool depends_on_other(const Shot& shot, size_t basis) const;
   bool is_in_doubt(const Shot& shot, const Site& site) const;
   bool is_in_doubt(const Shot& shot, size_t basis) const;
+  bool wants_other(const BasisState& state, const Site& site) const;
   bool is_troubled(const Shot& shot, const Step& search, uint32_t site) const;
+  uint32_t margin(size_t basis) const;
   size_t leg_work(size_t basis, Solver leg) const;
 
   const Setup& setup_;

@@ -42,6 +42,7 @@ enum class Solver : uint8_t {
   kMatching,
   kCorrelatedMatching,
   kRematching,  // With the correction's own edges made heavier.
+  kWindow,      // Not a solver: the others then work on one window of the shot.
   kNothing,
 };
 
@@ -54,8 +55,9 @@ struct Site {
   float agreement;      // The starts that have ended in the correction's class, each by its worth.
   bool dissents;        // Whether the start in hand has not.
   bool has_rare_error;  // Or one that is rare without its other half, which is missing.
+  bool has_tied_error;  // A half that is far likelier with another half than alone.
   bool is_in_focus;     // Of the round in hand.
-  bool is_searched, is_spent;  // Whether a search has been here, and has done all that it will.
+  bool is_searched, is_spent;  // Whether a search has been here, and whether all work is done.
 };
 
 // One basis of a shot.
@@ -73,6 +75,10 @@ struct BasisState {
            !has_run(Solver::kBp);
   }
 
+  std::span<Site> sites_in_hand() { return slices.of(std::span(sites)); }
+  std::span<const Site> sites_in_hand() const { return slices.of(std::span(sites)); }
+
+  Range slices;  // All, or those of the window in hand.
   BitSet events;
   uint32_t num_events;
   std::vector<Error> correction;
@@ -111,6 +117,10 @@ struct Shot {
   uint64_t key;       // For the memo, or 0.
   bool may_be_known;  // Whether the memo has yet to be asked.
   std::array<BasisState, 2> states;
+  // While the states are those of a window, these have the rest of the shot, but no sites.
+  std::array<BasisState, 2> rests;
+  bool is_in_window;
+  uint32_t window_end;         // The sites before this are done once the window is.
   std::array<bool, 2> needed;  // A basis that is not needed can still lend its evidence.
 
   OwnPriors priors;
@@ -142,7 +152,7 @@ struct Goal {
 struct Step {
   Solver solver = Solver::kNothing;
   size_t basis = 0;
-  // For a search: the slices that it may change, and the sites that it may work on.
+  // For a search or a window: the slices that it may change, and the sites that it is to settle.
   Range stretch{}, sites{};
 };
 

@@ -22,9 +22,8 @@ struct Basis {
   void prepare_matching(Row heralds, const Tuning& tuning, Interrupt& interrupt);
   bool is_matched() const { return edges && edges->cover_the_noise; }
   // Beside other errors, a short string lies in one place, where the other solvers see it whole.
-  bool has_strings(const Sides::Part& part) const {
-    return is_matched() || part.span >= 2 * traits.reach;
-  }
+  bool runs_in_time(const Sides::Part& part) const { return part.span >= 2 * traits.reach; }
+  bool has_strings(const Sides::Part& part) const { return is_matched() || runs_in_time(part); }
   // Whether a lightest matching is a lightest correction.
   bool is_graph() const {
     return is_matched() && edges->cut.empty() && edges->left_out.items.empty();

@@ -8,12 +8,16 @@ namespace sinter_peel {
 namespace {
 
 constexpr size_t kMaxCycleWords = size_t{1} << 22;  // Bounds the memory of the sweep.
+constexpr uint32_t kFirstBand = 8 * kWeightPerNat, kMaxRank = 127;
 
 }  // namespace
 
 bool Osd::solve(const ErrorModel& model, const Problem& problem, const BitSet& syndrome,
                 std::vector<Error>& correction, Interrupt& interrupt) {
-  rank(problem.errors, problem.marginals);
+  decided_.clear();
+  for (size_t i = 0; i < problem.errors.size(); ++i) {
+    if (problem.marginals[i] < 0) decided_.push_back(problem.errors[i]);
+  }
   residual_ = syndrome;
   is_decided_.words.assign(model.num_errors() / 64 + 1, 0);
   for (Error error : decided_) {
@@ -26,7 +30,7 @@ bool Osd::solve(const ErrorModel& model, const Problem& problem, const BitSet& s
                      std::min(problem.num_detectors, Elimination::kMaxSlots));
   correction.clear();
   if (!elimination_.reduce(rows_, solution_)) return false;
-  eliminate(model, interrupt);
+  eliminate(model, problem, interrupt);
   const bool is_solved = elimination_.first_remainder(solution_) == kNone;
   is_forced_.assign(dependent_.size(), 0);
   if (is_solved) sweep(problem.weights, interrupt);
@@ -41,38 +45,46 @@ bool Osd::solve(const ErrorModel& model, const Problem& problem, const BitSet& s
   return is_solved;
 }
 
-// A counting sort, least certain first, with coarser steps for large marginals. An error that is on
+// A counting sort of the errors whose certainty is in a band, the least first. An error that is on
 // comes early, since most corrections can be mended only by dropping some.
-void Osd::rank(Row errors, std::span<const Weight> marginals) {
-  static constexpr int kMaxRank = 511;
-  const auto rank_of = [](int marginal) {
-    const int certainty = marginal < 0 ? -marginal / 4 : marginal;
-    return static_cast<size_t>(std::min({certainty / 2, 224 + certainty / 16, kMaxRank}));
+void Osd::rank(const Problem& problem, Range band) {
+  const auto certainty_of = [](int marginal) { return std::max(marginal, -marginal >> 2); };
+  const Weight* marginals = problem.marginals.data();
+  places_.resize(std::max(places_.size(), problem.errors.size() + 1));
+  uint32_t count = 0, *places = places_.data();
+  for (uint32_t i = 0, end = static_cast<uint32_t>(problem.errors.size()); i < end; ++i) {
+    places[count] = i;
+    count += static_cast<uint32_t>(certainty_of(marginals[i])) - band.begin < band.size();
+  }
+  const auto rank_of = [&](uint32_t place) {
+    const uint32_t above = static_cast<uint32_t>(certainty_of(marginals[place])) - band.begin;
+    return std::min({above / 2, 56 + above / 16, kMaxRank});
   };
   std::array<uint32_t, kMaxRank + 2> next{};
-  decided_.clear();
-  for (size_t i = 0; i < errors.size(); ++i) {
-    ++next[rank_of(marginals[i]) + 1];
-    if (marginals[i] < 0) decided_.push_back(errors[i]);
-  }
+  for (uint32_t place : Row(places, count)) ++next[rank_of(place) + 1];
   std::partial_sum(next.begin(), next.end(), next.begin());
-  order_.resize(errors.size());
-  for (size_t i = 0; i < errors.size(); ++i) order_[next[rank_of(marginals[i])]++] = errors[i];
+  order_.resize(count);
+  for (uint32_t place : Row(places, count)) order_[next[rank_of(place)]++] = problem.errors[place];
 }
 
-void Osd::eliminate(const ErrorModel& model, Interrupt& interrupt) {
+// Few errors are ever reached, so they are ranked a band at a time.
+void Osd::eliminate(const ErrorModel& model, const Problem& problem, Interrupt& interrupt) {
   dependent_.clear();
   cycles_.clear();
   int extra_columns = 0;
-  for (Error error : order_) {
-    const auto outcome = elimination_.add_column(model.detectors[error], error, interrupt);
-    if (outcome == Elimination::Outcome::kPivot) elimination_.apply_latest_pivot(solution_);
-    if (outcome == Elimination::Outcome::kDependent && cycles_.size() < kMaxCycleWords) {
-      dependent_.push_back(error);
-      const std::vector<uint64_t>& words = elimination_.reduced().words;
-      cycles_.insert(cycles_.end(), words.begin(), words.end());
+  for (Range band{0, kFirstBand}; band.begin <= INT16_MAX; band = {band.end, 2 * band.end}) {
+    rank(problem, band);
+    for (Error error : order_) {
+      const auto outcome = elimination_.add_column(model.detectors[error], error, interrupt);
+      if (outcome == Elimination::Outcome::kPivot) elimination_.apply_latest_pivot(solution_);
+      if (outcome == Elimination::Outcome::kDependent && cycles_.size() < kMaxCycleWords) {
+        dependent_.push_back(error);
+        const std::vector<uint64_t>& words = elimination_.reduced().words;
+        cycles_.insert(cycles_.end(), words.begin(), words.end());
+      }
+      if (elimination_.first_remainder(solution_) == kNone && ++extra_columns > extra_columns_)
+        return;
     }
-    if (elimination_.first_remainder(solution_) == kNone && ++extra_columns > extra_columns_) break;
   }
 }
 
@@ -102,9 +114,8 @@ void Osd::sweep(std::span<const Weight> weights, Interrupt& interrupt) {
     is_forced_[column] ^= 1;
     return true;
   };
-  for (bool has_changed = true; std::exchange(has_changed, false);) {
-    for (size_t i = 0; i < dependent_.size(); ++i) has_changed |= take_if_it_pays(i);
-  }
+  for (size_t i = 0, calm = 0; calm < dependent_.size(); i = i + 1 < dependent_.size() ? i + 1 : 0)
+    calm = take_if_it_pays(i) ? 1 : calm + 1;
 }
 
 }  // namespace sinter_peel

@@ -30,12 +30,13 @@ class Osd {
              std::vector<Error>& correction, Interrupt& interrupt);
 
  private:
-  void rank(Row errors, std::span<const Weight> marginals);
-  void eliminate(const ErrorModel& model, Interrupt& interrupt);
+  void rank(const Problem& problem, Range band);
+  void eliminate(const ErrorModel& model, const Problem& problem, Interrupt& interrupt);
   void sweep(std::span<const Weight> weights, Interrupt& interrupt);
 
   const int extra_columns_;
   Elimination elimination_;
+  std::vector<uint32_t> places_;
   std::vector<Error> order_, decided_;
   BitSet is_decided_, residual_;
   std::vector<Error> dependent_;

@@ -36,7 +36,7 @@ template <size_t kWidth>
 void run_informing(const Informing& given) {
   const Informing job = given;  // A copy, which stores to the state cannot alias.
   const Level room = minus(INT8_MAX, job.max_prior);
-  for (size_t v = 0; v < job.num_partners; ++v) {
+  for (size_t v = job.first_partner; v < job.end_partner; ++v) {
     const Level *marginals = job.partner_marginals + v * kWidth,
                 *priors = job.partner_priors + v * kWidth;
     const Level floor = job.floors[v], ceiling = job.ceilings[v];
@@ -58,7 +58,9 @@ void run_informing(const Informing& given) {
       }
     }
   }
-  move_priors(job.num_errors * kWidth, job.alone, job.wanted, job.priors, job.marginals);
+  const size_t first = job.first_error * kWidth;
+  move_priors(job.end_error * kWidth - first, job.alone + first, job.wanted + first,
+              job.priors + first, job.marginals + first);
 }
 
 }  // namespace

@@ -31,10 +31,15 @@ void JointLanes::start() {
   for (size_t basis = 0; basis < 2; ++basis) {
     Side& side = sides_[basis];
     const Lanes& lanes = *lanes_[basis];
-    side.alone.resize(side.alone_levels.size() * lanes.num_live_lanes());
+    const size_t size = side.alone_levels.size() * kLanes, width = lanes.width_;
+    for (auto* levels : {&side.alone, &side.wanted, &side.priors}) levels->resize(size);
     lanes.spread(side.alone_levels, side.alone.data());
-    side.wanted = side.alone;
-    side.priors.assign(lanes.marginals_, lanes.marginals_ + side.alone.size());
+    lanes.spread(side.alone_levels, side.wanted.data());
+    for (uint32_t lane = 0; lane < lanes.num_live_lanes(); lane += lanes.width_) {
+      const Level* first = lanes.slot(lanes.part_.variables.begin, lane);
+      std::copy_n(first, lanes.part_.variables.size() * width,
+                  side.priors.begin() + (first - lanes.marginals_));
+    }
   }
 }
 
@@ -58,14 +63,18 @@ void JointLanes::inform(size_t basis, Interrupt& interrupt) {
   Side &own = sides_[basis], &other = sides_[!basis];
   const Lanes& lanes = *lanes_[basis];
   const size_t num_errors = own.floors.size(), num_partners = other.floors.size();
-  interrupt.spend(num_errors + num_partners +
-                  (lanes.width_ == 1 ? 0 : other.link_errors.size() / 4));
+  const Range errors = lanes.part_.variables, partners = lanes_[!basis]->part_.variables;
+  const std::vector<uint32_t>& starts = coupling_.links_of[!basis].starts;
+  interrupt.spend(errors.size() + partners.size() +
+                  (lanes.width_ == 1 ? 0 : (starts[partners.end] - starts[partners.begin]) / 4));
   for (size_t lane = 0; lane < lanes.num_live_lanes(); lane += lanes.width_) {
     const size_t first = lane * num_errors, first_partner = lane * num_partners;
     (lanes.width_ == 1 ? lanes.kernel_.lone_inform : lanes.kernel_.inform)({
-        .num_errors = num_errors,
-        .num_partners = num_partners,
-        .link_starts = coupling_.links_of[!basis].starts.data(),
+        .first_error = errors.begin,
+        .end_error = errors.end,
+        .first_partner = partners.begin,
+        .end_partner = partners.end,
+        .link_starts = starts.data(),
         .link_errors = other.link_errors.data(),
         .link_weights = other.link_weights.data(),
         .floors = other.floors.data(),

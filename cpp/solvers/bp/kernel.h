@@ -43,7 +43,8 @@ enum class Start : uint8_t {
 // Memory adds strength x (marginal - prior) to a prior. From one iteration to the next the prior
 // cancels, so the kernel keeps only strength x marginal, and each lane can have its own priors.
 struct Sweep {
-  size_t num_checks, num_variables, num_edges;
+  size_t num_variables, num_edges;
+  uint32_t first_check, end_check, first_variable, end_variable;  // Those that take part.
   const uint32_t* check_starts;
   const uint32_t* edge_offsets;  // Variables times kEdgeStep.
   const LaneMask* syndrome;      // By check.
@@ -88,8 +89,8 @@ struct LoneSweep {
 // costs the link's weight plus what the partner's checks think of that partner. The arrays of
 // state are one slice's.
 struct Informing {
-  size_t num_errors, num_partners;
-  const uint32_t *link_starts, *link_errors;  // By partner, and by link.
+  size_t first_error, end_error, first_partner, end_partner;  // Those that take part.
+  const uint32_t *link_starts, *link_errors;                  // By partner, and by link.
   const Level* link_weights;
   // By partner. Its checks' say is cut off below at what it costs to explain it another way, and
   // from the ceiling on, none of its links is of use.

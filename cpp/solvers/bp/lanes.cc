@@ -70,12 +70,14 @@ void Lanes::pose(const BitSet& events) {
   syndrome_.resize(graph_->num_checks());
   std::ranges::transform(graph_->detectors, syndrome_.begin(),
                          [&](Detector d) { return events[d] ? kAllLanes : 0; });
+  part_ = graph_->section();
   live_ = kAllLanes;
   width_ = kernel_.slice_lanes;
   make_room();
 }
 
-void Lanes::pose(std::span<const BitSet* const> events, bool is_alone) {
+void Lanes::pose(std::span<const BitSet* const> events, const Section& part, bool is_alone) {
+  part_ = part;
   syndrome_.assign(graph_->num_checks(), 0);
   for (uint32_t lane = 0; lane < events.size(); ++lane) {
     events[lane]->for_each(
@@ -105,6 +107,20 @@ void Lanes::start(Start start, const Memory& memory) {
   if (width_ == 1) return lone_->start(priors_);
   if (start == Start::kRelay) std::swap(marginals_, memories_);
   spread(priors_, marginals_);
+  if (part_.checks.size() < graph_->num_checks()) hold_others_off();
+}
+
+// A check lists its variables in order.
+void Lanes::hold_others_off() {
+  Range reached = part_.variables;
+  for (uint32_t check = part_.checks.begin; check < part_.checks.end; ++check) {
+    reached = {std::min(reached.begin, graph_->edges[check].front() / kEdgeStep),
+               std::max(reached.end, graph_->edges[check].back() / kEdgeStep + 1)};
+  }
+  for (uint32_t lane = 0; lane < num_live_lanes(); lane += width_) {
+    std::fill(slot(reached.begin, lane), slot(part_.variables.begin, lane), INT8_MAX);
+    std::fill(slot(part_.variables.end, lane), slot(reached.end, lane), INT8_MAX);
+  }
 }
 
 void Lanes::spread(std::span<const Level> levels, Level* to) const {
@@ -112,7 +128,7 @@ void Lanes::spread(std::span<const Level> levels, Level* to) const {
                       : width_ == kLanes ? repeat_each<kLanes>
                                          : repeat_each<kLanes / 2>;
   for (size_t lane = 0; lane < num_live_lanes(); lane += width_)
-    repeat(levels, to + lane * levels.size());
+    repeat(part_.variables.of(levels), to + lane * levels.size() + part_.variables.begin * width_);
 }
 
 void Lanes::set_prior(uint32_t variable, uint32_t lane, Weight weight) {
@@ -145,9 +161,12 @@ size_t Lanes::sweep_lanes(bool decides) {
   const BpGraph& graph = *graph_;
   const bool has_memory = memory_.strengths != nullptr;
   return kernel_.sweep({
-      .num_checks = graph.num_checks(),
       .num_variables = graph.num_variables(),
       .num_edges = graph.num_edges(),
+      .first_check = part_.checks.begin,
+      .end_check = part_.checks.end,
+      .first_variable = part_.variables.begin,
+      .end_variable = part_.variables.end,
       .check_starts = graph.edges.starts.data(),
       .edge_offsets = graph.edges.items.data(),
       .syndrome = syndrome_.data(),
@@ -155,7 +174,9 @@ size_t Lanes::sweep_lanes(bool decides) {
       .strengths = has_memory ? memory_.strengths : arithmetic_.steady.data(),
       .first_row = memory_.first_row,
       .row_step = memory_.row_step,
-      .num_remembering = has_memory ? static_cast<uint32_t>(graph.errors.size()) : 0,
+      .num_remembering =
+          has_memory ? std::min(part_.variables.end, static_cast<uint32_t>(graph.errors.size()))
+                     : 0,
       .max_message = static_cast<Level>(arithmetic_.tuning.max_message),
       .discounts = arithmetic_.discounts.data(),
       .live = live_,
@@ -168,8 +189,10 @@ size_t Lanes::sweep_lanes(bool decides) {
 }
 
 void Lanes::iterate(int count, Interrupt& interrupt, bool decides) {
-  const size_t variables = memory_.strengths ? graph_->errors.size() : 0;
-  const size_t work = graph_->num_edges() + variables / 2 + 4 * size_t{graph_->num_checks()};
+  const std::vector<uint32_t>& starts = graph_->edges.starts;
+  const size_t work = starts[part_.checks.end] - starts[part_.checks.begin] +
+                      (memory_.strengths ? part_.variables.size() / 2 : 0) +
+                      4 * part_.checks.size();
   for (int left = count; left > 0; --left) {
     interrupt.spend(width_ == 1 ? work / LoneSlots::max_problems(*graph_) : work);
     num_decisions_ = width_ == 1 ? sweep_alone() : sweep_lanes(decides && left == 1);
@@ -200,12 +223,12 @@ void Lanes::read_marginals(Range lanes, std::vector<Weight>& marginals) const {
   constexpr uint32_t kGroup = kLanes / 2;  // It lies in one slice with every kernel.
   marginals.resize(graph_->num_variables());
   const Level* levels = slot(0, lanes.begin);
-  const size_t width = width_;
+  const size_t width = width_, begin = part_.variables.begin, end = part_.variables.end;
   if (lanes.size() == 1) {
-    for (size_t v = 0; v < marginals.size(); ++v) marginals[v] = weight_of(levels[v * width]);
+    for (size_t v = begin; v < end; ++v) marginals[v] = weight_of(levels[v * width]);
     return;
   }
-  for (size_t v = 0; v < marginals.size(); ++v) {
+  for (size_t v = begin; v < end; ++v) {
     int sum = 0;
     for (uint32_t lane = 0; lane < kGroup; ++lane) sum += levels[v * width + lane];
     marginals[v] = static_cast<Weight>(sum * weight_per_level_ / int{kGroup} >> 8);

@@ -48,7 +48,9 @@ class Lanes {
   void pose(const BitSet& events);
   // Gives each of the first lanes its own, on a whole model's graph, which must be the same at
   // every call. A few problems cost less one at a time, and get the same results.
-  void pose(std::span<const BitSet* const> events, bool is_alone);
+  // Only the `part` iterates, and the other variables of its checks are held off. A part that is
+  // not the whole cannot run alone.
+  void pose(std::span<const BitSet* const> events, const Section& part, bool is_alone);
   static bool prefers_alone(const BpGraph& graph, size_t num_problems) {
     return num_problems <= LoneSlots::max_problems(graph);
   }
@@ -64,8 +66,10 @@ class Lanes {
 
   std::span<const Decision> decisions() const { return {decisions_.data(), num_decisions_}; }
   void read_correction(uint32_t lane, const Section& section, std::vector<Error>& correction) const;
-  Level marginal(uint32_t variable, uint32_t lane) const { return *slot(variable, lane); }
-  // By variable, for one lane or as the mean over the first or second half of them.
+  Level marginal(uint32_t variable, uint32_t lane) const {
+    return part_.variables.has(variable) ? *slot(variable, lane) : Level{INT8_MAX};
+  }
+  // By variable of the part, for one lane or as the mean over the first or second half of them.
   void read_marginals(Range lanes, std::vector<Weight>& marginals) const;
 
   // By check, once find_unsatisfied() has followed the latest iteration.
@@ -80,9 +84,10 @@ class Lanes {
   };
 
   void make_room();
+  void hold_others_off();
   // Those of the slices that have any.
   size_t num_live_lanes() const { return (count_bits(live_) + width_ - 1) / width_ * width_; }
-  void spread(std::span<const Level> levels, Level* to) const;  // By variable, to all of those.
+  void spread(std::span<const Level> levels, Level* to) const;  // The part's, to all of those.
   Level level_of(Weight weight, int most) const;
   Weight weight_of(int level) const { return static_cast<Weight>(level * weight_per_level_ >> 8); }
   Level* slot(uint32_t variable, uint32_t lane) const {
@@ -95,6 +100,7 @@ class Lanes {
   const Arithmetic& arithmetic_;
   const Kernel& kernel_;
   const BpGraph* graph_ = nullptr;
+  Section part_{};
   LaneMask live_ = 0;
   uint32_t width_ = 1;  // Of a slice, and 1 for the lone kernel.
   Start start_ = Start::kNo;

@@ -41,7 +41,7 @@ class SliceSweep {
     const Level* strengths = s_.strengths + first_lane_;
     Level *marginals = marginals_, *memories = memories_;
     const size_t step = s_.row_step, end = s_.num_remembering;
-    for (size_t v = 0, row = s_.first_row; v < end; ++v, row += step) {
+    for (size_t v = s_.first_variable, row = s_.first_row; v < end; ++v, row += step) {
       remember<W>(kStart, W::load(strengths + row % kNumMemoryRows * kLanes),
                   marginals + v * kWidth, memories + v * kWidth);
     }
@@ -56,7 +56,7 @@ class SliceSweep {
     const uint32_t first_lane = first_lane_;
     Level *marginals = marginals_, *all_messages = messages_;
 
-    for (size_t index = 0, end = s_.num_checks; index < end; ++index) {
+    for (size_t index = s_.first_check, end = s_.end_check; index < end; ++index) {
       const size_t degree = starts[index + 1] - starts[index];
       const uint32_t* offsets = edge_offsets + starts[index];
       Level* messages = all_messages + starts[index] * kWidth;
@@ -126,7 +126,7 @@ class SliceSweep {
     const Level* marginals = marginals_;
     const uint32_t first_lane = first_lane_;
     const LaneMask live = s_.live;
-    for (uint32_t v = 0, end = static_cast<uint32_t>(s_.num_variables); v < end; ++v) {
+    for (uint32_t v = s_.first_variable, end = s_.end_variable; v < end; ++v) {
       const LaneMask on = (W::sign_bits(W::load(marginals + v * kWidth)) << first_lane) & live;
       *out = {v, on};
       out += on != 0;
