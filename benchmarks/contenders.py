@@ -18,7 +18,7 @@ from sinter_peel._model import tables
 
 def no_peeling() -> AbstractContextManager[object]:
     """A decoder that is compiled in this context leaves every shot to its later solvers."""
-    return patch.dict(CHANGES, {"peel.max_events": 0, "peel.max_fired_percent": 0})
+    return patch.dict(CHANGES, {"peel_events": 0, "peel_percent": 0})
 
 
 def relay_bp(solutions: int, checks: Any, priors: Any) -> Any:

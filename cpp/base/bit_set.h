@@ -20,7 +20,8 @@ void for_each_bit(uint64_t word, Visit visit) {
 struct BitSet {
   std::vector<uint64_t> words;
 
-  explicit BitSet(size_t num_bits = 0) : words((num_bits + 63) / 64) {}
+  BitSet() = default;
+  explicit BitSet(size_t num_bits) : words((num_bits + 63) / 64) {}
 
   bool operator[](uint32_t bit) const { return (words[bit >> 6] >> (bit & 63)) & 1; }
   void set(uint32_t bit) { words[bit >> 6] |= uint64_t{1} << (bit & 63); }

@@ -13,6 +13,8 @@ struct Evidence {
   // These two need no calibration: a bound on the odds that the above stand for, and the odds of
   // the mistakes that they leave out.
   double most_odds = 0, known_odds = 0;
+
+  bool operator==(const Evidence&) const = default;
 };
 
 // The odds of a mistake from two independent causes, which cancel if there is one observable.

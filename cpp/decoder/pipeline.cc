@@ -200,7 +200,6 @@ void Pipeline::run_legs(size_t least_waiting) {
 }
 
 void Pipeline::run_leg(const Step& leg, std::span<Shot* const> shots, bool is_alone) {
-  {static const bool dbg=getenv("DBG"); if(dbg) fprintf(stderr,"L %d %zu %u %zu\n",int(leg.solver),leg.basis,shots[0]->states[0].slices.size(),shots.size());}
   const bool is_joint = leg.solver == Solver::kCorrelatedBp;
   BasisDecoder& decoder = decoders_[leg.basis];
 

@@ -49,7 +49,8 @@ Step Policy::next(const Shot& shot) const {
   return is_some(step) ? step : make_valid(shot, 1);
 }
 
-// A half that stands for errors with different observables, or that never happens alone, says little without the other basis.
+// A half that stands for errors with different observables, or that never happens alone, says
+// little without the other basis.
 bool Policy::depends_on_other(const Shot& shot, size_t basis) const {
   const Projection& projection = setup_.bases[basis].projection;
   const Coupling& coupling = *setup_.coupling;
@@ -62,8 +63,8 @@ bool Policy::depends_on_other(const Shot& shot, size_t basis) const {
 }
 
 bool Policy::needs_joining(const Shot& shot) const {
-  return setup_.coupling && (depends_on_other(shot, 0) ||
-                             (shot.needed[1] && depends_on_other(shot, 1)));
+  return setup_.coupling &&
+         (depends_on_other(shot, 0) || (shot.needed[1] && depends_on_other(shot, 1)));
 }
 
 Step Policy::first_step(const BasisState& state, size_t basis) const {
@@ -231,8 +232,8 @@ uint32_t Policy::margin(size_t basis) const {
                             is_wide ? tuning_.margin * static_cast<float>(own.distance.errors) : 0);
 }
 
-// The first trouble of a long shot, in the least window whose ends are explained. Windows have few sizes
-// and places, so that many shots' can share the lanes.
+// The first trouble of a long shot, in the least window whose ends are explained. Windows have few
+// sizes and places, so that many shots' can share the lanes.
 Step Policy::next_window(const Shot& shot) const {
   const uint32_t num_slices = setup_.num_slices(), width = setup_.slice_width;
   if (num_slices <= 2 * kLeastWindow || shot.is_in_window || setup_.options.defer ||
@@ -263,7 +264,8 @@ Step Policy::next_window(const Shot& shot) const {
   const uint32_t edge = margin(0);
   for (uint32_t size = kLeastWindow; 2 * size < num_slices; size *= 2) {
     const uint32_t stride = size * 2 / 5, lead = edge + (size - kLeastWindow) / 5;
-    const uint32_t begin = std::min((first - std::min(first, lead)) / stride * stride, num_slices - size);
+    const uint32_t begin =
+        std::min((first - std::min(first, lead)) / stride * stride, num_slices - size);
     const uint32_t end = begin + size;
     if (size <= 2 * edge) continue;
     const Range sites{begin == 0 ? 0 : begin + edge, end == num_slices ? end : end - edge};

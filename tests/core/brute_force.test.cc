@@ -4,7 +4,6 @@
 
 #include "harness.h"
 #include "model/basis_split.h"
-#include "policy/tuning.h"
 #include "solvers/bp/dispatch.h"
 #include "solvers/search/search.h"
 
@@ -85,12 +84,12 @@ TEST(the_look_up_finds_every_correction_of_up_to_two_errors) {
 }
 
 TEST(bp_settles_only_on_corrections_and_osd_finds_one_if_any_exists) {
-  const Arithmetic arithmetic(*available_kernels()[0], kTuning.bp);
+  const Arithmetic arithmetic(*available_kernels()[0], kTuning);
   int num_settled = 0, num_lightest = 0;
   FOR_EACH_PUZZLE(puzzle) {
     const BpGraph& graph = puzzle.basis.graph;
     Lanes lanes(arithmetic);
-    lanes.attach(graph, puzzle.model.weights);
+    lanes.attach(graph, puzzle.model.weights, Lanes::mean_weight(puzzle.model.weights));
     lanes.pose(puzzle.syndrome);
     lanes.start(Start::kFresh, arithmetic.steady_memory());
     bool has_settled = false;
@@ -107,7 +106,7 @@ TEST(bp_settles_only_on_corrections_and_osd_finds_one_if_any_exists) {
     std::vector<Weight> marginals;
     lanes.read_marginals({0, 1}, marginals);
     const bool is_solved =
-        Osd(kTuning.search.osd)
+        Osd(kTuning.osd_columns)
             .solve(puzzle.model, {puzzle.model.weights, graph.errors, marginals, kDetectors},
                    puzzle.syndrome, correction, never);
     CHECK(is_solved == !puzzle.corrections.empty() && is_solved == puzzle.has(correction));
@@ -115,20 +114,67 @@ TEST(bp_settles_only_on_corrections_and_osd_finds_one_if_any_exists) {
   CHECK(num_settled > 25 && 10 * num_lightest >= 9 * num_settled);
 }
 
-TEST(the_search_finds_the_lightest_correction) {
-  const Arithmetic arithmetic(*available_kernels()[0], kTuning.bp);
+// Starts from the heaviest correction.
+void open(Search& search, const Puzzle& puzzle) {
+  Search::Side& side = search.sides[0];
+  side.errors = {0, puzzle.model.num_errors()};
+  side.syndrome = puzzle.syndrome;
+  side.correction = puzzle.corrections.back();
+  side.list_size = 100;
+  search.focus = puzzle.model.covered;
+  search.open(1, never);
+}
+
+TEST(the_search_finds_the_lightest_correction_and_its_starts_agree) {
+  const Arithmetic arithmetic(*available_kernels()[0], kTuning);
   FOR_EACH_PUZZLE(puzzle) {
-    Search search({&puzzle.basis, nullptr}, nullptr, arithmetic, kTuning.search);
-    Search::Side& side = search.sides[0];
-    side.errors = {0, puzzle.model.num_errors()};
-    side.syndrome = side.residual = puzzle.syndrome;
-    side.list_size = 100;
-    search.focus = puzzle.model.covered;
-    search.open(1, never);
-    for (int round = 0; round < 3; ++round) search.run({round, 1, 10, 32, 32, 28, 2}, {}, never);
-    CHECK(search.pool().empty() == puzzle.corrections.empty());
-    CHECK(puzzle.corrections.empty() ||
-          (puzzle.has(side.correction) && puzzle.excess(side.correction) == 0));
+    if (puzzle.corrections.empty()) continue;
+    Search search({&puzzle.basis, nullptr}, nullptr, arithmetic);
+    open(search, puzzle);
+    for (uint32_t round = 0; round < 3; ++round) search.run({round, 1, 32, 32, 28}, never);
+    const Correction& found = search.sides[0].correction;
+    CHECK(puzzle.has(found) && puzzle.excess(found) == 0);
+    CHECK(search.num_agreeing() > 0 && search.num_agreeing() <= static_cast<int>(kLanes));
+  }
+}
+
+TEST(handicaps_drive_the_search_to_the_nearest_rival_in_any_round) {
+  const Arithmetic arithmetic(*available_kernels()[0], kTuning);
+  for (const uint32_t first_variant : {0u, UINT32_MAX - 3}) {
+    int num_close = 0, num_met = 0;
+    FOR_EACH_PUZZLE(puzzle) {
+      const auto is_rival = [&](Row correction) {
+        return puzzle.model.label_of(correction) != puzzle.model.label_of(puzzle.corrections[0]);
+      };
+      const auto rival = std::ranges::find_if(puzzle.corrections, is_rival);
+      if (rival == puzzle.corrections.end() || puzzle.excess(*rival) > 80) continue;
+      Search search({&puzzle.basis, nullptr}, nullptr, arithmetic);
+      open(search, puzzle);
+      for (uint32_t round = 0; round < 3; ++round)
+        search.run({first_variant + round, 1, 32, 4, 96}, never);
+      ++num_close;
+      const Pool& pool = search.pool();
+      num_met +=
+          pool.num_classes() == 2 && puzzle.excess(pool.lightest_of(1)) == puzzle.excess(*rival);
+    }
+    CHECK(num_close >= 10 && 10 * num_met >= 9 * num_close);
+  }
+}
+
+TEST(a_pool_of_every_correction_has_the_lightest_of_each_class) {
+  FOR_EACH_PUZZLE(puzzle) {
+    Pool pool(puzzle.model, kTuning.close_call);
+    pool.clear(1);
+    std::map<uint64_t, int64_t> least;
+    for (size_t i = puzzle.corrections.size(); i-- > 0;) {
+      pool.offer(puzzle.corrections[i], never);
+      least[puzzle.model.label_of(puzzle.corrections[i])] = puzzle.excess(puzzle.corrections[i]);
+    }
+    CHECK(pool.num_classes() == least.size());
+    for (size_t place = 0; place < pool.num_classes(); ++place) {
+      const Row own = pool.lightest_of(place);
+      CHECK(puzzle.excess(own) == least.at(puzzle.model.label_of(own)));
+    }
   }
 }
 
@@ -146,7 +192,7 @@ TEST(the_split_is_the_one_labelling_that_keeps_x_and_z_errors_whole) {
     for (uint32_t i = 0; i < 5; ++i)
       add_error(table, {names[i], names[(i + 1) % 5], names[5 + i], names[5 + (i + 1) % 5]}, {},
                 0.01);
-    const std::vector<uint8_t> found = split_bases(table, {}, true, never);
+    const std::vector<uint8_t> found = split_bases(table, {}, true, kTuning, never);
     for (uint32_t labels = 1; labels < (1 << 10) - 1; ++labels) {
       bool keeps_whole = true, is_found = true;
       for (Error error = 0; error < 10; ++error) {

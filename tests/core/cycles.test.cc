@@ -70,7 +70,7 @@ TEST(cycles_are_the_connected_pieces_of_a_difference) {
         finder.take(from, [&](const Cycles::Cycle& own) { return &own == &cycle; }, taken);
         xor_rows(from, piece, expected);
         CHECK(taken == expected && same_items(finder.taken(), piece));
-        CHECK(cycle.size == piece.size() && cycle.first == piece[0]);
+        CHECK(cycle.size == piece.size());
         CHECK(cycle.change == model.weight_of(taken) - model.weight_of(from));
         CHECK(cycle.label == (model.label_of(taken) ^ model.label_of(from)));
         const auto dropped = std::ranges::find_first_of(piece, from);

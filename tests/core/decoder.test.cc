@@ -106,11 +106,12 @@ TEST(any_syndrome_is_explained_or_counted) {
     bench.decoder.decode(request, bench.never);
     CHECK(stage != Stage::kDeferred);
     std::vector<uint8_t> judged(prediction.size());
-    double decibels = -1;
+    Evidence evidence;
     request.predictions = judged.data();
-    request.decibels = &decibels;
+    request.evidence = &evidence;
     bench.decoder.decode(request, bench.never);
-    CHECK(judged == prediction && decibels >= -200 && decibels <= 200);
+    CHECK(judged == prediction && evidence.doubt >= 0 && evidence.met_odds >= 0 &&
+          evidence.known_odds >= 0);
   }
 }
 
@@ -166,21 +167,21 @@ TEST(a_shots_priors_reach_no_other_shot) {
       }
       starts.push_back(errors.size());
     }
-    const auto decibels_of = [&](size_t first, size_t count) {
+    const auto evidence_of = [&](size_t first, size_t count) {
       std::vector<uint8_t> flips(count * (table.num_observables / 8 + 1));
       std::vector<Stage> stages(count);
-      std::vector<double> decibels(count);
+      std::vector<Evidence> evidence(count);
       const ChangesByShot priors{&starts[first], {errors, probabilities}};
       bench.decoder.decode({.shots = {shots.data() + first * bench.width, count, bench.width},
                             .stages = stages.data(),
                             .predictions = flips.data(),
-                            .decibels = decibels.data(),
+                            .evidence = evidence.data(),
                             .priors = &priors},
                            bench.never);
-      return decibels;
+      return evidence;
     };
-    const std::vector<double> together = decibels_of(0, kShots);
-    for (size_t shot = 0; shot < kShots; ++shot) CHECK(decibels_of(shot, 1)[0] == together[shot]);
+    const std::vector<Evidence> together = evidence_of(0, kShots);
+    for (size_t shot = 0; shot < kShots; ++shot) CHECK(evidence_of(shot, 1)[0] == together[shot]);
     CHECK(bench.correct(shots, kShots) == before);
   }
 }
@@ -197,6 +198,7 @@ TEST(a_warm_stream_commits_each_error_and_allocates_nothing) {
       effect[0] ^= 1;
       effect[1 + d / 8] ^= static_cast<uint8_t>(1 << d % 8);
     }
+    return static_cast<double>(effect[1]);
   };
   Stream stream({2, 1, 1000, {kSize}, {&window}, {{0, 1, 999}}, {{0, kSize, 999}}, {0}, 0, {}}, 1,
                 4);

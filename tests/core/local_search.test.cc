@@ -10,14 +10,24 @@ namespace {
 
 using Correction = std::vector<Error>;
 
-// Not the fitted settings, so that refitting changes nothing here.
-constexpr LocalSearch::Settings kUsual{60, 165, {70, 8}, {230, 48}};
-constexpr LocalSearch::Settings kLavish{
-    30, 1000, {300, 100}, {2000, 2000}};  // It runs out of nodes.
+// Not the tuned numbers, so that tuning changes nothing here.
+constexpr Tuning kUsual{.event_cost = 60,
+                        .step_cost = 165,
+                        .first_move_cost = 70,
+                        .last_move_cost = 230,
+                        .first_move_steps = 8,
+                        .last_move_steps = 48};
+// It runs out of nodes.
+constexpr Tuning kLavish{.event_cost = 30,
+                         .step_cost = 1000,
+                         .first_move_cost = 300,
+                         .last_move_cost = 2000,
+                         .first_move_steps = 100,
+                         .last_move_steps = 2000};
 Interrupt never;
 
 struct Bench {
-  Bench(const ErrorTable& table, const LocalSearch::Settings& own)
+  Bench(const ErrorTable& table, const Tuning& own)
       : settings(own), basis(table, std::vector<uint8_t>(table.num_detectors), nullptr, 4, never) {
     if (basis.stars) local_search.emplace(model, *basis.stars, settings);
   }
@@ -59,7 +69,7 @@ struct Bench {
     return is_valid;
   }
 
-  const LocalSearch::Settings& settings;
+  const Tuning& settings;
   Basis basis;
   const ErrorModel& model = basis.model();
   std::optional<LocalSearch> local_search;

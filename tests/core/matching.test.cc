@@ -40,7 +40,7 @@ struct Puzzle {
       : table(std::move(own)),
         basis(table, std::vector<uint8_t>(table.num_detectors), nullptr, distance, never),
         lightest(size_t{1} << table.num_detectors, {INT64_MAX, INT64_MAX}) {
-    basis.prepare_matching(heralds, never);
+    basis.prepare_matching(heralds, {}, never);
     if (basis.edges) matcher.emplace(basis);
     Correction correction;
     for (uint32_t subset = 0; subset < 1u << model.num_errors(); ++subset) {
@@ -106,7 +106,7 @@ TEST(an_error_is_cut_into_the_lightest_edges_that_share_no_detector) {
     const Error large = projection.image(table.num_errors() - 1);
     if (large == kNone || model.detectors[large].size() <= 2) continue;
     const uint32_t most_pieces = 2 + random.below(2);
-    const Edges edges(projection, {}, static_cast<int>(2 * most_pieces + 1), never);
+    const Edges edges(projection, {}, static_cast<int>(2 * most_pieces + 1), {}, never);
     CHECK(edges.cover_the_noise && edges.detectors[large].empty());
 
     const uint64_t whole = Puzzle::bits_of(model.detectors[large]);
@@ -145,7 +145,7 @@ TEST(edges_do_not_cover_a_model_with_a_common_error_that_cannot_be_cut) {
   ErrorTable table = ladder(random);
   add_error(table, {2, 3, 5}, {}, 0.05);
   const Projection projection(table, std::vector<uint8_t>(kDetectors), 0, never);
-  CHECK(!Edges(projection, {}, 3, never).cover_the_noise);
+  CHECK(!Edges(projection, {}, 3, {}, never).cover_the_noise);
 }
 
 TEST(sides_give_the_shortest_logical_error_of_a_random_graph) {
@@ -191,8 +191,7 @@ TEST(matching_on_a_graph_is_lightest_and_its_strings_give_the_exact_gap) {
       CHECK(puzzle.events_of(correction) == events);
       CHECK(puzzle.model.weight_of(correction) == puzzle.least(events));
       const int64_t gap = std::abs(puzzle.lightest[events][0] - puzzle.lightest[events][1]);
-      CHECK(puzzle.matcher->add_up_strings(correction, 1, never) == odds_of_weight(gap));
-      CHECK(puzzle.matcher->add_up_strings(correction, 2, never) == odds_of_weight(2 * gap));
+      CHECK(puzzle.matcher->add_up_strings(correction, never) == odds_of_weight(gap));
     }
   }
 }

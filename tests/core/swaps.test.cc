@@ -44,7 +44,7 @@ TEST(swaps_find_the_best_replacement_of_two_or_three_errors) {
     }
 
     const LowWeight low_weight(model);
-    const Swapper::Settings settings{.max_subsets = 10, .max_lag = 0};
+    const Tuning settings{.swap_subsets = 10, .close_call = 0};
     Swapper swapper(model, low_weight, settings);
     const SparseRows& swaps = swapper.find(correction, 3, never);
     int64_t found = 0;

@@ -2,7 +2,6 @@
 
 #include "harness.h"
 #include "model/projection.h"
-#include "policy/tuning.h"
 #include "solvers/bp/dispatch.h"
 #include "solvers/bp/lanes.h"
 #include "solvers/bp/lone_sweep.h"
@@ -10,6 +9,8 @@
 
 namespace sinter_peel::tests {
 namespace {
+
+constexpr Tuning kTuning;
 
 // Events for each lane, whose density rises by `step` from one lane to the next.
 struct Problems {
@@ -35,13 +36,13 @@ std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
   const Projection projection(table, std::vector<uint8_t>(table.num_detectors), 0, interrupt);
   BpGraph graph;
   graph.connect_all(projection.model());
-  const Arithmetic arithmetic(kernel, Tuning().bp);
+  const Arithmetic arithmetic(kernel, kTuning);
   Lanes lanes(arithmetic);
-  lanes.attach(graph, projection.model().weights);
+  lanes.attach(graph, projection.model().weights, Lanes::mean_weight(projection.model().weights));
   const Problems problems(graph, table.num_detectors, 0.01, 0.01, random);
-  lanes.pose(problems.pointers);
+  lanes.pose(problems.pointers, graph.section(), false);
   for (int leg = 0; leg < 3; ++leg) {
-    lanes.start(leg == 0 ? Start::kFresh : Start::kRelay, arithmetic.relay_memory(leg, false));
+    lanes.start(leg == 0 ? Start::kFresh : Start::kRelay, arithmetic.relay_memory(leg));
     for (uint32_t variable = 0; variable < graph.num_variables(); variable += 3)
       lanes.add_to_prior(variable, random.below(uint64_t{1} << 32), 48);
     lanes.iterate(4, interrupt);
@@ -54,7 +55,9 @@ std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
   return all;
 }
 
-const Kernel kPlain{"plain", PlainWord::kWidth, sweep_slices<PlainWord>, run_lone_sweep<PlainWord>};
+const Kernel kPlain{
+    "plain", PlainWord::kWidth, sweep_slices<PlainWord>, run_lone_sweep<PlainWord>, nullptr,
+    nullptr};
 
 // Lane 0's marginals and corrections, over the first legs of a few shots. Empty if the graph is too
 // small for the lone kernel.
@@ -66,15 +69,16 @@ std::vector<int> first_legs(const Kernel& kernel, uint64_t seed, size_t num_prob
   BpGraph graph;
   graph.connect_all(projection.model());
   if (!Lanes::prefers_alone(graph, 1)) return {};
-  const Arithmetic arithmetic(kernel, Tuning().bp);
+  const Arithmetic arithmetic(kernel, kTuning);
   Lanes lanes(arithmetic);
-  lanes.attach(graph, projection.model().weights);
+  lanes.attach(graph, projection.model().weights, Lanes::mean_weight(projection.model().weights));
   std::vector<int> all;
   std::vector<Weight> marginals;
   std::vector<Error> correction;
   for (const double density : {0.3, 0.05, 0.1}) {
     const Problems problems(graph, table.num_detectors, density, 0, random);
-    lanes.pose(std::span(problems.pointers).first(num_problems));
+    lanes.pose(std::span(problems.pointers).first(num_problems), graph.section(),
+               num_problems == 1);
     lanes.start(Start::kFresh, density == 0.05 ? Memory{} : arithmetic.steady_memory());
     lanes.set_prior(random.below(graph.num_variables()), 0, 20);
     for (int iteration = 0; iteration < 4; ++iteration) {

@@ -74,7 +74,7 @@ def failures_with_and_without_early_stages(circuit, shots):
     table = tables.from_dem(circuit.detector_error_model())
     events, truth = map(pack, sample(circuit, shots))
     engines = [Engine(table, PRESETS["fast"])]
-    with mock.patch.dict(CHANGES, {"peel.max_events": 0, "peel.max_fired_percent": 0}):
+    with mock.patch.dict(CHANGES, {"peel_events": 0, "peel_percent": 0}):
         engines.append(Engine(table, PRESETS["fast"]))
     return [np.any(engine.predict(events)[0] != truth, axis=1).sum() for engine in engines]
 

@@ -6,6 +6,7 @@ import pytest
 CORE = Path(__file__).parents[2] / "cpp"
 ROWS = [
     {"base"},
+    {"confidence"},
     {"model"},
     {"paper", "sampling"},
     {"solvers"},

@@ -38,8 +38,8 @@ def describe(core: Decoder, recipe: Recipe) -> str:
 
     effect = "which changes nothing, as these stages are fixed"
     if not recipe.is_paper:
-        risk = f"its risk, estimated for a distance of {core.distance(0)},"
-        lines.append(f"limits: work on a correction goes on while {risk} is worth the cost")
+        doubt = f"its doubt, judged for a distance of {core.distance(0)}, calls for"
+        lines.append(f"limits: work on a correction goes on until as many starts agree as {doubt}")
         effect = "which scales the budgets and the strictness"
     if recipe.preset_effort != 1:
         lines.append(f"preset: {recipe.preset_effort:g} times the budgets of 'fast'")

@@ -19,7 +19,7 @@ class Recipe:
     is_paper: bool = False  # Whether the paper's peeling and pair search come first.
     last: Last = Last.CORE
     is_matrix: bool = False  # The caller wants corrections, and may change the priors at any time.
-    distance: int = 0  # For the estimate of risk; 0 to search for it.
+    distance: int = 0  # For the doubt; 0 to search for it.
     horizon: int | None = None  # In a window: the detectors in which the kept errors begin.
     preset_effort: float = 1.0
     effort: float = 1.0  # The caller's. The core's is the product of the two.
@@ -35,7 +35,7 @@ class Recipe:
 PRESETS = {
     "fast": Recipe(),
     "correlated": Recipe(preset_effort=3),
-    # It estimates no risk, so any distance will do, and giving one saves the search for it.
+    # It doubts nothing, so any distance will do, and giving one saves the search for it.
     "paper": Recipe(is_paper=True, last=Last.PAPER, distance=1),
 }
 

@@ -1,0 +1,145 @@
+#include "policy/policy.h"
+
+#include "harness.h"
+
+namespace sinter_peel::tests {
+namespace {
+
+Interrupt never;
+
+// A policy, and a shot whose first basis peeling has corrected.
+struct Scene {
+  Scene(uint32_t size, bool is_split, double effort)
+      : setup(table_of(size), options_of(size, is_split, effort), never), policy(setup) {
+    shot.needed = {true, false};
+    shot.rounds_left = policy.rounds_per_shot();
+    for (BasisState& each : shot.states) {
+      each.slices = {0, setup.num_slices()};
+      each.sites.resize(setup.num_slices());
+      each.events = each.residual = BitSet(2 * size);
+      each.num_events = 10;
+      each.is_valid = true;
+    }
+    shot.states[1].note_run(Solver::kPeel);
+    ran(Solver::kPeel);
+  }
+
+  static std::shared_ptr<ErrorTable> table_of(uint32_t size) {
+    Random random{5};
+    ErrorTable table = layered_table(random, size, 0.001), local{2 * size, 3, {}, {}, {}};
+    for (Error error = 0; error < table.num_errors(); ++error) {
+      const Row own = table.detectors[error], flips = table.observables[error];
+      if (!own.empty() && own.back() - own.front() < 90)
+        add_error(local, {own.begin(), own.end()}, {flips.begin(), flips.end()}, 0.001);
+    }
+    return std::make_shared<ErrorTable>(local);
+  }
+  static Options options_of(uint32_t size, bool is_split, double effort) {
+    Options options;
+    options.effort = effort;
+    options.distance = 8;
+    for (Detector d = 0; d < 2 * size; ++d) options.bases.push_back(is_split && d % 2);
+    return options;
+  }
+
+  void ran(Solver solver) {
+    state.note_run(solver);
+    state.note_run(Solver::kLookUp);
+    state.num_restarts += solver == Solver::kMemoryBp || solver == Solver::kCorrelatedBp;
+  }
+  Solver next() const { return policy.next(shot).solver; }
+
+  Setup setup;
+  Policy policy;
+  Shot shot{};
+  BasisState& state = shot.states[0];
+};
+
+TEST(work_stops_once_the_agreement_meets_the_doubt_times_the_square_of_the_effort) {
+  for (const double effort : {0.25, 1.0, 4.0}) {
+    Scene scene(200, false, effort);
+    CHECK(scene.next() == Solver::kNothing);
+    Site& site = scene.state.sites[1];
+    site.doubt = 2;
+    site.agreement = static_cast<float>(1.99 * effort * effort);
+    CHECK(scene.next() == Solver::kBp);
+    site.agreement = static_cast<float>(2 * effort * effort);
+    CHECK(scene.next() == Solver::kNothing);
+    site.rival_odds = 0.5;
+    CHECK(scene.next() == Solver::kBp);
+  }
+}
+
+TEST(a_doubt_that_stays_gets_ever_dearer_solvers_and_ends_with_the_budget) {
+  for (const bool is_split : {false, true}) {
+    Scene scene(200, is_split, 1);
+    scene.state.sites[1].doubt = 1e6;
+    const Solver restart = is_split ? Solver::kCorrelatedBp : Solver::kMemoryBp;
+    std::vector<Solver> legs(static_cast<size_t>(1 + Tuning().restarts), restart);
+    legs[0] = Solver::kBp;
+    for (Solver leg : legs) {
+      CHECK(scene.next() == leg);
+      scene.ran(leg);
+    }
+    const Step search = scene.policy.next(scene.shot);
+    CHECK(search.solver == (is_split ? Solver::kJointSearch : Solver::kSearch));
+    CHECK(search.sites.has(1) && search.stretch.has(1) && search.stretch.has(2));
+    int num_rounds = 0;
+    while (scene.policy.next_round(scene.shot, search, num_rounds)) ++num_rounds;
+    CHECK(num_rounds == Tuning().rounds);
+    scene.shot.rounds_left = 0;
+    CHECK(scene.next() == Solver::kNothing);
+  }
+}
+
+TEST(a_rare_error_stands_only_after_a_search) {
+  Scene scene(200, false, 1e-9);
+  Site& site = scene.state.sites[0];
+  site.agreement = 1e6;
+  site.has_rare_error = true;
+  CHECK(scene.next() != Solver::kNothing);
+  site.is_searched = true;
+  CHECK(scene.next() == Solver::kNothing);
+}
+
+TEST(each_trouble_of_a_long_shot_gets_a_short_window_that_cuts_no_unexplained_events) {
+  Scene scene(2500, true, 1);
+  const uint32_t num_slices = scene.setup.num_slices(), width = scene.setup.slice_width;
+  CHECK(num_slices > 50);
+  for (uint32_t i = 0; i + 1 < num_slices; ++i) {
+    scene.state.sites[i].doubt = 1;
+    const Step step = scene.policy.next(scene.shot);
+    CHECK(step.solver == Solver::kWindow && step.sites.has(i) && step.stretch.size() < 16);
+    CHECK(step.stretch.end <= num_slices && step.stretch.has(i + 1));
+    if (step.stretch.end < num_slices) {
+      BasisState& other = scene.shot.states[1];
+      other.is_valid = false;
+      other.residual.set(step.stretch.end * width);
+      CHECK(scene.policy.next(scene.shot).stretch.end != step.stretch.end);
+      other.residual.clear();
+    }
+    scene.state.sites[i].is_spent = true;
+    CHECK(scene.next() == Solver::kNothing);
+  }
+}
+
+TEST(errors_that_cancel_raise_the_doubt_faster_than_their_weight) {
+  Scene scene(200, false, 1);
+  const ErrorModel& model = scene.setup.bases[0].model();
+  Assessor assessor(scene.setup.doubts[0], model.weights);
+  const auto doubt_of = [&](std::vector<Error> correction) {
+    scene.state.events.clear();
+    model.flip_detectors(correction, scene.state.events);
+    scene.state.correction = std::move(correction);
+    assessor.assess(scene.state, model.weights);
+    return std::ranges::max(scene.state.sites, {}, &Site::doubt).doubt;
+  };
+  CHECK(doubt_of({}) == 0);
+  // Errors on one detector cancel there in pairs, so they outweigh their events.
+  const Row errors = model.errors[100];
+  const float one = doubt_of({errors[0]}), two = doubt_of({errors[0], errors[1]});
+  CHECK(0 < one && 2 * one < two && two < doubt_of({errors.begin(), errors.begin() + 4}));
+}
+
+}  // namespace
+}  // namespace sinter_peel::tests
