@@ -69,19 +69,22 @@ void bind_projection(py::module_& module) {
            })
       .def(
           "logical_errors",
-          [](const View& self, bool wide, bool copies) {
-            SparseRows rows = search(self, wide ? Reach::kWide : Reach::kFar).logical_errors;
-            if (copies) {
-              rows = without_gil([&](Interrupt& interrupt) {
-                return with_copies(self.projection->model(), rows, interrupt);
-              });
-            }
+          [](const View& self, bool wide) {
+            const SparseRows rows = search(self, wide ? Reach::kWide : Reach::kFar).logical_errors;
             py::list found;
             for (size_t i = 0; i < rows.size(); ++i)
               found.append(to_array(std::vector(rows[i].begin(), rows[i].end())));
             return found;
           },
-          py::kw_only(), "wide"_a = true, "copies"_a = false);
+          py::kw_only(), "wide"_a = true)
+      .def("with_copies", [](const View& self, const SparseRows& rows) {
+        const ErrorModel& model = self.projection->model();
+        if (!rows.items.empty() && std::ranges::max(rows.items) >= model.num_errors()) {
+          throw std::out_of_range("A set has an error that the model lacks.");
+        }
+        return without_gil(
+            [&](Interrupt& interrupt) { return with_copies(model, rows, interrupt); });
+      });
 }
 
 }  // namespace sinter_peel

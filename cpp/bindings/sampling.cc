@@ -1,7 +1,10 @@
 #include <pybind11/stl.h>
 
+#include <utility>
+
 #include "bindings/bindings.h"
 #include "sampling/chains.h"
+#include "sampling/paths.h"
 
 namespace sinter_peel {
 namespace {
@@ -15,6 +18,20 @@ ErrorSets take(const ErrorSets& sets, Indices rows) {
     taken.add_row(sets[row]);
   }
   return taken;
+}
+
+// At most one case of a channel happens in a shot. `sites` numbers the channels from 1, by error.
+ErrorSets first_of_each(const ErrorSets& sets, Indices sites) {
+  ErrorSets kept;
+  std::vector<uint32_t> last_set(static_cast<size_t>(sites.size()) + 1, kNone);
+  for (uint32_t set = 0; set < sets.size(); ++set) {
+    for (Error error : sets[set]) {
+      const uint32_t site = sites.at(error);
+      if (site == 0 || std::exchange(last_set.at(site), set) != set) kept.items.push_back(error);
+    }
+    kept.end_row();
+  }
+  return kept;
 }
 
 py::tuple symptoms(const Noise& noise, const ErrorSets& sets) {
@@ -44,6 +61,7 @@ void bind_error_sets(py::module_& module) {
       }))
       .def("__len__", &ErrorSets::size)
       .def("take", take)
+      .def("first_of_each", first_of_each)
       .def("followed_by",
            [](ErrorSets sets, const ErrorSets& more) {
              for (size_t i = 0; i < more.size(); ++i) sets.add_row(more[i]);
@@ -85,6 +103,36 @@ void bind_chains(py::module_& module) {
       .def("snapshots", &Chains::snapshots);
 }
 
+Paths make_paths(Indices arcs, const Array<double>& groups, const ErrorSets& members,
+                 const Noise& noise) {
+  std::vector<Paths::Arc> own_arcs;
+  for (py::ssize_t i = 0; i < arcs.shape(0); ++i) {
+    own_arcs.push_back({arcs.at(i, 0), arcs.at(i, 1), arcs.at(i, 2)});
+  }
+  std::vector<Paths::Group> own_groups;
+  for (py::ssize_t i = 0; i < groups.shape(0); ++i) {
+    own_groups.push_back({groups.at(i, 0), groups.at(i, 1)});
+  }
+  return {std::move(own_arcs), std::move(own_groups), members, noise};
+}
+
+void bind_paths(py::module_& module) {
+  py::class_<Paths>(module, "Paths")
+      .def(py::init(&make_paths))
+      .def_property_readonly("total", &Paths::total)
+      .def("plant",
+           [](const Paths& self, const ErrorSets& shots, const RandomBits::Seed& seed) {
+             return without_gil([&](Interrupt& interrupt) {
+               RandomBits random(seed);
+               return self.plant(shots, random, interrupt);
+             });
+           })
+      .def("worth", [](const Paths& self, const ErrorSets& sets) {
+        return to_array(
+            without_gil([&](Interrupt& interrupt) { return self.worth(sets, interrupt); }));
+      });
+}
+
 }  // namespace
 
 void bind_sampling(py::module_& module) {
@@ -113,6 +161,7 @@ void bind_sampling(py::module_& module) {
       .def_property_readonly("rates", [](const Noise& self) { return to_array(self.rates()); })
       .def_property_readonly("total_rate", &Noise::total_rate);
   bind_chains(module);
+  bind_paths(module);
 }
 
 }  // namespace sinter_peel

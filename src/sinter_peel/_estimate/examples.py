@@ -1,7 +1,9 @@
-"""Shrinks failing sets to examples, and weighs the decoder's answer to each against the truth."""
+"""Says what the failures are: their smallest sets, and whether a better decoder corrects them."""
 
+import itertools
+import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import sinter
@@ -9,65 +11,94 @@ from numpy.typing import NDArray
 
 from sinter_peel._adapters.decoders import SinterPeelDecoder
 from sinter_peel._base.bits import pack, unpack
+from sinter_peel._base.intervals import wilson_interval
 from sinter_peel._core import ErrorTable, FaultSets, Noise
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._estimate.experiment import Experiment
+from sinter_peel._estimate.sampling import shrink
+from sinter_peel._estimate.tallies import Tally
+from sinter_peel._model import tables
 
-MAX_EXAMPLES = 32
-
+_MAX_EXAMPLES = 32
 # Decoders round their weights, so a closer call than this is a tie.
 _TIE_NATS = 0.25
+_HIGHEST_EFFORT = 8
 
 
-def smallest(experiment: Experiment, sets: Iterable[list[int]], limit: int) -> list[list[int]]:
-    """The smallest of the failing sets, shrunk, in at most `limit` decodes."""
-    distinct = dict.fromkeys(tuple(odd_ones(faults)) for faults in sets)
-    kept = shrink(experiment, [*map(list, sorted(distinct, key=len)[:MAX_EXAMPLES])], limit)
-    return [list(faults) for faults in sorted({*map(tuple, kept)}, key=lambda f: (len(f), f))]
+def smallest(
+    experiment: Experiment, kinds: Iterable[Sequence[list[int]]], limit: int
+) -> list[list[int]]:
+    """Failing sets of each kind, shrunk in at most `limit` decodes."""
+    in_turns = itertools.chain(*itertools.zip_longest(*(sorted(sets, key=len) for sets in kinds)))
+    happened = experiment.happened(FaultSets([each for each in in_turns if each is not None]))
+    distinct = dict.fromkeys(tuple(_odd_ones(faults)) for faults in happened.tolist())
+    return shrink(experiment, [*map(list, distinct)][:_MAX_EXAMPLES], limit)
 
 
-def shrink(experiment: Experiment, sets: list[list[int]], limit: int) -> list[list[int]]:
-    """Drops faults from the sets while they still fail, in at most `limit` decodes."""
-    kept = list(sets)
-    # Each set tries to drop one run of its faults after another, and then shorter runs.
-    runs = [max(1, len(faults) // 8) for faults in kept]
-    places, misses = [0] * len(kept), [0] * len(kept)
-    while active := [i for i, faults in enumerate(kept) if misses[i] < len(faults)][:limit]:
-        limit -= len(active)
-        trials = [kept[i][: places[i]] + kept[i][places[i] + runs[i] :] for i in active]
-        for i, trial, fails in zip(
-            active, trials, experiment.fails(FaultSets(trials)), strict=True
-        ):
-            if fails:
-                kept[i], misses[i] = trial, 0
-            else:
-                places[i] += runs[i]
-                misses[i] += runs[i] == 1
-            if places[i] >= len(kept[i]):
-                places[i], runs[i] = 0, max(1, runs[i] // 2)
-    return kept
+def as_errors(experiment: Experiment, sets: list[list[int]]) -> list[list[int]]:
+    """Each set as the errors of the decoder's model that happen, smallest first."""
+    table = tables.from_dem(experiment.dem)
+    own, theirs = _signatures(experiment.table), _signatures(table)
+    likeliest = {theirs[error]: error for error in np.argsort(table.probabilities).tolist()}
+    # An error likelier than not happens, unless its absence arrives.
+    given = np.flatnonzero(experiment.table.probabilities > 0.5).tolist()
+    found = set()
+    for faults in sets:
+        errors = _odd_ones(faults + given)
+        if own != theirs:
+            errors = [likeliest[s] for s in _odd_ones([own[f] for f in errors]) if s in likeliest]
+        found.add(tuple(sorted(errors)))
+    return [list(errors) for errors in sorted(found, key=lambda errors: (len(errors), errors))]
 
 
-def as_errors(table: ErrorTable, arrivals: list[int]) -> list[int]:
-    """The errors that happen. An error likelier than not does, unless its absence arrives."""
-    return sorted({*arrivals} ^ {*np.flatnonzero(table.probabilities > 0.5).tolist()})
+def _signatures(table: ErrorTable) -> list[int]:
+    """A hash of what each error flips. Tables agree on it."""
+    total = np.zeros(table.num_errors, np.uint64)
+    for seed, matrix in enumerate([tables.check_matrix(table), tables.observable_matrix(table)]):
+        total += np.random.PCG64(seed).random_raw(matrix.shape[0]) @ matrix
+    hashes: list[int] = total.tolist()
+    return hashes
+
+
+def avoidable(experiment: Experiment, failures: Tally) -> tuple[float, float, float] | None:
+    """The share of the failures that our decoder corrects at its highest effort, and its interval."""
+    if not failures.picks:
+        return None
+    decoder = DemDecoder(experiment.dem, "correlated", effort=_HIGHEST_EFFORT)
+    events, flips = experiment.symptoms(FaultSets([faults for _, faults in failures.picks]))
+    corrected: list[bool] = []
+    for shot, truth in zip(events, flips, strict=True):
+        corrected.append(bool((decoder.decode_batch([shot], True, True) == truth).all()))
+        if time.time() > experiment.deadline:
+            break
+    # The picks are a sample of a sample.
+    count = max(1, round(1 / (1 / len(corrected) + 1 / failures.count)))
+    share = sum(corrected) / len(corrected)
+    low = wilson_interval(int(share * count), count)[0]
+    return share, low, wilson_interval(int(np.ceil(share * count)), count)[1]
 
 
 def count_heavier(experiment: Experiment, examples: list[list[int]]) -> int | None:
     """How many answers are less likely than the true error. None if the decoder gives none."""
-    decoder = experiment.decoder
+    decoder, matching = experiment.decoder, sinter.BUILT_IN_DECODERS["pymatching"]
     if isinstance(decoder, SinterPeelDecoder) and decoder.window is None:
         excess = _excess_of_our_answers
-    elif type(decoder) is type(sinter.BUILT_IN_DECODERS["pymatching"]):
+    elif type(decoder) is type(matching) and vars(decoder) == vars(matching):
         excess = _excess_of_matchings
     else:
         return None
-    return sum(bool(nats > _TIE_NATS) for nats in excess(experiment, examples)) if examples else 0
+    table = tables.from_dem(experiment.dem)
+    table_as_it_is = tables.with_probabilities(table, np.zeros(table.num_errors))
+    events, _ = Noise(table_as_it_is).symptoms(FaultSets(examples))
+    shots = zip(examples, unpack(events, table.num_detectors), strict=True)
+    return sum(bool(nats > _TIE_NATS) for nats in excess(experiment, table, shots))
 
 
-def _excess_of_our_answers(experiment: Experiment, examples: list[list[int]]) -> Iterable[float]:
+Shots = Iterable[tuple[list[int], NDArray[np.uint8]]]
+
+
+def _excess_of_our_answers(experiment: Experiment, table: ErrorTable, shots: Shots) -> Iterable[float]:
     """Weighs both on the whole model, with the errors that look alike merged."""
-    table = experiment.table
     decoder: DemDecoder = experiment.compiled._decoder
     kinds, merged = table.kinds(), table.merged()
     chances = merged.probabilities.clip(1e-300, 1 - 1e-16)
@@ -75,23 +106,22 @@ def _excess_of_our_answers(experiment: Experiment, examples: list[list[int]]) ->
     nats = (np.log1p(-chances) - np.log(chances)) * does_anything
 
     def weight(errors: list[int]) -> float:
-        return float(nats[odd_ones(kinds[errors].tolist())].sum())
+        return float(nats[_odd_ones(kinds[errors].tolist())].sum())
 
-    for arrivals, events in zip(examples, _events(experiment, examples), strict=True):
+    for truth, events in shots:
         # `decode_to_errors` would raise where the decoder has only a best guess.
         corrections, _ = decoder._engine.correct(pack([events]))
-        truth, answer = as_errors(table, arrivals), np.flatnonzero(corrections[0]).tolist()
-        yield weight(answer) - weight(truth)
+        yield weight(np.flatnonzero(corrections[0]).tolist()) - weight(truth)
 
 
-def _excess_of_matchings(experiment: Experiment, examples: list[list[int]]) -> Iterable[float]:
+def _excess_of_matchings(experiment: Experiment, _: ErrorTable, shots: Shots) -> Iterable[float]:
     """Weighs both as edges of PyMatching's graph."""
     matching = experiment.compiled.matcher
     errors = [item for item in experiment.dem.flattened() if item.type == "error"]
-    for arrivals, events in zip(examples, _events(experiment, examples), strict=True):
+    for truth, events in shots:
         pieces = Counter(
             tuple(sorted(target.val for target in group if target.is_relative_detector_id()))
-            for error in as_errors(experiment.table, arrivals)
+            for error in truth
             for group in errors[error].target_groups()
         )
         edges = [piece for piece, count in pieces.items() if count % 2 and piece]
@@ -101,10 +131,5 @@ def _excess_of_matchings(experiment: Experiment, examples: list[list[int]]) -> I
             yield matching.decode(events, return_weight=True)[1] - true_weight
 
 
-def _events(experiment: Experiment, sets: list[list[int]]) -> NDArray[np.uint8]:
-    events, _ = Noise(experiment.table).symptoms(FaultSets(sets))
-    return unpack(events, experiment.table.num_detectors)
-
-
-def odd_ones(faults: list[int]) -> list[int]:
+def _odd_ones(faults: list[int]) -> list[int]:
     return sorted(fault for fault, count in Counter(faults).items() if count % 2)

@@ -1,181 +1,157 @@
-"""A model and a compiled decoder: draws fault sets, and says on which the decoder fails."""
+"""Noise and a compiled decoder: says on which sets of faults the decoder fails."""
 
 import copy
 import dataclasses
 import functools
 import math
-import operator
-from collections.abc import Callable, Generator, Sequence
+import pickle
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
+import scipy.sparse
 import stim
 from numpy.typing import NDArray
 
 from sinter_peel._adapters import scoring
 from sinter_peel._adapters.decoders import SinterPeelDecoder
 from sinter_peel._base.bits import Bytes
-from sinter_peel._core import FaultSets, Neighbourhoods, Noise
-from sinter_peel._estimate.heating import EVEN, Floats, Heating
-from sinter_peel._model import tables
+from sinter_peel._core import ErrorTable, FaultSets, Noise
+from sinter_peel._decoders.dem import DemDecoder
+from sinter_peel._estimate.faults import Faults
+from sinter_peel._estimate.logicals import Logicals
 
-Seed = np.random.SeedSequence
-Result = TypeVar("Result")
-# Yields sets, and is sent whether the decoder fails on each.
-Inquiry = Generator[FaultSets, NDArray[np.bool_], Result]
+Rng = np.random.Generator
+# sinter's postselection of detectors and of observables, bit-packed.
+Masks = tuple[Bytes | None, Bytes | None]
 
+# This rate is a probability of 0.42. More would add arrivals, but hardly any chance of a failure.
+SATURATED = 0.9
 _MAX_BATCH_SHOTS = 1 << 14
 _MAX_BATCH_BYTES = 1 << 24
-# A coin's own rate only adds arrivals. This one makes it fair to five digits.
-_COIN_RATE = 6.0
-# A decoder that is handed files builds itself for each, so its batches are so much wider.
-_WIDTH_FOR_FILES = 8
-# At high noise this fails about twice as often as an effort of 1, in a sixth of the time.
 _HASTY_EFFORT = 0.25
+# Costs are counts, so that a seed fixes the result. Their unit is about a microsecond.
+_WORK_PER_COST = 300
+_COST_OF_A_SHOT, _COST_OF_DRAWING_A_FAULT, _COST_OF_DECODING_A_FAULT = 0.3, 0.05, 2.0
+
+
+class OutOfTime(Exception):
+    pass
 
 
 @dataclass(frozen=True)
-class Masks:
-    """sinter's postselection, bit-packed."""
+class Setup:
+    """
+    Attributes:
+        dem: What the decoder is built for.
+        deadline: As `time.time()`, which other machines share.
+    """
 
-    detectors: Bytes | None = None
-    observables: Bytes | None = None
-
-
-NO_MASKS = Masks()
-
-
-@dataclass(frozen=True)
-class Source:
-    """Which shots are drawn."""
-
-    nonempty: bool  # Only those with a fault, since the decoder gets the others right.
-    heating: Heating = EVEN
-
-
-@dataclass(frozen=True)
-class Count:
-    shots: int
-    failures: int
-    discards: int
-    sets: list[list[int]]  # Those that failed, or the first of them.
-
-    @property
-    def chance(self) -> float:
-        return self.failures / self.shots
-
-    def __add__(self, more: "Count") -> "Count":
-        return Count(*map(operator.add, vars(self).values(), vars(more).values()))
+    dem: stim.DetectorErrorModel
+    faults: Faults
+    masks: Masks = (None, None)
+    deadline: float = math.inf
 
 
 class Experiment:
-    def __init__(self, dem: stim.DetectorErrorModel, decoder: Any, masks: Masks = NO_MASKS) -> None:
-        self.dem, self.decoder, self.masks = dem, decoder, masks
-        self.table = tables.from_dem(dem)
-        self.compiled = scoring.compile_decoder(decoder, dem)
-        self.width = _WIDTH_FOR_FILES if isinstance(self.compiled, scoring.FileDecoder) else 1
-
-        self._own_noise = Noise(self.table)
-        self.rates: Floats = np.minimum(self._own_noise.rates, _COIN_RATE)
-        self.num_decodes = 0
-        self.can_discard = masks.detectors is not None or masks.observables is not None
-        self.on_batch: Callable[[], None] = lambda: None
-        # Replicates pass through the levels side by side, so few are in use at once.
-        self.noise = functools.lru_cache(4)(self._noise)
-        self.neighbourhoods = functools.lru_cache(4)(self._neighbourhoods)
-
-    @property
-    def can_hurry(self) -> bool:
-        return isinstance(self.decoder, SinterPeelDecoder) and self.decoder.preset != "paper"
+    def __init__(self, setup: Setup, decoder: Any) -> None:
+        self.dem, self.faults, self.masks = setup.dem, setup.faults, setup.masks
+        self.deadline = setup.deadline
+        self.decoder = _copy_of(decoder)
+        self.compiled = scoring.compile_decoder(self.decoder, self.dem)
+        self.table = ErrorTable.from_dem_text(self.faults.text)
+        self.can_discard = any(mask is not None for mask in self.masks)
+        self.num_decodes, self.cost = 0, 0.0
+        self._noises = {1.0: Noise(self.table, self.faults.rates)}
+        self._has_sites = self.faults.sites.any()
 
     @functools.cached_property
-    def hasty(self) -> "Experiment":
-        """A twin that runs our decoder at a low effort. Its decodes count here."""
-        twin = copy.copy(self)
-        decoder = dataclasses.replace(self.decoder, effort=min(self.decoder.effort, _HASTY_EFFORT))
-        twin.compiled, twin.num_decodes = scoring.compile_decoder(decoder, self.dem), 0
+    def logicals(self) -> Logicals:
+        return Logicals(self.table)
 
-        def hand_over() -> None:
-            self.num_decodes, twin.num_decodes = self.num_decodes + twin.num_decodes, 0
-            self.on_batch()
+    @functools.cached_property
+    def _hasty(self) -> Any:
+        """Failures at high noise only show where to look, so ours finds them at a low effort."""
+        if not isinstance(self.decoder, SinterPeelDecoder):
+            return self.compiled
+        effort = min(self.decoder.effort, _HASTY_EFFORT)
+        decoder = dataclasses.replace(self.decoder, effort=effort, min_confidence=None)
+        return scoring.compile_decoder(decoder, self.dem)
 
-        twin.on_batch = hand_over
-        return twin
+    def noise(self, scale: float = 1.0) -> Noise:
+        if scale not in self._noises:
+            own = self.faults.rates
+            rates = np.maximum(own, np.minimum(own * scale, SATURATED))
+            self._noises = {1.0: self._noises[1.0], scale: Noise(self.table, rates)}
+        return self._noises[scale]
 
-    def _noise(self, heating: Heating, scale: float) -> Noise:
-        return Noise(self.table, heating.rates(self.rates, scale))
+    def batches(self, shots: int, rng: Rng, scale: float, *, nonempty: bool) -> Iterator[FaultSets]:
+        noise = self.noise(scale)
+        shot_bytes = 1 + noise.total_rate * 4 + self.dem.num_detectors / 8
+        size = max(1, min(_MAX_BATCH_SHOTS, int(_MAX_BATCH_BYTES / shot_bytes)))
+        for done in range(0, shots, size):
+            yield noise.draw(min(size, shots - done), core_seed(rng), nonempty=nonempty)
 
-    def _neighbourhoods(self, heating: Heating, scale: float) -> Neighbourhoods:
-        return Neighbourhoods(self.noise(heating, scale))
+    def happened(self, sets: FaultSets) -> FaultSets:
+        return sets.first_of_each(self.faults.sites) if self._has_sites else sets
 
-    def share_drawn(self, source: Source, scale: float) -> float:
-        """The share of all shots that `source` draws from."""
-        mean = source.heating.rates(self.rates, scale).sum()
-        return -math.expm1(-mean) if source.nonempty else 1.0
+    def symptoms(self, sets: FaultSets) -> tuple[Bytes, Bytes]:
+        return self.noise().symptoms(self.happened(sets))
+
+    def slopes(self, sets: FaultSets) -> Any:
+        """A sparse row for each set, with the sum of its faults' slopes."""
+        sets = self.happened(sets)
+        starts, faults = np.append(0, np.cumsum(sets.sizes(), dtype=int)), sets.faults()
+        shape = len(sets), self.table.num_errors
+        counts = scipy.sparse.csr_matrix((np.ones(len(faults)), faults, starts), shape)
+        return counts @ self.faults.slopes
 
     def fails(self, sets: FaultSets) -> NDArray[np.bool_]:
-        """Whether the decoder mispredicts each set. A discarded shot is no failure."""
-        return np.asarray(self.outcomes(sets)[0])
+        return self.outcomes(sets)[0]
 
-    def outcomes(self, sets: FaultSets) -> NDArray[np.bool_]:
-        """Two rows: whether each set fails, and whether it is discarded, by sinter's rules."""
-        size = self._batch_size(0)
-        if len(sets) > size:
-            parts = np.array_split(np.arange(len(sets)), math.ceil(len(sets) / size))
-            return np.hstack([self.outcomes(sets.take(part)) for part in parts])
+    def outcomes(self, sets: FaultSets) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Whether each set fails, and whether it is kept, by sinter's rules."""
+        return self._judge(self.compiled, self.masks, sets)
+
+    def misleads(self, sets: FaultSets) -> NDArray[np.bool_]:
+        """Whether a hasty decoder mispredicts each. Postselection would leave no noisy shot."""
+        return self._judge(self._hasty, (None, None), sets, may_discard=False)[0]
+
+    def _judge(
+        self, compiled: Any, masks: Masks, sets: FaultSets, *, may_discard: bool = True
+    ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        if time.time() > self.deadline:
+            raise OutOfTime
+        events, flips = self.symptoms(sets)
+        kept, sizes = scoring.passes(masks[0], events), sets.sizes()
+        failed, decoded = np.zeros_like(kept), np.flatnonzero(kept)
         self.num_decodes += len(sets)
-        events, flips = self._own_noise.symptoms(sets)
-        passed = scoring.passes(self.masks.detectors, events)
-        outcomes = np.array([np.zeros_like(passed), ~passed])
-        if passed.any():
-            if not passed.all():
-                events, flips = events[passed], flips[passed]
-            name = type(self.decoder).__name__
-            wrong, kept, is_asked = scoring.mistakes(self.compiled, name, events, flips)
-            self.can_discard |= is_asked
-            kept &= scoring.passes(self.masks.observables, wrong)
-            outcomes[:, passed] = wrong.any(axis=1) & kept, ~kept
-        self.on_batch()
-        return outcomes
-
-    def answer(self, inquiries: Sequence[Inquiry[Result]]) -> list[Result]:
-        """Runs them side by side, so that the decoder gets one batch for them all."""
-        results: dict[int, Result] = {}
-        replies: dict[int, Any] = dict.fromkeys(range(len(inquiries)))
-        while replies:
-            asked = {}
-            for index, reply in replies.items():
-                try:
-                    asked[index] = inquiries[index].send(reply)
-                except StopIteration as end:
-                    results[index] = end.value
-            batch = functools.reduce(FaultSets.followed_by, asked.values(), FaultSets([]))
-            parts = np.split(self.fails(batch), np.cumsum([*map(len, asked.values())], dtype=int))
-            replies = dict(zip(asked, parts, strict=False))
-        return [results[index] for index in range(len(inquiries))]
-
-    def sample(
-        self, source: Source, scale: float, shots: int, seed: Seed, *, keep: int | None = None
-    ) -> Count:
-        """Samples directly, at this scale. Keeps `keep` failing sets, or all."""
-        noise, rng = self.noise(source.heating, scale), np.random.default_rng(seed)
-        size = self._batch_size(noise.total_rate)
-        failures = discards = 0
-        kept: list[list[int]] = []
-        for done in range(0, shots, size):
-            sets = noise.draw(min(size, shots - done), core_seed(rng), nonempty=source.nonempty)
-            failed, discarded = map(np.flatnonzero, self.outcomes(sets))
-            failures, discards = failures + len(failed), discards + len(discarded)
-            kept += sets.take(failed if keep is None else failed[: keep - len(kept)]).tolist()
-        return Count(shots, failures, discards, kept)
-
-    def _batch_size(self, mean_faults: float) -> int:
-        shot_bytes = 1 + (self.table.num_detectors + self.table.num_observables) / 8
-        fitting = int(_MAX_BATCH_BYTES / (shot_bytes + 4 * mean_faults))
-        return max(1, min(_MAX_BATCH_SHOTS, fitting))
+        self.cost += _COST_OF_A_SHOT * len(sets) + _COST_OF_DRAWING_A_FAULT * int(sizes.sum())
+        if len(decoded):
+            if len(decoded) < len(sets):
+                events, flips = events[decoded], flips[decoded]
+            ours = getattr(compiled, "_decoder", None)
+            core = ours._engine.core if isinstance(ours, DemDecoder) else None
+            before, name = core.work if core else 0, type(self.decoder).__name__
+            wrong, is_wanted, can_ask = scoring.mistakes(compiled, name, events, flips)
+            guess = _COST_OF_DECODING_A_FAULT * int(sizes[decoded].sum())
+            self.cost += (core.work - before) / _WORK_PER_COST if core else guess
+            self.can_discard |= can_ask
+            kept[decoded] = (is_wanted | (not may_discard)) & scoring.passes(masks[1], wrong)
+            failed[decoded] = wrong.any(axis=1) & kept[decoded]
+        return failed, kept
 
 
-def core_seed(rng: np.random.Generator) -> list[int]:
+def core_seed(rng: Rng) -> list[int]:
     words: list[int] = rng.bit_generator.random_raw(4).tolist()
     return words
+
+
+def _copy_of(decoder: Any) -> Any:
+    """Some decoders keep on themselves what they build, and then no longer pickle."""
+    try:
+        return copy.copy(decoder)
+    except (TypeError, copy.Error, pickle.PicklingError):  # An extension's class may forbid it.
+        return decoder

@@ -4,9 +4,12 @@ import contextlib
 
 import stim
 
+from sinter_peel._core import check_limits
+
 # Ten times the 756-qubit code with 120 rounds. The decoder's own limits apply to the model, but
 # stim unrolls any loop that it cannot fold while making that model, and crashes when memory ends.
 _MAX_UNROLLED_TARGETS = 1 << 25
+_MAX_UNROLLED_LINES = 1 << 26
 
 
 def model_of_circuit(circuit: stim.Circuit, *, any_length: bool = False) -> stim.DetectorErrorModel:
@@ -25,6 +28,24 @@ def model_of_circuit(circuit: stim.Circuit, *, any_length: bool = False) -> stim
         with contextlib.suppress(ValueError):
             return circuit.detector_error_model(approximate_disjoint_errors=True, **options)
     return circuit.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)
+
+
+def model_to_unroll(source: object, name: str) -> stim.DetectorErrorModel:
+    """A circuit's model, or the model itself, if it is within the limits and stim can flatten it."""
+    if isinstance(source, stim.Circuit):
+        source = model_of_circuit(source)
+    if not isinstance(source, stim.DetectorErrorModel):
+        raise TypeError(
+            f"`{name}` is a {type(source).__name__}, but needs a stim.DetectorErrorModel or a "
+            "stim.Circuit."
+        )
+    check_limits(source.num_detectors, source.num_observables, source.num_errors)
+    if (size := _unrolled_lines(source)) > _MAX_UNROLLED_LINES:
+        raise ValueError(
+            f"The model unrolls to {size:,} lines, but the limit is {_MAX_UNROLLED_LINES:,}. "
+            "Shorten its repeat blocks."
+        )
+    return source
 
 
 def exact_model_of_circuit(circuit: stim.Circuit) -> stim.DetectorErrorModel:
@@ -46,3 +67,8 @@ def _unrolled_targets(circuit: stim.Circuit) -> int:
         else:
             total += max(1, len(item.targets_copy()))
     return total
+
+
+def _unrolled_lines(dem: stim.DetectorErrorModel) -> int:
+    blocks = (item for item in dem if isinstance(item, stim.DemRepeatBlock))
+    return len(dem) + sum(b.repeat_count * (1 + _unrolled_lines(b.body_copy())) for b in blocks)

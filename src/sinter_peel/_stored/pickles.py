@@ -29,7 +29,7 @@ def compiled_decoder(state: State) -> State:
 
 
 def estimate(state: State) -> State:
-    return {"discarded": 0.0, "budget": {}, "budget_intervals": {}} | state
+    return {"discarded": 0.0, "budget": {}, "budget_intervals": {}, "avoidable": None} | state
 
 
 def peel_decoder(state: State) -> State:

@@ -1,0 +1,177 @@
+"""The noise of a circuit or model, exactly, as faults that arrive independently.
+
+An independent error happens if it arrives an odd number of times. The cases of a disjoint channel,
+such as an erasure, share a site, and only the first to arrive there happens.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import stim
+from numpy.typing import NDArray
+
+from sinter_peel._core import ErrorTable, Noise
+from sinter_peel._model.text import tag_text, text_of
+
+Floats = NDArray[np.float64]
+
+# A coin's own rate only adds arrivals. This one makes it fair to five digits.
+_COIN_RATE = 6.0
+# At this rate a site is empty too seldom for a double to tell.
+_CERTAIN_RATE = 38.0
+# The probability at which a channel forgets its input. For any other it is 1/2.
+_FULLY_MIXING = {"DEPOLARIZE1": 3 / 4, "DEPOLARIZE2": 15 / 16}
+_CASES = {
+    "PAULI_CHANNEL_1": [*"XYZ"],
+    "PAULI_CHANNEL_2": [a + b for a in "IXYZ" for b in "IXYZ"][1:],
+    "HERALDED_PAULI_CHANNEL_1": [*"IXYZ"],
+    "HERALDED_ERASE": [*"IXYZ"],
+}
+
+
+@dataclass(frozen=True)
+class Faults:
+    """
+    Attributes:
+        text: A model with an error for each fault.
+        sites: Each fault's, from 1, or 0 if it is independent.
+        kinds: The instructions and tags of the noise.
+        slopes: Faults by kinds: what each that happens adds to d ln(the shot's chance) / d ln(p).
+        mean_slopes: The sum of those in a mean shot, where the derivative is 0.
+    """
+
+    text: str
+    rates: Floats
+    sites: NDArray[np.uint32]
+    kinds: list[str]
+    slopes: Any
+    mean_slopes: Floats
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """Independent noise of one kind and strength, or one case of a site."""
+
+    slopes: tuple[tuple[str, float], ...]
+    site: int = 0
+    rate: float = 0.0
+    chance: float = 0.0
+
+
+def faults_of(source: stim.Circuit | stim.DetectorErrorModel) -> Faults:
+    numbers: dict[_Origin, int] = {}
+    if isinstance(source, stim.Circuit):
+        tagged = stim.Circuit("\n".join(_tagged_lines(source, numbers)))
+        dem = tagged.detector_error_model(flatten_loops=True)
+        rows = [int(error.tag) for error in dem if error.type == "error"]
+    else:
+        dem = source
+        errors = (item for item in dem.flattened() if item.type == "error")
+        origins = (_independent("error", error.tag, error.args_copy()[0]) for error in errors)
+        rows = [numbers.setdefault(origin, len(numbers)) for origin in origins]
+
+    kinds: dict[str, int] = {}
+    entries = [
+        (slope, row, kinds.setdefault(kind, len(kinds)))
+        for origin, row in numbers.items()
+        for kind, slope in origin.slopes
+    ]
+    values, *places = np.reshape(entries, (-1, 3)).T
+    slopes = scipy.sparse.csr_matrix((values, np.array(places, int)), (len(numbers), len(kinds)))
+    slopes = slopes[rows]
+
+    text = text_of(dem)
+    own = np.minimum(Noise(ErrorTable.from_dem_text(text)).rates, _COIN_RATE)
+    cases = np.reshape([(each.site, each.rate, each.chance) for each in numbers], (-1, 3))
+    sites, rates, chances = cases[rows].T
+    rates, means = np.where(sites, rates, own), np.where(sites, chances, own)
+    return Faults(text, rates, sites.astype(np.uint32), [*kinds], slopes, means @ slopes)
+
+
+def _independent(name: str, tag: str, p: float) -> _Origin:
+    """Its rates go with -ln|1 - x|, where x is p over the probability that mixes fully."""
+    x, slope = p / _FULLY_MIXING.get(name, 1 / 2), 0.0
+    if 0 < x < 2 and x != 1:
+        slope = x / (x - 1) / math.log1p(-min(x, 2 - x))
+    return _Origin(((name + tag_text(tag) if tag else name, slope),))
+
+
+def _tagged_lines(circuit: stim.Circuit, numbers: dict[_Origin, int]) -> Iterator[str]:
+    """The circuit with independent noise only, which its origin's number tags.
+
+    stim keeps errors with different tags apart. The cases of a site become separate errors, and a
+    herald becomes the measurement of a spare qubit.
+    """
+    spare, items, sites = circuit.num_qubits, [*circuit.flattened()], itertools.count(1)
+
+    def site(cases: list[tuple[float, str, dict[str, float]]]) -> Iterator[str]:
+        total, number = math.fsum(chance for chance, _, _ in cases), next(sites)
+        rate = -math.log1p(-total) if total < 1 else _CERTAIN_RATE
+        for chance, paulis, slopes in cases:
+            if chance:
+                origin = _Origin((*slopes.items(),), number, rate * chance / total, chance)
+                tag = numbers[origin] = len(numbers)
+                yield f"E[{tag}]({min(chance, 0.5)!r}) {paulis}"
+
+    for index, item in enumerate(items):
+        name, chances = item.name, item.gate_args_copy()
+        if name in _CASES:
+            for cases in _cases_of_channel(item, spare):
+                yield from site(cases)
+                yield f"MR {spare}" if name.startswith("HERALDED") else ""
+        elif name == "E":
+            yield from site(_cases_of_chain(items, index))
+        elif name == "ELSE_CORRELATED_ERROR":
+            continue
+        elif len(chances) == 1 and (name == "MPAD" or stim.gate_data(name).is_noisy_gate):
+            tag = numbers.setdefault(_independent(name, item.tag, chances[0]), len(numbers))
+            yield f"{name}[{tag}]({chances[0]!r}){_targets_text(item)}"
+        else:
+            yield str(item)
+
+
+def _targets_text(item: stim.CircuitInstruction) -> str:
+    return str(item).rpartition(")")[2]
+
+
+def _cases_of_channel(
+    item: stim.CircuitInstruction, spare: int
+) -> Iterator[list[tuple[float, str, dict[str, float]]]]:
+    """For each qubit or pair, each case's chance, Paulis and slopes."""
+    chances, kind = item.gate_args_copy(), item.name + tag_text(item.tag)
+    slopes = {kind: 1 + _odds(math.fsum(chances))}
+    if item.name == "HERALDED_ERASE":
+        chances = [chances[0] / 4] * 4
+    herald = f"X{spare} " if item.name.startswith("HERALDED") else ""
+    for group in item.target_groups():
+        products = (
+            " ".join(f"{p}{t.value}" for p, t in zip(case, group, strict=True) if p != "I")
+            for case in _CASES[item.name]
+        )
+        yield [(p, herald + paulis, slopes) for p, paulis in zip(chances, products, strict=True)]
+
+
+def _cases_of_chain(
+    items: list[stim.CircuitInstruction], first: int
+) -> list[tuple[float, str, dict[str, float]]]:
+    cases: list[tuple[float, str, dict[str, float]]] = []
+    left = 1.0
+    for index in range(first, len(items)):
+        item = items[index]
+        if index > first and item.name != "ELSE_CORRELATED_ERROR":
+            break
+        (p,), kind = item.gate_args_copy(), item.name + tag_text(item.tag)
+        cases.append((left * p, _targets_text(item), {kind: 1.0}))
+        left *= 1 - p
+        for _, _, slopes in cases:  # This link's chance of not happening no longer counts.
+            slopes[kind] = slopes.get(kind, 0) + _odds(p)
+    return cases
+
+
+def _odds(p: float) -> float:
+    return p / (1 - p) if p < 1 else 0.0

@@ -1,0 +1,121 @@
+"""A model's short logical errors, as the paths of one acyclic graph."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+from numpy.typing import NDArray
+
+from sinter_peel._core import ErrorTable, FaultSets, Noise, Paths, Projection
+from sinter_peel._model import tables
+
+Indices = NDArray[np.int64]
+
+_FIRST, _LAST = 0, -1  # The nodes at which every path begins and ends.
+_ORDERS, _MOST_ARCS, _MOST_OBSERVABLES = 16, 1 << 18, 64
+
+
+class Logicals:
+    """Each arc is a row (from, to, group). A group is the faults that one basis sees as one."""
+
+    def __init__(self, table: ErrorTable) -> None:
+        self._arcs = [np.zeros((0, 3), np.int64)]
+        self._num_nodes = 1
+        self._members = scipy.sparse.csr_matrix((0, table.num_errors))
+        self._built: dict[tuple[Noise, tuple[int, ...]], Paths] = {}
+        bases = table.split_bases()
+        for basis in np.unique(bases):
+            projection = Projection(table, bases, basis)
+            if (model := projection.table()).observables.size:
+                self._add_basis(projection, model)
+
+    def paths(self, noise: Noise, lone: Sequence[int]) -> Paths:
+        """Plants each error of a path half of the time, or else one of the `lone` faults.
+
+        A path is then worth the root of the odds by which adding it makes a shot likelier. So the
+        worth is at least 1 wherever a decoder is right to be wrong, as in Bhattacharyya's bound.
+        """
+        if (key := (noise, tuple(lone))) not in self._built:
+            members = self._members
+            roots = np.sqrt(members @ noise.rates)
+            gains = np.divide(1, roots, out=np.zeros_like(roots), where=roots > 0)
+            groups = np.vstack([np.column_stack([roots, gains]), [0, 1]])
+            arcs = np.vstack([*self._arcs, [_FIRST, _LAST, len(roots)]])
+            arcs[arcs == _LAST] = self._num_nodes
+            sets = FaultSets(members.indptr, members.indices).followed_by(FaultSets([lone]))
+            self._built = {key: Paths(arcs, groups, sets, noise)}
+        return self._built[key]
+
+    def _add_basis(self, projection: Projection, model: ErrorTable) -> None:
+        first_group, images = self._members.shape[0], projection.images()
+        seen = np.flatnonzero(images < model.num_errors)
+        entries = np.ones(len(seen)), (images[seen], seen)
+        members = scipy.sparse.csr_matrix(entries, (model.num_errors, len(images)))
+        self._members = scipy.sparse.vstack([self._members, members], format="csr")
+
+        # A graph has too many logical errors to list, and needs no copies of those that are found.
+        parts, is_edge = [*_walks(model)], np.diff(model.detector_starts) <= 2
+        found = projection.logical_errors()
+        shapes = [errors for errors in found if not (parts and is_edge[errors].all())]
+        parts.append(_chains(projection.with_copies(FaultSets(shapes)) if shapes else FaultSets(found)))
+        for arcs in parts:
+            nodes = arcs[:, :2]
+            count = nodes.max(initial=0)
+            nodes[nodes > _FIRST] += self._num_nodes - 1
+            self._num_nodes += count
+            arcs[:, 2] += first_group
+            self._arcs.append(arcs)
+
+
+def _chains(errors: FaultSets) -> Indices:
+    """A path of its own for each."""
+    groups, ends = errors.faults(), np.cumsum(errors.sizes(), dtype=int)
+    arcs = np.column_stack([np.arange(len(groups)), np.arange(len(groups)) + 1, groups])
+    arcs[ends - errors.sizes(), 0], arcs[ends - 1, 1] = _FIRST, _LAST
+    return arcs
+
+
+def _walks(model: ErrorTable) -> Iterator[Indices]:
+    """The ways between two boundaries, among the errors with one detector or two.
+
+    Each order of the detectors, from one boundary to the other, allows the ways that follow it.
+    Several orders break the ties differently, so that few short ways are in none.
+    """
+    starts, degrees = model.detector_starts.astype(int), np.diff(model.detector_starts)
+    inner, outer = np.flatnonzero(degrees == 2), np.flatnonzero(degrees == 1)
+    detectors, size = model.detectors.astype(int), model.num_detectors
+    a, b, ends = detectors[starts[inner]], detectors[starts[inner] + 1], detectors[starts[outer]]
+    lengths = -np.log(model.probabilities[inner].clip(1e-300, 0.5))
+    graph = scipy.sparse.csr_matrix((lengths, (a, b)), (size, size))
+    observables = tables.observable_matrix(model).tocsr()
+    chosen = np.flatnonzero(observables[:, degrees <= 2].getnnz(axis=1))[:_MOST_OBSERVABLES]
+    rng = np.random.default_rng(0)
+    for observable in chosen:
+        flips = observables[observable].toarray()[0].astype(int)
+        # With two nodes for each detector, the parity of a walk shows in where it ends.
+        rows = np.append(a, a + size)
+        columns = np.append(b + size * flips[inner], b + size * (1 - flips[inner]))
+        cover = scipy.sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), (2 * size,) * 2)
+        _, parts = scipy.sparse.csgraph.connected_components(cover, directed=False)
+        sides = np.sign(parts[ends] - parts[ends + size]) * (1 - 2 * flips[outer])
+        near, far = (_distances(graph, ends[sides == side]) for side in (1, -1))
+        is_between = np.isfinite(near + far)
+        if not is_between.any():
+            continue
+        progress = np.where(is_between, near, 0) - np.where(is_between, far, 0)
+        for _ in range(int(np.clip(_MOST_ARCS / len(chosen) / (len(inner) + 1), 1, _ORDERS))):
+            jitter = rng.random(size) * (np.median(lengths) if len(inner) else 0)
+            nodes = np.argsort(np.argsort(progress + jitter)) + 1
+            steps = np.column_stack([*np.sort([nodes[a], nodes[b]], axis=0), inner])
+            into = np.column_stack([np.full_like(ends, _FIRST), nodes[ends], outer])
+            out = np.column_stack([nodes[ends], np.full_like(ends, _LAST), outer])
+            rims = is_between[ends] * sides
+            yield np.vstack([steps[is_between[a]], into[rims == 1], out[rims == -1]])
+
+
+def _distances(graph: Any, sources: Indices) -> NDArray[np.float64]:
+    if not len(sources):
+        return np.full(graph.shape[0], np.inf)
+    return np.asarray(scipy.sparse.csgraph.dijkstra(graph, False, sources, min_only=True))

@@ -1,0 +1,177 @@
+"""Three ways to draw failures at the model's own noise: directly, planted, and thinned.
+
+The last two are importance samples that divide the failures between them. A shot belongs to the
+planted sample as far as known logical errors run through it, and to the thinned one otherwise.
+"""
+
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from sinter_peel._core import FaultSets, Noise
+from sinter_peel._estimate.experiment import Experiment, Rng, core_seed
+from sinter_peel._estimate.faults import Floats
+from sinter_peel._estimate.tallies import Tally
+
+# A failure's core is what shrinking leaves of it. Another may use the faults that touch that one.
+_KEEP_CORE, _KEEP_NEIGHBOUR = 0.85, 0.45
+_LEAST_TRIALS, _MOST_TRIALS = 2, 128
+_SETS_OF_A_FAILURE, _MOST_RETURNS = 6, 32
+DECODES_OF_A_FAILURE = 64  # Roughly.
+_COST_OF_A_LIST = 10  # A set that Python puts together.
+
+
+@dataclass(frozen=True)
+class Plan:
+    """
+    Attributes:
+        scale: Of the noise at which failures are sampled for thinning.
+        size: The fewest faults of a failure that is no weak spot.
+        worth: From this worth of its logical errors up, a shot belongs to the planted sample alone.
+        lone: The faults that fail alone.
+        costs: Of a planted shot and of a noisy one.
+    """
+
+    scale: float
+    size: float
+    worth: float
+    lone: list[int]
+    costs: list[float]
+
+
+def direct(experiment: Experiment, shots: int, rng: Rng, *, nonempty: bool) -> list[Tally]:
+    """The failures, and the kept shots."""
+    failures = kept = Tally()
+    for sets in experiment.batches(shots, rng, 1, nonempty=nonempty):
+        fails, is_kept = experiment.outcomes(sets)
+        failures += Tally.of(experiment, len(sets), sets.take(np.flatnonzero(fails)), rng)
+        if experiment.can_discard:
+            kept += Tally.of(experiment, len(sets), sets.take(np.flatnonzero(is_kept)), rng)
+    return [failures, kept]
+
+
+def planted(experiment: Experiment, shots: int, rng: Rng, *, plan: Plan) -> list[Tally]:
+    """A weight of 1 stands for `paths.total / plan.worth` of the shots."""
+    paths, tally = experiment.logicals.paths(experiment.noise(), plan.lone), Tally()
+    for bystanders in experiment.batches(shots, rng, 1, nonempty=False):
+        sets = paths.plant(bystanders, core_seed(rng))
+        failing = sets.take(np.flatnonzero(experiment.fails(sets)))
+        weights = 1 / np.maximum(1, paths.worth(failing) / plan.worth)
+        tally += Tally.of(experiment, len(sets), failing, rng, weights)
+    return [tally]
+
+
+def thinned(
+    experiment: Experiment, shots: int, rng: Rng, *, plan: Plan, limit: int
+) -> list[Tally]:
+    """A weight of 1 stands for `plan.scale ** -plan.size` of the shots. It decodes at most `limit`.
+
+    A shot at s times the noise, of whose faults each is kept with chance 1 / s, is a shot at the
+    model's own noise. Here the faults that cause a failure are kept far more often than that.
+    """
+    last_decode = experiment.num_decodes + limit
+    own, high = experiment.noise(), experiment.noise(plan.scale)
+    failures: list[list[int]] = []
+    for sets in experiment.batches(shots, rng, plan.scale, nonempty=True):
+        failures += sets.take(np.flatnonzero(experiment.misleads(sets))).tolist()
+    if not failures:
+        return [Tally(shots)]
+    left = last_decode - experiment.num_decodes
+    followed = failures[: max(1, left // DECODES_OF_A_FAILURE)]
+    factor = -np.expm1(-high.total_rate) * len(failures) / len(followed) * plan.scale**plan.size
+
+    cores = shrink(experiment, followed, left // 2, is_hasty=True)
+    most = (last_decode - experiment.num_decodes) // (2 * len(followed))
+    shares = own.rates / high.rates.clip(1e-300)
+    trials, weights, events = _subsets(experiment, followed, cores, shares, plan, most, rng)
+    paths = experiment.logicals.paths(own, plan.lone)
+    weights *= (1 - paths.worth(trials) / plan.worth).clip(0)
+    asked = np.flatnonzero(weights)
+    weights[asked] *= experiment.fails(trials.take(asked))
+    chosen, weights = _fewer(weights, events, rng)
+
+    sets, bystanders = trials.take(chosen), Noise(experiment.table, high.rates - own.rates)
+    weights *= factor * _tries_to_return(experiment, sets, bystanders, last_decode, rng)
+    return [Tally.of(experiment, shots, sets, rng, weights, events[chosen].tolist())]
+
+
+def shrink(
+    experiment: Experiment, sets: list[list[int]], limit: int, *, is_hasty: bool = False
+) -> list[list[int]]:
+    """Drops faults from the sets while they still fail, in at most `limit` decodes."""
+    kept, judge = list(sets), experiment.misleads if is_hasty else experiment.fails
+    # Each set tries to drop one run of its faults after another, and then shorter runs.
+    runs = [max(1, len(faults) // 8) for faults in kept]
+    places, misses = [0] * len(kept), [0] * len(kept)
+    while active := [i for i, faults in enumerate(kept) if misses[i] < len(faults)][:limit]:
+        limit -= len(active)
+        experiment.cost += _COST_OF_A_LIST * len(active)
+        trials = [kept[i][: places[i]] + kept[i][places[i] + runs[i] :] for i in active]
+        for i, trial, fails in zip(active, trials, judge(FaultSets(trials)), strict=True):
+            if fails:
+                kept[i], misses[i] = trial, 0
+            else:
+                places[i] += runs[i]
+                misses[i] += runs[i] == 1
+            if places[i] >= len(kept[i]):
+                places[i], runs[i] = 0, max(1, runs[i] // 2)
+    return kept
+
+
+def _subsets(
+    experiment: Experiment,
+    failures: list[list[int]],
+    cores: list[list[int]],
+    shares: Floats,
+    plan: Plan,
+    most: int,
+    rng: Rng,
+) -> tuple[FaultSets, Floats, np.typing.NDArray[np.intp]]:
+    """Random subsets, weighed as if each fault were kept with its share, and their failures."""
+    starts, detectors = experiment.table.detector_starts, experiment.table.detectors
+    subsets, weights, events = [], [], []
+    for event, (faults, core) in enumerate(zip(failures, cores, strict=True)):
+        fired = [detectors[starts[fault] : starts[fault + 1]].tolist() for fault in faults]
+        in_core = np.isin(faults, core)
+        touched = {d for each in compress(fired, in_core) for d in each}
+        is_near = np.array([not touched.isdisjoint(each) for each in fired])
+        chances = np.where(in_core, _KEEP_CORE, _KEEP_NEIGHBOUR * is_near).clip(shares[faults])
+        # A core's weight falls by the scale with each fault, and its trials by the root of that.
+        wanted = _MOST_TRIALS * plan.scale ** (min(0, plan.size - len(core)) / 2)
+        trials = int(min(max(_LEAST_TRIALS, wanted), most))
+        is_kept = rng.random((trials, len(faults))) < chances
+        is_kept, repeats = np.unique(is_kept, axis=0, return_counts=True)
+        true = np.where(is_kept, shares[faults], 1 - shares[faults])
+        weights += [*(true / np.where(is_kept, chances, 1 - chances)).prod(axis=1) * repeats / trials]
+        subsets += [[*compress(faults, row)] for row in is_kept.tolist()]
+        events += [event] * len(is_kept)
+    experiment.cost += _COST_OF_A_LIST * (len(subsets) + 30 * len(failures))
+    return FaultSets(subsets), np.array(weights), np.array(events)
+
+
+def _fewer(
+    weights: Floats, events: np.typing.NDArray[np.intp], rng: Rng
+) -> tuple[np.typing.NDArray[np.intp], Floats]:
+    """A few sets of each event, and their weights, which have the same mean as all had."""
+    least = np.bincount(events, weights)[events] / _SETS_OF_A_FAILURE
+    chosen = np.flatnonzero(weights > least * rng.random(len(weights)))
+    return chosen, np.maximum(weights, least)[chosen]
+
+
+def _tries_to_return(
+    experiment: Experiment, sets: FaultSets, bystanders: Noise, last_decode: int, rng: Rng
+) -> Floats:
+    """How many draws of bystanders it takes to make each set a failure at high noise again.
+
+    The mean is 1 over the chance that a shot with that set is among the failures that get thinned.
+    """
+    rows, tries, waiting = sets.tolist(), np.ones(len(sets)), np.arange(len(sets))
+    for _ in range(_MOST_RETURNS):
+        if not 0 < len(waiting) <= last_decode - experiment.num_decodes:
+            break
+        added = bystanders.draw(len(waiting), core_seed(rng)).tolist()
+        shots = [rng.permutation(rows[i] + more) for i, more in zip(waiting, added, strict=True)]
+        waiting = waiting[~experiment.misleads(FaultSets([shot.tolist() for shot in shots]))]
+        tries[waiting] += 1
+    return tries
