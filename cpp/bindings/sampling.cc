@@ -86,7 +86,10 @@ void bind_error_sets(py::module_& module) {
 // Chains hold the GIL, which guards their state. They work for microseconds between two batches.
 void bind_chains(py::module_& module) {
   py::class_<Neighbourhoods, std::shared_ptr<Neighbourhoods>>(module, "Neighbourhoods")
-      .def(py::init<std::shared_ptr<Noise>>(), py::arg("noise").none(false));
+      .def(py::init([](std::shared_ptr<Noise> noise, Indices sites) {
+             return std::make_shared<Neighbourhoods>(std::move(noise), to_vector(sites));
+           }),
+           py::arg("noise").none(false), py::arg("sites") = py::tuple());
   py::class_<Chains>(module, "Chains")
       .def(py::init<const RandomBits::Seed&>(), py::arg("seed"))
       .def("start", &Chains::start, py::arg("model").none(false), py::arg("sets"),
@@ -98,7 +101,7 @@ void bind_chains(py::module_& module) {
            })
       .def("answer",
            [](Chains& self, const Array<bool>& fails) {
-             self.correction({fails.data(), static_cast<size_t>(fails.size())});
+             self.answer({fails.data(), static_cast<size_t>(fails.size())});
            })
       .def("snapshots", &Chains::snapshots);
 }

@@ -44,6 +44,8 @@ bool Chains::run_until_in_doubt(Chain& chain, Interrupt& interrupt) {
     ++chain.steps_done;
     interrupt.spend(8 * chain.set.size() + 8);
     if (!moves_->propose(chain.set, proposal_, random_)) continue;
+    // Moves do not keep the order, so no chain enters or leaves a set in which it matters.
+    if (model_->has_clash(proposal_) || model_->has_clash(chain.set)) continue;
     const uint64_t hash = model_->hash(proposal_);
     if (hash != chain.hash) {
       const Verdict& known = remembered(hash);
@@ -56,7 +58,7 @@ bool Chains::run_until_in_doubt(Chain& chain, Interrupt& interrupt) {
   return false;
 }
 
-void Chains::correction(std::span<const bool> fails) {
+void Chains::answer(std::span<const bool> fails) {
   if (fails.size() != askers_.size()) throw std::invalid_argument("Each set needs one verdict.");
   for (size_t i = 0; i < fails.size(); ++i) {
     const uint64_t hash = model_->hash(asked_[i]);

@@ -12,8 +12,7 @@ namespace sinter_peel {
 // until it needs a verdict, so that the decoder gets one batch for them all.
 //
 //   chains.start(...);
-//   while (chains.advance(interrupt).size() > 0) chains.correction(whether each of those sets
-//   fails);
+//   while (chains.advance(interrupt).size() > 0) chains.answer(whether each of those fails);
 class Chains {
  public:
   explicit Chains(const RandomBits::Seed& seed) : random_(seed), verdicts_(1 << 16) {}
@@ -26,7 +25,7 @@ class Chains {
 
   // The sets that need a verdict. There are none once every chain has ended.
   const ErrorSets& advance(Interrupt& interrupt);
-  void correction(std::span<const bool> fails);
+  void answer(std::span<const bool> fails);
 
   // For each chain in turn, its sets at even intervals over the second half of its steps. A chain
   // that was cut short repeats its last set.

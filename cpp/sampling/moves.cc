@@ -11,8 +11,10 @@ constexpr double kBystanderChance = 0.25;
 
 }  // namespace
 
-Neighbourhoods::Neighbourhoods(std::shared_ptr<const Noise> noise) : noise_(std::move(noise)) {
+Neighbourhoods::Neighbourhoods(std::shared_ptr<const Noise> noise, std::vector<uint32_t> sites)
+    : noise_(std::move(noise)), sites_(std::move(sites)) {
   const ErrorTable& table = noise_->table();
+  sites_.resize(table.num_errors());
   table.detectors.transpose_into(table.num_detectors, errors_);
   const auto rate_of = [&](Error f) { return is_coin(f) ? 0 : noise_->rates()[f]; };
   places_.resize(table.num_errors());
@@ -45,6 +47,15 @@ uint64_t Neighbourhoods::hash(Row errors) const {
   uint64_t hash = 0;
   for (Error f : errors) hash ^= hashes_[f];
   return hash;
+}
+
+bool Neighbourhoods::has_clash(Row errors) const {
+  for (size_t i = 0; i < errors.size(); ++i) {
+    const uint32_t site = sites_[errors[i]];
+    const auto is_there = [&](Error error) { return sites_[error] == site; };
+    if (site != 0 && std::ranges::any_of(errors.first(i), is_there)) return true;
+  }
+  return false;
 }
 
 Moves::Moves(const Neighbourhoods& model, uint64_t num_steps)

@@ -10,7 +10,8 @@ namespace sinter_peel {
 // What moves need to know of a model: the errors at each detector, and a hash of each symptom.
 class Neighbourhoods {
  public:
-  explicit Neighbourhoods(std::shared_ptr<const Noise> noise);
+  // `sites` numbers the disjoint channels from 1, by error. It may be empty if there are none.
+  explicit Neighbourhoods(std::shared_ptr<const Noise> noise, std::vector<uint32_t> sites = {});
 
   const Noise& noise() const { return *noise_; }
 
@@ -29,8 +30,12 @@ class Neighbourhoods {
   // Equal for sets that flip the same detectors and observables.
   uint64_t hash(Row errors) const;
 
+  // Whether two arrivals are cases of one channel. What they flip then depends on their order.
+  bool has_clash(Row errors) const;
+
  private:
   std::shared_ptr<const Noise> noise_;
+  std::vector<uint32_t> sites_;
   SparseRows errors_;
   std::vector<double> cumulative_, places_;
   std::vector<uint64_t> hashes_;

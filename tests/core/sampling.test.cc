@@ -55,7 +55,7 @@ TEST(chains_keep_the_noise_as_it_is) {
   const auto all_fail = std::make_unique<bool[]>(kChains);
   std::fill_n(all_fail.get(), kChains, true);
   while (const size_t asked = chains.advance(interrupt).size()) {
-    chains.correction({all_fail.get(), asked});
+    chains.answer({all_fail.get(), asked});
   }
   std::vector<double> counts(table->num_errors());
   for (Error error : chains.snapshots().items) ++counts[error];
@@ -75,7 +75,7 @@ TEST(odd_tables_give_the_events_of_their_errors) {
     chains.start(std::make_shared<Neighbourhoods>(noise), noise->draw(1, false, random, interrupt),
                  20, 1);
     const bool fails = true;
-    while (chains.advance(interrupt).size() > 0) chains.correction({&fails, 1});
+    while (chains.advance(interrupt).size() > 0) chains.answer({&fails, 1});
     const ErrorSets sets = chains.snapshots();
     std::vector<uint8_t> events(noise->event_bytes()), flips(noise->flip_bytes()), happened;
     noise->write(sets, events.data(), flips.data(), interrupt);

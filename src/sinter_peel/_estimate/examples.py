@@ -97,7 +97,9 @@ def count_heavier(experiment: Experiment, examples: list[list[int]]) -> int | No
 Shots = Iterable[tuple[list[int], NDArray[np.uint8]]]
 
 
-def _excess_of_our_answers(experiment: Experiment, table: ErrorTable, shots: Shots) -> Iterable[float]:
+def _excess_of_our_answers(
+    experiment: Experiment, table: ErrorTable, shots: Shots
+) -> Iterable[float]:
     """Weighs both on the whole model, with the errors that look alike merged."""
     decoder: DemDecoder = experiment.compiled._decoder
     kinds, merged = table.kinds(), table.merged()

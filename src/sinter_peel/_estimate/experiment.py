@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from sinter_peel._adapters import scoring
 from sinter_peel._adapters.decoders import SinterPeelDecoder
 from sinter_peel._base.bits import Bytes
-from sinter_peel._core import ErrorTable, FaultSets, Noise
+from sinter_peel._core import ErrorTable, FaultSets, Neighbourhoods, Noise
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._estimate.faults import Faults
 from sinter_peel._estimate.logicals import Logicals
@@ -34,7 +34,8 @@ _MAX_BATCH_BYTES = 1 << 24
 _HASTY_EFFORT = 0.25
 # Costs are counts, so that a seed fixes the result. Their unit is about a microsecond.
 _WORK_PER_COST = 300
-_COST_OF_A_SHOT, _COST_OF_DRAWING_A_FAULT, _COST_OF_DECODING_A_FAULT = 0.3, 0.05, 2.0
+_COST_OF_A_BATCH, _COST_OF_A_SHOT = 50, 0.3
+_COST_OF_DRAWING_A_FAULT, _COST_OF_DECODING_A_FAULT = 0.05, 2.5
 
 
 class OutOfTime(Exception):
@@ -61,6 +62,7 @@ class Experiment:
         self.deadline = setup.deadline
         self.decoder = _copy_of(decoder)
         self.compiled = scoring.compile_decoder(self.decoder, self.dem)
+        self.is_slow_to_start = isinstance(self.compiled, scoring.FileDecoder)
         self.table = ErrorTable.from_dem_text(self.faults.text)
         self.can_discard = any(mask is not None for mask in self.masks)
         self.num_decodes, self.cost = 0, 0.0
@@ -70,6 +72,10 @@ class Experiment:
     @functools.cached_property
     def logicals(self) -> Logicals:
         return Logicals(self.table)
+
+    @functools.cached_property
+    def neighbourhoods(self) -> Neighbourhoods:
+        return Neighbourhoods(self.noise(), self.faults.sites)
 
     @functools.cached_property
     def _hasty(self) -> Any:
@@ -128,7 +134,8 @@ class Experiment:
         kept, sizes = scoring.passes(masks[0], events), sets.sizes()
         failed, decoded = np.zeros_like(kept), np.flatnonzero(kept)
         self.num_decodes += len(sets)
-        self.cost += _COST_OF_A_SHOT * len(sets) + _COST_OF_DRAWING_A_FAULT * int(sizes.sum())
+        self.cost += _COST_OF_A_BATCH + _COST_OF_A_SHOT * len(sets)
+        self.cost += _COST_OF_DRAWING_A_FAULT * int(sizes.sum())
         if len(decoded):
             if len(decoded) < len(sets):
                 events, flips = events[decoded], flips[decoded]

@@ -19,6 +19,7 @@ from sinter_peel._core import ErrorTable, Noise
 from sinter_peel._model.text import tag_text, text_of
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 # A coin's own rate only adds arrivals. This one makes it fair to five digits.
 _COIN_RATE = 6.0
@@ -61,6 +62,7 @@ class _Origin:
     site: int = 0
     rate: float = 0.0
     chance: float = 0.0
+    case: int = 0
 
 
 def faults_of(source: stim.Circuit | stim.DetectorErrorModel) -> Faults:
@@ -112,9 +114,9 @@ def _tagged_lines(circuit: stim.Circuit, numbers: dict[_Origin, int]) -> Iterato
     def site(cases: list[tuple[float, str, dict[str, float]]]) -> Iterator[str]:
         total, number = math.fsum(chance for chance, _, _ in cases), next(sites)
         rate = -math.log1p(-total) if total < 1 else _CERTAIN_RATE
-        for chance, paulis, slopes in cases:
+        for case, (chance, paulis, slopes) in enumerate(cases):
             if chance:
-                origin = _Origin((*slopes.items(),), number, rate * chance / total, chance)
+                origin = _Origin((*slopes.items(),), number, rate * chance / total, chance, case)
                 tag = numbers[origin] = len(numbers)
                 yield f"E[{tag}]({min(chance, 0.5)!r}) {paulis}"
 

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
-from numpy.typing import NDArray
 
 from sinter_peel._core import ErrorTable, FaultSets, Noise, Paths, Projection
+from sinter_peel._estimate.faults import Floats, Indices
 from sinter_peel._model import tables
-
-Indices = NDArray[np.int64]
 
 _FIRST, _LAST = 0, -1  # The nodes at which every path begins and ends.
 _ORDERS, _MOST_ARCS, _MOST_OBSERVABLES = 16, 1 << 18, 64
@@ -56,10 +54,12 @@ class Logicals:
         self._members = scipy.sparse.vstack([self._members, members], format="csr")
 
         # A graph has too many logical errors to list, and needs no copies of those that are found.
-        parts, is_edge = [*_walks(model)], np.diff(model.detector_starts) <= 2
+        parts, is_edge = [*_crossings(model)], np.diff(model.detector_starts) <= 2
         found = projection.logical_errors()
         shapes = [errors for errors in found if not (parts and is_edge[errors].all())]
-        parts.append(_chains(projection.with_copies(FaultSets(shapes)) if shapes else FaultSets(found)))
+        parts.append(
+            _chains(projection.with_copies(FaultSets(shapes)) if shapes else FaultSets(found))
+        )
         for arcs in parts:
             nodes = arcs[:, :2]
             count = nodes.max(initial=0)
@@ -77,7 +77,7 @@ def _chains(errors: FaultSets) -> Indices:
     return arcs
 
 
-def _walks(model: ErrorTable) -> Iterator[Indices]:
+def _crossings(model: ErrorTable) -> Iterator[Indices]:
     """The ways between two boundaries, among the errors with one detector or two.
 
     Each order of the detectors, from one boundary to the other, allows the ways that follow it.
@@ -115,7 +115,7 @@ def _walks(model: ErrorTable) -> Iterator[Indices]:
             yield np.vstack([steps[is_between[a]], into[rims == 1], out[rims == -1]])
 
 
-def _distances(graph: Any, sources: Indices) -> NDArray[np.float64]:
+def _distances(graph: Any, sources: Indices) -> Floats:
     if not len(sources):
         return np.full(graph.shape[0], np.inf)
     return np.asarray(scipy.sparse.csgraph.dijkstra(graph, False, sources, min_only=True))

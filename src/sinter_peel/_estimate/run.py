@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from sinter_peel._adapters.scoring import FileDecoder
 from sinter_peel._base.intervals import wilson_interval
 from sinter_peel._core import FaultSets
 from sinter_peel._estimate import sampling
@@ -21,7 +20,7 @@ from sinter_peel._estimate.survey import survey
 from sinter_peel._estimate.tallies import Tally, widened
 from sinter_peel._estimate.workers import Workers
 
-DIRECT, PLANTED, THINNED, KEPT = range(4)
+DIRECT, PLANTED, WALKED, THINNED, KEPT = range(5)
 
 _FIRST_SHOTS, _SHOTS_FOR_DISCARDS, _LEAST_DECODES_TO_PLAN = 1 << 11, 1 << 15, 1 << 9
 _LEAST_FAILURES, _MAX_RATIO = 10, 9  # The ratio is of the interval's ends.
@@ -30,19 +29,20 @@ _LEAST_FAILURES, _MAX_RATIO = 10, 9  # The ratio is of the interval's ends.
 _GOOD_ENOUGH = ((1.2, 0.0), (1.32, 1e6), (2.0, 6e7), (4.0, 2.4e8), (math.inf, 5e8))
 _COST_OF_A_BOUND = 5e6  # Spent where no failure is ever seen.
 _JOBS, _LEAST_JOB, _MOST_JOB, _LEAST_JOB_FOR_FILES = 8, 1e5, 2e6, 4e6
-_LEAST_SHARE = 1 / 5  # Of the cost, for each importance sample: each checks on the other.
+_WALKS_OF_A_JOB = 16
+_LEAST_SHARE = 1 / 10  # Of the cost, for each importance sample, whatever it seems to add.
 
 
 @dataclasses.dataclass(frozen=True)
 class State:
     """
     Attributes:
-        tallies, costs: For `DIRECT`, `PLANTED`, `THINNED` and, for tallies, `KEPT`.
+        tallies, costs: For each way to draw failures. The last tally is of the kept direct shots.
         plan: None for direct sampling.
     """
 
-    tallies: tuple[Tally, ...] = (Tally(),) * 4
-    costs: tuple[float, ...] = (0.0,) * 3
+    tallies: tuple[Tally, ...] = (Tally(),) * 5
+    costs: tuple[float, ...] = (0.0,) * 4
     plan: Plan | None = None
     is_surveyed: bool = False
     num_jobs: int = 0
@@ -178,19 +178,26 @@ class Run:
             self._change(num_decodes=state.num_decodes + experiment.num_decodes)
 
     def _parts(self) -> tuple[list[Tally], list[float], float]:
-        """The two importance samples, the weight of a failure that each has not seen, and a unit.
+        """The importance samples, the weight of a failure that each has not seen, and a unit.
 
         In that unit, the weights are shares of all shots.
         """
         plan, experiment = self.state.plan, self.experiment
         assert plan
         total = experiment.logicals.paths(experiment.noise(), plan.lone).total
-        tallies, units = self.state.tallies[PLANTED:KEPT], [total / plan.worth, plan.scale**-plan.size]
+        tallies = self.state.tallies[PLANTED:KEPT]
+        units = [total / plan.worth, total / plan.worth * bool(plan.steps), plan.scale**-plan.size]
+        weights = [u / max(1, tally.shots) for u, tally in zip(units, tallies, strict=True)]
+        unseen = [*weights]
+        unseen[1] *= plan.shots_of_a_walk * tallies[0].total / max(1, tallies[0].shots)
         # A sample that has not begun could hide any rate.
-        weights = [u / t.shots if t.shots else float(u > 0) for u, t in zip(units, tallies, strict=True)]
-        unit = max(1e-300, *weights)
-        unseen = [weight / unit for weight in weights]
-        return [*map(Tally.times, tallies, unseen)], unseen, unit
+        unseen = [
+            w if tally.shots else float(u > 0)
+            for u, w, tally in zip(units, unseen, tallies, strict=True)
+        ]
+        unit = max(1e-300, *unseen)
+        parts = [tally.times(w / unit) for w, tally in zip(weights, tallies, strict=True)]
+        return parts, [weight / unit for weight in unseen], unit
 
     def _ways_by_need(self) -> list[int]:
         """First that which narrows the interval most for its cost."""
@@ -199,7 +206,9 @@ class Run:
         (parts, unseen, _), costs = self._parts(), self.state.costs
         kept, least, most = self.kept
         variances = [(self.failures().total * (most - least) / (kept or most) / 4) ** 2]
-        variances += [t.squares + 4 * max(t.heaviest, u) ** 2 for t, u in zip(parts, unseen, strict=True)]
+        variances += [
+            t.squares + 4 * max(t.heaviest, u) ** 2 for t, u in zip(parts, unseen, strict=True)
+        ]
         ways = [way for way, variance in enumerate(variances) if variance]
         neglected = [way for way in ways if way and costs[way] <= _LEAST_SHARE * sum(costs)]
         ways.sort(key=lambda way: -variances[way] / (costs[way] or 1e-9))
@@ -213,7 +222,9 @@ class Run:
         shots = sum(state.costs) / state.costs[DIRECT] * state.tallies[DIRECT].shots
         if self._limit < math.inf:
             shots = min(shots, state.num_decodes, self._limit - state.num_decodes)
-        return self.interval()[1] / self._share * shots > max(_LEAST_FAILURES, self.failures().count)
+        return self.interval()[1] / self._share * shots > max(
+            _LEAST_FAILURES, self.failures().count
+        )
 
     def _is_good_enough(self) -> bool:
         if min(self._limit, self.experiment.deadline) < math.inf:
@@ -230,26 +241,29 @@ class Run:
         state, plan = self.state, self.state.plan
         done, left = state.tallies[way].shots, self._limit - state.num_decodes
         cost = state.costs[way] / done if done else plan.costs[way - 1] if plan and way else 1.0
-        is_slow_to_start = isinstance(self.experiment.compiled, FileDecoder)
-        least_job = _LEAST_JOB_FOR_FILES if is_slow_to_start else _LEAST_JOB
+        least_job = _LEAST_JOB_FOR_FILES if self.experiment.is_slow_to_start else _LEAST_JOB
         wanted = np.clip(sum(state.costs) / 8, least_job, _JOBS * max(least_job, _MOST_JOB)) / cost
         if self.experiment.deadline < math.inf:  # Nothing is known of the time that a shot takes.
             wanted = min(wanted, 16 + done, self._shots_in_time(way))
         if plan and left < math.inf:  # Leave some for the other ways.
             wanted = min(wanted, max(left / 4, min(left, 256)))
         limit = left
-        if way == THINNED and left < math.inf:
+        if way in (WALKED, THINNED) and left < math.inf:
             limit = max(left / 3, min(left, 256))
             wanted = min(wanted, limit / 4) if limit >= 2 * sampling.DECODES_OF_A_FAILURE else 0
+        if plan and way == WALKED:  # Walks share their batches, and need room for every hop.
+            least_job = max(least_job, _WALKS_OF_A_JOB * plan.shots_of_a_walk * cost)
+            wanted = max(wanted, min(least_job / cost, plan.shots_of_a_walk + done))
+            wanted = min(wanted, limit / 4) if limit > 16 * plan.steps else 0
         if (shots := int(min(math.ceil(wanted), most, left))) <= 0:
             return False
 
         count = int(np.clip(shots * cost / least_job, 1, min(shots, _JOBS)))
-        sample: Callable[..., list[Tally]] = [
-            functools.partial(sampling.direct, nonempty=not self._quiet_fails),
-            functools.partial(sampling.planted, plan=plan),
-            functools.partial(sampling.thinned, plan=plan, limit=int(min(limit, 1 << 40) / count)),
-        ][way]
+        sample = functools.partial(sampling.direct, nonempty=not self._quiet_fails)
+        if plan and way != DIRECT:
+            draw = sampling.planted, sampling.walked, sampling.thinned
+            limit = int(min(limit, 1 << 40) / count)
+            sample = functools.partial(draw[way - PLANTED], plan=plan, limit=limit)
         jobs = [
             functools.partial(_job, sample, (shots + i) // count, self.rng(state.num_jobs + i))
             for i in range(count)

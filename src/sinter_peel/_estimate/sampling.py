@@ -1,23 +1,26 @@
-"""Three ways to draw failures at the model's own noise: directly, planted, and thinned.
+"""The ways to draw failures at the model's own noise. Each job decodes at most `limit` times.
 
-The last two are importance samples that divide the failures between them. A shot belongs to the
-planted sample as far as known logical errors run through it, and to the thinned one otherwise.
+Beside direct sampling, three importance samples divide the failures between them. A shot belongs to
+the planted sample as far as known logical errors run through it. Failing that, it belongs to the
+walked one as far as random changes lead from it to such a shot, and otherwise to the thinned one.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 
-from sinter_peel._core import FaultSets, Noise
+from sinter_peel._core import Chains, FaultSets, Noise
 from sinter_peel._estimate.experiment import Experiment, Rng, core_seed
-from sinter_peel._estimate.faults import Floats
+from sinter_peel._estimate.faults import Floats, Indices
 from sinter_peel._estimate.tallies import Tally
 
 # A failure's core is what shrinking leaves of it. Another may use the faults that touch that one.
 _KEEP_CORE, _KEEP_NEIGHBOUR = 0.85, 0.45
 _LEAST_TRIALS, _MOST_TRIALS = 2, 128
-_SETS_OF_A_FAILURE, _MOST_RETURNS = 6, 32
+_SETS_OF_A_FAILURE, _MOST_RETURNS, _LEAST_WEIGHT = 2, 32, 0.005
+_HOPS = 32
 DECODES_OF_A_FAILURE = 64  # Roughly.
 _COST_OF_A_LIST = 10  # A set that Python puts together.
 
@@ -27,20 +30,24 @@ class Plan:
     """
     Attributes:
         scale: Of the noise at which failures are sampled for thinning.
-        size: The fewest faults of a failure that is no weak spot.
+        size: The faults of the smallest failure that only thinning is expected to find.
         worth: From this worth of its logical errors up, a shot belongs to the planted sample alone.
         lone: The faults that fail alone.
-        costs: Of a planted shot and of a noisy one.
+        steps: The changes that a walk tries in a hop, or 0 for no walks.
+        shots_of_a_walk: The planted shots that are drawn for each.
+        costs: Of a shot of each importance sample, roughly.
     """
 
     scale: float
     size: float
-    worth: float
     lone: list[int]
     costs: list[float]
+    worth: float = 1
+    steps: int = 0
+    shots_of_a_walk: float = 1
 
 
-def direct(experiment: Experiment, shots: int, rng: Rng, *, nonempty: bool) -> list[Tally]:
+def direct(experiment: Experiment, shots: int, rng: Rng, nonempty: bool) -> list[Tally]:
     """The failures, and the kept shots."""
     failures = kept = Tally()
     for sets in experiment.batches(shots, rng, 1, nonempty=nonempty):
@@ -51,21 +58,30 @@ def direct(experiment: Experiment, shots: int, rng: Rng, *, nonempty: bool) -> l
     return [failures, kept]
 
 
-def planted(experiment: Experiment, shots: int, rng: Rng, *, plan: Plan) -> list[Tally]:
+def planted(experiment: Experiment, shots: int, rng: Rng, plan: Plan, limit: int) -> list[Tally]:
     """A weight of 1 stands for `paths.total / plan.worth` of the shots."""
-    paths, tally = experiment.logicals.paths(experiment.noise(), plan.lone), Tally()
-    for bystanders in experiment.batches(shots, rng, 1, nonempty=False):
-        sets = paths.plant(bystanders, core_seed(rng))
-        failing = sets.take(np.flatnonzero(experiment.fails(sets)))
-        weights = 1 / np.maximum(1, paths.worth(failing) / plan.worth)
-        tally += Tally.of(experiment, len(sets), failing, rng, weights)
-    return [tally]
+    sets, weights = _planted_failures(experiment, shots, rng, plan)
+    return [Tally.of(experiment, shots, sets, rng, weights)]
 
 
-def thinned(
-    experiment: Experiment, shots: int, rng: Rng, *, plan: Plan, limit: int
-) -> list[Tally]:
-    """A weight of 1 stands for `plan.scale ** -plan.size` of the shots. It decodes at most `limit`.
+def walked(experiment: Experiment, shots: int, rng: Rng, plan: Plan, limit: int) -> list[Tally]:
+    """The failures to which planted ones lead, in the same unit.
+
+    A walk is as likely as its reverse. So the walks that leave the planted failures, for as long as
+    they stay away, sample just those others from which a walk would get there.
+    """
+    last_decode = experiment.num_decodes + limit
+    sets, weights = _planted_failures(experiment, shots, rng, plan)
+    chosen, weights = _fewer(weights, weights.sum() * plan.shots_of_a_walk / shots, rng)
+    met, met_weights, events = FaultSets([]), np.zeros(0), np.zeros(0, int)
+    for hop in _hops(experiment, sets.take(chosen), weights, plan, last_decode, rng):
+        met, met_weights = met.followed_by(hop[0]), np.append(met_weights, hop[1])
+        events = np.append(events, hop[2])
+    return [Tally.of(experiment, shots, met, rng, met_weights, events)]
+
+
+def thinned(experiment: Experiment, shots: int, rng: Rng, plan: Plan, limit: int) -> list[Tally]:
+    """A weight of 1 stands for `plan.scale ** -plan.size` of the shots.
 
     A shot at s times the noise, of whose faults each is kept with chance 1 / s, is a shot at the
     model's own noise. Here the faults that cause a failure are kept far more often than that.
@@ -84,16 +100,60 @@ def thinned(
     cores = shrink(experiment, followed, left // 2, is_hasty=True)
     most = (last_decode - experiment.num_decodes) // (2 * len(followed))
     shares = own.rates / high.rates.clip(1e-300)
-    trials, weights, events = _subsets(experiment, followed, cores, shares, plan, most, rng)
-    paths = experiment.logicals.paths(own, plan.lone)
-    weights *= (1 - paths.worth(trials) / plan.worth).clip(0)
-    asked = np.flatnonzero(weights)
-    weights[asked] *= experiment.fails(trials.take(asked))
-    chosen, weights = _fewer(weights, events, rng)
+    sets, weights, events = _subsets(experiment, followed, cores, shares, plan, most, rng)
+    weights *= factor * _unplanted(experiment, sets, plan)
+    # Only those that weigh about as much as an unseen failure would are worth what follows.
+    chosen, weights = _fewer(weights, _LEAST_WEIGHT, rng)
+    is_failing = experiment.fails(sets.take(chosen))
+    chosen, weights = chosen[is_failing], weights[is_failing]
+    least = np.bincount(events[chosen], weights)[events[chosen]] / _SETS_OF_A_FAILURE
+    fewer, weights = _fewer(weights, least.clip(_LEAST_WEIGHT * 10), rng)
 
-    sets, bystanders = trials.take(chosen), Noise(experiment.table, high.rates - own.rates)
-    weights *= factor * _tries_to_return(experiment, sets, bystanders, last_decode, rng)
-    return [Tally.of(experiment, shots, sets, rng, weights, events[chosen].tolist())]
+    sets, bystanders = sets.take(chosen[fewer]), Noise(experiment.table, high.rates - own.rates)
+    weights *= _tries_to_return(experiment, sets, bystanders, last_decode, rng)
+    for _, left_over, walkers in _hops(experiment, sets, weights, plan, last_decode, rng):
+        weights = np.bincount(walkers, left_over, len(sets))
+    return [Tally.of(experiment, shots, sets, rng, weights, events[chosen[fewer]])]
+
+
+def _planted_failures(
+    experiment: Experiment, shots: int, rng: Rng, plan: Plan
+) -> tuple[FaultSets, Floats]:
+    paths, failing = experiment.logicals.paths(experiment.noise(), plan.lone), FaultSets([])
+    for bystanders in experiment.batches(shots, rng, 1, nonempty=False):
+        sets = paths.plant(bystanders, core_seed(rng))
+        failing = failing.followed_by(sets.take(np.flatnonzero(experiment.fails(sets))))
+    return failing, 1 / np.maximum(1, paths.worth(failing) / plan.worth)
+
+
+def _unplanted(experiment: Experiment, sets: FaultSets, plan: Plan) -> Floats:
+    """The share of each set that the planted sample leaves to the others."""
+    paths = experiment.logicals.paths(experiment.noise(), plan.lone)
+    return (1 - paths.worth(sets) / plan.worth).clip(0)
+
+
+def _hops(
+    experiment: Experiment, sets: FaultSets, weights: Floats, plan: Plan, last_decode: int, rng: Rng
+) -> Iterator[tuple[FaultSets, Floats, Indices]]:
+    """Walks among the failures. After each hop, yields the sets, weights and numbers of the walks
+    that have stayed away from the planted ones."""
+    chains, walkers = Chains(core_seed(rng)), np.arange(len(sets))
+    for _ in range(_HOPS):
+        most = (last_decode - experiment.num_decodes) // plan.steps if plan.steps else 0
+        if not (most and len(sets)):
+            return
+        if len(sets) > most:
+            chosen = rng.choice(len(sets), most, p=weights / weights.sum())
+            sets, walkers = sets.take(chosen), walkers[chosen]
+            weights = np.full(most, weights.sum() / most)
+        chains.start(experiment.neighbourhoods, sets, plan.steps, 1)
+        while len(asked := chains.advance()):
+            chains.answer(experiment.fails(asked))
+        sets = chains.snapshots()
+        shares = _unplanted(experiment, sets, plan)
+        stays = np.flatnonzero(rng.random(len(sets)) < shares)
+        sets, weights, walkers = sets.take(stays), weights[stays], walkers[stays]
+        yield sets, weights, walkers
 
 
 def shrink(
@@ -127,7 +187,7 @@ def _subsets(
     plan: Plan,
     most: int,
     rng: Rng,
-) -> tuple[FaultSets, Floats, np.typing.NDArray[np.intp]]:
+) -> tuple[FaultSets, Floats, Indices]:
     """Random subsets, weighed as if each fault were kept with its share, and their failures."""
     starts, detectors = experiment.table.detector_starts, experiment.table.detectors
     subsets, weights, events = [], [], []
@@ -138,23 +198,22 @@ def _subsets(
         is_near = np.array([not touched.isdisjoint(each) for each in fired])
         chances = np.where(in_core, _KEEP_CORE, _KEEP_NEIGHBOUR * is_near).clip(shares[faults])
         # A core's weight falls by the scale with each fault, and its trials by the root of that.
-        wanted = _MOST_TRIALS * plan.scale ** (min(0, plan.size - len(core)) / 2)
+        wanted = _MOST_TRIALS * plan.scale ** (min(0, plan.size - 1 - len(core)) / 2)
         trials = int(min(max(_LEAST_TRIALS, wanted), most))
         is_kept = rng.random((trials, len(faults))) < chances
         is_kept, repeats = np.unique(is_kept, axis=0, return_counts=True)
         true = np.where(is_kept, shares[faults], 1 - shares[faults])
-        weights += [*(true / np.where(is_kept, chances, 1 - chances)).prod(axis=1) * repeats / trials]
+        weights += [
+            *(true / np.where(is_kept, chances, 1 - chances)).prod(axis=1) * repeats / trials
+        ]
         subsets += [[*compress(faults, row)] for row in is_kept.tolist()]
         events += [event] * len(is_kept)
     experiment.cost += _COST_OF_A_LIST * (len(subsets) + 30 * len(failures))
     return FaultSets(subsets), np.array(weights), np.array(events)
 
 
-def _fewer(
-    weights: Floats, events: np.typing.NDArray[np.intp], rng: Rng
-) -> tuple[np.typing.NDArray[np.intp], Floats]:
-    """A few sets of each event, and their weights, which have the same mean as all had."""
-    least = np.bincount(events, weights)[events] / _SETS_OF_A_FAILURE
+def _fewer(weights: Floats, least: float | Floats, rng: Rng) -> tuple[Indices, Floats]:
+    """Drops light sets at random, and gives the rest of them the `least` weight. The mean stays."""
     chosen = np.flatnonzero(weights > least * rng.random(len(weights)))
     return chosen, np.maximum(weights, least)[chosen]
 

@@ -1,6 +1,7 @@
 """Looks at a problem cheaply, and makes the plan of its importance samples."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,10 @@ _STRIDE_UP, _STRIDE_DOWN = 1.6, 1.25
 # Smaller sets than all but this share are a weak spot, which is known and has no like elsewhere.
 _WEAK_SHARE = 1 / 100
 # Failures grow faster than their smallest sets do, since larger ones join them.
-_GROWTH = 1.5
+_GROWTH = 2.5
+_COST_OF_A_LOOK = 5e4
+_STEPS_OF_A_FAULT, _MOST_STEPS, _FAILURES_OF_A_WALK, _LEAST_HOPS = 32, 1024, 4, 256
+_MOST_WEIGHT = 2048  # Of a planted failure, over that of a mean planted shot.
 
 
 def survey(experiment: Experiment, limit: float, rng: Rng) -> tuple[Plan | None, list[list[int]]]:
@@ -25,7 +29,9 @@ def survey(experiment: Experiment, limit: float, rng: Rng) -> tuple[Plan | None,
         return int(min(most, (last_decode - experiment.num_decodes) / part))
 
     lone = _lone_faults(experiment, share(4, 1 << 30))
-    top, noisy, chance = _climb(experiment, share(24, _SHOTS), experiment.num_decodes + share(2, 1 << 30), rng)
+    top, noisy, chance = _climb(
+        experiment, share(24, _SHOTS), experiment.num_decodes + share(2, 1 << 30), rng
+    )
     loud = experiment.noise(top)
 
     # Bare halves of the logical errors that rule at high noise show how few faults can fail.
@@ -45,20 +51,39 @@ def survey(experiment: Experiment, limit: float, rng: Rng) -> tuple[Plan | None,
     size = _quantile(sizes, weights) if len(bare) else float(sizes.min())
 
     failure_cost = max(failure_cost, DECODES_OF_A_FAILURE)
-    shots = share(16, _SHOTS)
-    scale, noisy_cost = _descend(experiment, top, chance * failure_cost, size, shots, rng)
-    worth, planted_cost = 1.0, math.inf
-    paths = experiment.logicals.paths(experiment.noise(), lone)
-    if paths.total and (shots := share(1, _PLANTED_SHOTS)):
-        cost = experiment.cost
-        trial = paths.plant(experiment.noise().draw(shots, core_seed(rng)), core_seed(rng))
-        worths = paths.worth(trial.take(np.flatnonzero(experiment.fails(trial))))
-        planted_cost = (experiment.cost - cost) / shots
-        # At this worth a failure weighs as much in either sample, if they cost the same.
-        even = paths.total * scale**size * planted_cost / noisy_cost
-        worth = min(even, max(1, _quantile(worths, 1 / worths) if len(worths) else 1))
-    plan = Plan(scale, size, worth, lone, [planted_cost, noisy_cost])
+    shots = share(16, 8 * _SHOTS)
+    scale, noisy_cost = _descend(experiment, top, chance, failure_cost, size, shots, rng)
+    plan = _with_planting(
+        experiment, Plan(scale, size, lone, [1, 1, noisy_cost]), share(1, _PLANTED_SHOTS), rng
+    )
+    if plan.steps and limit > _LEAST_HOPS * plan.steps and not experiment.is_slow_to_start:
+        plan = replace(plan, size=size + 1)  # Walks reach those that are as small as the known.
+    else:
+        plan = replace(plan, steps=0)
     return plan, [[fault] for fault in lone] + bare.tolist()
+
+
+def _with_planting(experiment: Experiment, plan: Plan, shots: int, rng: Rng) -> Plan:
+    """Fits the plan to a trial of the planted sample."""
+    noise, before = experiment.noise(), experiment.cost
+    paths = experiment.logicals.paths(noise, plan.lone)
+    if not (paths.total and shots):
+        return plan
+    trial = paths.plant(noise.draw(shots, core_seed(rng)), core_seed(rng))
+    worths = paths.worth(trial.take(np.flatnonzero(experiment.fails(trial))))
+    cost, noisy_cost = (experiment.cost - before) / shots, plan.costs[-1]
+    if not len(worths):
+        return replace(plan, costs=[cost, cost, noisy_cost])
+    steps = int(min(_STEPS_OF_A_FAULT * (plan.size + noise.total_rate + 1), _MOST_STEPS))
+    shots_of_a_walk = _FAILURES_OF_A_WALK * shots / len(worths)
+    return replace(
+        plan,
+        # Planting takes all the usual failures, unless that makes one weigh too much.
+        worth=max(_quantile(worths, 1 / worths), float(shots / _MOST_WEIGHT / np.sum(1 / worths))),
+        steps=steps,
+        shots_of_a_walk=shots_of_a_walk,
+        costs=[cost, cost * (1 + steps / shots_of_a_walk), noisy_cost],
+    )
 
 
 def _quantile(values: Floats, weights: Floats) -> float:
@@ -104,23 +129,29 @@ def _climb(
 
 
 def _descend(
-    experiment: Experiment, top: float, top_cost: float, size: float, shots: int, rng: Rng
+    experiment: Experiment,
+    top: float,
+    chance: float,
+    failure_cost: float,
+    size: float,
+    limit: int,
+    rng: Rng,
 ) -> tuple[float, float]:
-    """The scale that shows the most small failing sets for its cost, and that cost for a shot.
-
-    Args:
-        top_cost: What thinning the failures adds to a shot at the scale `top`.
-    """
-    best = 0.0, top, 1 + top_cost
-    for scale in (top / _STRIDE_DOWN ** np.arange(8)).tolist():
-        if scale < _STRIDE_DOWN:
+    """The scale that shows the most small failing sets for its cost, and that cost for a shot."""
+    best = 0.0, top, 1 + chance * failure_cost
+    for scale in (top / _STRIDE_DOWN ** np.arange(1, 9)).tolist():
+        noise, before, shots, failures = experiment.noise(scale), experiment.cost, 0, 0
+        while scale > 1 and experiment.cost - before < _COST_OF_A_LOOK and shots < limit:
+            count = min(16 + shots, limit - shots)
+            failures += experiment.misleads(noise.draw(count, core_seed(rng), nonempty=True)).sum()
+            shots += count
+        if not shots:
             break
-        noise, before = experiment.noise(scale), experiment.cost
-        experiment.misleads(noise.draw(shots, core_seed(rng), nonempty=True))
-        cost = (experiment.cost - before + 1) / max(1, shots)
-        cost += top_cost * (scale / top) ** (_GROWTH * size)
-        merit = (scale / top) ** size / -math.expm1(-noise.total_rate) / cost
-        if merit < best[0] * 0.7:
+        # The step down is expected to divide the chance by so much, and counts as one failure.
+        chance = (failures + 1) / (shots + _STRIDE_DOWN ** (_GROWTH * size) / (chance or 1e-9))
+        cost = float((experiment.cost - before) / shots + chance * failure_cost)
+        merit = (scale / top) ** (size + 1) / -math.expm1(-noise.total_rate) / cost
+        if merit < best[0] / 2:
             break
         best = max(best, (merit, scale, cost))
     return best[1:]

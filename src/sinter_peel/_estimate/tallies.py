@@ -1,7 +1,6 @@
 """Weighted counts of events, and the rates, budgets and intervals that they give."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +10,7 @@ import scipy.special
 
 from sinter_peel._core import FaultSets
 from sinter_peel._estimate.experiment import Experiment, Rng
-from sinter_peel._estimate.faults import Floats
+from sinter_peel._estimate.faults import Floats, Indices
 
 PICKS = 64
 
@@ -40,7 +39,7 @@ class Tally:
         sets: FaultSets,
         rng: Rng,
         weights: Floats | None = None,
-        events: Sequence[int] | None = None,
+        events: Indices | None = None,
     ) -> "Tally":
         """`events` numbers the shots from which the sets came, if several can share one."""
         weights = np.ones(len(sets)) if weights is None else weights
@@ -106,7 +105,9 @@ class Tally:
         return cls(int(shots), *numbers, np.array(moments, float).reshape(3, -1))  # type: ignore[arg-type]
 
 
-def widened(rate: float, low: float, high: float, below: float, above: float) -> tuple[float, float]:
+def widened(
+    rate: float, low: float, high: float, below: float, above: float
+) -> tuple[float, float]:
     """The interval of a rate that is also uncertain by the factors `below` and `above`."""
     if not rate:
         return 0.0, high * above
