@@ -4,6 +4,7 @@
 #include "decoder/decoder.h"
 #include "model/copies.h"
 #include "model/distance.h"
+#include "model/information_sets.h"
 #include "model/plan.h"
 #include "solvers/star_index.h"
 
@@ -77,6 +78,12 @@ void bind_projection(py::module_& module) {
             return found;
           },
           py::kw_only(), "wide"_a = true)
+      .def("search_information_sets",
+           [](const View& self, size_t num_regions) {
+             return to_array(without_gil([&](Interrupt& interrupt) {
+               return search_information_sets(self.projection->model(), num_regions, interrupt);
+             }));
+           })
       .def("with_copies", [](const View& self, const SparseRows& rows) {
         const ErrorModel& model = self.projection->model();
         if (!rows.items.empty() && std::ranges::max(rows.items) >= model.num_errors()) {

@@ -11,6 +11,7 @@ from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._decoders.peel.decoder import PeelDecoder
 from sinter_peel._decoders.streaming.decoder import StreamingDecoder
 from sinter_peel._estimate.estimate import estimate_failure_rate
+from sinter_peel._model.distance import distance
 
 __all__ = [
     "DemDecoder",
@@ -19,6 +20,7 @@ __all__ = [
     "SinterPeelSampler",
     "StreamingDecoder",
     "collect_on_dask",
+    "distance",
     "estimate_failure_rate",
     "sinter_decoders",
     "sinter_samplers",

@@ -131,6 +131,7 @@ class Projection:
     def logical_errors(self, *, wide: bool = True) -> list[NDArray[np.uint32]]:
         """Short ones, lightest first. A wide search takes longer, and finds weak spots too."""
 
+    def search_information_sets(self, num_regions: int, /) -> NDArray[np.uint32]: ...
     def with_copies(self, logical_errors: FaultSets, /) -> FaultSets:
         """Those, and the others of the same shapes."""
 

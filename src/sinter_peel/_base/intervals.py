@@ -1,8 +1,5 @@
 """Confidence intervals for counted failures."""
 
-import math
-import statistics
-
 from sinter_peel._base import parameters
 
 
@@ -20,7 +17,7 @@ def wilson_interval(hits: int, shots: int, *, confidence: float = 0.95) -> tuple
         raise ValueError(f"hits must be at most shots, but got {hits} hits in {shots} shots.")
     if shots == 0 or confidence == 1:
         return 0.0, 1.0
-    z = -statistics.NormalDist().inv_cdf((1 - confidence) / 2)
-    centre = (hits + z * z / 2) / (shots + z * z)
-    radius = z * math.sqrt(hits * (shots - hits) / shots + z * z / 4) / (shots + z * z)
-    return centre - radius if hits else 0.0, centre + radius if hits < shots else 1.0
+    import scipy.stats  # It is slow to import.
+
+    low, high = scipy.stats.binomtest(hits, shots, hits / shots).proportion_ci(confidence, "wilson")
+    return float(low), float(high)

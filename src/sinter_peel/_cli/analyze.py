@@ -14,6 +14,7 @@ from sinter_peel._cli import files, flags, models
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._estimate.comparison import sampler_of
 from sinter_peel._model import tables
+from sinter_peel._model.circuit import model_to_unroll
 from sinter_peel._model.distance import find_witness
 from sinter_peel._model.locations import describe_errors, errors_at
 from sinter_peel._model.text import Printable
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=10_000,
         help="shots to sample for the stages' shares; 0 skips them (default: 10000)",
     )
+    parser.add_argument("--skip_theory", action="store_true", help="saves most of the time")
     flags.add_report_arguments(parser)
 
 
@@ -46,10 +48,11 @@ def run(args: argparse.Namespace) -> None:
     files.refuse_to_overwrite(args.out, models.path(args))
     source, dem, decoder = models.load(args)
     with files.open_output(args.out) as write:
-        analysis = theory.analyze(dem)
+        with models.blame(models.path(args)):
+            model_to_unroll(dem, "dem")
         report: dict[str, Any] = {
             "model": {"num_detectors": dem.num_detectors, "num_observables": dem.num_observables},
-            "theory": {name: _finite(getattr(analysis, name)) for name in _THEORY_FIGURES},
+            **({} if args.skip_theory else {"theory": _theory(dem)}),
             "distance": _distance(dem, source),
             "plan": decoder.plan,
         }
@@ -73,8 +76,12 @@ def run(args: argparse.Namespace) -> None:
         write(f"{text}\n".encode())
 
 
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None  # JSON has no NaN.
+def _theory(dem: stim.DetectorErrorModel) -> dict[str, float | None]:
+    analysis = theory.analyze(dem)
+    figures = {name: getattr(analysis, name) for name in _THEORY_FIGURES}
+    return {
+        name: x if math.isfinite(x) else None for name, x in figures.items()
+    }  # JSON has no NaN.
 
 
 def _distance(dem: stim.DetectorErrorModel, source: Printable) -> dict[str, Any]:

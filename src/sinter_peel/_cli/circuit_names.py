@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import math
 import posixpath
 import re
 
@@ -122,4 +121,4 @@ def _value(text: str) -> float | str:
     if re.search(r"[,=/\\]", text):
         return text
     value = sinter.comma_separated_key_values(f"key={text}.stim")["key"]
-    return text if isinstance(value, float) and not math.isfinite(value) else value
+    return value if isinstance(value, str) or abs(value) < 2**63 else text

@@ -8,6 +8,7 @@ from sinter_peel._cli.circuit_names import Term
 from sinter_peel._cli.results import Result
 
 FOLDER = "folder"
+NUMBER = re.compile(r"([0-9]+(?:\.[0-9]+)?(?:e-[0-9]+)?)")
 
 Place = Callable[[Result], float]
 
@@ -16,8 +17,14 @@ Place = Callable[[Result], float]
 class Family:
     """The results of one decoder on circuits that differ only in noise."""
 
-    label: str
+    code: str
+    decoder: str
     results: list[Result]
+    num_observables: int | None  # As any decoder's row of these circuits has it.
+
+    @property
+    def label(self) -> str:
+        return f"{self.code}: {self.decoder}" if self.code else self.decoder
 
 
 def families(
@@ -35,7 +42,7 @@ def families(
 
     def identity(result: Result) -> Hashable:
         # sinter sorts the keys of its metadata, so only the order of other text counts.
-        return result.decoder, *sorted(terms(result), key=lambda term: term.key)
+        return tuple(sorted(terms(result), key=lambda term: term.key))
 
     # Ours come first, as a file's name has its settings in the order that the user chose.
     results = sorted(results, key=lambda result: result.is_sampled)
@@ -44,12 +51,25 @@ def families(
     found = []
     for alike in _grouped(results, identity):
         settings = [str(term) for term in terms(alike[0]) if term not in common]
-        for marks, group in _told_apart(alike, (folder, _detectors, _observables)):
-            for more_marks, curve in _without_clashes(group, place, tell):
-                label = ", ".join(filter(None, (*marks, *settings, *more_marks)))
-                decoder = curve[0].decoder
-                found.append(Family(f"{label}: {decoder}" if label else decoder, curve))
+        for marks, circuits in _told_apart(alike, (folder, _detectors, _observables)):
+            observables = next(filter(None, (r.num_observables for r in circuits)), None)
+            for decoder, group in _by_decoder(circuits):
+                for more_marks, curve in _without_clashes(group, place, tell):
+                    code = ", ".join(filter(None, (*marks, *settings, *more_marks)))
+                    found.append(Family(code, decoder, curve, observables))
     return sorted(found, key=_natural_order), ", ".join(map(str, common))
+
+
+def _by_decoder(results: list[Result]) -> Iterator[tuple[str, list[Result]]]:
+    """One name can stand for several decoders, and postselection makes another of any."""
+    traits: list[Callable[[Result], str | None]] = [
+        lambda result: "postselected" if result.is_postselected else "",
+        lambda result: result.version,
+        lambda result: result.settings,
+    ]
+    for named in _grouped(results, lambda result: result.decoder):
+        for marks, group in _told_apart(named, traits):
+            yield ", ".join(filter(None, (group[0].decoder, *marks))), group
 
 
 def _grouped(results: Iterable[Result], key: Callable[[Result], Hashable]) -> list[list[Result]]:
@@ -131,7 +151,10 @@ def _layers(results: list[Result], place: Place) -> list[list[Result]]:
             same = next((i for i, c in enumerate(circuits) if c.has_circuit_of(result)), None)
             if same is None:
                 circuits.append(result)
-            elif result.work >= circuits[same].work:
+            elif (result.is_reliable, result.work) >= (
+                circuits[same].is_reliable,
+                circuits[same].work,
+            ):
                 circuits[same] = result
         layers += [[] for _ in circuits[len(layers) :]]
         for layer, result in zip(layers, circuits, strict=False):
@@ -141,5 +164,5 @@ def _layers(results: list[Result], place: Place) -> list[list[Result]]:
 
 def _natural_order(family: Family) -> list[str | float]:
     """Puts n=72 before n=144, and p=0.0003 before p=0.001."""
-    parts = re.split(r"([0-9]+(?:\.[0-9]+)?(?:e-[0-9]+)?)", family.label)
+    parts = NUMBER.split(family.label)
     return [float(part) if number % 2 else part for number, part in enumerate(parts)]

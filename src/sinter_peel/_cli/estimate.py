@@ -1,20 +1,22 @@
 """`sinter-peel estimate`."""
 
 import argparse
+import contextlib
 import dataclasses
 import hashlib
-import importlib
+import importlib.metadata
 import itertools
 import json
+import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import stim
 
 from sinter_peel._adapters.decoders import SinterPeelDecoder
-from sinter_peel._base.bits import Bytes
 from sinter_peel._cli import (
     circuit_names,
     estimate_rows,
@@ -24,11 +26,15 @@ from sinter_peel._cli import (
     pictures,
     postselection,
 )
-from sinter_peel._cli.estimate_rows import Values
+from sinter_peel._cli.estimate_rows import Table, Values
+from sinter_peel._cli.spreadsheet import Row
 from sinter_peel._decoders.recipes import effort_text
-from sinter_peel._estimate.disjoint import faithful_model
-from sinter_peel._estimate.estimate import estimate, resolve_decoder
+from sinter_peel._estimate.estimate import FailureEstimate, estimate, resolve_decoder, result_so_far
+from sinter_peel._estimate.experiment import Masks
+from sinter_peel._estimate.run import Run, State
 from sinter_peel._model import tables
+from sinter_peel._model.circuit import model_to_unroll
+from sinter_peel._model.distance import distance
 from sinter_peel._model.locations import describe_errors, errors_at
 from sinter_peel._model.text import text_of
 
@@ -40,18 +46,19 @@ class _Task:
     path: str
     source: stim.Circuit | stim.DetectorErrorModel
     dem: stim.DetectorErrorModel
-    masks: tuple[Bytes | None, Bytes | None]
+    masks: Masks
 
     @classmethod
     def read(cls, args: argparse.Namespace, path: str) -> "_Task":
         source = models.read_source(path, is_circuit=args.dems is None)
         with models.blame(path):
-            dem = faithful_model(source) if args.dems is None else source
+            dem = model_to_unroll(source, "dem")
             return cls(path, source, dem, postselection.masks(args, path, dem))
 
-    def identity(self) -> str:
-        chosen = (f" {k}:{m.tobytes().hex()}" for k, m in enumerate(self.masks) if m is not None)
-        return text_of(self.dem) + "".join(chosen)
+    def masks_text(self) -> str:
+        return "".join(
+            f" {k}:{m.tobytes().hex()}" for k, m in enumerate(self.masks) if m is not None
+        )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,6 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=flags.whole_number(1),
         help="for each row (default: until the interval is narrow)",
     )
+    parser.add_argument("--max_seconds", type=flags.positive, help="for each row, as well")
     parser.add_argument("--seed", type=flags.whole_number(0), help="(default: a new one each run)")
     parser.add_argument("--processes", type=flags.whole_number(1), default=1, help="(default: 1)")
     parser.add_argument(
@@ -118,72 +126,64 @@ def run(args: argparse.Namespace) -> None:
         pictures.check_name(args.budget, "--budget", [args.out, args.plot or args.out, *paths])
     tasks = [_Task.read(args, path) for path in dict.fromkeys(paths)]
     with estimate_rows.opened(args.out) as table:
-        table.prepare([*paths, *decoders])
+        table.prepare()
         _draw(args, table, is_last=False)  # Rows that cannot be drawn show now.
         count = len(tasks) * len(decoders)
         for number, (task, name) in enumerate(itertools.product(tasks, decoders), start=1):
-            row_id = _row_id(args, task, name, decoders[name])
             label = f"[{number}/{count}] {task.path} {name}"
-            if not table.has(row_id, task.path):
-                if earlier := table.values_of(row_id):
-                    row, summary = earlier, f"copied from the row of {earlier['file']}"
-                else:
-                    row, summary = _measure(args, task, decoders[name], label)
-                table.add({**row, **_description(task), "decoder": name, "id": row_id})
-                if not args.quiet:
-                    print(f"{label}: {summary}", file=sys.stderr, flush=True)
-                if number < count:
-                    _draw(args, table, is_last=False)
-            if (args.budget is not None or args.example) and (saved := table.values_of(row_id)):
-                print(label, *_causes(args, task, saved), sep="\n  ", file=sys.stderr, flush=True)
-        _draw(args, table, is_last=True)
-        if args.budget:
-            _draw_budgets(args.budget, table)
+            row = _row_for(args, table, task, name, decoders[name], label)
+            if args.budget is not None or args.example:
+                print(label, *_causes(args, task, row), sep="\n  ", file=sys.stderr, flush=True)
+            _draw(args, table, is_last=number == count)
+        if args.budget and any(result.budget for result in table.results()):
+            pictures.draw_budgets(args.budget, table.results(), pictures.Options())
+        elif args.budget:
+            files.note(f"{args.budget}: is not drawn, as no row had enough failures for a budget.")
 
 
-def _causes(args: argparse.Namespace, task: _Task, row: Values) -> Iterator[str]:
+def _row_for(
+    args: argparse.Namespace, table: Table, task: _Task, name: str, decoder: Any, label: str
+) -> Row:
+    """Finds the row in the file, copies it from that of another name, or measures it."""
+    head = _head(args, task, name, decoder)
+    rows = [row for row in table.rows() if row.text("id") == head["id"]]
+    for row in rows:
+        if os.path.normpath(row.text("file").strip()) == os.path.normpath(task.path.strip()):
+            files.note(f"{label}: skipped, as this run has its row in {row.place}.")
+            return row
+    if rows:
+        files.note(f"{label}: copied from the row of {rows[0].text('file')}.")
+        table.add({column: rows[0].text(column) for column in rows[0].cells} | head)
+    else:
+        try:
+            _measure(args, table, task, decoder, head, label)
+        except (*models.STIM_ERRORS, ImportError) as error:
+            raise ValueError(f"{label}: {error}") from error
+    return next(row for row in reversed(table.rows()) if row.text("id") == head["id"])
+
+
+def _causes(args: argparse.Namespace, task: _Task, row: Row) -> Iterator[str]:
     if args.budget is not None:
-        budget = json.loads(str(row["budget"]) or "{}")
-        yield (
-            "d ln(rate) / d ln(p), with 95% intervals:" if budget else "no budget: too few failures"
-        )
+        budget = estimate_rows.result_of(row, args.out).budget
+        yield "d ln(rate) / d ln(p), 95% intervals:" if budget else "no budget: too few failures"
         width = max(map(len, budget), default=0)
         for noise, (value, low, high) in budget.items():
             yield f"  {noise:{width}} {value:6.2f} ({low:.2f} to {high:.2f})"
     if args.example:
-        try:
-            errors = json.loads(str(row["examples"]))[0]
-        except (ValueError, IndexError, TypeError):
+        if not (sets := row.json("examples", lambda x: [[*map(int, s)] for s in x], "[[0,1]]")):
             yield "no example: the row has none"
             return
-        yield f"the decoder fails on errors {errors} of dem.flattened():"
+        yield f"the decoder fails on errors {sets[0]} of dem.flattened():"
         if isinstance(task.source, stim.Circuit):
-            yield from (f"  {line}" for line in describe_errors(task.source, task.dem, errors))
+            yield from (f"  {line}" for line in describe_errors(task.source, task.dem, sets[0]))
         else:
-            yield from (f"  {error}" for error in errors_at(task.dem, errors))
+            yield from (f"  {error}" for error in errors_at(task.dem, sets[0]))
 
 
-def _draw_budgets(path: str, table: estimate_rows.Table) -> None:
-    if any(result.budget for result in table.results()):
-        pictures.draw_budgets(path, table.results(), pictures.Options())
-    else:
-        files.note(f"{path}: is not drawn, as no row had enough failures for a budget.")
-
-
-def _draw(args: argparse.Namespace, table: estimate_rows.Table, *, is_last: bool) -> None:
+def _draw(args: argparse.Namespace, table: Table, *, is_last: bool) -> None:
     if args.plot and (results := table.results()):
         options = pictures.Options(tell=files.note if is_last else lambda _: None)
         pictures.draw_rates(args.plot, results, options)
-
-
-def _description(task: _Task) -> Values:
-    return {
-        "file": task.path,
-        "p": circuit_names.of_path(task.path).number("p"),
-        "detectors": task.dem.num_detectors,
-        "observables": task.dem.num_observables,
-        "model": _digest(task.identity()),
-    }
 
 
 def _at_effort(decoders: dict[str, Any], effort: float) -> dict[str, Any]:
@@ -200,52 +200,103 @@ def _at_effort(decoders: dict[str, Any], effort: float) -> dict[str, Any]:
     return changed
 
 
-def _row_id(args: argparse.Namespace, task: _Task, name: str, decoder: Any) -> str:
-    identity = f"{task.identity()}\n{name} {args.max_decodes} {args.seed}"
-    if isinstance(decoder, SinterPeelDecoder) and decoder.effort != 1:
-        identity += f" {decoder.effort}"
-    if args.budget is not None:  # Circuits with one model can have other kinds of noise.
-        identity += f"\nbudget {text_of(task.source)}"
-    return _digest(identity)
+def _head(args: argparse.Namespace, task: _Task, name: str, decoder: Any) -> Values:
+    """The cells that say what is run. The `id` covers all that the result depends on."""
+    versions = {}
+    # sinter names its own decoders after the packages that do the work.
+    for package in ("sinter_peel", type(decoder).__module__.split(".")[0], name.split("-")[0]):
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError, ValueError):
+            versions[package] = f"{package} {importlib.metadata.version(package)}"
+    try:
+        settings = json.dumps(decoder, default=_settings_of)
+    except (ValueError, TypeError, RecursionError):  # It holds itself, or a dict with odd keys.
+        settings = repr(vars(decoder))
+    settings += task.masks_text()
+    flags = args.max_decodes, args.max_seconds, args.seed
+    return {
+        "file": task.path,
+        "decoder": name,
+        "p": circuit_names.of_path(task.path).number("p"),
+        "expected_faults": f"{tables.from_dem(task.dem).probabilities.sum():.6g}",
+        "detectors": task.dem.num_detectors,
+        "observables": task.dem.num_observables,
+        "model": _digest(text_of(task.dem) + task.masks_text()),
+        "version": ", ".join(versions.values()),
+        "settings": settings if len(settings) < 200 else f"{settings[:160]}... {_digest(settings)}",
+        "id": _digest(f"{text_of(task.source)}\n{name} {versions} {settings} {flags}"),
+    }
+
+
+def _settings_of(item: Any) -> Any:
+    """As JSON can hold them, and without the addresses that differ from run to run."""
+    if isinstance(item, np.ndarray):
+        return item.tolist()
+    if hasattr(item, "__qualname__"):
+        return f"{item.__module__}.{item.__qualname__}"
+    return {type(item).__name__: vars(item)} if getattr(item, "__dict__", None) else _shown(item)
+
+
+def _shown(item: object) -> str:
+    is_plain = hasattr(item, "__dict__") and type(item).__repr__ is object.__repr__
+    return type(item).__name__ if is_plain else repr(item)
 
 
 def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:16]
 
 
-def _measure(args: argparse.Namespace, task: _Task, decoder: Any, label: str) -> tuple[Values, str]:
-    start = time.monotonic()
+def _measure(
+    args: argparse.Namespace, table: Table, task: _Task, decoder: Any, head: Values, label: str
+) -> None:
+    """An unfinished row has an id that covers its progress, so only an intact one is resumed."""
+    state, spent = State(), 0.0
+    runs: list[Run] = []
+    for row in table.rows():
+        if row.text("id") == _digest(f"{head['id']} {row.text('progress')}"):
+            state, spent = State.restored(json.loads(row.text("progress"))), row.number("seconds")
+    if state.num_decodes:
+        files.note(f"{label}: resumes after {state.num_decodes:,} decodes.")
+    start = time.monotonic() - spent
+    seconds = None if args.max_seconds is None else max(0, args.max_seconds - spent)
     with files.progress_bar(args.max_decodes, " decodes", hide=args.quiet, desc=label) as bar:
 
-        def progress(decodes: int, doing: str) -> None:
-            bar.update(decodes - bar.n)
-            bar.set_postfix_str(doing)
+        def progress(run: Run) -> None:
+            runs[:] = [run]
+            bar.update(run.state.num_decodes - bar.n)
 
         try:
-            e = estimate(
-                task.source,
-                decoder,
-                args.max_decodes,
-                args.seed,
-                args.processes,
-                masks=task.masks,
-                wants_budget=args.budget is not None,
-                progress=progress,
-            )
-        except (*models.STIM_ERRORS, ImportError) as error:
-            raise ValueError(f"{label}: {error}") from error
-    row = {
-        "expected_faults": f"{tables.from_dem(task.dem).probabilities.sum():.6g}",
+            limits = args.max_decodes, seconds, args.seed, args.processes
+            e = estimate(task.source, decoder, *limits, None, task.masks, state, progress)
+            bound = len(distance(task.dem)) or None
+        except (KeyboardInterrupt, SystemExit):
+            for run in runs:
+                saved = json.dumps(run.state.saved(), separators=(",", ":"))
+                cells = _cells(result_so_far(run), start) | {"progress": saved}
+                table.add(head | cells | {"id": _digest(f"{head['id']} {saved}")})
+            raise
+    table.add(head | _cells(e, start) | {"distance": bound})
+    if not args.quiet:
+        limit = f" The distance is at most {bound}." if bound else ""
+        print(f"{label}: {e}.{limit}", file=sys.stderr, flush=True)
+
+
+def _cells(e: FailureEstimate, start: float) -> Values:
+    def compact(value: object) -> str:
+        rounded = json.loads(json.dumps(value), parse_float=lambda x: float(f"{float(x):.4g}"))
+        return json.dumps(rounded, separators=(",", ":"))
+
+    budget = {noise: [value, *e.budget_intervals[noise]] for noise, value in e.budget.items()}
+    return {
         **{name: f"{getattr(e, name):.4e}" for name in ("rate", "low", "high")},
         **{name: getattr(e, name) for name in ("reason", "method", "num_decodes", "num_heavier")},
-        "reliable": str(e.reliable),
+        "reliable": e.reliable,
         "seconds": f"{time.monotonic() - start:.1f}",
         "num_examples": len(e.examples),
-        "examples": json.dumps(e.examples, separators=(",", ":")),
-        "discarded": f"{e.discarded:.6g}" if e.discarded else "",
-        "budget": estimate_rows.budget_cell(e.budget, e.budget_intervals),
+        "examples": compact(e.examples),
+        "discarded": e.discarded or "",
+        "budget": compact(budget) if budget else "",
+        "avoidable": compact(e.avoidable) if e.avoidable else "",
     }
-    return row, str(e)
 
 
 def _custom_decoders(functions: Iterable[str]) -> dict[str, Any]:

@@ -5,17 +5,17 @@ import json
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 from sinter_peel._cli import circuit_names, files, spreadsheet
 from sinter_peel._cli.results import Budget, Result
 from sinter_peel._cli.spreadsheet import Row, Sheet
-from sinter_peel._stored.estimates import COLUMNS, NEEDED, columns_to_add
+from sinter_peel._stored.estimates import COLUMNS, NEEDED, UNRECORDED_VERSION, with_every_column
 
 Values = dict[str, object]
 
-_TEXTS = ("file", "decoder", "reason", "method", "model", "id")
-_FRACTIONS = ("p", "expected_faults", "rate", "low", "high", "seconds", "discarded")
+_TEXTS = ("file", "decoder", "reason", "method", "model", "settings", "id")
 
 
 def is_header(names: list[str]) -> bool:
@@ -80,34 +80,23 @@ def result_of(row: Row, source: str) -> Result:
         high=high,
         source=source,
         is_sampled=False,
+        is_postselected=discarded > 0,
         is_reliable=row.truth("reliable"),
         model=row.text("model"),
-        work=row.number("num_decodes") if row.text("num_decodes") else 0,
+        work=row.count("num_decodes") if row.text("num_decodes") else 0,
         expected_faults=row.number("expected_faults") if row.text("expected_faults") else None,
         num_detectors=row.count("detectors") if row.text("detectors") else None,
         num_observables=row.count("observables") if row.text("observables") else None,
-        budget=_budget(row),
+        budget=row.json("budget", _budget, '{"M":[0.9,0.8,1.0]}') if row.text("budget") else {},
+        version=row.text("version") or UNRECORDED_VERSION,
+        settings=row.text("settings") or None,
     )
 
 
-def budget_cell(budget: Mapping[str, float], intervals: Mapping[str, tuple[float, float]]) -> str:
-    """
-    >>> budget_cell({"M": 0.91234}, {"M": (0.5, 1.25)})
-    '{"M":[0.9123,0.5,1.25]}'
-    """
-    parts = {
-        noise: [float(f"{x:.4g}") for x in (value, *intervals[noise])]
-        for noise, value in budget.items()
-    }
-    return json.dumps(parts, separators=(",", ":")) if parts else ""
-
-
-def _budget(row: Row) -> Budget:
-    try:
-        parts = json.loads(row.text("budget") or "{}").items()
-        return {noise: (float(x), float(low), float(high)) for noise, (x, low, high) in parts}
-    except (ValueError, TypeError, AttributeError):
-        raise row.error("budget", 'JSON such as {"M":[0.9,0.8,1.0]}') from None
+def _budget(parts: Any) -> Budget:
+    budget = {noise: (float(x), float(low), float(high)) for noise, (x, low, high) in parts.items()}
+    json.dumps(budget, allow_nan=False)
+    return budget
 
 
 class Table:
@@ -119,54 +108,43 @@ class Table:
         self._streamed = b""
 
     def rows(self, tell: Callable[[str], None] = lambda _: None) -> list[Row]:
-        return finished(self._sheet().rows, tell)
+        return finished(self._read()[1].rows, tell)
 
     def results(self) -> list[Result]:
         return [result_of(row, self._path) for row in self.rows()]
 
-    def prepare(self, names: Iterable[str]) -> None:
-        """Raises now whatever would later keep rows with these names out of the file."""
+    def prepare(self) -> None:
+        """Raises now whatever would later keep rows out of the file."""
         self.rows(files.note)
-        sheet = self._with_header()
-        for name in names:
-            sheet.encode(name)
-
-    def has(self, row_id: str, file: str) -> bool:
-        names = (row.text("file") for row in self.rows() if row.text("id") == row_id)
-        return os.path.normpath(file.strip()) in (os.path.normpath(name.strip()) for name in names)
-
-    def values_of(self, row_id: str) -> Values | None:
-        """What the same run found under any name."""
-        for row in self.rows():
-            if row.text("id") == row_id:
-                values: Values = {column: row.text(column) for column in COLUMNS}
-                return values | {c: row.number(c) for c in _FRACTIONS if values[c]}
-        return None
+        if self._read()[1].is_blank:
+            self._write([])
+        self._append(b"")
 
     def add(self, values: Values) -> None:
         """Adds a row at once, so that no ending of the run can lose it."""
         texts = {column: "" if value is None else str(value) for column, value in values.items()}
         texts |= {column: spreadsheet.guarded(texts.get(column, "")) for column in _TEXTS}
         try:
-            sheet = self._with_header()
-            if missing := columns_to_add(sheet.columns, texts):
-                with files.open_output(self._path) as replace:
-                    replace(sheet.with_columns(missing))
-                sheet = self._sheet()
-            spelled = texts | {c: sheet.spelled(texts.get(c, "")) for c in _FRACTIONS}
-            self._append(sheet.mending() + sheet.line([spelled.get(c, "") for c in sheet.columns]))
+            self._write([texts])
         except (OSError, ValueError):
             if self._write_to_stream is None:  # The row may have taken hours.
                 print(f"This row could not be saved: {json.dumps(texts)}", file=sys.stderr)
             raise
 
-    def _with_header(self) -> Sheet:
-        sheet = self._sheet()
+    def _write(self, rows: list[dict[str, str]]) -> None:
+        """Appends to a file that is as we write it. Any other is replaced by a copy that is."""
+        data, sheet = self._read()
+        records, header = [[*COLUMNS]], 0
         if not sheet.is_blank:
-            self._append(b"")  # This fails if the file is read-only.
-            return sheet
-        self._append(sheet.mending() + sheet.line(COLUMNS))
-        return self._sheet()
+            header = sheet.header
+            records = with_every_column(sheet.records, header, sheet.columns)
+        names = sheet.columns + records[header][len(sheet.columns) :]
+        records += [[row.get(name, "") for name in names] for row in rows]
+        if (whole := spreadsheet.encoded(records)).startswith(data):
+            self._append(whole[len(data) :])
+        else:
+            with files.open_output(self._path) as replace:
+                replace(whole)
 
     def _append(self, data: bytes) -> None:
         if self._write_to_stream is not None:
@@ -176,19 +154,20 @@ class Table:
             with files.open_output(self._path, append=True) as write:
                 write(data)
 
-    def _sheet(self) -> Sheet:
+    def _read(self) -> tuple[bytes, Sheet]:
         data = self._streamed
         if self._write_to_stream is None and os.path.exists(self._path):
             with files.open_input(self._path) as stream:
                 data = stream.read()
-        sheet = Sheet(self._path, data, is_header)
-        missing = [column for column in (*NEEDED, "id") if column not in sheet.columns]
+        is_cut_header = ",".join(COLUMNS).encode().startswith(data)
+        sheet = Sheet(self._path, b"" if is_cut_header else data, is_header)
+        missing = [column for column in NEEDED if column not in sheet.columns]
         if missing and not sheet.is_blank:
             raise ValueError(
                 f"{self._path}: holds something other than estimates, as it has no column "
                 f"{', '.join(missing)}. Choose another --out."
             )
-        return sheet
+        return data, sheet
 
 
 @contextlib.contextmanager

@@ -32,7 +32,7 @@ class Units:
             return lambda rate: rate
         rounds = _count(family, ("rounds", "r"), self.rounds, "--rounds", tell)
         qubits = _count(family, ("k",), self.qubits, "--qubits", tell)
-        qubits = qubits or next(filter(None, (r.num_observables for r in family.results)), None)
+        qubits = qubits or family.num_observables
         first = family.results[0]
         if "round" in self.per and rounds is None:
             raise _unknown(first, "rounds", "rounds=12", "--rounds")

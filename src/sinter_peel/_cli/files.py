@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import os
 import secrets
 import shutil
@@ -45,16 +46,7 @@ def as_text(stream: BinaryIO) -> TextIO:
     """With every line ending as LF. It closes the stream when it is dropped."""
     buffered = io.BufferedReader(cast(io.RawIOBase, stream))
     # stim's syntax is ASCII. Other bytes either lie in a comment, or are refused by the parser.
-    return io.TextIOWrapper(buffered, encoding_of(buffered.peek(4)), errors="replace")
-
-
-def encoding_of(head: bytes) -> str:
-    # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
-    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        first = head[:4].decode(encoding, errors="ignore")[:1]
-        if first == "\ufeff" or "\0" < first < "\x7f":
-            return encoding
-    return "utf-8"
+    return io.TextIOWrapper(buffered, json.detect_encoding(buffered.peek(4)), errors="replace")
 
 
 def refuse_to_overwrite(out: str, *inputs: str | None, flag: str = "--out") -> None:

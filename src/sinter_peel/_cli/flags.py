@@ -26,13 +26,13 @@ def whole_number(least: int) -> Callable[[str], int]:
 def add_effort(parser: argparse.ArgumentParser, *, default: float | None = 1.0) -> None:
     parser.add_argument(
         "--effort",
-        type=_effort,
+        type=positive,
         default=default,
         help="for our decoders: more costs time and fails less (default: 1)",
     )
 
 
-def _effort(text: str) -> float:
+def positive(text: str) -> float:
     try:
         return checked_effort(float(text))
     except ValueError:

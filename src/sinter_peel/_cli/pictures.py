@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
 from sinter_peel._cli import curves, files
 from sinter_peel._cli.failure_units import Units
@@ -21,6 +21,7 @@ class Options:
     ignored: Collection[str] = ()
     units: Units = dataclasses.field(default_factory=Units)
     fit: bool = False
+    threshold: bool = False
     tell: Callable[[str], None] = files.note
 
 
@@ -36,21 +37,41 @@ def check_name(path: str, flag: str, other_files: Iterable[str]) -> None:
     plots.try_format(_format(path))
 
 
-def draw_rates(path: str, results: Sequence[Result], options: Options) -> list[plots.Curve]:
-    """Returns the curves that it drew."""
+def draw_rates(path: str, results: Sequence[Result], options: Options) -> list[str]:
+    """Returns a text for each fit and each crossing."""
     results, noise_label, place = _axis(results, options)
+    if options.x and (options.fit or options.threshold) and max(map(place, results)) >= 1:
+        raise ValueError(
+            f"--fit and --threshold need a probability on the axis, but {options.x} reaches "
+            f"{max(map(place, results)):g}. Leave them out, or choose another --x."
+        )
     ignored = {options.x or "p", *options.ignored}
     families, title = curves.families(results, place, ignored, options.tell)
     drawn = [c for family in families if (c := _curve(family, place, options)).points]
+    crossings = dict(_crossings(drawn)) if options.threshold else {}
+    if options.threshold and not crossings:
+        options.tell("no two sizes of a code cross under one decoder. Add rates at other noises.")
     picture = plots.draw_rates(
         drawn,
+        crossings=[*crossings.values()],
         title=title if options.title is None else options.title,
         noise_label="physical error rate p" if noise_label == "p" else noise_label,
         rate_label=options.units.label,
         file_format=_format(path),
     )
     _save(path, picture)
-    return drawn
+    fits = [(curve.label, curve.fit) for curve in drawn if curve.fit]
+    return [f"{label}\n  {found}" for label, found in (*fits, *crossings.items())]
+
+
+def _crossings(drawn: Sequence[plots.Curve]) -> Iterator[tuple[str, scaling.Crossing]]:
+    """Of each curve with the next of its decoder whose name differs only in its numbers."""
+    latest: dict[tuple[str, str], plots.Curve] = {}
+    for curve in drawn:
+        before = latest.get(kind := (curves.NUMBER.sub("", curve.code), curve.decoder))
+        if before and (crossing := scaling.crossing(before.sound_points, curve.sound_points)):
+            yield f"{before.code} and {curve.label}", crossing
+        latest[kind] = curve
 
 
 def draw_budgets(path: str, results: Sequence[Result], options: Options) -> None:
@@ -103,14 +124,14 @@ def _curve(family: curves.Family, place: curves.Place, options: Options) -> plot
             points.append(plots.Point(place(r), *rates, r.is_reliable, r.is_sampled))
         else:
             options.tell(f"{r.name.text} with {r.decoder} is at 0, which a log axis cannot show.")
+    curve = plots.Curve(family.label, family.code, family.decoder, points)
     if not options.fit:
-        return plots.Curve(family.label, points)
-    sound = [(p.noise, p.rate, p.low, p.high) for p in points if p.rate and p.is_reliable]
-    distance = family.results[0].name.number("d")
-    fit = scaling.fit(sound, distance if distance and distance >= 1 else None)
+        return curve
+    distance, *others = {result.name.number("d") or 0 for result in family.results}
+    fit = scaling.fit(curve.sound_points, distance if distance >= 1 and not others else None)
     if fit is None:
         options.tell(f"{family.label}: has no fit, which needs reliable rates at two noises.")
-    return plots.Curve(family.label, points, fit)
+    return dataclasses.replace(curve, fit=fit)
 
 
 def _format(path: str) -> str:

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from sinter_peel._cli import estimate_rows, failure_units, files, flags, pictures, sinter_rows
 from sinter_peel._cli.results import Result
 from sinter_peel._cli.spreadsheet import Row, Sheet
-from sinter_peel._estimate.scaling import Fit
 
 SUMMARY = "Draw failure rates against noise, from the CSV files of sinter and of `estimate`."
 
@@ -43,6 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--fit", action="store_true", help="fits p^a exp(c0 + c1 p + c2 p^2), and prints it"
     )
     parser.add_argument(
+        "--threshold", action="store_true", help="prints and marks where the codes' curves cross"
+    )
+    parser.add_argument(
         "--x", metavar="KEY", help="the setting on the horizontal axis (default: p)"
     )
     parser.add_argument(
@@ -59,8 +61,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.budget and (args.per or args.fit or args.x):
-        raise ValueError("--budget draws no rates. Leave out --per, --fit and --x.")
+    if args.budget and (args.per or args.fit or args.threshold or args.x):
+        raise ValueError("--budget draws no rates. Leave out --per, --fit, --threshold and --x.")
     if {"shot", "round"} <= {*args.per}:
         raise ValueError("--per takes shot or round, not both.")
     if (args.rounds or args.qubits) and not {"round", "qubit"} & {*args.per}:
@@ -68,15 +70,13 @@ def run(args: argparse.Namespace) -> None:
     pictures.check_name(args.out, "--out", args.tables)
     results = _read(args.tables)
     units = failure_units.Units(args.per, args.rounds, args.qubits)
-    options = pictures.Options(args.title, args.x, args.ignore, units, args.fit)
+    options = pictures.Options(args.title, args.x, args.ignore, units, args.fit, args.threshold)
     if args.budget:
         pictures.draw_budgets(args.out, results, options)
         return
-    curves = pictures.draw_rates(args.out, results, options)
     with files.open_output(files.STANDARD_STREAM) as write:
-        for curve in curves:
-            if curve.fit:
-                write(f"{curve.label}\n  {_describe(curve.fit)}\n".encode(errors="replace"))
+        for text in pictures.draw_rates(args.out, results, options):
+            write(f"{text}\n".encode(errors="replace"))
 
 
 def _number_or_key(text: str) -> int | str:
@@ -111,18 +111,3 @@ def _read(paths: Iterable[str]) -> list[Result]:
 
 def _is_header(names: list[str]) -> bool:
     return estimate_rows.is_header(names) or sinter_rows.is_header(names)
-
-
-def _describe(fit: Fit) -> str:
-    series = " ".join(
-        f"{'-' if c < 0 else '+'} {abs(c):.5g}{power}"
-        for c, power in zip(fit.coefficients, ("", " p", " p^2"), strict=False)
-    )
-    series = series[2:] if series[0] == "+" else f"-{series[2:]}"
-    error = fit.exponent_error
-    exponent = "from d" if error is None else f"fitted, standard error {error:.2g}"
-    return (
-        f"p^{fit.exponent:.5g} exp({series}); exponent {exponent}; "
-        f"chi^2/dof = {fit.chi_squared:.1f}/{fit.degrees_of_freedom}"
-        + ("; a poor fit" if fit.is_poor else "")
-    )

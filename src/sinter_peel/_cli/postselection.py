@@ -47,7 +47,7 @@ def masks(
         metadata = sinter.comma_separated_key_values(path)
     if args.detectors_predicate:
         places = sorted(dem.get_detector_coordinates().items())
-        scopes = ({"index": i, "coords": tuple(c), "metadata": metadata} for i, c in places)
+        scopes = ({"index": i, "coords": c, "metadata": metadata} for i, c in places)
         detectors = _mask(_DETECTORS, args.detectors_predicate, scopes)
     if args.observables_predicate:
         scopes = ({"index": i, "metadata": metadata} for i in range(dem.num_observables))

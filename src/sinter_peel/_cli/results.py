@@ -15,7 +15,8 @@ class Result:
         source: The CSV file that it came from.
         is_sampled: Whether it is sinter's.
         model: A hash that tells circuits of one name apart, or "" if there is none.
-        work: Of two results for one circuit and decoder, that with more is drawn.
+        work: Of two results for one circuit and decoder, the reliable one with more is drawn.
+        version, settings: The decoder's. sinter does not record them.
     """
 
     name: Name
@@ -25,9 +26,12 @@ class Result:
     high: float
     source: str
     is_sampled: bool
+    is_postselected: bool
     is_reliable: bool = True
     model: str = ""
     work: float = 0
+    version: str | None = None
+    settings: str | None = None
     expected_faults: float | None = None
     num_detectors: int | None = None
     num_observables: int | None = None

@@ -6,11 +6,9 @@ scratch file. 01 and b8 are plain arrays, which numpy reads far faster than stim
 
 import contextlib
 import errno
-import functools
 import itertools
 import os
 import pathlib
-import re
 import tempfile
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple, TextIO
@@ -30,8 +28,6 @@ PTB64_GROUP = 64
 _TEXT_BYTES = b"0123456789,;.e+shotDL \t\r\n"
 _R8_NO_HIT = 255  # Stands for 255 zeros. Any other byte b stands for b zeros and a one.
 _R8_READ_BYTES = 1 << 16
-# Stricter than `float`, which would take the two bits 01 for a one.
-_BIT = re.compile(r"(?P<one>1(\.0*)?(e[+-]?0+)?|true)|-?0(\.0*)?(e[+-]?0+)?|false", re.IGNORECASE)
 
 
 class Batch(NamedTuple):
@@ -129,9 +125,9 @@ class ShotReader:
                 try:
                     _parse_lines([line], self.layout)
                 except STIM_ERRORS as error:
-                    cause = str(error).strip().rstrip(".")
+                    cause = str(error).partition(" at row")[0].strip().rstrip(".")
                     raise self._mismatch(f"line {number}: {cause}") from error
-            raise
+            raise self._mismatch(f"from line {min(lines)} on, the separators differ") from None
 
     def _shot_lines(self, text: TextIO) -> Iterator[tuple[int, str]]:
         longest = 4096 + 32 * self.layout.bits  # numpy.savetxt takes 25 characters for a bit.
@@ -201,35 +197,19 @@ class ShotReader:
 def _parse_lines(lines: list[str], layout: Layout) -> Batch:
     if layout.format != "01":
         return layout.parse("".join(f"{line}\n" for line in lines).encode())
-    if (bits := _as_bits(lines)).max(initial=0) > 1:
-        lines = [line if line.isdecimal() else _joined_cells(line) for line in lines]
-        if (bits := _as_bits(lines)).max(initial=0) > 1:
-            raise ValueError(f"{''.join(lines)[bits.argmax()]!r} is neither 0 nor 1")
-    if wrong := {*map(len, lines)} - {layout.bits}:
-        raise ValueError(f"{min(wrong)} bits where {layout.bits} are needed")
+    bits = np.frombuffer("".join(lines).encode(), np.uint8) ^ np.uint8(ord("0"))
+    widths = {*map(len, lines)}
+    if bits.max(initial=0) > 1:
+        text = "\n".join(lines).lower().replace("true", "1").replace("false", "0")
+        # One separator for all, so that a decimal comma cannot pass for two bits.
+        separator = next((mark for mark in ";," if mark in text), None)
+        cells = np.loadtxt(text.split("\n"), float, None, separator, quotechar='"', ndmin=2)
+        if len(wrong := cells[(cells != 0) & (cells != 1)]):
+            raise ValueError(f"{wrong[0]:g} is neither 0 nor 1")
+        bits, widths = cells.astype(np.uint8), {cells.shape[1]}
+    if others := widths - {layout.bits}:
+        raise ValueError(f"{min(others)} bits where {layout.bits} are needed")
     return layout.split(bits.reshape(len(lines), layout.bits))
-
-
-def _as_bits(lines: list[str]) -> Bytes:
-    return np.frombuffer("".join(lines).encode(), np.uint8) ^ np.uint8(ord("0"))
-
-
-def _joined_cells(line: str) -> str:
-    """From a row of bits as `numpy.savetxt`, pandas and spreadsheets write it.
-
-    >>> _joined_cells("1.0e+00 0.0e+00"), _joined_cells("True;False")
-    ('10', '10')
-    """
-    # One separator for the whole line, so that a decimal comma cannot pass for two bits.
-    separator = next((mark for mark in ";," if mark in line), None)
-    return "".join(map(_digit, line.split(separator)))
-
-
-@functools.lru_cache(maxsize=64)
-def _digit(cell: str) -> str:
-    if not (match := _BIT.fullmatch(cell.strip().strip('"'))):
-        raise ValueError(f"{cell.strip()[:32]!r} is neither 0 nor 1")
-    return "1" if match["one"] else "0"
 
 
 def _looks_like_text(data: bytes) -> bool:

@@ -1,6 +1,5 @@
 """The CSV file of `sinter collect`: counts, in any number of rows for each task."""
 
-import json
 from collections.abc import Callable, Iterable
 
 from sinter_peel._base.intervals import wilson_interval
@@ -28,14 +27,13 @@ def results_of(rows: Iterable[tuple[str, Row]], tell: Callable[[str], None]) -> 
     for strong_id, parts in tasks.items():
         errors, kept = map(sum, zip(*(_errors_and_kept(row) for _, row in parts), strict=True))
         source, first = parts[0]
-        name, decoder = _name(first), first.text("decoder")
+        name = first.json("json_metadata", circuit_names.of_metadata, '{"d":5,"p":0.001}')
+        decoder, discards = first.text("decoder"), any(row.count("discards") for _, row in parts)
         if not kept:
             tell(f"{name.text} with {decoder} kept no shot, and is left out.")
             continue
-        low, high = wilson_interval(errors, kept)
-        results.append(
-            Result(name, decoder, errors / kept, low, high, source, True, model=strong_id)
-        )
+        rates = errors / kept, *wilson_interval(errors, kept)
+        results.append(Result(name, decoder, *rates, source, True, discards, model=strong_id))
     return results
 
 
@@ -44,11 +42,3 @@ def _errors_and_kept(row: Row) -> tuple[int, int]:
     if errors + discards > shots:
         raise row.error("shots", "at least the sum of its errors and discards")
     return errors, shots - discards
-
-
-def _name(row: Row) -> circuit_names.Name:
-    try:
-        metadata = json.loads(row.text("json_metadata"))
-    except ValueError:
-        raise row.error("json_metadata", 'JSON such as {"d":5,"p":0.001}') from None
-    return circuit_names.of_metadata(metadata)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sinter_peel._estimate.scaling import Fit
+from sinter_peel._estimate.scaling import Crossing, Fit, Points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 _WIDTH_INCHES = 7
 _LINE_CHARACTERS = 80
 _MOST_ENTRIES_INSIDE = 9
-_KEY_COLOUR = "0.35"
+_KEY_COLOUR = "0.55"
+_SHAPES = "osD^PX*<>ph"
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,14 @@ class Curve:
     """Its points are in order of noise, and each has a positive noise and `high`."""
 
     label: str
+    code: str
+    decoder: str
     points: Sequence[Point]
     fit: Fit | None = None
+
+    @property
+    def sound_points(self) -> Points:
+        return [(p.noise, p.rate, p.low, p.high) for p in self.points if p.rate and p.is_reliable]
 
 
 def formats() -> list[str]:
@@ -55,7 +62,13 @@ def try_format(file_format: str) -> None:
 
 
 def draw_rates(
-    curves: Sequence[Curve], *, title: str, noise_label: str, rate_label: str, file_format: str
+    curves: Sequence[Curve],
+    *,
+    crossings: Sequence[Crossing],
+    title: str,
+    noise_label: str,
+    rate_label: str,
+    file_format: str,
 ) -> bytes:
     """A line with a band for each curve. One with a fit gets that as a dashed line instead."""
     image = io.BytesIO()
@@ -67,19 +80,27 @@ def draw_rates(
         if points:
             axes.set(xscale="log", yscale="log")
             axes.grid(which="minor", axis="x", alpha=0.12)
-            colours = _colours(len(curves))
-            entries = [_draw_curve(axes, *pair) for pair in zip(curves, colours, strict=True)]
-            axes.set_ylim(axes.get_ylim())  # A fit may leave the picture, but not stretch it.
+            codes = [*dict.fromkeys(curve.code for curve in curves)]
+            decoders = dict.fromkeys(curve.decoder for curve in curves)
+            colours = dict(zip(codes, _colours(len(codes)), strict=True))
+            shapes = dict(zip(decoders, itertools.cycle(_SHAPES)))
+            entries = [_draw_curve(axes, c, colours[c.code], shapes[c.decoder]) for c in curves]
+            axes.set(
+                xlim=axes.get_xlim(), ylim=axes.get_ylim()
+            )  # What follows must not stretch it.
             least = min(point.noise for point in points)
-            for curve, colour in zip(curves, colours, strict=True):
+            for curve in curves:
                 if curve.fit:
-                    _draw_fit(axes, curve.fit, least, colour)
+                    _draw_fit(axes, curve.fit, least, colours[curve.code])
+            for crossing in crossings:
+                axes.axvline(crossing.noise, color=_KEY_COLOUR, linewidth=1)
+                axes.axvspan(*np.clip(crossing[1:], *axes.get_xlim()), color="0.9", zorder=0)
             entries += _key(axes, points, [curve.fit for curve in curves if curve.fit], least)
             _legend(axes, entries, is_inside=len(entries) <= _MOST_ENTRIES_INSIDE)
     return image.getvalue()
 
 
-def _draw_curve(axes: "Axes", curve: Curve, colour: Any) -> tuple[Any, str]:
+def _draw_curve(axes: "Axes", curve: Curve, colour: Any, shape: str) -> tuple[Any, str]:
     seen = [point for point in curve.points if point.rate > 0]
     if not curve.fit:
         # Where a circuit was both sampled and estimated, the line takes the surer of the two.
@@ -94,41 +115,43 @@ def _draw_curve(axes: "Axes", curve: Curve, colour: Any) -> tuple[Any, str]:
     for point in curve.points:
         if point.rate:
             axes.plot([point.noise] * 2, [point.low, point.high], color=colour, linewidth=1)
-        axes.plot(
-            point.noise,
-            point.rate or point.high,
-            **_marker(_shape(point), colour, point.is_reliable),
-        )
-    return axes.plot([], [], color=colour, linewidth=3)[0], curve.label
+        style = _marker(shape if point.rate else "v", colour, point.is_reliable, point.is_sampled)
+        axes.plot(point.noise, point.rate or point.high, **style)
+    return axes.plot([], [], **_marker(shape, colour) | {"ls": "-"})[0], curve.label
 
 
 def _draw_fit(axes: "Axes", fit: Fit, least_noise: float, colour: Any) -> None:
-    for ends, style in ((fit.span, "--"), ((least_noise, fit.span[0]), ":")):
-        noises = np.geomspace(*ends, 100)
-        axes.plot(noises, fit(noises), style, color=colour, linewidth=1)
+    inside, below = np.geomspace(*fit.span, 100), np.geomspace(least_noise, fit.span[0], 100)
+    axes.plot(inside, fit(inside), "--", below, fit(below), ":", color=colour, linewidth=1)
+    axes.fill_between(below, *fit.band(below), color=colour, alpha=0.15, linewidth=0)
 
 
-def _shape(point: Point) -> str:
-    return "v" if not point.rate else "s" if point.is_sampled else "o"
-
-
-def _marker(shape: str, colour: Any, is_filled: bool = True) -> dict[str, Any]:
-    face = colour if is_filled else "white"
-    return {"marker": shape, "ms": 4.5, "color": colour, "mfc": face, "ls": "", "zorder": 3}
+def _marker(
+    shape: str, colour: Any, is_filled: bool = True, is_sampled: bool = False
+) -> dict[str, Any]:
+    face, edge = colour if is_filled else "white", "black" if is_sampled else colour
+    return {
+        "marker": shape,
+        "ms": 5,
+        "color": colour,
+        "mfc": face,
+        "mec": edge,
+        "ls": "",
+        "zorder": 3,
+    }
 
 
 def _key(
     axes: "Axes", points: Sequence[Point], fits: Sequence[Fit], least_noise: float
 ) -> list[tuple[Any, str]]:
     """Explains the marks that need it."""
-    shapes = {*map(_shape, points)}
-    has_both_kinds = shapes >= {"s", "o"}
+    has_both_kinds = len({point.is_sampled for point in points}) == 2
     line = {"color": _KEY_COLOUR, "linewidth": 1}
     marks = [
-        (has_both_kinds, "sampled", _marker("s", _KEY_COLOUR)),
+        (has_both_kinds, "sampled", _marker("o", _KEY_COLOUR, is_sampled=True)),
         (has_both_kinds, "estimated", _marker("o", _KEY_COLOUR)),
         (not all(p.is_reliable for p in points), "not reliable", _marker("o", _KEY_COLOUR, False)),
-        ("v" in shapes, "upper bound", _marker("v", _KEY_COLOUR)),
+        (not all(point.rate for point in points), "upper bound", _marker("v", _KEY_COLOUR)),
         (bool(fits), "fit", {**line, "ls": "--"}),
         (any(fit.span[0] > least_noise for fit in fits), "extrapolation", {**line, "ls": ":"}),
     ]
