@@ -24,9 +24,9 @@ DIRECT, PLANTED, WALKED, THINNED, KEPT = range(5)
 
 _FIRST_SHOTS, _SHOTS_FOR_DISCARDS, _LEAST_DECODES_TO_PLAN = 1 << 11, 1 << 15, 1 << 9
 _LEAST_FAILURES, _MAX_RATIO = 10, 9  # The ratio is of the interval's ends.
-# With no limit given, stop at the first of these: that ratio, and the least cost. So a cheap
-# problem gets a narrow interval, and a dear one still ends.
-_GOOD_ENOUGH = ((1.2, 0.0), (1.32, 1e6), (2.0, 6e7), (4.0, 2.4e8), (math.inf, 5e8))
+# With no limit given, stop at the first of these: the interval's factor either way, and the least
+# cost. So a cheap problem gets a narrow interval, and a dear one still ends.
+_GOOD_ENOUGH = ((1.1, 0.0), (1.15, 1e6), (1.4, 6e7), (2.0, 2.4e8), (math.inf, 1e9))
 _COST_OF_A_BOUND = 5e6  # Spent where no failure is ever seen.
 _JOBS, _LEAST_JOB, _MOST_JOB, _LEAST_JOB_FOR_FILES = 8, 1e5, 2e6, 4e6
 _WALKS_OF_A_JOB = 16
@@ -184,9 +184,10 @@ class Run:
         """
         plan, experiment = self.state.plan, self.experiment
         assert plan
-        total = experiment.logicals.paths(experiment.noise(), plan.lone).total
+        planted = experiment.logicals.paths(experiment.noise(), plan.lone).total / plan.worth
+        nonempty = -math.expm1(-experiment.noise(plan.scale).total_rate)
         tallies = self.state.tallies[PLANTED:KEPT]
-        units = [total / plan.worth, total / plan.worth * bool(plan.steps), plan.scale**-plan.size]
+        units = [planted, planted * bool(plan.steps), nonempty * plan.scale**-plan.size]
         weights = [u / max(1, tally.shots) for u, tally in zip(units, tallies, strict=True)]
         unseen = [*weights]
         unseen[1] *= plan.shots_of_a_walk * tallies[0].total / max(1, tallies[0].shots)
@@ -233,8 +234,8 @@ class Run:
         if not rate:
             is_hopeless = self.state.plan is None or self.experiment.can_discard
             return cost > (_COST_OF_A_BOUND if is_hopeless else _GOOD_ENOUGH[-1][1])
-        ratio = math.inf if self.doubts() else high / low
-        return any(ratio <= most and cost >= least for most, least in _GOOD_ENOUGH)
+        factor = math.inf if self.doubts() else max(high / rate, rate / low)
+        return any(factor <= most and cost >= least for most, least in _GOOD_ENOUGH)
 
     def _sample(self, way: int, most: float) -> bool:
         """Runs a round of at most so many shots. False if the limits allow none."""

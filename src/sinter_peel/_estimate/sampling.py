@@ -81,7 +81,7 @@ def walked(experiment: Experiment, shots: int, rng: Rng, plan: Plan, limit: int)
 
 
 def thinned(experiment: Experiment, shots: int, rng: Rng, plan: Plan, limit: int) -> list[Tally]:
-    """A weight of 1 stands for `plan.scale ** -plan.size` of the shots.
+    """A weight of 1 stands for `plan.scale ** -plan.size` of the loud shots that have a fault.
 
     A shot at s times the noise, of whose faults each is kept with chance 1 / s, is a shot at the
     model's own noise. Here the faults that cause a failure are kept far more often than that.
@@ -95,7 +95,7 @@ def thinned(experiment: Experiment, shots: int, rng: Rng, plan: Plan, limit: int
         return [Tally(shots)]
     left = last_decode - experiment.num_decodes
     followed = failures[: max(1, left // DECODES_OF_A_FAILURE)]
-    factor = -np.expm1(-high.total_rate) * len(failures) / len(followed) * plan.scale**plan.size
+    factor = len(failures) / len(followed) * plan.scale**plan.size
 
     cores = shrink(experiment, followed, left // 2, is_hasty=True)
     most = (last_decode - experiment.num_decodes) // (2 * len(followed))

@@ -19,6 +19,7 @@ _GROWTH = 2.5
 _COST_OF_A_LOOK = 5e4
 _STEPS_OF_A_FAULT, _MOST_STEPS, _FAILURES_OF_A_WALK, _LEAST_HOPS = 32, 1024, 4, 256
 _MOST_WEIGHT = 2048  # Of a planted failure, over that of a mean planted shot.
+_MARGIN = 4  # A short trial seldom meets the failures of the least worth, which weigh the most.
 
 
 def survey(experiment: Experiment, limit: float, rng: Rng) -> tuple[Plan | None, list[list[int]]]:
@@ -76,14 +77,11 @@ def _with_planting(experiment: Experiment, plan: Plan, shots: int, rng: Rng) -> 
         return replace(plan, costs=[cost, cost, noisy_cost])
     steps = int(min(_STEPS_OF_A_FAULT * (plan.size + noise.total_rate + 1), _MOST_STEPS))
     shots_of_a_walk = _FAILURES_OF_A_WALK * shots / len(worths)
-    return replace(
-        plan,
-        # Planting takes all the usual failures, unless that makes one weigh too much.
-        worth=max(_quantile(worths, 1 / worths), float(shots / _MOST_WEIGHT / np.sum(1 / worths))),
-        steps=steps,
-        shots_of_a_walk=shots_of_a_walk,
-        costs=[cost, cost * (1 + steps / shots_of_a_walk), noisy_cost],
-    )
+    # Planting takes all the usual failures, unless that makes one weigh too much.
+    least_worth = float(shots / _MOST_WEIGHT / np.sum(1 / worths))
+    worth = max(_quantile(worths, 1 / worths) / _MARGIN, least_worth)
+    costs = [cost, cost * (1 + steps / shots_of_a_walk), noisy_cost]
+    return replace(plan, worth=worth, steps=steps, shots_of_a_walk=shots_of_a_walk, costs=costs)
 
 
 def _quantile(values: Floats, weights: Floats) -> float:
