@@ -91,9 +91,9 @@ void bind_chains(py::module_& module) {
            }),
            py::arg("noise").none(false), py::arg("sites") = py::tuple());
   py::class_<Chains>(module, "Chains")
-      .def(py::init<const RandomBits::Seed&>(), py::arg("seed"))
-      .def("start", &Chains::start, py::arg("model").none(false), py::arg("sets"),
-           py::arg("num_steps"), py::arg("num_snapshots"))
+      .def(py::init<std::shared_ptr<Neighbourhoods>, uint64_t, const RandomBits::Seed&>(),
+           py::arg("model").none(false), py::arg("num_steps"), py::arg("seed"))
+      .def("start", &Chains::start)
       .def("advance",
            [](Chains& self) {
              Interrupt interrupt(check_signals);
@@ -103,7 +103,7 @@ void bind_chains(py::module_& module) {
            [](Chains& self, const Array<bool>& fails) {
              self.answer({fails.data(), static_cast<size_t>(fails.size())});
            })
-      .def("snapshots", &Chains::snapshots);
+      .def("sets", &Chains::sets);
 }
 
 Paths make_paths(Indices arcs, const Array<double>& groups, const ErrorSets& members,

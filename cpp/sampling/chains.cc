@@ -4,23 +4,16 @@
 
 namespace sinter_peel {
 
-void Chains::start(std::shared_ptr<const Neighbourhoods> model, const ErrorSets& sets,
-                   uint64_t num_steps, uint32_t num_snapshots) {
-  const std::vector<double>& rates = model->noise().rates();
+void Chains::start(const ErrorSets& sets) {
+  const std::vector<double>& rates = model_->noise().rates();
   for (Error f : sets.items) {
     if (rates.at(f) == 0) throw std::invalid_argument("A set has a fault that cannot happen.");
   }
   chains_.clear();
   askers_.clear();
   asked_.truncate(0);
-  model_ = std::move(model);
-  moves_.emplace(*model_, num_steps);
   for (size_t i = 0; i < sets.size(); ++i) {
-    chains_.push_back({{sets[i].begin(), sets[i].end()}, model_->hash(sets[i]), 0, {}});
-  }
-  snapshot_steps_.clear();
-  for (uint64_t left = num_snapshots; left-- > 0;) {
-    snapshot_steps_.push_back(num_steps - left * num_steps / (2 * uint64_t{num_snapshots}));
+    chains_.push_back({{sets[i].begin(), sets[i].end()}, model_->hash(sets[i]), 0});
   }
 }
 
@@ -36,14 +29,10 @@ const ErrorSets& Chains::advance(Interrupt& interrupt) {
 }
 
 bool Chains::run_until_in_doubt(Chain& chain, Interrupt& interrupt) {
-  while (chain.snapshots.size() < snapshot_steps_.size()) {
-    if (chain.steps_done >= snapshot_steps_[chain.snapshots.size()]) {
-      chain.snapshots.add_row(chain.set);
-      continue;
-    }
+  while (chain.steps_done < num_steps_) {
     ++chain.steps_done;
     interrupt.spend(8 * chain.set.size() + 8);
-    if (!moves_->propose(chain.set, proposal_, random_)) continue;
+    if (!moves_.propose(chain.set, proposal_, random_)) continue;
     // Moves do not keep the order, so no chain enters or leaves a set in which it matters.
     if (model_->has_clash(proposal_) || model_->has_clash(chain.set)) continue;
     const uint64_t hash = model_->hash(proposal_);
@@ -70,13 +59,9 @@ void Chains::answer(std::span<const bool> fails) {
   }
 }
 
-ErrorSets Chains::snapshots() const {
+ErrorSets Chains::sets() const {
   ErrorSets all;
-  for (const Chain& chain : chains_) {
-    for (size_t i = 0; i < snapshot_steps_.size(); ++i) {
-      all.add_row(i < chain.snapshots.size() ? chain.snapshots[i] : Row(chain.set));
-    }
-  }
+  for (const Chain& chain : chains_) all.add_row(chain.set);
   return all;
 }
 

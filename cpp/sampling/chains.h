@@ -15,27 +15,24 @@ namespace sinter_peel {
 //   while (chains.advance(interrupt).size() > 0) chains.answer(whether each of those fails);
 class Chains {
  public:
-  explicit Chains(const RandomBits::Seed& seed) : random_(seed), verdicts_(1 << 16) {}
+  Chains(std::shared_ptr<const Neighbourhoods> model, uint64_t num_steps,
+         const RandomBits::Seed& seed)
+      : model_(std::move(model)), num_steps_(num_steps), random_(seed) {}
 
   // Starts a chain from each failing set. Each makes the same number of steps, whatever they cost:
   // stopping at a number of decodes would favour the sets whose moves need them.
-  // Verdicts are remembered, so every `model` must be of one table.
-  void start(std::shared_ptr<const Neighbourhoods> model, const ErrorSets& sets, uint64_t num_steps,
-             uint32_t num_snapshots);
+  void start(const ErrorSets& sets);
 
   // The sets that need a verdict. There are none once every chain has ended.
   const ErrorSets& advance(Interrupt& interrupt);
   void answer(std::span<const bool> fails);
 
-  // For each chain in turn, its sets at even intervals over the second half of its steps. A chain
-  // that was cut short repeats its last set.
-  ErrorSets snapshots() const;
+  ErrorSets sets() const;
 
  private:
   struct Chain {
     std::vector<Error> set;
     uint64_t hash, steps_done = 0;
-    ErrorSets snapshots;
   };
   struct Verdict {
     uint64_t hash = 0;
@@ -46,11 +43,11 @@ class Chains {
   Verdict& remembered(uint64_t hash) { return verdicts_[hash % verdicts_.size()]; }
 
   std::shared_ptr<const Neighbourhoods> model_;
+  uint64_t num_steps_;
   RandomBits random_;
-  std::optional<Moves> moves_;
+  Moves moves_{*model_, num_steps_};
   std::vector<Chain> chains_;
-  std::vector<uint64_t> snapshot_steps_;
-  std::vector<Verdict> verdicts_;  // At low noise, the same few subsets come up again and again.
+  std::vector<Verdict> verdicts_{1 << 16};  // At low noise, the same few sets keep coming up.
   std::vector<Error> proposal_;
   ErrorSets asked_;
   std::vector<uint32_t> askers_;

@@ -1,6 +1,6 @@
 import pytest
 
-from sinter_peel._estimate import plots
+from sinter_peel._cli import plots
 
 
 class Drawn:

@@ -49,16 +49,15 @@ TEST(chains_keep_the_noise_as_it_is) {
   rates[5] = 2;  // A coin, which moves treat apart.
   const auto noise = std::make_shared<Noise>(table, rates);
   constexpr size_t kChains = 20000;
-  Chains chains(kSeed);
-  chains.start(std::make_shared<Neighbourhoods>(noise),
-               noise->draw(kChains, false, random, interrupt), 30, 1);
+  Chains chains(std::make_shared<Neighbourhoods>(noise), 30, kSeed);
+  chains.start(noise->draw(kChains, false, random, interrupt));
   const auto all_fail = std::make_unique<bool[]>(kChains);
   std::fill_n(all_fail.get(), kChains, true);
   while (const size_t asked = chains.advance(interrupt).size()) {
     chains.answer({all_fail.get(), asked});
   }
   std::vector<double> counts(table->num_errors());
-  for (Error error : chains.snapshots().items) ++counts[error];
+  for (Error error : chains.sets().items) ++counts[error];
   for (Error f = 0; f < counts.size(); ++f) {
     CHECK(is_near(counts[f], kChains * rates[f]));
   }
@@ -71,12 +70,11 @@ TEST(odd_tables_give_the_events_of_their_errors) {
   for (int round = 0; round < 200; ++round) {
     const auto table = std::make_shared<ErrorTable>(odd_table(tables));
     const auto noise = std::make_shared<Noise>(table);
-    Chains chains(kSeed);
-    chains.start(std::make_shared<Neighbourhoods>(noise), noise->draw(1, false, random, interrupt),
-                 20, 1);
+    Chains chains(std::make_shared<Neighbourhoods>(noise), 20, kSeed);
+    chains.start(noise->draw(1, false, random, interrupt));
     const bool fails = true;
     while (chains.advance(interrupt).size() > 0) chains.answer({&fails, 1});
-    const ErrorSets sets = chains.snapshots();
+    const ErrorSets sets = chains.sets();
     std::vector<uint8_t> events(noise->event_bytes()), flips(noise->flip_bytes()), happened;
     noise->write(sets, events.data(), flips.data(), interrupt);
     for (double p : table->probabilities) happened.push_back(p > 0.5);

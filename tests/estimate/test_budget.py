@@ -59,8 +59,8 @@ def failures_by_syndrome(circuit, decoded_as):
     ("p", "method", "extra"),
     [
         (0.02, "direct", ""),
-        (1e-7, "splitting", ""),
-        (1e-5, "splitting", "Z_ERROR(0.1) 0\nY_ERROR(0.5) 5\nM 5\nDETECTOR rec[-1]\nM 1 3"),
+        (1e-7, "thinning", ""),
+        (1e-5, "thinning", "Z_ERROR(0.1) 0\nY_ERROR(0.5) 5\nM 5\nDETECTOR rec[-1]\nM 1 3"),
     ],
 )
 def test_the_budget_agrees_with_finite_differences(p, method, extra):
@@ -97,6 +97,35 @@ def test_postselection(p, mask):
     truth = failures_by_syndrome(circuit, circuit)[is_kept].sum()
     assert truth / 1.6 < estimate.rate < truth * 1.6
     assert estimate.discarded == pytest.approx(outcomes(circuit)[:, ~is_kept].sum(), rel=0.05)
+
+
+@pytest.mark.parametrize("tag", ["", "[readout]"])
+def test_noisy_padding_has_its_share(tag):
+    circuit = stim.Circuit(f"M(0.01) 0\nMPAD{tag}(0.03) 0\nOBSERVABLE_INCLUDE(0) rec[-1] rec[-2]")
+    budget = estimate_failure_rate(circuit, max_decodes=5000, seed=1).budget
+    assert budget == pytest.approx({f"MPAD{tag}": 0.746, "M": 0.239}, abs=0.03)
+
+
+def flagged(text, first, count, p):
+    """With detectors that only discard shots, and their mask."""
+    flags = "".join(f"\nerror[flag]({p}) D{first + i}" for i in range(count))
+    mask = np.packbits([0] * first + [1] * count, bitorder="little")
+    return stim.DetectorErrorModel(text + flags), mask
+
+
+def test_noise_that_only_discards_has_no_share():
+    dem, mask = flagged(str(repetition_code(3, 0.05)), 2, 6, 0.3)
+    e = estimate_failure_rate(dem, postselection_mask=mask, max_decodes=200_000, seed=1)
+    assert e.budget == pytest.approx({"error": 1.97, "error[flag]": 0}, abs=0.15)
+
+
+def test_the_interval_holds_among_few_kept_shots():
+    dem, mask = flagged("error(0.5) L0", 0, 24, 0.2)
+    options = {"postselection_mask": mask, "max_decodes": 10_000}
+    runs = [estimate_failure_rate(dem, seed=seed, **options) for seed in range(20)]
+    assert sum(e.low <= 0.5 * (1 - e.discarded) <= e.high for e in runs) >= 18
+    assert sum(e.low <= 0.5 * 0.8**24 <= e.high for e in runs) >= 18
+    assert np.median([e.high / e.low for e in runs]) < 4
 
 
 def test_a_mispredicted_observable_that_is_postselected_is_a_discard():

@@ -1,4 +1,6 @@
+import copy
 import itertools
+import time
 from concurrent.futures import Executor
 
 import numpy as np
@@ -17,8 +19,6 @@ from odd_decoders import (
     WrongShape,
 )
 from sinter_peel import DemDecoder, SinterPeelDecoder, circuits, codes, estimate_failure_rate
-from sinter_peel._estimate import pooling
-from sinter_peel._estimate.splitting import Replicate
 
 
 def is_failure(dem, decoder, error_sets):
@@ -39,16 +39,17 @@ def assert_near(estimate, truth, factor=1.5):
 @pytest.mark.parametrize(
     ("distance", "p", "method"),
     [
-        (3, 0.006, "direct"),
-        (3, 2e-8, "splitting"),
-        (7, 1e-3, "splitting"),
-        (21, 0.015, "splitting"),
+        (3, 0.1, "direct"),
+        (3, 2e-8, "thinning"),
+        (7, 1e-3, "thinning"),
+        (21, 0.015, "thinning"),
     ],
 )
 def test_repetition_codes_with_the_default_budget(distance, p, method):
     estimate = estimate_failure_rate(repetition_code(distance, p), "pymatching", seed=distance)
     assert_near(estimate, majority_fails(distance, p), factor=1.3)
     assert estimate.method == method
+    assert estimate.avoidable[:2] == (0, 0)
     assert {len(errors) for errors in estimate.examples} == {distance // 2 + 1}
     assert estimate.num_heavier == 0
 
@@ -75,11 +76,11 @@ def test_uneven_hyperedges_against_enumeration():
     failing = itertools.compress(sets, is_failure(dem, DemDecoder(dem), sets))
     truth = sum(np.prod(chances[list(errors)]) for errors in failing)
     estimate = estimate_failure_rate(dem, max_decodes=300_000, seed=1)
-    assert estimate.method == "splitting"
+    assert estimate.method == "thinning"
     assert_near(estimate, truth, factor=1.15)
 
 
-def test_splitting_agrees_with_stim_on_a_circuit():
+def test_thinning_agrees_with_stim_on_a_circuit():
     circuit = stim.Circuit.generated(
         "surface_code:rotated_memory_z", distance=5, rounds=3, after_clifford_depolarization=0.0015
     )
@@ -93,7 +94,7 @@ def test_splitting_agrees_with_stim_on_a_circuit():
     ).sum()
     assert failures > 50
     estimate = estimate_failure_rate(circuit, "pymatching", max_decodes=100_000, seed=1)
-    assert estimate.method == "splitting"
+    assert estimate.method == "thinning"
     assert_near(estimate, failures / len(events), factor=1.6)
 
 
@@ -119,6 +120,12 @@ def test_heavier_answers_tell_a_weak_decoder_from_a_weak_circuit():
     ]
     assert counts[0].num_heavier > 0
     assert counts[1].num_heavier is None
+
+
+def test_a_relative_of_matching_is_not_weighed_as_matching():
+    relative = copy.copy(PYMATCHING)
+    relative.setting = "another"
+    assert estimate_failure_rate(repetition_code(3, 0.1), relative, seed=1).num_heavier is None
 
 
 def test_a_fault_that_fails_alone_is_found_though_high_noise_hides_it():
@@ -181,7 +188,7 @@ def test_errors_of_a_half_and_above():
     extra = stim.DetectorErrorModel("error(0.5) D10\nerror(1) D11 L0\nerror(0.9) D12 L0")
     dem = repetition_code(5, 0.02) + extra
     estimate = estimate_failure_rate(dem, max_decodes=200_000, seed=1)
-    assert estimate.method == "splitting"
+    assert estimate.method == "thinning"
     assert_near(estimate, majority_fails(5, 0.02))
     assert is_failure(dem, DemDecoder(dem), estimate.examples).all()
 
@@ -247,21 +254,24 @@ def test_a_decoder_that_never_fails_gets_only_a_bound():
     assert 0 < estimate.high < 1e-4
 
 
-def replicates(ancestries):
-    return [Replicate(sum(parts), [], parts, [], None) for parts in ancestries], [1] * len(
-        ancestries
-    )
+@pytest.mark.parametrize("p", [1e-4, 0.1])
+def test_the_avoidable_share_is_that_which_the_best_decoder_corrects(p):
+    """This decoder fails whenever the first error happens, and ours only if another does too."""
+    estimate = estimate_failure_rate(repetition_code(3, p), "vacuous", max_decodes=20_000, seed=1)
+    share, low, high = estimate.avoidable
+    assert low <= (1 - p) ** 2 <= high < low + 0.3
+    assert f"{share:.0%} avoidable" in str(estimate)
 
 
-def test_doubts():
-    assert not pooling.pool_replicates(*replicates([[1e-9] * 4] * 8)).doubts
-    (few,) = pooling.pool_replicates(*replicates([[1e-9]] * 6)).doubts
-    assert "only about 6" in few
-    (disagree,) = pooling.pool_replicates(*replicates([[1e-9] * 40] + [[1e-11]] * 7)).doubts
-    assert "disagree" in disagree
-    assert pooling.contradicts(2, 1000, 1e-7, 1e-6)
-    assert pooling.contradicts(0, 10**8, 1e-7, 1e-6)
-    assert not pooling.contradicts(2, 10**6, 1e-7, 1e-6)
+def test_a_run_ends_at_max_seconds_and_keeps_what_it_has(monkeypatch):
+    """The clock counts the decoder's batches, so that the machine's speed does not matter."""
+    decoder = Wrapped()
+    monkeypatch.setattr(time, "time", lambda: len(decoder.batches))
+    dem, truth = repetition_code(5, 0.1), majority_fails(5, 0.1)
+    assert_near(estimate_failure_rate(dem, decoder, max_seconds=40, seed=1), truth)
+    assert 32 <= len(decoder.batches) <= 42
+    nothing = estimate_failure_rate(dem, decoder, max_seconds=0, seed=1)
+    assert (nothing.reliable, nothing.low, nothing.high > truth) == (False, 0, True)
 
 
 @pytest.mark.parametrize(
@@ -272,6 +282,7 @@ def test_doubts():
         ({"decoder": SinterPeelDecoder}, TypeError, "instance"),
         ({"decoder": WrongShape()}, ValueError, "shape"),
         ({"max_decodes": 0}, ValueError, "max_decodes"),
+        ({"max_seconds": float("nan")}, ValueError, "max_seconds"),
         ({"seed": -1}, ValueError, "seed"),
         ({"executor": 2}, TypeError, "concurrent.futures.Executor"),
         ({"executor": Executor(), "processes": 2}, ValueError, "Leave out one"),

@@ -62,3 +62,22 @@ def test_the_exponents_error_is_its_spread():
     noisy = RATES * np.exp(random.normal(0, 0.1 / 1.96, (200, len(RATES))))
     fits = [scaling.fit(points(NOISES, rates), None) for rates in noisy]
     assert np.std([fit.exponent for fit in fits]) == pytest.approx(fits[0].exponent_error, rel=0.15)
+
+
+def test_the_band_of_an_extrapolation_holds_the_law():
+    random, law, low_noise = np.random.default_rng(1), NOISES**5 * np.exp(16), np.array([1e-7])
+    noisy = law * np.exp(random.normal(0, 0.1 / 1.96, (200, len(law))))
+    bands = [scaling.fit(points(NOISES, rates), None).band(low_noise) for rates in noisy]
+    assert 180 <= sum(low[0] < 1e-35 * np.exp(16) < high[0] for low, high in bands) < 200
+
+
+def test_the_interval_of_a_crossing_holds_it():
+    random, noises = np.random.default_rng(1), np.geomspace(0.005, 0.02, 4)
+
+    def curve(exponent):
+        scatter = np.exp(random.normal(0, 0.1 / 1.96, len(noises)))
+        return points(noises, 0.01 * (noises / 0.009) ** exponent * scatter)
+
+    crossings = [scaling.crossing(curve(2), curve(3)) for _ in range(20)]
+    assert sum(low < 0.009 < high < 1.5 * low for _, low, high in crossings) >= 17
+    assert scaling.crossing(curve(2)[:2], curve(3)[:2]) is None

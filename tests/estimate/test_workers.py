@@ -1,10 +1,13 @@
+import gc
 import pickle
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import sinter
 
 from exact_rates import majority_fails, repetition_code
-from odd_decoders import DiesOnce, KeepsWhatItBuilds
+from odd_decoders import PYMATCHING, DiesOnce, KeepsWhatItBuilds
 from sinter_peel import estimate_failure_rate
 from sinter_peel._adapters.dask.collect import _connect
 
@@ -24,13 +27,30 @@ def test_a_seed_gives_one_estimate_however_the_work_is_shared(p):
 
 
 def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(tmp_path):
-    decoder = DiesOnce(tmp_path / "killed")
+    class AsInANotebook(DiesOnce):
+        """dask sends such a class by value, and pickle cannot."""
+
+    decoder = AsInANotebook(tmp_path / "killed")
     with _connect(None, num_workers=2) as client:
         with pytest.raises(TypeError, match=r"get_executor\(\)"):
             run(1e-3, executor=client)
         shared = run(1e-3, decoder, executor=client.get_executor())
     assert decoder.mark.exists()
     assert shared == run(1e-3, decoder)
+
+
+def test_the_threads_of_an_executor_keep_no_decoder():
+    alive = weakref.WeakSet()
+
+    class Counted(sinter.Decoder):
+        def compile_decoder_for_dem(self, *, dem):
+            alive.add(compiled := PYMATCHING.compile_decoder_for_dem(dem=dem))
+            return compiled
+
+    with ThreadPoolExecutor(2) as pool:
+        assert run(0.05, Counted(), executor=pool).reliable
+        gc.collect()
+        assert not alive
 
 
 def test_a_decoder_that_rebuilds_itself_gets_few_batches_and_is_left_as_it_was():
@@ -44,7 +64,7 @@ def test_a_decoder_that_rebuilds_itself_gets_few_batches_and_is_left_as_it_was()
 
 def test_an_estimate_from_before_budgets_unpickles():
     estimate = run(0.05, max_decodes=2000)
-    for name in ("discarded", "budget", "budget_intervals"):
+    for name in ("discarded", "budget", "budget_intervals", "avoidable"):
         del vars(estimate)[name]
     old = pickle.loads(pickle.dumps(estimate))
-    assert (old.rate, old.discarded, old.budget) == (estimate.rate, 0, {})
+    assert (old.rate, old.discarded, old.budget, old.avoidable) == (estimate.rate, 0, {}, None)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from check_matrices import as_dem, ring
 from sinter_peel import circuits, codes
+from sinter_peel import distance as shortest_error
 from sinter_peel._model import tables
 from sinter_peel._model.distance import find_witness
 from small_models import all_fault_sets, generated, odd_dems, symptoms
@@ -86,3 +87,32 @@ def test_small_models_against_brute_force(dem):
         sets = sets[~sets[:, chances == 0].any(axis=1)]
         is_logical = ~(sets @ detectors % 2).any(axis=1) & (sets @ observables % 2).any(axis=1)
         assert found == min(sets[is_logical].sum(axis=1), default=None)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_short_error_whose_parts_fire_many_detectors(seed):
+    """The brief search tries such errors last."""
+    rng = np.random.default_rng(seed)
+    columns = [rng.choice(48, 3, replace=False) for _ in range(150)]
+    planted = np.array_split(np.arange(30), 5)
+    columns += [np.append(planted[i - 1], planted[i]) for i in range(5)]
+    lines = [f"error(0.01) {' '.join(f'D{d}' for d in column)}" for column in columns]
+    dem = stim.DetectorErrorModel("\n".join(lines) + " L0")
+    assert bound(dem) <= 5
+
+
+def test_the_public_search_takes_a_circuit_and_an_effort():
+    circuit = generated("surface_code:rotated_memory_z", 3, 0.001, 2)
+    dem = circuit.detector_error_model(decompose_errors=True)
+    assert shortest_error(circuit) == find_witness(tables.from_dem(dem)).errors
+    assert len(shortest_error(dem, effort=0.01)) == 3
+    assert shortest_error(stim.DetectorErrorModel("error(0.1) D0 L0")) == []
+    with pytest.raises(ValueError, match="effort"):
+        shortest_error(dem, effort=0)
+    with pytest.raises(TypeError, match="stim.Circuit"):
+        shortest_error("error(0.1) L0")
+
+
+def test_a_published_circuit_whose_hook_errors_are_hard_to_find(public_circuits):
+    circuit = stim.Circuit.from_file(public_circuits / "challenge_80-9-9_p0.001.stim")
+    assert bound(circuit.detector_error_model()) == 5

@@ -79,9 +79,8 @@ def run(args: argparse.Namespace) -> None:
 def _theory(dem: stim.DetectorErrorModel) -> dict[str, float | None]:
     analysis = theory.analyze(dem)
     figures = {name: getattr(analysis, name) for name in _THEORY_FIGURES}
-    return {
-        name: x if math.isfinite(x) else None for name, x in figures.items()
-    }  # JSON has no NaN.
+    # JSON has no NaN.
+    return {name: x if math.isfinite(x) else None for name, x in figures.items()}
 
 
 def _distance(dem: stim.DetectorErrorModel, source: Printable) -> dict[str, Any]:

@@ -6,36 +6,48 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, 
 
 from sinter_peel._cli.circuit_names import Term
 from sinter_peel._cli.results import Result
+from sinter_peel._estimate.scaling import Fit, Points
 
 FOLDER = "folder"
 NUMBER = re.compile(r"([0-9]+(?:\.[0-9]+)?(?:e-[0-9]+)?)")
 
-Place = Callable[[Result], float]
+Trait = Callable[[Result], str | None]  # None where it is not known.
+
+_SIZES: list[Trait] = [
+    lambda r: None if r.num_detectors is None else f"{r.num_detectors} detectors",
+    lambda r: None if r.num_observables is None else f"observables={r.num_observables}",
+]
+# One name can stand for several decoders, and postselection makes another of any.
+_DECODERS: list[Trait] = [
+    lambda result: "postselected" if result.is_postselected else "",
+    lambda result: result.version,
+    lambda result: result.settings,
+]
 
 
 @dataclasses.dataclass(frozen=True)
-class Family:
-    """The results of one decoder on circuits that differ only in noise."""
+class Curve:
+    """The results of one decoder on circuits that differ only in noise, in its order."""
 
     code: str
     decoder: str
-    results: list[Result]
+    points: list[Result]
     num_observables: int | None  # As any decoder's row of these circuits has it.
+    fit: Fit | None = None
 
     @property
     def label(self) -> str:
         return f"{self.code}: {self.decoder}" if self.code else self.decoder
 
+    @property
+    def sound_points(self) -> Points:
+        return [(p.noise, p.rate, p.low, p.high) for p in self.points if p.rate and p.is_reliable]
 
-def families(
-    results: Sequence[Result], place: Place, ignored: Collection[str], tell: Callable[[str], None]
-) -> tuple[list[Family], str]:
-    """Returns the curves, and a title of the settings that all share.
 
-    Args:
-        place: Gives a result's place on the axis of noise.
-        ignored: Keys that do not tell curves apart, among them that of the noise.
-    """
+def curves_of(
+    results: Sequence[Result], ignored: Collection[str], tell: Callable[[str], None]
+) -> tuple[list[Curve], str]:
+    """Also returns a title of the settings that all share. `ignored` keys tell no curves apart."""
 
     def terms(result: Result) -> list[Term]:
         return [term for term in result.name.terms if term.key not in ignored]
@@ -51,24 +63,18 @@ def families(
     found = []
     for alike in _grouped(results, identity):
         settings = [str(term) for term in terms(alike[0]) if term not in common]
-        for marks, circuits in _told_apart(alike, (folder, _detectors, _observables)):
+        for marks, circuits in _told_apart(alike, (folder, *_SIZES)):
             observables = next(filter(None, (r.num_observables for r in circuits)), None)
             for decoder, group in _by_decoder(circuits):
-                for more_marks, curve in _without_clashes(group, place, tell):
+                for more_marks, curve in _without_clashes(group, tell):
                     code = ", ".join(filter(None, (*marks, *settings, *more_marks)))
-                    found.append(Family(code, decoder, curve, observables))
+                    found.append(Curve(code, decoder, curve, observables))
     return sorted(found, key=_natural_order), ", ".join(map(str, common))
 
 
 def _by_decoder(results: list[Result]) -> Iterator[tuple[str, list[Result]]]:
-    """One name can stand for several decoders, and postselection makes another of any."""
-    traits: list[Callable[[Result], str | None]] = [
-        lambda result: "postselected" if result.is_postselected else "",
-        lambda result: result.version,
-        lambda result: result.settings,
-    ]
     for named in _grouped(results, lambda result: result.decoder):
-        for marks, group in _told_apart(named, traits):
+        for marks, group in _told_apart(named, _DECODERS):
             yield ", ".join(filter(None, (group[0].decoder, *marks))), group
 
 
@@ -79,18 +85,14 @@ def _grouped(results: Iterable[Result], key: Callable[[Result], Hashable]) -> li
     return [*groups.values()]
 
 
-def _folder_namer(
-    results: Sequence[Result], ignored: Collection[str]
-) -> Callable[[Result], str | None]:
+def _folder_namer(results: Sequence[Result], ignored: Collection[str]) -> Trait:
     """Returns a function that names a result's folder, without the start that all share."""
 
     def path(result: Result) -> list[str]:
         return [str(term) for term in result.name.folders or () if term.key not in ignored]
 
-    paths = [path(result) for result in results if result.name.folders is not None]
-    shared = 0
-    while paths and all(len(p) > shared + 1 and p[shared] == paths[0][shared] for p in paths):
-        shared += 1
+    parents = [path(result)[:-1] for result in results if result.name.folders is not None]
+    shared = [*(len({*parts}) == 1 for parts in zip(*parents, strict=False)), False].index(False)
 
     def folder(result: Result) -> str | None:
         if result.name.folders is None or FOLDER in ignored:
@@ -100,16 +102,8 @@ def _folder_namer(
     return folder
 
 
-def _detectors(result: Result) -> str | None:
-    return None if result.num_detectors is None else f"{result.num_detectors} detectors"
-
-
-def _observables(result: Result) -> str | None:
-    return None if result.num_observables is None else f"observables={result.num_observables}"
-
-
 def _told_apart(
-    results: list[Result], traits: Sequence[Callable[[Result], str | None]]
+    results: list[Result], traits: Sequence[Trait]
 ) -> Iterator[tuple[list[str], list[Result]]]:
     """Splits by each trait that is known to differ, and yields the traits that it used."""
     if not traits:
@@ -123,10 +117,10 @@ def _told_apart(
 
 
 def _without_clashes(
-    results: list[Result], place: Place, tell: Callable[[str], None]
+    results: list[Result], tell: Callable[[str], None]
 ) -> Iterator[tuple[list[str], list[Result]]]:
     """Splits a curve on which two circuits would have the same point."""
-    layers = _layers(results, place)
+    layers = _layers(results)
     if len(layers) == 1:
         yield [], layers[0]
         return
@@ -137,32 +131,27 @@ def _without_clashes(
     by_source = _grouped(results, lambda result: result.source)
     for group in by_source:
         source = group[0].source if len(by_source) > 1 else ""
-        layers = _layers(group, place)
+        layers = _layers(group)
         for number, layer in enumerate(layers, start=1):
             yield [source, f"circuit {number}" if len(layers) > 1 else ""], layer
 
 
-def _layers(results: list[Result], place: Place) -> list[list[Result]]:
+def _layers(results: list[Result]) -> list[list[Result]]:
     """Layer n has the best result of each kind for the nth circuit at each place."""
     layers: list[list[Result]] = []
-    for rivals in _grouped(results, lambda result: (place(result), result.is_sampled)):
-        circuits: list[Result] = []
-        for result in rivals:
-            same = next((i for i, c in enumerate(circuits) if c.has_circuit_of(result)), None)
-            if same is None:
-                circuits.append(result)
-            elif (result.is_reliable, result.work) >= (
-                circuits[same].is_reliable,
-                circuits[same].work,
-            ):
-                circuits[same] = result
+    for rivals in _grouped(results, lambda result: (result.noise, result.is_sampled)):
+        circuits = []
+        while rivals:
+            same = [result for result in rivals if result.has_circuit_of(rivals[0])]
+            circuits.append(max(reversed(same), key=lambda r: (r.is_reliable, r.work)))
+            rivals = [result for result in rivals if result not in same]
         layers += [[] for _ in circuits[len(layers) :]]
         for layer, result in zip(layers, circuits, strict=False):
             layer.append(result)
-    return [sorted(layer, key=place) for layer in layers]
+    return [sorted(layer, key=lambda result: result.noise) for layer in layers]
 
 
-def _natural_order(family: Family) -> list[str | float]:
+def _natural_order(curve: Curve) -> list[str | float]:
     """Puts n=72 before n=144, and p=0.0003 before p=0.001."""
-    parts = NUMBER.split(family.label)
+    parts = NUMBER.split(curve.label)
     return [float(part) if number % 2 else part for number, part in enumerate(parts)]

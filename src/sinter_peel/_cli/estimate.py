@@ -3,8 +3,10 @@
 import argparse
 import contextlib
 import dataclasses
+import functools
 import hashlib
 import importlib.metadata
+import inspect
 import itertools
 import json
 import os
@@ -211,7 +213,8 @@ def _head(args: argparse.Namespace, task: _Task, name: str, decoder: Any) -> Val
         settings = json.dumps(decoder, default=_settings_of)
     except (ValueError, TypeError, RecursionError):  # It holds itself, or a dict with odd keys.
         settings = repr(vars(decoder))
-    settings += task.masks_text()
+    if masks := task.masks_text():
+        settings = f"{estimate_rows.POSTSELECTED}{masks} {settings}"
     flags = args.max_decodes, args.max_seconds, args.seed
     return {
         "file": task.path,
@@ -232,13 +235,11 @@ def _settings_of(item: Any) -> Any:
     if isinstance(item, np.ndarray):
         return item.tolist()
     if hasattr(item, "__qualname__"):
-        return f"{item.__module__}.{item.__qualname__}"
-    return {type(item).__name__: vars(item)} if getattr(item, "__dict__", None) else _shown(item)
-
-
-def _shown(item: object) -> str:
-    is_plain = hasattr(item, "__dict__") and type(item).__repr__ is object.__repr__
-    return type(item).__name__ if is_plain else repr(item)
+        held = inspect.getclosurevars(item).nonlocals if inspect.isfunction(item) else {}
+        return {f"{item.__module__}.{item.__qualname__}": held}
+    if isinstance(item, functools.partial):
+        return item.func, item.args, item.keywords
+    return {type(item).__name__: vars(item)} if hasattr(item, "__dict__") else repr(item)
 
 
 def _digest(text: str) -> str:

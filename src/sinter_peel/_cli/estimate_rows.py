@@ -15,6 +15,7 @@ from sinter_peel._stored.estimates import COLUMNS, NEEDED, UNRECORDED_VERSION, w
 
 Values = dict[str, object]
 
+POSTSELECTED = "postselected"  # Starts the settings of a row with a mask.
 _TEXTS = ("file", "decoder", "reason", "method", "model", "settings", "id")
 
 
@@ -80,7 +81,7 @@ def result_of(row: Row, source: str) -> Result:
         high=high,
         source=source,
         is_sampled=False,
-        is_postselected=discarded > 0,
+        is_postselected=discarded > 0 or row.text("settings").startswith(POSTSELECTED),
         is_reliable=row.truth("reliable"),
         model=row.text("model"),
         work=row.count("num_decodes") if row.text("num_decodes") else 0,

@@ -3,8 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Collection
 
-from sinter_peel._cli.curves import Family
-from sinter_peel._cli.results import Result
+from sinter_peel._cli.curves import Curve
 from sinter_peel._estimate import scaling
 
 CHOICES = ("shot", "round", "qubit")
@@ -27,17 +26,18 @@ class Units:
         unit = "round" if "round" in self.per else "shot"
         return f"logical error rate per {unit}" + (" per qubit" if "qubit" in self.per else "")
 
-    def converter(self, family: Family, tell: Callable[[str], None]) -> Callable[[float], float]:
+    def converter(self, curve: Curve, tell: Callable[[str], None]) -> Callable[[float], float]:
         if not {"round", "qubit"} & {*self.per}:
             return lambda rate: rate
-        rounds = _count(family, ("rounds", "r"), self.rounds, "--rounds", tell)
-        qubits = _count(family, ("k",), self.qubits, "--qubits", tell)
-        qubits = qubits or family.num_observables
-        first = family.results[0]
-        if "round" in self.per and rounds is None:
-            raise _unknown(first, "rounds", "rounds=12", "--rounds")
-        if "qubit" in self.per and qubits is None:
-            raise _unknown(first, "logical qubits", "k=12", "--qubits")
+        rounds = _count(curve, ("rounds", "r"), self.rounds, "--rounds", tell)
+        qubits = _count(curve, ("k",), self.qubits, "--qubits", tell)
+        qubits = qubits or curve.num_observables
+        for unit, count, key in ("round", rounds, "rounds"), ("qubit", qubits, "k"):
+            if unit in self.per and count is None:
+                raise ValueError(
+                    f"{curve.points[0].name.text}: its number of {unit}s is not known. Give "
+                    f"--{unit}s a number or a key, or put {key}=12 or the like in its settings."
+                )
 
         def convert(rate: float) -> float:
             if rounds and "round" in self.per:
@@ -48,31 +48,24 @@ class Units:
 
 
 def _count(
-    family: Family,
+    curve: Curve,
     keys: tuple[str, ...],
     given: int | str | None,
     flag: str,
     tell: Callable[[str], None],
 ) -> float | None:
-    names = [result.name for result in family.results]
+    names = [result.name for result in curve.points]
     for key in (given,) if isinstance(given, str) else keys:
         values = {value for name in names if (value := name.number(key)) is not None}
         if len(values) > 1 or any(value < 1 for value in values):
             raise ValueError(
-                f"{family.label}: has {key}={', '.join(map(str, sorted(values)))}, but a curve "
+                f"{curve.label}: has {key}={', '.join(map(str, sorted(values)))}, but a curve "
                 f"needs one such number, of at least 1. Give {flag} another key."
             )
         if values:
             if isinstance(given, int) and given not in values:
-                tell(f"{family.label}: keeps its {key}={min(values)}, in spite of {flag}.")
+                tell(f"{curve.label}: keeps its {key}={min(values)}, in spite of {flag}.")
             return min(values)
     if isinstance(given, str):
         raise ValueError(f"{names[0].text}: has no number {given}=. Give {flag} another key.")
     return given
-
-
-def _unknown(result: Result, what: str, example: str, flag: str) -> ValueError:
-    return ValueError(
-        f"{result.name.text}: its number of {what} is not known. Give {flag} a number or a key, "
-        f"or put {example} or the like in its name or metadata."
-    )

@@ -17,6 +17,7 @@ class Result:
         model: A hash that tells circuits of one name apart, or "" if there is none.
         work: Of two results for one circuit and decoder, the reliable one with more is drawn.
         version, settings: The decoder's. sinter does not record them.
+        noise: Its place on a picture's horizontal axis.
     """
 
     name: Name
@@ -36,6 +37,7 @@ class Result:
     num_detectors: int | None = None
     num_observables: int | None = None
     budget: Budget = dataclasses.field(default_factory=dict)
+    noise: float = 0
 
     def has_circuit_of(self, other: "Result") -> bool:
         """For two results of one kind and name. Without evidence, they are of one circuit."""

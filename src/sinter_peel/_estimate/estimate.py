@@ -42,7 +42,7 @@ class FailureEstimate:
         low, high: A 95% interval for the rate. Over `1 - discarded`, it is one for the kept shots.
         reliable: False if there is a sign that the interval cannot be trusted.
         reason: That sign, or "" if there is none.
-        method: "direct" or "importance".
+        method: "direct" or "thinning".
         num_decodes: The shots that were tried.
         examples: Small sets of errors on which the decoder fails, smallest first. Each is a list of
             ascending indices into the `error` instructions of `dem.flattened()`.
@@ -207,7 +207,7 @@ def result_so_far(run: Run) -> FailureEstimate:
         *run.interval(),
         reliable=not doubts,
         reason="; ".join(doubts),
-        method="importance" if run.state.plan else "direct",
+        method="thinning" if run.state.plan else "direct",
         num_decodes=run.state.num_decodes,
         discarded=1 - run.kept[0],
         budget=budget,

@@ -61,7 +61,7 @@ def _signatures(table: ErrorTable) -> list[int]:
 
 
 def avoidable(experiment: Experiment, failures: Tally) -> tuple[float, float, float] | None:
-    """The share of the failures that our decoder corrects at its highest effort, and its interval."""
+    """The share that our decoder corrects at its highest effort, and its interval."""
     if not failures.picks:
         return None
     decoder = DemDecoder(experiment.dem, "correlated", effort=_HIGHEST_EFFORT)
@@ -116,7 +116,9 @@ def _excess_of_our_answers(
         yield weight(np.flatnonzero(corrections[0]).tolist()) - weight(truth)
 
 
-def _excess_of_matchings(experiment: Experiment, _: ErrorTable, shots: Shots) -> Iterable[float]:
+def _excess_of_matchings(
+    experiment: Experiment, table: ErrorTable, shots: Shots
+) -> Iterable[float]:
     """Weighs both as edges of PyMatching's graph."""
     matching = experiment.compiled.matcher
     errors = [item for item in experiment.dem.flattened() if item.type == "error"]

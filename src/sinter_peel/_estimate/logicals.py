@@ -55,12 +55,10 @@ class Logicals:
 
         # A graph has too many logical errors to list, and needs no copies of those that are found.
         parts, is_edge = [*_crossings(model)], np.diff(model.detector_starts) <= 2
-        found = projection.logical_errors()
+        found = [errors.tolist() for errors in projection.logical_errors()]
         shapes = [errors for errors in found if not (parts and is_edge[errors].all())]
-        parts.append(
-            _chains(projection.with_copies(FaultSets(shapes)) if shapes else FaultSets(found))
-        )
-        for arcs in parts:
+        known = projection.with_copies(FaultSets(shapes)) if shapes else FaultSets(found)
+        for arcs in (*parts, _chains(known)):
             nodes = arcs[:, :2]
             count = nodes.max(initial=0)
             nodes[nodes > _FIRST] += self._num_nodes - 1

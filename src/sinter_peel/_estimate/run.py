@@ -54,8 +54,8 @@ class State:
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "State":
-        tallies = tuple(map(Tally.restored, saved["tallies"]))
-        return cls(**saved | {"tallies": tallies, "plan": saved["plan"] and Plan(*saved["plan"])})
+        tallies, plan = tuple(map(Tally.restored, saved.pop("tallies"))), saved.pop("plan")
+        return cls(tallies, plan=plan and Plan(*plan), **saved)
 
 
 def _job(
@@ -83,7 +83,7 @@ class Run:
         rate = self.experiment.noise().total_rate
         self._share = 1.0 if self._quiet_fails and rate else -math.expm1(-rate)
 
-    def rng(self, *key: int) -> Rng:
+    def _rng(self, *key: int) -> Rng:
         return np.random.default_rng(np.random.SeedSequence(self._entropy, spawn_key=key))
 
     def go(self, progress: Callable[["Run"], object]) -> None:
@@ -147,7 +147,7 @@ class Run:
         return min(1, unit * rate), min(1, unit * low), min(1, unit * high)
 
     def doubts(self) -> list[str]:
-        (rate, low, high), direct = self.interval(), self.state.tallies[DIRECT]
+        (_, low, high), direct = self.interval(), self.state.tallies[DIRECT]
         if low == high:
             return []
         if self.state.plan is None and direct.total < _LEAST_FAILURES:
@@ -172,7 +172,7 @@ class Run:
         is_rare = state.tallies[DIRECT].total < _LEAST_FAILURES and not self._quiet_fails
         try:
             if is_rare and left >= _LEAST_DECODES_TO_PLAN:
-                plan, self.small_sets = survey(experiment, left / 2, self.rng(0, 0))
+                plan, self.small_sets = survey(experiment, left / 2, self._rng(0, 0))
             self._change(plan=plan, is_surveyed=True)
         finally:
             self._change(num_decodes=state.num_decodes + experiment.num_decodes)
@@ -223,9 +223,8 @@ class Run:
         shots = sum(state.costs) / state.costs[DIRECT] * state.tallies[DIRECT].shots
         if self._limit < math.inf:
             shots = min(shots, state.num_decodes, self._limit - state.num_decodes)
-        return self.interval()[1] / self._share * shots > max(
-            _LEAST_FAILURES, self.failures().count
-        )
+        failures = self.interval()[1] / self._share * shots
+        return failures > max(_LEAST_FAILURES, self.failures().count)
 
     def _is_good_enough(self) -> bool:
         if min(self._limit, self.experiment.deadline) < math.inf:
@@ -266,7 +265,7 @@ class Run:
             limit = int(min(limit, 1 << 40) / count)
             sample = functools.partial(draw[way - PLANTED], plan=plan, limit=limit)
         jobs = [
-            functools.partial(_job, sample, (shots + i) // count, self.rng(state.num_jobs + i))
+            functools.partial(_job, sample, (shots + i) // count, self._rng(state.num_jobs + i))
             for i in range(count)
         ]
         start, tallies, costs = time.time(), [*state.tallies], [*state.costs]
@@ -276,12 +275,8 @@ class Run:
                 tallies[place] += tally
             decodes, costs[way] = decodes + more_decodes, costs[way] + more_cost
         self._speeds[way] = shots / max(time.time() - start, 1e-6)
-        self._change(
-            tallies=(*tallies,),
-            costs=(*costs,),
-            num_jobs=state.num_jobs + count,
-            num_decodes=decodes,
-        )
+        num_jobs = state.num_jobs + count
+        self._change(tallies=(*tallies,), costs=(*costs,), num_jobs=num_jobs, num_decodes=decodes)
         return True
 
     def _shots_in_time(self, way: int) -> float:

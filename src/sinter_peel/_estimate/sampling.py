@@ -112,7 +112,7 @@ def thinned(experiment: Experiment, shots: int, rng: Rng, plan: Plan, limit: int
     sets, bystanders = sets.take(chosen[fewer]), Noise(experiment.table, high.rates - own.rates)
     weights *= _tries_to_return(experiment, sets, bystanders, last_decode, rng)
     for _, left_over, walkers in _hops(experiment, sets, weights, plan, last_decode, rng):
-        weights = np.bincount(walkers, left_over, len(sets))
+        weights = np.bincount(walkers, left_over, len(sets)).astype(float)
     return [Tally.of(experiment, shots, sets, rng, weights, events[chosen[fewer]])]
 
 
@@ -137,21 +137,21 @@ def _hops(
 ) -> Iterator[tuple[FaultSets, Floats, Indices]]:
     """Walks among the failures. After each hop, yields the sets, weights and numbers of the walks
     that have stayed away from the planted ones."""
-    chains, walkers = Chains(core_seed(rng)), np.arange(len(sets))
-    for _ in range(_HOPS):
-        most = (last_decode - experiment.num_decodes) // plan.steps if plan.steps else 0
-        if not (most and len(sets)):
+    chains = Chains(experiment.neighbourhoods, plan.steps, core_seed(rng))
+    walkers = np.arange(len(sets))
+    for _ in range(_HOPS if plan.steps else 0):
+        most = (last_decode - experiment.num_decodes) // plan.steps
+        if most <= 0 or not len(sets):
             return
         if len(sets) > most:
             chosen = rng.choice(len(sets), most, p=weights / weights.sum())
             sets, walkers = sets.take(chosen), walkers[chosen]
             weights = np.full(most, weights.sum() / most)
-        chains.start(experiment.neighbourhoods, sets, plan.steps, 1)
+        chains.start(sets)
         while len(asked := chains.advance()):
             chains.answer(experiment.fails(asked))
-        sets = chains.snapshots()
-        shares = _unplanted(experiment, sets, plan)
-        stays = np.flatnonzero(rng.random(len(sets)) < shares)
+        sets = chains.sets()
+        stays = np.flatnonzero(rng.random(len(sets)) < _unplanted(experiment, sets, plan))
         sets, weights, walkers = sets.take(stays), weights[stays], walkers[stays]
         yield sets, weights, walkers
 
@@ -203,9 +203,8 @@ def _subsets(
         is_kept = rng.random((trials, len(faults))) < chances
         is_kept, repeats = np.unique(is_kept, axis=0, return_counts=True)
         true = np.where(is_kept, shares[faults], 1 - shares[faults])
-        weights += [
-            *(true / np.where(is_kept, chances, 1 - chances)).prod(axis=1) * repeats / trials
-        ]
+        drawn = np.where(is_kept, chances, 1 - chances)
+        weights += [*(true / drawn).prod(axis=1) * repeats / trials]
         subsets += [[*compress(faults, row)] for row in is_kept.tolist()]
         events += [event] * len(is_kept)
     experiment.cost += _COST_OF_A_LIST * (len(subsets) + 30 * len(failures))

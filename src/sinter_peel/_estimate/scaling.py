@@ -150,7 +150,7 @@ def crossing(first: Points, second: Points) -> Crossing | None:
     least, most = max(first[0][0], second[0][0]), min(first[-1][0], second[-1][0])
     if least >= most:
         return None
-    grid, rng, lines = np.linspace(*np.log([least, most]), 2001), np.random.default_rng(0), []
+    grid, rng, lines = np.log(np.geomspace(least, most, 2001)), np.random.default_rng(0), []
     for points in np.array(first), np.array(second):
         noises, rates = np.log(points.T[:2])
         copies = rates + _sigmas(points) * rng.standard_normal((1000, len(points)))

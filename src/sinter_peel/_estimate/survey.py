@@ -113,7 +113,8 @@ def _climb(
     while True:
         # Where shots hardly ever have two faults, there is little to miss by a long stride.
         scale *= max(_STRIDE_UP, 0.02 / (scale * movable.sum() or 1))
-        failures, tried = [], 0
+        failures: list[list[int]] = []
+        tried = 0
         while len(failures) < _FAILURES and tried < shots:
             count = min(16 + tried, shots - tried)
             sets = experiment.noise(scale).draw(count, core_seed(rng), nonempty=True)

@@ -12,7 +12,7 @@ from sinter_peel._core import FaultSets
 from sinter_peel._estimate.experiment import Experiment, Rng
 from sinter_peel._estimate.faults import Floats, Indices
 
-PICKS = 64
+_PICKS, _SAVED_PICKS = 64, 16  # A spreadsheet's cell holds 32,767 characters.
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class Tally:
         merge = scipy.sparse.csr_matrix((weights, (each if events is None else events, each)))
         w, y = merge @ np.ones(len(sets)), merge @ experiment.slopes(sets)
         moments = np.array([np.ones(len(w)) @ y, w @ y, np.ones(len(w)) @ y.multiply(y)])
-        chosen = sets.take(rng.choice(len(sets), PICKS, p=weights / total)).tolist()
-        picks = zip(rng.exponential(1 / total, PICKS).tolist(), chosen, strict=True)
+        chosen = sets.take(rng.choice(len(sets), _PICKS, p=weights / total)).tolist()
+        picks = zip(rng.exponential(1 / total, _PICKS).tolist(), chosen, strict=True)
         return cls(shots, total, float(w @ w), float(w.max()), moments, (*picks,))
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -95,14 +95,13 @@ class Tally:
         low = quantile(self.total, self.squares, 0.025) if self.squares else 0.0
         return low, quantile(self.total + more, self.squares + more**2, 0.975)
 
-    def saved(self) -> list[Any]:
-        return [self.shots, self.total, self.squares, self.heaviest, self.moments.tolist()]
+    def saved(self) -> dict[str, Any]:
+        return vars(self) | {"moments": self.moments.tolist(), "picks": self.picks[:_SAVED_PICKS]}
 
     @classmethod
-    def restored(cls, saved: list[Any]) -> "Tally":
-        shots, total, squares, heaviest, moments = saved
-        numbers = map(float, (total, squares, heaviest))
-        return cls(int(shots), *numbers, np.array(moments, float).reshape(3, -1))  # type: ignore[arg-type]
+    def restored(cls, saved: dict[str, Any]) -> "Tally":
+        moments, picks = np.array(saved.pop("moments")), saved.pop("picks")
+        return cls(**saved, moments=moments, picks=tuple((time, faults) for time, faults in picks))
 
 
 def widened(

@@ -31,7 +31,7 @@ def model_of_circuit(circuit: stim.Circuit, *, any_length: bool = False) -> stim
 
 
 def model_to_unroll(source: object, name: str) -> stim.DetectorErrorModel:
-    """A circuit's model, or the model itself, if it is within the limits and stim can flatten it."""
+    """A circuit's model, or the model itself, if it is small enough for stim to flatten."""
     if isinstance(source, stim.Circuit):
         source = model_of_circuit(source)
     if not isinstance(source, stim.DetectorErrorModel):

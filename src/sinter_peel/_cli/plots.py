@@ -5,13 +5,14 @@ import io
 import itertools
 import math
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sinter_peel._estimate.scaling import Crossing, Fit, Points
+from sinter_peel._cli.curves import Curve
+from sinter_peel._cli.results import Budget, Result
+from sinter_peel._estimate.scaling import Crossing, Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,40 +23,11 @@ _MOST_ENTRIES_INSIDE = 9
 _KEY_COLOUR = "0.55"
 _SHAPES = "osD^PX*<>ph"
 
-
-@dataclass(frozen=True)
-class Point:
-    noise: float
-    rate: float
-    low: float
-    high: float
-    is_reliable: bool
-    is_sampled: bool
-
-
-@dataclass(frozen=True)
-class Curve:
-    """Its points are in order of noise, and each has a positive noise and `high`."""
-
-    label: str
-    code: str
-    decoder: str
-    points: Sequence[Point]
-    fit: Fit | None = None
-
-    @property
-    def sound_points(self) -> Points:
-        return [(p.noise, p.rate, p.low, p.high) for p in self.points if p.rate and p.is_reliable]
-
-
-def formats() -> list[str]:
-    from matplotlib.backend_bases import FigureCanvasBase
-
-    return [*FigureCanvasBase.get_supported_filetypes()]
+Entries = list[tuple[Any, str]]  # Of a legend.
 
 
 def try_format(file_format: str) -> None:
-    """Raises `ValueError` if this machine lacks what the format needs, as pgf does LaTeX."""
+    """Raises `ValueError` if it is unknown, or this machine lacks what it needs, as pgf LaTeX."""
     if file_format not in ("png", "pdf", "svg"):
         with _picture(1, "trial", file_format, io.BytesIO()) as axes:
             axes.set_axis_off()
@@ -74,7 +46,7 @@ def draw_rates(
     image = io.BytesIO()
     points = [point for curve in curves for point in curve.points]
     with _picture(4.8, title, file_format, image) as axes:
-        _literal(axes.set_xlabel(""), noise_label)
+        axes.set_xlabel(_plain(noise_label), parse_math=False)
         axes.set_ylabel(rate_label)
         axes.grid(alpha=0.3)
         if points:
@@ -85,9 +57,7 @@ def draw_rates(
             colours = dict(zip(codes, _colours(len(codes)), strict=True))
             shapes = dict(zip(decoders, itertools.cycle(_SHAPES)))
             entries = [_draw_curve(axes, c, colours[c.code], shapes[c.decoder]) for c in curves]
-            axes.set(
-                xlim=axes.get_xlim(), ylim=axes.get_ylim()
-            )  # What follows must not stretch it.
+            axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # No band may stretch them.
             least = min(point.noise for point in points)
             for curve in curves:
                 if curve.fit:
@@ -116,8 +86,8 @@ def _draw_curve(axes: "Axes", curve: Curve, colour: Any, shape: str) -> tuple[An
         if point.rate:
             axes.plot([point.noise] * 2, [point.low, point.high], color=colour, linewidth=1)
         style = _marker(shape if point.rate else "v", colour, point.is_reliable, point.is_sampled)
-        axes.plot(point.noise, point.rate or point.high, **style)
-    return axes.plot([], [], **_marker(shape, colour) | {"ls": "-"})[0], curve.label
+        axes.plot(point.noise, point.rate or point.high, zorder=3, **style)
+    return axes.plot([], [], f"-{shape}", color=colour, markersize=5)[0], curve.label
 
 
 def _draw_fit(axes: "Axes", fit: Fit, least_noise: float, colour: Any) -> None:
@@ -130,20 +100,10 @@ def _marker(
     shape: str, colour: Any, is_filled: bool = True, is_sampled: bool = False
 ) -> dict[str, Any]:
     face, edge = colour if is_filled else "white", "black" if is_sampled else colour
-    return {
-        "marker": shape,
-        "ms": 5,
-        "color": colour,
-        "mfc": face,
-        "mec": edge,
-        "ls": "",
-        "zorder": 3,
-    }
+    return {"marker": shape, "ms": 5, "color": colour, "mfc": face, "mec": edge, "ls": ""}
 
 
-def _key(
-    axes: "Axes", points: Sequence[Point], fits: Sequence[Fit], least_noise: float
-) -> list[tuple[Any, str]]:
+def _key(axes: "Axes", points: list[Result], fits: list[Fit], least: float) -> Entries:
     """Explains the marks that need it."""
     has_both_kinds = len({point.is_sampled for point in points}) == 2
     line = {"color": _KEY_COLOUR, "linewidth": 1}
@@ -153,23 +113,15 @@ def _key(
         (not all(p.is_reliable for p in points), "not reliable", _marker("o", _KEY_COLOUR, False)),
         (not all(point.rate for point in points), "upper bound", _marker("v", _KEY_COLOUR)),
         (bool(fits), "fit", {**line, "ls": "--"}),
-        (any(fit.span[0] > least_noise for fit in fits), "extrapolation", {**line, "ls": ":"}),
+        (any(fit.span[0] > least for fit in fits), "extrapolation", {**line, "ls": ":"}),
     ]
     return [(axes.plot([], [], **style)[0], text) for is_used, text, style in marks if is_used]
 
 
-def draw_budgets(
-    budgets: Sequence[tuple[str, Mapping[str, tuple[float, float, float]]]],
-    *,
-    title: str,
-    file_format: str,
-) -> bytes:
+def draw_budgets(budgets: Sequence[tuple[str, Budget]], *, title: str, file_format: str) -> bytes:
     """A bar for each label and kind of noise, from its (value, low, high), the largest on top."""
-    totals: dict[str, float] = {}
-    for _, budget in budgets:
-        for noise, (value, _, _) in budget.items():
-            totals[noise] = totals.get(noise, 0) + value
-    noises = sorted(totals, key=lambda noise: -totals[noise])
+    noises = [*dict.fromkeys(noise for _, budget in budgets for noise in budget)]
+    noises.sort(key=lambda noise: -sum(each[noise][0] for _, each in budgets if noise in each))
     thickness = 0.8 / len(budgets)
     height = 1.5 + len(noises) * (0.2 + 0.14 * len(budgets))
     image = io.BytesIO()
@@ -201,19 +153,19 @@ def _picture(height: float, title: str, file_format: str, image: io.BytesIO) -> 
     with matplotlib.rc_context({"text.usetex": False}):
         figure = Figure(figsize=(_WIDTH_INCHES, height), dpi=150, layout="constrained")
         axes = figure.subplots()
-        _literal(figure.suptitle("", fontsize="medium"), title)
+        figure.suptitle(_plain(title), fontsize="medium", parse_math=False)
         yield axes
         try:
             figure.savefig(image, format=file_format)
         except Exception as error:  # Each backend has errors of its own.
-            cause = str(error).strip().partition("\n")[0].rstrip(".")
+            cause = str(error).strip().partition("\n")[0].partition(" (supported")[0].rstrip(".")
             raise ValueError(
                 f"a .{file_format} picture cannot be written here ({cause}). "
-                "Choose .pdf, .png or .svg."
+                "Choose a name that ends in .pdf, .png or .svg."
             ) from error
 
 
-def _legend(axes: "Axes", entries: Sequence[tuple[Any, str]], *, is_inside: bool) -> None:
+def _legend(axes: "Axes", entries: Entries, *, is_inside: bool) -> None:
     handles, labels = zip(*entries, strict=True)
     # The labels go in afterwards, since matplotlib hides those that start with an underscore.
     blanks = [" "] * len(labels)
@@ -229,7 +181,7 @@ def _legend(axes: "Axes", entries: Sequence[tuple[Any, str]], *, is_inside: bool
         lines = sum(_plain(label).count("\n") + 1 for label in labels)
         figure.set_figheight(figure.get_figheight() + 0.18 * math.ceil(lines / columns))
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        _literal(text, label)
+        text.set(text=_plain(label), parse_math=False)
 
 
 def _colours(count: int) -> list[Any]:
@@ -238,10 +190,6 @@ def _colours(count: int) -> list[Any]:
     if count <= 10:
         return [f"C{number}" for number in range(count)]
     return [*colormaps["turbo"](np.linspace(0.03, 0.97, count))]
-
-
-def _literal(artist: Any, text: str) -> None:
-    artist.set(text=_plain(text), parse_math=False)
 
 
 def _plain(text: str, width: int = _LINE_CHARACTERS) -> str:
