@@ -1,16 +1,15 @@
-"""Checks `estimate_failure_rate` against exact rates and direct sampling, and times the sampler.
+"""Checks `estimate_failure_rate` against exact rates, direct sampling and scalerqec's estimator.
 
-    python benchmarks/rare_failures.py repetition bb72 surface bb90 gross-low collect --processes 2
+    python benchmarks/rare_failures.py repetition direct peer speed gross
 
-Each check prints rows of a Markdown table. `bb72`, `gross`, `floor`, `pairs` and `collect` need the
-public circuits, in the folder that SINTER_PEEL_CIRCUITS names.
+Each check prints rows of a Markdown table. `peer` and `speed` need scalerqec. `speed`, `pairs` and
+`collect` need the public circuits, in the folder that SINTER_PEEL_CIRCUITS names.
 """
 
 import argparse
-import math
+import itertools
 import os
 import pathlib
-import re
 import subprocess
 import tempfile
 import time
@@ -18,16 +17,17 @@ import time
 import numpy as np
 import sinter
 import stim
-from contenders import no_peeling
 
 import sinter_peel
 from sinter_peel import circuits, codes, theory
 from sinter_peel._core import FaultSets
-from sinter_peel._decoders.tuning import CHANGES
 from sinter_peel._estimate.examples import count_heavier
-from sinter_peel._estimate.experiment import Experiment
+from sinter_peel._estimate.experiment import Experiment, Setup
+from sinter_peel._estimate.faults import faults_of
 from sinter_peel._model import tables
 from sinter_peel._model.circuit import model_of_circuit
+
+REPETITION, SURFACE = "repetition_code:memory", "surface_code:rotated_memory_z"
 
 
 def public_circuit(name):
@@ -35,10 +35,6 @@ def public_circuit(name):
     if not folder:
         raise SystemExit("Set SINTER_PEEL_CIRCUITS to the folder of public circuits.")
     return pathlib.Path(folder) / f"{name}_Z_p0.001_both.stim"
-
-
-def at_a_tenth(text):
-    return re.sub(r"\(0\.001\)", "(0.0001)", text)
 
 
 def cpu_seconds():
@@ -53,121 +49,115 @@ def with_interval(rate, low, high):
     return f"{rate:.2e} ({low:.2e} to {high:.2e})"
 
 
-def estimate(args, label, circuit, decoder, max_decodes=None):
-    start, cpu_start = time.monotonic(), cpu_seconds()
-    e = sinter_peel.estimate_failure_rate(
-        circuit, decoder, max_decodes=max_decodes, seed=args.seed, processes=args.processes
-    )
-    row(
-        label,
-        f"{e.method}, {e.num_decodes:,} decodes",
-        with_interval(e.rate, e.low, e.high),
-        e.reason or "reliable",
-        f"{e.num_heavier} of {len(e.examples)} examples heavier",
-        f"{time.monotonic() - start:.0f} s, {cpu_seconds() - cpu_start:.0f} s of CPU",
-    )
-    return e
+def timed(function, *arguments, **options):
+    """The result's interval, and the CPU time."""
+    start = cpu_seconds()
+    e = function(*arguments, **options)
+    rate = e.rate if hasattr(e, "rate") else e.ler
+    doubt = "" if getattr(e, "reliable", True) else ", not reliable"
+    return e, f"{with_interval(rate, e.low, e.high)}, {cpu_seconds() - start:.1f} s{doubt}"
 
 
-def report_count(label, stats):
-    interval = theory.wilson_interval(stats.errors, stats.shots)
-    count = f"{stats.errors} in {stats.shots:,} shots"
-    row(label, count, with_interval(stats.errors / stats.shots, *interval), "", "", "")
+def ours(args, circuit, decoder, **options):
+    return timed(sinter_peel.estimate_failure_rate, circuit, decoder, seed=args.seed, **options)
 
 
-def count_failures(args, label, circuit):
-    task = sinter.Task(circuit=circuit)
-    sampler = sinter_peel.SinterPeelSampler().compiled_sampler_for_task(task)
-    stats = sinter.AnonTaskStats()
-    while stats.errors < args.failures:
-        stats += sampler.sample(1 << 20)
-    report_count(label, stats)
-
-
-def repetition(args):
-    """One round with perfect checks, where a majority of flipped bits is a failure."""
-    row("d", "p", "exact", "estimate / exact", "intervals that hold it", "reliable")
-    for d, p in ((3, 6e-3), (5, 1e-3), (11, 1e-2), (15, 5e-3), (3, 2e-8)):
-        inner = "".join(f"error({p}) D{i} D{i + 1}\n" for i in range(d - 2))
-        dem = stim.DetectorErrorModel(f"error({p}) D0 L0\n{inner}error({p}) D{d - 2}")
-        exact = sum(math.comb(d, k) * p**k * (1 - p) ** (d - k) for k in range(d // 2 + 1, d + 1))
-        seeds = range(args.seed, args.seed + args.repeats)
-        runs = [sinter_peel.estimate_failure_rate(dem, seed=seed) for seed in seeds]
-        ratios = [e.rate / exact for e in runs]
-        row(
-            *(d, p, f"{exact:.1e}", f"{min(ratios):.2f} to {max(ratios):.2f}"),
-            f"{sum(e.low <= exact <= e.high for e in runs)} of {len(runs)}",
-            sum(e.reliable for e in runs),
-        )
-
-
-def bb72(args):
-    text = public_circuit("relay_bb72").read_text()
-    # The budgets are too small for direct sampling, so they test splitting.
-    for p, circuit, budget in ((0.001, text, 100_000), (0.0001, at_a_tenth(text), 1_000_000)):
-        label, circuit = f"`relay_bb72`, p={p}", stim.Circuit(circuit)
-        estimate(args, label, circuit, "greedy_peel")
-        estimate(args, label, circuit, "greedy_peel", budget)
-        count_failures(args, label, circuit)
-
-
-def surface(args):
+def generated(task, distance, p):
     noises = (
         "after_clifford_depolarization",
         "after_reset_flip_probability",
         "before_measure_flip_probability",
         "before_round_data_depolarization",
     )
-    circuit = stim.Circuit.generated(
-        "surface_code:rotated_memory_z", distance=7, rounds=7, **dict.fromkeys(noises, 0.001)
+    sizes = {"distance": distance, "rounds": distance}
+    return stim.Circuit.generated(task, **sizes, **dict.fromkeys(noises, p))
+
+
+def repetition_code(distance, flip, erasure):
+    """One round with perfect checks, and its exact rate, as a sum over the states of the bits."""
+    bits = " ".join(map(str, range(distance)))
+    heralds = "".join(f"DETECTOR rec[-{i + 1}]\n" for i in range(distance))
+    checks = "".join(f"DETECTOR rec[-{i}] rec[-{i + 1}]\n" for i in range(1, distance))
+    circuit = stim.Circuit(
+        f"HERALDED_ERASE({erasure}) {bits}\n{heralds}" * bool(erasure)
+        + f"X_ERROR({flip}) {bits}\nM {bits}\n{checks}OBSERVABLE_INCLUDE(0) rec[-1]"
     )
-    label = "surface, d=7, p=0.001, `pymatching`"
-    estimate(args, label, circuit, "pymatching")
-    estimate(args, label, circuit, "pymatching", 500_000)
-    (stats,) = sinter.collect(
-        tasks=[sinter.Task(circuit=circuit, decoder="pymatching")],
-        max_errors=args.failures,
-        max_shots=10**10,
-        num_workers=args.processes,
-    )
-    report_count(label, stats)
+    states = np.array([*itertools.product(range(4 if erasure else 2), repeat=distance)], np.uint8)
+    erased, flipped = divmod(states, 2)
+    chances = np.array([(1 - erasure) * (1 - flip), (1 - erasure) * flip, *[erasure / 2] * 2])
+    events = np.hstack([erased] * bool(erasure) + [flipped[:, 1:] ^ flipped[:, :-1]])
+    answers = sinter_peel.DemDecoder(model_of_circuit(circuit)).decode_batch(events)
+    return circuit, chances[states].prod(axis=1)[answers[:, 0] != flipped[:, 0]].sum()
+
+
+def repetition(args):
+    row("distance", "flips", "erasures", "exact", "mean / exact", "held", "reliable")
+    for case in (5, 1e-3, 0), (15, 5e-3, 0), (3, 0, 0.05), (7, 0, 1e-3), (5, 1e-4, 0.01):
+        circuit, truth = repetition_code(*case)
+        runs = [
+            sinter_peel.estimate_failure_rate(circuit, seed=seed, max_decodes=args.max_decodes)
+            for seed in range(args.seed, args.seed + args.repeats)
+        ]
+        mean = np.mean([e.rate for e in runs]) / truth
+        held = f"{sum(e.low <= truth <= e.high for e in runs)} of {len(runs)}"
+        row(*case, f"{truth:.1e}", f"{mean:.2f}", held, sum(e.reliable for e in runs))
+
+
+def direct(args):
+    """At noises where stim can still count the failures."""
+    row("circuit", "decoder", "estimate", "stim's shots")
+    for label, circuit, name in (
+        ("Surface code, d=7, p=0.001", generated(SURFACE, 7, 1e-3), "pymatching"),
+        ("72 qubits, p=0.0007", circuits.memory(codes.get(72), rounds=6, p=7e-4), "greedy_peel"),
+    ):
+        e, text = ours(args, circuit, name)
+        decoder = (sinter.BUILT_IN_DECODERS | sinter_peel.sinter_decoders())[name]
+        compiled = decoder.compile_decoder_for_dem(dem=model_of_circuit(circuit))
+        sampler, shots, failures = circuit.compile_detector_sampler(seed=args.seed), 0, 0
+        while failures < args.failures:
+            events, flips = sampler.sample(1 << 14, separate_observables=True, bit_packed=True)
+            answers = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+            failures += int((answers != flips).any(axis=1).sum())
+            shots += len(events)
+        counted = with_interval(failures / shots, *theory.wilson_interval(failures, shots))
+        row(label, name, f"{text}, by {e.method}", f"{counted}, {failures} in {shots:,}")
+
+
+def peer(args):
+    """Both get the same decoder."""
+    import scalerqec
+
+    row("circuit", "decoder", "ours", "scalerqec", "overlap")
+    for label, circuit, name in (
+        ("Repetition code, d=9, p=0.002", generated(REPETITION, 9, 2e-3), "pymatching"),
+        ("Surface code, d=7, p=0.0002", generated(SURFACE, 7, 2e-4), "pymatching"),
+        ("Colour code, d=5, p=0.00002", generated("color_code:memory_xyz", 5, 2e-5), "greedy_peel"),
+        ("72 qubits, p=0.0002", circuits.memory(codes.get(72), rounds=6, p=2e-4), "greedy_peel"),
+        ("Erasures, d=7", repetition_code(7, 2e-3, 0.02)[0], "greedy_peel"),
+    ):
+        decoder = sinter_peel.sinter_decoders().get(name, name)
+        e, our_text = ours(args, circuit, name, max_seconds=args.seconds)
+        options = {"decoder": decoder, "seconds": args.seconds, "seed": args.seed}
+        theirs, text = timed(scalerqec.logical_error_rate, circuit, **options)
+        row(label, name, our_text, text, max(e.low, theirs.low) <= min(e.high, theirs.high))
+
+
+def speed(args):
+    """Until the interval is 15% either way. A first, small run loads each one's modules."""
+    import scalerqec
+
+    row("ours", "scalerqec")
+    circuit = stim.Circuit.from_file(public_circuit("relay_surface_d11"))
+    ours(args, generated(SURFACE, 3, 1e-4), "pymatching", max_decodes=5000)
+    scalerqec.logical_error_rate(generated(SURFACE, 3, 1e-4), seconds=0.5)
+    for seed in range(args.seed, args.seed + 5):
+        _, our_text = timed(sinter_peel.estimate_failure_rate, circuit, "pymatching", seed=seed)
+        row(our_text, timed(scalerqec.logical_error_rate, circuit, rel_err=0.07, seed=seed)[1])
 
 
 def gross(args):
-    circuit = stim.Circuit.from_file(public_circuit("relay_bb144"))
-    estimate(args, "`relay_bb144`, p=0.001", circuit, "greedy_peel")
-
-
-def bb90(args):
-    """Thinning, at a noise where direct sampling can still check it."""
-    label, circuit = "90 qubits, p=0.001", circuits.memory(codes.get(90), rounds=10, p=1e-3)
-    estimate(args, label, circuit, "greedy_peel", 3_000_000)
-    count_failures(args, label, circuit)
-
-
-def gross_low(args):
-    circuit = circuits.memory(codes.get(144), rounds=12, p=1e-4)
-    estimate(args, "gross, p=0.0001", circuit, "greedy_peel")
-
-
-class WithoutPeeling(sinter_peel.SinterPeelDecoder):
-    """BP and the search alone."""
-
-    def compile_decoder_for_dem(self, *, dem):
-        with no_peeling():
-            return super().compile_decoder_for_dem(dem=dem)
-
-
-def floor(args):
-    """An error floor of the early stages would show at a tenth of the usual noise."""
-    for name in args.floor_circuits:
-        circuit = stim.Circuit(at_a_tenth(public_circuit(name).read_text()))
-        label, later = f"`{name}`, p=0.0001", WithoutPeeling()
-        examples = estimate(args, f"{label}, cascade", circuit, "greedy_peel", args.budget).examples
-        estimate(args, f"{label}, later stages", circuit, later, args.budget)
-        # Two rough estimates say little of their ratio. The same sets say more.
-        shared = Experiment(model_of_circuit(circuit), later).fails(FaultSets(examples)).sum()
-        row(label, f"the later stages fail on {shared} of the cascade's {len(examples)} examples")
+    e, text = ours(args, circuits.memory(codes.get(144), rounds=12, p=1e-4), "greedy_peel")
+    row("Gross code, p=0.0001", text, e)
 
 
 def near_pairs(table, count, rng):
@@ -190,7 +180,9 @@ def pairs(args):
     for path in sorted(public_circuit("").parent.glob("*.stim")):
         dem = model_of_circuit(stim.Circuit.from_file(path))
         for preset in "fast", "correlated":
-            experiment = Experiment(dem, sinter_peel.SinterPeelDecoder(preset))
+            experiment = Experiment(
+                Setup(dem, faults_of(dem)), sinter_peel.SinterPeelDecoder(preset)
+            )
             rng, size = np.random.default_rng(args.seed), experiment.table.num_errors
             sets = rng.choice(size, (min(size, args.pairs), 1), replace=False).tolist()
             sets += near_pairs(experiment.table, args.pairs, rng)
@@ -221,13 +213,12 @@ def cancelling(args):
     dem = model_of_circuit(circuits.memory(codes.get(144), rounds=12, p=1e-4, detectors="basis"))
     table, rng = tables.from_dem(dem), np.random.default_rng(args.seed)
     batches = [FaultSets(cancelling_sets(table, 5, 10_000, rng)) for _ in range(args.batches)]
-    row("`threshold.most_spare`", "errors tried", "wrong", "time")
-    for factor in 1, 2, 4, 8:
-        CHANGES["threshold.most_spare"] = factor
-        experiment, start = Experiment(dem, sinter_peel.SinterPeelDecoder()), time.monotonic()
+    row("effort", "errors tried", "wrong", "time")
+    for effort in 0.5, 1, 2, 4:
+        decoder = sinter_peel.SinterPeelDecoder(effort=effort)
+        experiment, start = Experiment(Setup(dem, faults_of(dem)), decoder), time.monotonic()
         wrong = np.concatenate([experiment.fails(sets) for sets in batches])
-        row(factor, f"{len(wrong):,}", wrong.sum(), f"{time.monotonic() - start:.0f} s")
-    CHANGES.clear()
+        row(effort, f"{len(wrong):,}", wrong.sum(), f"{time.monotonic() - start:.0f} s")
 
 
 def collect(args):
@@ -246,21 +237,8 @@ def collect(args):
         row(f"`{name}`", f"{stats.shots:,}", stats.errors, *(f"{each:.1f} s" for each in times))
 
 
-CHECKS = {
-    check.__name__.replace("_", "-"): check
-    for check in (
-        repetition,
-        bb72,
-        surface,
-        bb90,
-        gross,
-        gross_low,
-        floor,
-        pairs,
-        cancelling,
-        collect,
-    )
-}
+_CHECKS = repetition, direct, peer, speed, gross, pairs, cancelling, collect
+CHECKS = {check.__name__: check for check in _CHECKS}
 
 
 def main():
@@ -269,14 +247,16 @@ def main():
     )
     parser.add_argument("checks", nargs="+", choices=CHECKS)
     parser.add_argument("--seed", type=int, default=1000)
-    parser.add_argument("--processes", type=int, default=1)
-    parser.add_argument("--repeats", type=int, default=40, help="seeds for each repetition code")
-    parser.add_argument("--failures", type=int, default=100, help="for direct sampling")
-    parser.add_argument("--shots", type=int, default=20_000_000, help="for `collect`")
-    parser.add_argument("--floor-circuits", nargs="+", default=["relay_bb72", "relay_bb144"])
+    parser.add_argument(
+        "--repeats", type=int, default=100, help="seeds for each row of `repetition`"
+    )
+    parser.add_argument("--max_decodes", type=int, default=20_000, help="for `repetition`")
+    parser.add_argument("--failures", type=int, default=1000, help="for `direct`")
+    parser.add_argument("--seconds", type=float, default=20, help="for each estimate of `peer`")
     parser.add_argument("--pairs", type=int, default=20_000, help="for each circuit of `pairs`")
     parser.add_argument("--batches", type=int, default=80, help="of errors, for `cancelling`")
-    parser.add_argument("--budget", type=int, help="the decodes for each estimate of `floor`")
+    parser.add_argument("--shots", type=int, default=20_000_000, help="for `collect`")
+    parser.add_argument("--processes", type=int, default=1, help="for `collect`")
     args = parser.parse_args()
     for name in args.checks:
         CHECKS[name](args)

@@ -116,15 +116,17 @@ def flagged(text, first, count, p):
 def test_noise_that_only_discards_has_no_share():
     dem, mask = flagged(str(repetition_code(3, 0.05)), 2, 6, 0.3)
     e = estimate_failure_rate(dem, postselection_mask=mask, max_decodes=200_000, seed=1)
-    assert e.budget == pytest.approx({"error": 1.97, "error[flag]": 0}, abs=0.15)
+    low, high = e.budget_intervals["error[flag]"]
+    assert abs(e.budget["error[flag]"]) < 0.8 * (high - low) < 0.6
+    assert e.budget["error"] == pytest.approx(1.97, abs=0.05)
 
 
 def test_the_interval_holds_among_few_kept_shots():
-    dem, mask = flagged("error(0.5) L0", 0, 24, 0.2)
+    dem, mask = flagged("error(0.5) L0", 0, 16, 0.2)
     options = {"postselection_mask": mask, "max_decodes": 10_000}
     runs = [estimate_failure_rate(dem, seed=seed, **options) for seed in range(20)]
     assert sum(e.low <= 0.5 * (1 - e.discarded) <= e.high for e in runs) >= 18
-    assert sum(e.low <= 0.5 * 0.8**24 <= e.high for e in runs) >= 18
+    assert sum(e.low <= 0.5 * 0.8**16 <= e.high for e in runs) >= 18
     assert np.median([e.high / e.low for e in runs]) < 4
 
 

@@ -75,7 +75,7 @@ def test_uneven_hyperedges_against_enumeration():
     sets = [s for k in range(4) for s in itertools.combinations(range(len(columns)), k)]
     failing = itertools.compress(sets, is_failure(dem, DemDecoder(dem), sets))
     truth = sum(np.prod(chances[list(errors)]) for errors in failing)
-    estimate = estimate_failure_rate(dem, max_decodes=300_000, seed=1)
+    estimate = estimate_failure_rate(dem, max_decodes=10_000, seed=1)
     assert estimate.method == "thinning"
     assert_near(estimate, truth, factor=1.15)
 

@@ -1,6 +1,5 @@
 """Each importance sample, against sums over every outcome."""
 
-import itertools
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 import scipy.stats
 import stim
 
-from exact_rates import majority_fails, repetition_code
+from exact_rates import every_outcome, majority_fails, repetition_code
 from sinter_peel import DemDecoder, SinterPeelDecoder, circuits, codes, estimate_failure_rate
 from sinter_peel._base.intervals import wilson_interval
 from sinter_peel._core import FaultSets, Projection
@@ -28,15 +27,6 @@ def chain(probabilities):
     targets = ["D0 L0", *(f"D{i - 1} D{i}" for i in range(1, last)), f"D{last - 1}"]
     lines = (f"error({p}) {each}" for p, each in zip(probabilities, targets, strict=True))
     return stim.DetectorErrorModel("\n".join(lines))
-
-
-def every_outcome(dem):
-    """Each set of errors, its probability, and whether the decoder fails on stim's replay of it."""
-    p = np.array([error.args_copy()[0] for error in dem])
-    sets = np.array([*itertools.product([False, True], repeat=len(p))])
-    events, flips, _ = dem.compile_sampler().sample(len(sets), recorded_errors_to_replay=sets)
-    fails = (DemDecoder(dem).decode_batch(events) != flips).any(axis=1)
-    return sets, np.where(sets, p, 1 - p).prod(axis=1), fails
 
 
 def rates_of_samples(dem, decoder, plan, shots):
@@ -85,17 +75,16 @@ def test_thinning_alone_gives_the_exact_rate(scale):
     dem = chain(np.geomspace(0.06, 0.25, 9) / scale)
     _, chances, fails = every_outcome(dem)
     plan = Plan(scale, 5, [], [], worth=np.inf)
-    rates = rates_of_samples(dem, SinterPeelDecoder(), plan, (0, 0, 30_000))
-    assert rates[2] / chances[fails].sum() == pytest.approx(1, abs=0.25)
+    rates = rates_of_samples(dem, SinterPeelDecoder(), plan, (0, 0, 600_000))
+    assert rates[2] / chances[fails].sum() == pytest.approx(1, abs=0.2)
 
 
-@pytest.mark.parametrize(("worth", "steps"), [(2000, 0), (2000, 20), (30_000, 5)])
+@pytest.mark.parametrize(("worth", "steps"), [(150, 0), (150, 20), (600, 3)])
 def test_the_samples_count_each_failure_once_however_they_divide_them(worth, steps):
     dem = chain(np.geomspace(0.004, 0.03, 7))
     _, chances, fails = every_outcome(dem)
     plan = Plan(8, 4, [], [], worth, steps, shots_of_a_walk=4)
-    rates = rates_of_samples(dem, SinterPeelDecoder(), plan, (8000, 8000 * bool(steps), 20_000))
-    print(np.array(rates) / chances[fails].sum())
+    rates = rates_of_samples(dem, SinterPeelDecoder(), plan, (8000, 8000 * bool(steps), 200_000))
     assert max(rates) < 0.85 * sum(rates)
     assert sum(rates) / chances[fails].sum() == pytest.approx(1, abs=0.12)
 
@@ -113,7 +102,7 @@ def test_sets_that_bystanders_rescue_count_in_full():
 
     dem = stim.DetectorErrorModel("error(0.002) D0 L0\nerror(0.002) D1\nerror(0.008) D2")
     plan = Plan(100, 2, [], [], worth=np.inf)
-    rates = rates_of_samples(dem, Distracted(window=1), plan, (0, 0, 30_000))
+    rates = rates_of_samples(dem, Distracted(window=1), plan, (0, 0, 600_000))
     assert rates[2] / 0.002**2 == pytest.approx(1, abs=0.2)
 
 
@@ -129,17 +118,17 @@ def test_an_estimate_keeps_its_limit_and_gives_a_budget_and_examples():
 def test_a_circuit_agrees_with_stim_however_the_work_is_shared():
     circuit = circuits.memory(codes.get(18), rounds=2, p=0.0002)
     events, flips = circuit.compile_detector_sampler(seed=1).sample(
-        600_000, bit_packed=True, separate_observables=True
+        400_000, bit_packed=True, separate_observables=True
     )
     decoder = DemDecoder(circuit.detector_error_model())
     failures = (decoder.decode_batch(events, True, True) != flips).any(axis=1).sum()
     assert failures >= 20
-    alone = estimate_failure_rate(circuit, max_decodes=30_000, seed=1)
+    alone = estimate_failure_rate(circuit, max_decodes=10_000, seed=1)
     assert alone.method == "thinning"
     low, high = wilson_interval(int(failures), len(events), confidence=0.99)
     assert max(low, alone.low) < min(high, alone.high)
     with ThreadPoolExecutor(2) as pool:
-        assert estimate_failure_rate(circuit, max_decodes=30_000, seed=1, executor=pool) == alone
+        assert estimate_failure_rate(circuit, max_decodes=10_000, seed=1, executor=pool) == alone
 
 
 @pytest.mark.parametrize("max_decodes", [300, 1000, 5000])

@@ -6,6 +6,8 @@ import math
 import numpy as np
 import stim
 
+from sinter_peel import DemDecoder
+
 
 def repetition_code(distance, p):
     """One round with perfect checks. Error i flips bit i."""
@@ -37,3 +39,12 @@ def rate_of_erased_code(decoder, distance, erasure, flip=0):
     chances = np.array([kept * (1 - flip), kept * flip, erasure / 2, erasure / 2])[states]
     events = np.hstack([erased, flipped[:, 1:] ^ flipped[:, :-1]]).astype(np.uint8)
     return chances.prod(axis=1)[decoder.decode_batch(events)[:, 0] != flipped[:, 0]].sum()
+
+
+def every_outcome(dem):
+    """Each set of errors, its probability, and whether the decoder fails on stim's replay of it."""
+    p = np.array([error.args_copy()[0] for error in dem.flattened() if error.type == "error"])
+    sets = np.array([*itertools.product([False, True], repeat=len(p))])
+    events, flips, _ = dem.compile_sampler().sample(len(sets), recorded_errors_to_replay=sets)
+    fails = (DemDecoder(dem).decode_batch(events) != flips).any(axis=1)
+    return sets, np.where(sets, p, 1 - p).prod(axis=1), fails

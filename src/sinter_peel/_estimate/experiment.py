@@ -71,7 +71,7 @@ class Experiment:
 
     @functools.cached_property
     def logicals(self) -> Logicals:
-        return Logicals(self.table)
+        return Logicals(self.table, self.faults.sites)
 
     @functools.cached_property
     def neighbourhoods(self) -> Neighbourhoods:
@@ -106,13 +106,11 @@ class Experiment:
     def symptoms(self, sets: FaultSets) -> tuple[Bytes, Bytes]:
         return self.noise().symptoms(self.happened(sets))
 
-    def slopes(self, sets: FaultSets) -> Any:
-        """A sparse row for each set, with the sum of its faults' slopes."""
-        sets = self.happened(sets)
+    def counts(self, sets: FaultSets) -> Any:
+        """A sparse matrix of sets by faults."""
         starts, faults = np.append(0, np.cumsum(sets.sizes(), dtype=int)), sets.faults()
         shape = len(sets), self.table.num_errors
-        counts = scipy.sparse.csr_matrix((np.ones(len(faults)), faults, starts), shape)
-        return counts @ self.faults.slopes
+        return scipy.sparse.csr_matrix((np.ones(len(faults)), faults, starts), shape)
 
     def fails(self, sets: FaultSets) -> NDArray[np.bool_]:
         return self.outcomes(sets)[0]

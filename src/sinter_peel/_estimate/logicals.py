@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
+from numpy.typing import NDArray
 
 from sinter_peel._core import ErrorTable, FaultSets, Noise, Paths, Projection
 from sinter_peel._estimate.faults import Floats, Indices
@@ -16,29 +17,39 @@ _ORDERS, _MOST_ARCS, _MOST_OBSERVABLES = 16, 1 << 18, 64
 
 
 class Logicals:
-    """Each arc is a row (from, to, group). A group is the faults that one basis sees as one."""
+    """Each arc is a row (from, to, group). A group is the faults that one basis sees as one.
 
-    def __init__(self, table: ErrorTable) -> None:
+    The bases leave out heralds. Beside each even group, an odd one has its heralded faults, and the
+    other faults of those heralds that do nothing in that basis.
+    """
+
+    def __init__(self, table: ErrorTable, sites: NDArray[np.uint32]) -> None:
         self._arcs = [np.zeros((0, 3), np.int64)]
         self._num_nodes = 1
         self._members = scipy.sparse.csr_matrix((0, table.num_errors))
         self._built: dict[tuple[Noise, tuple[int, ...]], Paths] = {}
-        bases = table.split_bases()
+        checks, observables = tables.check_matrix(table), tables.observable_matrix(table)
+        chances = table.probabilities
+        is_herald = np.fromiter(_are_heralds(checks, observables, chances, sites), bool)
+        table = tables.from_matrices(checks[~is_herald], observables, chances)
+        bases, heralds = table.split_bases(), tables.first_rows(checks[is_herald])
         for basis in np.unique(bases):
             projection = Projection(table, bases, basis)
             if (model := projection.table()).observables.size:
-                self._add_basis(projection, model)
+                self._add_basis(projection, model, heralds)
 
     def paths(self, noise: Noise, lone: Sequence[int]) -> Paths:
         """Plants each error of a path half of the time, or else one of the `lone` faults.
 
         A path is then worth the root of the odds by which adding it makes a shot likelier. So the
         worth is at least 1 wherever a decoder is right to be wrong, as in Bhattacharyya's bound.
+        An erased error has even odds, so its herald is always planted, and is worth 1.
         """
         if (key := (noise, tuple(lone))) not in self._built:
             members = self._members
             roots = np.sqrt(members @ noise.rates)
             gains = np.divide(1, roots, out=np.zeros_like(roots), where=roots > 0)
+            roots[1::2], gains[1::2] = 0, 1
             groups = np.vstack([np.column_stack([roots, gains]), [0, 1]])
             arcs = np.vstack([*self._arcs, [_FIRST, _LAST, len(roots)]])
             arcs[arcs == _LAST] = self._num_nodes
@@ -46,11 +57,15 @@ class Logicals:
             self._built = {key: Paths(arcs, groups, sets, noise)}
         return self._built[key]
 
-    def _add_basis(self, projection: Projection, model: ErrorTable) -> None:
-        first_group, images = self._members.shape[0], projection.images()
-        seen = np.flatnonzero(images < model.num_errors)
-        entries = np.ones(len(seen)), (images[seen], seen)
-        members = scipy.sparse.csr_matrix(entries, (model.num_errors, len(images)))
+    def _add_basis(self, projection: Projection, model: ErrorTable, heralds: Indices) -> None:
+        first_group, images = self._members.shape[0], projection.images().astype(int)
+        images[images >= model.num_errors] = -1
+        announced = np.full(heralds.max() + 2, -1)  # The last is for the faults with no herald.
+        np.maximum.at(announced, heralds[heralds >= 0], images[heralds >= 0])
+        groups = 2 * np.where(images < 0, announced[heralds], images) + (heralds >= 0)
+        seen = np.flatnonzero(groups >= 0)
+        entries = np.ones(len(seen)), (groups[seen], seen)
+        members = scipy.sparse.csr_matrix(entries, (2 * model.num_errors, len(images)))
         self._members = scipy.sparse.vstack([self._members, members], format="csr")
 
         # A graph has too many logical errors to list, and needs no copies of those that are found.
@@ -63,8 +78,25 @@ class Logicals:
             count = nodes.max(initial=0)
             nodes[nodes > _FIRST] += self._num_nodes - 1
             self._num_nodes += count
-            arcs[:, 2] += first_group
-            self._arcs.append(arcs)
+            is_heralded = members.getnnz(axis=1)[2 * arcs[:, 2] + 1] > 0
+            arcs[:, 2] = 2 * arcs[:, 2] + first_group
+            self._arcs += [arcs, arcs[is_heralded] + [0, 0, 1]]
+
+
+def _are_heralds(checks: Any, observables: Any, chances: Floats, sites: Any) -> Iterator[bool]:
+    """For each detector, whether its faults only announce noise.
+
+    Each then shares a site with one that does nothing else, or is far rarer without the detector.
+    """
+    symptoms = tables.column_tuples(scipy.sparse.vstack([checks, observables]))
+    totals: dict[tuple[int, ...], float] = {}
+    for symptom, chance in zip(symptoms, chances.tolist(), strict=True):
+        totals[symptom] = totals.get(symptom, 0) + chance
+    for detector, faults in enumerate(tables.column_tuples(checks.T)):
+        own = {sites[fault] for fault in faults if len(symptoms[fault]) == 1} - {0}
+        others = (symptoms[f] for f in faults if len(symptoms[f]) > 1 and sites[f] not in own)
+        twins = ((tuple(row for row in each if row != detector), each) for each in others)
+        yield all(0 < 2 * totals.get(twin, 0) < totals[each] for twin, each in twins)
 
 
 def _chains(errors: FaultSets) -> Indices:

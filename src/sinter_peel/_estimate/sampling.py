@@ -7,7 +7,6 @@ walked one as far as random changes lead from it to such a shot, and otherwise t
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from sinter_peel._core import Chains, FaultSets, Noise
 from sinter_peel._estimate.experiment import Experiment, Rng, core_seed
 from sinter_peel._estimate.faults import Floats, Indices
 from sinter_peel._estimate.tallies import Tally
+from sinter_peel._model import tables
 
 # A failure's core is what shrinking leaves of it. Another may use the faults that touch that one.
 _KEEP_CORE, _KEEP_NEIGHBOUR = 0.85, 0.45
@@ -99,8 +99,8 @@ def thinned(experiment: Experiment, shots: int, rng: Rng, plan: Plan, limit: int
 
     cores = shrink(experiment, followed, left // 2, is_hasty=True)
     most = (last_decode - experiment.num_decodes) // (2 * len(followed))
-    shares = own.rates / high.rates.clip(1e-300)
-    sets, weights, events = _subsets(experiment, followed, cores, shares, plan, most, rng)
+    loud = FaultSets(followed)
+    sets, weights, events = _subsets(experiment, loud, FaultSets(cores), plan, max(1, most), rng)
     weights *= factor * _unplanted(experiment, sets, plan)
     # Only those that weigh about as much as an unseen failure would are worth what follows.
     chosen, weights = _fewer(weights, _LEAST_WEIGHT, rng)
@@ -180,35 +180,38 @@ def shrink(
 
 
 def _subsets(
-    experiment: Experiment,
-    failures: list[list[int]],
-    cores: list[list[int]],
-    shares: Floats,
-    plan: Plan,
-    most: int,
-    rng: Rng,
+    experiment: Experiment, failures: FaultSets, cores: FaultSets, plan: Plan, most: int, rng: Rng
 ) -> tuple[FaultSets, Floats, Indices]:
-    """Random subsets, weighed as if each fault were kept with its share, and their failures."""
-    starts, detectors = experiment.table.detector_starts, experiment.table.detectors
-    subsets, weights, events = [], [], []
-    for event, (faults, core) in enumerate(zip(failures, cores, strict=True)):
-        fired = [detectors[starts[fault] : starts[fault + 1]].tolist() for fault in faults]
-        in_core = np.isin(faults, core)
-        touched = {d for each in compress(fired, in_core) for d in each}
-        is_near = np.array([not touched.isdisjoint(each) for each in fired])
-        chances = np.where(in_core, _KEEP_CORE, _KEEP_NEIGHBOUR * is_near).clip(shares[faults])
-        # A core's weight falls by the scale with each fault, and its trials by the root of that.
-        wanted = _MOST_TRIALS * plan.scale ** (min(0, plan.size - 1 - len(core)) / 2)
-        trials = int(min(max(_LEAST_TRIALS, wanted), most))
-        is_kept = rng.random((trials, len(faults))) < chances
-        is_kept, repeats = np.unique(is_kept, axis=0, return_counts=True)
-        true = np.where(is_kept, shares[faults], 1 - shares[faults])
-        drawn = np.where(is_kept, chances, 1 - chances)
-        weights += [*(true / drawn).prod(axis=1) * repeats / trials]
-        subsets += [[*compress(faults, row)] for row in is_kept.tolist()]
-        events += [event] * len(is_kept)
-    experiment.cost += _COST_OF_A_LIST * (len(subsets) + 30 * len(failures))
-    return FaultSets(subsets), np.array(weights), np.array(events)
+    """Random subsets, weighed as if the noise had been thinned, and the failures they are from."""
+    faults, owners, starts = failures.faults(), *_owners(failures)
+    shares = experiment.noise().rates[faults] / experiment.noise(plan.scale).rates[faults]
+    fired, in_cores = tables.check_matrix(experiment.table).T, experiment.counts(cores)
+    is_near = (in_cores @ fired)[owners].multiply(fired[faults]).getnnz(axis=1) > 0
+    in_core = np.asarray(in_cores[owners, faults]).ravel() > 0
+    chances = np.where(in_core, _KEEP_CORE, _KEEP_NEIGHBOUR * is_near).clip(shares)
+    # A core's weight falls by the scale with each fault, and its trials by the root of that.
+    wanted = _MOST_TRIALS * plan.scale ** (np.minimum(0, plan.size - 1.0 - cores.sizes()) / 2)
+    trials = wanted.clip(_LEAST_TRIALS).clip(0, most).astype(int)
+
+    events = np.repeat(np.arange(len(failures)), trials)
+    rows, firsts = _owners(failures.take(events))
+    places = np.arange(len(rows)) + (starts[events] - firsts)[rows]
+    is_kept = rng.random(len(rows)) < chances[places]
+    true, drawn = (np.where(is_kept, p[places], 1 - p[places]) for p in (shares, chances))
+    weights = np.multiply.reduceat(true / drawn, firsts) / trials[events]
+    # Equal subsets of a failure have equal sums of random numbers, and are decoded once.
+    keys = np.bincount(rows, rng.random(len(faults))[places] * (1 + is_kept))
+    _, chosen, repeats = np.unique(keys, return_index=True, return_counts=True)
+    ends = np.cumsum(np.bincount(rows[is_kept], minlength=len(events)))
+    experiment.cost += len(rows) / 10
+    subsets = FaultSets(np.append(0, ends), faults[places[is_kept]])
+    return subsets.take(chosen), weights[chosen] * repeats, events[chosen]
+
+
+def _owners(sets: FaultSets) -> tuple[Indices, Indices]:
+    """The set of each fault, and where each set starts."""
+    sizes = sets.sizes().astype(int)
+    return np.repeat(np.arange(len(sets)), sizes), np.cumsum(sizes) - sizes
 
 
 def _fewer(weights: Floats, least: float | Floats, rng: Rng) -> tuple[Indices, Floats]:

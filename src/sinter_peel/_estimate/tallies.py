@@ -47,7 +47,8 @@ class Tally:
             return cls(shots)
         each = np.arange(len(sets))
         merge = scipy.sparse.csr_matrix((weights, (each if events is None else events, each)))
-        w, y = merge @ np.ones(len(sets)), merge @ experiment.slopes(sets)
+        w = merge @ np.ones(len(sets))
+        y = merge @ experiment.counts(experiment.happened(sets)) @ experiment.faults.slopes
         moments = np.array([np.ones(len(w)) @ y, w @ y, np.ones(len(w)) @ y.multiply(y)])
         chosen = sets.take(rng.choice(len(sets), _PICKS, p=weights / total)).tolist()
         picks = zip(rng.exponential(1 / total, _PICKS).tolist(), chosen, strict=True)
