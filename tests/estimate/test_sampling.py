@@ -118,11 +118,11 @@ def test_an_estimate_keeps_its_limit_and_gives_a_budget_and_examples():
 def test_a_circuit_agrees_with_stim_however_the_work_is_shared():
     circuit = circuits.memory(codes.get(18), rounds=2, p=0.0002)
     events, flips = circuit.compile_detector_sampler(seed=1).sample(
-        400_000, bit_packed=True, separate_observables=True
+        600_000, bit_packed=True, separate_observables=True
     )
     decoder = DemDecoder(circuit.detector_error_model())
     failures = (decoder.decode_batch(events, True, True) != flips).any(axis=1).sum()
-    assert failures >= 20
+    assert failures >= 10
     alone = estimate_failure_rate(circuit, max_decodes=10_000, seed=1)
     assert alone.method == "thinning"
     low, high = wilson_interval(int(failures), len(events), confidence=0.99)

@@ -69,9 +69,11 @@ class Logicals:
         self._members = scipy.sparse.vstack([self._members, members], format="csr")
 
         # A graph has too many logical errors to list, and needs no copies of those that are found.
-        parts, is_edge = [*_crossings(model)], np.diff(model.detector_starts) <= 2
+        parts, is_edge = [*_crossings(model)], np.zeros(model.num_errors, bool)
+        for arcs in parts:
+            is_edge[arcs[:, 2]] = True
         found = [errors.tolist() for errors in projection.logical_errors()]
-        shapes = [errors for errors in found if not (parts and is_edge[errors].all())]
+        shapes = [errors for errors in found if not is_edge[errors].all()]
         known = projection.with_copies(FaultSets(shapes)) if shapes else FaultSets(found)
         for arcs in (*parts, _chains(known)):
             nodes = arcs[:, :2]
@@ -119,6 +121,8 @@ def _crossings(model: ErrorTable) -> Iterator[Indices]:
     a, b, ends = detectors[starts[inner]], detectors[starts[inner] + 1], detectors[starts[outer]]
     lengths = -np.log(model.probabilities[inner].clip(1e-300, 0.5))
     graph = scipy.sparse.csr_matrix((lengths, (a, b)), (size, size))
+    jitters = np.full(size, lengths.max(initial=0))  # Too small to reorder a shortest way.
+    np.minimum.at(jitters, np.append(a, b), np.tile(lengths, 2))
     observables = tables.observable_matrix(model).tocsr()
     chosen = np.flatnonzero(observables[:, degrees <= 2].getnnz(axis=1))[:_MOST_OBSERVABLES]
     rng = np.random.default_rng(0)
@@ -136,8 +140,7 @@ def _crossings(model: ErrorTable) -> Iterator[Indices]:
             continue
         progress = np.where(is_between, near, 0) - np.where(is_between, far, 0)
         for _ in range(int(np.clip(_MOST_ARCS / len(chosen) / (len(inner) + 1), 1, _ORDERS))):
-            jitter = rng.random(size) * (np.median(lengths) if len(inner) else 0)
-            nodes = np.argsort(np.argsort(progress + jitter)) + 1
+            nodes = np.argsort(np.argsort(progress + rng.random(size) * jitters)) + 1
             steps = np.column_stack([*np.sort([nodes[a], nodes[b]], axis=0), inner])
             into = np.column_stack([np.full_like(ends, _FIRST), nodes[ends], outer])
             out = np.column_stack([nodes[ends], np.full_like(ends, _LAST), outer])

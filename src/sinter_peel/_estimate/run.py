@@ -221,6 +221,7 @@ class Run:
         if state.plan is None or not state.tallies[DIRECT].shots:
             return False
         shots = sum(state.costs) / state.costs[DIRECT] * state.tallies[DIRECT].shots
+        shots = min(shots, self._shots_in_time(DIRECT))
         if self._limit < math.inf:
             shots = min(shots, state.num_decodes, self._limit - state.num_decodes)
         failures = self.interval()[1] / self._share * shots
