@@ -247,9 +247,7 @@ def main():
     )
     parser.add_argument("checks", nargs="+", choices=CHECKS)
     parser.add_argument("--seed", type=int, default=1000)
-    parser.add_argument(
-        "--repeats", type=int, default=100, help="seeds, for `repetition`"
-    )
+    parser.add_argument("--repeats", type=int, default=100, help="seeds, for `repetition`")
     parser.add_argument("--max_decodes", type=int, default=20_000, help="for `repetition`")
     parser.add_argument("--failures", type=int, default=1000, help="for `direct`")
     parser.add_argument("--seconds", type=float, default=20, help="for each estimate of `peer`")

@@ -1,4 +1,6 @@
 import csv
+import functools
+import importlib.metadata
 import io
 import json
 import os
@@ -12,8 +14,11 @@ from pathlib import Path
 import pytest
 import stim
 
+import odd_decoders
 from exact_rates import majority_fails, repetition_code
+from odd_decoders import Wrapped
 from sinter_peel import _cli
+from sinter_peel._estimate.run import Run
 
 FILES = "--dems rep_p0.001.dem rep_p1e-4.dem"
 FIRST_FORMAT = (Path(__file__).parent / "stored" / "estimates.csv").read_text()
@@ -59,7 +64,7 @@ def test_the_plot_has_every_row_of_the_file(command, drawn):
         (float(row["p"]), float(row["rate"])) for row in reversed(rows)
     ]
     os.remove("a.png")
-    assert not command(f"{FILES} --out a.csv --plot a.png").err
+    assert command(f"{FILES} --out a.csv --plot a.png").err.count("skipped") == 2
     assert Path("a.png").exists()
 
 
@@ -75,11 +80,11 @@ def test_a_renamed_circuit_gets_its_row_without_a_run(command, monkeypatch, draw
     os.replace("rep_p0.001.dem", "=1+1.dem")
     command("--dems =1+1.dem --out a.csv")
     monkeypatch.delattr(_cli.estimate, "estimate")
-    assert not command("--dems ./=1+1.dem --out a.csv").err
+    assert "skipped" in command("--dems ./=1+1.dem --out a.csv").err
     os.replace("=1+1.dem", "p=0.001.dem")
     line = "--dems p=0.001.dem --out a.csv --plot a.png"
     assert "copied from the row of =1+1.dem" in command(line).err
-    assert not command(line).err
+    assert "skipped" in command(line).err
     old, new = rows_of(Path("a.csv").read_text())
     assert (old["file"], new["file"], new["p"]) == ("'=1+1.dem", "p=0.001.dem", "0.001")
     assert float(new["rate"]) == float(old["rate"])
@@ -101,7 +106,7 @@ def test_a_budget_and_an_example_in_the_circuits_words(command):
     assert values == pytest.approx({"M": 1, "X_ERROR": 0, "X_ERROR[weak]": 0}, abs=0.05)
     assert re.search(r"M +(1\.0|0\.9)\d \(", first)
     assert "tick 1: flip of measurement 2 from M 2" in first
-    assert command(line).err == first
+    assert command(line).err.endswith(first)
 
 
 def test_a_noiseless_circuit_gets_a_row(command):
@@ -117,7 +122,8 @@ def test_postselection_by_sinters_flags(command, drawn):
     dem.to_file("first=0,p=0.1.dem")
     line = "--dems first=0,p=0.1.dem --out a.csv --plot a.png"
     command(f"{line} --postselect_detectors_with_non_zero_4th_coord")
-    assert not command(f"{line} --postselected_detectors_predicate index==metadata['first']").err
+    for predicate in "index==metadata['first']", "coords[3:]==[1]":
+        assert "skipped" in command(f"{line} --postselected_detectors_predicate {predicate}").err
     (row,) = rows_of(Path("a.csv").read_text())
     # D0 is quiet if the first two errors agree, and the decoder fails if both happen.
     assert (float(row["rate"]), float(row["discarded"])) == pytest.approx((0.01, 0.18), rel=0.15)
@@ -135,7 +141,7 @@ def test_a_format_that_needs_a_missing_program_is_refused_first(command, monkeyp
 
 
 @pytest.mark.parametrize("source", ["ours", "released"])
-def test_a_file_of_the_first_format_resumes(command, drawn, monkeypatch, source):
+def test_an_older_file_keeps_its_rows_and_gains_new_ones(command, drawn, source):
     if source == "ours":
         repetition_code(5, 0.01).to_file("repetition_p0.01.dem")
         Path("estimates.csv").write_text(FIRST_FORMAT)
@@ -145,27 +151,85 @@ def test_a_file_of_the_first_format_resumes(command, drawn, monkeypatch, source)
             pytest.skip("SINTER_PEEL_STORED does not name a folder with estimates.csv")
         for name in ("estimates.csv", "repetition_p0.01.dem"):
             shutil.copyfile(folder / name, name)
-    before = Path("estimates.csv").read_bytes()
-    line = "--max_decodes 50000 --out estimates.csv --plot a.png --dems repetition_p0.01.dem"
-    assert not command(line).err
-    assert Path("estimates.csv").read_bytes() == before
-    assert command(f"{line} rep_p0.001.dem").err.startswith("[2/2]")
-    assert Path("estimates.csv").read_bytes().startswith(before)
-    assert drawn.noises() == {"rep: greedy_peel": [0.001], "repetition: greedy_peel": [0.01]}
-    assert drawn.curves[1].points[0].rate == float(rows_of(before.decode())[0]["rate"])
+    before = rows_of(Path("estimates.csv").read_text())
+    command("--out estimates.csv --plot a.png --dems repetition_p0.01.dem")
+    *old, new = rows_of(Path("estimates.csv").read_text())
+    assert [{column: row[column] for column in before[0]} for row in old] == before
+    assert new["version"].startswith("sinter_peel ")
+    assert {c.decoder: c.points[0].rate for c in drawn.curves if "effort" not in c.decoder} == {
+        "greedy_peel, an earlier version": float(before[0]["rate"]),
+        f"greedy_peel, {new['version']}": float(new["rate"]),
+    }
+
+
+def test_a_decoder_runs_again_after_a_change_of_version_or_settings(command, monkeypatch):
+    def sized(size):
+        return lambda: size
+
+    decoder = Wrapped()
+    monkeypatch.setattr(odd_decoders, "decoders", lambda: {"mine": decoder})
+    line = "--dems rep_p0.001.dem --max_decodes 500 --out a.csv --decoders mine "
+    line += "--custom_decoders_module_function odd_decoders:decoders"
+    settings = [1, 2, sized(1), sized(2), functools.partial(max, 1), functools.partial(max, 2)]
+    for decoder.setting in [*settings, 1, sized(2)]:
+        decoder.batches = []
+        command(line)
+    assert len(rows_of(Path("a.csv").read_text())) == len(settings)
+    decoder.batches = []
+    monkeypatch.setattr(importlib.metadata, "version", lambda _: "99")
+    assert "skipped" not in command(line).err
+
+
+def test_an_interrupted_row_keeps_what_it_has_and_resumes(command, monkeypatch):
+    line = "--dems rep_p0.001.dem --decoders pymatching"
+    (whole,) = rows_of(command(line).out)
+    sample = Run._sample
+
+    def interrupted(run, *arguments):
+        if run.state.num_decodes > 15_000:
+            raise KeyboardInterrupt
+        return sample(run, *arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Run, "_sample", interrupted)
+        command(f"{line} --out a.csv", status=130)
+    assert "resumes after" in command(f"{line} --out a.csv").err
+    part, resumed = rows_of(Path("a.csv").read_text())
+    assert float(part["rate"]) / majority_fails(5, 1e-3) == pytest.approx(1, abs=0.2)
+    assert 15_000 < int(part["num_decodes"]) < int(whole["num_decodes"])
+    assert all(resumed[column] == whole[column] for column in ("rate", "high", "budget", "id"))
+
+
+def test_the_output_has_the_avoidable_share_and_the_distance(command):
+    output = command("--dems rep_p0.001.dem --max_seconds 600")
+    assert re.search("0% avoidable .* set has 3 errors. The distance is at most 5", output.err)
+    (row,) = rows_of(output.out)
+    assert (json.loads(row["avoidable"])[0], row["distance"]) == (0, "5")
 
 
 def test_a_second_run_adds_only_what_is_missing(command):
+    Path("a.csv").write_text("file,decoder,p,expec")  # As if the disk had filled.
     command(f"{FILES} --out a.csv")
     whole = Path("a.csv").read_text()
-    assert not command(f"{FILES} --out a.csv").err
+    assert command(f"{FILES} --out a.csv").err.count("skipped") == 2
     assert Path("a.csv").read_text() == whole
-    Path("a.csv").write_text(whole[:-60])  # As if the disk had filled.
-    note, progress = command(f"{FILES} --out a.csv").err.splitlines()
-    assert "a.csv: line 3: is cut short" in note
+    Path("a.csv").write_text(whole[:-60])
+    cut, skipped, progress = command(f"{FILES} --out a.csv").err.splitlines()
+    assert ("line 3: is cut short" in cut, "skipped" in skipped) == (True, True)
     assert progress.startswith("[2/2]")
-    assert Path("a.csv").read_text().startswith(f'{whole[:-60]}"\nrep_p1e-4.dem,')
-    assert not command(f"{FILES} --out a.csv").err
+    assert "cut short" not in command(f"{FILES} --out a.csv").err
+
+
+@pytest.mark.parametrize(
+    "block", ["error(0.1) D0 L0\nshift_detectors 1", "shift_detectors(1) 0", "error(0.1) L0"]
+)
+@pytest.mark.parametrize(
+    "line", ["estimate --postselect_detectors_with_non_zero_4th_coord", "analyze --shots 0"]
+)
+def test_a_model_too_long_to_unroll_is_refused(tmp_path, capsys, block, line):
+    (path := tmp_path / "a.dem").write_text(f"repeat 1000000000000 {{\n{block}\n}}\nerror(0.1) L0")
+    assert _cli.main([*line.split(), "--dem", str(path)]) == 1
+    assert "limit" in capsys.readouterr().err
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
@@ -187,7 +251,7 @@ def test_an_interrupted_run_keeps_its_rows_and_leaves_no_worker(tmp_path, is_kil
         start_new_session=True,
     ) as process:
         assert process.stderr.readline().startswith("[1/2]")
-        assert [process.stderr.readline() for _ in range(2)] == ["stalled\n"] * 2
+        assert process.stderr.readline() == "stalled\n"
         if is_killed:
             process.kill()
         else:

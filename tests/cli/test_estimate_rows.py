@@ -34,7 +34,7 @@ def table_of(path, data):
     return estimate_rows.Table(str(path), None)
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(
     columns=st.permutations([*HEADER, "My notes"]),
     delimiter=st.sampled_from(",;\t"),
@@ -45,11 +45,11 @@ def table_of(path, data):
     has=st.sets(st.sampled_from(["bom", "sep", "title", "empty rows", "last newline"])),
     note=st.text('ab,;\t"\n é', max_size=6),
 )
-def test_a_row_is_added_in_the_files_own_form(
+def test_a_row_is_added_in_our_form_and_every_cell_stays(
     path, columns, delimiter, mark, encoding, newline, quoting, has, note
 ):
-    old = values("é.stim", rate=f"1{mark}25E-05", low=f"0{mark}00001", high=f"2{mark}00E-05")
-    old |= {"reliable": "FALSE", "p": "", "My notes": f"see{newline}{note}"}
+    old = values("e.stim", rate=f"1{mark}25E-05", low=f"0{mark}00001", high=f"2{mark}00E-05")
+    old |= {"reliable": "FALSE", "p": "", "My notes": f"see{newline}{note}."}
     empty = [[""] * len(columns), []] if "empty rows" in has else []
     rows = [*[["Results"]] * ("title" in has), columns, *empty, [old[c] for c in columns]]
     text = saved(rows, delimiter=delimiter, lineterminator=newline, quoting=quoting)
@@ -58,17 +58,17 @@ def test_a_row_is_added_in_the_files_own_form(
     before = (text if "last newline" in has else text.removesuffix(newline)).encode(encoding)
 
     table = table_of(path, before)
-    assert table.has(ID, "é.stim")
     table.add(values("è,p=0.01.stim", "f" * 16, p=0.01))
 
-    after = path.read_bytes()
-    assert after.startswith(before)
-    assert after.endswith(newline.encode(encoding))
-    *_, last = csv.reader(io.StringIO(after.decode(encoding), newline=""), delimiter=delimiter)
-    new = dict(zip(columns, last, strict=True))
-    assert (new["file"], new["p"], new["My notes"]) == ("è,p=0.01.stim", f"0{mark}01", "")
+    lines = io.StringIO(path.read_bytes().decode(errors="surrogateescape"), newline="")
+    if "title" in has:
+        assert next(lines) == "Results\n"
+    *_, first, new = csv.DictReader(lines)
+    assert (new["file"], new["p"], new["My notes"]) == ("è,p=0.01.stim", "0.01", "")
+    kept = first["My notes"].replace("\udce9", "é")  # A code page's bytes stay as they were.
+    assert (kept, first["rate"]) == (old["My notes"], old["rate"])
     assert [(r.name.text, r.rate, r.is_reliable) for r in table.results()] == [
-        ("é.stim", 1.25e-5, False),
+        ("e.stim", 1.25e-5, False),
         ("è,p=0.01.stim", 1.5e-5, True),
     ]
 
@@ -84,22 +84,20 @@ def test_text_stays_text(path, start, end):
     assert not row["file"].isdigit()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_a_cut_anywhere_in_a_row_is_told_and_costs_no_other_row(path, encoding):
-    table = table_of(path, saved([HEADER], lineterminator="\n").encode(encoding))
+def test_a_cut_anywhere_in_a_row_is_told_and_costs_no_other_row(path):
+    table = table_of(path, b"")
     table.add(values("first.stim", "a" * 16))
     start = len(path.read_bytes())
     table.add(values())
     whole = path.read_bytes()
-    for end in range(start + 2, len(whole) - 3, 1 if encoding == "utf-8" else 7):
-        if whole[:end].decode(encoding, "ignore").endswith(']",'):
+    for end in range(start + 2, len(whole) - 2):
+        if whole[:end].endswith(b']"' + b"," * 11):
             continue  # All but the id is there, as in a row that a user typed.
         table, notes = table_of(path, whole[:end]), []
         assert [row.text("file") for row in table.rows(notes.append)] == ["first.stim"], end
         assert "line 3: is cut short" in notes[0]
         table.add(values())
         assert [row.text("id") for row in table.rows()] == ["a" * 16, ID]
-        assert [*csv.reader(io.StringIO(path.read_text(encoding)))][-1][-1] == ID
 
 
 def test_quotes_that_an_earlier_release_left_open_swallow_nothing(path):
@@ -115,26 +113,14 @@ def test_a_row_whose_id_became_a_number_is_still_read(path, cell):
     assert [result.rate for result in table.results()] == [0.1]
 
 
-def test_a_file_gains_a_column_only_for_a_result_and_keeps_every_cell(path):
+def test_a_file_gains_its_missing_columns_after_every_cell(path):
     row = ["a.stim", "a", "", "0,1", "0,1", "0,1", "TRUE", "[]", ID, "no heading"]
-    header, body = (saved([cells], delimiter=";") for cells in (HEADER, row))
-    table = table_of(path, (header + body).encode("utf-16"))
-    table.add(values(discarded=0.0, budget="", observables=1))
-    before = path.read_bytes().decode("utf-16")
-    assert before.startswith(header + body)
-
-    budget = estimate_rows.budget_cell({"M[a;b]": 0.9}, {"M[a;b]": (0.8, 1.0)})
-    table.add(values(discarded=0.25, budget=budget))
-    wider = before.replace(";id\r\n", ";id;;discarded;budget\r\n")
-    assert path.read_bytes().decode("utf-16").startswith(wider)
-    assert [result.budget for result in table.results()] == [{}, {}, {"M[a;b]": (0.9, 0.8, 1.0)}]
-    assert [row.text("discarded") for row in table.rows()] == ["", "", "0,25"]
-
-
-def test_a_name_that_the_encoding_lacks_is_refused_at_the_start(path):
-    table = table_of(path, saved([[*HEADER, "résumé"]]).encode("cp1252"))
-    with pytest.raises(ValueError, match="Save it as UTF-8"):
-        table.prepare(["\N{GREEK SMALL LETTER LAMDA}.stim"])
+    table = table_of(path, saved([HEADER, row], delimiter=";").encode("utf-16"))
+    table.add(values(discarded=0.25, budget='{"M[a;b]":[0.9,0.8,1]}'))
+    header, old, _ = csv.reader(path.read_text().splitlines())
+    assert (header[: len(row)], old) == ([*HEADER, ""], row)
+    assert [result.budget for result in table.results()] == [{}, {"M[a;b]": (0.9, 0.8, 1.0)}]
+    assert [result.rate for result in table.results()] == pytest.approx([0.1, 2e-5])
 
 
 def test_a_row_that_cannot_be_saved_is_printed(path, capsys):

@@ -6,8 +6,10 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import matplotlib
+import numpy as np
 import pytest
 import sinter
+from matplotlib.figure import Figure
 
 from sinter_peel import _cli
 from sinter_peel._base.intervals import wilson_interval
@@ -18,6 +20,7 @@ PLAIN = {"decoder": "a", "expected_faults": 1, "reliable": True, "num_decodes": 
 def estimates(*rows, path="a.csv"):
     """Each row is a name, or a name and some cells."""
     columns = ["file", "rate", "low", "high", "p", "detectors", "observables", "model", "budget"]
+    columns += ["discarded", "version", "settings"]
     with open(path, "w", newline="", encoding="utf-8") as stream:
         writer = csv.DictWriter(stream, [*columns, *PLAIN])
         writer.writeheader()
@@ -54,8 +57,8 @@ def texts_in_picture():
 
 def test_sinters_rows_add_up_and_join_ours(plot, drawn):
     high, higher = ({"d": 3, "p": p, "basis": "Z"} for p in (0.01, 0.02))
-    stats(("x", high, 600, 3, 100), ("y", higher, 1000, 0, 0), ("z", high, 5, 0, 5))
-    stats(("x", high, 400, 5, 100), path="t.csv")
+    stats(("x", high, 500, 3, 0), ("y", higher, 1000, 0, 0), ("z", high, 5, 0, 5))
+    stats(("x", high, 300, 5, 0), path="t.csv")
     estimates("low/p=1e-3,d=3,basis=Z.stim", "low/p=1e-3,d=5,basis=Z.stim")
     assert "kept no shot" in plot("--in s.csv a.csv t.csv ./t.csv").err
     assert drawn.noises() == {"d=3: a": [0.001, 0.01, 0.02], "d=5: a": [0.001]}
@@ -119,6 +122,59 @@ def test_a_point_gives_way_only_to_a_longer_run_of_its_own_circuit(plot, drawn, 
         "circuit 1: a": [0.2],
         "circuit 2: a": [0.4],
     }
+
+
+def test_a_reliable_point_beats_a_longer_run_that_is_not(plot, drawn):
+    estimates("p=0.1.stim", ("p=0.1.stim", {"rate": 1e-9, "num_decodes": 99, "reliable": False}))
+    plot()
+    assert [point.rate for point in drawn.curves[0].points] == [1e-3]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "labels"),
+    [
+        ({}, {"discarded": 0.5}, ["a", "a, postselected"]),
+        ({"settings": "x"}, {"settings": "postselected 0:01 x"}, ["a", "a, postselected"]),
+        ({}, {"version": "b 2"}, ["a, an earlier version", "a, b 2"]),
+        ({"settings": "x"}, {"settings": "y"}, ["a, x", "a, y"]),
+    ],
+)
+def test_one_name_for_two_decoders_gives_two_curves(plot, drawn, first, second, labels):
+    estimates(("p=0.1.stim", first), ("p=0.2.stim", second))
+    plot()
+    assert drawn.noises() == dict(zip(labels, ([0.1], [0.2]), strict=True))
+
+
+def test_sinters_rate_is_of_the_kept_shots_and_has_a_curve_of_its_own(plot, drawn):
+    stats(("x", {"p": 0.1}, 100, 5, 0), ("y", {"p": 0.2}, 100, 5, 50))
+    plot("--in s.csv")
+    assert {c.label: c.points[0].rate for c in drawn.curves} == {"a": 0.05, "a, postselected": 0.1}
+
+
+def test_every_decoder_of_a_circuit_gets_its_number_of_qubits(plot, drawn):
+    estimates(("p=0.1.stim", {"observables": 4, "decoder": "b"}))
+    stats(("x", {"p": 0.2}, 1000, 1, 0))
+    plot("--in a.csv s.csv --per qubit")
+    assert [c.points[0].rate for c in drawn.curves] == pytest.approx([2.5e-4] * 2, rel=1e-3)
+
+
+def test_a_threshold_for_each_decoder_and_a_colour_for_each_code(plot, monkeypatch):
+    rows = [
+        (f"d={d},p={p}.stim", {"decoder": name, "rate": 0.01 * (p / crossing) ** (d / 2)})
+        for name, crossing in (("a", 0.01), ("b", 0.012))
+        for d in (3, 7)
+        for p in (0.007, 0.011, 0.016)
+    ]
+    estimates(*rows)
+    figures, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda f, *a, **k: (figures.append(f), save(f, *a, **k)))
+    output = plot("--in a.csv --threshold").out
+    found = re.findall(r"threshold (\S+) \(95%: (\S+) to (\S+)\)", output)
+    for (noise, low, high), truth in zip(np.array(found, float), (0.01, 0.012), strict=True):
+        assert truth / 1.1 < low < truth < high < truth * 1.1
+        assert noise == pytest.approx(truth, rel=1e-3)
+    marks = [(m.get_color(), m.get_marker()) for m in figures[0].axes[0].get_legend().get_lines()]
+    assert marks == [("C0", "o"), ("C0", "s"), ("C1", "o"), ("C1", "s")]
 
 
 def test_curves_are_in_the_order_of_their_numbers(plot, drawn):
@@ -214,6 +270,8 @@ def test_a_point_that_cannot_be_shown_is_told(plot, drawn):
         (lambda text: text.replace("c_p", "r=0_p"), "--per round", "at least 1"),
         (str, "--rounds 3", "Add --per round"),
         (str, "--x q", "no number q="),
+        (lambda text: text.replace("c_p", "d=3_p"), "--x d --fit", "need a probability"),
+        (lambda text: text.replace(",,,,,,,,a", ",,,,[[[,,,,a"), "", "needs JSON"),
         (str, "--budget", "estimate --budget"),
         (str, "--budget --fit", "Leave out"),
     ],

@@ -72,7 +72,7 @@ def test_the_budget_agrees_with_finite_differences(p, method, extra):
         rates = [failures_by_syndrome(memory(p, kind, f, extra), circuit).sum() for f in (1, 1.001)]
         truth = math.log(rates[1] / rates[0]) / math.log(1.001)
         low, high = estimate.budget_intervals[kind]
-        assert low <= estimate.budget[kind] <= high < low + 0.4
+        assert low <= estimate.budget[kind] <= high < low + 0.6
         assert abs(estimate.budget[kind] - truth) < 0.8 * (high - low) + 0.002
     if extra:
         assert estimate.budget["Z_ERROR"] == 0

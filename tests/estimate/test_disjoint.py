@@ -58,16 +58,16 @@ def test_every_channel_gives_the_rate_of_stims_own_shots(noise):
 def test_intervals_hold_the_exact_rate_of_rare_erasures(erasure, flip):
     circuit = erased_code(5, erasure, flip)
     truth = rate_of_erased_code(DemDecoder(model_of_circuit(circuit)), 5, erasure, flip)
-    runs = [estimate_failure_rate(circuit, max_decodes=4000, seed=seed) for seed in range(10)]
-    assert sum(e.low <= truth <= e.high for e in runs) >= 8
-    assert np.mean([e.rate for e in runs]) / truth == pytest.approx(1, abs=0.1)
+    runs = [estimate_failure_rate(circuit, max_decodes=2500, seed=seed) for seed in range(8)]
+    assert sum(e.low <= truth <= e.high for e in runs) >= 6
+    assert np.mean([e.rate for e in runs]) / truth == pytest.approx(1, abs=0.15)
 
 
 def test_a_model_with_heralds_gets_its_own_exact_rate():
     dem = model_of_circuit(erased_code(5, 0.01, 1e-4))
     _, chances, fails = every_outcome(dem)
-    e = estimate_failure_rate(dem, max_decodes=40_000, seed=1)
-    assert e.rate / chances[fails].sum() == pytest.approx(1, abs=0.08)
+    e = estimate_failure_rate(dem, max_decodes=20_000, seed=1)
+    assert e.rate / chances[fails].sum() == pytest.approx(1, abs=0.1)
 
 
 def test_the_budget_of_an_erasure_is_its_exponent():

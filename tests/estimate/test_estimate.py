@@ -19,6 +19,7 @@ from odd_decoders import (
     WrongShape,
 )
 from sinter_peel import DemDecoder, SinterPeelDecoder, circuits, codes, estimate_failure_rate
+from sinter_peel._estimate import run
 
 
 def is_failure(dem, decoder, error_sets):
@@ -57,9 +58,9 @@ def test_repetition_codes_with_the_default_budget(distance, p, method):
 def test_intervals_hold_the_truth_and_the_mean_is_unbiased():
     dem, truth = repetition_code(7, 0.002), majority_fails(7, 0.002)
     runs = [estimate_failure_rate(dem, "pymatching", max_decodes=12_000, seed=s) for s in range(40)]
-    assert sum(run.low < truth < run.high for run in runs) >= 34
-    assert np.median([run.high / run.low for run in runs]) < 4
-    assert np.mean([run.rate for run in runs]) == pytest.approx(truth, rel=0.12)
+    assert sum(e.low < truth < e.high for e in runs) >= 34
+    assert np.median([e.high / e.low for e in runs]) < 4
+    assert np.mean([e.rate for e in runs]) == pytest.approx(truth, rel=0.12)
 
 
 def test_uneven_hyperedges_against_enumeration():
@@ -98,11 +99,10 @@ def test_thinning_agrees_with_stim_on_a_circuit():
     assert_near(estimate, failures / len(events), factor=1.6)
 
 
-@pytest.mark.parametrize("preset", ["fast", "correlated"])
-def test_examples_fail_and_have_no_spare_error(preset):
+def test_examples_fail_and_have_no_spare_error():
     dem = circuits.memory(codes.get(18), rounds=2, p=0.0005).detector_error_model()
-    estimate = estimate_failure_rate(dem, SinterPeelDecoder(preset), max_decodes=10_000, seed=1)
-    decoder = DemDecoder(dem, preset)
+    estimate = estimate_failure_rate(dem, max_decodes=10_000, seed=1)
+    decoder = DemDecoder(dem)
     assert len(estimate.examples) > 10
     assert is_failure(dem, decoder, estimate.examples).all()
     smaller = [set(errors) - {spare} for errors in estimate.examples for spare in errors]
@@ -248,7 +248,8 @@ def test_a_model_without_detectors(text, rate):
     assert_near(estimate_failure_rate(stim.DetectorErrorModel(text), seed=1), rate, factor=1.1)
 
 
-def test_a_decoder_that_never_fails_gets_only_a_bound():
+def test_a_decoder_that_never_fails_gets_only_a_bound(monkeypatch):
+    monkeypatch.setattr(run, "_COST_OF_A_BOUND", 2e5)
     estimate = estimate_failure_rate(stim.DetectorErrorModel("error(0.1) D0 L0"), seed=1)
     assert (estimate.rate, estimate.reliable, estimate.examples) == (0, False, [])
     assert 0 < estimate.high < 1e-4

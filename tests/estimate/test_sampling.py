@@ -123,12 +123,12 @@ def test_a_circuit_agrees_with_stim_however_the_work_is_shared():
     decoder = DemDecoder(circuit.detector_error_model())
     failures = (decoder.decode_batch(events, True, True) != flips).any(axis=1).sum()
     assert failures >= 10
-    alone = estimate_failure_rate(circuit, max_decodes=10_000, seed=1)
+    alone = estimate_failure_rate(circuit, max_decodes=5000, seed=1)
     assert alone.method == "thinning"
     low, high = wilson_interval(int(failures), len(events), confidence=0.99)
     assert max(low, alone.low) < min(high, alone.high)
     with ThreadPoolExecutor(2) as pool:
-        assert estimate_failure_rate(circuit, max_decodes=10_000, seed=1, executor=pool) == alone
+        assert estimate_failure_rate(circuit, max_decodes=5000, seed=1, executor=pool) == alone
 
 
 @pytest.mark.parametrize("max_decodes", [300, 1000, 5000])

@@ -40,7 +40,7 @@ PRINTED = {
     (
         "rare-failures.md",
         "python",
-    ): r"e-1\d failures a shot .*splitting.*\n.* True \[\d+, \d+, \d+]",
+    ): r"e-1\d failures a shot .*thinning.*\n.* True \[\d+, \d+, \d+]",
     ("sinter.md", "python"): FEW_FAILURES,
     ("streaming.md", "python"): r"^7 3\n\[72, 144, 144]",
     ("theory.md", "python"): r"^0\.79",

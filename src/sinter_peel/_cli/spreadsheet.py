@@ -6,6 +6,7 @@ import dataclasses
 import io
 import json
 import re
+import types
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -27,9 +28,9 @@ def guarded(text: str) -> str:
 
 
 def encoded(records: Iterable[Sequence[str]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(records)
-    return text.getvalue().encode(errors="surrogateescape")
+    lines: list[str] = []  # The writer quotes a carriage return only if its lines end in one.
+    csv.writer(types.SimpleNamespace(write=lines.append)).writerows(records)
+    return "".join(f"{line[:-2]}\n" for line in lines).encode(errors="surrogateescape")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -100,10 +101,10 @@ class Sheet:
         except UnicodeError:
             raise ValueError(f"{name}: is not text. Save it as CSV.") from None
         # Files that were joined have several marks, and the csv module of Python 3.10 refuses NUL.
-        lines = [*io.StringIO(re.sub("[\ufeff\0]", "", text), newline=None)]
+        lines = [*io.StringIO(re.sub("[\ufeff\0]", "", text), newline="")]
         self.is_blank = not "".join(lines).strip()
         csv.field_size_limit(2**31 - 1)
-        declared = re.findall(r'(?i)^\W*sep=([^"\s])', text)
+        declared = re.findall(r'(?i)^\W*sep=([^"\r\n ])', text)
         self.columns: list[str] = []
         for delimiter in [*",;\t|", *declared]:
             self.records: list[list[str]] = []
@@ -135,7 +136,7 @@ def _records(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[s
             start += reader.line_num
         except csv.Error:
             # Quotes that never close properly were cut short, and must not swallow the next row.
-            line = lines[start].rstrip("\n") + "\n"
+            line = lines[start].rstrip("\r\n") + "\n"
             *cells, last = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
             start += 1
             yield start, [*cells, last.removesuffix("\n")], last.endswith("\n")

@@ -94,7 +94,7 @@ def _candidates(
             for errors in whole.logical_errors(wide=False)[:1]:
                 yield part[whole.originals()[errors]]
             if is_allowed.all():
-                regions = math.ceil(effort * min(_REGIONS, len(part)))
+                regions = math.ceil(effort * min(_REGIONS, table.num_detectors))
                 yield part[whole.originals()[whole.search_information_sets(regions)]]
 
 
