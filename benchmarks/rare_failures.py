@@ -104,13 +104,13 @@ def repetition(args):
 
 
 def direct(args):
-    """At noises where stim can still count the failures."""
+    """At noises where stim can still count the failures, with too few decodes to do the same."""
     row("circuit", "decoder", "estimate", "stim's shots")
     for label, circuit, name in (
-        ("Surface code, d=7, p=0.001", generated(SURFACE, 7, 1e-3), "pymatching"),
-        ("72 qubits, p=0.0007", circuits.memory(codes.get(72), rounds=6, p=7e-4), "greedy_peel"),
+        ("Surface code, d=7, p=0.0015", generated(SURFACE, 7, 15e-4), "pymatching"),
+        ("72 qubits, p=0.0015", circuits.memory(codes.get(72), rounds=6, p=15e-4), "greedy_peel"),
     ):
-        e, text = ours(args, circuit, name)
+        e, text = ours(args, circuit, name, max_decodes=args.max_decodes)
         decoder = (sinter.BUILT_IN_DECODERS | sinter_peel.sinter_decoders())[name]
         compiled = decoder.compile_decoder_for_dem(dem=model_of_circuit(circuit))
         sampler, shots, failures = circuit.compile_detector_sampler(seed=args.seed), 0, 0
@@ -248,9 +248,9 @@ def main():
     parser.add_argument("checks", nargs="+", choices=CHECKS)
     parser.add_argument("--seed", type=int, default=1000)
     parser.add_argument("--repeats", type=int, default=100, help="seeds, for `repetition`")
-    parser.add_argument("--max_decodes", type=int, default=20_000, help="for `repetition`")
+    parser.add_argument("--max_decodes", type=int, default=20_000, help="`repetition`, `direct`")
     parser.add_argument("--failures", type=int, default=1000, help="for `direct`")
-    parser.add_argument("--seconds", type=float, default=20, help="for each estimate of `peer`")
+    parser.add_argument("--seconds", type=float, default=15, help="for each estimate of `peer`")
     parser.add_argument("--pairs", type=int, default=20_000, help="for each circuit of `pairs`")
     parser.add_argument("--batches", type=int, default=80, help="of errors, for `cancelling`")
     parser.add_argument("--shots", type=int, default=20_000_000, help="for `collect`")
