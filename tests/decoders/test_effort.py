@@ -149,6 +149,11 @@ def test_sinters_adapters_pass_it_on(compiled_efforts):
     assert compiled_efforts() == {3}
 
 
+def under_test(efforts):
+    """An estimate also looks for failures at a low effort, and tries them at a high one."""
+    return {effort for effort in efforts if 0.25 < effort < 8}
+
+
 @pytest.mark.parametrize(
     "line",
     [
@@ -160,9 +165,9 @@ def test_sinters_adapters_pass_it_on(compiled_efforts):
 )
 def test_commands_take_it(line, command, compiled_efforts):
     command(line)
-    assert compiled_efforts() == {1}
+    assert under_test(compiled_efforts()) == {1}
     command(f"{line} --effort 0.5")
-    assert compiled_efforts() == {0.5}
+    assert under_test(compiled_efforts()) == {0.5}
     for text in ("0", "-1", "nan", "inf", "much"):
         assert f"--effort: got '{text}', but need a positive" in command(
             f"{line} --effort={text}", 2
@@ -200,4 +205,4 @@ def test_a_custom_decoder_keeps_its_own_effort_unless_told(command, compiled_eff
     line = "estimate --max_decodes 1000 --seed 1 --out a.csv --decoders mine"
     for ending, effort in (("two", 2), ("three", 3), ("two --effort 1", 1)):
         command(f"{line} --custom_decoders_module_function efforts:{ending}")
-        assert compiled_efforts() == {effort}
+        assert under_test(compiled_efforts()) == {effort}

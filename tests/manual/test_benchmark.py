@@ -134,7 +134,7 @@ def test_compare_presets_draws_both_pictures(tmp_path):
 
 
 def test_rare_failures_compares_with_exact_rates():
-    output = run("benchmarks/rare_failures.py", "repetition", "--repeats", "1")
+    output = run("benchmarks/rare_failures.py", "repetition", "--repeats=1", "--max_decodes=6000")
     ratios = re.findall(r"\| ([\d.]+) \| \d of 1", output)
     assert len(ratios) == 5
     assert all(0.7 < float(ratio) < 1.4 for ratio in ratios)
