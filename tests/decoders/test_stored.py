@@ -173,7 +173,8 @@ def test_an_old_estimate_keeps_its_fields(added):
     state |= {"method": "direct", "num_decodes": 9, "examples": [[1, 2]], "num_heavier": 0}
     old = built("sinter_peel._study.estimate", "FailureEstimate", state=state)
     for each in (old, pickle.loads(pickle.dumps(old))):
-        assert vars(each) == {"discarded": 0, "budget": {}, "budget_intervals": {}} | state
+        defaults = {"discarded": 0, "budget": {}, "budget_intervals": {}, "avoidable": None}
+        assert vars(each) == defaults | state
 
 
 def test_an_old_state_of_a_code_is_that_code():

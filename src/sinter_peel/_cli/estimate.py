@@ -19,15 +19,8 @@ import numpy as np
 import stim
 
 from sinter_peel._adapters.decoders import SinterPeelDecoder
-from sinter_peel._cli import (
-    circuit_names,
-    estimate_rows,
-    files,
-    flags,
-    models,
-    pictures,
-    postselection,
-)
+from sinter_peel._cli import estimate_rows, files, flags, models, pictures, postselection
+from sinter_peel._cli.circuit_names import of_path
 from sinter_peel._cli.estimate_rows import Table, Values
 from sinter_peel._cli.spreadsheet import Row
 from sinter_peel._decoders.recipes import effort_text
@@ -219,7 +212,7 @@ def _head(args: argparse.Namespace, task: _Task, name: str, decoder: Any) -> Val
     return {
         "file": task.path,
         "decoder": name,
-        "p": circuit_names.of_path(task.path).number("p"),
+        "p": of_path(task.path).number("p"),
         "expected_faults": f"{tables.from_dem(task.dem).probabilities.sum():.6g}",
         "detectors": task.dem.num_detectors,
         "observables": task.dem.num_observables,

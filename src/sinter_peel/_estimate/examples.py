@@ -4,6 +4,7 @@ import itertools
 import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import sinter
@@ -38,26 +39,17 @@ def smallest(
 def as_errors(experiment: Experiment, sets: list[list[int]]) -> list[list[int]]:
     """Each set as the errors of the decoder's model that happen, smallest first."""
     table = tables.from_dem(experiment.dem)
-    own, theirs = _signatures(experiment.table), _signatures(table)
+    own, theirs = tables.symptoms(experiment.table), tables.symptoms(table)
     likeliest = {theirs[error]: error for error in np.argsort(table.probabilities).tolist()}
     # An error likelier than not happens, unless its absence arrives.
     given = np.flatnonzero(experiment.table.probabilities > 0.5).tolist()
-    found = set()
+    found, is_alike = set(), own == theirs
     for faults in sets:
         errors = _odd_ones(faults + given)
-        if own != theirs:
+        if not is_alike:
             errors = [likeliest[s] for s in _odd_ones([own[f] for f in errors]) if s in likeliest]
         found.add(tuple(sorted(errors)))
     return [list(errors) for errors in sorted(found, key=lambda errors: (len(errors), errors))]
-
-
-def _signatures(table: ErrorTable) -> list[int]:
-    """A hash of what each error flips. Tables agree on it."""
-    total = np.zeros(table.num_errors, np.uint64)
-    for seed, matrix in enumerate([tables.check_matrix(table), tables.observable_matrix(table)]):
-        total += np.random.PCG64(seed).random_raw(matrix.shape[0]) @ matrix
-    hashes: list[int] = total.tolist()
-    return hashes
 
 
 def avoidable(experiment: Experiment, failures: Tally) -> tuple[float, float, float] | None:
@@ -135,5 +127,5 @@ def _excess_of_matchings(
             yield matching.decode(events, return_weight=True)[1] - true_weight
 
 
-def _odd_ones(faults: list[int]) -> list[int]:
+def _odd_ones(faults: list[Any]) -> list[Any]:
     return sorted(fault for fault, count in Counter(faults).items() if count % 2)

@@ -29,9 +29,8 @@ class Logicals:
         self._members = scipy.sparse.csr_matrix((0, table.num_errors))
         self._built: dict[tuple[Noise, tuple[int, ...]], Paths] = {}
         checks, observables = tables.check_matrix(table), tables.observable_matrix(table)
-        chances = table.probabilities
-        is_herald = np.fromiter(_are_heralds(checks, observables, chances, sites), bool)
-        table = tables.from_matrices(checks[~is_herald], observables, chances)
+        is_herald = np.fromiter(_are_heralds(table, sites), bool)
+        table = tables.from_matrices(checks[~is_herald], observables, table.probabilities)
         bases, heralds = table.split_bases(), tables.first_rows(checks[is_herald])
         for basis in np.unique(bases):
             projection = Projection(table, bases, basis)
@@ -85,16 +84,14 @@ class Logicals:
             self._arcs += [arcs, arcs[is_heralded] + [0, 0, 1]]
 
 
-def _are_heralds(checks: Any, observables: Any, chances: Floats, sites: Any) -> Iterator[bool]:
+def _are_heralds(table: ErrorTable, sites: NDArray[np.uint32]) -> Iterator[bool]:
     """For each detector, whether its faults only announce noise.
 
     Each then shares a site with one that does nothing else, or is far rarer without the detector.
     """
-    symptoms = tables.column_tuples(scipy.sparse.vstack([checks, observables]))
-    totals: dict[tuple[int, ...], float] = {}
-    for symptom, chance in zip(symptoms, chances.tolist(), strict=True):
-        totals[symptom] = totals.get(symptom, 0) + chance
-    for detector, faults in enumerate(tables.column_tuples(checks.T)):
+    symptoms, merged = tables.symptoms(table), table.merged()
+    totals = dict(zip(tables.symptoms(merged), merged.probabilities.tolist(), strict=True))
+    for detector, faults in enumerate(tables.column_tuples(tables.check_matrix(table).T)):
         own = {sites[fault] for fault in faults if len(symptoms[fault]) == 1} - {0}
         others = (symptoms[f] for f in faults if len(symptoms[f]) > 1 and sites[f] not in own)
         twins = ((tuple(row for row in each if row != detector), each) for each in others)

@@ -101,15 +101,13 @@ def _least_squares(points: Floats, exponent: int | None) -> Fit:
     p, rate, sigmas = *points.T[:2], _sigmas(points)
     # One point is kept spare, so that chi-squared can judge the fit.
     num_terms = min(max(len({*p}) - 1 - (exponent is None), 1), 3)
-    powers = np.arange(num_terms)
-    design = (p[:, None] / p.max()) ** powers
+    design = p[:, None] ** np.arange(num_terms)
     if exponent is None:
         design = np.column_stack([design, np.log(p)])
     design /= sigmas[:, None]
     target = (np.log(rate) - (exponent or 0) * np.log(p)) / sigmas
-    inverse = np.linalg.pinv(design)
-    inverse[:num_terms] /= p.max() ** powers[:, None]
-    design[:, :num_terms] *= p.max() ** powers
+    sizes = np.linalg.norm(design, axis=0)  # p^2 is tiny, and must not pass for rounding.
+    inverse = np.linalg.pinv(design / sizes) / sizes[:, None]
     solution = inverse @ target
     return Fit(
         exponent=float(solution[-1]) if exponent is None else exponent,

@@ -17,9 +17,6 @@ from sinter_peel._stored import public
 
 Errors = NDArray[np.intp]
 
-# The core searches some thousands of errors around a start. In a long experiment those spread over
-# many rounds and do not reach across the code, so it also gets the two ends, of so many detectors.
-_END_SIZES = (128, 256, 512, 1024, 2048)
 # The core skips rare errors, but a distance counts all alike.
 _ANY_CHANCE = 0.01
 _REGIONS = 256  # That are searched in random orders, at an effort of 1.
@@ -109,16 +106,10 @@ def _twins(checks: Any, observables: Any) -> Errors:
 
 
 def _regions(table: ErrorTable) -> Iterator[NDArray[np.bool_]]:
-    """Sets of errors to search among.
+    """The errors that lie wholly in each basis, and then all of them.
 
-    An error is in a set only with all its detectors. One that is quiet in just one basis, as the
-    decoder's own witness may be, could still fire the other.
+    A set that is quiet in just one basis, as the decoder's own witness may be, can fire the other.
     """
-    bases = table.split_bases()
-    groups = [np.flatnonzero(bases == basis) for basis in (0, 1)] if bases.any() else []
-    for group in [*groups, np.arange(table.num_detectors)]:
-        sizes = [size for size in _END_SIZES if size < len(group)]
-        for detectors in [group, *(group[:n] for n in sizes), *(group[-n:] for n in sizes)]:
-            is_outside = np.ones(table.num_detectors, np.bool_)
-            is_outside[detectors] = False
-            yield tables.count_detectors(table, is_outside) == 0
+    if (bases := table.split_bases()).any():
+        yield from (tables.count_detectors(table, bases != basis) == 0 for basis in (0, 1))
+    yield np.ones(table.num_errors, np.bool_)

@@ -56,6 +56,11 @@ def column_tuples(matrix: Any) -> list[tuple[int, ...]]:
     return [tuple(rows[begin:end]) for begin, end in itertools.pairwise(starts)]
 
 
+def symptoms(table: ErrorTable) -> list[tuple[int, ...]]:
+    """Each fault's detectors, and then its observables, which are numbered on from those."""
+    return column_tuples(scipy.sparse.vstack([check_matrix(table), observable_matrix(table)]))
+
+
 def _matrix(starts: NDArray[np.uint32], rows: NDArray[np.uint32], num_rows: int) -> Any:
     ones = np.ones(len(rows), dtype=np.uint8)
     return scipy.sparse.csc_matrix((ones, rows, starts), shape=(num_rows, len(starts) - 1))
