@@ -1,10 +1,16 @@
 #include "base/elimination.h"
 
+#include <array>
+
 namespace sinter_peel {
 namespace {
 
-void xor_words(uint64_t* to, const uint64_t* from, size_t count) {
-  for (size_t i = 0; i < count; ++i) to[i] ^= from[i];
+constexpr size_t kBlock = 4;  // Words. Vectors hold whole blocks, which unroll into few instructions.
+
+void xor_words(uint64_t* __restrict to, const uint64_t* __restrict from, size_t count) {
+  for (size_t i = 0; i < count; i += kBlock) {
+    for (size_t j = 0; j < kBlock; ++j) to[i + j] ^= from[i + j];
+  }
 }
 
 }  // namespace
@@ -13,27 +19,28 @@ void Elimination::reset(uint32_t num_rows, uint32_t max_slots) {
   max_slots_ = std::min(num_rows, max_slots);
   slots_.assign(num_rows, kNone);
   names_.clear();
-  offsets_.resize(max_slots_);
-  has_pivot_.words.assign((max_slots_ + 63) / 64, 0);
+  holders_.resize(max_slots_ + 1);
+  has_pivot_.words.assign((max_slots_ / 64 / kBlock + 1) * kBlock, 0);
   is_in_image_ = reduced_ = has_pivot_;
   images_.clear();
   images_.reserve(num_words() * max_slots_);
 }
 
 bool Elimination::reduce(Row rows, BitSet& out) {
-  out.words.assign(num_words(), 0);
+  const size_t stride = num_words();
   for (uint32_t row : rows) {
-    if (slots_[row] == kNone) {
-      if (names_.size() == max_slots_) return false;
-      slots_[row] = static_cast<uint32_t>(names_.size());
-      names_.push_back(kNone);
-    }
-    const uint32_t slot = slots_[row];
-    if (has_pivot_[slot]) {
-      xor_words(out.words.data(), &images_[offsets_[slot]], num_used_words());
-    } else {
-      out.flip(slot);
-    }
+    if (slots_[row] != kNone) continue;
+    if (names_.size() == max_slots_) return false;
+    const uint32_t slot = slots_[row] = static_cast<uint32_t>(names_.size());
+    names_.push_back(kNone);
+    images_.resize(images_.size() + stride);
+    images_[slot * stride + slot / 64] = uint64_t{1} << (slot % 64);
+  }
+  out.words.resize(stride);
+  for (size_t i = 0, used = num_used_words(); i < stride; i += kBlock) {
+    std::array<uint64_t, kBlock> sum{};
+    for (uint32_t row : i < used ? rows : Row()) xor_words(sum.data(), &images_[slots_[row] * stride + i], kBlock);
+    std::ranges::copy(sum, &out.words[i]);
   }
   return true;
 }
@@ -47,20 +54,20 @@ Elimination::Outcome Elimination::add_column(Row rows, uint32_t name, Interrupt&
   latest_slot_ = slot;
   names_[slot] = name;
   has_pivot_.set(slot);
-  offsets_[slot] = images_.size();
-  images_.insert(images_.end(), reduced_.words.begin(), reduced_.words.end());
   const size_t stride = num_words(), used = num_used_words();
-  const bool is_new = !is_in_image_[slot];
+  // The images with this slot are listed first, since a branch on each would be taken at random.
+  uint32_t count = 0, *holders = holders_.data();
+  const uint64_t* words = &images_[slot / 64];
+  const uint32_t first = is_in_image_[slot] ? 0 : slot;
+  const auto end = is_in_image_[slot] ? static_cast<uint32_t>(names_.size()) : slot + 1;
+  for (uint32_t i = first; i < end; ++i) {
+    holders[count] = i;
+    count += static_cast<uint32_t>(words[i * stride] >> (slot % 64)) & 1;
+  }
   for (size_t i = 0; i < used; ++i) is_in_image_.words[i] |= reduced_.words[i];
   reduced_.flip(slot);
-  if (is_new) return Outcome::kPivot;
-  size_t work = 0;
-  for (size_t offset = 0; offset < offsets_[slot]; offset += stride, ++work) {
-    if (((images_[offset + slot / 64] >> (slot % 64)) & 1) == 0) continue;
-    xor_words(&images_[offset], reduced_.words.data(), used);
-    work += used;
-  }
-  interrupt.spend(work);
+  for (uint32_t i : Row(holders, count)) xor_words(&images_[i * stride], reduced_.words.data(), used);
+  interrupt.spend(end - first + count * used);
   return Outcome::kPivot;
 }
 

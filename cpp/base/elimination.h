@@ -42,8 +42,8 @@ class Elimination {
   uint32_t max_slots_ = 0, latest_slot_ = 0;
   std::vector<uint32_t> slots_;   // By row.
   std::vector<uint32_t> names_;   // By slot.
-  std::vector<size_t> offsets_;   // By slot with a pivot: where images_ has its row's image.
-  std::vector<uint64_t> images_;  // The reduced forms of single rows.
+  std::vector<uint32_t> holders_;
+  std::vector<uint64_t> images_;  // By slot: the reduced form of its row alone.
   BitSet has_pivot_, reduced_;
   BitSet is_in_image_;  // Slots that some image has, or has had.
 };

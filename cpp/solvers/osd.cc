@@ -102,7 +102,7 @@ void Osd::sweep(std::span<const Weight> weights, Interrupt& interrupt) {
   const auto take_if_it_pays = [&](size_t column) {
     const uint64_t* cycle = &cycles_[column * width];
     int64_t change = change_of(dependent_[column], is_forced_[column]);
-    for (size_t i = 0; i < width; ++i) {
+    for (size_t i = 0; 64 * i < changes_.size(); ++i) {
       for_each_bit(cycle[i], [&](uint32_t bit) { change += changes_[64 * i + bit]; });
     }
     interrupt.spend(4 * width);

@@ -101,7 +101,6 @@ void BpGraph::connect(const ErrorModel& model, Weights weights, const BitSet& sy
   for (Detector d : detectors) degrees_[d] = 0;
   priors.resize(errors.size());
   std::ranges::transform(errors, priors.begin(), [&](Error error) { return weights[error]; });
-  index();
 }
 
 void BpGraph::index() {
@@ -111,10 +110,10 @@ void BpGraph::index() {
   std::partial_sum(edges.starts.begin(), edges.starts.end(), edges.starts.begin());
   edges.items.resize(checks.items.size());
   // One flat loop, as every variable has a check.
-  for (uint32_t edge = 0, v = 0; edge < checks.items.size(); ++edge) {
-    v += edge == checks.starts[v + 1];
-    edges.items[edges.starts[checks.items[edge] + 1]++] = v * kEdgeStep;
-  }
+  places_.assign(checks.items.size() + 1, 0);
+  for (uint32_t start : Row(checks.starts).subspan(1)) places_[start] = kEdgeStep;
+  for (uint32_t edge = 0, offset = 0; edge < checks.items.size(); ++edge)
+    edges.items[edges.starts[checks.items[edge] + 1]++] = offset += places_[edge];
   edges.starts.pop_back();
   check_weights.resize(size, kImpossibleWeight);
 }

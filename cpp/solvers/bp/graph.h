@@ -27,7 +27,7 @@ struct BpGraph {
 
   void connect_all(const ErrorModel& model);
 
-  // Builds the rest from `errors`, less those that are stuck. Each fired detector gets a check,
+  // Builds `checks`, `detectors` and `priors` from `errors`, less those that are stuck. Each fired detector gets a check,
   // even one with no error.
   void connect(const ErrorModel& model, Weights weights, const BitSet& syndrome);
 
@@ -35,7 +35,7 @@ struct BpGraph {
   void index();
 
   uint32_t num_variables() const { return checks.size(); }
-  uint32_t num_checks() const { return edges.size(); }
+  uint32_t num_checks() const { return static_cast<uint32_t>(detectors.size()); }
   Section section() const { return {{0, num_variables()}, {0, num_checks()}}; }
   size_t num_edges() const { return checks.items.size(); }
 

@@ -149,14 +149,15 @@ void Search::rank(Interrupt& interrupt) {
 }
 
 void Search::connect(Interrupt& interrupt) {
-  std::array<const BpGraph*, 2> lists{};
+  std::array<BpGraph*, 2> lists{};
   for (size_t basis = 0; basis < sides.size(); ++basis) {
     lists[basis] = &sides[basis].shortlist_.choose(sides[basis].list_size, sides[basis].syndrome);
   }
   if (coupling_) {
-    graph_ = &joint_graph_->connect(lists);
+    graph_ = &joint_graph_->connect({lists[0], lists[1]});
     for (size_t basis = 0; basis < 2; ++basis) sides[basis].section_ = joint_graph_->section(basis);
   } else {
+    lists[0]->index();
     graph_ = lists[0];
     sides[0].section_ = graph_->section();
   }

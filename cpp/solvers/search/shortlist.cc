@@ -102,7 +102,7 @@ void Shortlist::demote(Range errors, int amount) {
     score += amount;
 }
 
-const BpGraph& Shortlist::choose(size_t size, const BitSet& syndrome) {
+BpGraph& Shortlist::choose(size_t size, const BitSet& syndrome) {
   for (Error error : noted_) scores_[error - range_.begin] = kBestScore;
   grades_.assign((scores_.size() + kBlock - 1) / kBlock * kBlock, UINT8_MAX);
   std::ranges::transform(scores_, grades_.begin(), grade_of);

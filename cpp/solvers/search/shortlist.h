@@ -36,7 +36,7 @@ class Shortlist {
   void demote(Range errors, int amount);
 
   // The noted errors and the best others, about `size` in all.
-  const BpGraph& choose(size_t size, const BitSet& syndrome);
+  BpGraph& choose(size_t size, const BitSet& syndrome);
 
  private:
   void note_error(Error error, LaneMask on);
