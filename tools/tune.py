@@ -22,8 +22,8 @@ from tools.workloads import FAILURES_PER_RUN, QUIETER, Workload, workloads
 
 FILE = Path(__file__).parents[1] / "cpp/base/tuning.def"
 ROW = re.compile(r"^(NUMBER\((\w+), (\w+), )([^,]+), ([^,]+),", re.MULTILINE)
-PRICE_OF_FAILURES = 3.0  # In the log of the time. It is higher where more of them are avoidable.
-RATE, PULL, MOST_STEPS = 0.06, 0.004, 4
+PRICE_OF_FAILURES = 1.8  # In the log of the time. It is higher where more of them are avoidable.
+RATE, PULL, MOST_STEPS = 0.09, 0.004, 4
 
 Floats = NDArray[np.float64]
 
@@ -52,8 +52,10 @@ def rewritten(text: str, values: dict[str, float]) -> str:
 
 def difference(work: Workload, settings: list[dict[str, float]], seed: int, effort: float) -> float:
     """The first setting's loss less the second's."""
-    (seconds, failures), (other_seconds, other_failures) = work.run(settings, seed, effort)
     (quiet, _), (other_quiet, _) = work.run(settings, seed, effort, 1 / QUIETER)
+    if not work.failures:
+        return math.log(quiet / other_quiet) / 2 / effort
+    (seconds, failures), (other_seconds, other_failures) = work.run(settings, seed, effort)
     time = math.log(seconds * quiet / (other_seconds * other_quiet)) / 2
     price = PRICE_OF_FAILURES * effort / (1 - min(work.avoidable, 2 / 3))
     loss = time + price * (failures - other_failures) / work.failures
@@ -88,7 +90,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--trials", type=int, default=3000)
     parser.add_argument("--only", nargs="+", metavar="NAME", help="the numbers to move")
     parser.add_argument("--random", type=int, default=120, help="how many random models")
-    parser.add_argument("--most-errors", type=int, default=70_000, help="in a circuit's model")
+    parser.add_argument("--most-errors", type=int, default=120_000, help="in a circuit's model")
     parser.add_argument("--cache", type=Path, help="keeps the workloads for the next search")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--dry-run", action="store_true", help="prints, and writes nothing")
@@ -100,7 +102,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     if args.cache and args.cache.exists():
         works = pickle.loads(args.cache.read_bytes())
     else:
-        works = [work for work in workloads(args.random, args.most_errors) if work.failures >= 3]
+        works = [*workloads(args.random, args.most_errors)]
         if args.cache:
             args.cache.write_bytes(pickle.dumps(works))
     place = search(works, numbers, args.trials, args.seed)

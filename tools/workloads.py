@@ -61,7 +61,7 @@ class Workload:
     def heated(self, least_rate: float) -> "Workload":
         """With the least noise at which failures have that rate, and come soon enough to count.
 
-        It has no failures if there is no such noise.
+        It has no failures if there is no such noise, and then only its time counts.
         """
         own = self
         for seed in range(30):
@@ -75,7 +75,7 @@ class Workload:
             shots = min(MOST_SHOTS, int(2 * SECONDS / each))
             growth = 1.1 if failures or each > 1e-4 else 1.25
             own = replace(own, shots=shots, probabilities=own.probabilities * growth)
-        return own
+        return replace(own, shots=BATCH)
 
     def _measured(self) -> "Workload":
         runs, table = 2, self.table()

@@ -5,7 +5,8 @@
 namespace sinter_peel {
 namespace {
 
-constexpr size_t kBlock = 4;  // Words. Vectors hold whole blocks, which unroll into few instructions.
+constexpr size_t kBlock =
+    4;  // Words. Vectors hold whole blocks, which unroll into few instructions.
 
 void xor_words(uint64_t* __restrict to, const uint64_t* __restrict from, size_t count) {
   for (size_t i = 0; i < count; i += kBlock) {
@@ -39,7 +40,8 @@ bool Elimination::reduce(Row rows, BitSet& out) {
   out.words.resize(stride);
   for (size_t i = 0, used = num_used_words(); i < stride; i += kBlock) {
     std::array<uint64_t, kBlock> sum{};
-    for (uint32_t row : i < used ? rows : Row()) xor_words(sum.data(), &images_[slots_[row] * stride + i], kBlock);
+    for (uint32_t row : i < used ? rows : Row())
+      xor_words(sum.data(), &images_[slots_[row] * stride + i], kBlock);
     std::ranges::copy(sum, &out.words[i]);
   }
   return true;
@@ -66,7 +68,8 @@ Elimination::Outcome Elimination::add_column(Row rows, uint32_t name, Interrupt&
   }
   for (size_t i = 0; i < used; ++i) is_in_image_.words[i] |= reduced_.words[i];
   reduced_.flip(slot);
-  for (uint32_t i : Row(holders, count)) xor_words(&images_[i * stride], reduced_.words.data(), used);
+  for (uint32_t i : Row(holders, count))
+    xor_words(&images_[i * stride], reduced_.words.data(), used);
   interrupt.spend(end - first + count * used);
   return Outcome::kPivot;
 }

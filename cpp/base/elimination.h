@@ -40,8 +40,8 @@ class Elimination {
   size_t num_used_words() const { return (names_.size() + 63) / 64; }
 
   uint32_t max_slots_ = 0, latest_slot_ = 0;
-  std::vector<uint32_t> slots_;   // By row.
-  std::vector<uint32_t> names_;   // By slot.
+  std::vector<uint32_t> slots_;  // By row.
+  std::vector<uint32_t> names_;  // By slot.
   std::vector<uint32_t> holders_;
   std::vector<uint64_t> images_;  // By slot: the reduced form of its row alone.
   BitSet has_pivot_, reduced_;

@@ -18,4 +18,6 @@ inline float rough_exp(float power) {
   return std::bit_cast<float>(static_cast<int32_t>(bounded * 0x1p23f) + (127 << 23));
 }
 
+inline float rough_power(float value, float power) { return rough_exp(power * rough_log(value)); }
+
 }  // namespace sinter_peel

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "base/rough_log.h"
+
 namespace sinter_peel {
 
 BasisDecoder::BasisDecoder(const Setup& setup, size_t basis, const Policy& policy)
@@ -107,7 +109,7 @@ void BasisDecoder::find_residual(const BasisState& state) {
 }
 
 bool BasisDecoder::swap_errors(BasisState& state) {
-  constexpr int kLongestSwap = 5;
+  constexpr int kLongestSwap = 3 + 2;  // A triple for a pair.
   if (!state.is_valid || basis_.distance.errors > kLongestSwap) return false;
   const uint64_t hash = hash_of_set(state.correction);
   if (std::exchange(state.swapped_hash, hash) == hash) return false;
@@ -282,7 +284,7 @@ void BasisDecoder::start_leg(Solver leg, std::span<Shot* const> shots, bool is_a
 // A random half of the correction is made heavier, so that each restart goes its own way.
 void BasisDecoder::handicap(const Shot& shot, uint32_t lane) {
   const BasisState& state = shot.states[number_];
-  const auto extra = static_cast<Weight>(tuning_.leg_handicap * basis_.traits.typical_weight / 100);
+  const auto extra = static_cast<Weight>(tuning_.handicap);
   for (Error error : state.correction) {
     if ((scramble(error) >> (state.num_restarts % 64)) & 1)
       lanes_.add_to_prior(error, LaneMask{1} << lane, extra);
@@ -316,8 +318,7 @@ bool BasisDecoder::complete(BasisState& state, Weights weights) {
   for (uint32_t first = state.slices.begin, last = first; first < end; first = ++last) {
     if (!has_events(first)) continue;
     for (uint32_t i = first; i < std::min(end, last + 2 * kReach + 1); ++i) {
-      if (has_events(i))
-        state.sites[last = i].steps += static_cast<float>(tuning_.first_move_steps);
+      if (has_events(i)) state.sites[last = i].steps += static_cast<float>(tuning_.move_steps) / 4;
     }
     const Range slices{std::max(first, state.slices.begin + kReach) - kReach,
                        std::min(end, last + kReach)};
@@ -354,8 +355,9 @@ bool BasisDecoder::read_lane(BasisState& state, Solver leg, uint32_t lane,
     const auto size = static_cast<int>(basis_.model().detectors[error].size());
     const int doubt =
         lanes_.marginal(error, lane) - tuning_.mean_prior + size * tuning_.sure_message;
-    state.sites[sites_.slice_of_error(error)].hesitation +=
-        static_cast<float>(std::max(0, doubt)) / static_cast<float>(tuning_.mean_prior);
+    if (doubt > 0)
+      state.sites[sites_.slice_of_error(error)].hesitation += rough_power(
+          static_cast<float>(doubt) / static_cast<float>(tuning_.mean_prior), tuning_.norm);
   }
   state.num_restarts += leg != Solver::kBp;
   if (state.solvers_run != 0) return is_valid;
@@ -371,6 +373,7 @@ void BasisDecoder::finish_leg(Solver leg, BasisState& state, uint32_t lane) {
   rematch(state, weights_);
   swap_errors(state);
   state.stage = Stage::kBp;
+  state.note_run(Solver::kBp);
   count_start(state, leg);
   assessor_.assess(state, weights_);
 }

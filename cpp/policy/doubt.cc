@@ -39,18 +39,24 @@ void Doubt::reweigh() {
   trust_ = -tuning_.trial_power * rough_log(wrong_share_);
 }
 
-// Matching is never stuck, so the trial says less of it.
+// The trial is of BP. It says more of a solver that is stuck sooner, and less of one that never is.
 void Doubt::set_doubts(BasisState& state) const {
-  const float offset = offset_ - trust_ * (state.is_matched() ? tuning_.matching_trust : 1);
+  const bool is_peeled = !state.has_run(Solver::kBp) && !state.is_informed();
+  const float share = state.is_matched() ? tuning_.matching_trust
+                      : is_peeled        ? tuning_.peel_trust
+                                         : 1;
+  const float offset = offset_ - trust_ * share;
+  const float root = 1 / tuning_.norm;
   for (uint32_t i = state.slices.begin; i < std::min(state.slices.end, sites.num_sites()); ++i) {
     Site& site = state.sites[i];
     const Site& next = state.sites[i + 1];
     const float weight = site.weight + next.weight;
     const float bits = tuning_.weight_power * rough_log(1 + weight) +
-                       tuning_.excess_power * rough_log(least_excess_ + site.excess + next.excess) +
+                       tuning_.excess_power *
+                           rough_log(least_excess_ + rough_power(site.excess + next.excess, root)) +
                        tuning_.steps_power * rough_log(1 + site.steps + next.steps);
-    const float doubt =
-        (1 + site.hesitation + next.hesitation) * rough_exp(offset - discounts_[i] + bits);
+    const float doubt = (1 + rough_power(site.hesitation + next.hesitation, root)) *
+                        rough_exp(offset - discounts_[i] + bits);
     site.doubt = weight > 0 ? doubt : 0;
   }
 }
@@ -61,8 +67,8 @@ void Assessor::assess(BasisState& state, Weights weights, size_t num_lone) {
   const Sites& sites = doubt_.sites;
   const Tuning& tuning = doubt_.tuning_;
   const int least_rise = tuning.telling_rise * tuning.rise_percent / 100;
-  const auto excess_of = [](int weight, int shares) {
-    return static_cast<float>(std::max(0, weight - shares));
+  const auto excess_of = [&](int weight, int shares) {
+    return weight > shares ? rough_power(static_cast<float>(weight - shares), tuning.norm) : 0;
   };
   // A half that seldom happens alone is no likelier for the other half, which came with it.
   const auto weight_of = [&](Error error) {

@@ -6,8 +6,9 @@
 namespace sinter_peel {
 namespace {
 
-// In slices. A window holds a site, with a margin on each side and room to be aligned.
-constexpr uint32_t kLeastMargin = 2, kLeastWindow = 10;
+constexpr uint32_t kLeastMargin = 2;  // Slices: those that an error on a site can reach.
+// A site, its margins, and as much again as those, so that a window has few places.
+constexpr uint32_t kLeastWindow = 2 + 4 * kLeastMargin;
 
 bool is_joint(Solver search) { return search == Solver::kJointSearch; }
 bool is_some(const Step& step) { return step.solver != Solver::kNothing; }
@@ -26,8 +27,8 @@ Policy::Policy(const Setup& setup)
       strictness_(static_cast<float>(std::min(1e30, setup.options.effort * setup.options.effort))),
       rounds_per_search_(count_of(tuning_.rounds * setup.options.effort)),
       rounds_per_shot_(rounds_per_search_ * static_cast<int>(2 + setup.num_slices() / 8)),
-      matching_handicap_(std::min(count_of(tuning_.matching_handicap * setup.options.effort),
-                                  tuning_.search_handicap)) {}
+      matching_handicap_(
+          std::min(count_of(tuning_.matching_handicap * setup.options.effort), tuning_.handicap)) {}
 
 Step Policy::next(const Shot& shot) const {
   if (const Step step = next_window(shot); is_some(step)) return step;
@@ -336,8 +337,8 @@ bool Policy::leads_to_rival(size_t basis, const Cycles::Cycle& cycle) const {
 }
 
 size_t Policy::list_size(int round, uint32_t events_in_focus, uint32_t events_aside) const {
-  int64_t size = int64_t{events_in_focus} * tuning_.errors_per_event + tuning_.spare_errors +
-                 int64_t{events_aside} * tuning_.errors_per_event_aside;
+  int64_t size = (int64_t{events_in_focus} + events_aside / 4) * tuning_.errors_per_event +
+                 tuning_.spare_errors;
   for (int i = 0; i < std::min(round, tuning_.growing_rounds); ++i)
     size += size * tuning_.growth_percent / 100;
   return static_cast<size_t>(size);
@@ -359,7 +360,7 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
       .num_legs = 1 + (strength - 1) / tuning_.rounds_per_leg,
       .corrections = std::min<int>(kLanes, (strength + is_review) * tuning_.lanes_per_round),
       .osd_runs = strength * tuning_.osd_per_round,
-      .handicap = static_cast<Weight>(is_review ? tuning_.close_call : tuning_.search_handicap)};
+      .handicap = static_cast<Weight>(is_review ? tuning_.close_call : tuning_.handicap)};
 }
 
 }  // namespace sinter_peel

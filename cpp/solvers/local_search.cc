@@ -21,8 +21,8 @@ bool LocalSearch::mend(const Job& job, Interrupt& interrupt) {
   for (Error error : job.correction) job.weights[error] = static_cast<Weight>(-job.weights[error]);
 
   // Easy places go first, since each that is cleared narrows the choice in the hard ones.
-  const std::pair first(tuning_.first_move_cost, tuning_.first_move_steps);
-  const std::pair last(tuning_.last_move_cost, tuning_.last_move_steps);
+  const std::pair first(tuning_.first_move_cost, tuning_.move_steps / 4);
+  const std::pair last(tuning_.last_move_cost, tuning_.move_steps);
   const std::pair middle((first.first + last.first) / 2, 2 * first.second);
   bool is_valid = false;
   for (const std::pair<int, int>& pass : {first, middle, last}) {

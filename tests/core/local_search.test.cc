@@ -15,15 +15,15 @@ constexpr Tuning kUsual{.event_cost = 60,
                         .step_cost = 165,
                         .first_move_cost = 70,
                         .last_move_cost = 230,
-                        .first_move_steps = 8,
-                        .last_move_steps = 48};
+
+                        .move_steps = 48};
 // It runs out of nodes.
 constexpr Tuning kLavish{.event_cost = 30,
                          .step_cost = 1000,
                          .first_move_cost = 300,
                          .last_move_cost = 2000,
-                         .first_move_steps = 100,
-                         .last_move_steps = 2000};
+
+                         .move_steps = 2000};
 Interrupt never;
 
 struct Bench {

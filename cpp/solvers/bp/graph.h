@@ -27,8 +27,8 @@ struct BpGraph {
 
   void connect_all(const ErrorModel& model);
 
-  // Builds `checks`, `detectors` and `priors` from `errors`, less those that are stuck. Each fired detector gets a check,
-  // even one with no error.
+  // Builds `checks`, `detectors` and `priors` from `errors`, less those that are stuck. Each fired
+  // detector gets a check, even one with no error.
   void connect(const ErrorModel& model, Weights weights, const BitSet& syndrome);
 
   // Builds `edges` from `checks` and `detectors`.
