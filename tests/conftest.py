@@ -4,8 +4,23 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from sinter_peel._decoders.tuning import CHANGES
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def brief_calibration(monkeypatch):
+    """Most tests need some confidence, and not a well measured one."""
+    monkeypatch.setitem(CHANGES, "calibration_work", 3e7)
+    monkeypatch.setitem(CHANGES, "calibration_shots", 2000)
+
+
+@pytest.fixture
+def full_calibration(monkeypatch):
+    for name in ("calibration_work", "calibration_shots"):
+        monkeypatch.delitem(CHANGES, name)
 
 
 @pytest.fixture(scope="session")

@@ -420,9 +420,15 @@ Weights BasisDecoder::marginals() {
   return marginals_;
 }
 
-void BasisDecoder::finish_search(BasisState& state) {
-  const bool is_rematched = rematch(state, weights_);
-  if (swap_errors(state) || is_rematched) assessor_.assess(state, weights_);
+// Swaps know nothing of the other basis.
+void BasisDecoder::finish_search(Shot& shot) {
+  BasisState& state = shot.states[number_];
+  const bool is_informed = state.is_informed();
+  if (is_informed && !matcher_) return;
+  const std::span<Weight> weights = is_informed ? inform(shot) : weights_;
+  const bool is_rematched = rematch(state, weights);
+  if ((!is_informed && swap_errors(state)) || is_rematched) assessor_.assess(state, weights);
+  forget_informed();
 }
 
 void BasisDecoder::assess(Shot& shot, bool is_informed) {

@@ -53,7 +53,7 @@ class BasisDecoder {
 
   // After a search has changed the correction.
   void assess(Shot& shot, bool is_informed);
-  void finish_search(BasisState& state);  // If it was in this basis alone.
+  void finish_search(Shot& shot);
 
  private:
   void open(BasisState& state, bool keeps_rivals);

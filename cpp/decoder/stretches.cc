@@ -49,7 +49,9 @@ void Pipeline::search(Shot& shot, const Step& step) {
   put_back(shot, step, *search, search->close(*interrupt_));
   BasisState& state = states[0];
   for (Site& site : step.sites.of(std::span(state.sites))) site.is_spent = true;
-  if (!is_joint) decoders_[step.basis].finish_search(state);
+  for (size_t basis = step.basis; basis < step.basis + states.size(); ++basis) {
+ if (shot.needed[basis]) decoders_[basis].finish_search(shot);
+}
   state.stage = std::max(state.stage, is_joint ? Stage::kCorrelated : Stage::kRelay);
 }
 

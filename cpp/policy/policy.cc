@@ -68,14 +68,19 @@ bool Policy::needs_joining(const Shot& shot) const {
          (depends_on_other(shot, 0) || (shot.needed[1] && depends_on_other(shot, 1)));
 }
 
-Step Policy::first_step(const BasisState& state, size_t basis) const {
+Step Policy::first_step(const Shot& shot, size_t basis) const {
+  const BasisState& state = shot.states[basis];
   const Basis& own = setup_.bases[basis];
   const int most = std::max(tuning_.peel_events,
                             static_cast<int>(own.graph.num_checks()) * tuning_.peel_percent / 100);
   const bool is_sparse = own.stars && static_cast<int>(state.num_events) <= most;
   // An exact solver is worth more than the time that peeling saves.
   const bool is_exact = own.is_graph() && !setup_.coupling;
-  if (setup_.options.is_paper || (is_sparse && !is_exact)) return {Solver::kPeel, basis};
+  // Peeling reads no weights, so it would pass over an error that the shot's priors announce.
+  const bool is_announced = std::ranges::any_of(shot.priors.errors[basis], [&](Error error) {
+    return 2 * own.model().weights[error] < own.traits.typical_weight;
+  });
+  if (setup_.options.is_paper || (is_sparse && !is_exact && !is_announced)) return {Solver::kPeel, basis};
   return {own.is_matched() ? Solver::kMatching : Solver::kBp, basis};
 }
 
@@ -83,7 +88,7 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
   const BasisState& state = shot.states[basis];
   const Basis& own = setup_.bases[basis];
   if (state.num_events == 0 || state.stage >= Stage::kUnsolved) return {};
-  if (state.solvers_run == 0) return first_step(state, basis);
+  if (state.solvers_run == 0) return first_step(shot, basis);
   // One basis alone would undo what both have decided.
   if (state.is_informed()) return {};
   if (is_last_word && own.is_graph() && state.is_matched()) return {};
@@ -165,7 +170,7 @@ Step Policy::look_up_together(const Shot& shot, size_t basis) const {
 Step Policy::lend(const Shot& shot, size_t basis) const {
   const BasisState& state = shot.states[basis];
   if (state.num_events == 0 || state.is_matched() || state.stage == Stage::kUnsolved) return {};
-  const Step first = state.solvers_run == 0 ? first_step(state, basis) : Step{};
+  const Step first = state.solvers_run == 0 ? first_step(shot, basis) : Step{};
   if (first.solver == Solver::kPeel) return first;
   if (setup_.bases[basis].is_matched() && !state.is_valid &&
       !state.has_run(Solver::kCorrelatedMatching))
@@ -255,7 +260,7 @@ Step Policy::next_window(const Shot& shot) const {
   for (size_t basis = 0; basis < states.size(); ++basis) {
     const BasisState& state = states[basis];
     if (state.stage == Stage::kUnsolved) return {};
-    if (state.num_events > 0 && state.solvers_run == 0) return first_step(state, basis);
+    if (state.num_events > 0 && state.solvers_run == 0) return first_step(shot, basis);
     if (basis + 1 < states.size() && shot.needed[basis + 1]) continue;
     while (first < num_slices && !is_troubled_at(first, 0) &&
            !(shot.needed[1] && is_troubled_at(first, 1)))

@@ -40,7 +40,7 @@ class Policy {
   Step look_up_together(const Shot& shot, size_t basis) const;
   Step inform(const Shot& shot, size_t basis) const;
   Step lend(const Shot& shot, size_t basis) const;
-  Step first_step(const BasisState& state, size_t basis) const;
+  Step first_step(const Shot& shot, size_t basis) const;
   Step make_valid(const Shot& shot, size_t basis) const;
   Step plan_search(const Shot& shot, Solver search, size_t basis) const;
   bool depends_on_other(const Shot& shot, size_t basis) const;

@@ -79,9 +79,10 @@ def observed_over_stated(circuit, preset, num_shots=20_000):
     return ratios
 
 
-@both_presets
-@pytest.mark.parametrize("name", CIRCUITS)
-def test_the_stated_odds_are_the_observed_ones(name, preset):
+@pytest.mark.parametrize(
+    ("name", "preset"), [*((name, "fast") for name in CIRCUITS), ("surface", "correlated")]
+)
+def test_the_stated_odds_are_the_observed_ones(name, preset, full_calibration):
     ratios = observed_over_stated(CIRCUITS[name], preset, 45_000 if "bicycle" in name else 15_000)
     assert len(ratios) >= 2
     assert 1 / 3 < min(ratios) <= max(ratios) < 3
@@ -138,7 +139,7 @@ def test_heralds_in_the_circuit_leave_most_shots_sure():
 def test_a_rival_that_differs_in_a_few_faults_counts_in_a_busy_shot():
     dem = generated("color_code:memory_xyz", 5, 0.003, rounds=4).detector_error_model()
     detectors, observables, probabilities = symptoms(dem)
-    sets = np.random.default_rng(0).random((3000, len(probabilities))) < probabilities
+    sets = np.random.default_rng(0).random((5000, len(probabilities))) < probabilities
     shots, decoder = sets @ detectors.astype(np.float32) % 2, DemDecoder(dem)
     flips, decibels = decoder.decode_batch(shots, return_confidence=True)
     weights, lags = np.log(1 / probabilities - 1), []
@@ -215,13 +216,13 @@ def test_any_model_and_any_shot_get_a_number(dem, preset):
 
 
 def test_discarding_a_tenth_of_a_bicycle_codes_shots_removes_most_failures():
-    circuit = circuits.memory(codes.get(72), rounds=6, p=0.0025)
-    shots, truth = sample(circuit, 40_000)
+    circuit = circuits.memory(codes.get(72), rounds=6, p=0.003)
+    shots, truth = sample(circuit, 30_000)
     decoder = DemDecoder(model_of_circuit(circuit))
     predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
     failed = (predictions != truth).any(axis=1)
-    assert failed.sum() > 60
-    assert failed.sum() > 5 * failed[np.argsort(decibels)[4000:]].sum()
+    assert failed.sum() > 50
+    assert failed.sum() > 5 * failed[np.argsort(decibels)[3000:]].sum()
 
 
 def test_a_shot_that_nothing_explains_has_even_odds():

@@ -146,7 +146,7 @@ def test_sinters_adapters_pass_it_on(compiled_efforts):
         sampler.compiled_sampler_for_task(sinter.Task(circuit=BB))
         assert compiled_efforts() == {3}
     estimate_failure_rate(SMALL, SinterPeelDecoder(effort=3), max_decodes=1000, seed=1)
-    assert compiled_efforts() == {3}
+    assert under_test(compiled_efforts()) == {3}
 
 
 def under_test(efforts):

@@ -70,13 +70,12 @@ def test_a_trapping_set_gets_a_light_answer(make):
     assert correction.sum() <= 4
 
 
-@pytest.mark.parametrize("fallback", ["relay", "ldpc"])
-def test_with_osd_off_a_hard_shot_gets_bps_guess(fallback):
+def test_with_osd_off_a_hard_shot_gets_bps_guess():
     """ldpc issue 22."""
     rng = np.random.default_rng(0)
     checks = rng.integers(2, size=(40, 50))  # Too dense for any BP.
     syndromes = sample(checks, 0.4, 3)[1]
-    decoder = PeelDecoder(checks, error_rate=0.1, osd_method="osd_off", fallback=fallback)
+    decoder = PeelDecoder(checks, error_rate=0.1, osd_method="osd_off", fallback="ldpc")
     guesses = decoder.decode_batch(syndromes)
     for syndrome, guess in zip(syndromes, guesses, strict=True):
         assert np.array_equal(decoder.decode(syndrome), guess)

@@ -322,9 +322,26 @@ def test_a_long_streams_confidence_counts_the_windows_that_it_forgot(monkeypatch
     monkeypatch.setattr(confidence, "NUM_REMEMBERED", 6)
     stream = StreamingDecoder(dem)
     decibels = run(stream, quiet, return_confidence=True)[1]
-    assert (
-        decibels == stream.decode(quiet, return_confidence=True)[1] == pytest.approx(whole, abs=2)
+    assert decibels == pytest.approx(whole, abs=2)
+    assert stream.decode(quiet, return_confidence=True)[1] == whole
+
+
+@pytest.mark.parametrize("when", [3, 50, 95])
+def test_a_long_stream_forgets_no_close_call(when, monkeypatch):
+    monkeypatch.setattr(confidence, "NUM_REMEMBERED", 6)
+    chain = ["D0 L0", "D0 D1", "D1 D2", "D2", "D0 D3", "D1 D4", "D2 D5"]
+    places = "".join(f"detector({d}, 0, 0) D{d}\n" for d in range(3))
+    body = "".join(f"error(1e-4) {targets}\n" for targets in chain)
+    dem = stim.DetectorErrorModel(
+        f"repeat 100 {{\n{places}{body}shift_detectors(0, 0, 1) 3\n}}\n{places}"
     )
+    shot = np.zeros(dem.num_detectors, bool)
+    shot[[3 * t for t in range(10, 90, 7) if abs(t - when) > 3]] = True
+    stream = StreamingDecoder(dem)
+    assert run(stream, shot, return_confidence=True)[1] > 20
+    shot[3 * when + 1] = True  # Two errors from either boundary.
+    assert run(stream, shot, return_confidence=True)[1] < 5
+    assert stream.decode(shot, return_confidence=True)[1] < 5
 
 
 def test_a_fault_that_no_window_sees_counts_in_each_round():

@@ -141,7 +141,7 @@ def test_far_fewer_failures_than_ldpc_on_one_basis():
     [
         generated("color_code:memory_xyz", 5, 0.003, rounds=3),
         circuits.memory(codes.get(18), rounds=3, p=0.002),
-        circuits.memory(codes.get(72), rounds=4, p=0.0031),
+        circuits.memory(codes.get(72), rounds=4, p=0.0035),
     ],
     ids=["colour", "bb18", "bb72"],
 )

@@ -33,7 +33,7 @@ FAMILIES = {
 def choices(decoder):
     """The plan, without its sizes and its reasons."""
     core = decoder._engine.core
-    return core.num_bases, core.is_matched(0), core.measures["distance"]
+    return core.num_bases, core.is_matched(0), core.distance(0)
 
 
 def bb_model(code=72, rounds=4, **options):
@@ -220,8 +220,8 @@ def test_sums_of_detectors_are_set_aside_and_still_checked():
 
 def test_the_distance_holds_still_as_the_rounds_grow():
     decoders = [DemDecoder(bb_model(144, r, detectors="basis")) for r in (2, 3, 6, 12, 20)]
-    distances = [8 + 4 * each._engine.core.measures["distance"] for each in decoders]
-    assert 10 <= min(distances) <= max(distances) <= 10.5
+    distances = [each._engine.core.distance(0) for each in decoders]
+    assert set(distances) == {10}
 
 
 @both_presets

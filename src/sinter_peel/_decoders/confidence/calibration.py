@@ -25,7 +25,7 @@ _TINY = 1e-30
 _PLAIN = np.array([0, 0, 1, 0, 0, 0, 1.0])
 _FIRMNESS = np.array([0.01, 2, 2, 0.5, 2, 2, 8])  # One over the variance of each, beforehand.
 _NUM_BATCHES = 48
-KNOBS = {"temper": 1.0, "clip": 10}
+_MOST_WEIGHT = 10  # So that no one shot decides the fit.
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def _batches(core: Decoder, table: ErrorTable) -> Iterator[tuple[Floats, Floats,
 
     The shots get the fewest extra errors with which the budget yields enough failures.
     """
-    source, extra, count = Source(table), 0.0, 32
+    source, extra, count = Source(table), 0.0, 8
     work, most_shots, goal = (
         TUNING[f"calibration_{name}"] / _NUM_BATCHES for name in ("work", "shots", "failures")
     )
@@ -105,7 +105,7 @@ def _conditional_weights(log_weights: Floats, logs: Floats) -> Floats:
         return np.ones(len(log_weights))
     design = np.column_stack([np.ones(len(log_weights)), *logs[:_MET].clip(min=-20)])
     left = log_weights - design @ np.linalg.lstsq(design, log_weights, rcond=None)[0]
-    weights = np.exp(KNOBS["temper"] * left).clip(max=KNOBS["clip"])
+    weights = np.exp(left).clip(max=_MOST_WEIGHT)
     return np.asarray(weights / weights.mean())
 
 
@@ -119,8 +119,8 @@ def _fit(rows: Floats, failed: Floats, weights: Floats) -> Calibration:
         odds = unmet + met + _TINY
         chances, slopes = odds / (1 + odds), design * np.where(is_met, met, unmet) / odds
         gradient = slopes @ (weights * (failed - chances)) - _FIRMNESS * (coefficients - _PLAIN)
-        # One failure more than was seen, so that a fit to none errs low.
-        gradient[0] += 1 - unmet.mean() / (1 + unmet.mean()) if len(rows) else 0
+        # Up to one failure more than was seen, so that a fit to none errs low.
+        gradient[0] += 1 / (1 + unmet.sum()) if unmet.sum() > _TINY else 0
         information = slopes * (weights * chances / (1 + odds)) @ slopes.T + np.diag(_FIRMNESS)
         step = np.linalg.solve(information, gradient)
         coefficients = coefficients + step / max(1, np.abs(step).max())
