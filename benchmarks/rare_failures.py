@@ -23,9 +23,9 @@ from sinter_peel import circuits, codes, theory
 from sinter_peel._core import FaultSets
 from sinter_peel._estimate.examples import count_heavier
 from sinter_peel._estimate.experiment import Experiment, Setup
-from sinter_peel._estimate.faults import faults_of
 from sinter_peel._model import tables
 from sinter_peel._model.circuit import model_of_circuit
+from sinter_peel._model.faults import faults_of
 
 REPETITION, SURFACE = "repetition_code:memory", "surface_code:rotated_memory_z"
 

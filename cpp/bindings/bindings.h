@@ -29,6 +29,12 @@ Array<T> to_array(const std::vector<T>& items) {
   return array;
 }
 
+inline void check_errors(const SparseRows& sets, uint32_t num_errors) {
+  uint32_t beyond = 0;  // With no early exit, the loop becomes vector code.
+  for (Error error : sets.items) beyond |= uint32_t{error >= num_errors};
+  if (beyond) throw std::out_of_range("A set has an error that the model lacks.");
+}
+
 // Throws std::invalid_argument unless `shots` has a row of packed bits for each shot.
 Shots view_shots(const Array<uint8_t>& shots, uint32_t num_detectors);
 

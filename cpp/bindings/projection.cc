@@ -86,9 +86,7 @@ void bind_projection(py::module_& module) {
            })
       .def("with_copies", [](const View& self, const SparseRows& rows) {
         const ErrorModel& model = self.projection->model();
-        if (!rows.items.empty() && std::ranges::max(rows.items) >= model.num_errors()) {
-          throw std::out_of_range("A set has an error that the model lacks.");
-        }
+        check_errors(rows, model.num_errors());
         return without_gil(
             [&](Interrupt& interrupt) { return with_copies(model, rows, interrupt); });
       });

@@ -35,9 +35,7 @@ ErrorSets first_of_each(const ErrorSets& sets, Indices sites) {
 }
 
 py::tuple symptoms(const Noise& noise, const ErrorSets& sets) {
-  if (!sets.items.empty() && std::ranges::max(sets.items) >= noise.rates().size()) {
-    throw std::out_of_range("A set has a fault that the model lacks.");
-  }
+  check_errors(sets, noise.table().num_errors());
   const size_t count = sets.size();
   Array<uint8_t> events({count, noise.event_bytes()}), flips({count, noise.flip_bytes()});
   uint8_t *events_out = events.mutable_data(), *flips_out = flips.mutable_data();

@@ -31,8 +31,10 @@ class AliasTable {
   const uint64_t* slot(uint64_t word) const { return &slots_[word & mask_]; }
   uint32_t pick(uint64_t word) const {
     const uint64_t entry = *slot(word);
-    const bool own = word >> kIndexBits < entry >> kIndexBits;
-    return static_cast<uint32_t>(own ? word & mask_ : entry & ((uint64_t{1} << kIndexBits) - 1));
+    const uint64_t other = entry & ((uint64_t{1} << kIndexBits) - 1);
+    // A branch here would be mispredicted.
+    const uint64_t own = 0 - uint64_t{word >> kIndexBits < entry >> kIndexBits};
+    return static_cast<uint32_t>(other ^ ((other ^ (word & mask_)) & own));
   }
 
  private:

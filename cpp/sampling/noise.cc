@@ -1,13 +1,17 @@
 #include "sampling/noise.h"
 
 #include <cmath>
+#include <cstring>
 #include <numeric>
 #include <stdexcept>
 
 #include "base/prefetch.h"
+#include "model/limits.h"
 
 namespace sinter_peel {
 namespace {
+
+constexpr size_t kAtOnce = 8;  // Toggles, which are as many as most errors have.
 
 std::vector<double> rates_of(const ErrorTable& table) {
   std::vector<double> rates(table.num_errors());
@@ -23,10 +27,6 @@ std::vector<double> checked(std::vector<double> rates, const ErrorTable& table) 
   if (rates.size() != table.num_errors() || !std::ranges::all_of(rates, is_rate))
     throw std::invalid_argument("Each fault needs a finite rate that is not negative.");
   return rates;
-}
-
-void flip_bit(uint8_t* bytes, uint32_t bit) {
-  bytes[bit / 8] ^= static_cast<uint8_t>(1 << bit % 8);
 }
 
 }  // namespace
@@ -45,17 +45,22 @@ Noise::Noise(std::shared_ptr<const ErrorTable> table, std::vector<double> rates)
       rates_(checked(std::move(rates), *table_)),
       total_rate_(std::accumulate(rates_.begin(), rates_.end(), 0.0)),
       errors_(rates_),
-      given_events_((table_->num_detectors + 7) / 8),
-      given_flips_((table_->num_observables + 7) / 8) {
-  const auto first_observable = static_cast<uint32_t>(8 * event_bytes());
+      given_(event_bytes() + flip_bytes()) {
+  static_assert(kMaxDetectors + kMaxObservables <= 1 << 26, "A byte's place must fit 24 bits.");
   for (Error f = 0; f < table_->num_errors(); ++f) {
-    for (Detector d : table_->detectors[f]) symptoms_.items.push_back(d);
-    for (Observable o : table_->observables[f]) symptoms_.items.push_back(first_observable + o);
-    symptoms_.end_row();
-    if (table_->probabilities[f] <= 0.5) continue;
-    for (Detector d : table_->detectors[f]) flip_bit(given_events_.data(), d);
-    for (Observable o : table_->observables[f]) flip_bit(given_flips_.data(), o);
+    const auto add = [&](size_t bit) {
+      const auto byte = static_cast<uint32_t>(bit / 8), mask = 1u << bit % 8;
+      if (table_->probabilities[f] > 0.5) given_[byte] ^= static_cast<uint8_t>(mask);
+      std::vector<uint32_t>& items = toggles_.items;
+      if (items.size() == toggles_.starts.back() || items.back() >> 8 != byte)
+        items.push_back(byte << 8);
+      items.back() |= mask;
+    };
+    for (Detector d : table_->detectors[f]) add(d);
+    for (Observable o : table_->observables[f]) add(8 * event_bytes() + o);
+    toggles_.end_row();
   }
+  toggles_.items.resize(toggles_.items.size() + kAtOnce);  // `write` reads past a row's end.
 }
 
 ErrorSets Noise::draw(size_t num_shots, bool nonempty, RandomBits& random,
@@ -71,39 +76,63 @@ ErrorSets Noise::draw(size_t num_shots, bool nonempty, RandomBits& random,
   }
   sets.items.resize(total);
   // A large table is out of the cache, so a block's slots are fetched together.
-  std::array<uint64_t, 32> words;
+  std::array<uint64_t, 256> words;
+  RandomBits own = random;  // A local copy stays in registers.
   for (size_t done = 0; done < total; done += words.size()) {
     const size_t count = std::min<size_t>(words.size(), total - done);
-    for (size_t i = 0; i < count; ++i) prefetch(errors_.slot(words[i] = random.next()));
+    for (size_t i = 0; i < count; ++i) prefetch(errors_.slot(words[i] = own.next()));
     for (size_t i = 0; i < count; ++i) sets.items[done + i] = errors_.pick(words[i]);
     interrupt.spend(count);
   }
+  random = own;
   return sets;
 }
 
+// A loop over each error's own toggles would mispredict its end. So a group of shots first lists
+// all its toggles, a fixed number at a time, and one loop then applies them.
 void Noise::write(const ErrorSets& sets, uint8_t* events, uint8_t* flips,
                   Interrupt& interrupt) const {
-  constexpr size_t kAhead = 12;
-  const std::vector<Error>& errors = sets.items;
-  const uint32_t *starts = symptoms_.starts.data(), *bits = symptoms_.items.data();
-  std::vector<uint8_t> given = given_events_;
-  given.insert(given.end(), given_flips_.begin(), given_flips_.end());
-  std::vector<uint8_t> row(given.size());
-  for (size_t shot = 0; shot < sets.size(); ++shot) {
-    std::ranges::copy(given, row.begin());
-    uint8_t* const bytes = row.data();
-    for (size_t i = sets.starts[shot], end = sets.starts[shot + 1]; i < end; ++i) {
-      if (i + 2 * kAhead < errors.size()) {
-        prefetch(starts + errors[i + 2 * kAhead]);
-        prefetch(bits + starts[errors[i + kAhead]]);
+  constexpr size_t kAhead = 16, kGroupBytes = 1 << 12, kListed = 1 << 11;
+  const size_t width = given_.size(), group = 1 + kGroupBytes / (width + 1);
+  std::vector<uint8_t> rows(group * width);
+  std::array<uint32_t, kListed + kAtOnce> listed;
+  const Error* const errors = sets.items.data();
+  const uint32_t *const starts = toggles_.starts.data(), *const toggles = toggles_.items.data();
+  const size_t num_errors = sets.items.size();
+  uint8_t* const bytes = rows.data();
+  const auto apply = [&](size_t count) {
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; ++i) bytes[listed[i] >> 8] ^= static_cast<uint8_t>(listed[i]);
+    return size_t{0};
+  };
+  for (size_t first = 0; first < sets.size(); first += group) {
+    const size_t num_shots = std::min<size_t>(group, sets.size() - first);
+    size_t count = 0;
+    for (size_t shot = 0; shot < num_shots; ++shot) {
+      std::ranges::copy(given_, bytes + shot * width);
+      const auto offset = static_cast<uint32_t>(shot * width << 8);
+      for (size_t i = sets.starts[first + shot], end = sets.starts[first + shot + 1]; i < end;
+           ++i) {
+        if (i + 2 * kAhead < num_errors) {
+          prefetch(starts + errors[i + 2 * kAhead]);
+          prefetch(toggles + starts[errors[i + kAhead]]);
+        }
+        for (size_t at = starts[errors[i]], last = starts[errors[i] + 1]; at < last;
+             at += kAtOnce) {
+          std::array<uint32_t, kAtOnce> some;
+          std::memcpy(&some, toggles + at, sizeof some);
+          for (size_t k = 0; k < kAtOnce; ++k) listed[count + k] = some[k] + offset;
+          if ((count += std::min(kAtOnce, last - at)) >= kListed) count = apply(count);
+        }
       }
-      for (uint32_t bit : Row(bits + starts[errors[i]], bits + starts[errors[i] + 1])) {
-        flip_bit(bytes, bit);
-      }
+      interrupt.spend(sets[first + shot].size() + width / 8 + 1);
     }
-    std::copy_n(bytes, event_bytes(), events + shot * event_bytes());
-    std::copy_n(bytes + event_bytes(), flip_bytes(), flips + shot * flip_bytes());
-    interrupt.spend(sets[shot].size() + row.size() / 8 + 1);
+    apply(count);
+    for (size_t shot = 0; shot < num_shots; ++shot) {
+      const uint8_t* const row = bytes + shot * width;
+      std::copy_n(row, event_bytes(), events + (first + shot) * event_bytes());
+      std::copy_n(row + event_bytes(), flip_bytes(), flips + (first + shot) * flip_bytes());
+    }
   }
 }
 

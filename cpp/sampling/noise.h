@@ -27,8 +27,8 @@ class Noise {
   const ErrorTable& table() const { return *table_; }
   const std::vector<double>& rates() const { return rates_; }
   double total_rate() const { return total_rate_; }
-  size_t event_bytes() const { return given_events_.size(); }
-  size_t flip_bytes() const { return given_flips_.size(); }
+  size_t event_bytes() const { return (table_->num_detectors + 7) / 8; }
+  size_t flip_bytes() const { return (table_->num_observables + 7) / 8; }
 
   Error draw_error(RandomBits& random) const { return errors_.pick(random.next()); }
 
@@ -43,8 +43,10 @@ class Noise {
   std::vector<double> rates_;
   double total_rate_;
   AliasTable errors_;
-  SparseRows symptoms_;  // Detectors, then observables after them: one row to fetch, not two.
-  std::vector<uint8_t> given_events_, given_flips_;
+  // A shot's row is its events and then its flips. A toggle is 256 times a byte's place in that
+  // row, plus the bits of the byte that the error flips.
+  SparseRows toggles_;
+  std::vector<uint8_t> given_;  // The row of the errors that are likelier than not.
 };
 
 }  // namespace sinter_peel

@@ -75,6 +75,15 @@ def test_the_budget_of_an_erasure_is_its_exponent():
     assert e.budget["HERALDED_ERASE"] == pytest.approx(3, abs=0.05)
 
 
+def test_a_case_with_no_effect_changes_neither_rate_nor_budget():
+    e = estimate_failure_rate(
+        memory("PAULI_CHANNEL_1(0.05, 0, 0.8) 0 1 2"), max_decodes=20_000, seed=1
+    )
+    p = 0.05
+    assert e.rate == pytest.approx(3 * p**2 - 2 * p**3, rel=0.1)
+    assert e.budget["PAULI_CHANNEL_1"] == pytest.approx((6 - 6 * p) / (3 - 2 * p), abs=0.1)
+
+
 def test_the_commands_give_the_circuits_rate(tmp_path, capsys):
     erased_code(3, 0.2).to_file(path := str(tmp_path / "erasures.stim"))
 

@@ -13,10 +13,10 @@ from sinter_peel._base.intervals import wilson_interval
 from sinter_peel._core import FaultSets, Projection
 from sinter_peel._estimate import sampling
 from sinter_peel._estimate.experiment import Experiment, Setup
-from sinter_peel._estimate.faults import faults_of
 from sinter_peel._estimate.sampling import Plan
 from sinter_peel._estimate.tallies import Tally
 from sinter_peel._model import tables
+from sinter_peel._model.faults import faults_of
 
 NO_LIMIT = 1 << 40
 

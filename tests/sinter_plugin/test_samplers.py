@@ -94,12 +94,17 @@ def test_rates_are_stims_and_a_bias_of_two_percent_would_show(seeded, circuit):
         ("REPEAT 1000 {\nX_ERROR(0.0002) 0\nTICK\n}", True),
         ("MPAD(0.2) 0 1\nMZZ(0.1) 0 2\nCX rec[-1] 1\nCX sweep[0] 0", True),
         ("PAULI_CHANNEL_1(0.1, 0.05, 0.2) 0", True),
-        ("PAULI_CHANNEL_1(0.3, 0, 0.3) 0", False),
-        (f"PAULI_CHANNEL_2({'0.3, 0, 0, 0.3' + ', 0' * 11}) 0 1", False),
-        ("E(0.3) X0\nELSE_CORRELATED_ERROR(0.5) X1", False),
-        ("HERALDED_ERASE(0.4) 0 1", False),
-        ("HERALDED_PAULI_CHANNEL_1(0.1, 0.2, 0, 0.3) 0", False),
-        ("DEPOLARIZE1(0.9) 0", False),
+        ("PAULI_CHANNEL_1(0.3, 0, 0.3) 0", True),
+        (f"PAULI_CHANNEL_2({'0.3, 0, 0, 0.3' + ', 0' * 11}) 0 1", True),
+        ("E(0.3) X0\nELSE_CORRELATED_ERROR(0.5) X1", True),
+        ("HERALDED_ERASE(0.4) 0 1", True),
+        ("HERALDED_PAULI_CHANNEL_1(0.1, 0.2, 0, 0.3) 0", True),
+        ("DEPOLARIZE1(0.9) 0", True),
+        ("DEPOLARIZE2(1) 0 1", True),
+        ("HERALDED_ERASE(1) 0\nX_ERROR(0.9) 1 1\nX_ERROR[a](0.2) 1\nZ_ERROR(0.5) 1", True),
+        ("ELSE_CORRELATED_ERROR(0.3) X0\nSWAP 0 1\nELSE_CORRELATED_ERROR(0.5) X0\nSWAP 0 1", True),
+        ("E(0) X0\nELSE_CORRELATED_ERROR(1) Z0\nE(0.2) X1\nELSE_CORRELATED_ERROR(0.5) Y0", True),
+        ("PAULI_CHANNEL_1(0.3, 0, 0.4) 4\nM 4\nI_ERROR(0.1) 0", True),  # Z does nothing.
         ("H 0", False),
     ],
 )
@@ -131,6 +136,24 @@ def test_failure_counts_are_those_on_stims_shots(seeded, preset):
     stats = sample(sinter.Task(circuit=circuit), len(shots), preset)
     assert (stats.shots, stats.discards) == (len(shots), 0)
     assert_same_rate(stats.errors, failures, len(shots))
+
+
+def test_working_ahead_gives_each_shot_once(monkeypatch):
+    draw, flips = samplers.ShotSource.draw, []
+
+    def recorded(self, shots):
+        result = draw(self, shots)
+        flips.append(result[1][:, 0])
+        return result
+
+    monkeypatch.setattr(samplers.ShotSource, "draw", recorded)
+    task = sinter.Task(circuit=stim.Circuit("M(0.3) 0\nOBSERVABLE_INCLUDE(0) rec[-1]"))
+    compiled = sinter_peel.SinterPeelSampler().compiled_sampler_for_task(task)
+    parts = [compiled.sample(100) for _ in range(100)]
+    assert {part.shots for part in parts} == {100}
+    expected = np.concatenate(flips)[:10_000].reshape(100, 100).sum(axis=1)
+    assert [part.errors for part in parts] == expected.tolist()
+    assert len(flips) < 100
 
 
 def test_shots_follow_the_circuit_and_the_decoder_follows_the_tasks_model(seeded):

@@ -1,11 +1,11 @@
 """A sinter sampler, which draws only the faults that happen where stim simulates every gate."""
 
+import contextlib
 import dataclasses
 import functools
 import secrets
 import time
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import sinter
@@ -17,13 +17,14 @@ from sinter_peel._base.bits import Bytes
 from sinter_peel._core import Noise
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._decoders.recipes import recipe_for
-from sinter_peel._model import tables
-from sinter_peel._model.circuit import exact_model_of_circuit, model_of_circuit
+from sinter_peel._model.circuit import can_unroll, model_of_circuit
+from sinter_peel._model.faults import merged_noise
 from sinter_peel._model.foreign import as_stim
 from sinter_peel._stored import public
 
-_MAX_BATCH_SHOTS = 4096
+_MAX_BATCH_SHOTS = 1 << 14
 _MAX_BATCH_BYTES = 1 << 24
+_SECONDS_AHEAD = 0.1
 
 
 @public
@@ -31,8 +32,7 @@ _MAX_BATCH_BYTES = 1 << 24
 class SinterPeelSampler(Settings, sinter.Sampler):
     """A `sinter.Sampler` with the statistics of `SinterPeelDecoder`, but faster sampling.
 
-    The shots always follow the task's circuit, and the task's model only sets up the decoder. A
-    circuit whose noise is not a set of independent errors is sampled by stim.
+    The shots always follow the task's circuit, and the task's model only sets up the decoder.
 
     Args:
         preset: One of `DemDecoder`'s presets.
@@ -86,20 +86,23 @@ class ShotSource:
 
     def __init__(self, circuit: stim.Circuit) -> None:
         self._noise: Noise | None = None
-        self._stim: Any = None
         shot_bytes = 1 + (circuit.num_detectors + circuit.num_observables) / 8
-        try:
-            self._noise = Noise(tables.from_dem(exact_model_of_circuit(circuit)).merged())
-            shot_bytes += 4 * self._noise.total_rate
-        except ValueError:  # No exact model, or one too large to unroll.
+        if can_unroll(circuit):
+            with contextlib.suppress(ValueError):
+                self._noise, self._sites = merged_noise(circuit)
+                shot_bytes += 4 * self._noise.total_rate
+        if self._noise is None:  # No model of it exists, or none within the limits.
             self._stim = circuit.compile_detector_sampler(seed=_entropy()[0])
         self.batch_size = max(1, min(_MAX_BATCH_SHOTS, int(_MAX_BATCH_BYTES / shot_bytes)))
 
     def draw(self, shots: int) -> tuple[Bytes, Bytes]:
-        if self._noise is not None:
-            return self._noise.symptoms(self._noise.draw(shots, _entropy()))
-        events, flips = self._stim.sample(shots, bit_packed=True, separate_observables=True)
-        return events, flips
+        if self._noise is None:
+            events, flips = self._stim.sample(shots, bit_packed=True, separate_observables=True)
+            return events, flips
+        sets = self._noise.draw(shots, _entropy())
+        if self._sites is not None:
+            sets = sets.first_of_each(self._sites)
+        return self._noise.symptoms(sets)
 
 
 def _entropy() -> list[int]:
@@ -109,14 +112,27 @@ def _entropy() -> list[int]:
 
 
 class _CompiledPeelSampler(sinter.CompiledSampler):
-    def __init__(
-        self, source: ShotSource, score: Callable[[Bytes, Bytes], sinter.AnonTaskStats]
-    ) -> None:
+    """sinter asks for 1024 shots at most, but the decoder is faster on more. So it works ahead."""
+
+    def __init__(self, source: ShotSource, score: Callable[[Bytes, Bytes], scoring.Scores]) -> None:
         self._source, self._score = source, score
+        self._scores = scoring.Scores(np.zeros(0, np.bool_), np.zeros(0, np.bool_))
+        self._given = self._drawn = self._ahead = 0
 
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
         start, total = time.monotonic(), sinter.AnonTaskStats()
         while (left := int(suggested_shots) - total.shots) > 0:
-            events, flips = self._source.draw(min(left, self._source.batch_size))
-            total += self._score(events, flips)
+            if self._given == len(self._scores.kept):
+                self._refill(min(max(left, self._ahead), self._source.batch_size))
+            stats = self._scores.stats(slice(self._given, self._given + left))
+            self._given += stats.shots
+            total = total + stats if total.shots else stats
         return dataclasses.replace(total, seconds=time.monotonic() - start)
+
+    def _refill(self, shots: int) -> None:
+        start = time.monotonic()
+        self._scores, self._given = self._score(*self._source.draw(shots)), 0
+        self._drawn += shots
+        # Shots that nobody asks for are wasted, so they are few beside those that were used.
+        seconds = max(time.monotonic() - start, 1e-6)
+        self._ahead = min(self._drawn // 4, int(shots * _SECONDS_AHEAD / seconds))

@@ -2,7 +2,7 @@
 
 import pathlib
 import tempfile
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sinter
@@ -35,55 +35,68 @@ def mistakes(
             f"of shape {flips.shape} is needed."
         )
     # An extra byte asks for a discard.
-    kept = np.asarray(~answers[:, width:].any(axis=1))
-    return answers[:, :width] ^ flips, kept, answers.shape[1] > width
+    return answers[:, :width] ^ flips, _are_zero(answers[:, width:]), answers.shape[1] > width
 
 
-def score(compiled: Any, task: sinter.Task, events: Bytes, flips: Bytes) -> sinter.AnonTaskStats:
-    """Counts errors and discards, under the task's postselection."""
-    shots = len(events)
-    wrong, kept, _ = mistakes(compiled, task.decoder, *_passing(task, events, flips))
-    kept &= passes(task.postselected_observables_mask, wrong)
-    return _stats(shots, np.asarray(wrong[kept].any(axis=1)))
+class Scores(NamedTuple):
+    """For each shot. A discarded one has not failed."""
+
+    failed: NDArray[np.bool_]
+    kept: NDArray[np.bool_]
+    decibels: NDArray[np.float64] | None = None
+
+    def stats(self, rows: slice = slice(None)) -> sinter.AnonTaskStats:
+        """With any histogram of the kept shots: `C17` right and `E17` wrong, at 17 dB."""
+        failed, kept = self.failed[rows], self.kept[rows]
+        errors, discards = int(np.count_nonzero(failed)), len(kept) - int(np.count_nonzero(kept))
+        stats = sinter.AnonTaskStats(shots=len(kept), errors=errors, discards=discards)
+        if self.decibels is not None:
+            bins = np.rint(self.decibels[rows].clip(-_MAX_DECIBELS, _MAX_DECIBELS)).astype(int)
+            for letter, chosen in (("C", kept & ~failed), ("E", failed)):
+                for value, count in zip(*np.unique(bins[chosen], return_counts=True), strict=True):
+                    stats.custom_counts[f"{letter}{value}"] = int(count)
+        return stats
+
+
+def score(compiled: Any, task: sinter.Task, events: Bytes, flips: Bytes) -> Scores:
+    """Finds errors and discards, under the task's postselection."""
+    kept, rows = _passing(task, events)
+    wrong, is_wanted, _ = mistakes(compiled, task.decoder, events[rows], flips[rows])
+    return _scores(task, kept, rows, wrong, is_wanted)
 
 
 def score_by_confidence(
     decoder: DemDecoder, limit: float | None, task: sinter.Task, events: Bytes, flips: Bytes
-) -> sinter.AnonTaskStats:
-    """As `score`, with a histogram of the kept shots: `C17` right and `E17` wrong, at 17 dB."""
-    shots = len(events)
-    events, flips = _passing(task, events, flips)
-    predictions, decibels = decoder.decode_batch(events, True, True, return_confidence=True)
-    wrong = predictions ^ flips
-    kept = passes(task.postselected_observables_mask, wrong)
-    if limit is not None:
-        kept &= decibels >= limit
-    failed = np.asarray(wrong[kept].any(axis=1))
-    bins = np.rint(np.clip(decibels[kept], -_MAX_DECIBELS, _MAX_DECIBELS)).astype(np.int64)
-    stats = _stats(shots, failed)
-    for letter, chosen in (("C", ~failed), ("E", failed)):
-        for value, count in zip(*np.unique(bins[chosen], return_counts=True), strict=True):
-            stats.custom_counts[f"{letter}{value}"] = int(count)
-    return stats
+) -> Scores:
+    (kept, rows), decibels = _passing(task, events), np.zeros(len(events))
+    answers, decibels[rows] = decoder.decode_batch(events[rows], True, True, return_confidence=True)
+    is_wanted = decibels[rows] >= (-np.inf if limit is None else limit)
+    return _scores(task, kept, rows, answers ^ flips[rows], is_wanted)._replace(decibels=decibels)
 
 
-def _passing(task: sinter.Task, events: Bytes, flips: Bytes) -> tuple[Bytes, Bytes]:
-    if task.postselection_mask is None:
-        return events, flips
-    passed = passes(task.postselection_mask, events)
-    return events[passed], flips[passed]
+def _passing(task: sinter.Task, events: Bytes) -> tuple[NDArray[np.bool_], Any]:
+    """Whether each shot is to be decoded, and an index of those. A slice copies nothing."""
+    kept = passes(task.postselection_mask, events)
+    return kept, slice(None) if kept.all() else np.flatnonzero(kept)
+
+
+def _scores(
+    task: sinter.Task, kept: NDArray[np.bool_], rows: Any, wrong: Bytes, is_wanted: Any
+) -> Scores:
+    failed = np.zeros_like(kept)
+    kept[rows] = is_wanted & passes(task.postselected_observables_mask, wrong)
+    failed[rows] = kept[rows] & ~_are_zero(wrong)
+    return Scores(failed, kept)
 
 
 def passes(mask: Bytes | None, rows: Bytes) -> NDArray[np.bool_]:
     """Whether each row has none of the mask's bits."""
-    if mask is None:
-        return np.ones(len(rows), dtype=np.bool_)
-    return np.asarray(~np.any(rows & mask, axis=1))
+    return np.ones(len(rows), np.bool_) if mask is None else _are_zero(rows & mask)
 
 
-def _stats(shots: int, failed: NDArray[np.bool_]) -> sinter.AnonTaskStats:
-    """`failed` has an entry for each kept shot."""
-    return sinter.AnonTaskStats(shots=shots, errors=int(failed.sum()), discards=shots - len(failed))
+def _are_zero(rows: Bytes) -> NDArray[np.bool_]:
+    """NumPy reduces short rows ten times as fast if they are stored by column."""
+    return np.asarray(~(np.asfortranarray(rows) if rows.shape[1] < 16 else rows).any(axis=1))
 
 
 class FileDecoder:

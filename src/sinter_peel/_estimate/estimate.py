@@ -20,10 +20,10 @@ from sinter_peel._base.bits import Bytes
 from sinter_peel._core import FaultSets
 from sinter_peel._estimate import examples
 from sinter_peel._estimate.experiment import OutOfTime, Setup
-from sinter_peel._estimate.faults import faults_of
 from sinter_peel._estimate.run import KEPT, Run, State
 from sinter_peel._estimate.workers import Workers, process_pool
 from sinter_peel._model.circuit import model_to_unroll
+from sinter_peel._model.faults import faults_of
 from sinter_peel._model.foreign import as_stim
 from sinter_peel._stored import pickles, public
 

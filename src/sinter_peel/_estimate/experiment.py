@@ -20,8 +20,8 @@ from sinter_peel._adapters.decoders import SinterPeelDecoder
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import ErrorTable, FaultSets, Neighbourhoods, Noise
 from sinter_peel._decoders.dem import DemDecoder
-from sinter_peel._estimate.faults import Faults
 from sinter_peel._estimate.logicals import Logicals
+from sinter_peel._model.faults import Faults
 
 Rng = np.random.Generator
 # sinter's postselection of detectors and of observables, bit-packed.

@@ -9,8 +9,8 @@ import scipy.sparse.csgraph
 from numpy.typing import NDArray
 
 from sinter_peel._core import ErrorTable, FaultSets, Noise, Paths, Projection
-from sinter_peel._estimate.faults import Floats, Indices
 from sinter_peel._model import tables
+from sinter_peel._model.faults import Floats, Indices
 
 _FIRST, _LAST = 0, -1  # The nodes at which every path begins and ends.
 _ORDERS, _MOST_ARCS, _MOST_OBSERVABLES = 16, 1 << 18, 64

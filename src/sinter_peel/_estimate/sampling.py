@@ -12,9 +12,9 @@ import numpy as np
 
 from sinter_peel._core import Chains, FaultSets, Noise
 from sinter_peel._estimate.experiment import Experiment, Rng, core_seed
-from sinter_peel._estimate.faults import Floats, Indices
 from sinter_peel._estimate.tallies import Tally
 from sinter_peel._model import tables
+from sinter_peel._model.faults import Floats, Indices
 
 # A failure's core is what shrinking leaves of it. Another may use the faults that touch that one.
 _KEEP_CORE, _KEEP_NEIGHBOUR = 0.85, 0.45

@@ -7,8 +7,8 @@ import numpy as np
 
 from sinter_peel._core import FaultSets
 from sinter_peel._estimate.experiment import SATURATED, Experiment, Rng, core_seed
-from sinter_peel._estimate.faults import Floats
 from sinter_peel._estimate.sampling import DECODES_OF_A_FAILURE, Plan, shrink
+from sinter_peel._model.faults import Floats
 
 _SHOTS, _FAILURES, _PLANTED_SHOTS, _LONE_BATCH = 256, 6, 512, 1024
 _STRIDE_UP, _STRIDE_DOWN = 1.6, 1.25

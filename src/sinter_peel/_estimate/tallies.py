@@ -10,7 +10,7 @@ import scipy.special
 
 from sinter_peel._core import FaultSets
 from sinter_peel._estimate.experiment import Experiment, Rng
-from sinter_peel._estimate.faults import Floats, Indices
+from sinter_peel._model.faults import Floats, Indices
 
 _PICKS, _SAVED_PICKS = 64, 16  # A spreadsheet's cell holds 32,767 characters.
 

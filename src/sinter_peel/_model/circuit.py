@@ -48,15 +48,8 @@ def model_to_unroll(source: object, name: str) -> stim.DetectorErrorModel:
     return source
 
 
-def exact_model_of_circuit(circuit: stim.Circuit) -> stim.DetectorErrorModel:
-    """A model whose shots follow just the circuit's distribution, or `ValueError`.
-
-    Unless it is allowed to approximate, stim refuses disjoint errors that no independent ones can
-    stand for, such as heralded erasures, and detectors that are random without noise.
-    """
-    if _unrolled_targets(circuit) > _MAX_UNROLLED_TARGETS:
-        raise ValueError("The circuit is too long to unroll.")
-    return circuit.detector_error_model()
+def can_unroll(circuit: stim.Circuit) -> bool:
+    return _unrolled_targets(circuit) <= _MAX_UNROLLED_TARGETS
 
 
 def _unrolled_targets(circuit: stim.Circuit) -> int:

@@ -82,7 +82,7 @@ class _CompiledJob:
                 stats = self._sampler.sample(count)
             else:
                 events, flips = source.sample(count, bit_packed=True, separate_observables=True)
-                stats = scoring.score(self._decoder, self._task, events, flips)
+                stats = scoring.score(self._decoder, self._task, events, flips).stats()
             if stats.shots < 1:
                 raise ValueError(f"The sampler {self._task.decoder!r} took no shots.")
             total += stats

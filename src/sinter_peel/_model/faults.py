@@ -4,6 +4,7 @@ An independent error happens if it arrives an odd number of times. The cases of 
 such as an erasure, share a site, and only the first to arrive there happens.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator
@@ -16,15 +17,17 @@ import stim
 from numpy.typing import NDArray
 
 from sinter_peel._core import ErrorTable, Noise
+from sinter_peel._model import tables
 from sinter_peel._model.text import tag_text, text_of
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Sites = NDArray[np.uint32]
 
 # A coin's own rate only adds arrivals. This one makes it fair to five digits.
 _COIN_RATE = 6.0
-# At this rate a site is empty too seldom for a double to tell.
-_CERTAIN_RATE = 38.0
+# A chance of 1 would need an infinite rate.
+_CERTAIN = math.nextafter(1, 0)
 # The probability at which a channel forgets its input. For any other it is 1/2.
 _FULLY_MIXING = {"DEPOLARIZE1": 3 / 4, "DEPOLARIZE2": 15 / 16}
 _CASES = {
@@ -33,6 +36,7 @@ _CASES = {
     "HERALDED_PAULI_CHANNEL_1": [*"IXYZ"],
     "HERALDED_ERASE": [*"IXYZ"],
 }
+_CASES |= {"DEPOLARIZE1": _CASES["PAULI_CHANNEL_1"], "DEPOLARIZE2": _CASES["PAULI_CHANNEL_2"]}
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class Faults:
 
     text: str
     rates: Floats
-    sites: NDArray[np.uint32]
+    sites: Sites
     kinds: list[str]
     slopes: Any
     mean_slopes: Floats
@@ -60,7 +64,6 @@ class _Origin:
 
     slopes: tuple[tuple[str, float], ...]
     site: int = 0
-    rate: float = 0.0
     chance: float = 0.0
     case: int = 0
 
@@ -68,9 +71,7 @@ class _Origin:
 def faults_of(source: stim.Circuit | stim.DetectorErrorModel) -> Faults:
     numbers: dict[_Origin, int] = {}
     if isinstance(source, stim.Circuit):
-        tagged = stim.Circuit("\n".join(_tagged_lines(source, numbers)))
-        dem = tagged.detector_error_model(flatten_loops=True)
-        rows = [int(error.tag) for error in dem if error.type == "error"]
+        dem, rows = _tagged_model(source, numbers)
     else:
         dem = source
         errors = (item for item in dem.flattened() if item.type == "error")
@@ -85,14 +86,73 @@ def faults_of(source: stim.Circuit | stim.DetectorErrorModel) -> Faults:
     ]
     values, *places = np.reshape(entries, (-1, 3)).T
     slopes = scipy.sparse.csr_matrix((values, np.array(places, int)), (len(numbers), len(kinds)))
-    slopes = slopes[rows]
+    sites, chances, totals = _sites(numbers, rows)
+    # A site that looks empty may hold a case with no effect, so its slope is their mean.
+    silent = np.where(np.isin(np.arange(len(sites)), rows), 0, chances / (1 - totals))
+    by_site = scipy.sparse.csr_matrix(
+        (silent, (sites, np.arange(len(sites)))), (len(sites) + 1, len(sites))
+    )
+    slopes = slopes[rows] - (by_site @ slopes)[sites[rows]]
 
-    text = text_of(dem)
+    text, sites, chances = text_of(dem), sites[rows], chances[rows]
     own = np.minimum(Noise(ErrorTable.from_dem_text(text)).rates, _COIN_RATE)
-    cases = np.reshape([(each.site, each.rate, each.chance) for each in numbers], (-1, 3))
-    sites, rates, chances = cases[rows].T
-    rates, means = np.where(sites, rates, own), np.where(sites, chances, own)
-    return Faults(text, rates, sites.astype(np.uint32), [*kinds], slopes, means @ slopes)
+    rates, means = (
+        np.where(sites, _rates(chances, totals[rows]), own),
+        np.where(sites, chances, own),
+    )
+    return Faults(text, rates, _numbered(sites), [*kinds], slopes, means @ slopes)
+
+
+def merged_noise(circuit: stim.Circuit) -> tuple[Noise, Sites | None]:
+    """As `faults_of`, for drawing alone: independent faults with equal effects become one.
+
+    Raises:
+        ValueError: A detector or observable is random without noise.
+    """
+    with contextlib.suppress(ValueError):  # stim refuses what independent errors cannot give.
+        return Noise(tables.from_dem(circuit.detector_error_model()).merged()), None
+    numbers: dict[_Origin, int] = {}
+    dem, rows = _tagged_model(circuit, numbers)
+    table = tables.from_dem(dem)
+    sites, chances, totals = (each[rows] for each in _sites(numbers, rows))
+    rates = np.where(sites, _rates(chances, totals), Noise(table).rates)
+    # A fault that is likelier than not is also taken as given, so it stays apart.
+    is_apart = (sites > 0) | (table.probabilities > 0.5)
+    keys = np.where(is_apart, -1 - np.arange(len(sites)), table.kinds())
+    _, kept, groups = np.unique(keys, return_index=True, return_inverse=True)
+    columns = tables.check_matrix(table)[:, kept], tables.observable_matrix(table)[:, kept]
+    merged = tables.from_matrices(*columns, table.probabilities[kept])
+    return Noise(merged, np.bincount(groups, rates)), _numbered(sites[kept])
+
+
+def _tagged_model(
+    circuit: stim.Circuit, numbers: dict[_Origin, int]
+) -> tuple[stim.DetectorErrorModel, list[int]]:
+    """A model of the circuit's faults, and the number of each one's origin."""
+    tagged = stim.Circuit("\n".join(_tagged_lines(circuit, numbers)))
+    dem = tagged.detector_error_model(flatten_loops=True)
+    return dem, [int(error.tag) for error in dem if error.type == "error"]
+
+
+def _sites(numbers: dict[_Origin, int], rows: list[int]) -> tuple[NDArray[Any], ...]:
+    """Each origin's site and chance, and the chance that this site has an effect.
+
+    The cases with no effect are not among the `rows`, since stim drops them.
+    """
+    sites = np.array([each.site for each in numbers], int)
+    chances = np.array([each.chance for each in numbers])
+    totals = np.bincount(sites[rows], chances[rows], minlength=len(sites) + 1)
+    return sites, chances, np.minimum(totals, _CERTAIN)[sites]
+
+
+def _rates(chances: Floats, totals: Floats) -> Floats:
+    """A site is empty if nothing arrives, and its cases share the rest."""
+    return np.asarray(-np.log1p(-totals) * chances / np.where(totals, totals, 1))
+
+
+def _numbered(sites: NDArray[Any]) -> Sites:
+    """Without gaps, so that none exceeds the number of faults."""
+    return np.unique(np.append(0, sites), return_inverse=True)[1][1:].astype(np.uint32)
 
 
 def _independent(name: str, tag: str, p: float) -> _Origin:
@@ -112,24 +172,22 @@ def _tagged_lines(circuit: stim.Circuit, numbers: dict[_Origin, int]) -> Iterato
     spare, items, sites = circuit.num_qubits, [*circuit.flattened()], itertools.count(1)
 
     def site(cases: list[tuple[float, str, dict[str, float]]]) -> Iterator[str]:
-        total, number = math.fsum(chance for chance, _, _ in cases), next(sites)
-        rate = -math.log1p(-total) if total < 1 else _CERTAIN_RATE
+        number = next(sites)
         for case, (chance, paulis, slopes) in enumerate(cases):
-            if chance:
-                origin = _Origin((*slopes.items(),), number, rate * chance / total, chance, case)
-                tag = numbers[origin] = len(numbers)
-                yield f"E[{tag}]({min(chance, 0.5)!r}) {paulis}"
+            tag = numbers[_Origin((*slopes.items(),), number, chance, case)] = len(numbers)
+            yield f"E[{tag}]({min(chance, 0.5)!r}) {paulis}"
 
+    chain: Iterator[str] = iter(())
     for index, item in enumerate(items):
         name, chances = item.name, item.gate_args_copy()
-        if name in _CASES:
+        # Up to full mixing, depolarizing is a set of independent errors.
+        if name in _CASES and not (name in _FULLY_MIXING and chances[0] <= _FULLY_MIXING[name]):
             for cases in _cases_of_channel(item, spare):
                 yield from site(cases)
                 yield f"MR {spare}" if name.startswith("HERALDED") else ""
-        elif name == "E":
-            yield from site(_cases_of_chain(items, index))
-        elif name == "ELSE_CORRELATED_ERROR":
-            continue
+        elif name in ("E", "ELSE_CORRELATED_ERROR"):
+            # Gates may lie between a chain's links, so each case keeps its place.
+            yield next(chain, "") or next(chain := site(_cases_of_chain(items, index)))
         elif len(chances) == 1 and (name == "MPAD" or stim.gate_data(name).is_noisy_gate):
             tag = numbers.setdefault(_independent(name, item.tag, chances[0]), len(numbers))
             yield f"{name}[{tag}]({chances[0]!r}){_targets_text(item)}"
@@ -147,8 +205,8 @@ def _cases_of_channel(
     """For each qubit or pair, each case's chance, Paulis and slopes."""
     chances, kind = item.gate_args_copy(), item.name + tag_text(item.tag)
     slopes = {kind: 1 + _odds(math.fsum(chances))}
-    if item.name == "HERALDED_ERASE":
-        chances = [chances[0] / 4] * 4
+    if len(chances) == 1:
+        chances = [chances[0] / len(_CASES[item.name])] * len(_CASES[item.name])
     herald = f"X{spare} " if item.name.startswith("HERALDED") else ""
     for group in item.target_groups():
         products = (
@@ -165,8 +223,10 @@ def _cases_of_chain(
     left = 1.0
     for index in range(first, len(items)):
         item = items[index]
-        if index > first and item.name != "ELSE_CORRELATED_ERROR":
+        if index > first and item.name == "E":
             break
+        if item.name not in ("E", "ELSE_CORRELATED_ERROR"):
+            continue
         (p,), kind = item.gate_args_copy(), item.name + tag_text(item.tag)
         cases.append((left * p, _targets_text(item), {kind: 1.0}))
         left *= 1 - p
