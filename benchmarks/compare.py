@@ -11,11 +11,15 @@ of each turn, and every decoder's failures on just those shots are shown too.
 With --peers-on-failures they get the shots on which an earlier decoder failed instead. Their count
 is then a lower bound on their failures over all the shots, and their time is not typical.
 
---table prints the tables of the performance page, in about ten minutes. On a large circuit each
-installed peer first gets a short trial, and the fastest then takes turns with our presets.
+--table prints the tables of the performance page, in about eight minutes. On each circuit the
+installed peers first get a short trial, and the fastest then takes turns with our presets. On
+memories ldpc's BP+OSD does too, and on surface codes PyMatching's correlated mode. The last table
+has no peer: it sets our failures beside published rates.
 """
 
 import argparse
+import contextlib
+import importlib
 import math
 import os
 import time
@@ -40,21 +44,29 @@ from sinter_peel._model.circuit import model_of_circuit
 class Work(NamedTuple):
     circuit: str  # As `load_circuit` takes it. A file is looked for among the public circuits.
     presets: tuple[str, ...]
-    peer: str | None  # None for the fastest of PEERS.
     shots: int
-    peer_shots: int = 0  # If the peer is named, and slow.
     staged_shots: int = 0  # For the table of stages.
 
-    @property
-    def title(self) -> str:
-        return f"`{Path(self.circuit).name.removesuffix('.stim')}`"
+
+class Table(NamedTuple):
+    title: str
+    works: list[Work]
+    peers: tuple[str, ...]  # The fastest of these is raced.
+    standard: str | None = None  # Raced too, for a table of its own.
+
+
+class Published(NamedTuple):
+    circuit: str
+    shots: int
+    rate: float
+    decoder: str = "Tesseract, long beam"
 
 
 _Row = TypeVar("_Row")  # A named tuple with a `circuit`.
 
 FAST, BOTH = ("fast",), ("fast", "correlated")
-PEERS = ("ldpc", "lsd", "relay-1", "tesseract-one", "pymatching")
-TRIAL_SECONDS, PEER_SECONDS = 2.5, 12
+PEERS = ("scalerqec", "scalerqec-whole", "ldpc", "lsd", "relay-1", "tesseract-one", "pymatching")
+TRIAL_SECONDS, PEER_SECONDS = 0.5, 4
 LEAST_FAILURES = 20  # Fewer give only a bound.
 SURFACE_SHOTS = {  # By distance, at p=0.001 and at p=0.005.
     3: (1_000_000, 300_000),
@@ -64,33 +76,57 @@ SURFACE_SHOTS = {  # By distance, at p=0.001 and at p=0.005.
     11: (40_000, 10_000),
 }
 MEMORIES = [
-    Work("relay_bb144_Z_p0.001_both.stim", BOTH, "ldpc", 1_000_000, 2000, 300_000),
-    Work("relay_bb144_Z_p0.003_both.stim", BOTH, "ldpc", 100_000, 600, 30_000),
-    Work("relay_bb72_Z_p0.003_both.stim", FAST, "ldpc", 100_000, 2500),
-    Work("paper:144:12:0.001", FAST, "ldpc", 500_000, 3000),
-    Work("tess_color_d5_X_si1000_p0.001_both.stim", FAST, "ldpc", 200_000, 10_000),
+    Work("relay_bb144_Z_p0.001_both.stim", BOTH, 1_000_000, 300_000),
+    Work("relay_bb144_Z_p0.003_both.stim", BOTH, 100_000, 30_000),
+    Work("relay_bb72_Z_p0.003_both.stim", FAST, 100_000),
+    Work("paper:144:12:0.001", FAST, 500_000),
+    Work("tess_color_d5_X_si1000_p0.001_both.stim", FAST, 200_000),
 ]
 LARGE = [
-    Work("large/gauging_gross_p0.003.stim", FAST, None, 20_480),
-    Work("large/gauging_gross_joint_p0.001.stim", FAST, None, 102_400),
-    Work("large/surgery_two_gross_p0.002.stim", BOTH, None, 40_960, staged_shots=20_480),
-    Work("large/mitten300_p0.002.stim", FAST, None, 40_960),
-    Work("large/highrate530_p0.001.stim", FAST, None, 40_960, staged_shots=20_480),
-    Work("large/gb510_p0.002.stim", FAST, None, 40_960),
-    Work("large/made_cnots_gross_p0.003.stim", BOTH, None, 10_240),
-    Work("large/made_cnots_surface_p0.004.stim", FAST, None, 10_240),
-    Work("large/fold_s_gate_d9_p0.001.stim", FAST, None, 102_400),
-    Work("large/cultivation_d3_p0.001.stim", FAST, None, 102_400),
+    Work("large/gauging_gross_p0.003.stim", FAST, 20_480),
+    Work("large/gauging_gross_joint_p0.001.stim", FAST, 102_400),
+    Work("large/surgery_two_gross_p0.002.stim", BOTH, 40_960, staged_shots=20_480),
+    Work("large/mitten300_p0.002.stim", FAST, 40_960),
+    Work("large/highrate530_p0.001.stim", FAST, 40_960, staged_shots=20_480),
+    Work("large/gb510_p0.002.stim", FAST, 40_960),
+    Work("large/made_cnots_gross_p0.003.stim", BOTH, 10_240),
+    Work("large/made_cnots_surface_p0.004.stim", FAST, 10_240),
+    Work("large/fold_s_gate_d9_p0.001.stim", FAST, 102_400),
+    Work("large/cultivation_d3_p0.001.stim", FAST, 102_400),
 ]
 SURFACES = [
-    Work("relay_surface_d11_Z_p0.001_both.stim", FAST, "pymatching-correlated", 100_000),
+    Work("relay_surface_d11_Z_p0.001_both.stim", FAST, 100_000),
     *(
-        Work(f"surface:{d}:{d}:{p}", BOTH, "pymatching-correlated", shots)
+        Work(f"surface:{d}:{d}:{p}", BOTH, shots)
         for d, counts in SURFACE_SHOTS.items()
         for p, shots in zip((0.001, 0.005), counts, strict=True)
     ),
 ]
-TABLES = {"Memories": MEMORIES, "Large circuits": LARGE, "Surface codes": SURFACES}
+TABLES = [
+    Table("Memories", MEMORIES, PEERS, "ldpc"),
+    Table("Large circuits", LARGE, PEERS),
+    Table("Surface codes", SURFACES, ("pymatching", "scalerqec"), "pymatching-correlated"),
+]
+# The circuits and Tesseract's rates are from quantumlib/tesseract-decoder (Apache-2.0), in
+# benchmarking/sparsify_errors/aggregated_results.jsonl. The counts of TCBP-JOBS are from
+# NVIDIA/cudaq-qec, in nv_qldpc_tcbp_jobs_user_guide.rst.
+FIELD = [
+    Published("field/bb72_Z_p0.002.stim", 30_720, 6.30e-3),
+    Published("field/bb90_Z_p0.002.stim", 204_800, 2.45e-4),
+    Published("field/bb144_Z_p0.003.stim", 15_360, 200 / 102_400, "TCBP-JOBS"),
+    Published("field/bb144_Z_p0.004.stim", 1024, 231 / 4096, "TCBP-JOBS"),
+    Published("field/color_d5_Z_p0.002.stim", 20_480, 1.45e-2),
+    Published("field/color_d7_Z_p0.001.stim", 204_800, 3.56e-4),
+    Published("field/color_d7_Z_p0.002.stim", 20_480, 6.93e-3),
+    Published("field/color_d9_Z_p0.002.stim", 20_480, 2.85e-3),
+    Published("field/color_d11_Z_p0.002.stim", 20_480, 1.59e-3),
+    Published("field/surface_d5_Z_p0.002.stim", 61_440, 4.65e-3),
+    Published("field/surface_d7_Z_p0.002.stim", 61_440, 1.55e-3),
+    Published("field/surface_d9_Z_p0.002.stim", 102_400, 4.84e-4),
+    Published("field/surface_d11_Z_p0.002.stim", 204_800, 1.75e-4),
+]
+OUR_COLUMNS = "circuit", "preset", "us a shot", "failures (95% interval)"
+PEER_COLUMNS = "its us", "its failures", "times faster"
 STAGE_GROUPS = {
     "peeling": ("peel",),
     "mending": ("pairs", "clusters"),
@@ -99,6 +135,10 @@ STAGE_GROUPS = {
     "the search": ("relay", "osd"),
     "both bases": ("correlated",),
 }
+
+
+def title_of(circuit: str) -> str:
+    return f"`{Path(circuit).name.removesuffix('.stim')}`"
 
 
 def locate(circuit: str, folder: str) -> str | None:
@@ -205,9 +245,14 @@ def describe_failures(failures: int, shots: int) -> str:
     return f"{failures:,} in {shots:,} ({rates.replace('e-0', 'e-')})"
 
 
-def beside(peer: Tally, ours: Tally) -> str:
-    """The peer's failures, and ours on the same shots."""
-    return f"{len(peer.failed):,} in {peer.shots:,} (ours: {ours.failures_on_shots_of(peer):,})"
+def beside(peer: Tally, ours: Tally) -> list[str]:
+    """The peer's time, its failures with ours on the same shots, and the ratio of the times."""
+    return [
+        TITLES[peer.name],
+        report.figure(peer.microseconds),
+        f"{len(peer.failed):,} in {peer.shots:,} (ours: {ours.failures_on_shots_of(peer):,})",
+        report.ratio(peer.microseconds, ours.microseconds),
+    ]
 
 
 def trial_cell(trial: Trial | None) -> str:
@@ -223,28 +268,35 @@ class Page:
 
     def __init__(self, folder: str, scale: float, seed: int) -> None:
         self._folder, self._scale, self._seed = folder, scale, seed
+        self._standards: list[list[str]] = []
         self._trials: list[list[str]] = []
         self._stages: list[list[str]] = []
         self._notes: list[str] = []
         self._instruction_set: str | None = None
 
-    def print_table(self, title: str, works: Sequence[Work]) -> None:
-        print(f"## {title}\n")
-        print_header(
-            *("circuit", "preset", "us a shot", "failures (95% interval)"),
-            *("peer", "its us", "its failures", "times faster", "compile, s"),
-        )
-        for work in works:
-            if source := locate(work.circuit, self._folder):
-                for row in self._measure(work, source):
-                    print_row(*row)
-            else:
-                place = self._folder or "a given folder"
-                self._notes.append(f"Skipped {work.circuit}, which is not in {place}.")
+    def print_table(self, table: Table) -> None:
+        print(f"## {table.title}\n")
+        print_header(*OUR_COLUMNS, "fastest peer", *PEER_COLUMNS, "compile, s")
+        for work, circuit in self._found(table.works):
+            self._measure(table, work, circuit)
+        print()
+
+    def print_field(self, rows: Sequence[Published]) -> None:
+        print("## Beside published rates\n")
+        print_header(*OUR_COLUMNS, "our rate", "published rate", "by")
+        for row, circuit in self._found(rows):
+            comparison = self._run(circuit, BOTH, row.shots)
+            for ours in comparison.tallies.values():
+                count = len(ours.failed)
+                rate = f"{count / ours.shots:.2e}" if count >= LEAST_FAILURES else "only a bound"
+                rates = (text.replace("e-0", "e-") for text in (rate, f"{row.rate:.2e}"))
+                print_row(*self._our_cells(row.circuit, ours), *rates, row.decoder)
         print()
 
     def print_rest(self) -> None:
+        standard = "preset", "us a shot", "decoder", *PEER_COLUMNS
         for title, header, rows in (
+            ("Beside the standard decoders", standard, self._standards),
             ("Trials: us a shot, and failures", [TITLES[name] for name in PEERS], self._trials),
             ("`fast` by finishing stage: shots / time", STAGE_GROUPS, self._stages),
         ):
@@ -262,42 +314,46 @@ class Page:
     def _scaled(self, shots: int) -> int:
         return math.ceil(shots * self._scale)
 
-    def _measure(self, work: Work, source: str) -> Iterator[list[str]]:
-        circuit, shots = load_circuit(source), self._scaled(work.shots)
-        name = work.peer or self._fastest_peer(work, circuit)
-        builders = {each: CONTENDERS[each] for each in (*work.presets, name)}
-        comparison = Comparison(circuit, builders, seed=self._seed)
-        peer = comparison.tallies[name]
-        if work.peer:
-            comparison.run(shots, slow_shots=self._scaled(work.peer_shots))
-        else:
-            run_within(comparison, shots, peer, PEER_SECONDS * self._scale)
-        self._instruction_set = comparison.instruction_set
-        for preset in work.presets:
-            ours = comparison.tallies[preset]
-            if ours.unsolved:
-                self._notes.append(f"{work.title}: `{preset}` left {ours.unsolved} unsolved.")
-            yield [
-                work.title,
-                f"`{preset}`",
-                report.figure(ours.microseconds),
-                describe_failures(len(ours.failed), ours.shots),
-                TITLES[name],
-                report.figure(peer.microseconds),
-                beside(peer, ours),
-                report.ratio(peer.microseconds, ours.microseconds),
-                f"{ours.compile_seconds:.2f}",
-            ]
-        if work.staged_shots and (engine := comparison.tallies["fast"].contender.engine):
-            self._add_stages(work, circuit, engine)
-            sampling = report.figure(comparison.sampling_seconds / shots * 1e6)
-            self._notes.append(f"{work.title}: stim sampled a shot in {sampling} us.")
+    def _found(self, rows: Sequence[_Row]) -> Iterator[tuple[_Row, stim.Circuit]]:
+        for row in rows:
+            if source := locate(row.circuit, self._folder):
+                yield row, load_circuit(source)
+            else:
+                place = self._folder or "a given folder"
+                self._notes.append(f"Skipped {row.circuit}, which is not in {place}.")
 
-    def _fastest_peer(self, work: Work, circuit: stim.Circuit) -> str:
-        dem, shots = model_of_circuit(circuit), sample(circuit, 4 * SINTERS_BATCH, self._seed)
+    def _run(self, circuit: stim.Circuit, names: Sequence[str], shots: int) -> Comparison:
+        comparison = Comparison(circuit, {n: CONTENDERS[n] for n in names}, seed=self._seed)
+        run_within(comparison, self._scaled(shots), PEER_SECONDS * self._scale)
+        self._instruction_set = comparison.instruction_set
+        return comparison
+
+    def _our_cells(self, circuit: str, ours: Tally) -> list[str]:
+        if ours.unsolved:
+            self._notes.append(f"{title_of(circuit)}: `{ours.name}` left {ours.unsolved} unsolved.")
+        failures = describe_failures(len(ours.failed), ours.shots)
+        return [title_of(circuit), f"`{ours.name}`", report.figure(ours.microseconds), failures]
+
+    def _measure(self, table: Table, work: Work, circuit: stim.Circuit) -> None:
+        peers = [self._fastest_peer(table, work, circuit), *filter(None, [table.standard])]
+        comparison = self._run(circuit, [*work.presets, *peers], work.shots)
+        tallies = comparison.tallies
+        fastest = min((tallies[name] for name in peers), key=lambda peer: peer.microseconds)
+        for ours in map(tallies.get, work.presets):
+            cells = self._our_cells(work.circuit, ours)
+            print_row(*cells, *beside(fastest, ours), f"{ours.compile_seconds:.2f}")
+            if table.standard:
+                self._standards.append([*cells[:3], *beside(tallies[table.standard], ours)])
+        if work.staged_shots and (engine := tallies["fast"].contender.engine):
+            self._add_stages(work, circuit, engine)
+            sampling = report.figure(comparison.sampling_seconds / comparison.shots * 1e6)
+            self._notes.append(f"{title_of(work.circuit)}: stim sampled a shot in {sampling} us.")
+
+    def _fastest_peer(self, table: Table, work: Work, circuit: stim.Circuit) -> str:
+        dem, shots = model_of_circuit(circuit), sample(circuit, 16 * SINTERS_BATCH, self._seed)
         seconds = TRIAL_SECONDS * self._scale
-        trials = {name: try_peer(CONTENDERS[name], dem, *shots, seconds) for name in PEERS}
-        self._trials.append([work.title, *map(trial_cell, trials.values())])
+        trials = {name: try_peer(CONTENDERS[name], dem, *shots, seconds) for name in table.peers}
+        self._trials.append([title_of(work.circuit), *(trial_cell(trials.get(n)) for n in PEERS)])
         times = {name: trial.microseconds for name, trial in trials.items() if trial}
         # If none finished a shot, take the one whose time for a shot varies least.
         return min(times, key=lambda name: (times[name], name != "lsd"))
@@ -308,7 +364,8 @@ class Page:
         sums = (
             sum(shares.get(name, np.zeros(2)) for name in names) for names in STAGE_GROUPS.values()
         )
-        self._stages.append([work.title, *(f"{count:.2%} / {part:.0%}" for count, part in sums)])
+        cells = (f"{count:.2%} / {part:.0%}" for count, part in sums)
+        self._stages.append([title_of(work.circuit), *cells])
 
 
 def main() -> None:
@@ -352,16 +409,21 @@ def main() -> None:
     if args.peers_on_failures and args.decoders[0] not in BOTH:
         parser.error("--peers-on-failures needs fast or correlated first in --decoders")
     if args.table is not None:
-        tables = {
-            title: [work for work in works if any(part in work.circuit for part in args.rows)]
-            for title, works in TABLES.items()
-        }
-        if not any(tables.values()):
+        *chosen, field = (
+            [row for row in rows if any(part in row.circuit for part in args.rows)]
+            for rows in (*(each.works for each in TABLES), FIELD)
+        )
+        if not (any(chosen) or field):
             parser.error(f"no row's name holds any of {args.rows}")
+        for module in ("ldpc", "pymatching", "scalerqec.decoding"):  # Once, and not in each trial.
+            with contextlib.suppress(ImportError):
+                importlib.import_module(module)
         page = Page(args.table, args.scale, args.seed)
-        for title, works in tables.items():
+        for each, works in zip(TABLES, chosen, strict=True):
             if works:
-                page.print_table(title, works)
+                page.print_table(each._replace(works=works))
+        if field:
+            page.print_field(field)
         page.print_rest()
     peer_shots = None if args.peers_on_failures else int(args.peer_shots)
     for source in args.circuits:

@@ -8,12 +8,14 @@ from unittest.mock import patch
 import numpy as np
 import stim
 
-from sinter_peel._base.bits import Bytes
+from sinter_peel._base.bits import Bytes, pack, unpack
+from sinter_peel._decoders.fallback import Projections
 from sinter_peel._decoders.recipes import PRESETS
 from sinter_peel._decoders.tuning import CHANGES
 from sinter_peel._estimate import contenders
 from sinter_peel._estimate.contenders import Builder, Contender, on_one_basis, ours
 from sinter_peel._model import tables
+from sinter_peel._model.matrices import model_of_matrices
 
 
 def no_peeling() -> AbstractContextManager[object]:
@@ -82,6 +84,39 @@ class MatrixTesseract:
         return correction
 
 
+def scalerqec_whole(dem: stim.DetectorErrorModel) -> Contender:
+    import scalerqec
+
+    decode = scalerqec.BpOsd(dem).decode_batch
+    packed = {"bit_packed_shots": True, "bit_packed_predictions": True}
+    return Contender(partial(decode, **packed, threads=1), is_slow=True)
+
+
+def scalerqec_by_basis(dem: stim.DetectorErrorModel) -> Contender:
+    """It is fast enough for picking out a basis's detectors to show, so that is left untimed."""
+    table = tables.from_dem(dem)
+    view = Projections(table, table.split_bases())
+    parts = []
+    for basis in view.predicting_bases:
+        own, detectors = view.tables[basis], np.flatnonzero(view.labels == basis)
+        matrices = tables.check_matrix(own).tocsr()[detectors], tables.observable_matrix(own)
+        model = model_of_matrices(*matrices, own.probabilities)
+        parts.append((detectors, scalerqec_whole(model).predict))
+    ends = np.cumsum([(len(detectors) + 7) // 8 for detectors, _ in parts])
+
+    def prepare(shots: Bytes) -> Bytes:
+        bits = unpack(shots ^ view.expected_events, dem.num_detectors)
+        return np.hstack([pack(bits[:, detectors]) for detectors, _ in parts])
+
+    def predict(shots: Bytes) -> Bytes:
+        flips = view.expected_prediction
+        for (_, decode), events in zip(parts, np.hsplit(shots, ends[:-1]), strict=True):
+            flips = flips ^ decode(events)
+        return flips
+
+    return Contender(predict, is_slow=True, prepare=prepare)
+
+
 def without_peeling(dem: stim.DetectorErrorModel) -> Contender:
     with no_peeling():
         return ours(PRESETS["fast"], dem)
@@ -93,6 +128,8 @@ CONTENDERS: dict[str, Builder] = {
     "lsd": partial(on_one_basis, bp_lsd),
     "relay-1": partial(on_one_basis, partial(relay_bp, 1)),
     "relay-5": partial(on_one_basis, partial(relay_bp, 5)),
+    "scalerqec": scalerqec_by_basis,
+    "scalerqec-whole": scalerqec_whole,
     "tesseract": tesseract,
     "tesseract-one": partial(on_one_basis, MatrixTesseract),
 }
@@ -101,6 +138,8 @@ TITLES = {
     "lsd": "BP+LSD",
     "relay-1": "Relay-BP-1",
     "relay-5": "Relay-BP-5",
+    "scalerqec": "scalerqec",
+    "scalerqec-whole": "scalerqec, both bases",
     "tesseract": "Tesseract, both bases",
     "tesseract-one": "Tesseract",
     "pymatching": "PyMatching",

@@ -4,8 +4,9 @@
     python benchmarks/effort.py --circuit memory:72:6:0.004 --out effort.png
 
 Prints a table for each circuit and draws a panel for each, in a few minutes. The efforts take
-turns on the same shots. Each peer then decodes those shots from the first, on one basis, until its
-time is up. Times are CPU time on one core, without compiling. `correlated` is an effort of 3.
+turns on the same shots. Each peer then decodes those shots from the first until its time is up, on
+one basis unless its name says otherwise. Times are CPU time on one core, without compiling.
+`correlated` is an effort of 3.
 """
 
 import argparse
@@ -33,7 +34,11 @@ from sinter_peel._model.circuit import model_of_circuit
 
 EFFORTS = {"1/8": 0.125, "1/4": 0.25, "1/2": 0.5, "1": 1.0, "3": 3.0, "8": 8.0}
 PRESETS = {"fast": "1", "correlated": "3"}
-PEER_MARKERS = {"relay-1": "D", "relay-5": "d", "lsd": "P", "ldpc": "X", "tesseract-one": "s"}
+PEER_MARKERS = {
+    **{"relay-1": "D", "relay-5": "d", "lsd": "P", "ldpc": "X", "tesseract-one": "s"},
+    **{"scalerqec": "v", "scalerqec-whole": "^"},
+}
+SCALERQEC_SECONDS = {"scalerqec": 25, "scalerqec-whole": 40}
 
 
 class Panel(NamedTuple):
@@ -46,10 +51,15 @@ PANELS = [
     Panel(
         "relay_bb72_Z_p0.003_both.stim",
         153_600,
-        {"relay-1": 12, "relay-5": 20, "lsd": 6, "ldpc": 15, "tesseract-one": 40},
+        {"relay-1": 12, "relay-5": 20, "lsd": 6, "ldpc": 15, "tesseract-one": 40}
+        | SCALERQEC_SECONDS,
     ),
     # The other peers are too slow.
-    Panel("large/gauging_gross_p0.003.stim", 20_480, {"relay-1": 50, "lsd": 15, "ldpc": 50}),
+    Panel(
+        "large/gauging_gross_p0.003.stim",
+        20_480,
+        {"relay-1": 50, "lsd": 15, "ldpc": 50} | SCALERQEC_SECONDS,
+    ),
 ]
 
 

@@ -3,6 +3,7 @@
 Peers get a budget of CPU time, since one shot of a large circuit can take them minutes.
 """
 
+import itertools
 import math
 import multiprocessing
 import signal
@@ -15,10 +16,11 @@ import stim
 
 from sinter_peel import DemDecoder, StreamingDecoder
 from sinter_peel._base.bits import Bytes
-from sinter_peel._estimate.comparison import SINTERS_BATCH, Comparison, Tally
+from sinter_peel._estimate.comparison import SINTERS_BATCH, Comparison
 from sinter_peel._estimate.contenders import Builder, UnsuitableError
 
-COMPILE_SECONDS = 15
+COMPILE_SECONDS = 5
+SECONDS_PER_CALL = 0.01
 TURNS = 40
 
 
@@ -85,21 +87,37 @@ def _decode(
     except (UnsuitableError, ImportError):
         state[2] = math.nan
         return
+    events = contender.prepare(events)
     signal.setitimer(signal.ITIMER_PROF, state[2])
-    began, step = time.process_time(), 1 if contender.is_slow else 64
-    for start in range(0, len(events), step):
-        rows = slice(start, start + step)
+    began, done, step = time.process_time(), 0, 1
+    while done < len(events):
+        rows = slice(done, done + step)
         wrong = (contender.predict(events[rows]) != flips[rows]).any(axis=1)
-        state[:2] = state[0] + len(wrong), state[1] + wrong.sum()
+        done += len(wrong)
+        state[:2] = done, state[1] + wrong.sum()
+        # A fast peer needs batches, but the timer wastes the one that it cuts short.
+        affordable = SECONDS_PER_CALL * done / max(time.process_time() - began, 1e-9)
+        step = max(1, min(int(affordable), done, SINTERS_BATCH))
     state[2] = time.process_time() - began
 
 
-def run_within(comparison: Comparison, shots: int, peer: Tally, seconds: float) -> None:
-    """Gives a slow peer as many shots of each turn as keep it on course for the time."""
-    step = SINTERS_BATCH * math.ceil(shots / TURNS / SINTERS_BATCH)
-    for start in range(0, shots, step):
+def run_within(comparison: Comparison, shots: int, seconds: float) -> None:
+    """The slow peers share the turns. Each gets as many shots as keep it on course for the time."""
+    everyone = comparison.tallies
+    slow = [tally for tally in everyone.values() if tally.contender.is_slow]
+    if not slow:
+        comparison.run(shots, slow_shots=0)
+        return
+    step = min(SINTERS_BATCH * math.ceil(shots / TURNS / SINTERS_BATCH), -(-shots // len(slow)))
+    for start, peer in zip(range(0, shots, step), itertools.cycle(slow)):
         size = min(step, shots - start)
         spare = seconds * (start + size) / shots - peer.seconds
         affordable = int(spare * peer.shots / peer.seconds) if peer.seconds else size
+        comparison.tallies = {
+            name: each
+            for name, each in everyone.items()
+            if each is peer or not each.contender.is_slow
+        }
         # The first few shots say little of the mean, which the hard ones make.
         comparison.run(size, slow_shots=max(0, min(affordable, size, 2 + 4 * peer.shots)))
+    comparison.tallies = everyone

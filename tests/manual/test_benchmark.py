@@ -1,6 +1,7 @@
 """The benchmarks run, and so does the example that draws their pictures."""
 
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -52,17 +53,31 @@ def rows_of(output, title):
     return [line[2:-2].split(" | ") for line in table.splitlines()[2:]]
 
 
+@needs_fork
 def test_the_speed_table_skips_the_circuits_that_it_lacks(tmp_path):
     name = "relay_bb72_Z_p0.003_both"
     circuits.memory(codes.get(18), rounds=2, p=0.004).to_file(tmp_path / f"{name}.stim")
-    rows = ("--rows", "relay_bb", "surface:3:3:0.005")
+    (tmp_path / "field").mkdir()
+    shutil.copy(tmp_path / f"{name}.stim", tmp_path / "field" / "bb72_Z_p0.002.stim")
+    rows = ("--rows", "relay_bb", "surface:3:3:0.005", "field/bb72")
     output = run("benchmarks/compare.py", "--table", tmp_path, *rows, "--scale", "0.02")
-    rows = rows_of(output, "Memories") + rows_of(output, "Surface codes")
-    assert [(row[0], row[1], row[4]) for row in rows] == [
+    rows, standards = (
+        rows_of(output, "Memories") + rows_of(output, "Surface codes"),
+        rows_of(output, "Beside the standard"),
+    )
+    assert [(row[0], row[1], row[3]) for row in standards] == [
         (f"`{name}`", "`fast`", "BP+OSD"),
         ("`surface:3:3:0.005`", "`fast`", "PyMatching, correlated"),
         ("`surface:3:3:0.005`", "`correlated`", "PyMatching, correlated"),
     ]
+    for row, standard in zip(rows, standards, strict=True):
+        assert float(row[5].replace(",", "")) <= float(standard[4].replace(",", ""))
+    field = rows_of(output, "Beside published")
+    assert [(row[1], row[5]) for row in field] == [
+        ("`fast`", "6.30e-3"),
+        ("`correlated`", "6.30e-3"),
+    ]
+    assert all(re.match(r"[1-9]\d* in 615 ", row[3]) for row in field)
     for row, shots in zip(rows, ("2,000", "6,000", "6,000"), strict=True):
         ours, theirs, gain = (float(row[column].replace(",", "")) for column in (2, 5, 7))
         assert gain == pytest.approx(theirs / ours, rel=0.02)
@@ -82,7 +97,7 @@ def test_a_large_circuit_stands_beside_the_fastest_peer(tmp_path):
     ((_, _, _, ours, peer, _, theirs, _, _),) = rows_of(output, "Large circuits")
     assert peer == "PyMatching"
     assert re.fullmatch(rf"\d+ in 2,048 \(ours: {ours.split()[0]}\)", theirs)
-    assert re.fullmatch(r"[\d.,]+ \(\d+ in [\d,]+\)", rows_of(output, "Trials")[0][1])
+    assert re.fullmatch(r"[\d.,]+ \(\d+ in [\d,]+\)", rows_of(output, "Trials")[0][-1])
     ((_, *stages),) = rows_of(output, "`fast` by finishing stage")
     assert sum(float(cell.split("%")[0]) for cell in stages) == pytest.approx(100, abs=0.1)
 
@@ -111,6 +126,15 @@ def test_effort_is_tabled_and_drawn_beside_the_peers(tmp_path):
     assert all(re.match(r"\d\d+ in 1,536 ", cell) for row in rows for cell in row[2::2])
     assert re.search(r"\| BP\+LSD \| [\d.,]+ \| \d+ in ", output)
     assert (tmp_path / "e.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_scalerqec_gets_each_basis_or_the_whole_model():
+    pytest.importorskip("scalerqec")
+    names = ("--decoders", "ldpc", "scalerqec", "scalerqec-whole")
+    shots = ("--shots", "2048", "--peer-shots", "2048")
+    output = run("benchmarks/compare.py", "memory:18:2:0.004", *names, *shots)
+    ldpc, one, whole = map(int, re.findall(r"\| (\d+) in 2,048 ", output))
+    assert 0.7 * ldpc < one < 1.3 * ldpc and 0 < whole < 1.1 * one
 
 
 def test_a_low_effort_leaves_failures_with_heavier_answers():

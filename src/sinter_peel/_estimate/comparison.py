@@ -82,7 +82,7 @@ class Comparison:
         for name, (contender, seconds) in built.items():
             start = time.process_time()
             if not contender.is_slow:  # Some decoders finish compiling at their first hard shot.
-                contender.predict(self.some_events)
+                contender.predict(contender.prepare(self.some_events))
             seconds += time.process_time() - start
             self.tallies[name] = Tally(name, contender, seconds)
 
@@ -138,7 +138,7 @@ class Comparison:
 
 
 def _predict(tally: Tally, events: Bytes, batch: int) -> Bytes:
-    engine = tally.contender.engine
+    engine, events = tally.contender.engine, tally.contender.prepare(events)
     tally.unsolved -= engine.stats["unsolved"] if engine else 0
     start = time.process_time()
     parts = [tally.contender.predict(events[i : i + batch]) for i in range(0, len(events), batch)]

@@ -23,6 +23,7 @@ class Contender:
     predict: Callable[[Bytes], Bytes]
     engine: Engine | None = None  # Ours only.
     is_slow: bool = False  # Too slow for all the shots.
+    prepare: Callable[[Bytes], Bytes] = np.asarray  # Lays the shots out for `predict`, untimed.
 
 
 Builder = Callable[[stim.DetectorErrorModel], Contender]
