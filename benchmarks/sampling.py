@@ -23,7 +23,8 @@ from sinter_peel._adapters.samplers import ShotSource
 from sinter_peel._estimate import report
 from sinter_peel._estimate.comparison import SINTERS_BATCH
 
-TURN = 16 * SINTERS_BATCH
+PEERS_BATCH = 16 * SINTERS_BATCH
+TURN = 8 * PEERS_BATCH  # Long enough that the caches are warm for each.
 
 
 class Row(NamedTuple):
@@ -33,7 +34,7 @@ class Row(NamedTuple):
 
 ROWS = [
     Row("relay_bb144_Z_p0.001_both.stim", 1_000_000),
-    Row("made_bb72_gate_heralds.stim", 200_000),
+    Row("made_bb72_gate_heralds.stim", 100_000),
 ]
 
 
@@ -62,7 +63,10 @@ def measure(row: Row) -> None:
         for _ in range(turns):
             whole.run(lambda: [ours.sample(SINTERS_BATCH) for _ in range(TURN // SINTERS_BATCH)])
             for watch, sampler in others.items():
-                watch.run(sampler.sample, TURN, separate_observables=True, bit_packed=True)
+                for _ in range(TURN // PEERS_BATCH):
+                    watch.run(
+                        sampler.sample, PEERS_BATCH, separate_observables=True, bit_packed=True
+                    )
     outside = whole.seconds - decoding.seconds
     times = decoding.seconds, outside, peer.seconds, stims.seconds
     print_row(

@@ -21,7 +21,7 @@ from sinter_peel._estimate.contenders import Builder, UnsuitableError
 
 COMPILE_SECONDS = 5
 SECONDS_PER_CALL = 0.01
-TURNS = 40
+TURNS = 16
 
 
 def sample(circuit: stim.Circuit, shots: int, seed: int) -> tuple[Bytes, Bytes]:
@@ -119,5 +119,9 @@ def run_within(comparison: Comparison, shots: int, seconds: float) -> None:
             if each is peer or not each.contender.is_slow
         }
         # The first few shots say little of the mean, which the hard ones make.
-        comparison.run(size, slow_shots=max(0, min(affordable, size, 2 + 4 * peer.shots)))
+        given = max(0, min(affordable, size, 2 + 4 * peer.shots))
+        # They come together, since a peer may need full batches to be at its best.
+        shared = min(size, SINTERS_BATCH * math.ceil(given / SINTERS_BATCH))
+        comparison.run(shared, slow_shots=given)
+        comparison.run(size - shared, slow_shots=0)
     comparison.tallies = everyone

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from types import ModuleType
     from typing import Any
 
+# The names of `sinter_peel._adapters.names`, which cannot be imported here.
+_DECODERS = "greedy_peel", "greedy_peel_correlated", "greedy_peel_paper", "greedy_peel_window"
+_SAMPLERS = "greedy_peel_sampler", "greedy_peel_correlated_sampler", "greedy_peel_confidence"
+
 
 def install() -> None:
     """Starts to watch for `import sinter`. Python may run a .pth file twice."""
@@ -88,8 +92,7 @@ def _register(sinter: "Any") -> None:
         def __reduce__(self) -> "tuple[Any, ...]":
             return _load_decoder(self._name).__reduce_ex__(1)  # type: ignore[no-any-return]
 
-    names = _names()
-    for name in names["_DECODERS"]:
+    for name in _DECODERS:
         decoder = LazyDecoder(name)
         sinter.BUILT_IN_DECODERS.setdefault(name, decoder)  # For `sinter predict`.
         sinter.BUILT_IN_SAMPLERS.setdefault(name, decoder)  # For `sinter collect`.
@@ -104,24 +107,8 @@ def _register(sinter: "Any") -> None:
         def __reduce__(self) -> "tuple[Any, ...]":
             return _load_sampler(self._name).__reduce_ex__(1)  # type: ignore[no-any-return]
 
-    for name in names["_SAMPLERS"]:
+    for name in _SAMPLERS:
         sinter.BUILT_IN_SAMPLERS.setdefault(name, LazySampler(name))
-
-
-def _names() -> dict[str, list[str]]:
-    """Reads the keys of each dict in `sinter_peel._adapters.names`, without running the package."""
-    import ast
-    import importlib.util
-    import pathlib
-
-    package: Any = importlib.util.find_spec("sinter_peel")
-    source = pathlib.Path(package.origin).parent.joinpath("_adapters", "names.py").read_bytes()
-    names = {}
-    for statement in ast.parse(source).body:
-        match statement:
-            case ast.AnnAssign(target=ast.Name(id=table), value=ast.Dict(keys=keys)):
-                names[table] = [ast.literal_eval(key) for key in keys if key is not None]
-    return names
 
 
 def _load_decoder(name: str) -> "Any":

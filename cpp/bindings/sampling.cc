@@ -22,15 +22,20 @@ ErrorSets take(const ErrorSets& sets, Indices rows) {
 
 // At most one case of a channel happens in a shot. `sites` numbers the channels from 1, by error.
 ErrorSets first_of_each(const ErrorSets& sets, Indices sites) {
-  ErrorSets kept;
+  check_errors(sets, static_cast<uint32_t>(sites.size()));
+  const uint32_t* const site_of = sites.data();
+  ErrorSets kept = sets;
   std::vector<uint32_t> last_set(static_cast<size_t>(sites.size()) + 1, kNone);
+  uint32_t count = 0;
   for (uint32_t set = 0; set < sets.size(); ++set) {
     for (Error error : sets[set]) {
-      const uint32_t site = sites.at(error);
-      if (site == 0 || std::exchange(last_set.at(site), set) != set) kept.items.push_back(error);
+      kept.items[count] = error;
+      const uint32_t site = site_of[error];
+      count += uint32_t{std::exchange(last_set.at(site), set) != set} | uint32_t{site == 0};
     }
-    kept.end_row();
+    kept.starts[set + 1] = count;
   }
+  kept.items.resize(count);
   return kept;
 }
 

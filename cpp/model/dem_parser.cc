@@ -124,46 +124,36 @@ class LineReader {
 
 struct Extent {
   double num_detectors = 0, num_observables = 0, num_errors = 0, num_targets = 0, shift = 0;
+
+  // Appends `count` copies of a block, each shifted past the one before.
+  void append(const Extent& body, double count) {
+    num_observables = std::max(num_observables, body.num_observables);
+    if (count == 0) return;
+    if (body.num_detectors > 0) {
+      const double last_shift = shift + (count > 1 ? (count - 1) * body.shift : 0);
+      num_detectors = std::max(num_detectors, last_shift + body.num_detectors);
+    }
+    num_errors += count * body.num_errors;
+    num_targets += count * body.num_targets;
+    shift += count * body.shift;
+  }
+
+  bool fits() const {
+    return num_detectors <= kMaxDetectors && num_observables <= kMaxObservables &&
+           num_errors <= kMaxErrors && num_targets <= kMaxTargets;
+  }
 };
 
-Extent measure(std::string_view text, Interrupt& interrupt) {
-  struct Block {
-    Extent before;
-    double count;
-  };
-  std::vector<Block> open;
-  Extent now;
-  LineReader reader(text, interrupt);
-  for (Line line; reader.read(line);) {
-    for (double d : line.detectors) {
-      now.num_detectors = std::max(now.num_detectors, now.shift + d + 1);
-    }
-    for (double o : line.observables) now.num_observables = std::max(now.num_observables, o + 1);
-    if (line.kind == Kind::kError) {
-      now.num_errors += 1;
-      now.num_targets += static_cast<double>(line.detectors.size() + line.observables.size());
-    } else if (line.kind == Kind::kShift) {
-      now.shift += line.count;
-    } else if (line.kind == Kind::kRepeat) {
-      open.push_back({std::exchange(now, {}), line.count});
-    } else if (line.kind == Kind::kEndRepeat) {
-      if (open.empty()) reader.fail();
-      const double count = open.back().count;
-      const Extent body = std::exchange(now, open.back().before);
-      open.pop_back();
-      now.num_observables = std::max(now.num_observables, body.num_observables);
-      if (count == 0) continue;
-      if (body.num_detectors > 0) {
-        const double last_shift = now.shift + (count > 1 ? (count - 1) * body.shift : 0);
-        now.num_detectors = std::max(now.num_detectors, last_shift + body.num_detectors);
-      }
-      now.num_errors += count * body.num_errors;
-      now.num_targets += count * body.num_targets;
-      now.shift += count * body.shift;
-    }
+Extent extent_of(const Line& line) {
+  Extent own;
+  for (double d : line.detectors) own.num_detectors = std::max(own.num_detectors, d + 1);
+  for (double o : line.observables) own.num_observables = std::max(own.num_observables, o + 1);
+  if (line.kind == Kind::kShift) own.shift = line.count;
+  if (line.kind == Kind::kError) {
+    own.num_errors = 1;
+    own.num_targets = static_cast<double>(line.detectors.size() + line.observables.size());
   }
-  if (!open.empty()) throw std::invalid_argument("A repeat block has no closing '}'.");
-  return now;
+  return own;
 }
 
 void add_targets(const std::vector<double>& targets, double shift, std::vector<uint32_t>& scratch,
@@ -196,43 +186,44 @@ void repeat_errors(ErrorTable& table, Error first, double count, double shift,
 
 }  // namespace
 
+// Past the limits it stores nothing more, but reads on, so that the message has the whole size.
 ErrorTable parse_dem(std::string_view text, Interrupt& interrupt) {
-  const Extent extent = measure(text, interrupt);
-  check_limits(extent.num_detectors, extent.num_observables, extent.num_errors, extent.num_targets);
-  ErrorTable table;
-  table.num_detectors = static_cast<uint32_t>(extent.num_detectors);
-  table.num_observables = static_cast<uint32_t>(extent.num_observables);
-
   struct Block {
-    Error first_error;
-    double shift_before;
     double count;
+    bool runs;  // False inside a block that repeats 0 times.
+    Error first_error;
+    Extent before, body;
   };
-  std::vector<Block> open;
+  std::vector<Block> open{{1, true, 0, {}, {}}};
+  Extent whole;  // Of what has been read, with one iteration of each open block.
+  ErrorTable table;
   std::vector<uint32_t> scratch;
-  double shift = 0;
-  size_t depth_in_skipped_block = 0;
   LineReader reader(text, interrupt);
   for (Line line; reader.read(line);) {
-    if (depth_in_skipped_block > 0 || (line.kind == Kind::kRepeat && line.count == 0)) {
-      depth_in_skipped_block += line.kind == Kind::kRepeat;
-      depth_in_skipped_block -= line.kind == Kind::kEndRepeat;
-    } else if (line.kind == Kind::kError) {
-      add_targets(line.detectors, shift, scratch, table.detectors);
+    const bool runs = open.back().runs;
+    if (line.kind == Kind::kRepeat) {
+      open.push_back({line.count, runs && line.count > 0, table.num_errors(), whole, {}});
+    } else if (line.kind == Kind::kEndRepeat) {
+      if (open.size() == 1) reader.fail();
+      const auto [count, _, first_error, before, body] = open.back();
+      open.pop_back();
+      open.back().body.append(body, count);
+      (whole = before).append(body, runs ? count : 0);
+      if (whole.fits()) repeat_errors(table, first_error, count, body.shift, interrupt);
+    } else {
+      const Extent own = extent_of(line);
+      open.back().body.append(own, 1);
+      whole.append(own, runs);
+      if (line.kind != Kind::kError || !runs || !whole.fits()) continue;
+      add_targets(line.detectors, whole.shift, scratch, table.detectors);
       add_targets(line.observables, 0, scratch, table.observables);
       table.probabilities.push_back(line.probability);
-    } else if (line.kind == Kind::kShift) {
-      shift += line.count;
-    } else if (line.kind == Kind::kRepeat) {
-      open.push_back({table.num_errors(), shift, line.count});
-    } else if (line.kind == Kind::kEndRepeat) {
-      const Block block = open.back();
-      open.pop_back();
-      const double body_shift = shift - block.shift_before;
-      repeat_errors(table, block.first_error, block.count, body_shift, interrupt);
-      shift = block.shift_before + block.count * body_shift;
     }
   }
+  if (open.size() > 1) throw std::invalid_argument("A repeat block has no closing '}'.");
+  check_limits(whole.num_detectors, whole.num_observables, whole.num_errors, whole.num_targets);
+  table.num_detectors = static_cast<uint32_t>(whole.num_detectors);
+  table.num_observables = static_cast<uint32_t>(whole.num_observables);
   return table;
 }
 

@@ -1,7 +1,6 @@
 #include "model/distance.h"
 
 #include <map>
-#include <numeric>
 #include <set>
 #include <tuple>
 
@@ -348,13 +347,7 @@ Distance estimate_distance(const Projection& projection, Interrupt& interrupt, R
 
   // With no observables and no other cycle, the triangles themselves may be logical.
   Distance distance(projection.flips_observables() ? kMaxDistance : kTriangle);
-  if (!lengths.empty()) {
-    distance.errors = static_cast<int>(lengths[0]);
-    lengths.resize((lengths.size() + kFirstTrials - 1) / kFirstTrials);
-    distance.typical =
-        static_cast<float>(std::accumulate(lengths.begin(), lengths.end(), size_t{0})) /
-        static_cast<float>(lengths.size());
-  }
+  if (!lengths.empty()) distance.errors = static_cast<int>(lengths[0]);
   distance.witness = std::move(witness);
   distance.logical_errors = found.rows();
   return distance;

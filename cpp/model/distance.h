@@ -16,13 +16,10 @@ enum class Reach {
 };
 
 struct Distance {
-  explicit Distance(int known) : errors(known), typical(static_cast<float>(known)) {}
+  explicit Distance(int known) : errors(known) {}
 
-  // These three are of the brief search alone, to which the estimate of risk is fitted.
-  int errors;  // The fewest found; at most kMaxDistance.
-  // The mean of the best sixth of the searches. It moves far less with their luck, and it is
-  // longer where short errors are scarce, which is what a risk should follow.
-  float typical;
+  // These two are of the brief search alone.
+  int errors;                  // The fewest found; at most kMaxDistance.
   std::vector<Error> witness;  // The fewest found, however many. Empty if there were none.
 
   SparseRows logical_errors;  // The lightest found that flip an observable, lightest first.

@@ -92,7 +92,7 @@ ErrorSets Noise::draw(size_t num_shots, bool nonempty, RandomBits& random,
 // all its toggles, a fixed number at a time, and one loop then applies them.
 void Noise::write(const ErrorSets& sets, uint8_t* events, uint8_t* flips,
                   Interrupt& interrupt) const {
-  constexpr size_t kAhead = 16, kGroupBytes = 1 << 12, kListed = 1 << 11;
+  constexpr size_t kAhead = 24, kGroupBytes = 1 << 12, kListed = 1 << 11;
   const size_t width = given_.size(), group = 1 + kGroupBytes / (width + 1);
   std::vector<uint8_t> rows(group * width);
   std::array<uint32_t, kListed + kAtOnce> listed;
@@ -101,7 +101,9 @@ void Noise::write(const ErrorSets& sets, uint8_t* events, uint8_t* flips,
   const size_t num_errors = sets.items.size();
   uint8_t* const bytes = rows.data();
   const auto apply = [&](size_t count) {
+#if defined(__GNUC__)
 #pragma GCC unroll 4
+#endif
     for (size_t i = 0; i < count; ++i) bytes[listed[i] >> 8] ^= static_cast<uint8_t>(listed[i]);
     return size_t{0};
   };
@@ -110,12 +112,16 @@ void Noise::write(const ErrorSets& sets, uint8_t* events, uint8_t* flips,
     size_t count = 0;
     for (size_t shot = 0; shot < num_shots; ++shot) {
       std::ranges::copy(given_, bytes + shot * width);
+      for (size_t i = 0; i < event_bytes(); i += 64)
+        prefetch(events + (first + shot) * event_bytes() + i);
       const auto offset = static_cast<uint32_t>(shot * width << 8);
       for (size_t i = sets.starts[first + shot], end = sets.starts[first + shot + 1]; i < end;
            ++i) {
         if (i + 2 * kAhead < num_errors) {
           prefetch(starts + errors[i + 2 * kAhead]);
-          prefetch(toggles + starts[errors[i + kAhead]]);
+          const uint32_t* const soon = toggles + starts[errors[i + kAhead]];
+          prefetch(soon);
+          prefetch(soon + kAtOnce - 1);  // They often straddle two cache lines.
         }
         for (size_t at = starts[errors[i]], last = starts[errors[i] + 1]; at < last;
              at += kAtOnce) {

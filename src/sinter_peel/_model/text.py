@@ -4,7 +4,6 @@ When memory ends, stim's `str` returns what it has written so far, which often r
 model. So each piece is printed with a last line that shows it to be complete.
 """
 
-from collections.abc import Iterator
 from typing import TypeAlias
 
 import stim
@@ -20,22 +19,19 @@ _LAST_CIRCUIT_LINE = "TICK[sinter_peel:end]"
 
 def text_of(item: Printable) -> str:
     """`str(item)`, or `MemoryError`."""
-    return "\n".join(pieces_of_text(item))
-
-
-def pieces_of_text(item: Printable) -> Iterator[str]:
-    """The lines of `str(item)`, some thousands at a time."""
     if isinstance(item, stim.Circuit):
         last_line, last = _LAST_CIRCUIT_LINE, stim.Circuit(_LAST_CIRCUIT_LINE)
     else:
         last_line, last = _LAST_MODEL_LINE, stim.DetectorErrorModel(_LAST_MODEL_LINE)
+    pieces = []
     for start in range(0, len(item), _INSTRUCTIONS_PER_PIECE):
         piece = item[start : start + _INSTRUCTIONS_PER_PIECE]
         piece += last
         text = str(piece)
         if not text.endswith(f"\n{last_line}"):
             raise out_of_memory(item)
-        yield text[: -len(last_line) - 1]
+        pieces.append(text[: -len(last_line) - 1])
+    return "\n".join(pieces)
 
 
 def tag_text(tag: str) -> str:

@@ -278,15 +278,9 @@ class StreamingDecoder:
     def decode(
         self, detection_events: ArrayLike, *, return_confidence: bool = False
     ) -> Bytes | tuple[Bytes, float]:
-        """Predicts the observable flips of one whole shot, just as `push` and `finish` would.
+        """As `DemDecoder.decode`, with the answer that `push` and `finish` would give.
 
-        Args:
-            detection_events: Shape (num_detectors,); bools, or numbers 0 and 1. If the stream is
-                open-ended, it may have another number of rounds.
-            return_confidence: As for `finish`.
-
-        Returns:
-            Shape (num_observables,), uint8; or that and the confidence.
+        If the stream is open-ended, the shot may have another number of rounds.
         """
         width = inputs.shape_of(self._schedule, detection_events, bit_packed=False)[1]
         shots = checked_bits(detection_events, name="detection_events", ndim=1, width=width)[None]
@@ -323,20 +317,9 @@ class StreamingDecoder:
         *,
         return_confidence: bool = False,
     ) -> Bytes | WithConfidence:
-        """Predicts the observable flips of whole shots, just as `push` and `finish` would.
+        """As `DemDecoder.decode_batch`, with the answers that `push` and `finish` would give.
 
-        Packed rows are uint8, with bit k in bit k % 8 of byte k // 8, as stim packs them.
-
-        Args:
-            shots: Shape (shots, num_detectors), or (shots, ceil(num_detectors / 8)) if packed. If
-                the stream is open-ended, they may have another number of rounds.
-            bit_packed_shots: Whether `shots` is packed. Padding bits are ignored.
-            bit_packed_predictions: Whether to pack the result.
-            return_confidence: As for `finish`.
-
-        Returns:
-            Shape (shots, num_observables), or (shots, ceil(num_observables / 8)) if packed; uint8.
-            With `return_confidence`, that and the decibels: shape (shots,), float64.
+        If the stream is open-ended, the shots may have another number of rounds.
         """
         schedule = self._schedule
         if return_confidence:
