@@ -8,6 +8,7 @@ import stim
 
 from exact_rates import repetition_code
 from sinter_peel import DemDecoder, SinterPeelDecoder, circuits, codes, estimate_failure_rate
+from sinter_peel.theory import wilson_interval
 
 KINDS = {"DEPOLARIZE2": 1, "X_ERROR[idle]": 0.5, "MR[readout]": 3, "M": 1, "X_ERROR": 0.2}
 
@@ -148,5 +149,6 @@ def test_a_confidence_limit_gives_sinters_rate():
     is_discarded, is_wrong = answers[:, -1] > 0, (answers[:, :-1] != flips).any(axis=1)
     estimate = estimate_failure_rate(dem, decoder, max_decodes=12_000, seed=1)
     assert estimate.reliable
-    assert estimate.rate == pytest.approx((is_wrong & ~is_discarded).mean(), rel=0.3)
+    low, high = wilson_interval(int((is_wrong & ~is_discarded).sum()), len(events))
+    assert low < estimate.high < 2 * estimate.low < 2 * high
     assert estimate.discarded == pytest.approx(is_discarded.mean(), rel=0.3)

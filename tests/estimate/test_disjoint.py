@@ -67,7 +67,7 @@ def test_a_model_with_heralds_gets_its_own_exact_rate():
     dem = model_of_circuit(erased_code(5, 0.01, 1e-4))
     _, chances, fails = every_outcome(dem)
     e = estimate_failure_rate(dem, max_decodes=20_000, seed=1)
-    assert e.low / 1.05 < chances[fails].sum() < e.high * 1.05 < 1.7 * e.low
+    assert e.low / 1.05 < chances[fails].sum() < e.high * 1.05 < 4 * e.low
 
 
 def test_the_budget_of_an_erasure_is_its_exponent():

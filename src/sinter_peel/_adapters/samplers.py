@@ -18,12 +18,10 @@ from sinter_peel._core import Noise
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._model.circuit import can_unroll, model_of_circuit
-from sinter_peel._model.faults import merged_noise
+from sinter_peel._model.faults import batch_size, merged_noise
 from sinter_peel._model.foreign import as_stim
 from sinter_peel._stored import public
 
-_MAX_BATCH_SHOTS = 1 << 14
-_MAX_BATCH_BYTES = 1 << 24
 _SECONDS_AHEAD = 0.1
 
 
@@ -86,14 +84,13 @@ class ShotSource:
 
     def __init__(self, circuit: stim.Circuit) -> None:
         self._noise: Noise | None = None
-        shot_bytes = 1 + (circuit.num_detectors + circuit.num_observables) / 8
         if can_unroll(circuit):
             with contextlib.suppress(ValueError):
                 self._noise, self._sites = merged_noise(circuit)
-                shot_bytes += 4 * self._noise.total_rate
         if self._noise is None:  # No model of it exists, or none within the limits.
             self._stim = circuit.compile_detector_sampler(seed=_entropy()[0])
-        self.batch_size = max(1, min(_MAX_BATCH_SHOTS, int(_MAX_BATCH_BYTES / shot_bytes)))
+        rate = self._noise.total_rate if self._noise else 0
+        self.batch_size = batch_size(circuit.num_detectors + circuit.num_observables, rate)
 
     def draw(self, shots: int) -> tuple[Bytes, Bytes]:
         if self._noise is None:

@@ -21,7 +21,7 @@ from sinter_peel._base.bits import Bytes
 from sinter_peel._core import ErrorTable, FaultSets, Neighbourhoods, Noise
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._estimate.logicals import Logicals
-from sinter_peel._model.faults import Faults
+from sinter_peel._model.faults import Faults, batch_size
 
 Rng = np.random.Generator
 # sinter's postselection of detectors and of observables, bit-packed.
@@ -29,8 +29,6 @@ Masks = tuple[Bytes | None, Bytes | None]
 
 # This rate is a probability of 0.42. More would add arrivals, but hardly any chance of a failure.
 SATURATED = 0.9
-_MAX_BATCH_SHOTS = 1 << 14
-_MAX_BATCH_BYTES = 1 << 24
 _HASTY_EFFORT = 0.25
 # Costs are counts, so that a seed fixes the result. Their unit is about a microsecond.
 _WORK_PER_COST = 300
@@ -95,8 +93,7 @@ class Experiment:
 
     def batches(self, shots: int, rng: Rng, scale: float, *, nonempty: bool) -> Iterator[FaultSets]:
         noise = self.noise(scale)
-        shot_bytes = 1 + noise.total_rate * 4 + self.dem.num_detectors / 8
-        size = max(1, min(_MAX_BATCH_SHOTS, int(_MAX_BATCH_BYTES / shot_bytes)))
+        size = batch_size(self.dem.num_detectors, noise.total_rate)
         for done in range(0, shots, size):
             yield noise.draw(min(size, shots - done), core_seed(rng), nonempty=nonempty)
 

@@ -24,6 +24,7 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Sites = NDArray[np.uint32]
 
+_MAX_BATCH_SHOTS, _MAX_BATCH_BYTES = 1 << 14, 1 << 24
 # A coin's own rate only adds arrivals. This one makes it fair to five digits.
 _COIN_RATE = 6.0
 # A chance of 1 would need an infinite rate.
@@ -123,6 +124,12 @@ def merged_noise(circuit: stim.Circuit) -> tuple[Noise, Sites | None]:
     columns = tables.check_matrix(table)[:, kept], tables.observable_matrix(table)[:, kept]
     merged = tables.from_matrices(*columns, table.probabilities[kept])
     return Noise(merged, np.bincount(groups, rates)), _numbered(sites[kept])
+
+
+def batch_size(num_bits: int, total_rate: float) -> int:
+    """As many shots as fill the decoder's lanes well, if their bits and faults fit in memory."""
+    shot_bytes = 1 + num_bits / 8 + 4 * total_rate
+    return max(1, min(_MAX_BATCH_SHOTS, int(_MAX_BATCH_BYTES / shot_bytes)))
 
 
 def _tagged_model(

@@ -50,7 +50,8 @@ def progress(saved: Any, schedule: Schedule) -> Any:
     if not isinstance(saved, dict):
         return _from_numbers(schedule, *saved)
     if not any(isinstance(record[1], bytes) for record in saved["records"]):
-        return saved
+        # A window that was kept without its doubt counts as one with none.
+        return saved | {"records": [(*record, 0.0)[:5] for record in saved["records"]]}
     # Version 4 kept what each window's engine got. Its changed errors are lost, since they went by
     # the window's own numbers, and the detectors that it did not use count as quiet.
     records: list[Any] = []
