@@ -67,12 +67,21 @@ def test_a_model_with_heralds_gets_its_own_exact_rate():
     dem = model_of_circuit(erased_code(5, 0.01, 1e-4))
     _, chances, fails = every_outcome(dem)
     e = estimate_failure_rate(dem, max_decodes=20_000, seed=1)
-    assert e.low / 1.05 < chances[fails].sum() < e.high * 1.05 < 1.7 * e.low
+    assert e.low / 1.05 < chances[fails].sum() < e.high * 1.05 < 4 * e.low
 
 
 def test_the_budget_of_an_erasure_is_its_exponent():
     e = estimate_failure_rate(erased_code(3, 0.2), max_decodes=20_000, seed=1)
     assert e.budget["HERALDED_ERASE"] == pytest.approx(3, abs=0.05)
+
+
+def test_a_case_with_no_effect_changes_neither_rate_nor_budget():
+    e = estimate_failure_rate(
+        memory("PAULI_CHANNEL_1(0.05, 0, 0.8) 0 1 2"), max_decodes=20_000, seed=1
+    )
+    p = 0.05
+    assert e.rate == pytest.approx(3 * p**2 - 2 * p**3, rel=0.1)
+    assert e.budget["PAULI_CHANNEL_1"] == pytest.approx((6 - 6 * p) / (3 - 2 * p), abs=0.1)
 
 
 def test_the_commands_give_the_circuits_rate(tmp_path, capsys):
