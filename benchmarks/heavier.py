@@ -23,10 +23,8 @@ from compare import (
     print_header,
     print_row,
 )
-from numpy.typing import NDArray
 
-from sinter_peel._core import ErrorTable
-from sinter_peel._decoders.confidence.tilted import Shots, Source
+from sinter_peel._core import ErrorTable, FaultSets, Noise
 from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._model import tables
@@ -36,18 +34,18 @@ BATCH = 4096
 SHOTS = 100_000  # For a circuit that is no row.
 
 
-def count_heavier(engine: Engine, table: ErrorTable, shots: Shots, rows: NDArray[np.intp]) -> int:
-    """How many of these shots get a correction that is heavier than their true error.
+def count_heavier(engine: Engine, table: ErrorTable, sets: FaultSets) -> int:
+    """How many of these sets of errors get a correction that is heavier than their true error.
 
     Such a failure is the decoder's own.
     """
-    corrections = scipy.sparse.csr_matrix(engine.correct(shots.events[rows])[0])
+    corrections = scipy.sparse.csr_matrix(engine.correct(Noise(table).symptoms(sets)[0])[0])
     seen = tables.from_matrices(tables.check_matrix(table), None, table.probabilities)
     chances = seen.merged().probabilities.clip(1e-300, 0.5)
     entries = np.diff(seen.detector_starts) > 0, (np.arange(seen.num_errors), seen.kinds())
     merge = scipy.sparse.csr_matrix(entries, dtype=np.uint8)
     errors = np.zeros(corrections.shape, np.uint8)
-    for row, happened in zip(errors, shots.errors.take(rows).tolist(), strict=True):
+    for row, happened in zip(errors, sets.tolist(), strict=True):
         np.add.at(row, happened, 1)
     ours, true = (
         _odd(each @ merge) @ np.log(1 / chances - 1)
@@ -66,13 +64,14 @@ def count(work: Work, preset: str, effort: float, most: int, seed: int) -> tuple
     """The shots, the failures, and the heavier ones. It stops early once `most` have failed."""
     dem = model_of_circuit(load_circuit(work.circuit))
     table = tables.from_dem(dem)
-    engine, source = Engine(table, recipe_for(preset, effort)), Source(table)
+    engine, noise = Engine(table, recipe_for(preset, effort)), Noise(table)
     done = failures = heavier = 0
     while done < work.shots and failures < most:
-        shots = source.draw(min(BATCH, work.shots - done), [seed, done])
-        (wrong,) = (engine.predict(shots.events)[0] != shots.flips).any(axis=1).nonzero()
-        heavier += count_heavier(engine, table, shots, wrong) if len(wrong) else 0
-        done, failures = done + len(shots.events), failures + len(wrong)
+        sets = noise.draw(min(BATCH, work.shots - done), [seed, done, 0, 0])
+        events, flips = noise.symptoms(sets)
+        (wrong,) = (engine.predict(events)[0] != flips).any(axis=1).nonzero()
+        heavier += count_heavier(engine, table, sets.take(wrong)) if len(wrong) else 0
+        done, failures = done + len(sets), failures + len(wrong)
     return done, failures, heavier
 
 

@@ -62,6 +62,7 @@ class BasisDecoder {
   bool rematch(BasisState& state, std::span<Weight> weights);
   void offer_matching(BasisState& state, std::span<Weight> weights, int handicap, Error forced);
   void try_left_out(BasisState& state, std::span<Weight> weights);
+  bool complete_strings(const BasisState& state);
   bool complete(BasisState& state, Weights weights);
   void replace_rare_errors(BasisState& state, std::span<Weight> weights, Solver after);
   void find_residual(const BasisState& state);  // Of the candidate.

@@ -91,6 +91,15 @@ bool BasisDecoder::rematch(BasisState& state, std::span<Weight> weights) {
   return true;
 }
 
+// The end of a string may lie beyond the reach of OSD, which would find something far heavier.
+bool BasisDecoder::complete_strings(const BasisState& state) {
+  if (!matcher_ || basis_.is_matched()) return false;
+  matcher_->weigh(weights_, state.events, {});
+  if (!matcher_->add_strings(residual_, candidate_, *interrupt_)) return false;
+  residual_.clear();
+  return true;
+}
+
 std::optional<double> BasisDecoder::add_up_gaps(const Shot& shot) {
   const BasisState& state = shot.states[number_];
   const bool is_quiet = state.num_events == 0;

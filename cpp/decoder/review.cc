@@ -8,7 +8,7 @@ namespace sinter_peel {
 namespace {
 
 // The evidence is of all the sites, and its details are of the worst.
-double add_up_doubt(const Shot& shot, double least_agreement, Evidence& evidence) {
+double add_up_doubt(const Shot& shot, double least_agreement, double typical_weight, Evidence& evidence) {
   double total = 0, most = 0;
   for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
     const BasisState& state = shot.states[basis];
@@ -19,7 +19,7 @@ double add_up_doubt(const Shot& shot, double least_agreement, Evidence& evidence
       total += doubt;
       if (doubt <= most) continue;
       most = doubt;
-      evidence.weight = site.weight + state.sites[i + 1].weight;
+      evidence.weight = (site.weight + state.sites[i + 1].weight) / typical_weight;
       evidence.agreement = agreement;
     }
   }
@@ -37,7 +37,7 @@ double met_odds(const BasisState& state) {
 void Pipeline::note_evidence(Shot& shot) const {
   shot.evidence = {};
   shot.gaps = {};
-  shot.evidence.first_doubt = add_up_doubt(shot, policy_.worth(Solver::kPeel), shot.evidence);
+  shot.evidence.first_doubt = add_up_doubt(shot, policy_.worth(Solver::kPeel), setup_.bases[0].traits.typical_weight, shot.evidence);
   for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis)
     shot.evidence.met_odds += met_odds(shot.states[basis]);
 }
@@ -59,7 +59,7 @@ bool Pipeline::begin_review(Shot& shot) {
 void Pipeline::end_review(Shot& shot) {
   Evidence& evidence = shot.evidence;
   evidence.met_odds = 0;
-  evidence.doubt = add_up_doubt(shot, policy_.worth(Solver::kPeel), evidence);
+  evidence.doubt = add_up_doubt(shot, policy_.worth(Solver::kPeel), setup_.bases[0].traits.typical_weight, evidence);
   const auto allow_for = [&](double odds) {
     evidence.known_odds =
         either_odds(evidence.known_odds, odds, setup_.table->num_observables == 1);

@@ -85,12 +85,14 @@ void Pipeline::set_focus(const Shot& shot, const Step& step, int round, Search& 
       search.sides[i].aside.push_back(
           setup_.doubts[step.basis + i].sites.errors_of({slice, slice + 1}));
   }
-  for (size_t i = 0; i < search.sides.size(); ++i) {
-    const BitSet& syndrome = search.sides[i].syndrome;
-    uint32_t in_focus = 0;
-    for (size_t word = 0; word < syndrome.words.size(); ++word)
-      in_focus += count_bits(syndrome.words[word] & search.focus.words[word]);
-    search.sides[i].list_size = policy_.list_size(round, in_focus, syndrome.count() - in_focus);
+  // Events that cancel count too, or a heavy correction of few events would get a short list.
+  for (Search::Side& side : search.sides) {
+    std::array<uint32_t, 2> events{};
+    for (Error error : side.correction) {
+      const Row detectors = side.basis.model().detectors[error];
+      events[search.focus[detectors[0]]] += static_cast<uint32_t>(detectors.size());
+    }
+    side.list_size = policy_.list_size(round, events[1], events[0]);
   }
 }
 

@@ -68,6 +68,7 @@ float measure_wrong_share(const Setup& setup, size_t number, Interrupt& interrup
     const bool is_too_hot = num_failures - num_before > goal;
     is_hot |= is_too_hot;
     size = is_too_hot ? size - size / 8 : size + 1 + size / (is_hot ? 8 : 2);
+    if (size > basis.graph.num_checks()) break;  // Some models never fail.
   }
   return static_cast<float>(num_wrong + 1) / static_cast<float>(num_failures + 1);
 }

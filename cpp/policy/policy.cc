@@ -342,8 +342,8 @@ bool Policy::leads_to_rival(size_t basis, const Cycles::Cycle& cycle) const {
 }
 
 size_t Policy::list_size(int round, uint32_t events_in_focus, uint32_t events_aside) const {
-  int64_t size = (int64_t{events_in_focus} + events_aside / 4) * tuning_.errors_per_event +
-                 tuning_.spare_errors;
+  const auto events = static_cast<float>(events_in_focus + events_aside / 4);
+  int64_t size = static_cast<int64_t>(events * tuning_.errors_per_event) + tuning_.spare_errors;
   for (int i = 0; i < std::min(round, tuning_.growing_rounds); ++i)
     size += size * tuning_.growth_percent / 100;
   return static_cast<size_t>(size);

@@ -18,6 +18,7 @@ from sinter_peel import DemDecoder, SinterPeelDecoder, StreamingDecoder, circuit
 from sinter_peel._base.bits import pack
 from sinter_peel._decoders.streaming import confidence
 from sinter_peel._model import tables
+from sinter_peel._decoders.tuning import CHANGES
 from small_models import generated
 
 BUILD = {
@@ -301,8 +302,10 @@ def test_a_stream_of_version_4_keeps_its_windows_for_its_confidence():
 
 
 @each_code
-def test_the_stated_odds_are_the_observed_ones(code):
-    stream, (shots, truth) = open_stream(code), sample(model(code, 16), 7000)
+def test_the_stated_odds_are_the_observed_ones(code, monkeypatch):
+    monkeypatch.setitem(CHANGES, "calibration_work", 3e8)
+    monkeypatch.setitem(CHANGES, "calibration_shots", 20_000)
+    stream, (shots, truth) = open_stream(code), sample(model(code, 16), 10_000)
     flips, decibels = stream.decode_batch(shots, return_confidence=True)
     assert np.array_equal(flips, stream.decode_batch(shots))
     assert [run(stream, shot, return_confidence=True)[1] for shot in shots[:10]] == decibels[

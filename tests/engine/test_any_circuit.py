@@ -159,6 +159,11 @@ def test_shots_far_noisier_than_the_model_mostly_end_before_the_search():
     assert decoder.stats["bp"] > 0.5 * len(shots)
 
 
+def test_a_model_on_which_bp_never_fails_compiles():
+    dem = stim.DetectorErrorModel("repeat 4000 {\nerror(0.01) D0 D1 D2 L0\nshift_detectors 3\n}")
+    assert DemDecoder(dem).decode(np.arange(dem.num_detectors) < 9) == 1
+
+
 def test_hyperedges_in_the_other_basis_do_not_block_matching():
     circuit = generated("surface_code:rotated_memory_z", 5, 0.004)
     dem = circuit.detector_error_model()

@@ -156,6 +156,20 @@ bool BasisMatcher::rematch_strings(Row correction, std::vector<Error>& proposal,
   return is_new;
 }
 
+bool BasisMatcher::add_strings(const BitSet& events, std::vector<Error>& correction, Interrupt& interrupt) {
+  const Sides& sides = *basis_.sides;
+  bool are_on_strings = true;
+  events_ = BitSet(model_.num_detectors());
+  events.for_each([&](Detector d) {
+    are_on_strings &= sides.part_of[d] != kNone && basis_.runs_in_time(sides.parts[sides.part_of[d]]);
+    events_.set(d);
+  });
+  if (!are_on_strings || !matcher_.match(events_, weights_, matched_, interrupt)) return false;
+  correction.insert(correction.end(), matched_.begin(), matched_.end());
+  cancel_pairs(correction);
+  return true;
+}
+
 // Every string has an end on one of its part's sides but the last. To find the lightest, that side
 // is closed, and fires unless the correction has an odd number of edges on it.
 double BasisMatcher::add_up_strings(Row correction, Interrupt& interrupt) {

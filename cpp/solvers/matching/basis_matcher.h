@@ -25,6 +25,8 @@ class BasisMatcher {
   // string, this gives another with the same events, in which those errors are matched exactly.
 
   bool rematch_strings(Row correction, std::vector<Error>& proposal, Interrupt& interrupt);
+  // Adds a lightest set of edges that fires just these events, if all of them are on such strings.
+  bool add_strings(const BitSet& events, std::vector<Error>& correction, Interrupt& interrupt);
 
   // The odds of the rivals that differ from the correction by a string, from the lightest with
   // each side.

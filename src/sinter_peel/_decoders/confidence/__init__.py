@@ -1,1 +1,1 @@
-"""How sure a prediction is: `exact` on a tiny model, else by a `calibration` on `tilted` shots."""
+"""How sure a prediction is: `exact` on a tiny model, and otherwise by a `calibration`."""

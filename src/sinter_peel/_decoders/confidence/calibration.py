@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sinter_peel._core import Decoder, ErrorTable
-from sinter_peel._decoders.confidence.tilted import Source
+from sinter_peel._core import Decoder, ErrorTable, Noise
 from sinter_peel._decoders.tuning import TUNING
 
 Floats = NDArray[np.float64]
@@ -25,7 +24,6 @@ _TINY = 1e-30
 _PLAIN = np.array([0, 0, 1, 0, 0, 0, 1.0])
 _FIRMNESS = np.array([0.01, 2, 2, 0.5, 2, 2, 8])  # One over the variance of each, beforehand.
 _NUM_BATCHES = 48
-_MOST_WEIGHT = 10  # So that no one shot decides the fit.
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,8 @@ def calibrate(core: Decoder, table: ErrorTable) -> Calibration:
         delay=0.5,
         bar_format="{l_bar}{bar}| {elapsed}",
     )
-    return _fit(*map(np.concatenate, zip(*bar, strict=True)))
+    logs, failed = zip(*bar, strict=True)
+    return _fit(np.concatenate(logs), np.concatenate(failed))
 
 
 def _logs(evidence: Floats) -> Floats:
@@ -70,46 +69,42 @@ def _terms(coefficients: Floats, logs: Floats) -> tuple[Floats, Floats]:
     return unmet, (coefficients[-2] + coefficients[-1] * logs[_MET]).clip(max=50)
 
 
-def _batches(core: Decoder, table: ErrorTable) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """Logs of evidence, whether the review's class was wrong, and weights.
+def _batches(core: Decoder, table: ErrorTable) -> Iterator[tuple[Floats, NDArray[np.bool_]]]:
+    """Logs of evidence, and whether the review's class was wrong.
 
-    The shots get the fewest extra errors with which the budget yields enough failures.
+    The model's noise is raised, for the shots and the decoder alike, just as far as the budget
+    needs to yield enough failures. The shots are the same on every machine, as stim's are not.
     """
-    source, extra, count = Source(table), 0.0, 8
+    rates, is_likely = Noise(table).rates, table.probabilities > 0.5
     work, most_shots, goal = (
         TUNING[f"calibration_{name}"] / _NUM_BATCHES for name in ("work", "shots", "failures")
     )
+    # A shot with no error shows nothing.
+    heat = least_heat = max(1, 1 / max(rates.sum(), _TINY))
+    count = 8
     for number in range(_NUM_BATCHES):
-        shots, before = source.draw(count, [number], extra), core.work
-        flips, _, evidence = core.predict(shots.events, True)
-        failed = (flips != shots.flips).any(axis=1) != (evidence[:, _IS_OVERTURNED] > 0)
+        own = np.minimum(rates * heat, np.maximum(rates, 1))
+        chances = -np.expm1(-2 * own) / 2
+        core.set_probabilities(np.where(is_likely, 1 - chances, chances))
+        noise, before = Noise(table, own), core.work
+        events, truth = noise.symptoms(noise.draw(count, [number, 0, 0, 0]))
+        flips, _, evidence = core.predict(events, True)
+        failed = (flips != truth).any(axis=1) != (evidence[:, _IS_OVERTURNED] > 0)
         # What is counted exactly would only blur the fit.
         rows = (evidence[:, _MOST] > 1e3) & (evidence[:, _KNOWN] < 0.01)
-        logs = _logs(evidence[rows])
-        yield logs.T, failed[rows], _conditional_weights(shots.log_weights[rows], logs)
+        yield _logs(evidence[rows]).T, failed[rows]
+        if core.work > work * _NUM_BATCHES:
+            return
         affordable = min(most_shots, count * work / max(1, core.work - before))
         pace = failed.sum() * affordable / count / goal
-        if pace < 0.7:
-            extra = 1 + extra * (1.1 if pace > 0 else 1.3)
-        elif pace > 1.5:
-            extra = max(0, extra / 1.1 - 0.5)
+        if pace > 1.5:
+            heat = max(least_heat, heat / 1.07)
+        elif pace < 0.7 and count > affordable / 4 > 8:
+            heat *= 1.07 if pace else 1.2
         count = int(np.clip(affordable, 1, 4 * count))
 
 
-def _conditional_weights(log_weights: Floats, logs: Floats) -> Floats:
-    """Undoes the tilt among shots with the same evidence.
-
-    Dividing by any function of the evidence leaves its odds as they are, and evens the weights.
-    """
-    if len(log_weights) < 4 * len(logs):
-        return np.ones(len(log_weights))
-    design = np.column_stack([np.ones(len(log_weights)), *logs[:_MET].clip(min=-20)])
-    left = log_weights - design @ np.linalg.lstsq(design, log_weights, rcond=None)[0]
-    weights = np.exp(left).clip(max=_MOST_WEIGHT)
-    return np.asarray(weights / weights.mean())
-
-
-def _fit(rows: Floats, failed: Floats, weights: Floats) -> Calibration:
+def _fit(rows: Floats, failed: NDArray[np.bool_]) -> Calibration:
     """The likeliest coefficients, by Fisher's scoring."""
     logs, ones = np.ascontiguousarray(rows.T), np.ones(len(rows))
     design, is_met = np.array([ones, *logs[:_MET], ones, logs[_MET]]), np.arange(7)[:, None] > 4
@@ -118,10 +113,10 @@ def _fit(rows: Floats, failed: Floats, weights: Floats) -> Calibration:
         unmet, met = np.exp(_terms(coefficients, logs))
         odds = unmet + met + _TINY
         chances, slopes = odds / (1 + odds), design * np.where(is_met, met, unmet) / odds
-        gradient = slopes @ (weights * (failed - chances)) - _FIRMNESS * (coefficients - _PLAIN)
+        gradient = slopes @ (failed - chances) - _FIRMNESS * (coefficients - _PLAIN)
         # Up to one failure more than was seen, so that a fit to none errs low.
         gradient[0] += 1 / (1 + unmet.sum()) if unmet.sum() > _TINY else 0
-        information = slopes * (weights * chances / (1 + odds)) @ slopes.T + np.diag(_FIRMNESS)
+        information = slopes * (chances / (1 + odds)) @ slopes.T + np.diag(_FIRMNESS)
         step = np.linalg.solve(information, gradient)
         coefficients = coefficients + step / max(1, np.abs(step).max())
         if np.abs(step).max() < 1e-3:
