@@ -119,10 +119,6 @@ void bind_decoder(py::module_& module) {
            "is_matrix"_a = false, "effort"_a = 1.0, "distance"_a = 0, "bases"_a = py::none(),
            "horizon"_a = py::none(), "instruction_set"_a = "", "tuning"_a = Numbers())
       .def("predict", &predict, "shots"_a, "evidence"_a = false, "priors"_a = py::none())
-      .def_property_readonly("num_slices",
-                             [](const Decoder& self) { return self.setup().num_slices(); })
-      .def_property_readonly(
-          "wrong_share", [](const Decoder& self) { return self.setup().doubts[0].wrong_share(); })
       .def("set_probabilities",
            [](Decoder& self, const Array<double>& probabilities) {
              const std::vector<double> copy = to_vector(probabilities);

@@ -85,6 +85,7 @@ void Pipeline::set_focus(const Shot& shot, const Step& step, int round, Search& 
       search.sides[i].aside.push_back(
           setup_.doubts[step.basis + i].sites.errors_of({slice, slice + 1}));
   }
+  const float doubt = std::ranges::max(step.sites.of(std::span(sites)), {}, &Site::doubt).doubt;
   // Events that cancel count too, or a heavy correction of few events would get a short list.
   for (Search::Side& side : search.sides) {
     std::array<uint32_t, 2> events{};
@@ -92,7 +93,7 @@ void Pipeline::set_focus(const Shot& shot, const Step& step, int round, Search& 
       const Row detectors = side.basis.model().detectors[error];
       events[search.focus[detectors[0]]] += static_cast<uint32_t>(detectors.size());
     }
-    side.list_size = policy_.list_size(round, events[1], events[0]);
+    side.list_size = policy_.list_size(round, doubt, events[1], events[0]);
   }
 }
 

@@ -146,10 +146,6 @@ void Projection::reweigh(std::span<const double> probabilities) {
         std::ranges::none_of(rare_flippers_, [&](Error error) { return usual[error]; });
     if (!are_flippers_rare_) rare_flippers_.clear();
   }
-  double linked = 0;
-  is_linked_.for_each([&](Error error) { linked += chance_of_surprise(probabilities[error]); });
-  if (linked > 0) linked /= std::accumulate(probabilities_.begin(), probabilities_.end(), 0.0);
-  linked_share_ = std::min(1.0, linked);
 }
 
 void Projection::reweigh(Error error, std::span<const double> probabilities, Overlay& overlay) {

@@ -32,14 +32,6 @@ class Projection {
   double odds_of_variants(Error error) const { return has_variants_ ? variant_odds_[error] : 0; }
   // Flips the correction's observables in a packed row.
   void flip_observables(Row correction, uint8_t* row) const;
-  // A correction's flips of the first 64 observables, as bits.
-  uint64_t low_observables(Row correction) const {
-    uint64_t flips = 0;
-    for (Error error : correction) flips ^= low_observables_[error * num_words_];
-    return flips;
-  }
-  // The share of the probability that lies in errors with a half in the other basis.
-  double linked_share() const { return linked_share_; }
   bool flips_observables() const { return !variant_observables_.items.empty(); }
   // The errors of basis 1 that flip any, if they are few and at present all rare. A prediction then
   // needs this basis only in a shot that fires all the detectors of one.
@@ -66,7 +58,6 @@ class Projection {
   std::vector<Error> flippers_;  // Those with a variant that flips any; empty if they are many.
   std::vector<Error> rare_flippers_;
   bool are_flippers_rare_ = false;
-  double linked_share_ = 0;
   size_t row_bytes_, num_words_;
   std::vector<uint64_t> low_observables_;  // For each error, so many words of its first ones.
 

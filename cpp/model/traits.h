@@ -13,9 +13,6 @@ struct Traits {
   // likely errors in known places make a model hardly any harder.
   void note_change(const ErrorModel& model, Error error, Weight usual, Overlay& overlay);
 
-  // About the number of likely errors on a detector, over their size.
-  double variety() const { return density / odds_of_weight(typical_weight); }
-
   // These two stay as the table's own probabilities have them.
   uint32_t reach;  // How far apart in number an error's detectors can lie: a round, in a circuit.
   bool has_boundary;  // Whether errors of one detector carry a fair part of a detector's noise.

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <utility>
 
+#include "base/rough_log.h"
+
 namespace sinter_peel {
 namespace {
 
@@ -25,6 +27,7 @@ Policy::Policy(const Setup& setup)
     : setup_(setup),
       tuning_(setup.options.tuning),
       strictness_(static_cast<float>(std::min(1e30, setup.options.effort * setup.options.effort))),
+      growing_rounds_(tuning_.rounds / 2),
       rounds_per_search_(count_of(tuning_.rounds * setup.options.effort)),
       rounds_per_shot_(rounds_per_search_ * static_cast<int>(2 + setup.num_slices() / 8)),
       matching_handicap_(
@@ -341,10 +344,12 @@ bool Policy::leads_to_rival(size_t basis, const Cycles::Cycle& cycle) const {
   return cycle.label != 0 && cycle.size >= least_logical(basis);
 }
 
-size_t Policy::list_size(int round, uint32_t events_in_focus, uint32_t events_aside) const {
+size_t Policy::list_size(int round, float doubt, uint32_t events_in_focus, uint32_t events_aside) const {
   const auto events = static_cast<float>(events_in_focus + events_aside / 4);
-  int64_t size = static_cast<int64_t>(events * tuning_.errors_per_event) + tuning_.spare_errors;
-  for (int i = 0; i < std::min(round, tuning_.growing_rounds); ++i)
+  const float spare = static_cast<float>(tuning_.spare_errors) *
+ (round > 0 ? rough_power(1 + std::min(doubt, 1e9f), tuning_.spare_power) : 1);
+  auto size = static_cast<int64_t>(events * tuning_.errors_per_event + spare);
+  for (int i = 0; i < std::min(round, growing_rounds_); ++i)
     size += size * tuning_.growth_percent / 100;
   return static_cast<size_t>(size);
 }
@@ -357,7 +362,7 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
   for (uint32_t i = step.sites.begin; i < step.sites.end; ++i)
     has_focus |= sites[i].is_in_focus = is_troubled(shot, step, i);
   if (!has_focus) return std::nullopt;
-  const int strength = 1 + std::min(round, tuning_.growing_rounds);
+  const int strength = 1 + std::min(round, growing_rounds_);
   // A review must meet rivals that are too far behind to change the correction.
   const bool is_review = shot.phase == Phase::kReview;
   return Search::Round{

@@ -31,7 +31,7 @@ class Policy {
   bool leads_to_rival(size_t basis, const Cycles::Cycle& cycle) const;
   // To be asked before each round of a search. Marks the sites that the round is to focus on.
   std::optional<Search::Round> next_round(Shot& shot, const Step& step, int round) const;
-  size_t list_size(int round, uint32_t events_in_focus, uint32_t events_aside) const;
+  size_t list_size(int round, float doubt, uint32_t events_in_focus, uint32_t events_aside) const;
 
  private:
   Step next_window(const Shot& shot) const;
@@ -55,7 +55,7 @@ class Policy {
   const Tuning& tuning_;
   Goal goal_{};
   const float strictness_;
-  const int rounds_per_search_, rounds_per_shot_, matching_handicap_;
+  const int growing_rounds_, rounds_per_search_, rounds_per_shot_, matching_handicap_;
 };
 
 }  // namespace sinter_peel

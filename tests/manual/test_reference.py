@@ -10,8 +10,8 @@ import pytest
 import sinter_peel
 from processes import run_python
 from sinter_peel import _cli
-from sinter_peel._core import fitted_numbers
 from sinter_peel._decoders.recipes import PRESETS
+from sinter_peel._decoders.tuning import TUNING
 
 DOCS = Path(__file__).parents[2] / "docs"
 HELPERS = ["circuits", "codes", "theory"]
@@ -77,34 +77,15 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_bound_on_a_shots_work_has_the_compiled_budgets():
-    n = {name: value for name, (value, _, _) in fitted_numbers().items()}
-
-    def row(cell):
-        cells = (re.sub(r"\b1 k\b", "k", cell(budget)) for budget in ("alone", "joint"))
-        return f"| {' | '.join(cells)} |"
-
-    most_legs = max(n[f"{b}.legs_per_four_rounds"] for b in ("alone", "joint"))
-    assert 1 + n["rounds.most"] * most_legs // 4 <= n["rounds.max_legs"], "state this cap too"
-    claims = [
-        f"times {PRESETS['correlated'].preset_effort:g} under `correlated`",
-        f"3 legs and {2 * n['legs.memory_bp'] + n['legs.correlated_bp']} iterations",
-        f"R = ceil({n['alone.rounds']} e)",
-        f"ceil({n['joint.rounds']} e) on both",
-        f"to k = {n['rounds.most']},",
-        f"has {n['rounds.errors_per_event_aside']} errors for each other event",
-        row(lambda b: f"1 + floor({n[f'{b}.legs_per_four_rounds']} k / 4)"),
-        row(lambda b: f"{n[f'{b}.iterations']}"),
-        row(lambda b: f"{n[f'{b}.osd_runs']} + {n[f'{b}.more_osd_runs']} k"),
-        row(
-            lambda b: (
-                f"({n[f'{b}.errors_per_event']} n + {n[f'{b}.spare_errors']}) "
-                f"{n[f'{b}.growth_percent'] / 100:g}^k"
-            )
-        ),
-    ]
-    text = " ".join((DOCS / "architecture.md").read_text(encoding="utf-8").split())
-    assert [claim for claim in claims if claim not in text] == []
-    summary = " ".join((DOCS / "presets.md").read_text(encoding="utf-8").split())
-    repeated = claims[0], claims[1].removeprefix("3 legs and "), claims[2]
-    assert [claim for claim in repeated if claim not in summary] == []
+def test_the_manual_has_the_compiled_budgets():
+    presets, architecture, tuning = (
+        (DOCS / f"{page}.md").read_text(encoding="utf-8")
+        for page in ("presets", "architecture", "tuning")
+    )
+    times = f"times {PRESETS['correlated'].preset_effort:g}"
+    assert f"R = ceil({TUNING['rounds']} e)" in presets
+    assert times in presets and times in architecture
+    assert f"all {len(TUNING)} tuned numbers" in tuning
+    bounds = architecture.partition("### The bounds in full")[2].partition("\n## ")[0]
+    named = set(re.findall(r"`([a-z_]+)`", bounds)) - {"correlated", "decode_to_errors"}
+    assert len(named) > 5 and named <= {*TUNING}

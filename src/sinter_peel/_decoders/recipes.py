@@ -34,7 +34,7 @@ class Recipe:
 
 PRESETS = {
     "fast": Recipe(),
-    "correlated": Recipe(preset_effort=3),
+    "correlated": Recipe(preset_effort=4),
     # It doubts nothing, so any distance will do, and giving one saves the search for it.
     "paper": Recipe(is_paper=True, last=Last.PAPER, distance=1),
 }
