@@ -226,7 +226,7 @@ double BasisDecoder::add_up_near(const BasisState& state) {
 Weight BasisDecoder::informed_weight(Error error) const {
   const int rise = setup_.coupling->weights_alone[number_][error] - weights_[error];
   const int weight =
-      weights_[error] + std::min(tuning_.max_rise, rise * tuning_.rise_percent / 100);
+      weights_[error] + std::min(basis_.traits.typical_weight, rise) * tuning_.rise_percent / 100;
   return static_cast<Weight>(std::min<int>(weight, kImpossibleWeight));
 }
 

@@ -110,12 +110,10 @@ std::optional<double> BasisDecoder::add_up_gaps(const Shot& shot) {
     return matcher_->add_up_strings(state.correction, *interrupt_);
   };
   if (is_quiet) return quiet_gaps_ ? quiet_gaps_ : quiet_gaps_ = add_up(weights_);
-  const double alone = add_up(weights_);
-  if (!setup_.coupling) return alone;
+  if (!setup_.coupling) return add_up(weights_);
   const double informed = add_up(inform(shot));
   forget_informed();
-  // The other basis was matched to suit this correction, so the plain gap keeps a quarter's say.
-  return std::sqrt(informed * std::sqrt(informed * alone));
+  return informed;
 }
 
 }  // namespace sinter_peel

@@ -47,11 +47,13 @@ bool Pipeline::begin_review(Shot& shot) {
   bool needs_work = false;
   for (size_t basis = 0; basis < decoders_.size(); ++basis) {
     BasisState& state = shot.states[basis];
-    shot.gaps[basis] = shot.needed[basis] ? decoders_[basis].add_up_gaps(shot) : 0;
+    for (Site& site : state.sites) site.is_spent = false;
+    // A gap costs several matchings, so a correction beyond doubt goes without.
+    const bool wants_gaps = state.num_events == 0 || policy_.is_in_doubt(shot, basis) || state.is_matched();
+    shot.gaps[basis] = !shot.needed[basis] ? 0 : wants_gaps ? decoders_[basis].add_up_gaps(shot) : std::nullopt;
     needs_work |= !shot.gaps[basis];
     shot.final_corrections[basis] = state.correction;
     shot.final_stages[basis] = state.stage;
-    for (Site& site : state.sites) site.is_spent = false;
   }
   return needs_work;
 }

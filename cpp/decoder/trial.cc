@@ -22,11 +22,11 @@ void draw_errors(const Basis& basis, uint64_t seed, size_t count, std::vector<Er
 
 }  // namespace
 
-float measure_wrong_share(const Setup& setup, size_t number, Interrupt& interrupt) {
+Trial run_trial(const Setup& setup, size_t number, Interrupt& interrupt) {
   const Basis& basis = setup.bases[number];
   const ErrorModel& model = basis.model();
   const Tuning& tuning = setup.options.tuning;
-  if ((basis.is_graph() && !setup.coupling) || setup.options.defer) return 1;
+  if ((basis.is_graph() && !setup.coupling) || setup.options.defer) return {};
   const Policy policy(setup);
   BasisDecoder decoder(setup, number, policy);
   decoder.begin(interrupt);
@@ -40,8 +40,9 @@ float measure_wrong_share(const Setup& setup, size_t number, Interrupt& interrup
   const size_t goal = std::max<size_t>(kLanes / 3, setup.num_slices());
   size_t size = static_cast<size_t>(basis.distance.errors + 1) / 2, num_wrong = 0, num_failures = 0;
   bool is_hot = false;
+  Trial trial;
   const auto enough = static_cast<size_t>(tuning.trial_failures);
-  for (uint64_t seed = 0; seed + kLanes <= std::min<size_t>(model.num_errors(), 8 * enough) &&
+  for (uint64_t seed = 0; seed < std::min<size_t>(model.num_errors(), 8 * enough) &&
                           num_failures < enough && num_wrong < enough / 16;) {
     for (uint32_t lane = 0; lane < kLanes; ++lane) {
       BasisState& state = (lanes[lane] = &shots[lane])->states[number];
@@ -65,12 +66,14 @@ float measure_wrong_share(const Setup& setup, size_t number, Interrupt& interrup
         num_failures += is_wrong || cycle.broken > 0;
       }
     }
+    if (seed == kLanes) trial.floor_share = std::min(1.0f, static_cast<float>(num_failures - num_wrong) / kLanes);
     const bool is_too_hot = num_failures - num_before > goal;
     is_hot |= is_too_hot;
     size = is_too_hot ? size - size / 8 : size + 1 + size / (is_hot ? 8 : 2);
     if (size > basis.graph.num_checks()) break;  // Some models never fail.
   }
-  return static_cast<float>(num_wrong + 1) / static_cast<float>(num_failures + 1);
+  trial.wrong_share = static_cast<float>(num_wrong + 1) / static_cast<float>(num_failures + 1);
+  return trial;
 }
 
 }  // namespace sinter_peel

@@ -9,7 +9,6 @@ namespace sinter_peel {
 Doubt::Doubt(const Basis& basis, Detector horizon, uint32_t slice_width, const Tuning& tuning)
     : sites(basis.model(), slice_width),
       basis_(basis),
-
       tuning_(tuning),
       discounts_(sites.num_sites()) {
   // In a window, a mistake in the look-ahead matters only if a chain of errors carries it back. A
@@ -21,8 +20,8 @@ Doubt::Doubt(const Basis& basis, Detector horizon, uint32_t slice_width, const T
   reweigh();
 }
 
-void Doubt::set_wrong_share(float share) {
-  wrong_share_ = share;
+void Doubt::set_trial(Trial trial) {
+  trial_ = trial;
   reweigh();
 }
 
@@ -34,9 +33,10 @@ void Doubt::reweigh() {
       typical * (static_cast<float>(basis_.distance.errors) / 2 + tuning_.load_weight * load);
   const float usual_excess = typical * (1 + tuning_.load_excess * load);
   least_excess_ = typical * tuning_.least_excess;
-  offset_ = rough_log(tuning_.doubt_scale) - tuning_.weight_power * rough_log(usual_weight) -
+  const float traps = 1 + tuning_.floor_doubt * trial_.floor_share * trial_.floor_share;
+  offset_ = rough_log(tuning_.doubt_scale * traps) - tuning_.weight_power * rough_log(usual_weight) -
             tuning_.excess_power * rough_log(usual_excess);
-  trust_ = -tuning_.trial_power * rough_log(wrong_share_);
+  trust_ = -tuning_.trial_power * rough_log(trial_.wrong_share);
 }
 
 // The trial is of BP. It says more of a solver that is stuck sooner, and less of one that never is.

@@ -7,6 +7,12 @@
 
 namespace sinter_peel {
 
+// How BP fails on a model.
+struct Trial {
+  float wrong_share = 1;  // Of its failures: those in which it was valid and wrong, and not stuck.
+  float floor_share = 0;  // Of the shots with half the distance's errors: those on which it was stuck.
+};
+
 // How many independent starts must agree on a correction, at each site. It is a product of clues:
 //
 // - Weight: that of the correction's errors, over what half of a logical error weighs among the
@@ -20,8 +26,8 @@ class Doubt {
  public:
   Doubt(const Basis& basis, Detector horizon, uint32_t slice_width, const Tuning& tuning);
   void reweigh();                     // After the basis has been.
-  void set_wrong_share(float share);  // See decoder/trial.h.
-  float wrong_share() const { return wrong_share_; }
+  void set_trial(Trial trial);
+  Trial trial() const { return trial_; }
 
   const Sites sites;
 
@@ -31,11 +37,10 @@ class Doubt {
   void set_doubts(BasisState& state) const;
 
   const Basis& basis_;
-
   const Tuning& tuning_;
-
   std::vector<float> discounts_;  // By site, in bits.
-  float wrong_share_ = 1, least_excess_ = 0;
+  Trial trial_;
+  float least_excess_ = 0;
   float offset_ = 0, trust_ = 0;  // The logs of the factors that this model and its trial give.
 };
 

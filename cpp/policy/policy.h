@@ -17,6 +17,7 @@ class Policy {
   // The shot is finished if there is no solver.
   Step next(const Shot& shot) const;
 
+  bool is_in_doubt(const Shot& shot, size_t basis) const;
   // Whether the prediction needs both bases' corrections, joined into the caller's errors.
   bool needs_joining(const Shot& shot) const;
 
@@ -45,7 +46,6 @@ class Policy {
   Step plan_search(const Shot& shot, Solver search, size_t basis) const;
   bool depends_on_other(const Shot& shot, size_t basis) const;
   bool is_in_doubt(const Shot& shot, const Site& site) const;
-  bool is_in_doubt(const Shot& shot, size_t basis) const;
   bool wants_other(const BasisState& state, const Site& site) const;
   bool is_troubled(const Shot& shot, const Step& search, uint32_t site) const;
   uint32_t margin(size_t basis) const;

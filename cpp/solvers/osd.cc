@@ -99,23 +99,38 @@ void Osd::sweep(std::span<const Weight> weights, Interrupt& interrupt) {
     const Error error = elimination_.name_at(slot);
     if (error != kNone) changes_[slot] = change_of(error, solution_[slot]);
   }
-  const auto take_if_it_pays = [&](size_t column) {
-    const uint64_t* cycle = &cycles_[column * width];
-    int64_t change = change_of(dependent_[column], is_forced_[column]);
-    for (size_t i = 0; 64 * i < changes_.size(); ++i) {
-      for_each_bit(cycle[i], [&](uint32_t bit) { change += changes_[64 * i + bit]; });
-    }
-    interrupt.spend(4 * width);
-    if (change >= 0) return false;
-    for (size_t i = 0; i < width; ++i) {
-      solution_.words[i] ^= cycle[i];
-      for_each_bit(cycle[i], [&](uint32_t bit) { changes_[64 * i + bit] *= -1; });
+  const size_t used = (changes_.size() + 63) / 64;
+  const auto own_change = [&](size_t i) { return change_of(dependent_[i], is_forced_[i]); };
+  const auto take = [&](size_t column) {
+    for (size_t i = 0; i < used; ++i) {
+      solution_.words[i] ^= cycles_[column * width + i];
+      for_each_bit(cycles_[column * width + i], [&](uint32_t bit) { changes_[64 * i + bit] *= -1; });
     }
     is_forced_[column] ^= 1;
+  };
+  // `second` is `first` for one column alone.
+  const auto take_if_it_pays = [&](size_t first, size_t second) {
+    const bool is_pair = first != second;
+    int64_t change = own_change(first) + (is_pair ? own_change(second) : 0);
+    for (size_t i = 0; i < used; ++i) {
+      const uint64_t word = cycles_[first * width + i] ^ (is_pair ? cycles_[second * width + i] : 0);
+      for_each_bit(word, [&](uint32_t bit) { change += changes_[64 * i + bit]; });
+    }
+    interrupt.spend(8 * used);
+    if (change >= 0) return false;
+    take(first);
+    if (is_pair) take(second);
     return true;
   };
-  for (size_t i = 0, calm = 0; calm < dependent_.size(); i = i + 1 < dependent_.size() ? i + 1 : 0)
-    calm = take_if_it_pays(i) ? 1 : calm + 1;
+  const size_t size = dependent_.size();
+  const size_t num_paired = std::min(size, static_cast<size_t>(extra_columns_) / 4);
+  for (bool has_changed = true; std::exchange(has_changed, false);) {
+    for (size_t i = 0, calm = 0; calm < size; i = i + 1 < size ? i + 1 : 0)
+      calm = take_if_it_pays(i, i) ? 1 : calm + 1;
+    for (size_t i = 0; i < num_paired; ++i) {
+      for (size_t j = 0; j < i; ++j) has_changed |= take_if_it_pays(i, j);
+    }
+  }
 }
 
 }  // namespace sinter_peel

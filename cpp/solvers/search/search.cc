@@ -61,7 +61,8 @@ void Search::run(const Round& round, Interrupt& interrupt) {
       collect(interrupt);
     }
   }
-  run_osd(std::min(round.osd_runs, round.corrections - num_settled()), interrupt);
+  // Lanes can all fall into one trap, which OSD does not share.
+  run_osd(std::clamp(round.corrections - num_settled(), 1, std::max(1, round.osd_runs)), interrupt);
   adopt(pool_.lightest());
 }
 
@@ -229,10 +230,9 @@ void Search::collect(Interrupt& interrupt) {
 
 // By turns on the lane that is nearest to settling, and on the mean of half of the lanes.
 void Search::run_osd(int count, Interrupt& interrupt) {
-  if (count <= 0) return;
   std::array<uint32_t, kLanes> order;
   for (uint32_t lane = 0; lane < kLanes; ++lane)
-    order[lane] = (unsettled() >> lane) & 1 ? lane : kNone;
+    order[lane] = lane + ((unsettled() >> lane) & 1 ? 0 : 1u << 31);
   for (const Side& side : sides) {
     for (LaneMask lanes : side.section_.checks.of(lanes_.unsatisfied()))
       for_each_bit(lanes & unsettled(), [&](uint32_t lane) { order[lane] += kLanes; });

@@ -22,7 +22,7 @@ _TINY = 1e-30
 # A factor and a power for each clue, and then for the rivals that were met. Until failures say
 # otherwise, those are what they seem, and the odds of the others go with the doubt that is left.
 _PLAIN = np.array([0, 0, 1, 0, 0, 0, 1.0])
-_FIRMNESS = np.array([0.01, 2, 2, 0.5, 2, 2, 8])  # One over the variance of each, beforehand.
+_FIRMNESS = np.array([0.01, 3, 3, 2, 3, 2, 60])  # One over the variance of each, beforehand.
 _NUM_BATCHES = 48
 
 
@@ -81,7 +81,7 @@ def _batches(core: Decoder, table: ErrorTable) -> Iterator[tuple[Floats, NDArray
     )
     # A shot with no error shows nothing.
     heat = least_heat = max(1, 1 / max(rates.sum(), _TINY))
-    count = 8
+    count, due, seen = 8, 0.0, 0
     for number in range(_NUM_BATCHES):
         own = np.minimum(rates * heat, np.maximum(rates, 1))
         chances = -np.expm1(-2 * own) / 2
@@ -96,11 +96,12 @@ def _batches(core: Decoder, table: ErrorTable) -> Iterator[tuple[Floats, NDArray
         if core.work > work * _NUM_BATCHES:
             return
         affordable = min(most_shots, count * work / max(1, core.work - before))
-        pace = failed.sum() * affordable / count / goal
-        if pace > 1.5:
+        if count > affordable / 4:
+            due, seen = due + goal, seen + failed.sum()
+        if failed.sum() > 3 * goal:
             heat = max(least_heat, heat / 1.07)
-        elif pace < 0.7 and count > affordable / 4 > 8:
-            heat *= 1.07 if pace else 1.2
+        elif seen < due - 2 * goal and not failed.any():
+            heat *= 1.07 if seen else 1.2
         count = int(np.clip(affordable, 1, 4 * count))
 
 
