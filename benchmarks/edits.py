@@ -2,7 +2,7 @@
 
     python benchmarks/edits.py [--only bb_72 surgery] [--preset correlated] [--scale 0.5]
 
-Each circuit of the fitting corpus gets each edit, at the noise where failures can be counted. The
+Each circuit of the tuning corpus gets each edit, at the noise where failures can be counted. The
 models take turns on the same shots. Exits with 1 if an edit moves a figure past its limit.
 """
 

@@ -25,6 +25,7 @@ FAILURES_PER_RUN, FAILURES_PER_SECOND = 8, 15
 MOST_RATE = 0.02  # Beyond that, a large code is near its threshold, and every shot is hard.
 QUIETER = 3  # People simulate at so much less noise than the tuner can count failures at.
 HIGH_EFFORT = 5
+CIRCUIT_TURNS = 3  # So that the circuits count as much as all the random models.
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def workloads(num_random: int, most_errors: int) -> Iterator[Workload]:
         if table.num_errors <= most_errors:
             matrices = tables.check_matrix(table), tables.observable_matrix(table)
             own = Workload(name, matrices, table.probabilities * 0.7, entry.is_whole)
-            yield own.heated(0)
+            yield from [own.heated(0)] * CIRCUIT_TURNS
     for seed in range(num_random):
         model = random_models.draw(seed, 0.004, is_large=True)
         table = tables.from_matrices(model.checks.T, model.flips.T, model.chances)

@@ -349,8 +349,9 @@ bool BasisDecoder::read_lane(BasisState& state, Solver leg, uint32_t lane,
   candidate_ = decided_[lane];
   find_residual(state);
   interrupt_->spend(40 * candidate_.size() + 8 * state.slices.size());
-  const bool is_valid = !residual_.any() || mend(state, leg, weights) ||
-                        (leg != Solver::kBp && (complete_strings(state) || complete(state, weights)));
+  const bool is_valid =
+      !residual_.any() || mend(state, leg, weights) ||
+      (leg != Solver::kBp && (complete_strings(state) || complete(state, weights)));
   for (Error error : candidate_) {
     const auto size = static_cast<int>(basis_.model().detectors[error].size());
     const int doubt =

@@ -22,7 +22,8 @@ Decoder::Decoder(std::shared_ptr<const ErrorTable> table, Options options, Inter
   }
   for (size_t basis = 0; basis < setup_.bases.size(); ++basis) {
     const bool is_tried = basis == 0 || setup_.bases[1].projection.usually_flips_observables();
-    setup_.doubts[basis].set_trial(is_tried ? run_trial(setup_, basis, interrupt) : setup_.doubts[0].trial());
+    setup_.doubts[basis].set_trial(is_tried ? run_trial(setup_, basis, interrupt)
+                                            : setup_.doubts[0].trial());
   }
   if (setup_.options.is_matrix) setup_.reweigh(table->probabilities);
   note_expected_errors(table->probabilities);

@@ -8,7 +8,8 @@ namespace sinter_peel {
 namespace {
 
 // The evidence is of all the sites, and its details are of the worst.
-double add_up_doubt(const Shot& shot, double least_agreement, double typical_weight, Evidence& evidence) {
+double add_up_doubt(const Shot& shot, double least_agreement, double typical_weight,
+                    Evidence& evidence) {
   double total = 0, most = 0;
   for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
     const BasisState& state = shot.states[basis];
@@ -37,7 +38,8 @@ double met_odds(const BasisState& state) {
 void Pipeline::note_evidence(Shot& shot) const {
   shot.evidence = {};
   shot.gaps = {};
-  shot.evidence.first_doubt = add_up_doubt(shot, policy_.worth(Solver::kPeel), setup_.bases[0].traits.typical_weight, shot.evidence);
+  shot.evidence.first_doubt = add_up_doubt(shot, policy_.worth(Solver::kPeel),
+                                           setup_.bases[0].traits.typical_weight, shot.evidence);
   for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis)
     shot.evidence.met_odds += met_odds(shot.states[basis]);
 }
@@ -49,8 +51,11 @@ bool Pipeline::begin_review(Shot& shot) {
     BasisState& state = shot.states[basis];
     for (Site& site : state.sites) site.is_spent = false;
     // A gap costs several matchings, so a correction beyond doubt goes without.
-    const bool wants_gaps = state.num_events == 0 || policy_.is_in_doubt(shot, basis) || state.is_matched();
-    shot.gaps[basis] = !shot.needed[basis] ? 0 : wants_gaps ? decoders_[basis].add_up_gaps(shot) : std::nullopt;
+    const bool wants_gaps =
+        state.num_events == 0 || policy_.is_in_doubt(shot, basis) || state.is_matched();
+    shot.gaps[basis] = !shot.needed[basis] ? 0
+                       : wants_gaps        ? decoders_[basis].add_up_gaps(shot)
+                                           : std::nullopt;
     needs_work |= !shot.gaps[basis];
     shot.final_corrections[basis] = state.correction;
     shot.final_stages[basis] = state.stage;
@@ -61,7 +66,8 @@ bool Pipeline::begin_review(Shot& shot) {
 void Pipeline::end_review(Shot& shot) {
   Evidence& evidence = shot.evidence;
   evidence.met_odds = 0;
-  evidence.doubt = add_up_doubt(shot, policy_.worth(Solver::kPeel), setup_.bases[0].traits.typical_weight, evidence);
+  evidence.doubt = add_up_doubt(shot, policy_.worth(Solver::kPeel),
+                                setup_.bases[0].traits.typical_weight, evidence);
   const auto allow_for = [&](double odds) {
     evidence.known_odds =
         either_odds(evidence.known_odds, odds, setup_.table->num_observables == 1);

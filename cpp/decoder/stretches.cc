@@ -50,8 +50,8 @@ void Pipeline::search(Shot& shot, const Step& step) {
   BasisState& state = states[0];
   for (Site& site : step.sites.of(std::span(state.sites))) site.is_spent = true;
   for (size_t basis = step.basis; basis < step.basis + states.size(); ++basis) {
- if (shot.needed[basis]) decoders_[basis].finish_search(shot);
-}
+    if (shot.needed[basis]) decoders_[basis].finish_search(shot);
+  }
   state.stage = std::max(state.stage, is_joint ? Stage::kCorrelated : Stage::kRelay);
 }
 

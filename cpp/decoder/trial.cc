@@ -66,7 +66,8 @@ Trial run_trial(const Setup& setup, size_t number, Interrupt& interrupt) {
         num_failures += is_wrong || cycle.broken > 0;
       }
     }
-    if (seed == kLanes) trial.floor_share = std::min(1.0f, static_cast<float>(num_failures - num_wrong) / kLanes);
+    if (seed == kLanes)
+      trial.floor_share = std::min(1.0f, static_cast<float>(num_failures - num_wrong) / kLanes);
     const bool is_too_hot = num_failures - num_before > goal;
     is_hot |= is_too_hot;
     size = is_too_hot ? size - size / 8 : size + 1 + size / (is_hot ? 8 : 2);

@@ -34,16 +34,18 @@ void Doubt::reweigh() {
   const float usual_excess = typical * (1 + tuning_.load_excess * load);
   least_excess_ = typical * tuning_.least_excess;
   const float traps = 1 + tuning_.floor_doubt * trial_.floor_share * trial_.floor_share;
-  offset_ = rough_log(tuning_.doubt_scale * traps) - tuning_.weight_power * rough_log(usual_weight) -
+  offset_ = rough_log(tuning_.doubt_scale * traps) -
+            tuning_.weight_power * rough_log(usual_weight) -
             tuning_.excess_power * rough_log(usual_excess);
   trust_ = -tuning_.trial_power * rough_log(trial_.wrong_share);
 }
 
-// The trial is of BP. It says more of a solver that is stuck sooner, and less of one that never is.
+// The trial says most of the first solvers, which can be stuck. Later ones are completed by OSD.
 void Doubt::set_doubts(BasisState& state) const {
-  const bool is_peeled = !state.has_run(Solver::kBp) && !state.is_informed();
+  const bool is_early =
+      state.num_restarts == 0 && !state.is_informed() && !state.has_run(Solver::kSearch);
   const float share = state.is_matched() ? tuning_.matching_trust
-                      : is_peeled        ? tuning_.peel_trust
+                      : is_early         ? tuning_.early_trust
                                          : 1;
   const float offset = offset_ - trust_ * share;
   const float root = 1 / tuning_.norm;

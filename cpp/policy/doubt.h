@@ -10,7 +10,8 @@ namespace sinter_peel {
 // How BP fails on a model.
 struct Trial {
   float wrong_share = 1;  // Of its failures: those in which it was valid and wrong, and not stuck.
-  float floor_share = 0;  // Of the shots with half the distance's errors: those on which it was stuck.
+  float floor_share =
+      0;  // Of the shots with half the distance's errors: those on which it was stuck.
 };
 
 // How many independent starts must agree on a correction, at each site. It is a product of clues:
@@ -25,7 +26,7 @@ struct Trial {
 class Doubt {
  public:
   Doubt(const Basis& basis, Detector horizon, uint32_t slice_width, const Tuning& tuning);
-  void reweigh();                     // After the basis has been.
+  void reweigh();  // After the basis has been.
   void set_trial(Trial trial);
   Trial trial() const { return trial_; }
 

@@ -83,7 +83,8 @@ Step Policy::first_step(const Shot& shot, size_t basis) const {
   const bool is_announced = std::ranges::any_of(shot.priors.errors[basis], [&](Error error) {
     return 2 * own.model().weights[error] < own.traits.typical_weight;
   });
-  if (setup_.options.is_paper || (is_sparse && !is_exact && !is_announced)) return {Solver::kPeel, basis};
+  if (setup_.options.is_paper || (is_sparse && !is_exact && !is_announced))
+    return {Solver::kPeel, basis};
   return {own.is_matched() ? Solver::kMatching : Solver::kBp, basis};
 }
 
@@ -344,10 +345,11 @@ bool Policy::leads_to_rival(size_t basis, const Cycles::Cycle& cycle) const {
   return cycle.label != 0 && cycle.size >= least_logical(basis);
 }
 
-size_t Policy::list_size(int round, float doubt, uint32_t events_in_focus, uint32_t events_aside) const {
+size_t Policy::list_size(int round, float doubt, uint32_t events_in_focus,
+                         uint32_t events_aside) const {
   const auto events = static_cast<float>(events_in_focus + events_aside / 4);
   const float spare = static_cast<float>(tuning_.spare_errors) *
- (round > 0 ? rough_power(1 + std::min(doubt, 1e9f), tuning_.spare_power) : 1);
+                      (round > 0 ? rough_power(1 + std::min(doubt, 1e9f), tuning_.spare_power) : 1);
   auto size = static_cast<int64_t>(events * tuning_.errors_per_event + spare);
   for (int i = 0; i < std::min(round, growing_rounds_); ++i)
     size += size * tuning_.growth_percent / 100;

@@ -104,7 +104,8 @@ void Osd::sweep(std::span<const Weight> weights, Interrupt& interrupt) {
   const auto take = [&](size_t column) {
     for (size_t i = 0; i < used; ++i) {
       solution_.words[i] ^= cycles_[column * width + i];
-      for_each_bit(cycles_[column * width + i], [&](uint32_t bit) { changes_[64 * i + bit] *= -1; });
+      for_each_bit(cycles_[column * width + i],
+                   [&](uint32_t bit) { changes_[64 * i + bit] *= -1; });
     }
     is_forced_[column] ^= 1;
   };
@@ -113,7 +114,8 @@ void Osd::sweep(std::span<const Weight> weights, Interrupt& interrupt) {
     const bool is_pair = first != second;
     int64_t change = own_change(first) + (is_pair ? own_change(second) : 0);
     for (size_t i = 0; i < used; ++i) {
-      const uint64_t word = cycles_[first * width + i] ^ (is_pair ? cycles_[second * width + i] : 0);
+      const uint64_t word =
+          cycles_[first * width + i] ^ (is_pair ? cycles_[second * width + i] : 0);
       for_each_bit(word, [&](uint32_t bit) { change += changes_[64 * i + bit]; });
     }
     interrupt.spend(8 * used);

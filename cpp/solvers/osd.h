@@ -21,8 +21,8 @@ class Osd {
     uint32_t num_detectors;             // That they and the syndrome have between them, or more.
   };
 
-  // The sweep tries `extra_columns` errors beyond those that a solution needs, and pairs of a quarter
-  // as many.
+  // The sweep tries `extra_columns` errors beyond those that a solution needs, and pairs of a
+  // quarter as many.
   explicit Osd(int extra_columns) : extra_columns_(extra_columns) {}
 
   // `correction` comes out sorted. Returns false, with a best guess, if no set of those errors

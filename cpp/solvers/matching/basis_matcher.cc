@@ -156,12 +156,14 @@ bool BasisMatcher::rematch_strings(Row correction, std::vector<Error>& proposal,
   return is_new;
 }
 
-bool BasisMatcher::add_strings(const BitSet& events, std::vector<Error>& correction, Interrupt& interrupt) {
+bool BasisMatcher::add_strings(const BitSet& events, std::vector<Error>& correction,
+                               Interrupt& interrupt) {
   const Sides& sides = *basis_.sides;
   bool are_on_strings = true;
   events_ = BitSet(model_.num_detectors());
   events.for_each([&](Detector d) {
-    are_on_strings &= sides.part_of[d] != kNone && basis_.runs_in_time(sides.parts[sides.part_of[d]]);
+    are_on_strings &=
+        sides.part_of[d] != kNone && basis_.runs_in_time(sides.parts[sides.part_of[d]]);
     events_.set(d);
   });
   if (!are_on_strings || !matcher_.match(events_, weights_, matched_, interrupt)) return false;

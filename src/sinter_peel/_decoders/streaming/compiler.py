@@ -19,7 +19,7 @@ from sinter_peel._decoders.streaming.window import Place, Window
 from sinter_peel._model import tables
 
 # A short chain of errors reaches the open end, so a window's distance is at most a few times the
-# rounds that it looks ahead. At the code's own distance, the estimate of risk would be too low.
+# rounds that it looks ahead. At the code's own distance, the doubt would be too low.
 DISTANCE_PER_ROUND = 3
 
 
