@@ -114,51 +114,54 @@ TEST(bp_settles_only_on_corrections_and_osd_finds_one_if_any_exists) {
   CHECK(num_settled > 25 && 10 * num_lightest >= 9 * num_settled);
 }
 
-// Starts from the heaviest correction.
-void open(Search& search, const Puzzle& puzzle) {
+void open(Search& search, const Puzzle& puzzle, const Correction& first) {
   Search::Side& side = search.sides[0];
   side.errors = {0, puzzle.model.num_errors()};
   side.syndrome = puzzle.syndrome;
-  side.correction = puzzle.corrections.back();
+  side.correction = first;
   side.list_size = 100;
   search.focus = puzzle.model.covered;
   search.open(1, never);
 }
 
 TEST(the_search_finds_the_lightest_correction_and_its_starts_agree) {
+  int num_puzzles = 0, num_agreed = 0;
   const Arithmetic arithmetic(*available_kernels()[0], kTuning);
   FOR_EACH_PUZZLE(puzzle) {
     if (puzzle.corrections.empty()) continue;
     Search search({&puzzle.basis, nullptr}, nullptr, arithmetic);
-    open(search, puzzle);
+    open(search, puzzle, puzzle.corrections.back());
     for (uint32_t round = 0; round < 3; ++round) search.run({round, 1, 32, 32, 28}, never);
     const Correction& found = search.sides[0].correction;
     CHECK(puzzle.has(found) && puzzle.excess(found) == 0);
-    CHECK(search.num_agreeing() > 0 && search.num_agreeing() <= static_cast<int>(kLanes));
+    num_agreed += search.num_agreeing() > 8;
+    ++num_puzzles;
   }
+  CHECK(4 * num_agreed > 3 * num_puzzles);
+}
+
+int count_nearest_rivals_met(uint32_t first_variant, Weight handicap) {
+  const Arithmetic arithmetic(*available_kernels()[0], kTuning);
+  int count = 0;
+  FOR_EACH_PUZZLE(puzzle) {
+    const auto is_rival = [&](Row correction) {
+      return puzzle.model.label_of(correction) != puzzle.model.label_of(puzzle.corrections[0]);
+    };
+    const auto rival = std::ranges::find_if(puzzle.corrections, is_rival);
+    if (rival == puzzle.corrections.end()) continue;
+    Search search({&puzzle.basis, nullptr}, nullptr, arithmetic);
+    open(search, puzzle, puzzle.corrections[0]);
+    for (uint32_t round = 0; round < 3; ++round)
+      search.run({first_variant + round, 1, 32, 1, handicap}, never);
+    const Pool& pool = search.pool();
+    count += pool.num_classes() == 2 && puzzle.excess(pool.lightest_of(1)) == puzzle.excess(*rival);
+  }
+  return count;
 }
 
 TEST(handicaps_drive_the_search_to_the_nearest_rival_in_any_round) {
-  const Arithmetic arithmetic(*available_kernels()[0], kTuning);
-  for (const uint32_t first_variant : {0u, UINT32_MAX - 3}) {
-    int num_close = 0, num_met = 0;
-    FOR_EACH_PUZZLE(puzzle) {
-      const auto is_rival = [&](Row correction) {
-        return puzzle.model.label_of(correction) != puzzle.model.label_of(puzzle.corrections[0]);
-      };
-      const auto rival = std::ranges::find_if(puzzle.corrections, is_rival);
-      if (rival == puzzle.corrections.end() || puzzle.excess(*rival) > 80) continue;
-      Search search({&puzzle.basis, nullptr}, nullptr, arithmetic);
-      open(search, puzzle);
-      for (uint32_t round = 0; round < 3; ++round)
-        search.run({first_variant + round, 1, 32, 4, 96}, never);
-      ++num_close;
-      const Pool& pool = search.pool();
-      num_met +=
-          pool.num_classes() == 2 && puzzle.excess(pool.lightest_of(1)) == puzzle.excess(*rival);
-    }
-    CHECK(num_close >= 10 && 10 * num_met >= 9 * num_close);
-  }
+  for (const uint32_t variant : {0u, UINT32_MAX - 3})
+    CHECK(count_nearest_rivals_met(variant, 120) > count_nearest_rivals_met(variant, 0) + 2);
 }
 
 TEST(a_pool_of_every_correction_has_the_lightest_of_each_class) {

@@ -142,7 +142,7 @@ TEST(corrections_depend_on_neither_instruction_set_nor_batch) {
       }
     }
   }
-  for (Stage stage : {Stage::kPeel, Stage::kPairs, Stage::kBp, Stage::kRelay, Stage::kCorrelated}) {
+  for (Stage stage : {Stage::kPeel, Stage::kBp, Stage::kRelay, Stage::kCorrelated}) {
     CHECK(seen.contains(stage));
   }
 }

@@ -59,7 +59,7 @@ def calibrate(core: Decoder, table: ErrorTable) -> Calibration:
 
 def _logs(evidence: Floats) -> Floats:
     """A row for each clue, and one for the rivals that were met."""
-    return np.log(evidence[:, : _MET + 1].T.clip(_TINY, 1 / _TINY))
+    return np.asarray(np.log(evidence[:, : _MET + 1].T.clip(_TINY, 1 / _TINY)))
 
 
 def _terms(coefficients: Floats, logs: Floats) -> tuple[Floats, Floats]:
