@@ -128,6 +128,7 @@ void bind_decoder(py::module_& module) {
            [](const Decoder& self, size_t b) { return self.setup().bases.at(b).distance.errors; })
       .def_property_readonly("num_bases",
                              [](const Decoder& self) { return self.setup().bases.size(); })
+      .def("forget_shots", &Decoder::forget_shots)
       .def_property_readonly("work", &Decoder::work)
       .def("is_matched",
            [](const Decoder& self, size_t b) { return self.setup().bases.at(b).is_matched(); })

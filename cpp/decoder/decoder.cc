@@ -59,6 +59,11 @@ void Decoder::set_probabilities(std::span<const double> probabilities) {
   has_table_weights_ = false;
 }
 
+void Decoder::forget_shots() {
+  const std::lock_guard lock(scratch_mutex_);
+  for (const auto& scratch : idle_scratch_) scratch->pipeline.forget_shots();
+}
+
 void Decoder::reweigh(std::span<const double> probabilities) {
   setup_.reweigh(probabilities);
   note_expected_errors(probabilities);

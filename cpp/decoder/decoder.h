@@ -36,6 +36,7 @@ class Decoder {
   uint32_t num_errors() const { return table_.num_errors(); }
   const Setup& setup() const { return setup_; }
   size_t work() const { return work_; }  // Of all decoding so far, as Interrupt counts it.
+  void forget_shots();  // The next batch's work is then the same whatever came before it.
 
  private:
   struct Scratch {

@@ -21,6 +21,7 @@ class Pipeline {
   // Calls `finish` once for each shot, in no particular order. `priors` may be null.
   void decode(const Shots& shots, Reweigher* priors, Goal goal, const Visit& finish,
               Interrupt& interrupt);
+  void forget_shots() { memo_ = {}; }
 
  private:
   static constexpr size_t kMostWaiting = 1024;  // Bounds the memory of a batch of long shots.

@@ -136,6 +136,8 @@ class Experiment:
                 events, flips = events[decoded], flips[decoded]
             ours = getattr(compiled, "_decoder", None)
             core = ours._engine.core if isinstance(ours, DemDecoder) else None
+            if core:
+                core.forget_shots()
             before, name = core.work if core else 0, type(self.decoder).__name__
             wrong, is_wanted, can_ask = scoring.mistakes(compiled, name, events, flips)
             guess = _COST_OF_DECODING_A_FAULT * int(sizes[decoded].sum())
