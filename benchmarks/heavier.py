@@ -89,7 +89,7 @@ def main() -> None:
     args = parser.parse_args()
     if not all(0 < value < math.inf for value in (args.scale, args.effort, args.failures)):
         parser.error("--scale, --effort and --failures must be positive numbers")
-    works = [Work(circuit, ("fast",), None, SHOTS) for circuit in args.circuits]
+    works = [Work(circuit, ("fast",), shots=SHOTS) for circuit in args.circuits]
     works = works or choose_rows(parser, LARGE, args.rows, "circuits")
 
     print_header("circuit", "preset", "failures (95% interval)", "heavier")

@@ -26,7 +26,8 @@ int count_of(double value) { return static_cast<int>(std::ceil(std::min(1e3, val
 Policy::Policy(const Setup& setup)
     : setup_(setup),
       tuning_(setup.options.tuning),
-      strictness_(static_cast<float>(std::min(1e30, setup.options.effort * setup.options.effort))),
+      strictness_(static_cast<float>(std::min(1e15, setup.options.effort * setup.options.effort))),
+      lanes_per_round_(count_of(tuning_.lanes_per_round * setup.options.effort)),
       growing_rounds_(tuning_.rounds / 2),
       rounds_per_search_(count_of(tuning_.rounds * setup.options.effort)),
       rounds_per_shot_(rounds_per_search_ * static_cast<int>(2 + setup.num_slices() / 8)),
@@ -361,8 +362,13 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
   const std::span sites(shot.states[step.basis].sites);
   for (Site& site : step.stretch.of(sites)) site.is_in_focus = false;
   bool has_focus = false;
-  for (uint32_t i = step.sites.begin; i < step.sites.end; ++i)
-    has_focus |= sites[i].is_in_focus = is_troubled(shot, step, i);
+  for (uint32_t i = step.sites.begin; i < step.sites.end; ++i) {
+    // Adding up the classes of a close call takes many corrections, however well the starts agree.
+    const float rounds = strictness_ * strictness_ / 4 * tuning_.rival_doubt * sites[i].rival_odds;
+    sites[i].is_in_focus =
+        is_troubled(shot, step, i) || (round > 0 && static_cast<float>(round) < rounds);
+    has_focus |= sites[i].is_in_focus;
+  }
   if (!has_focus) return std::nullopt;
   const int strength = 1 + std::min(round, growing_rounds_);
   // A review must meet rivals that are too far behind to change the correction.
@@ -370,7 +376,7 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
   return Search::Round{
       .variant = static_cast<uint32_t>(shot.num_rounds),
       .num_legs = 1 + (strength - 1) / tuning_.rounds_per_leg,
-      .corrections = std::min<int>(kLanes, (strength + is_review) * tuning_.lanes_per_round),
+      .corrections = std::min<int>(kLanes, (strength + is_review) * lanes_per_round_),
       .osd_runs = strength * tuning_.osd_per_round,
       .handicap = static_cast<Weight>(is_review ? tuning_.close_call : tuning_.handicap)};
 }

@@ -55,7 +55,8 @@ class Policy {
   const Tuning& tuning_;
   Goal goal_{};
   const float strictness_;
-  const int growing_rounds_, rounds_per_search_, rounds_per_shot_, matching_handicap_;
+  const int lanes_per_round_, growing_rounds_, rounds_per_search_, rounds_per_shot_,
+      matching_handicap_;
 };
 
 }  // namespace sinter_peel

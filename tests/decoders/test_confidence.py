@@ -215,7 +215,7 @@ def test_any_model_and_any_shot_get_a_number(dem, preset):
     assert np.isfinite(decibels).all()
 
 
-def test_discarding_a_tenth_of_a_bicycle_codes_shots_removes_most_failures():
+def test_discarding_a_tenth_of_a_bicycle_codes_shots_removes_most_failures(full_calibration):
     circuit = circuits.memory(codes.get(72), rounds=6, p=0.003)
     shots, truth = sample(circuit, 30_000)
     decoder = DemDecoder(model_of_circuit(circuit))

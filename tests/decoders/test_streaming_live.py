@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 from sinter_peel import DemDecoder, SinterPeelDecoder, StreamingDecoder, circuits, codes
 from sinter_peel._base.bits import pack
 from sinter_peel._decoders.streaming import confidence
-from sinter_peel._model import tables
 from sinter_peel._decoders.tuning import CHANGES
+from sinter_peel._model import tables
 from small_models import generated
 
 BUILD = {

@@ -79,6 +79,26 @@ def failures_with_and_without_early_stages(circuit, shots):
     return [np.any(engine.predict(events)[0] != truth, axis=1).sum() for engine in engines]
 
 
+@pytest.mark.parametrize("detectors", ["basis", "both"])
+def test_a_long_shot_in_windows_fails_no_more_than_its_rounds_would_apart(detectors):
+    def memory(rounds):
+        options = {"detectors": "basis"} if detectors == "basis" else {}
+        return circuits.memory(codes.get(72), rounds=rounds, p=0.002, **options)
+
+    failures = []
+    for rounds, count in ((6, 20_000), (60, 2000)):
+        shots, truth = sample(memory(rounds), count)
+        decoder = DemDecoder(memory(rounds).detector_error_model())
+        predictions = decoder.decode_batch(shots)
+        failures.append((predictions != truth).any(axis=1).sum())
+    assert failures[1] <= 1.5 * failures[0] + 8
+    assert np.array_equal([decoder.decode(shot) for shot in shots[:40]], predictions[:40])
+    table = tables.from_dem(memory(60).detector_error_model())
+    for shot in shots[:10]:
+        fired = tables.check_matrix(table)[:, decoder.decode_to_errors(shot)].sum(axis=1) % 2
+        assert np.array_equal(np.ravel(fired), shot)
+
+
 @pytest.mark.parametrize("preset", ["fast", "correlated"])
 def test_every_single_fault_is_corrected(preset):
     dem = circuits.memory(codes.get(72), rounds=3, p=0.001).detector_error_model()

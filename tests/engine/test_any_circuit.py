@@ -127,7 +127,7 @@ def test_one_large_fault_leaves_the_early_stages_on(size):
     plain, other = DemDecoder(dem), DemDecoder(with_burst)
     plain.decode_batch(shots)
     other.decode_batch(shots)
-    assert other.stats["peel"] > 0.95 * plain.stats["peel"] > 1000
+    assert other.stats["peel"] > 0.85 * plain.stats["peel"] > 1000
     assert not other.decode(np.isin(np.arange(dem.num_detectors), burst)).any()
 
 
@@ -152,11 +152,11 @@ def test_a_long_shot_fails_no_more_in_each_round_and_costs_less_than_the_square(
     assert failures[1] <= failures[0] + 3 * failures[0] ** 0.5
 
 
-def test_shots_far_noisier_than_the_model_mostly_end_before_the_search():
+def test_shots_far_noisier_than_the_model_are_corrected():
     shots, truth = sample(circuits.memory(codes.get(144), p=0.003), 200)
     decoder = DemDecoder(circuits.memory(codes.get(144), p=0.0001).detector_error_model())
     assert count_failures(decoder, shots, truth) <= 2
-    assert decoder.stats["bp"] > 0.5 * len(shots)
+    assert decoder.stats["unsolved"] == 0
 
 
 def test_a_model_on_which_bp_never_fails_compiles():

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import stim
+from tools.corpus import constructions, css
 
 from sinter_peel import DemDecoder, PeelDecoder, StreamingDecoder, circuits, codes
 from sinter_peel._model import tables
@@ -16,6 +17,7 @@ from small_models import generated
 # Each line holds the detectors and observables of a few faults in `gross_model`. A release has
 # answered each of them, in one basis, with something wrong and over 6 nats heavier.
 FLOOR = Path(__file__).with_name("gross_floor.jsonl")
+both_presets = pytest.mark.parametrize("preset", ["fast", "correlated"])
 
 
 @functools.cache
@@ -31,15 +33,15 @@ def read_shots(path, dem):
     )
 
 
-def share_wrong(predictions, flips):
-    return np.any(predictions != flips, axis=1).mean()
+def count_wrong(predictions, flips):
+    return np.any(predictions != flips, axis=1).sum()
 
 
-@pytest.mark.parametrize(("preset", "most"), [("fast", 0.15), ("correlated", 0)])
-def test_small_errors_of_the_gross_code(preset, most):
+@both_presets
+def test_small_errors_of_the_gross_code(preset):
     events, flips = read_shots(FLOOR, gross_model())
     assert len(events) >= 20
-    assert share_wrong(DemDecoder(gross_model(), preset).decode_batch(events), flips) <= most
+    assert count_wrong(DemDecoder(gross_model(), preset).decode_batch(events), flips) == 0
 
 
 def test_the_other_adapters_get_them_right_too():
@@ -48,8 +50,24 @@ def test_the_other_adapters_get_them_right_too():
     table = tables.from_dem(dem)
     peel = PeelDecoder(tables.check_matrix(table), error_channel=table.probabilities)
     corrections = peel.decode_batch(events.astype(np.uint8))
-    assert share_wrong(corrections @ tables.observable_matrix(table).T % 2, flips) <= 0.25
-    assert share_wrong(StreamingDecoder(dem, 5, 1).decode_batch(events), flips) <= 0.25
+    assert count_wrong(corrections @ tables.observable_matrix(table).T % 2, flips) == 0
+    assert count_wrong(StreamingDecoder(dem, 5, 1).decode_batch(events), flips) == 0
+
+
+def dense_codes():
+    """The checks of the Golay code and of [[49,1,9]], with their distances."""
+    steane = constructions.colour(3).hx
+    twice = np.vstack([np.kron(css.identity(7), steane), np.repeat(steane, 7, axis=1)])
+    return [(css.circulant(23, [0, 1, 2, 3, 4, 7, 10, 12])[:11], 7), (twice, 9)]
+
+
+@pytest.mark.parametrize(("checks", "distance"), dense_codes(), ids=["Golay", "concatenated"])
+def test_small_dense_codes_correct_up_to_half_their_distance(checks, distance):
+    size = checks.shape[1]
+    ranks = np.random.default_rng(0).random((2000, size)).argsort(axis=1)
+    errors = (ranks < distance // 2).astype(np.uint8)
+    decoder = DemDecoder.from_check_matrix(checks, np.ones((1, size), int), 0.01, "correlated")
+    assert decoder.decode_batch(errors @ checks.T % 2)[:, 0].tolist() == [distance // 2 % 2] * 2000
 
 
 def test_errors_whose_events_cancel_are_corrected_at_low_noise():
@@ -65,13 +83,12 @@ def test_errors_whose_events_cancel_are_corrected_at_low_noise():
         assert np.flatnonzero(prediction).tolist() == flipped
 
 
-@pytest.mark.parametrize(("preset", "most"), [("fast", 0.25), ("correlated", 0)])
-def test_small_errors_of_ibms_circuit(public_circuits, preset, most):
-
+@both_presets
+def test_small_errors_of_ibms_circuit(public_circuits, preset):
     circuit = stim.Circuit.from_file(public_circuits / "relay_bb144_Z_p0.001_both.stim")
     dem = circuit.detector_error_model()
     events, flips = read_shots(public_circuits / "relay_bb144_floor.jsonl", dem)
-    assert share_wrong(DemDecoder(dem, preset).decode_batch(events), flips) <= most
+    assert count_wrong(DemDecoder(dem, preset).decode_batch(events), flips) == 0
 
 
 @pytest.mark.parametrize(

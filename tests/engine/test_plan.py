@@ -14,7 +14,7 @@ def bb_model(**options):
     ("preset", "phrases"),
     [
         ("fast", ["bases: 2", "basis 0: 180 detectors", "for shots in doubt", "distance of 6"]),
-        ("correlated", ["for shots in doubt", "relay legs", "3 times the budgets"]),
+        ("correlated", ["for shots in doubt", "relay legs", "4 times the budgets"]),
         ("paper", ["the paper's peeling", "ldpc's BP+OSD", "ignored in predictions"]),
     ],
 )
