@@ -22,7 +22,7 @@ both_presets = pytest.mark.parametrize("preset", ["fast", "correlated"])
 FAMILIES = {
     "small_memory": ("toric_d6", 0.007, 2000),
     "large_memory": ("bb_108", 0.007, 150),
-    "high_rate": ("lifted_300", 0.0055, 80),
+    "high_rate": ("lifted_300", 0.0055, 130),
     "surgery": ("joint_72", 0.0045, 900),
     "transversal": ("cnots_surface_d5", 0.0065, 500),
     "colour_subsystem": ("shyps_49", 0.003, 6000),
@@ -64,7 +64,8 @@ def test_edits_in_any_order_leave_the_plan_and_the_failures(seed, family):
     assert choices(edited) == choices(plain)
     before = count_failures(plain, shots, truth)
     assert before >= 20
-    assert count_failures(edited, model.shots(shots), truth) <= 1.1 * before
+    # Another order of the errors breaks ties otherwise, so the two fail on partly other shots.
+    assert count_failures(edited, model.shots(shots), truth) <= 1.1 * before + 2 * before**0.5
     assert edited.stats["unsolved"] == 0
 
 
