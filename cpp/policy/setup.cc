@@ -29,7 +29,9 @@ Setup::Setup(std::shared_ptr<const ErrorTable> given, Options own, Interrupt& in
     bases.emplace_back(*table, labels, &bases[0], options.distance, interrupt);
   for (Basis& basis : bases) {
     if (!options.defer) basis.prepare_matching(heralds, options.tuning, interrupt);
-    slice_width = std::max(slice_width, basis.traits.reach);
+    // A site must have room for a logical error, which may run along the numbering of a flat code.
+    const auto distance = static_cast<uint32_t>(std::min(basis.distance.errors, kMaxDistance));
+    slice_width = std::max({slice_width, basis.traits.reach, distance * distance / 2});
   }
   const auto num_before =
       std::ranges::lower_bound(map->kept(), options.horizon) - map->kept().begin();
