@@ -6,7 +6,7 @@
 Prints a table for each circuit and draws a panel for each, in a few minutes. The efforts take
 turns on the same shots. Each peer then decodes those shots from the first until its time is up, on
 one basis unless its name says otherwise. Times are CPU time on one core, without compiling.
-`correlated` is an effort of 3.
+`correlated` is an effort of 4.
 """
 
 import argparse

@@ -9,6 +9,7 @@ so that their true errors are known. The counts depend neither on the machine no
 
 import argparse
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,8 @@ def main() -> None:
         scaled = work._replace(shots=math.ceil(work.shots * args.scale))
         for preset in [args.preset] if args.preset else work.presets:
             shots, failures, heavier = count(scaled, preset, args.effort, args.failures, args.seed)
-            print_row(work.title, f"`{preset}`", describe_failures(failures, shots), heavier)
+            name = f"`{Path(work.circuit).stem}`"
+            print_row(name, f"`{preset}`", describe_failures(failures, shots), heavier)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-import scalerqec
 import sinter
 from compare import choose_rows, load_circuit, print_header, print_row, title_of
 
@@ -50,6 +49,8 @@ class Stopwatch:
 
 
 def measure(row: Row) -> None:
+    import scalerqec  # It is in the `bench` extra, which `--help` can do without.
+
     circuit, turns = load_circuit(row.circuit), math.ceil(row.shots / TURN)
     setup, whole, decoding, peer, stims = (Stopwatch() for _ in range(5))
     setup.run(ShotSource, circuit)

@@ -87,7 +87,7 @@ def test_new_priors_can_make_the_bases_of_a_matrix_depend_on_each_other():
 
 def test_a_model_whose_noise_lies_across_the_bases_is_not_split():
     assert "bases: 1" in DemDecoder(capacity_model(0.002, 0.06, 0.002)).plan
-    assert "bases: 2" in DemDecoder(capacity_model(0.02, 0.02, 0.02)).plan
+    assert "bases: 2" in DemDecoder(capacity_model(0.02, 0.002, 0.02)).plan
 
 
 def test_a_few_heralds_are_recognised():

@@ -32,7 +32,7 @@ class DemDecoder:
 
     Args:
         dem: Any model, decomposed or not, with one basis's detectors or both.
-        preset: "fast", "correlated" (the same decoder, at 3 times the effort) or "paper".
+        preset: "fast", "correlated" (the same decoder, at 4 times the effort) or "paper".
         effort: A positive number that scales the budgets and the strictness. More costs time and
             fails less, and a low value bounds the work on any one shot. It changes nothing under
             "paper", whose stages are fixed.

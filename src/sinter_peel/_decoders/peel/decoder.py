@@ -46,7 +46,7 @@ class PeelDecoder(LdpcAttributes):
         error_rate: One probability for all columns.
         error_channel: One probability for each column. Overrides `error_rate`.
         channel_probs: ldpc's older name for `error_channel`, which it overrides.
-        preset: "fast", "correlated" (the same decoder, at 3 times the effort) or "paper".
+        preset: "fast", "correlated" (the same decoder, at 4 times the effort) or "paper".
         fallback: What gets the shots that the early stages leave: "relay" for the preset's own
             stages, or "ldpc" for the real `ldpc.BpOsdDecoder`.
         input_vector_type: With "received_vector" or "auto", a vector with an entry for each column
