@@ -1,5 +1,7 @@
 #include "decoder/trial.h"
 
+#include <utility>
+
 #include "base/distinct.h"
 #include "decoder/basis_decoder.h"
 
@@ -36,6 +38,15 @@ Trial run_trial(const Setup& setup, size_t number, Interrupt& interrupt) {
   std::array<std::vector<Error>, kLanes> truths;
   const BitSet nothing(model.num_detectors() + 64);
 
+  // In a stream's window, harmless cycles flip what is carried on, and others leave by the open
+  // end.
+  const auto is_logical = [&](const Cycles::Cycle& cycle) {
+    return policy.leads_to_rival(number, cycle) &&
+           (setup.options.horizon == kNone ||
+            (std::cmp_greater_equal(cycle.size, basis.distance.errors) &&
+             cycle.highest + setup.slice_width < model.num_detectors()));
+  };
+
   // A wrong place is one whatever else is wrong, so a long shot can hold several.
   const size_t goal = std::max<size_t>(kLanes / 3, setup.num_slices());
   size_t size = static_cast<size_t>(basis.distance.errors + 1) / 2, num_wrong = 0, num_failures = 0;
@@ -61,7 +72,7 @@ Trial run_trial(const Setup& setup, size_t number, Interrupt& interrupt) {
       const auto differences = cycles.find(truths[lane], state.correction, model.weights);
       if (!state.is_valid) cycles.count_detectors(nothing, state.residual);
       for (const Cycles::Cycle& cycle : differences) {
-        const bool is_wrong = cycle.broken == 0 && policy.leads_to_rival(number, cycle);
+        const bool is_wrong = cycle.broken == 0 && is_logical(cycle);
         num_wrong += is_wrong;
         num_failures += is_wrong || cycle.broken > 0;
       }
