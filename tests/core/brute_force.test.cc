@@ -195,7 +195,7 @@ TEST(the_split_is_the_one_labelling_that_keeps_x_and_z_errors_whole) {
     for (uint32_t i = 0; i < 5; ++i)
       add_error(table, {names[i], names[(i + 1) % 5], names[5 + i], names[5 + (i + 1) % 5]}, {},
                 0.01);
-    const std::vector<uint8_t> found = split_bases(table, {}, true, kTuning, never);
+    const std::vector<uint8_t> found = split_bases(table, {}, true, {.linked_share = 0.5}, never);
     for (uint32_t labels = 1; labels < (1 << 10) - 1; ++labels) {
       bool keeps_whole = true, is_found = true;
       for (Error error = 0; error < 10; ++error) {
