@@ -5,7 +5,7 @@ endif()
 project(sinter_peel LANGUAGES CXX)
 
 option(SINTER_PEEL_WERROR "Treat the compiler's warnings as errors" OFF)
-option(SINTER_PEEL_CORE_TESTS "Build the core's own tests instead of the Python module" OFF)
+option(SINTER_PEEL_CORE_TESTS "Build the core's own tests instead of the library and the module" OFF)
 option(SINTER_PEEL_SANITIZE "Build with AddressSanitizer and UBSan, findings fatal" OFF)
 
 set(CMAKE_CXX_STANDARD 20)
@@ -27,7 +27,7 @@ if(SINTER_PEEL_SANITIZE)
 endif()
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/*.cc)
-list(FILTER core_sources EXCLUDE REGEX "cpp/bindings/[^/]*$|/kernel_avx2\\.cc$")
+list(FILTER core_sources EXCLUDE REGEX "cpp/(bindings|c_api)/[^/]*$|/kernel_avx2\\.cc$")
 add_library(core STATIC ${core_sources})
 target_include_directories(core PUBLIC cpp)
 target_precompile_headers(core PRIVATE <algorithm> <array> <chrono> <map> <memory> <numeric>
@@ -54,14 +54,35 @@ if(SINTER_PEEL_X86)
                               COMPILE_OPTIONS ${avx2_flag})
 endif()
 
+find_package(Threads REQUIRED)
 if(SINTER_PEEL_CORE_TESTS)
-  find_package(Threads REQUIRED)
   file(GLOB test_sources CONFIGURE_DEPENDS tests/core/*.cc)
   add_executable(core_tests ${test_sources})
   target_link_libraries(core_tests PRIVATE core Threads::Threads)
   target_precompile_headers(core_tests PRIVATE <chrono> <map> <memory> tests/core/harness.h)
   set_target_properties(core_tests PROPERTIES UNITY_BUILD OFF)  # Their helpers share names.
-else()
+  return()
+endif()
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+file(GLOB library_sources CONFIGURE_DEPENDS cpp/c_api/*.cc)
+add_library(sinter_peel SHARED ${library_sources})
+target_link_libraries(sinter_peel PRIVATE core Threads::Threads)
+target_include_directories(sinter_peel INTERFACE cpp/c_api)
+set_target_properties(sinter_peel PROPERTIES PUBLIC_HEADER cpp/c_api/sinter_peel.h)
+if(APPLE)
+  target_link_options(sinter_peel PRIVATE
+                      "LINKER:-exported_symbol,_sinter_peel_*,-exported_symbol,_deq_decoder_*")
+elseif(NOT WIN32)
+  target_link_options(sinter_peel PRIVATE
+                      "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cpp/c_api/exports.map")
+endif()
+
+# Python is looked for only under pip, or when the caller says where pybind11 is.
+if(SKBUILD OR pybind11_DIR)
   set(PYBIND11_FINDPYTHON ON)
   find_package(pybind11 CONFIG REQUIRED)
   file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cc)
@@ -72,6 +93,11 @@ else()
   # pybind11's templates take most of the build, so they are compiled once.
   set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   install(TARGETS _core DESTINATION sinter_peel)
-  # The start-up hook goes beside the package, since Python reads .pth files only there.
-  install(FILES src/sinter_peel_hook.pth src/_sinter_peel_hook.py DESTINATION .)
+  install(TARGETS sinter_peel DESTINATION sinter_peel/lib
+          PUBLIC_HEADER DESTINATION sinter_peel/include)
+  # The start-up hook goes beside the package, since Python reads .pth and .start files only there.
+  install(FILES src/sinter_peel_hook.pth src/sinter_peel_hook.start src/_sinter_peel_hook.py
+          DESTINATION .)
+else()
+  install(TARGETS sinter_peel)
 endif()

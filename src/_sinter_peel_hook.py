@@ -1,13 +1,14 @@
 """Adds sinter_peel's decoder and sampler names to sinter's built-in ones, when sinter is imported.
 
 sinter has no plugin discovery, and it spawns its workers, so a bare name has to be registered in
-every interpreter. `sinter_peel_hook.pth` therefore calls `install` at start-up, unless the
-environment variable SINTER_PEEL_NO_HOOK is 1.
+every interpreter. `sinter_peel_hook.start`, or before Python 3.15 `sinter_peel_hook.pth`, therefore
+calls `install` at start-up.
 
 This code runs in programs that have nothing to do with us. So it lives outside the package,
 imports nothing at start-up, and lets no error of its own escape.
 """
 
+import os  # `site` has imported it already.
 import sys
 
 TYPE_CHECKING = False  # `typing` is slow to import.
@@ -24,6 +25,8 @@ _SAMPLERS = "greedy_peel_sampler", "greedy_peel_correlated_sampler", "greedy_pee
 
 def install() -> None:
     """Starts to watch for `import sinter`. Python may run a .pth file twice."""
+    if os.environ.get("SINTER_PEEL_NO_HOOK", "") not in ("", "0"):
+        return
     if not any(isinstance(finder, _SinterFinder) for finder in sys.meta_path):
         sys.meta_path.insert(0, _SinterFinder())
 
@@ -83,6 +86,9 @@ def _register(sinter: "Any") -> None:
         def __init__(self, name: str) -> None:
             self._name = name
 
+        def __repr__(self) -> str:
+            return repr(_load_decoder(self._name))
+
         def compile_decoder_for_dem(self, **arguments: "Any") -> "Any":
             return _load_decoder(self._name).compile_decoder_for_dem(**arguments)
 
@@ -100,6 +106,9 @@ def _register(sinter: "Any") -> None:
     class LazySampler(sinter.Sampler):  # type: ignore[misc]
         def __init__(self, name: str) -> None:
             self._name = name
+
+        def __repr__(self) -> str:
+            return repr(_load_sampler(self._name))
 
         def compiled_sampler_for_task(self, task: "Any") -> "Any":
             return _load_sampler(self._name).compiled_sampler_for_task(task)

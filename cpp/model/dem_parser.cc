@@ -52,6 +52,7 @@ class LineReader {
     } else if (line.kind == Kind::kError || line.kind == Kind::kDeclaration) {
       read_targets(line);
     }
+    skip_spaces();
     if (!rest_.empty()) fail();
     return true;
   }
@@ -59,7 +60,8 @@ class LineReader {
   [[noreturn]] void fail() const {
     std::string shown(whole_.substr(0, 200));
     std::ranges::replace_if(shown, [](char c) { return c < ' ' || c > '~'; }, '?');
-    throw std::invalid_argument("Not a line of a detector error model: '" + shown + "'.");
+    throw std::invalid_argument("Not a line of a detector error model: '" + shown +
+                                "'. Save the model as stim prints it, in UTF-8.");
   }
 
  private:
@@ -92,7 +94,8 @@ class LineReader {
     rest_.remove_prefix(end + 1);
   }
   void skip_spaces() {
-    while (take(" ")) continue;
+    while (take(" ") || take("\t") || take("\r")) continue;
+    if (take("#")) rest_ = {};
   }
   // Appends decimal digits to `value` and returns how many there were.
   int read_digits(double& value) {
@@ -198,6 +201,7 @@ ErrorTable parse_dem(std::string_view text, Interrupt& interrupt) {
   Extent whole;  // Of what has been read, with one iteration of each open block.
   ErrorTable table;
   std::vector<uint32_t> scratch;
+  if (text.starts_with("\xEF\xBB\xBF")) text.remove_prefix(3);  // UTF-8's byte order mark.
   LineReader reader(text, interrupt);
   for (Line line; reader.read(line);) {
     const bool runs = open.back().runs;

@@ -5,6 +5,7 @@ from sinter_peel import codes as codes
 from sinter_peel import theory as theory
 from sinter_peel._adapters.dask.collect import collect_on_dask
 from sinter_peel._adapters.decoders import SinterPeelDecoder
+from sinter_peel._adapters.library import library_path
 from sinter_peel._adapters.names import sinter_decoders, sinter_samplers
 from sinter_peel._adapters.samplers import SinterPeelSampler
 from sinter_peel._decoders.dem import DemDecoder
@@ -22,6 +23,7 @@ __all__ = [
     "collect_on_dask",
     "distance",
     "estimate_failure_rate",
+    "library_path",
     "sinter_decoders",
     "sinter_samplers",
 ]

@@ -3,11 +3,14 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+import _sinter_peel_hook
 import sinter_peel
 
+HOOK = Path(_sinter_peel_hook.__file__)
 NAMES = sorted(sinter_peel.sinter_decoders())
 TABLES = [str(NAMES), str(sorted([*NAMES, *sinter_peel.sinter_samplers()]))]
 PRINT_NAMES = """
@@ -22,9 +25,9 @@ STAND_IN_SINTER = "Decoder = Sampler = object\nBUILT_IN_DECODERS = {}\nBUILT_IN_
 def python(tmp_path):
     """Runs code in `tmp_path`, where a module shadows an installed one, and returns its lines."""
 
-    def run(code, off_switch=""):
+    def run(code, off_switch="", *flags):
         result = subprocess.run(
-            [sys.executable, "-c", code],
+            [sys.executable, *flags, "-c", code],
             cwd=tmp_path,
             env=os.environ | {"SINTER_PEEL_NO_HOOK": off_switch},
             capture_output=True,
@@ -38,13 +41,26 @@ def python(tmp_path):
 
 
 def test_start_up_imports_only_the_hook(python):
-    # Both runs look the hook up, since an editable install's finder has imports of its own.
-    code = """
-import sys
-any(finder.find_spec("_sinter_peel_hook", None) for finder in sys.meta_path)
-print(*sys.modules, sep="\\n")
+    code = f"""
+import site, sys
+sys.path.append({str(HOOK.parent)!r})
+before = set(sys.modules)
+__import__("_sinter_peel_hook").install()
+print(*set(sys.modules) - before)
 """
-    assert set(python(code)) - set(python(code, off_switch="1")) == {"_sinter_peel_hook"}
+    assert python(code, "", "-S") == ["_sinter_peel_hook"]
+
+
+def test_the_start_file_does_what_the_pth_file_does_and_both_together_install_once(python):
+    lines = HOOK.with_name("sinter_peel_hook.start").read_text().splitlines()
+    (entry,) = (line for line in lines if not line.startswith("#"))
+    code = f"""
+import os, pkgutil, sys
+del os.environ["SINTER_PEEL_NO_HOOK"]
+pkgutil.resolve_name({entry!r})()
+print(sum(type(finder).__name__ == "_SinterFinder" for finder in sys.meta_path))
+"""
+    assert python(code, off_switch="1") == python(code, off_switch="0") == ["1"]
 
 
 def test_importing_sinter_registers_every_name_without_importing_the_package(python):
@@ -53,12 +69,14 @@ import pickle, sys
 print("sinter_peel" in sys.modules, type(sinter.__spec__.loader).__name__)
 print(pickle.loads(pickle.dumps(sinter.BUILT_IN_DECODERS["greedy_peel"])))
 print(pickle.loads(pickle.dumps(sinter.BUILT_IN_SAMPLERS["greedy_peel_sampler"])))
+print(sinter.BUILT_IN_DECODERS["greedy_peel"], sinter.BUILT_IN_SAMPLERS["greedy_peel_sampler"])
 """
     assert python(PRINT_NAMES + code) == [
         *TABLES,
         "False SourceFileLoader",
         "SinterPeelDecoder(preset='fast')",
         "SinterPeelSampler(preset='fast')",
+        "SinterPeelDecoder(preset='fast') SinterPeelSampler(preset='fast')",
     ]
 
 

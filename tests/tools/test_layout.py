@@ -12,7 +12,7 @@ ROWS = [
     {"solvers"},
     {"policy"},
     {"decoder"},
-    {"bindings"},
+    {"bindings", "c_api"},
 ]
 
 
