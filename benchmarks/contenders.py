@@ -42,7 +42,7 @@ def bp_lsd(checks: Any, priors: Any) -> Any:
     import ldpc
 
     return ldpc.BpLsdDecoder(
-        checks,
+        tables.for_ldpc(checks),
         error_channel=priors.tolist(),
         bp_method="ms",
         schedule="parallel",

@@ -40,17 +40,17 @@ def count_heavier(engine: Engine, table: ErrorTable, sets: FaultSets) -> int:
 
     Such a failure is the decoder's own.
     """
-    corrections = scipy.sparse.csr_matrix(engine.correct(Noise(table).symptoms(sets)[0])[0])
+    corrections = scipy.sparse.csr_array(engine.correct(Noise(table).symptoms(sets)[0])[0])
     seen = tables.from_matrices(tables.check_matrix(table), None, table.probabilities)
     chances = seen.merged().probabilities.clip(1e-300, 0.5)
     entries = np.diff(seen.detector_starts) > 0, (np.arange(seen.num_errors), seen.kinds())
-    merge = scipy.sparse.csr_matrix(entries, dtype=np.uint8)
+    merge = scipy.sparse.csr_array(entries, dtype=np.uint8)
     errors = np.zeros(corrections.shape, np.uint8)
     for row, happened in zip(errors, sets.tolist(), strict=True):
         np.add.at(row, happened, 1)
     ours, true = (
         _odd(each @ merge) @ np.log(1 / chances - 1)
-        for each in (corrections, scipy.sparse.csr_matrix(errors))
+        for each in (corrections, scipy.sparse.csr_array(errors))
     )
     return int((ours > true + 1e-6).sum())
 

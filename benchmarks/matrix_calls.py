@@ -65,9 +65,8 @@ def matrices() -> Iterator[Matrix]:
 
 
 def _planar_code(distance: int) -> Any:
-    line, eye = ldpc.codes.rep_code(distance), scipy.sparse.identity
-    blocks = [scipy.sparse.kron(line, eye(distance)), scipy.sparse.kron(eye(distance - 1), line.T)]
-    return scipy.sparse.csr_matrix(scipy.sparse.hstack(blocks).toarray().astype(np.uint8))
+    line, eye = ldpc.codes.rep_code(distance).toarray(), np.eye(distance, dtype=np.uint8)
+    return scipy.sparse.csr_array(np.hstack([np.kron(line, eye), np.kron(eye[1:, 1:], line.T)]))
 
 
 def _calls(
@@ -75,7 +74,7 @@ def _calls(
 ) -> list[Callable[[range], None] | None]:
     """For each of `COLUMNS`, a loop that makes those calls once for each shot of a range."""
     rng = np.random.default_rng(seed)
-    sparse = scipy.sparse.csr_matrix(checks, dtype=np.uint8)
+    sparse = tables.for_ldpc(checks.astype(np.uint8))
     dense = sparse.toarray() if np.prod(sparse.shape) <= MAX_DENSE_ENTRIES else None
     num_shots = min(50_000, NUM_BITS_SAMPLED // len(priors))
     errors = (rng.random((num_shots, len(priors)), np.float32) < priors).astype(np.uint8)

@@ -78,7 +78,7 @@ def code_capacity_work() -> Iterator[Work]:
 
 
 def table_row(work: Work, shots: int, seed: int, preset: str) -> str:
-    checks, logicals = scipy.sparse.csr_matrix(work.checks), scipy.sparse.csr_matrix(work.logicals)
+    checks, logicals = tables.for_ldpc(work.checks), scipy.sparse.csr_array(work.logicals)
     options = {"error_channel": work.priors.tolist(), "osd_order": work.osd_order, **BASELINE}
     ours = PeelDecoder(checks, preset=preset, **options)
     decoders = [ours, ldpc.BpOsdDecoder(checks, **options)]

@@ -101,7 +101,7 @@ def priors(args: argparse.Namespace) -> None:
         for batch in range(1 + args.shots // BATCH):
             columns = [np.sort(rng.choice(table.num_errors, count, False)) for _ in range(BATCH)]
             entries = np.full(count * BATCH, 0.3), np.ravel(columns), count * np.arange(BATCH + 1)
-            rows = scipy.sparse.csr_matrix(entries, (BATCH, table.num_errors))
+            rows = scipy.sparse.csr_array(entries, (BATCH, table.num_errors))
             happened = rows.copy()
             happened.data = (rng.random(rows.nnz) < 0.3).astype(np.uint8)
             plain = sampler.sample(BATCH, bit_packed=True, separate_observables=True)

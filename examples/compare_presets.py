@@ -12,7 +12,6 @@ from pathlib import Path
 import ldpc
 import matplotlib.pyplot as plt
 import numpy as np
-import scipy.sparse
 import sinter
 import stim
 from matplotlib import ticker
@@ -49,7 +48,7 @@ class CompiledBpOsd(sinter.CompiledDecoder):
                     rows = self.checks if target.is_relative_detector_id() else self.observables
                     rows[target.val, column] ^= 1
         self.decoder = ldpc.BpOsdDecoder(
-            scipy.sparse.csr_matrix(self.checks),
+            self.checks,
             error_channel=[error.args_copy()[0] for error in errors],
             bp_method="ms",
             schedule="serial",

@@ -180,7 +180,7 @@ def test_a_column_across_the_bases_leaves_a_matrix_split():
     decoder = PeelDecoder(checks, error_channel=table.probabilities)
     assert decoder._engine.ready(decoder._priors).core.num_bases == 2
     decoder.update_channel_probs(np.append(0.01, table.probabilities[1:]))
-    assert np.flatnonzero(decoder.decode(checks[:, 0].toarray().ravel())).tolist() == [0]
+    assert np.flatnonzero(decoder.decode(checks[:, [0]].toarray().ravel())).tolist() == [0]
 
 
 def test_one_crosstalk_fault_as_likely_as_any_leaves_the_split():

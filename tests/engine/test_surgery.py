@@ -30,7 +30,7 @@ def time_like_logicals(checks, observables, weights):
         edges[ends] = edges[ends[::-1]] = fault
     graph = scipy.sparse.csr_matrix((weights[[*edges.values()]], tuple(np.transpose([*edges]))))
     _, towards = scipy.sparse.csgraph.dijkstra(graph, indices=boundary, return_predecessors=True)
-    for last in np.flatnonzero((sizes == 1) & (observables[0].toarray()[0] == 1)):
+    for last in np.flatnonzero((sizes == 1) & (observables[[0]].toarray()[0] == 1)):
         string, node = [last], checks.indices[checks.indptr[last]]
         while node != boundary:
             string.append(edges[node, towards[node]])

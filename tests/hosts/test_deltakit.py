@@ -39,6 +39,7 @@ def test_single_shots_and_the_other_runner(recipe):
     circuit, decoder = recipe["circuit"], recipe["decoder"]
     manager = analysis.StimDecoderManager(circuit, decoder, seed=1)
     assert sum(manager.run_single_shot() for _ in range(100)) == manager.fails < 15
+    assert manager.get_reporter_results()["decoder"] == "DemDecoder(preset='fast')"
     assert "fails_log_11" in manager.get_reporter_results()
     result = analysis.run_decoding_on_circuit(circuit, 500, decoder)
     assert result["shots"] == 500

@@ -149,6 +149,9 @@ class _CompiledPeelDecoder(sinter.CompiledDecoder):
         self._settings = settings
         self._decoder = decoder
 
+    def __repr__(self) -> str:
+        return f"compiled {self._settings!r}"
+
     def __reduce__(self) -> tuple[Any, ...]:
         dem = PicklableModel(self._decoder._arguments[0])
         return operator.methodcaller("compile_decoder_for_dem", dem=dem), (self._settings,)

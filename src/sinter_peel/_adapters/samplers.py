@@ -76,7 +76,7 @@ class SinterPeelSampler(Settings, sinter.Sampler):
             score = functools.partial(
                 scoring.score, settings.compile_decoder_for_dem(dem=dem), task
             )
-        return _CompiledPeelSampler(ShotSource(circuit), score)
+        return _CompiledPeelSampler(repr(self), ShotSource(circuit), score)
 
 
 class ShotSource:
@@ -111,10 +111,15 @@ def _entropy() -> list[int]:
 class _CompiledPeelSampler(sinter.CompiledSampler):
     """sinter asks for 1024 shots at most, but the decoder is faster on more. So it works ahead."""
 
-    def __init__(self, source: ShotSource, score: Callable[[Bytes, Bytes], scoring.Scores]) -> None:
-        self._source, self._score = source, score
+    def __init__(
+        self, label: str, source: ShotSource, score: Callable[[Bytes, Bytes], scoring.Scores]
+    ) -> None:
+        self._label, self._source, self._score = label, source, score
         self._scores = scoring.Scores(np.zeros(0, np.bool_), np.zeros(0, np.bool_))
         self._given = self._drawn = self._ahead = 0
+
+    def __repr__(self) -> str:
+        return f"compiled {self._label}"
 
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
         start, total = time.monotonic(), sinter.AnonTaskStats()

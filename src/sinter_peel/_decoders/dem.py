@@ -12,7 +12,7 @@ from sinter_peel._base.parameters import whole_number
 from sinter_peel._core import STAGES
 from sinter_peel._decoders.engine import Engine
 from sinter_peel._decoders.priors import Probabilities, checked_probabilities
-from sinter_peel._decoders.recipes import recipe_for
+from sinter_peel._decoders.recipes import label, recipe_for
 from sinter_peel._model import tables
 from sinter_peel._model.matrices import model_of_matrices
 from sinter_peel._model.text import PicklableModel
@@ -50,7 +50,8 @@ class DemDecoder:
         array([0, 1])
     """
 
-    # Without this, qldpc takes any `decode` method to return a correction.
+    # Without this, qldpc takes any `decode` method to return a correction. 0.4.2 deprecates it,
+    # but still needs it to tell a built decoder apart.
     decode_returns_observables: ClassVar[bool] = True
 
     def __init__(
@@ -94,6 +95,9 @@ class DemDecoder:
             array([1])
         """
         return cls(model_of_matrices(checks, observables, priors), preset, effort=effort)
+
+    def __repr__(self) -> str:
+        return label(self, *self._arguments[1:])
 
     def __getstate__(self) -> dict[str, Any]:
         dem, preset, effort = self._arguments

@@ -25,13 +25,14 @@ def ldpc_bp_osd(
     """By default that of arXiv:2604.11352. With no `osd_method` it is BP alone."""
     import ldpc.mod2  # It takes a second to import, and most programs do without.
 
+    checks = tables.for_ldpc(checks)
     bp = {**_PAPERS_BP, **bp, "error_channel": priors.tolist(), "input_vector_type": "syndrome"}
     if osd_method is None:
-        return ldpc.BpDecoder(checks.copy(), **bp)
+        return ldpc.BpDecoder(checks, **bp)
     # ldpc writes out of bounds if the order is above the number of non-pivot columns.
     if osd_order > max(0, checks.shape[1] - checks.shape[0]):
-        osd_order = min(osd_order, checks.shape[1] - ldpc.mod2.rank(checks.copy(), method="sparse"))
-    return ldpc.BpOsdDecoder(checks.copy(), osd_method=osd_method, osd_order=osd_order, **bp)
+        osd_order = min(osd_order, checks.shape[1] - ldpc.mod2.rank(checks, method="sparse"))
+    return ldpc.BpOsdDecoder(checks, osd_method=osd_method, osd_order=osd_order, **bp)
 
 
 class BasisBpOsd:

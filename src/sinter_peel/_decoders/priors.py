@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sinter_peel._decoders.changes import Changes, Priors
 
-Probabilities: TypeAlias = ArrayLike | scipy.sparse.spmatrix
+Probabilities: TypeAlias = ArrayLike | Any  # Or sparse, in any of SciPy's classes.
 
 
 def checked_probabilities(values: Any, shape: tuple[int, ...]) -> Priors:

@@ -61,6 +61,12 @@ def checked_effort(effort: object) -> float:
     return value
 
 
+def label(decoder: object, preset: str, effort: float = 1.0, **settings: object) -> str:
+    """A decoder's `repr`. deltakit labels results with it, so it leaves the model out."""
+    shown = {"preset": preset, **settings} | ({} if effort == 1 else {"effort": effort})
+    return f"{type(decoder).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
+
+
 def effort_text(effort: float) -> str:
     """Short, and different for every effort."""
     return repr(effort).removesuffix(".0")

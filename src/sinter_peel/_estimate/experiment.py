@@ -107,7 +107,7 @@ class Experiment:
         """A sparse matrix of sets by faults."""
         starts, faults = np.append(0, np.cumsum(sets.sizes(), dtype=int)), sets.faults()
         shape = len(sets), self.table.num_errors
-        return scipy.sparse.csr_matrix((np.ones(len(faults)), faults, starts), shape)
+        return scipy.sparse.csr_array((np.ones(len(faults)), faults, starts), shape)
 
     def fails(self, sets: FaultSets) -> NDArray[np.bool_]:
         return self.outcomes(sets)[0]

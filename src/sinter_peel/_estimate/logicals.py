@@ -24,9 +24,9 @@ class Logicals:
     """
 
     def __init__(self, table: ErrorTable, sites: NDArray[np.uint32]) -> None:
-        self._arcs = [np.zeros((0, 3), np.int64)]
+        self._arcs: list[NDArray[Any]] = [np.zeros((0, 3), np.int64)]
         self._num_nodes = 1
-        self._members = scipy.sparse.csr_matrix((0, table.num_errors))
+        self._members = scipy.sparse.csr_array((0, table.num_errors))
         self._built: dict[tuple[Noise, tuple[int, ...]], Paths] = {}
         checks, observables = tables.check_matrix(table), tables.observable_matrix(table)
         is_herald = np.fromiter(_are_heralds(table, sites), bool)
@@ -64,7 +64,7 @@ class Logicals:
         groups = 2 * np.where(images < 0, announced[heralds], images) + (heralds >= 0)
         seen = np.flatnonzero(groups >= 0)
         entries = np.ones(len(seen)), (groups[seen], seen)
-        members = scipy.sparse.csr_matrix(entries, (2 * model.num_errors, len(images)))
+        members = scipy.sparse.csr_array(entries, (2 * model.num_errors, len(images)))
         self._members = scipy.sparse.vstack([self._members, members], format="csr")
 
         # A graph has too many logical errors to list, and needs no copies of those that are found.
@@ -79,7 +79,7 @@ class Logicals:
             count = nodes.max(initial=0)
             nodes[nodes > _FIRST] += self._num_nodes - 1
             self._num_nodes += count
-            is_heralded = members.getnnz(axis=1)[2 * arcs[:, 2] + 1] > 0
+            is_heralded = tables.are_filled(members)[2 * arcs[:, 2] + 1]
             arcs[:, 2] = 2 * arcs[:, 2] + first_group
             self._arcs += [arcs, arcs[is_heralded] + [0, 0, 1]]
 
@@ -117,18 +117,18 @@ def _crossings(model: ErrorTable) -> Iterator[Indices]:
     detectors, size = model.detectors.astype(int), model.num_detectors
     a, b, ends = detectors[starts[inner]], detectors[starts[inner] + 1], detectors[starts[outer]]
     lengths = -np.log(model.probabilities[inner].clip(1e-300, 0.5))
-    graph = scipy.sparse.csr_matrix((lengths, (a, b)), (size, size))
+    graph = tables.graph_of(lengths, (a, b), size)
     jitters = np.full(size, lengths.max(initial=0))  # Too small to reorder a shortest way.
     np.minimum.at(jitters, np.append(a, b), np.tile(lengths, 2))
     observables = tables.observable_matrix(model).tocsr()
-    chosen = np.flatnonzero(observables[:, degrees <= 2].getnnz(axis=1))[:_MOST_OBSERVABLES]
+    chosen = np.flatnonzero(tables.are_filled(observables[:, degrees <= 2]))[:_MOST_OBSERVABLES]
     rng = np.random.default_rng(0)
     for observable in chosen:
-        flips = observables[observable].toarray()[0].astype(int)
+        flips = observables[[observable]].toarray()[0].astype(int)
         # With two nodes for each detector, the parity of a walk shows in where it ends.
         rows = np.append(a, a + size)
         columns = np.append(b + size * flips[inner], b + size * (1 - flips[inner]))
-        cover = scipy.sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), (2 * size,) * 2)
+        cover = tables.graph_of(np.ones(len(rows)), (rows, columns), 2 * size)
         _, parts = scipy.sparse.csgraph.connected_components(cover, directed=False)
         sides = np.sign(parts[ends] - parts[ends + size]) * (1 - 2 * flips[outer])
         near, far = (_distances(graph, ends[sides == side]) for side in (1, -1))

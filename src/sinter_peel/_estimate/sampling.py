@@ -186,7 +186,7 @@ def _subsets(
     faults, owners, starts = failures.faults(), *_owners(failures)
     shares = experiment.noise().rates[faults] / experiment.noise(plan.scale).rates[faults]
     fired, in_cores = tables.check_matrix(experiment.table).T, experiment.counts(cores)
-    is_near = (in_cores @ fired)[owners].multiply(fired[faults]).getnnz(axis=1) > 0
+    is_near = tables.are_filled((in_cores @ fired)[owners].multiply(fired[faults]))
     in_core = np.asarray(in_cores[owners, faults]).ravel() > 0
     chances = np.where(in_core, _KEEP_CORE, _KEEP_NEIGHBOUR * is_near).clip(shares)
     # A core's weight falls by the scale with each fault, and its trials by the root of that.

@@ -46,7 +46,7 @@ class Tally:
         if not (total := float(weights.sum())):
             return cls(shots)
         each = np.arange(len(sets))
-        merge = scipy.sparse.csr_matrix((weights, (each if events is None else events, each)))
+        merge = scipy.sparse.csr_array((weights, (each if events is None else events, each)))
         w = merge @ np.ones(len(sets))
         y = merge @ experiment.counts(experiment.happened(sets)) @ experiment.faults.slopes
         moments = np.array([np.ones(len(w)) @ y, w @ y, np.ones(len(w)) @ y.multiply(y)])

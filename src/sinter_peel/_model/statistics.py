@@ -66,8 +66,8 @@ class EventStatistics:
         if predicted <= 0:
             return None
 
-        pairs = scipy.sparse.csr_matrix((weights, (shared.row, shared.col)), shape=shared.shape)
-        fired, means = scipy.sparse.csr_matrix(events), events.mean(axis=0)
+        pairs = scipy.sparse.csr_array((weights, (shared.row, shared.col)), shape=shared.shape)
+        fired, means = scipy.sparse.csr_array(events), events.mean(axis=0)
         scores = np.asarray((fired @ pairs).multiply(fired).sum(axis=1)).ravel()
         scores += means @ (pairs @ means) - fired @ (pairs @ means + pairs.T @ means)
         scores /= predicted

@@ -18,6 +18,8 @@ def checked_dem(dem: object) -> stim.DetectorErrorModel:
     if not is_circuit(dem) and isinstance(own := as_stim(dem), stim.DetectorErrorModel):
         return own
     hint = " Pass circuit.detector_error_model()." if is_circuit(dem) else ""
+    if hasattr(dem, "shape"):  # For code capacity, qldpc 0.4.2 passes any class a matrix.
+        hint = " Use DemDecoder.from_check_matrix, or in qldpc pass decoder=SinterPeelDecoder()."
     raise TypeError(f"`dem` is a {type(dem).__name__}, but needs a stim.DetectorErrorModel.{hint}")
 
 
@@ -33,7 +35,7 @@ def from_dem(dem: stim.DetectorErrorModel) -> ErrorTable:
 def from_matrices(checks: Any, observables: Any | None, probabilities: ArrayLike) -> ErrorTable:
     """The columns of binary matrices, dense or sparse. The arguments are left unchanged."""
     if observables is None:
-        observables = scipy.sparse.csc_matrix((0, checks.shape[1]), dtype=np.uint8)
+        observables = scipy.sparse.csc_array((0, checks.shape[1]), dtype=np.uint8)
     return ErrorTable(
         checks.shape[0],
         observables.shape[0],
@@ -44,7 +46,7 @@ def from_matrices(checks: Any, observables: Any | None, probabilities: ArrayLike
 
 
 def _columns(matrix: Any) -> tuple[NDArray[np.integer], NDArray[np.integer]]:
-    canonical = scipy.sparse.csc_matrix(matrix, copy=True)
+    canonical = scipy.sparse.csc_array(matrix, copy=True)
     canonical.sum_duplicates()
     canonical.eliminate_zeros()
     return canonical.indptr, canonical.indices
@@ -63,17 +65,33 @@ def symptoms(table: ErrorTable) -> list[tuple[int, ...]]:
 
 def _matrix(starts: NDArray[np.uint32], rows: NDArray[np.uint32], num_rows: int) -> Any:
     ones = np.ones(len(rows), dtype=np.uint8)
-    return scipy.sparse.csc_matrix((ones, rows, starts), shape=(num_rows, len(starts) - 1))
+    entries = ones, rows.astype(np.int32), starts.astype(np.int32)  # uint32 would become int64.
+    return scipy.sparse.csc_array(entries, shape=(num_rows, len(starts) - 1))
 
 
 def check_matrix(table: ErrorTable) -> Any:
-    """Detectors by faults, as a uint8 `scipy.sparse.csc_matrix`."""
+    """Detectors by faults, as a uint8 `scipy.sparse.csc_array`."""
     return _matrix(table.detector_starts, table.detectors, table.num_detectors)
 
 
 def observable_matrix(table: ErrorTable) -> Any:
-    """Observables by faults, as a uint8 `scipy.sparse.csc_matrix`."""
+    """Observables by faults, as a uint8 `scipy.sparse.csc_array`."""
     return _matrix(table.observable_starts, table.observables, table.num_observables)
+
+
+def for_ldpc(matrix: Any) -> Any:
+    """A copy in SciPy's deprecated class, as ldpc refuses sparse arrays and edits what it gets."""
+    return scipy.sparse.csr_matrix(matrix, copy=True)
+
+
+def graph_of(lengths: ArrayLike, ends: ArrayLike, num_nodes: int) -> Any:
+    """From a row for each end of the edges. Before SciPy 1.15, `csgraph` needs int32 indices."""
+    return scipy.sparse.csr_array((lengths, tuple(np.asarray(ends, np.int32))), (num_nodes,) * 2)
+
+
+def are_filled(matrix: Any) -> NDArray[np.bool_]:
+    """Whether each row of a sparse matrix stores an entry."""
+    return np.asarray(np.diff(matrix.tocsr().indptr) > 0)
 
 
 def first_rows(matrix: Any) -> NDArray[np.intp]:

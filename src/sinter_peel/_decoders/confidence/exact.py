@@ -41,7 +41,7 @@ class ExactOdds:
             return None
         import ldpc.mod2  # It takes a second to import, and most programs do without.
 
-        symptoms = _symptoms(merged)
+        symptoms = tables.for_ldpc(_symptoms(merged))
         rows = sorted(map(int, ldpc.mod2.pivot_rows(symptoms))) if symptoms.nnz else []
         return cls(merged, rows) if len(rows) <= most_rows else None
 
@@ -55,7 +55,7 @@ class ExactOdds:
         return as_decibels(np.where(stages == STAGES.index("unsolved"), 1, odds))
 
 
-def _symptoms(table: ErrorTable) -> scipy.sparse.csr_matrix:
+def _symptoms(table: ErrorTable) -> scipy.sparse.csr_array:
     matrices = [tables.check_matrix(table), tables.observable_matrix(table)]
     return scipy.sparse.vstack(matrices, format="csr")
 

@@ -19,7 +19,7 @@ from sinter_peel._decoders.peel.inputs import Priors
 from sinter_peel._decoders.peel.lazy import LazyEngine
 from sinter_peel._decoders.peel.options import UNSAID_METHOD, checked_options, from_lsd
 from sinter_peel._decoders.peel.reference import RealLdpc, Settings
-from sinter_peel._decoders.recipes import Last, Recipe, recipe_for
+from sinter_peel._decoders.recipes import Last, Recipe, label, recipe_for
 from sinter_peel._model.matrices import numeric_array
 from sinter_peel._stored import added_attributes, public
 
@@ -149,6 +149,9 @@ class PeelDecoder(LdpcAttributes):
         is_circuits = self._num_bits >= _MIN_BITS_PER_CHECK * self.check_count
         if is_circuits and self._num_bits >= _MIN_BITS_COMPILED_AT_ONCE:
             self._engine.ready(self._priors)
+
+    def __repr__(self) -> str:
+        return label(self, self._preset, fallback="ldpc" if self._uses_ldpc else "relay")
 
     def __getstate__(self) -> dict[str, Any]:
         return pickled.from_attributes(added_attributes(self, _REBUILT))

@@ -52,7 +52,7 @@ def _matrix(plain: tuple[Any, ...] | None) -> Any:
     if plain is None:
         return None
     rows, starts, shape = plain
-    return scipy.sparse.csc_matrix((np.ones(len(rows), np.uint8), rows, starts), shape=shape)
+    return scipy.sparse.csc_array((np.ones(len(rows), np.uint8), rows, starts), shape=shape)
 
 
 def _plain_settings(options: Options, priors: bytes) -> tuple[Any, ...]:

@@ -76,7 +76,7 @@ class PartWindow(Window):
             pack(each[start:end]) for each in (halves.is_used, halves.expected_events)
         )
         self.expected_flips = halves.expected_flips(start, commit_end)
-        self.can_flip = (flips.getnnz(axis=0) > 0) | halves.may_expect(start, commit_end)
+        self.can_flip = tables.are_filled(flips.T) | halves.may_expect(start, commit_end)
         self.core = self.engine.core if self.engine.recipe.last == Last.CORE else None
         self.place, self.has_surprises = place, True
         self.effect_bytes = (table.num_observables + 7) // 8
@@ -86,7 +86,7 @@ class PartWindow(Window):
         owners, by_number = self._compiler.halves.owners[self._rows], np.argsort(self.sources)
         places = by_number[np.searchsorted(self.sources[by_number], owners)]
         entries = np.ones(len(owners), np.uint8), (places, np.arange(len(owners)))
-        return scipy.sparse.csr_matrix(entries, (len(self.sources), len(owners)))
+        return scipy.sparse.csr_array(entries, (len(self.sources), len(owners)))
 
     def _probabilities(self) -> NDArray[np.float64]:
         """Rounded, since stim's last bits differ from one round to the next."""
@@ -126,7 +126,7 @@ class PartWindow(Window):
 
 def _beside(flips: Any, detectors: Any) -> Any:
     """Rows of effects."""
-    padding = scipy.sparse.csr_matrix((flips.shape[0], -flips.shape[1] % 8), dtype=np.uint8)
+    padding = scipy.sparse.csr_array((flips.shape[0], -flips.shape[1] % 8), dtype=np.uint8)
     return scipy.sparse.hstack([flips, padding, detectors], format="csr")
 
 

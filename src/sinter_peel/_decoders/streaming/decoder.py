@@ -14,7 +14,7 @@ from sinter_peel._base import parameters
 from sinter_peel._base.bits import Bytes, checked_bits, checked_packed, checked_shots, pack, unpack
 from sinter_peel._core import STAGES, Stream
 from sinter_peel._decoders.dem import WithConfidence
-from sinter_peel._decoders.recipes import recipe_for
+from sinter_peel._decoders.recipes import label, recipe_for
 from sinter_peel._decoders.streaming import confidence, inputs
 from sinter_peel._decoders.streaming.rounds import checked_rounds
 from sinter_peel._decoders.streaming.schedule import Schedule
@@ -103,6 +103,9 @@ class StreamingDecoder:
         self._schedule, self._lock = schedule, threading.Lock()
         num_windows = schedule.num_before_last(len(schedule.rounds)) + 1
         self._stream = Stream(schedule, min(num_windows, confidence.NUM_REMEMBERED))
+
+    def __repr__(self) -> str:
+        return label(self, *self._arguments[1:3], window=self.window, commit=self.commit)
 
     def __getstate__(self) -> dict[str, Any]:
         dem, preset, effort, rounds = self._arguments

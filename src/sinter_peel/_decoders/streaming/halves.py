@@ -32,7 +32,7 @@ class Halves:
 
     def __init__(self, table: ErrorTable, blocks: list[Block], order: Indices) -> None:
         checks, labels = tables.check_matrix(table), table.split_bases()
-        is_used = checks.getnnz(axis=1) == 0
+        is_used = ~tables.are_filled(checks)
         is_used[table.kept_detectors()] = True
         is_used |= not _recurs(is_used, blocks)
         if not _recurs(labels, blocks):
@@ -94,7 +94,7 @@ def _divided(view: Projections) -> tuple[list[Any], list[Any]]:
     detectors = [tables.modulo_2(checks.multiply(view.labels == b).tocsr()) for b in (0, 1)]
     in_first = np.diff(detectors[0].indptr)[:, np.newaxis] > 0
     own = tables.observable_matrix(view.tables[1]).T
-    nothing = scipy.sparse.csr_matrix((1, own.shape[1]), dtype=np.uint8)
+    nothing = scipy.sparse.csr_array((1, own.shape[1]), dtype=np.uint8)
     images = np.minimum(view.bases[1].images(), own.shape[0])
     projected = scipy.sparse.vstack([own, nothing], format="csr")[images]
     second = tables.modulo_2((projected.multiply(in_first) + flips.multiply(~in_first)).tocsr())

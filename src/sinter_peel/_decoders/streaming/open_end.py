@@ -149,11 +149,11 @@ class OpenEnd:
         resume = len(self._sizes) - (num_rounds - self.head)
         gap, table = self._cuts[resume] - self._cuts[self.head], self._table
         is_kept = (self._begins < self.head) | (self._begins >= resume)
-        checks = scipy.sparse.csc_matrix(tables.check_matrix(table).multiply(is_kept))
+        checks = scipy.sparse.csc_array(tables.check_matrix(table).multiply(is_kept))
         checks.eliminate_zeros()
         moved = checks.indices - gap * np.repeat(self._begins >= resume, np.diff(checks.indptr))
         shape = table.num_detectors - gap, table.num_errors
-        checks = scipy.sparse.csc_matrix((checks.data, moved, checks.indptr), shape)
+        checks = scipy.sparse.csc_array((checks.data, moved, checks.indptr), shape)
         flips = tables.observable_matrix(table).multiply(is_kept)
         place = Place(self._cuts[start], self._cuts[self.head] - self._cuts[start], gap)
         return tables.from_matrices(checks, flips, table.probabilities * is_kept), place

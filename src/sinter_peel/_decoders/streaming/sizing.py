@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
@@ -76,7 +75,7 @@ def _logical_weights(halves: Halves, is_kept: NDArray[np.bool_]) -> list[float]:
 def _weight_per_round(edges: ErrorTable, rounds: Indices) -> float:
     """Of the lightest path through the middle half of the experiment."""
     ends = extremes(np.arange(len(rounds)), edges)
-    graph = scipy.sparse.csr_matrix((_weights(edges), ends), (len(rounds), len(rounds)))
+    graph = tables.graph_of(_weights(edges), ends, len(rounds))
     early, late = rounds[-1] // 4, rounds[-1] - rounds[-1] // 4
     paths = dijkstra(graph, directed=False, indices=np.flatnonzero(rounds <= early), min_only=True)
     return float(paths[rounds >= late].min() / (late - early))

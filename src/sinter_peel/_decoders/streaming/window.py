@@ -86,7 +86,7 @@ class WholeWindow(Window):
         self.effect_bytes = len(first_flips)
         self.used = pack(np.ones(self.size, np.uint8))
         self.expected, self.expected_flips = np.zeros_like(self.used), first_flips
-        self.can_flip = tables.observable_matrix(table).getnnz(axis=1) > 0
+        self.can_flip = tables.are_filled(tables.observable_matrix(table))
         self.sources = np.arange(table.num_errors, dtype=np.uint32)
         self._places = None if order is None else np.argsort(order)
         self.core = self.engine.core if order is None and recipe.last == Last.CORE else None
