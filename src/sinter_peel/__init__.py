@@ -11,6 +11,7 @@ from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._decoders.peel.decoder import PeelDecoder
 from sinter_peel._decoders.streaming.decoder import StreamingDecoder
 from sinter_peel._estimate.estimate import estimate_failure_rate
+from sinter_peel._learn.fit import learn_noise
 from sinter_peel._model.distance import distance
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "collect_on_dask",
     "distance",
     "estimate_failure_rate",
+    "learn_noise",
     "sinter_decoders",
     "sinter_samplers",
 ]

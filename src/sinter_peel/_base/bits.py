@@ -1,9 +1,13 @@
 """Arrays of bits, in stim's order: bit k of a row is bit k % 8 of its byte k // 8."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Bytes = NDArray[np.uint8]
+
+_MAX_BATCH_SHOTS, _MAX_BATCH_BITS = 4096, 1 << 24
 
 
 def pack(bits: ArrayLike) -> Bytes:
@@ -66,3 +70,19 @@ def checked_shots(shots: ArrayLike, *, num_detectors: int, bit_packed: bool) -> 
             )
         return pack(checked_bits(array, name="shots", ndim=2, width=num_detectors))
     return checked_packed(array, name="shots", ndim=2, num_detectors=num_detectors)
+
+
+def shots_per_batch(num_bits: int) -> int:
+    """For reading any number of shots in bounded memory. It is a multiple of 64, for ptb64."""
+    return max(1, min(_MAX_BATCH_BITS // (num_bits + 1), _MAX_BATCH_SHOTS) // 64) * 64
+
+
+def packed_batches(shots: ArrayLike, *, num_detectors: int, bit_packed: bool) -> Iterator[Bytes]:
+    """As `checked_shots`, without a copy of the whole."""
+    array, size = _as_array(shots, "shots"), shots_per_batch(num_detectors)
+    width = (num_detectors + 7) // 8 if bit_packed else num_detectors
+    if array.shape[1:] != (width,):  # The error should give the shape of the whole.
+        checked_shots(array, num_detectors=num_detectors, bit_packed=bit_packed)
+    for start in range(0, len(array), size):
+        batch = array[start : start + size]
+        yield checked_shots(batch, num_detectors=num_detectors, bit_packed=bit_packed)

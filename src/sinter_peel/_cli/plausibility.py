@@ -1,7 +1,6 @@
 """Notices detection events that parse, but cannot have come from the model."""
 
 import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,14 +9,10 @@ import stim
 from sinter_peel._base.bits import Bytes
 from sinter_peel._cli import shots
 from sinter_peel._model import tables
-from sinter_peel._model.statistics import Estimate, EventStatistics
+from sinter_peel._model.statistics import MIN_PAIRING, Estimate, EventStatistics, doubt_of_pairing
 
 # Decoding with a model of somewhat weaker or stronger noise is usual, and works well.
 _MAX_RATE_RATIO = 4
-# Shifted or reversed bits keep about 0.6 of the pairing, because rounds and checks look alike.
-_MIN_PAIRING = 0.75
-# Standard errors past which a difference is no accident.
-_SIGNIFICANT = 4
 # Events come in bursts, so fewer than this say nothing of their rate.
 _MIN_EVENTS = 200
 
@@ -32,23 +27,9 @@ def check(events: Bytes, reader: shots.ShotReader, dem: stim.DetectorErrorModel)
     """
     model = EventStatistics(tables.from_dem(dem))
     pairing = model.pairing(events)
-    if pairing and _is_below(pairing, Estimate(1, 0)):
+    if pairing and pairing.is_below(Estimate(1, 0)):
         _refuse_if_misread(pairing, reader, model, dem.num_observables)
-    else:
-        pairing = None
-    if doubt := _doubt_of_rate(events, model):
-        return doubt
-    if pairing is None or pairing.value + pairing.error > _MIN_PAIRING:
-        return None
-    return (
-        f"detectors that share a fault fire together {max(pairing.value, 0):.0%} as much as the "
-        f"model predicts, in the first {len(events)} shots. Most likely the model is another "
-        "circuit's, or the bits are in another order than stim's."
-    )
-
-
-def _is_below(first: Estimate, second: Estimate) -> bool:
-    return second.value - first.value > _SIGNIFICANT * math.hypot(first.error, second.error)
+    return _doubt_of_rate(events, model) or doubt_of_pairing(pairing, len(events))
 
 
 def _refuse_if_misread(
@@ -57,7 +38,7 @@ def _refuse_if_misread(
     given = reader.layout
     for layout, batch in _other_readings(reader, num_observables):
         other = model.pairing(batch.detectors)
-        if other is None or other.value < _MIN_PAIRING or not _is_below(pairing, other):
+        if other is None or other.value < MIN_PAIRING or not pairing.is_below(other):
             continue
         fixes = [f"give --in_format {layout.format}"] if layout.format != given.format else []
         if layout.num_observables != given.num_observables:

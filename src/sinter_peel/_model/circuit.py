@@ -18,12 +18,9 @@ def model_of_circuit(circuit: stim.Circuit, *, any_length: bool = False) -> stim
     Args:
         any_length: Whether to take any circuit, as sinter does, for decoders that need not unroll.
     """
-    if not any_length and (size := _unrolled_targets(circuit)) > _MAX_UNROLLED_TARGETS:
-        raise ValueError(
-            f"The circuit unrolls to {size:,} gate targets, but the limit is "
-            f"{_MAX_UNROLLED_TARGETS:,}. Use fewer rounds, or decode its model a window at a "
-            "time with sinter_peel.StreamingDecoder."
-        )
+    if not any_length:
+        advice = "or decode its model a window at a time with sinter_peel.StreamingDecoder"
+        check_unrolled_size(circuit, f"Use fewer rounds, {advice}.")
     for options in ({"decompose_errors": True}, {}):
         with contextlib.suppress(ValueError):
             return circuit.detector_error_model(approximate_disjoint_errors=True, **options)
@@ -46,6 +43,14 @@ def model_to_unroll(source: object, name: str) -> stim.DetectorErrorModel:
             "Shorten its repeat blocks."
         )
     return source
+
+
+def check_unrolled_size(circuit: stim.Circuit, advice: str) -> None:
+    if (size := _unrolled_targets(circuit)) > _MAX_UNROLLED_TARGETS:
+        raise ValueError(
+            f"The circuit unrolls to {size:,} gate targets, but the limit is "
+            f"{_MAX_UNROLLED_TARGETS:,}. {advice}"
+        )
 
 
 def can_unroll(circuit: stim.Circuit) -> bool:

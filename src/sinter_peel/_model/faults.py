@@ -30,7 +30,7 @@ _COIN_RATE = 6.0
 # A chance of 1 would need an infinite rate.
 _CERTAIN = math.nextafter(1, 0)
 # The probability at which a channel forgets its input. For any other it is 1/2.
-_FULLY_MIXING = {"DEPOLARIZE1": 3 / 4, "DEPOLARIZE2": 15 / 16}
+FULLY_MIXING = {"DEPOLARIZE1": 3 / 4, "DEPOLARIZE2": 15 / 16}
 _CASES = {
     "PAULI_CHANNEL_1": [*"XYZ"],
     "PAULI_CHANNEL_2": [a + b for a in "IXYZ" for b in "IXYZ"][1:],
@@ -164,7 +164,7 @@ def _numbered(sites: NDArray[Any]) -> Sites:
 
 def _independent(name: str, tag: str, p: float) -> _Origin:
     """Its rates go with -ln|1 - x|, where x is p over the probability that mixes fully."""
-    x, slope = p / _FULLY_MIXING.get(name, 1 / 2), 0.0
+    x, slope = p / FULLY_MIXING.get(name, 1 / 2), 0.0
     if 0 < x < 2 and x != 1:
         slope = x / (x - 1) / math.log1p(-min(x, 2 - x))
     return _Origin(((name + tag_text(tag) if tag else name, slope),))
@@ -188,7 +188,7 @@ def _tagged_lines(circuit: stim.Circuit, numbers: dict[_Origin, int]) -> Iterato
     for index, item in enumerate(items):
         name, chances = item.name, item.gate_args_copy()
         # Up to full mixing, depolarizing is a set of independent errors.
-        if name in _CASES and not (name in _FULLY_MIXING and chances[0] <= _FULLY_MIXING[name]):
+        if name in _CASES and not (name in FULLY_MIXING and chances[0] <= FULLY_MIXING[name]):
             for cases in _cases_of_channel(item, spare):
                 yield from site(cases)
                 yield f"MR {spare}" if name.startswith("HERALDED") else ""
@@ -197,12 +197,12 @@ def _tagged_lines(circuit: stim.Circuit, numbers: dict[_Origin, int]) -> Iterato
             yield next(chain, "") or next(chain := site(_cases_of_chain(items, index)))
         elif len(chances) == 1 and (name == "MPAD" or stim.gate_data(name).is_noisy_gate):
             tag = numbers.setdefault(_independent(name, item.tag, chances[0]), len(numbers))
-            yield f"{name}[{tag}]({chances[0]!r}){_targets_text(item)}"
+            yield f"{name}[{tag}]({chances[0]!r}){targets_text(item)}"
         else:
             yield str(item)
 
 
-def _targets_text(item: stim.CircuitInstruction) -> str:
+def targets_text(item: stim.CircuitInstruction) -> str:
     return str(item).rpartition(")")[2]
 
 
@@ -235,7 +235,7 @@ def _cases_of_chain(
         if item.name not in ("E", "ELSE_CORRELATED_ERROR"):
             continue
         (p,), kind = item.gate_args_copy(), item.name + tag_text(item.tag)
-        cases.append((left * p, _targets_text(item), {kind: 1.0}))
+        cases.append((left * p, targets_text(item), {kind: 1.0}))
         left *= 1 - p
         for _, _, slopes in cases:  # This link's chance of not happening no longer counts.
             slopes[kind] = slopes.get(kind, 0) + _odds(p)

@@ -1,5 +1,6 @@
 """Compares detection events with what a model predicts of them, without decoding."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,19 @@ _MAX_PAIRED_DETECTORS = 1024
 # With fewer, a standard error cannot be trusted.
 _MIN_SHOTS_WITH_EVENTS = 32
 # A detector that fires about half the time says nothing about the strength of the noise.
-_MAX_RATE = 0.45
+MAX_RATE = 0.45
+# Shifted or reversed bits keep about 0.6 of the pairing, because rounds and checks look alike.
+MIN_PAIRING = 0.75
+# Standard errors past which a difference is no accident.
+_SIGNIFICANT = 4
 
 
 class Estimate(NamedTuple):
     value: float
     error: float  # One standard error.
+
+    def is_below(self, other: "Estimate") -> bool:
+        return other.value - self.value > _SIGNIFICANT * math.hypot(self.error, other.error)
 
 
 class EventStatistics:
@@ -41,7 +49,7 @@ class EventStatistics:
     @property
     def predicted_events(self) -> float:
         """In a mean shot."""
-        return float(_rates(self._strengths).sum())
+        return float(rates_of(self._strengths).sum())
 
     def count_events(self, shots: Bytes) -> NDArray[np.int64]:
         """In each bit-packed shot."""
@@ -54,7 +62,7 @@ class EventStatistics:
         """
         events = self._events(shots)[:, self._paired]
         counts = events.sum(axis=1)
-        if np.count_nonzero(counts) < _MIN_SHOTS_WITH_EVENTS or events.mean() > _MAX_RATE:
+        if np.count_nonzero(counts) < _MIN_SHOTS_WITH_EVENTS or events.mean() > MAX_RATE:
             return None
         strengths, shared = self._strengths[self._paired], self._shared
         scale = _scale_for(strengths, events.mean())
@@ -79,7 +87,18 @@ class EventStatistics:
         return unpack(shots ^ self._expected_events, self._num_detectors)
 
 
-def _rates(strengths: NDArray[np.float64]) -> NDArray[np.float64]:
+def doubt_of_pairing(pairing: Estimate | None, shots: int) -> str | None:
+    is_low = pairing and pairing.is_below(Estimate(1, 0))
+    if not (pairing and is_low) or pairing.value + pairing.error > MIN_PAIRING:
+        return None
+    return (
+        f"detectors that share a fault fire together {max(pairing.value, 0):.0%} as much as the "
+        f"model predicts, in the first {shots} shots. Most likely the model is another "
+        "circuit's, or the bits are in another order than stim's."
+    )
+
+
+def rates_of(strengths: NDArray[np.float64]) -> NDArray[np.float64]:
     return -np.expm1(-strengths) / 2
 
 
@@ -88,5 +107,5 @@ def _scale_for(strengths: NDArray[np.float64], rate: float) -> float:
     low, high = 1e-6, 1e6
     while high > 1.001 * low:
         middle = (low * high) ** 0.5
-        low, high = (middle, high) if _rates(middle * strengths).mean() < rate else (low, middle)
+        low, high = (middle, high) if rates_of(middle * strengths).mean() < rate else (low, middle)
     return low

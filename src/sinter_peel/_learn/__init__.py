@@ -1,0 +1,1 @@
+"""Fits the noise of a circuit to detection events."""
