@@ -17,11 +17,12 @@ import stim
 
 from sinter_peel import DemDecoder, circuits, codes, learn_noise
 from sinter_peel._learn.moments import Moments
+from sinter_peel._model.circuit import model_of_circuit
 from sinter_peel.theory import wilson_interval
 
 SPREAD, BAD_QUBITS, BADNESS = 0.7, 3, 6
 # Qubits, rounds, the given noise, and the shots for counting failures.
-CODES = {"72": (72, 6, 0.002, 300_000), "gross": (144, 12, 0.003, 50_000)}
+CODES = {"72": (72, 6, 0.003, 150_000), "gross": (144, 12, 0.004, 30_000)}
 
 
 def sample(circuit: stim.Circuit, shots: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
@@ -29,8 +30,10 @@ def sample(circuit: stim.Circuit, shots: int, rng: np.random.Generator) -> tuple
     return sampler.sample(shots, bit_packed=True, separate_observables=True)
 
 
-def failed(circuit: stim.Circuit, events: np.ndarray, flips: np.ndarray) -> np.ndarray:
-    decoder = DemDecoder(circuit.detector_error_model())
+def failed(
+    circuit: stim.Circuit, events: np.ndarray, flips: np.ndarray, preset: str = "fast"
+) -> np.ndarray:
+    decoder = DemDecoder(model_of_circuit(circuit), preset)
     return (decoder.decode_batch(events, True, True) != flips).any(axis=1)
 
 
@@ -87,11 +90,17 @@ def sycamore(folder: Path) -> None:
     where = given.get_detector_coordinates()
     for a, b, errors in pairs[:5]:
         print(f"  D{a} {where[a]} and D{b} {where[b]}: {errors:.1f} standard errors")
-    wrong = np.zeros(len(events), bool)
-    for half in (0, 1):
-        model = learn_noise(given, events[1 - half :: 2], bit_packed_shots=True).circuit
-        wrong[half::2] = failed(model, events[half::2], flips[half::2])
-    print_failures({"given": failed(given, events, flips), "learnt": wrong})
+    fitted = [learn_noise(given, events[1 - half :: 2], True).circuit for half in (0, 1)]
+    for preset in ("fast", "correlated"):
+        wrong = np.zeros(len(events), bool)
+        for half, model in enumerate(fitted):
+            wrong[half::2] = failed(model, events[half::2], flips[half::2], preset)
+        models = {f"given, {preset}": failed(given, events, flips, preset), "learnt": wrong}
+        if preset == "fast":  # How far the count moves under a change that tells nothing.
+            for factor in (0.9, 1.1):
+                scaled = Moments(given).scaled(np.full(len(fit.places), factor))
+                models[f"given times {factor}"] = failed(scaled, events, flips)
+        print_failures(models)
 
 
 def main() -> None:
@@ -100,7 +109,7 @@ def main() -> None:
     parser.add_argument("--rows", nargs="+", choices=rows, default=rows)
     parser.add_argument("--shots", type=int, default=10_000, help="to fit a simulated device on")
     parser.add_argument("--scale", type=float, default=1, help="on the shots that are decoded")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     for row in args.rows:
         if row in CODES:

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 import sinter_peel
 from sinter_peel import _cli, circuits, codes
-from sinter_peel._cli import decode as decode_command
+from sinter_peel._base import bits as bits_module
 from sinter_peel._cli.shots import FORMATS, TEXT_FORMATS
 
 SINTER_PEEL = Path(sysconfig.get_path("scripts")) / "sinter-peel"
@@ -41,7 +41,7 @@ AS_SAVED = {
 @pytest.fixture(autouse=True)
 def in_scratch_folder_with_small_batches(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(decode_command, "_MAX_BATCH_SHOTS", 64)
+    monkeypatch.setattr(bits_module, "_MAX_BATCH_SHOTS", 64)
 
 
 def decode(flags, model="--dem model.dem"):
@@ -292,7 +292,7 @@ def test_shots_with_no_solution_are_reported():
 
 @pytest.mark.parametrize("format", ["01", "b8", "r8"])
 def test_memory_does_not_grow_with_the_shots(format, monkeypatch):
-    monkeypatch.setattr(decode_command, "_MAX_BATCH_SHOTS", 1024)
+    monkeypatch.setattr(bits_module, "_MAX_BATCH_SHOTS", 1024)
     write_echo_model(64)
     block = write_shots("events", format, random_bits(10_000, 64, 0.1))
     peaks = []

@@ -9,11 +9,12 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sinter_peel._cli import analyze, circuit, compare, decode, estimate, files, plot
+from sinter_peel._cli import analyze, circuit, compare, decode, estimate, files, learn, plot
 
 _COMMANDS = {
     "circuit": circuit,
     "decode": decode,
+    "learn": learn,
     "analyze": analyze,
     "compare": compare,
     "estimate": estimate,

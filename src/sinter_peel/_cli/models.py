@@ -22,6 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--dem", metavar="FILE", help="a detector error model; - is standard input")
     source.add_argument("--circuit", metavar="FILE", help="a stim circuit; - is standard input")
+    add_decoder_arguments(parser)
+
+
+def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--preset", default="fast", help="the decoder's preset (default: fast)")
     flags.add_effort(parser)
 

@@ -1,14 +1,15 @@
-"""Makes picture files of results, for `plot` and `estimate`."""
+"""Makes picture files of results, for `plot`, `estimate` and `learn`."""
 
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from sinter_peel._cli import curves, files, plots
+from sinter_peel._cli import curves, files, noise_plots, plots
 from sinter_peel._cli.curves import Curve
 from sinter_peel._cli.failure_units import Units
 from sinter_peel._cli.results import Result
 from sinter_peel._estimate import scaling
+from sinter_peel._learn.fit import NoiseFit
 
 _FAULTS = "expected faults per shot"
 
@@ -89,6 +90,17 @@ def draw_budgets(path: str, results: Sequence[Result], options: Options) -> None
     ]
     title = title if options.title is None else options.title
     _save(path, plots.draw_budgets(bars, title=title, file_format=_format(path)))
+
+
+def draw_places(path: str, fit: NoiseFit, count: int) -> None:
+    """A map of the qubits if each has a position of its own, and else bars for the worst places."""
+    coordinates = fit.circuit.get_final_qubit_coordinates()
+    qubits = {qubit for _, targets, *_ in fit.places for qubit in targets}
+    positions = {q: (*coordinates[q], 0.0)[:2] for q in sorted(qubits) if coordinates.get(q)}
+    if qubits and len({*positions.values()}) == len(qubits):
+        _save(path, noise_plots.draw_map(fit.places, positions, count, _format(path)))
+    else:
+        _save(path, noise_plots.draw_bars(fit.places[:count], _format(path)))
 
 
 def _axis(results: Sequence[Result], options: Options) -> tuple[list[Result], str]:

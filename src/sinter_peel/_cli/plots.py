@@ -29,7 +29,7 @@ Entries = list[tuple[Any, str]]  # Of a legend.
 def try_format(file_format: str) -> None:
     """Raises `ValueError` if it is unknown, or this machine lacks what it needs, as pgf LaTeX."""
     if file_format not in ("png", "pdf", "svg"):
-        with _picture(1, "trial", file_format, io.BytesIO()) as axes:
+        with picture(1, "trial", file_format, io.BytesIO()) as axes:
             axes.set_axis_off()
 
 
@@ -45,7 +45,7 @@ def draw_rates(
     """A line with a band for each curve. One with a fit gets that as a dashed line instead."""
     image = io.BytesIO()
     points = [point for curve in curves for point in curve.points]
-    with _picture(4.8, title, file_format, image) as axes:
+    with picture(4.8, title, file_format, image) as axes:
         axes.set_xlabel(_plain(noise_label), parse_math=False)
         axes.set_ylabel(rate_label)
         axes.grid(alpha=0.3)
@@ -125,7 +125,7 @@ def draw_budgets(budgets: Sequence[tuple[str, Budget]], *, title: str, file_form
     thickness = 0.8 / len(budgets)
     height = 1.5 + len(noises) * (0.2 + 0.14 * len(budgets))
     image = io.BytesIO()
-    with _picture(min(height, 40), title, file_format, image) as axes:
+    with picture(min(height, 40), title, file_format, image) as axes:
         entries = []
         for number, colour in enumerate(_colours(len(budgets))):
             label, budget = budgets[number]
@@ -144,7 +144,7 @@ def draw_budgets(budgets: Sequence[tuple[str, Budget]], *, title: str, file_form
 
 
 @contextlib.contextmanager
-def _picture(height: float, title: str, file_format: str, image: io.BytesIO) -> Iterator["Axes"]:
+def picture(height: float, title: str, file_format: str, image: io.BytesIO) -> Iterator["Axes"]:
     """Yields axes, and then saves their figure to `image`."""
     import matplotlib
     from matplotlib.figure import Figure

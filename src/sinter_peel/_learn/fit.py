@@ -2,28 +2,32 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import stim
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sinter_peel._base.bits import packed_batches
 from sinter_peel._learn import findings
 from sinter_peel._learn.counts import GROUPS, Counts
 from sinter_peel._learn.moments import Moments
 from sinter_peel._learn.posterior import Likelihood, Posterior
-from sinter_peel._model import tables
 from sinter_peel._model.faults import Floats
 from sinter_peel._model.foreign import as_stim
-from sinter_peel._model.statistics import MAX_RATE, EventStatistics, doubt_of_pairing, rates_of
+from sinter_peel._model.statistics import rates_of
 
 # The given model counts as this many shots, which keeps the logarithms of a few shots finite.
 _PRIOR_SHOTS = 16
 # It counts as this many events for the overall strength of the noise.
 _PRIOR_EVENTS = 100
-_MAX_PASSES, _STEPS_PER_PASS, _LAST_STEPS = 12, 2, 8
+_MAX_PASSES, _STEPS_PER_PASS, _LAST_STEPS = 12, 2, 5
 # Passes end once no detector's strength moves by more than this share.
 _SETTLED = 0.05
+# A larger relative misfit means that the fit has not arrived, and must not slow it down.
+_MAX_MISFIT = 0.3
+
+FittedPlace = tuple[str, tuple[int, ...], float, float, float]
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,14 +44,16 @@ class NoiseFit:
     """
 
     circuit: stim.Circuit
-    places: list[tuple[str, tuple[int, ...], float, float, float]]
+    places: list[FittedPlace]
     unexplained: list[tuple[int, int, float]]
 
     def __repr__(self) -> str:
         return f"<NoiseFit: {len(self.places)} places, {len(self.unexplained)} unexplained>"
 
 
-def learn_noise(circuit: stim.Circuit, shots: ArrayLike, bit_packed_shots: bool = False) -> NoiseFit:
+def learn_noise(
+    circuit: stim.Circuit, shots: ArrayLike, bit_packed_shots: bool = False
+) -> NoiseFit:
     """Fits a circuit's noise to detection events. It needs no true flips, and decodes nothing.
 
     A place is the name of a noisy instruction with one qubit, pair or product that it acts on. Each
@@ -75,30 +81,50 @@ def learn_noise(circuit: stim.Circuit, shots: ArrayLike, bit_packed_shots: bool 
     """
     if not isinstance(circuit := as_stim(circuit), stim.Circuit):
         raise TypeError(f"`circuit` is a {type(circuit).__name__}, but needs a stim.Circuit.")
-    size = circuit.num_detectors
-    counts = Counts(Moments(circuit))
+    size, counts = circuit.num_detectors, Counts(Moments(circuit))
     for batch in packed_batches(shots, num_detectors=size, bit_packed=bit_packed_shots):
         counts.add(batch)
-    fit, warning = fit_counts(counts)
-    if warning:
+    fit, stuck = fit_counts(counts)
+    if warning := stuck or findings.doubt_of_circuit(circuit, counts):
         warnings.warn(warning, stacklevel=2)
     return fit
 
 
 def fit_counts(counts: Counts) -> tuple[NoiseFit, str | None]:
     """The fit, and a warning if detectors are stuck."""
-    moments, shots = counts.moments, counts.shots.sum()
-    size, (a, b) = moments.num_detectors, moments.pairs
+    moments, (a, b) = counts.moments, counts.moments.pairs
     given, _ = moments.predict(np.ones(len(moments.places)))
     measured = _measured(counts, given)
-    is_stuck, centre = _stuck_and_centre(counts, measured[0, :size], given[:size])
-    is_used = ~np.append(is_stuck, is_stuck[a] | is_stuck[b])
+    findings.refuse_if_all_stuck(counts, given)
+    # The overall strength of the noise comes from the detectors that seem sound without it.
+    sound = np.flatnonzero(~findings.stuck_detectors(counts, given))
+    seen, expected = (counts.shots.sum() * rates_of(x[sound]).sum() for x in (measured[0], given))
+    centre = float((seen + _PRIOR_EVENTS) / (expected + _PRIOR_EVENTS))
+    is_stuck = findings.stuck_detectors(counts, centre * given)
+    shots = counts.shots.sum() * ~np.append(is_stuck, is_stuck[a] | is_stuck[b])
+    factors, low, high = _fitted(moments, measured, shots, centre)
 
+    circuit, stuck = moments.scaled(factors), findings.warning_of(is_stuck)
+    # A stuck detector would pass for another circuit's.
+    if not stuck and (doubt := findings.doubt_of_circuit(circuit, counts)):
+        raise ValueError(doubt)
+    rows: Any = np.transpose([factors, low.clip(max=factors), high.clip(factors)]).tolist()
+    places: list[FittedPlace] = [
+        p + tuple(row) for p, row in zip(moments.places, rows, strict=True)
+    ]
+    places.sort(key=lambda place: -place[2])
+    unexplained = findings.unexplained(counts, moments.predict(factors)[0], is_stuck)
+    return NoiseFit(circuit, places, unexplained), stuck
+
+
+def _fitted(moments: Moments, measured: Floats, shots: Floats, centre: float) -> Floats:
+    """The factors, and the ends of their intervals, from each moment's number of shots."""
     kinds = np.unique([name for name, _ in moments.places], return_inverse=True)[1]
-    posterior = Posterior(centre, kinds, moments.caps)
+    posterior, size, misfit = Posterior(centre, kinds, moments.caps), moments.num_detectors, 0.0
     strengths, slopes = moments.predict(posterior.factors)
-    for _ in range(_MAX_PASSES):  # The slopes and the weights depend on the fit.
-        weighted = slopes.T.multiply(is_used * shots / moments.variances(strengths)).tocsr()
+    precisions = moments.precisions(strengths, shots)
+    for passes in range(_MAX_PASSES):  # The slopes and the weights depend on the fit.
+        weighted = slopes.T.multiply(precisions / (1 + precisions * misfit * strengths**2)).tocsr()
         likelihood = Likelihood(
             (weighted @ slopes).toarray(),
             weighted @ (measured[0] - strengths + slopes @ posterior.factors),
@@ -107,27 +133,27 @@ def fit_counts(counts: Counts) -> tuple[NoiseFit, str | None]:
         for _ in range(_STEPS_PER_PASS):
             posterior.step(likelihood)
         before, (strengths, slopes) = strengths, moments.predict(posterior.factors)
-        if np.allclose(before[:size], strengths[:size], rtol=_SETTLED, atol=0):
+        precisions = moments.precisions(strengths, shots)
+        misfit = _misfit(measured[0] - strengths, strengths, precisions)
+        if passes and np.allclose(before[:size], strengths[:size], rtol=_SETTLED, atol=0):
             break
     # Intervals keep the wide prior, so that what the shots cannot see stays in doubt. The fit goes
     # on to learn how far off the places are, so that a good model is left alone.
-    low, high = posterior.intervals(likelihood)
+    intervals = posterior.intervals(likelihood)
     for _ in range(_LAST_STEPS):
         posterior.learn_spreads()
         posterior.step(likelihood)
-    factors = posterior.factors if shots else np.ones(len(kinds))
+    return np.vstack([posterior.factors if shots.any() else np.ones(len(kinds)), intervals])
 
-    circuit = moments.scaled(factors)
-    if not is_stuck.any():
-        dem = circuit.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)
-        model = EventStatistics(tables.from_dem(dem))
-        if doubt := doubt_of_pairing(model.pairing(counts.first), len(counts.first)):
-            raise ValueError(f"The shots do not fit the circuit: {doubt}")
-    rows = np.transpose([factors, np.minimum(low, factors), np.maximum(high, factors)]).tolist()
-    places = [(*place, *row) for place, row in zip(moments.places, rows, strict=True)]
-    places.sort(key=lambda place: -place[2])
-    fit = NoiseFit(circuit, places, findings.unexplained(counts, moments.predict(factors)[0], is_stuck))
-    return fit, f"{_stuck_text(is_stuck)}, and were left out of the fit." if is_stuck.any() else None
+
+def _misfit(residuals: Floats, strengths: Floats, precisions: Floats) -> float:
+    """The relative variance of the strengths about the model that the shots' noise leaves over.
+
+    No circuit describes hardware exactly, and more shots must not make that look like certainty.
+    """
+    signals = precisions * strengths**2
+    excess = signals @ (precisions * residuals**2 - 1) / (signals @ signals + 1)
+    return float(np.clip(excess, 0, _MAX_MISFIT**2))
 
 
 def _measured(counts: Counts, given: Floats) -> Floats:
@@ -144,26 +170,3 @@ def _measured(counts: Counts, given: Floats) -> Floats:
         row[size:] = (row[a] + row[b] - row[size:]) / 2
         rows.append(row)
     return np.array(rows)
-
-
-def _stuck_and_centre(
-    counts: Counts, measured: Floats, given: Floats
-) -> tuple[NDArray[np.bool_], float]:
-    """Which detectors are stuck, and the factor on all the noise that the others suggest."""
-    shots = counts.shots.sum()
-    is_telling = rates_of(np.maximum(measured, given)) < MAX_RATE
-    seen, expected = (shots * x[is_telling].sum() / 2 + _PRIOR_EVENTS for x in (measured, given))
-    centre = float(seen / expected)
-    is_stuck = findings.stuck_detectors(counts, given * (centre if counts.fired.any() else 1))
-    if is_stuck.mean() > 0.5:
-        raise ValueError(
-            f"The shots do not fit the circuit. {_stuck_text(is_stuck)}. Most likely the shots are "
-            "measurements (see `stim m2d`), or come from a circuit with no noise."
-        )
-    return is_stuck, centre
-
-
-def _stuck_text(is_stuck: NDArray[np.bool_]) -> str:
-    names = [f"D{detector}" for detector in np.flatnonzero(is_stuck)]
-    listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
-    return f"Stuck detectors ({listed}) fire never, or about half the time or more"

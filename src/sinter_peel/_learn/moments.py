@@ -65,7 +65,7 @@ class Moments:
         )
 
     def _tabulate(self, dem: stim.DetectorErrorModel, places: Any, totals: Floats) -> None:
-        """A node is a channel with a detector that it reaches, and a link joins two of its nodes."""
+        """A node is a channel with a detector that it reaches, and a link joins two of those."""
         size, table = self.num_detectors, tables.from_dem(dem)
         owners = np.array(re.findall(r"(?m)^error\[(\d+)", text_of(dem)), np.int64)
         chances = table.probabilities * totals[owners] / _FAINT
@@ -73,13 +73,15 @@ class Moments:
         keys, nodes = np.unique(owners[errors] * size + table.detectors, return_inverse=True)
         channels, self._detectors = np.divmod(keys, size)
         self._places = places[channels]
-        self._chances = np.bincount(nodes, chances[errors], len(keys))
+        self._chances: Any = np.bincount(nodes, chances[errors], len(keys))
         self.is_inverted = np.bincount(self._detectors, self._chances > 0.5, size) % 2 == 1
 
         shape = len(keys), len(owners)
         roots = scipy.sparse.csr_array((np.sqrt(chances)[errors], (nodes, errors)), shape)
         shape = len(keys), len(totals)
-        members = scipy.sparse.csr_array((np.ones(len(keys)), (np.arange(len(keys)), channels)), shape)
+        members = scipy.sparse.csr_array(
+            (np.ones(len(keys)), (np.arange(len(keys)), channels)), shape
+        )
         # Cases that exclude each other correlate their detectors too, so every link needs an entry.
         links = scipy.sparse.triu(roots @ roots.T + members @ members.T, k=1, format="coo")
         a, b = self._ends = links.row, links.col
@@ -99,14 +101,24 @@ class Moments:
         shape = self.num_detectors + len(self.pairs[0]), len(factors) + 1
         entries = self._rows, np.append(self._places, self._places[a])
         derivatives = scipy.sparse.csr_array((slopes, entries), shape)[:, :-1]
-        return np.bincount(self._rows, values, shape[0]), derivatives
+        return np.asarray(np.bincount(self._rows, values, shape[0]), float), derivatives
 
     def variances(self, strengths: Floats) -> Floats:
         """Of the measured strengths, times the number of shots, by the delta method."""
         own, shared = np.split(np.exp(2 * np.minimum(strengths, 10)), [self.num_detectors])
         a, b = (own[detectors] for detectors in self.pairs)
-        of_pairs = (a / shared - 1) * (b / shared - 1) + (a + b) * (1 - 1 / shared) + 2 * (shared - 1)
-        return np.maximum(np.append(own - 1, of_pairs / 4), 1e-12)
+        of_pairs = (
+            (a / shared - 1) * (b / shared - 1) + (a + b) * (1 - 1 / shared) + 2 * (shared - 1)
+        )
+        return np.asarray(np.append(own - 1, of_pairs / 4).clip(min=1e-12))
+
+    def precisions(self, strengths: Floats, shots: Floats) -> Floats:
+        """Of the measured strengths. A pair's variance allows for one more event, of 2 / shots.
+
+        A rare error is far from Gaussian, and a single one would otherwise count in many pairs.
+        """
+        is_pair = np.arange(len(strengths)) >= self.num_detectors
+        return np.asarray(shots / (self.variances(strengths) + is_pair * 4 / np.maximum(shots, 1)))
 
     def scaled(self, factors: Floats) -> stim.Circuit:
         of_place = dict(zip(self.places, factors.tolist(), strict=True))

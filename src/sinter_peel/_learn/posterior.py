@@ -12,10 +12,13 @@ import scipy.special
 
 from sinter_peel._model.faults import Floats, Indices
 
-# The prior's spreads: of a kind's centre, and of a deviation until that is learnt.
-_KIND_SPREAD, _WIDE_SPREAD = 0.5, 1.0
+# The prior's spreads: of a kind's centre, of a deviation until that is learnt, and of the one
+# deviation that is granted in learning it, which is all that few shots have to go by.
+_KIND_SPREAD, _WIDE_SPREAD, _GRANTED_SPREAD = 0.5, 1.0, 0.4
 # A learnt deviation is Student's t with these degrees of freedom, so a lone bad place stands out.
 _FREEDOM = 4
+# More only shows that the weights come from a model that is still far off.
+_MAX_OVERCOUNT = 8
 # Where an interval's integral is sampled, in standard deviations.
 _GRID = np.linspace(-5, 5, 81)
 
@@ -52,7 +55,9 @@ class Posterior:
         joint[diagonal] = joint[diagonal] * (1 + 1e-10) + 1 / self._variances
         for kind, precision in enumerate(self._kind_precisions()):  # Sums over the centre.
             weights = (self._kinds == kind) / self._variances
-            joint = scipy.linalg.blas.dger(-1 / precision, weights, weights, a=joint.T, overwrite_a=1).T
+            joint = scipy.linalg.blas.dger(
+                -1 / precision, weights, weights, a=joint.T, overwrite_a=1
+            ).T
         root = scipy.linalg.cholesky(joint.T, lower=True, overwrite_a=True, check_finite=False)
         inverse, _ = scipy.linalg.lapack.dtrtri(root, lower=True, overwrite_c=True)
         gradient = slopes * pull - self._deviations(self._levels) / self._variances
@@ -67,13 +72,13 @@ class Posterior:
         # One error moves many moments, so the precision counts it many times. This measures how
         # many, along the directions that the shots determine.
         noise = np.sum((inverse @ (likelihood.noise * slopes).T) ** 2) / self._overcount
-        self._overcount = max(1.0, noise / (self._known.sum() + 1))
+        self._overcount = np.clip(noise / (self._known.sum() + 1), 1, _MAX_OVERCOUNT)
 
     def learn_spreads(self) -> None:
-        """By MacKay's update (Neural Computation 4, 415, 1992), with one wide place granted."""
+        """By MacKay's update for the evidence."""
         squares = self._deviations(self._levels) ** 2
         weights = self._typical_variance / self._variances
-        self._typical_variance = (weights @ squares + _WIDE_SPREAD**2) / (self._known.sum() + 1)
+        self._typical_variance = (weights @ squares + _GRANTED_SPREAD**2) / (self._known.sum() + 1)
         self._variances = (_FREEDOM * self._typical_variance + squares) / (_FREEDOM + self._known)
 
     def intervals(self, likelihood: Likelihood) -> Floats:
@@ -84,7 +89,8 @@ class Posterior:
         """
         precisions = np.maximum(1 / self._doubts - 1 / self._variances, 1e-9) / self._slopes() ** 2
         peaks = self.factors + self._pull(likelihood) / precisions
-        centres, spread = self._levels - self._deviations(self._levels), np.sqrt(self._variances)
+        centres = self._levels - self._deviations(self._levels)
+        spread = np.sqrt(self._variances + 1 / self._kind_precisions()[self._kinds])
         grids = centres + np.outer(_GRID, spread), self._levels + np.outer(_GRID, self._doubts**0.5)
         levels = np.sort(np.vstack(grids), axis=0)
         factors = self._factors(levels)
@@ -105,7 +111,7 @@ class Posterior:
         return (likelihood.shift - likelihood.precision @ self.factors) / self._overcount
 
     def _kind_precisions(self) -> Floats:
-        return np.bincount(self._kinds, 1 / self._variances) + 1 / _KIND_SPREAD**2
+        return np.asarray(np.bincount(self._kinds, 1 / self._variances) + 1 / _KIND_SPREAD**2)
 
     def _deviations(self, levels: Floats) -> Floats:
         centres = np.bincount(self._kinds, levels / self._variances) / self._kind_precisions()
