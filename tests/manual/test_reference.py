@@ -46,6 +46,7 @@ def test_the_api_page_lists_every_public_name():
         ("StreamingDecoder", "streaming.md"),
         ("collect_on_dask", "clusters.md"),
         ("estimate_failure_rate", "rare-failures.md"),
+        ("learn_noise", "learning.md"),
     ],
 )
 def test_every_member_and_argument_is_described(name, page):

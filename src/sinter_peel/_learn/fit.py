@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import stim
@@ -108,11 +107,9 @@ def fit_counts(counts: Counts) -> tuple[NoiseFit, str | None]:
     # A stuck detector would pass for another circuit's.
     if not stuck and (doubt := findings.doubt_of_circuit(circuit, counts)):
         raise ValueError(doubt)
-    rows: Any = np.transpose([factors, low.clip(max=factors), high.clip(factors)]).tolist()
-    places: list[FittedPlace] = [
-        p + tuple(row) for p, row in zip(moments.places, rows, strict=True)
-    ]
-    places.sort(key=lambda place: -place[2])
+    columns = (x.tolist() for x in (factors, low.clip(max=factors), high.clip(min=factors)))
+    rows = zip(*zip(*moments.places, strict=True), *columns, strict=True)
+    places = sorted(rows, key=lambda place: -place[2])
     unexplained = findings.unexplained(counts, moments.predict(factors)[0], is_stuck)
     return NoiseFit(circuit, places, unexplained), stuck
 
