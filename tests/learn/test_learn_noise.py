@@ -142,6 +142,17 @@ def test_no_probability_passes_its_limit_and_certain_or_absent_noise_stays():
     assert [finding[:2] for finding in fit.unexplained] == [(0, 0)]
 
 
+@pytest.mark.parametrize(
+    "noise", ["X_ERROR(0.5) 0", "X_ERROR(0.9) 0", "HERALDED_ERASE(0.7) 0\nDETECTOR rec[-1]"]
+)
+def test_strong_noise_gives_no_false_finding(noise):
+    circuit = stim.Circuit(f"{noise}\nM(0.01) 0 0\nDETECTOR rec[-1]\nDETECTOR rec[-2]")
+    fit = learn_noise(circuit, sample(circuit, 20_000))
+    assert fit.unexplained == []
+    ((*_, low, high),) = fit.places
+    assert low < 1 < high
+
+
 @pytest.mark.parametrize("pairs", [1 << 23, 40 * 32])
 def test_a_stray_correlation_is_named(pairs, monkeypatch):
     monkeypatch.setattr(counts, "_MAX_OTHER_PAIRS", pairs)

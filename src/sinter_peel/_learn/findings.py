@@ -18,6 +18,8 @@ _STUCK = 6
 _BURST = 10
 # Rates on hardware differ a little from round to round, which would bury the other findings.
 _RATE_RATIO = 1.5
+# A pair that shares more strength is nearly a coin, and the noise in its rates swamps the test.
+_MAX_SHARED = 1
 
 
 def stuck_detectors(counts: Counts, strengths: Floats) -> NDArray[np.bool_]:
@@ -87,7 +89,8 @@ def unexplained(
         for k in np.flatnonzero((abs(errors) > threshold) & ~is_stuck[a] & ~is_stuck[b]):
             found[a[k], b[k]] = errors[k]
 
-    compare(a, b, together, np.minimum(strengths[size:], 10))
+    is_sound = abs(strengths[size:]) < _MAX_SHARED
+    compare(a[is_sound], b[is_sound], together[is_sound], strengths[size:][is_sound])
     gaps = b - a
     is_joined = np.zeros(counts.near.shape, bool)
     is_near = gaps <= counts.near.shape[1]

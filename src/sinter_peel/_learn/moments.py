@@ -86,6 +86,10 @@ class Moments:
         links = scipy.sparse.triu(roots @ roots.T + members @ members.T, k=1, format="coo")
         a, b = self._ends = links.row, links.col
         self._odd_chances = self._chances[a] + self._chances[b] - 2 * (links.data - 1)
+        # Disjoint cases past 1/2 can give a parity the other sign than its detectors' product,
+        # which strengths cannot express. As a fair coin, it has no weight.
+        is_likely = self._chances > 0.5
+        self._odd_chances[(self._odd_chances > 0.5) != is_likely[a] ^ is_likely[b]] = 0.5
         pairs, rows = np.unique(self._detectors[a] * size + self._detectors[b], return_inverse=True)
         self.pairs = np.divmod(pairs, size)
         self._rows = np.append(self._detectors, size + rows)
