@@ -12,6 +12,7 @@ from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._decoders.peel.decoder import PeelDecoder
 from sinter_peel._decoders.streaming.decoder import StreamingDecoder
 from sinter_peel._estimate.estimate import estimate_failure_rate
+from sinter_peel._learn.fit import learn_noise
 from sinter_peel._model.distance import distance
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "collect_on_dask",
     "distance",
     "estimate_failure_rate",
+    "learn_noise",
     "library_path",
     "sinter_decoders",
     "sinter_samplers",
