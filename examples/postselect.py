@@ -1,6 +1,6 @@
 """Draws failures against discards from a CSV file of the sampler `greedy_peel_confidence`.
 
-python examples/postselect.py stats.csv --out postselection.png
+python examples/postselect.py confidence.csv --out postselection.png
 """
 
 import argparse

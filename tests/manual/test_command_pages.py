@@ -27,23 +27,23 @@ PAGES = {
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 FEW_FAILURES = r"\b([1-9]\d?|1\d\d) failures in \d{5,6} shots"
 PRINTED = {
-    ("sinter.md", "sh"): r"10000, +\d, +0, *[\d.]+,greedy_peel",
+    ("sinter.md", "sh"): r"(?s)(10000, +\d, +0, *[\d.]+,greedy_peel.*){2}",
     (
         "command-line.md",
         "sh",
     ): r"(?s)\| ldpc +\| [1-4]?\d in 1,000 .*(failures=1?\d\d unsolved=0.*){2}",
     ("rare-failures.md", "sh"): r"(?s)DEPOLARIZE2 +[12]\.\d\d \(.*(tick \d+: .* from .*){3}",
     ("circuits.md", "python"): r"^\[\[72,2]]",
-    ("clusters.md", "python"): FEW_FAILURES,
+    ("README.md", "python"): FEW_FAILURES,
     ("confidence.md", "python"): r"^(\d\d|1\d\d) failures, and 1?\d among the [89]\d{3} kept",
-    ("getting-started.md", "python"): FEW_FAILURES,
+    ("getting-started.md", "python"): rf"(?s){FEW_FAILURES}.*\n2 priors replaced",
     (
         "rare-failures.md",
         "python",
     ): r"e-1\d failures a shot .*thinning.*\n.* True \[\d+, \d+, \d+]",
-    ("sinter.md", "python"): FEW_FAILURES,
+    ("sinter.md", "python"): rf"{FEW_FAILURES}\n(?s:.*){FEW_FAILURES} on dask",
     ("streaming.md", "python"): r"^7 3\n\[72, 144, 144]",
-    ("theory.md", "python"): r"^0\.79",
+    ("paper.md", "python"): r"^0\.79",
 }
 PLOTTING_PAGES = {"confidence.md", "getting-started.md"}  # Their tests go on to the pictures.
 
@@ -71,6 +71,18 @@ def test_no_block_escapes_these_tests():
     assert {kind for _, kind in kinds} <= {"sh", "python", "bash", "text"}
     assert {*PRINTED} <= kinds
     assert pages_with("bash") == ["README.md"]
+
+
+def test_no_two_pages_write_the_same_file():
+    """sinter adds to a file that it finds, so one page's rows would end up in another's plot."""
+    flag = r"(?:--out |save_resume_filepath[ =]\"?)(\w[^\s\"`]*)"
+    written = [
+        name
+        for page in PAGES
+        for name in {*re.findall(flag, "".join(blocks(page, k) for k in ("bash", "sh", "python")))}
+    ]
+    assert "stats.csv" in written
+    assert [name for name in written if written.count(name) > 1] == []
 
 
 @needs_bash
@@ -103,10 +115,12 @@ def test_getting_started_ends_in_a_figure_though_with_less_work(tmp_path):
 
 @needs_bash
 def test_the_histogram_ends_in_a_plot_of_failures_against_discards(tmp_path):
-    run_shell(blocks("confidence.md", "sh"), tmp_path)
-    output = run(sys.executable, ROOT / "examples" / "postselect.py", "stats.csv", cwd=tmp_path)
+    run_shell(blocks("confidence.md", "sh").replace("200000", "5000"), tmp_path)
+    output = run(
+        sys.executable, ROOT / "examples" / "postselect.py", "confidence.csv", cwd=tmp_path
+    )
     assert (tmp_path / "postselection.png").read_bytes().startswith(b"\x89PNG")
-    for stats in sinter.read_stats_from_csv_files(tmp_path / "stats.csv"):
+    for stats in sinter.read_stats_from_csv_files(tmp_path / "confidence.csv"):
         assert f" dB: 0.00% discarded, {stats.errors} failures in 5000" in output
 
 

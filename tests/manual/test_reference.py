@@ -14,6 +14,7 @@ from sinter_peel._decoders.recipes import PRESETS
 from sinter_peel._decoders.tuning import TUNING
 
 DOCS = Path(__file__).parents[2] / "docs"
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 HELPERS = ["circuits", "codes", "theory"]
 
 
@@ -44,7 +45,7 @@ def test_the_api_page_lists_every_public_name():
     [
         ("DemDecoder", "api.md"),
         ("StreamingDecoder", "streaming.md"),
-        ("collect_on_dask", "clusters.md"),
+        ("collect_on_dask", "sinter.md"),
         ("estimate_failure_rate", "rare-failures.md"),
         ("learn_noise", "learning.md"),
     ],
@@ -60,15 +61,13 @@ def test_every_member_and_argument_is_described(name, page):
 def test_every_command_and_flag_is_described():
     (commands,) = (a for a in _cli._parser()._actions if isinstance(a, argparse._SubParsersAction))
     for name, parser in commands.choices.items():
-        page = "rare-failures.md" if name == "estimate" else "command-line.md"
+        page = "rare-failures.md" if name in ("estimate", "plot") else "command-line.md"
         flags = {a.option_strings[0] for a in parser._actions if a.option_strings} - {"-h"}
         assert name in words_in_code("command-line.md")
         assert flags - words_in_code(page) == set()
 
 
-@pytest.mark.parametrize(
-    "page", [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [*PAGES, DOCS.parent / "CHANGELOG.md"], ids=lambda page: page.name)
 def test_links_lead_to_files_and_headings(page):
     for path, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
@@ -76,6 +75,15 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if p.stem not in ("architecture", "tuning")], ids=lambda p: p.name
+)
+def test_a_users_page_has_none_of_the_cores_own_words(page):
+    prose = re.sub(r"(?s)```.*?```|`[^`]+`", "", page.read_text("utf-8"))
+    words = "site|doubt|doubtful|trial|leg|lane|stretch|slice|witness|halves|rival|shortlist"
+    assert re.findall(rf"(?i)\b(?:{words})(?:e?s)?\b", prose) == []
 
 
 def test_the_manual_has_the_compiled_budgets():
@@ -87,6 +95,6 @@ def test_the_manual_has_the_compiled_budgets():
     assert f"R = ceil({TUNING['rounds']} e)" in presets
     assert times in presets and times in architecture
     assert f"all {len(TUNING)} tuned numbers" in tuning
-    bounds = architecture.partition("### The bounds in full")[2].partition("\n## ")[0]
+    bounds = architecture.partition("## The bounds in full")[2].partition("\n## ")[0]
     named = set(re.findall(r"`([a-z_]+)`", bounds)) - {"correlated", "decode_to_errors"}
     assert len(named) > 5 and named <= {*TUNING}
