@@ -152,7 +152,7 @@ def main() -> None:
     parser.add_argument("--circuit", help="in place of the rows; as for compare.py")
     parser.add_argument("--scale", type=float, default=1, help="multiplies shots and peers' time")
     parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs/effort.png")
+    parser.add_argument("--out", type=Path, default=Path("effort.png"))
     args = parser.parse_args()
     if not 0 < args.scale < math.inf:
         parser.error("--scale must be a positive number")

@@ -6,7 +6,8 @@ from recipes import BLOCKS, run_recipe
 
 
 def test_each_recipe_has_its_tests():
-    assert [*BLOCKS] == ["Matrices", "qldpc", "deltakit", "deq"]
+    with_code = [heading for heading, blocks in BLOCKS.items() if blocks]
+    assert with_code == ["Matrices", "qldpc", "deltakit", "deq"]
 
 
 def test_the_recipe_fails_no_more_than_ldpc():
