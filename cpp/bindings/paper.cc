@@ -1,81 +1,31 @@
-#include <pybind11/stl.h>
-
 #include <chrono>
 
 #include "bindings/bindings.h"
 #include "decoder/decoder.h"
-#include "paper/cluster_series.h"
-#include "paper/collisions.h"
+#include "paper/peeler.h"
 
 namespace sinter_peel {
 namespace {
 
-using paper::ErrorGraph;
 using paper::PeelMode;
 using paper::PeelRule;
-using paper::SetPeeler;
 
-// Runs `work(peeler, interrupt)` without the GIL.
-template <typename Work>
-auto with_peeler(const ErrorGraph& graph, PeelMode mode, PeelRule rule, Work work) {
-  return without_gil([&](Interrupt& interrupt) {
-    SetPeeler peeler(graph, mode, rule, interrupt);
-    return work(peeler, interrupt);
-  });
-}
-
-Array<bool> clears(const ErrorGraph& graph, PeelMode mode, PeelRule rule,
-                   const Array<uint8_t>& packed) {
-  Shots shots = view_shots(packed, graph.num_detectors());
-  Array<bool> cleared(packed.shape(0));
-  bool* out = cleared.mutable_data();
-  with_peeler(graph, mode, rule, [&](SetPeeler& peeler, Interrupt& interrupt) {
-    BitSet none(graph.num_detectors()), all = none, syndrome;
-    for (Detector detector = 0; detector < graph.num_detectors(); ++detector) all.set(detector);
-    shots.expected = &none;
+// Each row of `syndromes` lists detectors in any order, and one that comes twice cancels.
+Array<bool> peel_each(const ErrorTable& table, PeelMode mode, PeelRule rule,
+                      const SparseRows& syndromes) {
+  check_errors(syndromes, table.num_detectors);
+  return to_array(without_gil([&](Interrupt& interrupt) {
+    paper::Peeler peeler(table.detectors, table.num_detectors);
+    std::vector<bool> cleared;
     std::vector<Detector> fired;
-    for (size_t shot = 0; shot < shots.count; ++shot) {
-      interrupt.spend(shots.bytes_per_shot);
-      shots.read(shot, all, syndrome);
-      fired.clear();
-      syndrome.for_each([&](Detector detector) { fired.push_back(detector); });
-      out[shot] = peeler.clears_syndrome(fired);
+    for (size_t row = 0; row < syndromes.size(); ++row) {
+      fired.assign(syndromes[row].begin(), syndromes[row].end());
+      cancel_pairs(fired);
+      for (Detector detector : fired) interrupt.spend(1 + peeler.num_listed(detector));
+      cleared.push_back(peeler.peel(fired, mode, rule));
     }
-  });
-  return cleared;
-}
-
-// Bit f of a subset's index says whether it holds error f.
-Array<bool> clears_subsets(const ErrorGraph& graph, PeelMode mode, PeelRule rule) {
-  if (graph.num_errors() > 24) throw std::invalid_argument("Too many faults to try every subset.");
-  const size_t num_subsets = size_t{1} << graph.num_errors();
-  Array<bool> cleared(static_cast<py::ssize_t>(num_subsets));
-  bool* out = cleared.mutable_data();
-  with_peeler(graph, mode, rule, [&](SetPeeler& peeler, Interrupt&) {
-    std::vector<Error> errors;
-    for (size_t subset = 0; subset < num_subsets; ++subset) {
-      errors.clear();
-      for_each_bit(subset, [&](Error error) { errors.push_back(error); });
-      out[subset] = peeler.clears(errors);
-    }
-  });
-  return cleared;
-}
-
-auto count_collisions(const ErrorGraph& graph, PeelMode mode, PeelRule rule, double share_to_try) {
-  return with_peeler(graph, mode, rule, [&](SetPeeler& peeler, Interrupt& interrupt) {
-    const auto counts = paper::count_collisions(graph, peeler, share_to_try, interrupt);
-    return std::tuple{counts.pairs, counts.tried, counts.cleared};
-  });
-}
-
-auto cluster_series(const ErrorGraph& graph, PeelMode mode, PeelRule rule,
-                    const Array<double>& rates, uint32_t num_points) {
-  const std::vector<double> copy = to_vector(rates);
-  if (copy.size() != graph.num_errors()) throw std::invalid_argument("Need a rate for each fault.");
-  return with_peeler(graph, mode, rule, [&](SetPeeler& peeler, Interrupt&) {
-    return paper::cluster_series(graph, peeler, copy, num_points);
-  });
+    return cleared;
+  }));
 }
 
 // The seconds from each packed shot to its prediction, decoded alone, and the stage that finished
@@ -101,9 +51,6 @@ py::tuple time_each_shot(Decoder& decoder, const Array<uint8_t>& packed) {
 }  // namespace
 
 void bind_paper(py::module_& module) {
-  using namespace py::literals;
-  using Graph = const ErrorGraph&;
-
   py::enum_<PeelMode>(module, "PeelMode")
       .value("SINGLE_PASS", PeelMode::kSinglePass)
       .value("QUEUE", PeelMode::kQueue)
@@ -111,22 +58,7 @@ void bind_paper(py::module_& module) {
   py::enum_<PeelRule>(module, "PeelRule")
       .value("ALL", PeelRule::kAllPrivate)
       .value("ANY", PeelRule::kAnyPrivate);
-
-  py::class_<ErrorGraph>(module, "FaultGraph")
-      .def(py::init([](const ErrorTable& table) {
-        return without_gil([&](Interrupt& interrupt) { return ErrorGraph(table, interrupt); });
-      }))
-      .def("clears", &clears)
-      .def("clears_subsets", &clears_subsets)
-      .def("count_collisions", &count_collisions, "mode"_a, "rule"_a, "share_to_try"_a)
-      .def("cluster_series", &cluster_series)
-      .def_property_readonly("num_detectors", &ErrorGraph::num_detectors)
-      .def_property_readonly("num_faults", &ErrorGraph::num_errors)
-      .def_property_readonly("detectors",
-                             [](Graph graph) { return to_array(graph.detectors.items); })
-      .def_property_readonly("probabilities",
-                             [](Graph graph) { return to_array(graph.probabilities); });
-
+  module.def("peel_each", &peel_each);
   module.def("time_each_shot", &time_each_shot);
 }
 

@@ -92,7 +92,7 @@ void bind_chains(py::module_& module) {
       .def(py::init([](std::shared_ptr<Noise> noise, Indices sites) {
              return std::make_shared<Neighbourhoods>(std::move(noise), to_vector(sites));
            }),
-           py::arg("noise").none(false), py::arg("sites") = py::tuple());
+           py::arg("noise").none(false), py::arg("sites"));
   py::class_<Chains>(module, "Chains")
       .def(py::init<std::shared_ptr<Neighbourhoods>, uint64_t, const RandomBits::Seed&>(),
            py::arg("model").none(false), py::arg("num_steps"), py::arg("seed"))
@@ -146,14 +146,11 @@ void bind_sampling(py::module_& module) {
 
   bind_error_sets(module);
   py::class_<Noise, std::shared_ptr<Noise>>(module, "Noise")
-      .def(py::init([](std::shared_ptr<ErrorTable> table) {
-             return without_gil([&](Interrupt&) { return std::make_shared<Noise>(table); });
+      .def(py::init([](std::shared_ptr<ErrorTable> table, std::optional<Array<double>> rates) {
+             return rates ? Noise(table, to_vector(*rates))
+                          : without_gil([&](Interrupt&) { return Noise(table); });
            }),
-           "table"_a.none(false))
-      .def(py::init([](std::shared_ptr<ErrorTable> table, const Array<double>& rates) {
-             return std::make_shared<Noise>(std::move(table), to_vector(rates));
-           }),
-           "table"_a.none(false), "rates"_a)
+           "table"_a.none(false), "rates"_a = py::none())
       .def(
           "draw",
           [](const Noise& self, size_t num_shots, const RandomBits::Seed& seed, bool nonempty) {

@@ -1,30 +1,22 @@
 #include "paper/peeler.h"
 
 #include <algorithm>
-#include <numeric>
 
 namespace sinter_peel::paper {
 
 Peeler::Peeler(const SparseRows& detectors_by_error, uint32_t num_detectors)
     : detectors_(detectors_by_error),
-      listing_starts_(size_t{num_detectors} + 1),
       is_fired_(num_detectors),
       num_holders_(num_detectors),
       active_(detectors_.size()),
       first_link_(num_detectors),
       links_(detectors_.items.size()) {
-  for (Error error = 0; error < detectors_.size(); ++error) {
-    const Row detectors = detectors_[error];
-    if (!detectors.empty()) ++listing_starts_[detectors[0]];
-  }
-  std::partial_sum(listing_starts_.begin(), listing_starts_.end(), listing_starts_.begin());
-  listings_.resize(listing_starts_.back());
-  for (Error error = detectors_.size(); error-- > 0;) {
-    const Row detectors = detectors_[error];
-    if (detectors.empty()) continue;
-    // The highest detector is the least likely to have fired along with the lowest.
-    listings_[--listing_starts_[detectors[0]]] = {detectors.back(), error};
-  }
+  std::vector<Detector> lowest;
+  for (Error error = 0; error < detectors_.size(); ++error)
+    lowest.push_back(detectors_[error].empty() ? kNone : detectors_[error][0]);
+  listed_ = members_of(lowest, num_detectors);
+  // The highest detector is the least likely to have fired along with the lowest.
+  for (Error error : listed_.items) highest_.push_back(detectors_[error].back());
   // A count of holders falls to one at most once, and each error taken clears a detector.
   queue_.reserve(num_detectors);
   taken_.reserve(num_detectors);
@@ -71,10 +63,9 @@ void Peeler::find_active(Row fired) {
   // Which errors pass is unpredictable, so both filters write first and count afterwards.
   uint32_t num_candidates = 0;
   for (Detector detector : fired) {
-    const Listing* const end = listings_.data() + listing_starts_[detector + 1];
-    for (const Listing* at = listings_.data() + listing_starts_[detector]; at != end; ++at) {
-      active_[num_candidates] = at->error;
-      num_candidates += is_fired_[at->highest];
+    for (uint32_t i = listed_.starts[detector], end = listed_.starts[detector + 1]; i < end; ++i) {
+      active_[num_candidates] = listed_.items[i];
+      num_candidates += is_fired_[highest_[i]];
     }
   }
   num_active_ = 0;

@@ -32,15 +32,11 @@ class Peeler {
   // `fired` must be ascending. Returns whether the residual is empty.
   bool peel(Row fired, PeelMode mode, PeelRule rule);
 
+  size_t num_listed(Detector detector) const { return listed_[detector].size(); }
   const std::vector<Error>& taken() const { return taken_; }
   const std::vector<Detector>& residual() const { return residual_; }  // Ascending.
 
  private:
-  // An error, listed under its lowest detector. Most are ruled out by `highest` alone.
-  struct Listing {
-    Detector highest;
-    Error error;
-  };
   // One node of a detector's list of active errors.
   struct Link {
     uint32_t slot;  // An index into `active_`.
@@ -55,8 +51,8 @@ class Peeler {
   void retire_errors_on(Detector cleared);
 
   const SparseRows& detectors_;
-  std::vector<uint32_t> listing_starts_;
-  std::vector<Listing> listings_;
+  SparseRows listed_;              // The errors, each under its lowest detector.
+  std::vector<Detector> highest_;  // For each of those entries. It alone rules most of them out.
 
   // By detector, and zero between shots.
   std::vector<uint8_t> is_fired_;

@@ -1,7 +1,10 @@
 """The figures of one detector error model."""
 
 import math
+from collections import Counter
+from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import stim
@@ -10,6 +13,9 @@ from sinter_peel.theory import _peeling, _predictor
 
 # Models with both bases have 10^8 colliding pairs, and peeling one takes about a microsecond.
 _MAX_PAIRS_TO_PEEL = 2**21
+_PAIRS_AT_ONCE = 2**20
+# An irrational step cannot fall in with the period of a code, as a whole stride could.
+_GOLDEN_STEP = 0.6180339887498949
 
 
 class Analysis:
@@ -20,24 +26,23 @@ class Analysis:
     """
 
     def __init__(self, dem: stim.DetectorErrorModel, *, mode: str, rule: str) -> None:
-        self._variant = _peeling.variant(mode, rule)
-        self._graph = _peeling.graph_of(dem)
+        self._peeling = _peeling.Peeling(dem, mode, rule)
 
     def __repr__(self) -> str:
         return f"<Analysis of {self.num_detectors} detectors and {self.num_faults} faults>"
 
     @property
     def num_detectors(self) -> int:
-        return self._graph.num_detectors
+        return int(self._peeling.faults.shape[1])
 
     @property
     def num_faults(self) -> int:
-        return self._graph.num_faults
+        return len(self._peeling.priors)
 
     @property
     def expected_faults(self) -> float:
         """Lambda, the mean number of faults in a shot."""
-        return float(self._graph.probabilities.sum())
+        return float(self._peeling.priors.sum())
 
     @property
     def mean_degree(self) -> float:
@@ -46,7 +51,7 @@ class Analysis:
         This is the paper's count. The mean number of distinct neighbours is
         2 * collision_pairs / num_faults.
         """
-        loads = np.bincount(self._graph.detectors).astype(np.float64)
+        loads = np.bincount(self._peeling.faults.indices).astype(np.float64)
         return float(loads @ (loads - 1)) / max(self.num_faults, 1)
 
     @property
@@ -101,18 +106,37 @@ class Analysis:
         faults, pairs and triples; no shots are sampled. It warns if the noise is too strong for
         the expansion.
         """
-        return _predictor.peel_probability(self._graph, self._variant)
+        return _predictor.peel_probability(self._peeling)
 
     @cached_property
     def _pairs(self) -> dict[int, int]:
-        pairs, _, _ = self._graph.count_collisions(*self._variant, share_to_try=0)
-        return {shared: count for shared, count in enumerate(pairs) if count}
+        counts = sum((_counts(shared) for *_, shared in self._collisions()), Counter[int]())
+        return dict(sorted(counts.items()))
 
     @cached_property
     def _trials(self) -> dict[int, tuple[int, int]]:
         share = _MAX_PAIRS_TO_PEEL / max(self.collision_pairs, _MAX_PAIRS_TO_PEEL)
-        _, tried, cleared = self._graph.count_collisions(*self._variant, share_to_try=share)
-        return {shared: (count, cleared[shared]) for shared, count in enumerate(tried) if count}
+        tried, cleared, done = Counter[int](), Counter[int](), 0
+        for first, second, shared in self._collisions():
+            phases = np.arange(done, done + len(shared)) * _GOLDEN_STEP
+            chosen, done = np.flatnonzero(phases - np.floor(phases) < share), done + len(shared)
+            is_cleared = self._peeling.clears_together(first[chosen], second[chosen])
+            tried += _counts(shared[chosen])
+            cleared += _counts(shared[chosen[is_cleared]])
+        return {shared: (tried[shared], cleared[shared]) for shared in sorted(tried)}
+
+    def _collisions(self) -> Iterator[tuple[Any, Any, Any]]:
+        """Some pairs at a time: their first faults, their second, and the detectors shared."""
+        faults, step = self._peeling.faults, 1 + int(_PAIRS_AT_ONCE / (1 + self.mean_degree))
+        by_detector = faults.T.tocsr()
+        for start in range(0, self.num_faults, step):
+            block = (faults[start : start + step] @ by_detector[:, start:]).tocoo()
+            is_pair = block.row < block.col
+            yield start + block.row[is_pair], start + block.col[is_pair], block.data[is_pair]
+
+
+def _counts(values: Any) -> Counter[int]:
+    return Counter(dict(enumerate(np.bincount(values).tolist())))
 
 
 def analyze(dem: stim.DetectorErrorModel, *, mode: str = "queue", rule: str = "any") -> Analysis:

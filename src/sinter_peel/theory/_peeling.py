@@ -1,28 +1,45 @@
 """Runs the paper's peeling, in each of its variants."""
 
 import numpy as np
+import scipy.sparse
 import stim
 from numpy.typing import ArrayLike, NDArray
 
 from sinter_peel._base import bits, parameters
-from sinter_peel._core import FaultGraph, PeelMode, PeelRule
+from sinter_peel._core import FaultSets, PeelMode, PeelRule, peel_each
 from sinter_peel._model import tables
-
-Variant = tuple[PeelMode, PeelRule]
 
 _MODES = {"single_pass": PeelMode.SINGLE_PASS, "queue": PeelMode.QUEUE, "batch": PeelMode.BATCH}
 _RULES = {"any": PeelRule.ANY, "all": PeelRule.ALL}
 
 
-def variant(mode: str, rule: str) -> Variant:
-    return (
-        _MODES[parameters.one_of("mode", mode, _MODES)],
-        _RULES[parameters.one_of("rule", rule, _RULES)],
-    )
+class Peeling:
+    """One variant, on the faults as the paper counts them.
 
+    There is one for each distinct set of detectors and observables that can occur.
 
-def graph_of(dem: stim.DetectorErrorModel) -> FaultGraph:
-    return FaultGraph(tables.from_dem(dem))
+    Attributes:
+        faults: A CSR matrix of faults by detectors.
+    """
+
+    def __init__(self, dem: stim.DetectorErrorModel, mode: str, rule: str) -> None:
+        self._mode = _MODES[parameters.one_of("mode", mode, _MODES)]
+        self._rule = _RULES[parameters.one_of("rule", rule, _RULES)]
+        merged = tables.from_dem(dem).merged()
+        can_occur = merged.probabilities > 0
+        self.faults = tables.check_matrix(merged).T[can_occur].astype(np.int32)
+        self.priors = merged.probabilities[can_occur]
+        self._table = tables.from_matrices(self.faults.T, None, self.priors)
+
+    def clears(self, syndromes: ArrayLike, rows_of_each: int = 1) -> NDArray[np.bool_]:
+        """For the rows of a matrix, of which so many in a row add up to one syndrome."""
+        rows = scipy.sparse.csr_array(syndromes)
+        sums = FaultSets(rows.indptr[::rows_of_each], rows.indices)
+        return peel_each(self._table, self._mode, self._rule, sums)
+
+    def clears_together(self, *faults: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """For the syndromes of sets that have one fault from each array."""
+        return self.clears(self.faults[np.column_stack(faults).ravel()], len(faults))
 
 
 def peeling_clears(
@@ -61,8 +78,8 @@ def peeling_clears(
     >>> peeling_clears(dem, [[1, 1]], rule="all")
     array([False])
     """
-    chosen, graph = variant(mode, rule), graph_of(dem)
-    packed = bits.checked_shots(
-        shots, num_detectors=graph.num_detectors, bit_packed=bit_packed_shots
-    )
-    return graph.clears(*chosen, packed)
+    peeling, cleared = Peeling(dem, mode, rule), [np.zeros(0, np.bool_)]
+    size = peeling.faults.shape[1]
+    for batch in bits.packed_batches(shots, num_detectors=size, bit_packed=bit_packed_shots):
+        cleared.append(peeling.clears(bits.unpack(batch, size).view(np.bool_)))
+    return np.concatenate(cleared)

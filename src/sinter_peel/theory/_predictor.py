@@ -4,23 +4,23 @@ import math
 import warnings
 
 import numpy as np
+import scipy.sparse
 
-from sinter_peel._core import FaultGraph
-from sinter_peel.theory._peeling import Variant
+from sinter_peel._model import tables
+from sinter_peel.theory._clusters import cluster_series
+from sinter_peel.theory._peeling import Peeling
 
 _MAX_FAULTS_TO_ENUMERATE = 14
-_LATTICE_POINTS = 2**17
 # A fault of probability p is an odd count of a Poisson variable, which needs p < 1/2.
 _MAX_PRIOR = 0.4
 _MAX_TRUSTED_PRIOR = 0.25
 
 
-def peel_probability(graph: FaultGraph, variant: Variant) -> float:
-    if graph.num_faults <= _MAX_FAULTS_TO_ENUMERATE:
-        return _by_enumeration(graph, variant)
-    priors = graph.probabilities
+def peel_probability(peeling: Peeling) -> float:
+    if len(priors := peeling.priors) <= _MAX_FAULTS_TO_ENUMERATE:
+        return _by_enumeration(peeling)
     rates = -0.5 * np.log1p(-2 * np.minimum(priors, _MAX_PRIOR))
-    singles, pairs, triples = graph.cluster_series(*variant, rates, _LATTICE_POINTS)
+    singles, pairs, triples = cluster_series(peeling, rates)
     # The terms alternate as a hard-core gas's do, so continue them as a geometric series. That
     # is the Pade approximant, and has no free parameter.
     clusters = pairs**2 / (pairs - triples) if pairs * triples < 0 else pairs + triples
@@ -37,8 +37,9 @@ def peel_probability(graph: FaultGraph, variant: Variant) -> float:
     return prediction
 
 
-def _by_enumeration(graph: FaultGraph, variant: Variant) -> float:
-    priors = graph.probabilities
-    patterns = (np.arange(2**graph.num_faults)[:, None] >> np.arange(graph.num_faults)) & 1 == 1
+def _by_enumeration(peeling: Peeling) -> float:
+    priors, size = peeling.priors, len(peeling.priors)
+    patterns = (np.arange(2**size)[:, None] >> np.arange(size)) & 1
     chances = np.where(patterns, priors, 1 - priors).prod(axis=1)
-    return max(1 - float(chances[~graph.clears_subsets(*variant)].sum()), 0.0)
+    syndromes = tables.modulo_2(scipy.sparse.csr_array(patterns) @ peeling.faults)
+    return max(1 - float(chances[~peeling.clears(syndromes)].sum()), 0.0)
