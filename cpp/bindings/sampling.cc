@@ -88,14 +88,14 @@ void bind_error_sets(py::module_& module) {
 
 // Chains hold the GIL, which guards their state. They work for microseconds between two batches.
 void bind_chains(py::module_& module) {
-  py::class_<Neighbourhoods, std::shared_ptr<Neighbourhoods>>(module, "Neighbourhoods")
+  py::class_<Moves, std::shared_ptr<Moves>>(module, "Moves")
       .def(py::init([](std::shared_ptr<Noise> noise, Indices sites) {
-             return std::make_shared<Neighbourhoods>(std::move(noise), to_vector(sites));
+             return Moves(std::move(noise), to_vector(sites));
            }),
            py::arg("noise").none(false), py::arg("sites"));
   py::class_<Chains>(module, "Chains")
-      .def(py::init<std::shared_ptr<Neighbourhoods>, uint64_t, const RandomBits::Seed&>(),
-           py::arg("model").none(false), py::arg("num_steps"), py::arg("seed"))
+      .def(py::init<std::shared_ptr<Moves>, uint64_t, const RandomBits::Seed&>(),
+           py::arg("moves").none(false), py::arg("num_steps"), py::arg("seed"))
       .def("start", &Chains::start)
       .def("advance",
            [](Chains& self) {

@@ -15,9 +15,8 @@ namespace sinter_peel {
 //   while (chains.advance(interrupt).size() > 0) chains.answer(whether each of those fails);
 class Chains {
  public:
-  Chains(std::shared_ptr<const Neighbourhoods> model, uint64_t num_steps,
-         const RandomBits::Seed& seed)
-      : model_(std::move(model)), num_steps_(num_steps), random_(seed) {}
+  Chains(std::shared_ptr<Moves> moves, uint64_t num_steps, const RandomBits::Seed& seed)
+      : moves_(std::move(moves)), num_steps_(num_steps), random_(seed) {}
 
   // Starts a chain from each failing set. Each makes the same number of steps, whatever they cost:
   // stopping at a number of decodes would favour the sets whose moves need them.
@@ -42,10 +41,9 @@ class Chains {
   bool run_until_in_doubt(Chain& chain, Interrupt& interrupt);
   Verdict& remembered(uint64_t hash) { return verdicts_[hash % verdicts_.size()]; }
 
-  std::shared_ptr<const Neighbourhoods> model_;
+  std::shared_ptr<Moves> moves_;
   uint64_t num_steps_;
   RandomBits random_;
-  Moves moves_{*model_, num_steps_};
   std::vector<Chain> chains_;
   std::vector<Verdict> verdicts_{1 << 16};  // At low noise, the same few sets keep coming up.
   std::vector<Error> proposal_;

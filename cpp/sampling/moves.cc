@@ -11,8 +11,12 @@ constexpr double kBystanderChance = 0.25;
 
 }  // namespace
 
-Neighbourhoods::Neighbourhoods(std::shared_ptr<const Noise> noise, std::vector<uint32_t> sites)
-    : noise_(std::move(noise)), sites_(std::move(sites)) {
+Moves::Moves(std::shared_ptr<const Noise> noise, std::vector<uint32_t> sites)
+    : noise_(std::move(noise)),
+      sites_(std::move(sites)),
+      detectors_(noise_->table().detectors),
+      arrivals_(noise_->total_rate()),
+      times_listed_(noise_->table().num_detectors) {
   const ErrorTable& table = noise_->table();
   sites_.resize(table.num_errors());
   table.detectors.transpose_into(table.num_detectors, errors_);
@@ -37,19 +41,19 @@ Neighbourhoods::Neighbourhoods(std::shared_ptr<const Noise> noise, std::vector<u
   }
 }
 
-Error Neighbourhoods::draw_at(Detector d, RandomBits& random) const {
+Error Moves::draw_at(Detector d, RandomBits& random) const {
   const double *begin = &cumulative_[errors_.starts[d]], *last = begin + errors_[d].size() - 1;
   const double* found = std::upper_bound(begin, last, random.uniform() * *last);
   return errors_[d][static_cast<size_t>(found - begin)];
 }
 
-uint64_t Neighbourhoods::hash(Row errors) const {
+uint64_t Moves::hash(Row errors) const {
   uint64_t hash = 0;
   for (Error f : errors) hash ^= hashes_[f];
   return hash;
 }
 
-bool Neighbourhoods::has_clash(Row errors) const {
+bool Moves::has_clash(Row errors) const {
   for (size_t i = 0; i < errors.size(); ++i) {
     const uint32_t site = sites_[errors[i]];
     const auto is_there = [&](Error error) { return sites_[error] == site; };
@@ -58,26 +62,19 @@ bool Neighbourhoods::has_clash(Row errors) const {
   return false;
 }
 
-Moves::Moves(const Neighbourhoods& model, uint64_t num_steps)
-    : model_(model),
-      detectors_(model.noise().table().detectors),
-      arrivals_(model.noise().total_rate()),
-      stretch_chance_(
-          std::min(kMaxStretchChance, kStretchesPerChain / (static_cast<double>(num_steps) + 1))),
-      times_listed_(model.noise().table().num_detectors) {}
-
-bool Moves::propose(Row from, std::vector<Error>& to, RandomBits& random) {
+bool Moves::propose(Row from, std::vector<Error>& to, uint64_t num_steps, RandomBits& random) {
   to.assign(from.begin(), from.end());
   // A refresh survives if it spares the few arrivals that cause the failure. They lie close in
   // time, so a whole stretch often does. A thin share can drop just one of them.
   constexpr double kStretches[] = {0.15, 0.3, 0.5}, kShares[] = {0.06, 0.18};
-  double choice = random.uniform();
-  if ((choice -= stretch_chance_) < 0) return refresh(to, kStretches[random.below(3)], 1, random);
+  const double stretch_chance = kStretchesPerChain / (static_cast<double>(num_steps) + 1);
+  double choice = random.uniform() - std::min(kMaxStretchChance, stretch_chance);
+  if (choice < 0) return refresh(to, kStretches[random.below(3)], 1, random);
   if ((choice -= kThinningChance) < 0) return refresh(to, 1, kShares[random.below(2)], random);
   // Not std::partition, whose order differs between libraries.
   size_t num_others = 0;
   for (Error& error : to) {
-    if (!model_.is_coin(error)) std::swap(error, to[num_others++]);
+    if (!is_coin(error)) std::swap(error, to[num_others++]);
   }
   const auto others = std::span(to).first(num_others);
   if (others.empty()) return false;
@@ -90,12 +87,12 @@ bool Moves::refresh(std::vector<Error>& set, double stretch, double share,
                     RandomBits& random) const {
   const double start = random.uniform();
   const auto is_in_part = [&](Error error) {
-    const double offset = model_.place(error) - start;
+    const double offset = places_[error] - start;
     return (offset < 0 ? offset + 1 : offset) < stretch && random.uniform() < share;
   };
   size_t changes = std::erase_if(set, is_in_part);
   for (uint32_t left = arrivals_.draw(random); left > 0; --left) {
-    if (const Error error = model_.noise().draw_error(random); is_in_part(error)) {
+    if (const Error error = noise_->draw_error(random); is_in_part(error)) {
       set.push_back(error);
       ++changes;
     }
@@ -109,7 +106,7 @@ bool Moves::slide(std::span<Error> set, RandomBits& random) {
   const Error old = set[index];
   const Row own = detectors_[old];
   if (own.empty()) return false;
-  const Error next = set[index] = model_.draw_at(own[random.below(own.size())], random);
+  const Error next = set[index] = draw_at(own[random.below(own.size())], random);
   if (next == old || random.below(detectors_[next].size()) >= own.size()) return false;
   list_detectors(set, index);
   return overlap(old) + overlap(next) > 0 || random.uniform() < kBystanderChance;
@@ -123,7 +120,7 @@ bool Moves::hop(std::span<Error> set, RandomBits& random) {
   list_detectors(set, index);
   const double pull_back = pull(old);
   if (pull_back == 0) return false;
-  const Error next = set[index] = model_.draw_at(listed_[random.below(listed_.size())], random);
+  const Error next = set[index] = draw_at(listed_[random.below(listed_.size())], random);
   if (next == old || random.uniform() * pull(next) >= pull_back) return false;
   return std::min(overlap(old), overlap(next)) > 1 || random.uniform() < kBystanderChance;
 }
@@ -148,7 +145,7 @@ ptrdiff_t Moves::overlap(Error error) const {
 double Moves::pull(Error error) const {
   double sum = 0;
   for (Detector d : detectors_[error]) {
-    if (times_listed_[d] > 0) sum += times_listed_[d] / model_.rate_at(d);
+    if (times_listed_[d] > 0) sum += times_listed_[d] / rate_at(d);
   }
   return sum;
 }

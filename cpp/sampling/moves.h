@@ -7,25 +7,18 @@
 
 namespace sinter_peel {
 
-// What moves need to know of a model: the errors at each detector, and a hash of each symptom.
-class Neighbourhoods {
+// Random changes to a set of arrivals, each in detailed balance with the noise. So a chain that
+// also refuses every change after which the decoder succeeds samples its failures. One instance
+// serves one thread.
+class Moves {
  public:
   // `sites` numbers the disjoint channels from 1, by error. It may be empty if there are none.
-  explicit Neighbourhoods(std::shared_ptr<const Noise> noise, std::vector<uint32_t> sites = {});
+  explicit Moves(std::shared_ptr<const Noise> noise, std::vector<uint32_t> sites = {});
 
   const Noise& noise() const { return *noise_; }
 
-  // An error that is about as likely as not has many arrivals, which would crowd out the others'
-  // moves. So it is only ever drawn anew.
-  bool is_coin(Error error) const { return noise_->rates()[error] >= 1; }
-
-  // The summed rate of the other errors at a detector, and one of them in proportion to its rate.
-  double rate_at(Detector d) const { return cumulative_[errors_.starts[d + 1] - 1]; }
-  Error draw_at(Detector d, RandomBits& random) const;
-
-  // Where an error lies in [0, 1), by its first detector, which in most circuits means in time.
-  // Arrivals are spread evenly over that range.
-  double place(Error error) const { return places_[error]; }
+  // Makes one move from `from` into `to`, in a chain of `num_steps`. False if the set stays.
+  bool propose(Row from, std::vector<Error>& to, uint64_t num_steps, RandomBits& random);
 
   // Equal for sets that flip the same detectors and observables.
   uint64_t hash(Row errors) const;
@@ -34,23 +27,14 @@ class Neighbourhoods {
   bool has_clash(Row errors) const;
 
  private:
-  std::shared_ptr<const Noise> noise_;
-  std::vector<uint32_t> sites_;
-  SparseRows errors_;
-  std::vector<double> cumulative_, places_;
-  std::vector<uint64_t> hashes_;
-};
+  // An error that is about as likely as not has many arrivals, which would crowd out the others'
+  // moves. So it is only ever drawn anew.
+  bool is_coin(Error error) const { return noise_->rates()[error] >= 1; }
 
-// Random changes to a set of arrivals, each in detailed balance with the noise. So a
-// chain that also refuses every change after which the decoder succeeds samples its failures.
-class Moves {
- public:
-  Moves(const Neighbourhoods& model, uint64_t num_steps);
+  // The summed rate of the other errors at a detector, and one of them in proportion to its rate.
+  double rate_at(Detector d) const { return cumulative_[errors_.starts[d + 1] - 1]; }
+  Error draw_at(Detector d, RandomBits& random) const;
 
-  // Makes one move from `from` into `to`. False if the set stays as it is.
-  bool propose(Row from, std::vector<Error>& to, RandomBits& random);
-
- private:
   bool refresh(std::vector<Error>& set, double stretch, double share, RandomBits& random) const;
   bool slide(std::span<Error> set, RandomBits& random);
   bool hop(std::span<Error> set, RandomBits& random);
@@ -58,10 +42,16 @@ class Moves {
   ptrdiff_t overlap(Error error) const;
   double pull(Error error) const;
 
-  const Neighbourhoods& model_;
+  std::shared_ptr<const Noise> noise_;
+  std::vector<uint32_t> sites_;
   const SparseRows& detectors_;
+  SparseRows errors_;
   Poisson arrivals_;
-  double stretch_chance_;
+  // Where each error lies in [0, 1), by its first detector, which in most circuits means in time.
+  // Arrivals are spread evenly over that range.
+  std::vector<double> places_;
+  std::vector<double> cumulative_;
+  std::vector<uint64_t> hashes_;
   std::vector<Detector> listed_;  // Of the arrivals that stay, with repeats.
   std::vector<uint32_t> times_listed_;
 };

@@ -49,7 +49,7 @@ TEST(chains_keep_the_noise_as_it_is) {
   rates[5] = 2;  // A coin, which moves treat apart.
   const auto noise = std::make_shared<Noise>(table, rates);
   constexpr size_t kChains = 20000;
-  Chains chains(std::make_shared<Neighbourhoods>(noise), 30, kSeed);
+  Chains chains(std::make_shared<Moves>(noise), 30, kSeed);
   chains.start(noise->draw(kChains, false, random, interrupt));
   const auto all_fail = std::make_unique<bool[]>(kChains);
   std::fill_n(all_fail.get(), kChains, true);
@@ -70,7 +70,7 @@ TEST(odd_tables_give_the_events_of_their_errors) {
   for (int round = 0; round < 200; ++round) {
     const auto table = std::make_shared<ErrorTable>(odd_table(tables));
     const auto noise = std::make_shared<Noise>(table);
-    Chains chains(std::make_shared<Neighbourhoods>(noise), 20, kSeed);
+    Chains chains(std::make_shared<Moves>(noise), 20, kSeed);
     chains.start(noise->draw(1, false, random, interrupt));
     const bool fails = true;
     while (chains.advance(interrupt).size() > 0) chains.answer({&fails, 1});

@@ -13,7 +13,7 @@ import sinter
 import stim
 
 from sinter_peel._base import parameters
-from sinter_peel._decoders.dem import DemDecoder
+from sinter_peel._decoders.dem import DemDecoder, WithConfidence
 from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._decoders.streaming.decoder import StreamingDecoder
 from sinter_peel._decoders.streaming.rounds import RoundsNotFoundError
@@ -167,10 +167,13 @@ class _CompiledPeelDecoder(sinter.CompiledDecoder):
         Detector or observable k is bit k % 8 of byte k // 8. With a `min_confidence`, each row has
         one more byte, which is 1 for a discard.
         """
-        shots, limit = bit_packed_detection_event_data, self._settings.min_confidence
-        if limit is None:
-            return self._decoder.decode_batch(
-                shots, bit_packed_shots=True, bit_packed_predictions=True
-            )
+        shots = bit_packed_detection_event_data
+        if self._settings.min_confidence is None:
+            return self._decoder.decode_batch(shots, True, True)
+        return self.with_confidence(shots)[0]
+
+    def with_confidence(self, shots: npt.NDArray[np.uint8]) -> WithConfidence:
+        """The same answers, and their decibels."""
         flips, decibels = self._decoder.decode_batch(shots, True, True, return_confidence=True)
-        return np.column_stack([flips, decibels < limit])
+        limit = self._settings.min_confidence
+        return flips if limit is None else np.column_stack([flips, decibels < limit]), decibels

@@ -15,7 +15,6 @@ from sinter_peel._adapters import scoring
 from sinter_peel._adapters.decoders import Settings, SinterPeelDecoder
 from sinter_peel._base.bits import Bytes
 from sinter_peel._core import Noise
-from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._decoders.recipes import recipe_for
 from sinter_peel._model.circuit import can_unroll, model_of_circuit
 from sinter_peel._model.faults import batch_size, merged_noise
@@ -68,14 +67,9 @@ class SinterPeelSampler(Settings, sinter.Sampler):
         dem = task.detector_error_model
         if dem is None:
             dem = model_of_circuit(circuit)
-        if self.histogram:
-            decoder, limit = DemDecoder(dem, self.preset, effort=self.effort), self.min_confidence
-            score = functools.partial(scoring.score_by_confidence, decoder, limit, task)
-        else:
-            settings = SinterPeelDecoder(self.preset, self.min_confidence, effort=self.effort)
-            score = functools.partial(
-                scoring.score, settings.compile_decoder_for_dem(dem=dem), task
-            )
+        settings = SinterPeelDecoder(self.preset, self.min_confidence, effort=self.effort)
+        fixed = settings.compile_decoder_for_dem(dem=dem), task.decoder, scoring.masks_of(task)
+        score = functools.partial(scoring.score, *fixed, histogram=self.histogram)
         return _CompiledPeelSampler(repr(self), ShotSource(circuit), score)
 
 

@@ -10,8 +10,10 @@ import stim
 from numpy.typing import NDArray
 
 from sinter_peel._base.bits import Bytes
-from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._model.text import text_of
+
+# sinter's postselection of detectors and of observables, bit-packed.
+Masks = tuple[Bytes | None, Bytes | None]
 
 _MAX_DECIBELS = 200  # Surer shots share a key, which keeps the lines of a CSV file short.
 
@@ -23,31 +25,17 @@ def compile_decoder(decoder: Any, dem: stim.DetectorErrorModel) -> Any:
         return FileDecoder(decoder, dem)
 
 
-def mistakes(
-    compiled: Any, name: str | None, events: Bytes, flips: Bytes
-) -> tuple[Bytes, NDArray[np.bool_], bool]:
-    """Each shot's mispredicted observables, whether it is kept, and whether it could not be."""
-    answers = np.asarray(compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events))
-    rows, width = flips.shape
-    if answers.dtype != np.uint8 or answers.shape not in ((rows, width), (rows, width + 1)):
-        raise ValueError(
-            f"The decoder {name!r} returned {answers.dtype} of shape {answers.shape}, but uint8 "
-            f"of shape {flips.shape} is needed."
-        )
-    # An extra byte asks for a discard.
-    return answers[:, :width] ^ flips, _are_zero(answers[:, width:]), answers.shape[1] > width
-
-
 class Scores(NamedTuple):
-    """For each shot. A discarded one has not failed."""
+    """For each shot. A wrong prediction is a failure only if its shot is kept."""
 
-    failed: NDArray[np.bool_]
+    is_wrong: NDArray[np.bool_]
     kept: NDArray[np.bool_]
     decibels: NDArray[np.float64] | None = None
+    can_ask: bool = False  # Whether the decoder has a way to ask for a discard.
 
     def stats(self, rows: slice = slice(None)) -> sinter.AnonTaskStats:
         """With any histogram of the kept shots: `C17` right and `E17` wrong, at 17 dB."""
-        failed, kept = self.failed[rows], self.kept[rows]
+        failed, kept = self.is_wrong[rows] & self.kept[rows], self.kept[rows]
         errors, discards = int(np.count_nonzero(failed)), len(kept) - int(np.count_nonzero(kept))
         stats = sinter.AnonTaskStats(shots=len(kept), errors=errors, discards=discards)
         if self.decibels is not None:
@@ -58,35 +46,32 @@ class Scores(NamedTuple):
         return stats
 
 
-def score(compiled: Any, task: sinter.Task, events: Bytes, flips: Bytes) -> Scores:
-    """Finds errors and discards, under the task's postselection."""
-    kept, rows = _passing(task, events)
-    wrong, is_wanted, _ = mistakes(compiled, task.decoder, events[rows], flips[rows])
-    return _scores(task, kept, rows, wrong, is_wanted)
+def masks_of(task: sinter.Task) -> Masks:
+    return task.postselection_mask, task.postselected_observables_mask
 
 
-def score_by_confidence(
-    decoder: DemDecoder, limit: float | None, task: sinter.Task, events: Bytes, flips: Bytes
+def score(
+    compiled: Any, name: object, masks: Masks, events: Bytes, flips: Bytes, histogram: bool = False
 ) -> Scores:
-    (kept, rows), decibels = _passing(task, events), np.zeros(len(events))
-    answers, decibels[rows] = decoder.decode_batch(events[rows], True, True, return_confidence=True)
-    is_wanted = decibels[rows] >= (-np.inf if limit is None else limit)
-    return _scores(task, kept, rows, answers ^ flips[rows], is_wanted)._replace(decibels=decibels)
-
-
-def _passing(task: sinter.Task, events: Bytes) -> tuple[NDArray[np.bool_], Any]:
-    """Whether each shot is to be decoded, and an index of those. A slice copies nothing."""
-    kept = passes(task.postselection_mask, events)
-    return kept, slice(None) if kept.all() else np.flatnonzero(kept)
-
-
-def _scores(
-    task: sinter.Task, kept: NDArray[np.bool_], rows: Any, wrong: Bytes, is_wanted: Any
-) -> Scores:
-    failed = np.zeros_like(kept)
-    kept[rows] = is_wanted & passes(task.postselected_observables_mask, wrong)
-    failed[rows] = kept[rows] & ~_are_zero(wrong)
-    return Scores(failed, kept)
+    """Finds errors and discards. Only our own decoders can give a `histogram`."""
+    kept = passes(masks[0], events)
+    is_wrong, decibels = np.zeros_like(kept), np.zeros(len(kept)) if histogram else None
+    if not kept.any():
+        return Scores(is_wrong, kept, decibels)
+    rows = slice(None) if kept.all() else np.flatnonzero(kept)  # A slice copies nothing.
+    if decibels is None:
+        answers = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events[rows])
+    else:
+        answers, decibels[rows] = compiled.with_confidence(events[rows])
+    answers, (count, width) = np.asarray(answers), (flips := flips[rows]).shape
+    if answers.dtype != np.uint8 or answers.shape not in ((count, width), (count, width + 1)):
+        raise ValueError(
+            f"The decoder {name!r} returned {answers.dtype} of shape {answers.shape}, but uint8 "
+            f"of shape {flips.shape} is needed."
+        )
+    wrong, asks = answers[:, :width] ^ flips, answers[:, width:]  # An extra byte, for a discard.
+    is_wrong[rows], kept[rows] = ~_are_zero(wrong), _are_zero(asks) & passes(masks[1], wrong)
+    return Scores(is_wrong, kept, decibels, asks.size > 0)
 
 
 def passes(mask: Bytes | None, rows: Bytes) -> NDArray[np.bool_]:

@@ -19,13 +19,13 @@ import numpy as np
 import stim
 
 from sinter_peel._adapters.decoders import SinterPeelDecoder
+from sinter_peel._adapters.scoring import Masks
 from sinter_peel._cli import estimate_rows, files, flags, models, pictures, postselection
 from sinter_peel._cli.circuit_names import of_path
 from sinter_peel._cli.estimate_rows import Table, Values
 from sinter_peel._cli.spreadsheet import Row
 from sinter_peel._decoders.recipes import effort_text
 from sinter_peel._estimate.estimate import FailureEstimate, estimate, resolve_decoder, result_so_far
-from sinter_peel._estimate.experiment import Masks
 from sinter_peel._estimate.run import Run, State
 from sinter_peel._model import tables
 from sinter_peel._model.circuit import model_to_unroll

@@ -17,15 +17,14 @@ from numpy.typing import NDArray
 
 from sinter_peel._adapters import scoring
 from sinter_peel._adapters.decoders import SinterPeelDecoder
+from sinter_peel._adapters.scoring import Masks
 from sinter_peel._base.bits import Bytes
-from sinter_peel._core import ErrorTable, FaultSets, Neighbourhoods, Noise
+from sinter_peel._core import ErrorTable, FaultSets, Moves, Noise
 from sinter_peel._decoders.dem import DemDecoder
 from sinter_peel._estimate.logicals import Logicals
 from sinter_peel._model.faults import Faults, batch_size
 
 Rng = np.random.Generator
-# sinter's postselection of detectors and of observables, bit-packed.
-Masks = tuple[Bytes | None, Bytes | None]
 
 # This rate is a probability of 0.42. More would add arrivals, but hardly any chance of a failure.
 SATURATED = 0.9
@@ -72,8 +71,8 @@ class Experiment:
         return Logicals(self.table, self.faults.sites)
 
     @functools.cached_property
-    def neighbourhoods(self) -> Neighbourhoods:
-        return Neighbourhoods(self.noise(), self.faults.sites)
+    def moves(self) -> Moves:
+        return Moves(self.noise(), self.faults.sites)
 
     @functools.cached_property
     def _hasty(self) -> Any:
@@ -114,38 +113,29 @@ class Experiment:
 
     def outcomes(self, sets: FaultSets) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Whether each set fails, and whether it is kept, by sinter's rules."""
-        return self._judge(self.compiled, self.masks, sets)
+        scores = self._judge(self.compiled, self.masks, sets)
+        return scores.is_wrong & scores.kept, scores.kept
 
     def misleads(self, sets: FaultSets) -> NDArray[np.bool_]:
         """Whether a hasty decoder mispredicts each. Postselection would leave no noisy shot."""
-        return self._judge(self._hasty, (None, None), sets, may_discard=False)[0]
+        return self._judge(self._hasty, (None, None), sets).is_wrong
 
-    def _judge(
-        self, compiled: Any, masks: Masks, sets: FaultSets, *, may_discard: bool = True
-    ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    def _judge(self, compiled: Any, masks: Masks, sets: FaultSets) -> scoring.Scores:
         if time.time() > self.deadline:
             raise OutOfTime
-        events, flips = self.symptoms(sets)
-        kept, sizes = scoring.passes(masks[0], events), sets.sizes()
-        failed, decoded = np.zeros_like(kept), np.flatnonzero(kept)
+        (events, flips), sizes = self.symptoms(sets), sets.sizes()
         self.num_decodes += len(sets)
         self.cost += _COST_OF_A_BATCH + _COST_OF_A_SHOT * len(sets)
         self.cost += _COST_OF_DRAWING_A_FAULT * int(sizes.sum())
-        if len(decoded):
-            if len(decoded) < len(sets):
-                events, flips = events[decoded], flips[decoded]
-            ours = getattr(compiled, "_decoder", None)
-            core = ours._engine.core if isinstance(ours, DemDecoder) else None
-            if core:
-                core.forget_shots()
-            before, name = core.work if core else 0, type(self.decoder).__name__
-            wrong, is_wanted, can_ask = scoring.mistakes(compiled, name, events, flips)
-            guess = _COST_OF_DECODING_A_FAULT * int(sizes[decoded].sum())
-            self.cost += (core.work - before) / _WORK_PER_COST if core else guess
-            self.can_discard |= can_ask
-            kept[decoded] = (is_wanted | (not may_discard)) & scoring.passes(masks[1], wrong)
-            failed[decoded] = wrong.any(axis=1) & kept[decoded]
-        return failed, kept
+        ours = getattr(compiled, "_decoder", None)
+        if core := ours._engine.core if isinstance(ours, DemDecoder) else None:
+            core.forget_shots()
+        before = core.work if core else 0
+        scores = scoring.score(compiled, type(self.decoder).__name__, masks, events, flips)
+        guess = _COST_OF_DECODING_A_FAULT * int(sizes[scoring.passes(masks[0], events)].sum())
+        self.cost += (core.work - before) / _WORK_PER_COST if core else guess
+        self.can_discard |= scores.can_ask
+        return scores
 
 
 def core_seed(rng: Rng) -> list[int]:

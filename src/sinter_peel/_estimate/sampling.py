@@ -137,7 +137,7 @@ def _hops(
 ) -> Iterator[tuple[FaultSets, Floats, Indices]]:
     """Walks among the failures. After each hop, yields the sets, weights and numbers of the walks
     that have stayed away from the planted ones."""
-    chains = Chains(experiment.neighbourhoods, plan.steps, core_seed(rng))
+    chains = Chains(experiment.moves, plan.steps, core_seed(rng))
     walkers = np.arange(len(sets))
     for _ in range(_HOPS if plan.steps else 0):
         most = (last_decode - experiment.num_decodes) // plan.steps

@@ -73,7 +73,7 @@ class _CompiledJob:
         self._decoder = scoring.compile_decoder(decoder, self._task.detector_error_model)
 
     def sample(self, shots: int, seed: int) -> sinter.AnonTaskStats:
-        start = time.monotonic()
+        start, name, masks = time.monotonic(), self._task.decoder, scoring.masks_of(self._task)
         source = self._circuit.compile_detector_sampler(seed=seed)
         total = sinter.AnonTaskStats()
         while total.shots < shots:
@@ -81,10 +81,10 @@ class _CompiledJob:
             if self._sampler:
                 stats = self._sampler.sample(count)
             else:
-                events, flips = source.sample(count, bit_packed=True, separate_observables=True)
-                stats = scoring.score(self._decoder, self._task, events, flips).stats()
+                drawn = source.sample(count, bit_packed=True, separate_observables=True)
+                stats = scoring.score(self._decoder, name, masks, *drawn).stats()
             if stats.shots < 1:
-                raise ValueError(f"The sampler {self._task.decoder!r} took no shots.")
+                raise ValueError(f"The sampler {name!r} took no shots.")
             total += stats
         return dataclasses.replace(total, seconds=time.monotonic() - start)
 
