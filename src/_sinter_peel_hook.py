@@ -75,59 +75,45 @@ class _RegisteringLoader:
             return  # sinter must import all the same. It will report the name as unknown.
 
 
-def _register(sinter: "Any") -> None:
-    """Registers stand-ins, which import sinter_peel only when they are asked to decode.
+class _StandIn:
+    """Imports sinter_peel only when it is used.
 
-    Importing it here would slow every user of sinter, and would be circular whenever sinter is
-    being imported by sinter_peel or by one of its dependencies.
+    Importing it with sinter would slow every user of sinter, and would be circular whenever sinter
+    is being imported by sinter_peel or by one of its dependencies.
     """
 
-    class LazyDecoder(sinter.Decoder):  # type: ignore[misc]
-        def __init__(self, name: str) -> None:
-            self._name = name
+    def __init__(self, name: str) -> None:
+        self._name = name
 
-        def __repr__(self) -> str:
-            return repr(_load_decoder(self._name))
+    def __repr__(self) -> str:
+        return repr(_load_decoder(self._name))
 
+    def __reduce__(self) -> "tuple[Any, ...]":
+        return _load_decoder(self._name).__reduce_ex__(1)  # type: ignore[no-any-return]
+
+
+def _register(sinter: "Any") -> None:
+    class LazyDecoder(_StandIn, sinter.Decoder):  # type: ignore[misc]
         def compile_decoder_for_dem(self, **arguments: "Any") -> "Any":
             return _load_decoder(self._name).compile_decoder_for_dem(**arguments)
 
         def decode_via_files(self, **arguments: "Any") -> None:
             _load_decoder(self._name).decode_via_files(**arguments)
 
-        def __reduce__(self) -> "tuple[Any, ...]":
-            return _load_decoder(self._name).__reduce_ex__(1)  # type: ignore[no-any-return]
+    class LazySampler(_StandIn, sinter.Sampler):  # type: ignore[misc]
+        def compiled_sampler_for_task(self, task: "Any") -> "Any":
+            return _load_decoder(self._name).compiled_sampler_for_task(task)
 
     for name in _DECODERS:
         decoder = LazyDecoder(name)
         sinter.BUILT_IN_DECODERS.setdefault(name, decoder)  # For `sinter predict`.
         sinter.BUILT_IN_SAMPLERS.setdefault(name, decoder)  # For `sinter collect`.
-
-    class LazySampler(sinter.Sampler):  # type: ignore[misc]
-        def __init__(self, name: str) -> None:
-            self._name = name
-
-        def __repr__(self) -> str:
-            return repr(_load_sampler(self._name))
-
-        def compiled_sampler_for_task(self, task: "Any") -> "Any":
-            return _load_sampler(self._name).compiled_sampler_for_task(task)
-
-        def __reduce__(self) -> "tuple[Any, ...]":
-            return _load_sampler(self._name).__reduce_ex__(1)  # type: ignore[no-any-return]
-
     for name in _SAMPLERS:
         sinter.BUILT_IN_SAMPLERS.setdefault(name, LazySampler(name))
 
 
 def _load_decoder(name: str) -> "Any":
-    """Pickles of version 1 call this by name."""
-    from sinter_peel._adapters.names import sinter_decoders
+    """Or sampler. Pickles of version 1 call this by name."""
+    from sinter_peel._adapters.names import sinter_decoders, sinter_samplers
 
-    return sinter_decoders()[name]
-
-
-def _load_sampler(name: str) -> "Any":
-    from sinter_peel._adapters.names import sinter_samplers
-
-    return sinter_samplers()[name]
+    return {**sinter_decoders(), **sinter_samplers()}[name]

@@ -1,10 +1,8 @@
 """The one decoder behind every adapter: the core, with threads, counts and any fallback."""
 
-import contextlib
 import os
 import sys
 import threading
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -112,8 +110,6 @@ class Engine:
         """
         if confidence:
             self.recipe.require_confidence()
-            if len(shots) and not (self._exact if probabilities is None else self._lists_each_shot):
-                self._calibrate()
 
         def work(rows: slice) -> Results:
             own = shots[rows]
@@ -131,29 +127,30 @@ class Engine:
     def _predict(self, shots: Bytes, confidence: bool) -> Results:
         exact = self._exact if confidence else None
         results = self.core.predict(shots, confidence and not exact)
-        if self.recipe.last != Last.CORE:
-            self._hand_over(shots, results[0], results[1], corrects=False)
-        if not confidence or not len(shots):
-            return (*results[:2], np.empty(0)) if confidence else results
         flips, stages = results[:2]
-        return (
-            flips,
-            stages,
-            exact.decibels(shots, flips, stages) if exact else self._judge(results),
-        )
+        if self.recipe.last != Last.CORE:
+            self._hand_over(shots, flips, stages, corrects=False)
+        if not confidence:
+            return results
+        decibels = exact.decibels(shots, flips, stages) if exact else self._judge(results[2])
+        return flips, stages, decibels
 
-    def _calibrate(self) -> Calibration:
+    def _judge(self, evidence: NDArray[np.float64]) -> NDArray[np.float64]:
+        if not len(evidence):
+            return np.empty(0)
         with self._calibration_lock:
             self._calibration = self._calibration or calibrate(self._compile(), self._table)
-            return self._calibration
-
-    def _judge(self, results: Results) -> NDArray[np.float64]:
-        return as_decibels(self._calibrate().odds(results[2]))
+        return as_decibels(self._calibration.odds(evidence))
 
     def _predict_with(self, shots: Bytes, confidence: bool, own: changes.Changes) -> Results:
         is_exact = confidence and self._lists_each_shot
-        with self._borrowed_core() as core:
+        with self._lock:
+            idle = self._idle_cores.pop() if self._idle_cores else None
+        core = idle or self._compile()
+        try:
             results = core.predict(shots, confidence and not is_exact, own)
+        finally:
+            self._idle_cores.append(core)
         flips, stages = results[:2]
 
         def table_of(shot: int) -> ErrorTable:
@@ -164,7 +161,7 @@ class Engine:
             stages[shot] = _DEFERRED if solved[0] else UNSOLVED
         if not confidence:
             return results
-        decibels = np.empty(len(shots)) if is_exact else self._judge(results)
+        decibels = np.empty(len(shots)) if is_exact else self._judge(results[2])
         is_usual = np.diff(own.starts) == 0
         if self._exact and is_usual.any():
             usual = shots[is_usual], flips[is_usual], stages[is_usual]
@@ -186,16 +183,6 @@ class Engine:
     @cached_property
     def _lists_each_shot(self) -> bool:
         return ExactOdds.of(self._table, _EXACT_SHOT_WORK) is not None
-
-    @contextlib.contextmanager
-    def _borrowed_core(self) -> Iterator[Decoder]:
-        with self._lock:
-            idle = self._idle_cores.pop() if self._idle_cores else None
-        core = idle or self._compile()
-        try:
-            yield core
-        finally:
-            self._idle_cores.append(core)
 
     def correct(
         self, shots: Bytes, *, dtype: DTypeLike = np.uint8, num_threads: int = 1

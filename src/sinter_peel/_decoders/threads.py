@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -57,54 +57,42 @@ def share_rows(
         work(slice(None))
         return
     num_threads = min(num_threads, num_rows, os.cpu_count() or num_threads)
-    batch = _Batch(work, num_rows, num_threads, 1 + _BYTES_PER_CHUNK // (1 + row_bytes))
-    helpers = [threading.Thread(target=batch.help, daemon=True) for _ in range(num_threads - 1)]
+    chunks = [*_chunks(num_rows, num_threads, 1 + _BYTES_PER_CHUNK // (1 + row_bytes))]
+    waiting, stop = iter(chunks), StopSignal()  # The GIL gives each chunk to just one thread.
+    errors: list[BaseException] = []
+
+    def abandon() -> None:
+        """Hands out no more chunks, and makes the core drop those that helpers are decoding."""
+        chunks.clear()
+        stop.set()
+
+    def help_out() -> None:
+        stop.bind_this_thread()
+        try:
+            for rows in waiting:
+                work(rows)
+        except BaseException as error:
+            errors.append(error)
+            abandon()
+
+    helpers = [threading.Thread(target=help_out, daemon=True) for _ in range(num_threads - 1)]
     try:
         for helper in helpers:
             helper.start()
-        batch.work_through()
+        for rows in waiting:
+            work(rows)
         for helper in helpers:
             while helper.is_alive():
                 helper.join(0.1)  # On Windows, an endless wait does not see Ctrl-C.
     finally:
-        batch.abandon()
-    if batch.errors:
-        raise batch.errors[0]
+        abandon()
+    if errors:
+        raise errors[0]
 
 
-class _Batch:
-    def __init__(
-        self, work: Callable[[slice], None], num_rows: int, num_threads: int, max_chunk: int
-    ) -> None:
-        self.errors: list[BaseException] = []
-        self._work, self._num_rows, self._num_threads = work, num_rows, num_threads
-        self._min_chunk = 1 + int(_SMALLEST_CHUNK * num_rows / num_threads)
-        self._max_chunk = max_chunk
-        self._next_row = 0
-        self._lock = threading.Lock()
-        self._stop = StopSignal()
-
-    def work_through(self) -> None:
-        while rows := self._take_chunk():
-            self._work(rows)
-
-    def help(self) -> None:
-        self._stop.bind_this_thread()
-        try:
-            self.work_through()
-        except BaseException as error:
-            self.errors.append(error)
-            self.abandon()
-
-    def abandon(self) -> None:
-        """Hands out no more chunks, and makes the core drop those that helpers are decoding."""
-        with self._lock:
-            self._next_row = self._num_rows
-        self._stop.set()
-
-    def _take_chunk(self) -> slice | None:
-        with self._lock:
-            start, left = self._next_row, self._num_rows - self._next_row
-            size = max(left // (2 * self._num_threads), self._min_chunk)
-            self._next_row += min(size, self._max_chunk, left)
-            return slice(start, self._next_row) if left else None
+def _chunks(num_rows: int, num_threads: int, most: int) -> Iterator[slice]:
+    start, least = 0, 1 + int(_SMALLEST_CHUNK * num_rows / num_threads)
+    while left := num_rows - start:
+        size = min(max(left // (2 * num_threads), least), most, left)
+        yield slice(start, start + size)
+        start += size

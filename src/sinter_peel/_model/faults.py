@@ -86,11 +86,11 @@ def faults_of(source: stim.Circuit | stim.DetectorErrorModel) -> Faults:
         for kind, slope in origin.slopes
     ]
     values, *places = np.reshape(entries, (-1, 3)).T
-    slopes = scipy.sparse.csr_matrix((values, np.array(places, int)), (len(numbers), len(kinds)))
+    slopes = scipy.sparse.csr_array((values, np.array(places, int)), (len(numbers), len(kinds)))
     sites, chances, totals = _sites(numbers, rows)
     # A site that looks empty may hold a case with no effect, so its slope is their mean.
     silent = np.where(np.isin(np.arange(len(sites)), rows), 0, chances / (1 - totals))
-    by_site = scipy.sparse.csr_matrix(
+    by_site = scipy.sparse.csr_array(
         (silent, (sites, np.arange(len(sites)))), (len(sites) + 1, len(sites))
     )
     slopes = slopes[rows] - (by_site @ slopes)[sites[rows]]
