@@ -8,7 +8,6 @@ class Drawn:
 
     def __call__(self, curves, **options):
         self.curves, self.options = curves, options
-        return b"picture"
 
     def noises(self):
         return {curve.label: [point.noise for point in curve.points] for curve in self.curves}

@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
         print(f"{readers[0].name}: warning: {warning}", file=sys.stderr)
     print(*lines, sep="\n", file=sys.stderr if args.out == files.STANDARD_STREAM else sys.stdout)
     if args.plot is not None:
-        pictures.draw_places(args.plot, fit, args.top)
+        noise_plots.draw(args.plot, fit, args.top)
 
 
 def _report(fit: NoiseFit, shots: int, count: int) -> Iterator[str]:

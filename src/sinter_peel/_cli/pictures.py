@@ -4,12 +4,11 @@ import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from sinter_peel._cli import curves, files, noise_plots, plots
+from sinter_peel._cli import curves, files, plots
 from sinter_peel._cli.curves import Curve
 from sinter_peel._cli.failure_units import Units
 from sinter_peel._cli.results import Result
 from sinter_peel._estimate import scaling
-from sinter_peel._learn.fit import NoiseFit
 
 _FAULTS = "expected faults per shot"
 
@@ -34,7 +33,7 @@ def check_name(path: str, flag: str, other_files: Iterable[str]) -> None:
     is_locked = os.path.exists(path) and not os.access(path, os.W_OK)
     if not os.access(folder, os.W_OK) or os.path.isdir(path) or is_locked:
         raise ValueError(f"{path}: cannot be written. Choose another {flag}.")
-    plots.try_format(_format(path))
+    plots.try_format(path)
 
 
 def draw_rates(path: str, results: Sequence[Result], options: Options) -> list[str]:
@@ -52,15 +51,14 @@ def draw_rates(path: str, results: Sequence[Result], options: Options) -> list[s
     crossings = dict(_crossings(drawn)) if options.threshold else {}
     if options.threshold and not crossings:
         options.tell("no two sizes of a code cross under one decoder. Add rates at other noises.")
-    picture = plots.draw_rates(
+    plots.draw_rates(
         drawn,
         crossings=[*crossings.values()],
         title=title if options.title is None else options.title,
         noise_label="physical error rate p" if noise_label == "p" else noise_label,
         rate_label=options.units.label,
-        file_format=_format(path),
+        path=path,
     )
-    _save(path, picture)
     fits = [(curve.label, curve.fit) for curve in drawn if curve.fit]
     return [f"{label}\n  {text}" for label, text in (*fits, *crossings.items())]
 
@@ -89,18 +87,7 @@ def draw_budgets(path: str, results: Sequence[Result], options: Options) -> None
         for result in curve.points
     ]
     title = title if options.title is None else options.title
-    _save(path, plots.draw_budgets(bars, title=title, file_format=_format(path)))
-
-
-def draw_places(path: str, fit: NoiseFit, count: int) -> None:
-    """A map of the qubits if each has a position of its own, and else bars for the worst places."""
-    coordinates = fit.circuit.get_final_qubit_coordinates()
-    qubits = {qubit for _, targets, *_ in fit.places for qubit in targets}
-    positions = {q: (*coordinates[q], 0.0)[:2] for q in sorted(qubits) if coordinates.get(q)}
-    if qubits and len({*positions.values()}) == len(qubits):
-        _save(path, noise_plots.draw_map(fit.places, positions, count, _format(path)))
-    else:
-        _save(path, noise_plots.draw_bars(fit.places[:count], _format(path)))
+    plots.draw_budgets(bars, title=title, path=path)
 
 
 def _axis(results: Sequence[Result], options: Options) -> tuple[list[Result], str]:
@@ -140,12 +127,3 @@ def _as_drawn(curve: Curve, options: Options) -> Curve:
     if fit is None:
         options.tell(f"{curve.label}: has no fit, which needs reliable rates at two noises.")
     return replace(curve, fit=fit)
-
-
-def _format(path: str) -> str:
-    return os.path.basename(path).rpartition(".")[2].lower()
-
-
-def _save(path: str, picture: bytes) -> None:
-    with files.open_output(path) as write:
-        write(picture)

@@ -4,12 +4,14 @@ import contextlib
 import io
 import itertools
 import math
+import os
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sinter_peel._cli import files
 from sinter_peel._cli.curves import Curve
 from sinter_peel._cli.results import Budget, Result
 from sinter_peel._estimate.scaling import Crossing, Fit
@@ -26,10 +28,10 @@ _SHAPES = "osD^PX*<>ph"
 Entries = list[tuple[Any, str]]  # Of a legend.
 
 
-def try_format(file_format: str) -> None:
+def try_format(path: str) -> None:
     """Raises `ValueError` if it is unknown, or this machine lacks what it needs, as pgf LaTeX."""
-    if file_format not in ("png", "pdf", "svg"):
-        with picture(1, "trial", file_format, io.BytesIO()) as axes:
+    if _format(path) not in ("png", "pdf", "svg"):
+        with picture(path, 1, "trial", saves=False) as axes:
             axes.set_axis_off()
 
 
@@ -40,12 +42,11 @@ def draw_rates(
     title: str,
     noise_label: str,
     rate_label: str,
-    file_format: str,
-) -> bytes:
+    path: str,
+) -> None:
     """A line with a band for each curve. One with a fit gets that as a dashed line instead."""
-    image = io.BytesIO()
     points = [point for curve in curves for point in curve.points]
-    with picture(4.8, title, file_format, image) as axes:
+    with picture(path, 4.8, title) as axes:
         axes.set_xlabel(_plain(noise_label), parse_math=False)
         axes.set_ylabel(rate_label)
         axes.grid(alpha=0.3)
@@ -67,7 +68,6 @@ def draw_rates(
                 axes.axvspan(*np.clip(crossing[1:], *axes.get_xlim()), color="0.9", zorder=0)
             entries += _key(axes, points, [curve.fit for curve in curves if curve.fit], least)
             _legend(axes, entries, is_inside=len(entries) <= _MOST_ENTRIES_INSIDE)
-    return image.getvalue()
 
 
 def _draw_curve(axes: "Axes", curve: Curve, colour: Any, shape: str) -> tuple[Any, str]:
@@ -118,14 +118,13 @@ def _key(axes: "Axes", points: list[Result], fits: list[Fit], least: float) -> E
     return [(axes.plot([], [], **style)[0], text) for is_used, text, style in marks if is_used]
 
 
-def draw_budgets(budgets: Sequence[tuple[str, Budget]], *, title: str, file_format: str) -> bytes:
+def draw_budgets(budgets: Sequence[tuple[str, Budget]], *, title: str, path: str) -> None:
     """A bar for each label and kind of noise, from its (value, low, high), the largest on top."""
     noises = [*dict.fromkeys(noise for _, budget in budgets for noise in budget)]
     noises.sort(key=lambda noise: -sum(each[noise][0] for _, each in budgets if noise in each))
     thickness = 0.8 / len(budgets)
     height = 1.5 + len(noises) * (0.2 + 0.14 * len(budgets))
-    image = io.BytesIO()
-    with picture(min(height, 40), title, file_format, image) as axes:
+    with picture(path, height, title) as axes:
         entries = []
         for number, colour in enumerate(_colours(len(budgets))):
             label, budget = budgets[number]
@@ -140,18 +139,18 @@ def draw_budgets(budgets: Sequence[tuple[str, Budget]], *, title: str, file_form
         axes.grid(axis="x", alpha=0.3)
         axes.set_axisbelow(True)
         _legend(axes, entries, is_inside=False)
-    return image.getvalue()
 
 
 @contextlib.contextmanager
-def picture(height: float, title: str, file_format: str, image: io.BytesIO) -> Iterator["Axes"]:
-    """Yields axes, and then saves their figure to `image`."""
+def picture(path: str, height: float, title: str, *, saves: bool = True) -> Iterator["Axes"]:
+    """Yields axes, and then saves their figure to `path`."""
     import matplotlib
     from matplotlib.figure import Figure
 
+    image, file_format = io.BytesIO(), _format(path)
     # A user's matplotlibrc could hand every name to LaTeX.
     with matplotlib.rc_context({"text.usetex": False}):
-        figure = Figure(figsize=(_WIDTH_INCHES, height), dpi=150, layout="constrained")
+        figure = Figure(figsize=(_WIDTH_INCHES, min(height, 40)), dpi=150, layout="constrained")
         axes = figure.subplots()
         figure.suptitle(_plain(title), fontsize="medium", parse_math=False)
         yield axes
@@ -163,6 +162,13 @@ def picture(height: float, title: str, file_format: str, image: io.BytesIO) -> I
                 f"a .{file_format} picture cannot be written here ({cause}). "
                 "Choose a name that ends in .pdf, .png or .svg."
             ) from error
+    if saves:
+        with files.open_output(path) as write:
+            write(image.getvalue())
+
+
+def _format(path: str) -> str:
+    return os.path.basename(path).rpartition(".")[2].lower()
 
 
 def _legend(axes: "Axes", entries: Entries, *, is_inside: bool) -> None:
