@@ -17,7 +17,8 @@ import scipy.sparse
 from sinter_peel._model.faults import Floats, Indices
 from sinter_peel.theory._peeling import Peeling
 
-_POINTS, _BATCHES = 2**17, 8
+_POINTS = 2**17
+_LINKS_AT_ONCE = 2**23  # Bounds the memory, where a detector is linked to very many.
 # Of a low-discrepancy lattice: the inverse of the plastic number, and its square.
 _STEPS = 0.7548776662466927, 0.5698402909980532
 
@@ -30,6 +31,11 @@ def cluster_series(peeling: Peeling, rates: Floats) -> tuple[float, float, float
     on_detector = _Partitions(faults.T.multiply(rates))
     linked = _Partitions(links.multiply(on_detector.totals))
     around = _Partitions(faults.multiply(linked.totals))
+
+    most_links = min(faults.shape[1], (faults @ np.diff(links.indptr)).max())
+    batches = np.array_split(
+        np.arange(_POINTS) + 0.5, 4 + int(most_links) * _POINTS // _LINKS_AT_ONCE
+    )
 
     def neighbours(centres: Indices, positions: Floats) -> Indices:
         """Each is drawn in proportion to its rate times its nearness."""
@@ -52,7 +58,7 @@ def cluster_series(peeling: Peeling, rates: Floats) -> tuple[float, float, float
 
     def integral(terms: Any, num_neighbours: int) -> float:
         centres, total = _Partitions([rates * around.totals**num_neighbours]), 0.0
-        for i in np.split(np.arange(_POINTS) + 0.5, _BATCHES) if centres.totals[0] else ():
+        for i in batches if centres.totals[0] else ():
             f, _ = centres.locate(np.zeros(len(i), int), i / _POINTS)
             total += terms(f, *(neighbours(f, i * x % 1) for x in _STEPS[:num_neighbours])).sum()
         return float(total * centres.totals[0] / (2 * _POINTS))
