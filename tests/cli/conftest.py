@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from sinter_peel._cli import plots
@@ -8,6 +10,7 @@ class Drawn:
 
     def __call__(self, curves, **options):
         self.curves, self.options = curves, options
+        Path(options["path"]).write_bytes(b"picture")
 
     def noises(self):
         return {curve.label: [point.noise for point in curve.points] for curve in self.curves}
