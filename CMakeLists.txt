@@ -27,7 +27,7 @@ if(SINTER_PEEL_SANITIZE)
 endif()
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/*.cc)
-list(FILTER core_sources EXCLUDE REGEX "cpp/(bindings|c_api)/[^/]*$|/kernel_avx2\\.cc$")
+list(FILTER core_sources EXCLUDE REGEX "cpp/(bindings|c_api)/[^/]*$|/kernel_avx[0-9]+\\.cc$")
 add_library(core STATIC ${core_sources})
 target_include_directories(core PUBLIC cpp)
 target_precompile_headers(core PRIVATE <algorithm> <array> <chrono> <map> <memory> <numeric>
@@ -42,16 +42,21 @@ include(CheckCXXSourceCompiles)
 check_cxx_source_compiles("#if !defined(__x86_64__) && !defined(_M_X64)\n#error\n#endif\nint main() {}"
                           SINTER_PEEL_X86)
 if(SINTER_PEEL_X86)
-  target_sources(core PRIVATE cpp/solvers/bp/kernel_avx2.cc)
   target_compile_definitions(core PRIVATE SINTER_PEEL_X86)
   if(MSVC)
-    set(avx2_flag /arch:AVX2)
+    set(avx2_flags /arch:AVX2)
+    set(avx512_flags /arch:AVX512)
   else()
-    set(avx2_flag -mavx2)
+    set(avx2_flags -mavx2)
+    set(avx512_flags -mavx512bw -mprefer-vector-width=512)
     target_compile_options(core PUBLIC -mpopcnt -mssse3)  # In x86-64-v2, which NumPy needs too.
   endif()
-  set_source_files_properties(cpp/solvers/bp/kernel_avx2.cc PROPERTIES SKIP_PRECOMPILE_HEADERS ON
-                              COMPILE_OPTIONS ${avx2_flag})
+  foreach(name avx2 avx512)
+    set(kernel cpp/solvers/bp/kernel_${name}.cc)
+    target_sources(core PRIVATE ${kernel})
+    set_source_files_properties(${kernel} PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+                                COMPILE_OPTIONS "${${name}_flags}")
+  endforeach()
 endif()
 
 find_package(Threads REQUIRED)

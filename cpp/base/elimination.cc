@@ -23,8 +23,6 @@ void Elimination::reset(uint32_t num_rows, uint32_t max_slots) {
   holders_.resize(max_slots_ + 1);
   has_pivot_.words.assign((max_slots_ / 64 / kBlock + 1) * kBlock, 0);
   is_in_image_ = reduced_ = has_pivot_;
-  images_.clear();
-  images_.reserve(num_words() * max_slots_);
 }
 
 bool Elimination::reduce(Row rows, BitSet& out) {
@@ -34,7 +32,9 @@ bool Elimination::reduce(Row rows, BitSet& out) {
     if (names_.size() == max_slots_) return false;
     const uint32_t slot = slots_[row] = static_cast<uint32_t>(names_.size());
     names_.push_back(kNone);
-    images_.resize(images_.size() + stride);
+    if (images_.size() < names_.size() * stride)
+      images_.resize(std::min<size_t>(2 * names_.size(), max_slots_) * stride);
+    for (size_t i = 0; i < stride; i += kBlock) std::fill_n(&images_[slot * stride + i], kBlock, 0);
     images_[slot * stride + slot / 64] = uint64_t{1} << (slot % 64);
   }
   out.words.resize(stride);

@@ -46,7 +46,6 @@ void BasisDecoder::reweigh(Row errors, Overlay& overlay) {
 void BasisDecoder::note_new_weights() {
   swapper_.note_new_weights();
   quiet_gaps_.reset();
-
   if (free_rivals_) free_rivals_->note_new_weights();
 }
 
@@ -230,27 +229,39 @@ Weight BasisDecoder::informed_weight(Error error) const {
   return static_cast<Weight>(std::min<int>(weight, kImpossibleWeight));
 }
 
-// Given that the other basis has an error, each error that it is linked to is far likelier.
-std::span<Weight> BasisDecoder::inform(Row others) {
-  const Coupling& coupling = *setup_.coupling;
-  for (Error other : others) {
-    for (uint32_t number : coupling.links_of[!number_][other]) {
-      const Coupling::Link& link = coupling.links[number];
-      const int given =
-          std::max(0, link.weight - coupling.own_weight(!number_, other)) + tuning_.partner_weight;
-      Weight& weight = informed_weights_[link.halves[number_]];
-      if (given >= weight || link.weight == kImpossibleWeight) continue;
-      informed_.emplace_back(link.halves[number_], weight);
-      weight = static_cast<Weight>(given);
-    }
-  }
-  interrupt_->spend(4 * informed_.size());
-  return informed_weights_;
+BasisDecoder::Informed::Informed(BasisDecoder& decoder, const Row* others)
+    : weights(others ? decoder.informed_weights_ : decoder.weights_), decoder_(decoder) {
+  if (others) follow(*others);
 }
 
-void BasisDecoder::forget_informed() {
-  for (; !informed_.empty(); informed_.pop_back())
-    informed_weights_[informed_.back().first] = informed_.back().second;
+BasisDecoder::Informed::Informed(BasisDecoder& decoder, const Shot& shot, bool is_informed)
+    : weights(is_informed ? decoder.informed_weights_ : decoder.weights_), decoder_(decoder) {
+  if (is_informed) follow(shot.states[!decoder.number_].correction);
+}
+
+// Given that the other basis has an error, each error that it is linked to is far likelier.
+void BasisDecoder::Informed::follow(Row others) {
+  const Coupling& coupling = *decoder_.setup_.coupling;
+  const size_t basis = !decoder_.number_;
+  const int least = decoder_.tuning_.partner_weight;
+  size_t count = 0;
+  for (Error other : others) count += coupling.partners[basis][other].size();
+  if (decoder_.overwritten_.size() < count) decoder_.overwritten_.resize(2 * count);
+  std::pair<Error, Weight>* saved = decoder_.overwritten_.data();
+  for (Error other : others) {
+    const int own = coupling.own_weight(basis, other);
+    coupling.for_each_link(basis, other, [&](Error error, int link) {
+      const int given = link == kImpossibleWeight ? link : std::max(0, link - own) + least;
+      *saved++ = {error, weights[error]};
+      weights[error] = static_cast<Weight>(std::min<int>(weights[error], given));
+    });
+  }
+  decoder_.interrupt_->spend(2 * (num_saved_ = count));
+}
+
+BasisDecoder::Informed::~Informed() {
+  for (size_t i = num_saved_; i-- > 0;)
+    weights[decoder_.overwritten_[i].first] = decoder_.overwritten_[i].second;
 }
 
 void BasisDecoder::start_leg(Solver leg, std::span<Shot* const> shots, bool is_alone) {
@@ -261,7 +272,7 @@ void BasisDecoder::start_leg(Solver leg, std::span<Shot* const> shots, bool is_a
   if (mean == 0) mean = Lanes::mean_weight(weights_, basis_.traits.rare_weight);
   if (std::exchange(is_attached_jointly_, is_joint) != is_joint)
     lanes_.attach(basis_.graph, weights_, mean);
-  std::array<const BitSet*, kLanes> events{};
+  std::array<const BitSet*, kMostLanes> events{};
   for (size_t lane = 0; lane < shots.size(); ++lane)
     events[lane] = &shots[lane]->states[number_].events;
   const Range slices = shots[0]->states[number_].slices;
@@ -281,20 +292,14 @@ void BasisDecoder::start_leg(Solver leg, std::span<Shot* const> shots, bool is_a
   }
 }
 
-// A random half of the correction is made heavier, so that each restart goes its own way.
-void BasisDecoder::handicap(const Shot& shot, uint32_t lane) {
-  const BasisState& state = shot.states[number_];
-  const auto extra = static_cast<Weight>(tuning_.handicap);
-  for (Error error : state.correction) {
-    if ((scramble(error) >> (state.num_restarts % 64)) & 1)
-      lanes_.add_to_prior(error, LaneMask{1} << lane, extra);
-  }
-}
-
 void BasisDecoder::run_leg(Solver leg, std::span<Shot* const> shots, bool is_alone) {
   start_leg(leg, shots, is_alone);
-  for (uint32_t lane = 0; lane < shots.size() && leg == Solver::kMemoryBp; ++lane)
-    handicap(*shots[lane], lane);
+  // A random half of the correction is made heavier, so that the restart goes its own way.
+  for (uint32_t lane = 0; lane < shots.size() && leg == Solver::kMemoryBp; ++lane) {
+    for (Error error : shots[lane]->states[number_].correction)
+      lanes_.add_to_prior(error, (scramble(error) & 1) << lane,
+                          static_cast<Weight>(tuning_.handicap));
+  }
   lanes_.iterate(policy_.iterations(number_, leg), *interrupt_);
   read_decisions();
 }
@@ -343,15 +348,17 @@ bool BasisDecoder::complete(BasisState& state, Weights weights) {
 }
 
 // Makes the lane's errors the candidate, and mends it.
-bool BasisDecoder::read_lane(BasisState& state, Solver leg, uint32_t lane,
-                             std::span<Weight> weights) {
+bool BasisDecoder::read_lane(BasisState& state, Solver leg, uint32_t lane, const Row* others) {
   lane_ = lane;
   candidate_ = decided_[lane];
   find_residual(state);
   interrupt_->spend(40 * candidate_.size() + 8 * state.slices.size());
-  const bool is_valid =
-      !residual_.any() || mend(state, leg, weights) ||
-      (leg != Solver::kBp && (complete_strings(state) || complete(state, weights)));
+  bool is_valid = !residual_.any();
+  if (!is_valid) {
+    const Informed given(*this, others);
+    is_valid = mend(state, leg, given.weights) ||
+               (leg != Solver::kBp && (complete_strings(state) || complete(state, given.weights)));
+  }
   for (Error error : candidate_) {
     const auto size = static_cast<int>(basis_.model().detectors[error].size());
     const int doubt =
@@ -360,34 +367,34 @@ bool BasisDecoder::read_lane(BasisState& state, Solver leg, uint32_t lane,
       state.sites[sites_.slice_of_error(error)].hesitation += rough_power(
           static_cast<float>(doubt) / static_cast<float>(tuning_.mean_prior), tuning_.norm);
   }
-  state.num_restarts += leg != Solver::kBp;
   if (state.solvers_run != 0) return is_valid;
   state.correction = candidate_;
   state.residual = residual_;
   return state.is_valid = is_valid;
 }
 
-void BasisDecoder::finish_leg(Solver leg, BasisState& state, uint32_t lane) {
+void BasisDecoder::finish_leg(Solver leg, BasisState& state, uint32_t lane, const Row* others) {
   open(state, true);
-  absorb(state, weights_, read_lane(state, leg, lane, weights_));
+  // The other basis's decisions may be wrong, so only the whole model may prefer a heavier
+  // correction.
+  absorb(state, weights_, read_lane(state, leg, lane, others));
   replace_rare_errors(state, weights_, leg);
   rematch(state, weights_);
   swap_errors(state);
   state.stage = Stage::kBp;
   state.note_run(Solver::kBp);
+  state.note_run(leg);
   count_start(state, leg);
-  assessor_.assess(state, weights_);
+  assessor_.assess(state, Informed(*this, others).weights);
 }
 
 Row BasisDecoder::propose(BasisState& state, uint32_t lane, Row others) {
-  const std::span<Weight> weights = inform(others);
   open(state, state.is_informed());
-  const bool is_valid = read_lane(state, Solver::kCorrelatedBp, lane, weights);
+  const bool is_valid = read_lane(state, Solver::kCorrelatedBp, lane, &others);
   if (!state.is_valid) {
-    absorb(state, weights, is_valid);
+    absorb(state, weights_, is_valid);
     candidate_ = state.correction;
   }
-  forget_informed();
   std::ranges::sort(state.correction);
   std::ranges::sort(candidate_);
   if (is_valid || !state.is_valid || candidate_ == state.correction) return candidate_;
@@ -407,12 +414,11 @@ void BasisDecoder::conclude(Shot& shot) {
   state.note_run(Solver::kCorrelatedBp);
   state.stage = std::max(state.stage, Stage::kCorrelated);
   if (!shot.needed[number_]) return;
-  const std::span<Weight> weights = inform(shot);
-  replace_rare_errors(state, weights, Solver::kCorrelatedBp);
-  rematch(state, weights);
+  const Informed given(*this, shot);
+  replace_rare_errors(state, given.weights, Solver::kCorrelatedBp);
+  rematch(state, given.weights);
   count_start(state, Solver::kCorrelatedBp);
-  assessor_.assess(state, weights);
-  forget_informed();
+  assessor_.assess(state, given.weights);
 }
 
 Weights BasisDecoder::marginals() {
@@ -426,17 +432,20 @@ void BasisDecoder::finish_search(Shot& shot) {
   BasisState& state = shot.states[number_];
   const bool is_informed = state.is_informed();
   if (is_informed && !matcher_) return;
-  const std::span<Weight> weights = is_informed ? inform(shot) : weights_;
-  const bool is_rematched = rematch(state, weights);
-  if ((!is_informed && swap_errors(state)) || is_rematched) assessor_.assess(state, weights);
-  forget_informed();
+  const Informed given(*this, shot, is_informed);
+  const bool is_rematched = rematch(state, given.weights);
+  if ((!is_informed && swap_errors(state)) || is_rematched) assessor_.assess(state, given.weights);
+}
+
+void BasisDecoder::weigh_with_partners(Shot& shot) {
+  count_start(shot.states[number_], Solver::kPartners);
+  assess(shot, true);
 }
 
 void BasisDecoder::assess(Shot& shot, bool is_informed) {
   BasisState& state = shot.states[number_];
   interrupt_->spend(16 * state.correction.size());
-  assessor_.assess(state, is_informed ? inform(shot) : weights_);
-  forget_informed();
+  assessor_.assess(state, Informed(*this, shot, is_informed).weights);
 }
 
 // On the whole basis, so that it misses no solution.

@@ -25,6 +25,7 @@ class BasisDecoder {
   void peel(BasisState& state);
   void match(Shot& shot, bool is_informed);
   void match_again(Shot& shot);
+  void weigh_with_partners(Shot& shot);
   void look_up(BasisState& state);
   void run_osd(BasisState& state, bool only_possible);
 
@@ -33,14 +34,13 @@ class BasisDecoder {
   // The odds against a matched correction, from its complementary gaps. Nothing if it has none.
   std::optional<double> add_up_gaps(const Shot& shot);
 
-  // A leg has one of up to kLanes shots in each lane. Once it has run, each takes its result in
+  // A leg has one of up to kMostLanes shots in each lane. Once it has run, each takes its result in
   // turn.
   void run_leg(Solver leg, std::span<Shot* const> shots, bool is_alone);
   Lanes& lanes() { return lanes_; }
   void start_leg(Solver leg, std::span<Shot* const> shots, bool is_alone);
-  void handicap(const Shot& shot, uint32_t lane);
   void read_decisions();
-  void finish_leg(Solver leg, BasisState& state, uint32_t lane);
+  void finish_leg(Solver leg, BasisState& state, uint32_t lane, const Row* others = nullptr);
   // For correlated BP, after which the whole model judges. Gives a correction with the same events
   // as the state's, in which the lane's errors stand wherever they can.
   Row decisions(uint32_t lane) const { return decided_[lane]; }
@@ -56,6 +56,24 @@ class BasisDecoder {
   void finish_search(Shot& shot);
 
  private:
+  // The weights given the other basis's correction, for as long as it lives. Without one they are
+  // the model's.
+  class Informed {
+   public:
+    Informed(BasisDecoder& decoder, const Row* others);
+    Informed(BasisDecoder& decoder, const Shot& shot, bool is_informed = true);
+    ~Informed();
+    Informed(const Informed&) = delete;
+
+    const std::span<Weight> weights;
+
+   private:
+    void follow(Row others);
+
+    BasisDecoder& decoder_;
+    size_t num_saved_ = 0;
+  };
+
   void open(BasisState& state, bool keeps_rivals);
   void count_start(BasisState& state, Solver solver);
   bool mend(BasisState& state, Solver after, std::span<Weight> weights);
@@ -69,10 +87,7 @@ class BasisDecoder {
   bool swap_errors(BasisState& state);
   void absorb(BasisState& state, Weights weights, bool is_valid);
   Weight informed_weight(Error error) const;
-  std::span<Weight> inform(Row others);
-  std::span<Weight> inform(const Shot& shot) { return inform(shot.states[!number_].correction); }
-  bool read_lane(BasisState& state, Solver leg, uint32_t lane, std::span<Weight> weights);
-  void forget_informed();
+  bool read_lane(BasisState& state, Solver leg, uint32_t lane, const Row* others);
 
   const Setup& setup_;
   const Tuning& tuning_;
@@ -96,10 +111,10 @@ class BasisDecoder {
 
   // The model's weights, and those given that the other basis has no error.
   std::vector<Weight> weights_, informed_weights_;
-  std::vector<std::pair<Error, Weight>> informed_;  // What inform() has overwritten.
+  std::vector<std::pair<Error, Weight>> overwritten_;  // By Informed.
   std::optional<bool> is_attached_jointly_;
   std::array<int, 2> mean_weights_{};  // For a leg alone, and with the other basis; 0 if unknown.
-  std::array<std::vector<Error>, kLanes> decided_;
+  std::array<std::vector<Error>, kMostLanes> decided_;
   uint32_t lane_ = kNone;
 
   std::vector<Error> candidate_, merged_, usable_;

@@ -61,7 +61,7 @@ void Decoder::set_probabilities(std::span<const double> probabilities) {
 
 void Decoder::forget_shots() {
   const std::lock_guard lock(scratch_mutex_);
-  for (const auto& scratch : idle_scratch_) scratch->pipeline.forget_shots();
+  for (const auto& scratch : idle_scratch_) scratch->memo = {};
 }
 
 void Decoder::reweigh(std::span<const double> probabilities) {
@@ -138,10 +138,23 @@ void Decoder::run(Request request, Interrupt& interrupt) {
   request.shots.expected = &expected_detectors_;
   const Goal goal{request.corrections != nullptr, request.evidence != nullptr,
                   request.evidence && request.reviews};
-  const auto finish = [&](const Shot& shot) { write(shot, request, *scratch, interrupt); };
+  Memo& memo = scratch->memo;
+  const auto write_and_keep = [&](const Shot& shot) {
+    write(shot, request, *scratch, interrupt);
+    memo.keep(shot.key, shot.number);
+  };
+  const Pipeline::Visit finish = std::cref(write_and_keep);
   const size_t work_before = interrupt.work();
-  scratch->pipeline.decode(request.shots, request.priors ? &*reweigher_ : nullptr, goal,
-                           std::cref(finish), interrupt);
+  const bool repeats = setup_.bases[0].traits.errors_per_shot <= Memo::kMostUsualErrors;
+  memo.begin(request, setup_.edition, expected_prediction_.size(), num_errors());
+  scratch->pipeline.begin(request.priors ? &*reweigher_ : nullptr, goal, finish, interrupt);
+  for (size_t number = 0; number < request.shots.count; ++number) {
+    interrupt.spend(request.shots.bytes_per_shot / 8 + 20);
+    const bool is_usual = !request.priors || reweigher_->changes[number].errors.empty();
+    const uint64_t key = repeats && is_usual ? memo.key_of(request.shots, number) : 0;
+    if (!memo.recall(key, number)) scratch->pipeline.take_up(request.shots, number, key);
+  }
+  scratch->pipeline.drain();
   work_ += interrupt.work() - work_before;
   lock.lock();
   idle_scratch_.push_back(std::move(scratch));

@@ -5,22 +5,10 @@
 #include <shared_mutex>
 
 #include "decoder/joiner.h"
+#include "decoder/memo.h"
 #include "decoder/pipeline.h"
 
 namespace sinter_peel {
-
-// A batch, and where its results go. Each has a row for each shot, and only `stages` is needed.
-struct Request {
-  Shots shots;
-  Stage* stages;
-  uint8_t* predictions = nullptr;  // Bit-packed observable flips.
-  Evidence* evidence = nullptr;    // For a confidence.
-  bool reviews = true;             // If not, the evidence is only what the prediction has left.
-  uint8_t* corrections = nullptr;  // A 0 or 1 for each error. Not with evidence or priors.
-  // Each shot's own, in place of some of the table's. Such a batch has the decoder to itself, and
-  // leaves it with the table's.
-  const ChangesByShot* priors = nullptr;
-};
 
 // A compiled table. Any number of threads may use one decoder: each borrows its own scratch.
 class Decoder {
@@ -43,6 +31,7 @@ class Decoder {
     explicit Scratch(const Setup& setup) : pipeline(setup), joiner(setup) {}
     Pipeline pipeline;
     Joiner joiner;
+    Memo memo;
     std::vector<Error> originals;
   };
 

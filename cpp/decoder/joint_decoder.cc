@@ -11,7 +11,8 @@ JointDecoder::JointDecoder(const Setup& setup, std::deque<BasisDecoder>& decoder
       pairing_(coupling_),
       cycles_(coupling_.model) {}
 
-void JointDecoder::run_leg(std::span<Shot* const> shots, bool is_alone, Interrupt& interrupt) {
+void JointDecoder::run_leg(const Step& leg, std::span<Shot* const> shots, bool is_alone,
+                           Interrupt& interrupt) {
   for (BasisDecoder& decoder : decoders_) decoder.start_leg(Solver::kCorrelatedBp, shots, is_alone);
   if (std::exchange(edition_, setup_.edition) != setup_.edition)
     lanes_.emplace(coupling_, std::array{&decoders_[0].lanes(), &decoders_[1].lanes()});
@@ -20,15 +21,19 @@ void JointDecoder::run_leg(std::span<Shot* const> shots, bool is_alone, Interrup
     const Shot& shot = *shots[lane];
     for (size_t basis = 0; basis < 2; ++basis) {
       for (Error error : shot.priors.errors[basis]) lanes_->keep_prior(basis, error, lane);
-      if (shot.states[0].is_informed()) decoders_[basis].handicap(shot, lane);
     }
   }
   const Tuning& tuning = setup_.options.tuning;
-  lanes_->iterate(tuning.turns, tuning.turn_iterations, interrupt);
+  const int turns = leg.solver == Solver::kBp ? 1 : tuning.turns;
+  lanes_->iterate(!leg.basis, turns, tuning.turn_iterations, interrupt);
   for (BasisDecoder& decoder : decoders_) decoder.read_decisions();
 }
 
-void JointDecoder::finish_leg(Shot& shot, uint32_t lane, Interrupt& interrupt) {
+void JointDecoder::finish_leg(const Step& leg, Shot& shot, uint32_t lane, Interrupt& interrupt) {
+  if (leg.solver == Solver::kBp) {
+    const Row others = decoders_[!leg.basis].decisions(lane);
+    return decoders_[leg.basis].finish_leg(leg.solver, shot.states[leg.basis], lane, &others);
+  }
   std::array<Row, 2> proposals;
   proposals[1] = decoders_[1].propose(shot.states[1], lane, decoders_[0].decisions(lane));
   proposals[0] = decoders_[0].propose(shot.states[0], lane, proposals[1]);

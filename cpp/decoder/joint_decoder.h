@@ -10,8 +10,9 @@ class JointDecoder {
  public:
   JointDecoder(const Setup& setup, std::deque<BasisDecoder>& decoders);
 
-  void run_leg(std::span<Shot* const> shots, bool is_alone, Interrupt& interrupt);
-  void finish_leg(Shot& shot, uint32_t lane, Interrupt& interrupt);
+  // A first leg has one turn of each basis, and proposes only for the one whose turn is last.
+  void run_leg(const Step& leg, std::span<Shot* const> shots, bool is_alone, Interrupt& interrupt);
+  void finish_leg(const Step& leg, Shot& shot, uint32_t lane, Interrupt& interrupt);
 
  private:
   const Setup& setup_;

@@ -9,11 +9,12 @@ void BasisDecoder::match(Shot& shot, bool is_informed) {
   BasisState& state = shot.states[number_];
   state.stage = std::max(state.stage, Stage::kMatching);
   const bool is_last = is_informed || !setup_.coupling;
-  const bool is_exact = basis_.is_graph() && !setup_.coupling;
+  const bool is_exact = setup_.is_exact(number_);
   // Peeling's correction would only mislead it.
   if (!is_informed) state.solvers_run = 0, state.correction.clear();
   const bool is_first = state.solvers_run == 0;
-  const std::span<Weight> weights = is_informed ? inform(shot) : weights_;
+  const Informed given(*this, shot, is_informed);
+  const std::span<Weight> weights = given.weights;
   if (!is_exact || policy_.goal().evidence) open(state, false);
   matcher_->weigh(weights, state.events, state.correction);
   offer_matching(state, weights, 0, kNone);
@@ -27,19 +28,18 @@ void BasisDecoder::match(Shot& shot, bool is_informed) {
   try_left_out(state, weights);
   count_start(state, is_informed ? Solver::kCorrelatedMatching : Solver::kMatching);
   if (shot.needed[number_]) assessor_.assess(state, weights);
-  forget_informed();
 }
 
 // With its own edges made heavier, a correction shows its close rivals.
 void BasisDecoder::match_again(Shot& shot) {
   BasisState& state = shot.states[number_];
-  const std::span<Weight> weights = state.is_informed() ? inform(shot) : weights_;
+  const Informed given(*this, shot, state.is_informed());
+  const std::span<Weight> weights = given.weights;
   open(state, true);
   matcher_->weigh(weights, state.events, state.correction);
   offer_matching(state, weights, policy_.matching_handicap(), kNone);
   count_start(state, Solver::kRematching);
   assessor_.assess(state, weights);
-  forget_informed();
 }
 
 // `forced` is an error that the correction must have, or kNone.
@@ -85,7 +85,6 @@ void BasisDecoder::try_left_out(BasisState& state, std::span<Weight> weights) {
 bool BasisDecoder::rematch(BasisState& state, std::span<Weight> weights) {
   if (!matcher_ || !state.is_valid || basis_.is_matched()) return false;
   matcher_->weigh(weights_, state.events, {});
-
   if (!matcher_->rematch_strings(state.correction, candidate_, *interrupt_)) return false;
   absorb(state, weights, true);
   return true;
@@ -110,10 +109,7 @@ std::optional<double> BasisDecoder::add_up_gaps(const Shot& shot) {
     return matcher_->add_up_strings(state.correction, *interrupt_);
   };
   if (is_quiet) return quiet_gaps_ ? quiet_gaps_ : quiet_gaps_ = add_up(weights_);
-  if (!setup_.coupling) return add_up(weights_);
-  const double informed = add_up(inform(shot));
-  forget_informed();
-  return informed;
+  return add_up(Informed(*this, shot, setup_.coupling.has_value()).weights);
 }
 
 }  // namespace sinter_peel

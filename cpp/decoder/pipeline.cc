@@ -9,10 +9,6 @@ void Pipeline::advance(Shot& shot) {
   do {
     for (Step step; (step = policy_.next(shot)).solver != Solver::kNothing;
          shot.states[step.basis].note_run(step.solver)) {
-      // Peeling costs about as much as a look at the memo.
-      if (step.solver != Solver::kPeel && std::exchange(shot.may_be_known, false) &&
-          memo_.recall(shot))
-        return finish(shot);
       BasisState& state = shot.states[step.basis];
       BasisDecoder& decoder = decoders_[step.basis];
       switch (step.solver) {
@@ -28,6 +24,9 @@ void Pipeline::advance(Shot& shot) {
           break;
         case Solver::kRematching:
           decoder.match_again(shot);
+          break;
+        case Solver::kPartners:
+          decoder.weigh_with_partners(shot);
           break;
         case Solver::kLookUp:
           decoder.look_up(state);
@@ -49,17 +48,12 @@ void Pipeline::advance(Shot& shot) {
           std::vector<Shot*>& queue =
               waiting_[{state.slices.begin, state.slices.end, step.solver, step.basis}];
           queue.push_back(&shot);
-          has_full_queue_ |= queue.size() >= kLanes;
+          has_full_queue_ |= queue.size() >= leg_size_;
           return;  // run_legs() comes back here.
       }
     }
   } while (leave_window(shot) || begin_next_phase(shot));
   if (shot.phase == Phase::kReview) end_review(shot);
-  memo_.keep(shot);
-  finish(shot);
-}
-
-void Pipeline::finish(Shot& shot) {
   (*finish_)(shot);
   idle_.push_back(&shot);
 }
@@ -77,39 +71,41 @@ bool Pipeline::begin_next_phase(Shot& shot) {
   return policy_.goal().review && begin_review(shot);
 }
 
-Pipeline::Pipeline(const Setup& setup) : setup_(setup), policy_(setup) {
+Pipeline::Pipeline(const Setup& setup)
+    : setup_(setup),
+      policy_(setup),
+      leg_size_(std::max(kLanes, setup.arithmetic.kernel.slice_lanes)) {
   for (size_t basis = 0; basis < setup.bases.size(); ++basis)
     decoders_.emplace_back(setup, basis, policy_);
 }
 
-void Pipeline::decode(const Shots& shots, Reweigher* priors, Goal goal, const Visit& finish,
-                      Interrupt& interrupt) {
+void Pipeline::begin(Reweigher* priors, Goal goal, const Visit& finish, Interrupt& interrupt) {
   policy_.begin(goal);
-  memo_.begin(setup_.edition, goal);
   for (BasisDecoder& decoder : decoders_) decoder.begin(interrupt);
   priors_ = priors;
   finish_ = &finish;
-
   interrupt_ = &interrupt;
   idle_.clear();  // Each batch takes them in the same order, so that a warm one allocates nothing.
   for (size_t i = shots_.size(); i > 0; --i) idle_.push_back(&shots_[i - 1]);
-  for (size_t number = 0; number < shots.count; ++number) {
-    take_up(shots, number);
-    while (std::exchange(has_full_queue_, false)) run_legs(kLanes);
-    const bool must_drain =
-        number + 1 == shots.count || shots_.size() - idle_.size() == kMostWaiting;
-    while (must_drain && idle_.size() < shots_.size()) run_legs(1);
-  }
-  note_new_weights();
 }
 
-void Pipeline::take_up(const Shots& shots, size_t number) {
-  interrupt_->spend(shots.bytes_per_shot / 8 + 20);
+void Pipeline::take_up(const Shots& shots, size_t number, uint64_t key) {
   if (idle_.empty()) idle_.push_back(&shots_.emplace_back());
   Shot& shot = *idle_.back();
   idle_.pop_back();
   shot.number = number;
-  shot.key = 0;
+  shot.key = key;
+  start(shots, shot);
+  while (std::exchange(has_full_queue_, false)) run_legs(leg_size_);
+  if (shots_.size() - idle_.size() == kMostWaiting) drain();
+}
+
+void Pipeline::drain() {
+  while (idle_.size() < shots_.size()) run_legs(1);
+  note_new_weights();
+}
+
+void Pipeline::start(const Shots& shots, Shot& shot) {
   shot.is_in_window = false;
   shot.rounds_left = policy_.rounds_per_shot();
   shot.num_rounds = 0;
@@ -121,8 +117,8 @@ void Pipeline::take_up(const Shots& shots, size_t number) {
   shot.priors.clear();
   const Overlay::Laid laid(shot.priors.overlay);
   if (priors_) reweigh(shot);
-  shot.may_be_known = !priors_ || priors_->changes[number].errors.empty();
-  Shots one{shots.bytes + number * shots.bytes_per_shot, 1, shots.bytes_per_shot, shots.expected};
+  Shots one = shots;
+  one.bytes += shot.number * shots.bytes_per_shot;
   shot.is_stray = false;
   if (!setup_.map->changes_nothing()) {
     mapped_.resize(one.bytes_per_shot = (setup_.table->num_detectors + size_t{7}) / 8);
@@ -175,7 +171,6 @@ void Pipeline::read(const Shots& one, Shot& shot, size_t basis) const {
   state.swapped_hash = 0;
   state.solvers_run = 0;
   state.stage = Stage::kPeel;
-  state.num_restarts = 0;
   state.sites.resize(setup_.num_slices());
   if (state.is_valid) std::ranges::fill(state.sites, Site{});
 }
@@ -185,13 +180,13 @@ void Pipeline::run_legs(size_t least_waiting) {
   for (auto& [key, queue] : waiting_) {
     const Step leg{std::get<Solver>(key), std::get<3>(key)};
     while (queue.size() >= least_waiting) {
-      std::array<Shot*, kLanes> shots;
+      std::array<Shot*, kMostLanes> shots;
       const auto prefers_alone = [&](size_t own) {
         return Lanes::prefers_alone(setup_.bases[own].graph, queue.size());
       };
       const bool is_alone = !queue[0]->is_in_window && prefers_alone(leg.basis) &&
-                            (leg.solver != Solver::kCorrelatedBp || prefers_alone(1));
-      const size_t count = is_alone ? 1 : std::min<size_t>(queue.size(), kLanes);
+                            (!is_joint(leg) || prefers_alone(!leg.basis));
+      const size_t count = is_alone ? 1 : std::min<size_t>(queue.size(), leg_size_);
       std::copy(queue.end() - static_cast<ptrdiff_t>(count), queue.end(), shots.begin());
       queue.resize(queue.size() - count);
       run_leg(leg, std::span(shots).first(count), is_alone);
@@ -200,12 +195,10 @@ void Pipeline::run_legs(size_t least_waiting) {
 }
 
 void Pipeline::run_leg(const Step& leg, std::span<Shot* const> shots, bool is_alone) {
-  const bool is_joint = leg.solver == Solver::kCorrelatedBp;
   BasisDecoder& decoder = decoders_[leg.basis];
-
-  if (is_joint) {
+  if (is_joint(leg)) {
     if (!joint_) joint_.emplace(setup_, decoders_);
-    joint_->run_leg(shots, is_alone, *interrupt_);
+    joint_->run_leg(leg, shots, is_alone, *interrupt_);
   } else {
     decoder.run_leg(leg.solver, shots, is_alone);
   }
@@ -213,8 +206,8 @@ void Pipeline::run_leg(const Step& leg, std::span<Shot* const> shots, bool is_al
     Shot& shot = *shots[lane];
     const Overlay::Laid laid(shot.priors.overlay);
     note_new_weights();
-    is_joint ? joint_->finish_leg(shot, lane, *interrupt_)
-             : decoder.finish_leg(leg.solver, shot.states[leg.basis], lane);
+    is_joint(leg) ? joint_->finish_leg(leg, shot, lane, *interrupt_)
+                  : decoder.finish_leg(leg.solver, shot.states[leg.basis], lane);
     shot.states[leg.basis].note_run(leg.solver);
     advance(shot);
     for (BasisDecoder& each : decoders_) each.forget_lane();

@@ -5,7 +5,6 @@
 
 #include "base/packed_shots.h"
 #include "decoder/joint_decoder.h"
-#include "decoder/memo.h"
 #include "decoder/reweigher.h"
 
 namespace sinter_peel {
@@ -18,20 +17,20 @@ class Pipeline {
 
   explicit Pipeline(const Setup& setup);
 
-  // Calls `finish` once for each shot, in no particular order. `priors` may be null.
-  void decode(const Shots& shots, Reweigher* priors, Goal goal, const Visit& finish,
-              Interrupt& interrupt);
-  void forget_shots() { memo_ = {}; }
+  // A batch is a call of each of these, and of take_up() for each of its shots. `finish` is called
+  // once for each shot, in no particular order. `priors` may be null.
+  void begin(Reweigher* priors, Goal goal, const Visit& finish, Interrupt& interrupt);
+  void take_up(const Shots& shots, size_t number, uint64_t key);
+  void drain();
 
  private:
   static constexpr size_t kMostWaiting = 1024;  // Bounds the memory of a batch of long shots.
 
-  void take_up(const Shots& shots, size_t number);
+  void start(const Shots& shots, Shot& shot);
   void reweigh(Shot& shot);
   void note_new_weights();
   void read(const Shots& one, Shot& shot, size_t basis) const;
   void advance(Shot& shot);
-  void finish(Shot& shot);
   void enter_window(Shot& shot, const Step& step);
   bool leave_window(Shot& shot);
   bool begin_next_phase(Shot& shot);
@@ -39,18 +38,21 @@ class Pipeline {
   bool begin_review(Shot& shot);
   void end_review(Shot& shot);
 
+  bool is_joint(const Step& leg) const {
+    return setup_.coupling && leg.solver != Solver::kMemoryBp;
+  }
   void run_legs(size_t least_waiting);
   void run_leg(const Step& leg, std::span<Shot* const> shots, bool is_alone);
   void search(Shot& shot, const Step& step);
   void cut_out(const Shot& shot, const Step& step, Search& search) const;
   void set_focus(const Shot& shot, const Step& step, int round, Search& search) const;
-  void put_back(Shot& shot, const Step& step, const Search& search, double rival_odds);
+  void put_back(Shot& shot, const Step& step, const Search& search, double rival_odds, bool is_new);
 
   const Setup& setup_;
   Policy policy_;
+  const size_t leg_size_;  // More shots would only take more slices, and crowd the cache.
   std::deque<BasisDecoder> decoders_;
   std::optional<JointDecoder> joint_;
-  Memo memo_;
   std::array<std::optional<Search>, 3> searches_;  // In each basis, and in both.
   // By first and last slice, leg and basis.
   std::map<std::tuple<uint32_t, uint32_t, Solver, size_t>, std::vector<Shot*>> waiting_;

@@ -26,7 +26,7 @@ void Pipeline::search(Shot& shot, const Step& step) {
     for (BasisState& state : states) {
       for (Site& site : step.sites.of(std::span(state.sites))) site.agreement += 1;
     }
-    put_back(shot, step, *search, 0);
+    put_back(shot, step, *search, 0, true);
   }
   for (int count = 0; const auto round = policy_.next_round(shot, step, count); ++count) {
     const std::pair leader(pool.leading_label(), pool.num_leaps());
@@ -44,9 +44,9 @@ void Pipeline::search(Shot& shot, const Step& step) {
         site.is_searched = true;
       }
     }
-    put_back(shot, step, *search, pool.rough_odds());
+    put_back(shot, step, *search, pool.rough_odds(), count == 0);
   }
-  put_back(shot, step, *search, search->close(*interrupt_));
+  put_back(shot, step, *search, search->close(*interrupt_), false);
   BasisState& state = states[0];
   for (Site& site : step.sites.of(std::span(state.sites))) site.is_spent = true;
   for (size_t basis = step.basis; basis < step.basis + states.size(); ++basis) {
@@ -65,7 +65,6 @@ void Pipeline::cut_out(const Shot& shot, const Step& step, Search& search) const
     std::ranges::copy_if(state.correction, std::back_inserter(side.correction),
                          [&](Error error) { return side.errors.has(error); });
     side.syndrome.words.assign(state.events.words.size(), 0);
-
     model.flip_detectors(side.correction, side.syndrome);
   }
 }
@@ -97,16 +96,17 @@ void Pipeline::set_focus(const Shot& shot, const Step& step, int round, Search& 
   }
 }
 
-void Pipeline::put_back(Shot& shot, const Step& step, const Search& search, double rival_odds) {
+// The doubt is assessed again if the correction has changed, or if `is_new`.
+void Pipeline::put_back(Shot& shot, const Step& step, const Search& search, double rival_odds,
+                        bool is_new) {
   for (size_t i = 0; i < search.sides.size(); ++i) {
     const Search::Side& side = search.sides[i];
     BasisState& state = shot.states[step.basis + i];
+    const uint64_t old = hash_of_set(state.correction);
     std::erase_if(state.correction, [&](Error error) { return side.errors.has(error); });
     state.correction.insert(state.correction.end(), side.correction.begin(), side.correction.end());
-
-    for (Site& site : step.sites.of(std::span(state.sites))) {
-      site.rival_odds = 0;
-    }
+    is_new |= hash_of_set(state.correction) != old;
+    for (Site& site : step.sites.of(std::span(state.sites))) site.rival_odds = 0;
     if (i > 0) continue;
     const uint32_t place = search.rival_place();
     const uint32_t site = place == kNone ? step.sites.begin
@@ -116,7 +116,7 @@ void Pipeline::put_back(Shot& shot, const Step& step, const Search& search, doub
         std::max(state.sites[site].rival_odds, static_cast<float>(rival_odds));
   }
   for (size_t basis = step.basis; basis < step.basis + search.sides.size(); ++basis) {
-    if (search.sides.size() == 1 || shot.needed[basis])
+    if (is_new && (search.sides.size() == 1 || shot.needed[basis]))
       decoders_[basis].assess(shot, shot.states[basis].is_informed());
   }
 }

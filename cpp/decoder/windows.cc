@@ -40,7 +40,6 @@ void Pipeline::enter_window(Shot& shot, const Step& step) {
     state.has_small_rival = false;
     state.swapped_hash = 0;
     state.solvers_run = rest.solvers_run | 1u << static_cast<int>(Solver::kLookUp);
-    state.num_restarts = rest.num_restarts;
     state.stage = rest.stage;
     for (Site& site : state.sites_in_hand()) site.is_spent = false;
     interrupt_->spend(4 * num_words + others.size());

@@ -30,10 +30,13 @@ Coupling::Coupling(const ErrorTable& table, std::array<const Projection*, 2> pro
   }
   for (size_t basis = 0; basis < 2; ++basis) {
     halves_by_link[basis].transpose_into(projections[basis]->model().num_errors(), links_of[basis]);
-  }
-  partners = links_of[0];
-  for (uint32_t& item : partners.items) item = links[item].halves[1];
-  for (size_t basis = 0; basis < 2; ++basis) {
+    partners[basis] = links_of[basis];
+    link_weights[basis].resize(links.size());
+    for (uint32_t place = 0; place < links.size(); ++place) {
+      Link& link = links[links_of[basis].items[place]];
+      link.places[basis] = place;
+      partners[basis].items[place] = link.halves[!basis];
+    }
     weights_alone[basis].resize(models[basis]->num_errors());
     const SparseRows& rows = models[basis]->detectors;
     for (Error error = 0; error < rows.size(); ++error) model.detectors.add_row(rows[error]);
@@ -126,9 +129,14 @@ void Coupling::weigh(Error error, std::span<const double> probabilities, Overlay
   const size_t basis = error >= first_errors[1];
   const Weight weight = weight_of_probability(total);
   edit(model.weights[error], overlay) = weight;
-  edit(error >= first_errors[2] ? links[error - first_errors[2]].weight
-                                : weights_alone[basis][error - first_errors[basis]],
-       overlay) = weight;
+  if (error >= first_errors[2]) {
+    Link& link = links[error - first_errors[2]];
+    edit(link.weight, overlay) = weight;
+    for (size_t own = 0; own < 2; ++own)
+      edit(link_weights[own][link.places[own]], overlay) = weight;
+  } else {
+    edit(weights_alone[basis][error - first_errors[basis]], overlay) = weight;
+  }
   edit(originals[error], overlay) = original;
   if (has_variants_[error])
     edit(model.labels[error], overlay) = label_of_observables(table_.observables[original]);
@@ -137,11 +145,10 @@ void Coupling::weigh(Error error, std::span<const double> probabilities, Overlay
 void Coupling::weigh_given(Row others, std::vector<Weight>& weights) const {
   weights = weights_alone[0];
   for (Error other : others) {
-    for (uint32_t number : links_of[1][other]) {
-      const int extra = std::max(0, links[number].weight - weights_alone[1][other]);
-      Weight& weight = weights[links[number].halves[0]];
-      weight = std::min(weight, static_cast<Weight>(extra));
-    }
+    for_each_link(1, other, [&](Error error, int link) {
+      const int extra = std::max(0, link - weights_alone[1][other]);
+      weights[error] = std::min(weights[error], static_cast<Weight>(extra));
+    });
   }
 }
 
@@ -169,7 +176,7 @@ void Pairing::choose_links(std::array<Row, 2> corrections) {
   }
   offers_.clear();
   for (Error error : corrections[0]) {
-    const Row partners = coupling_.partners[error];
+    const Row partners = coupling_.partners[0][error];
     for (size_t i = 0; i < partners.size(); ++i) {
       if (!is_free_[1][partners[i]]) continue;
       const uint32_t number = coupling_.links_of[0][error][i];

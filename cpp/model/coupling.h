@@ -15,6 +15,7 @@ struct Coupling {
   struct Link {
     std::array<Error, 2> halves;
     Weight weight;
+    std::array<uint32_t, 2> places{};  // In each basis's `links_of`.
   };
 
   Coupling(const ErrorTable& table, std::array<const Projection*, 2> projections,
@@ -26,6 +27,16 @@ struct Coupling {
   // How much lighter a link is than its halves happening alone.
   int saving(const Link& link) const {
     return weights_alone[0][link.halves[0]] + weights_alone[1][link.halves[1]] - link.weight;
+  }
+
+  // Calls visit(partner, the link's weight) for each link of one basis's error.
+  template <typename Visit>
+  void for_each_link(size_t basis, Error error, Visit visit) const {
+    const Error* others = partners[basis].items.data();
+    const Weight* weights = link_weights[basis].data();
+    for (uint32_t i = partners[basis].starts[error], end = partners[basis].starts[error + 1];
+         i < end; ++i)
+      visit(others[i], weights[i]);
   }
 
   // Basis 0's weights when basis 1 is known to have these errors.
@@ -41,7 +52,10 @@ struct Coupling {
 
   std::vector<Link> links;
   std::array<SparseRows, 2> links_of;  // By basis and error.
-  SparseRows partners;  // links_of[0], with each link's half in basis 1 in its place.
+  // The same with each link's other half, and with its weight, so that a scan reads memory in
+  // order.
+  std::array<SparseRows, 2> partners;
+  std::array<std::vector<Weight>, 2> link_weights;
   std::array<std::vector<Weight>, 2> weights_alone;  // By basis and error.
 
   Weight own_weight(size_t basis, Error error) const {

@@ -303,11 +303,11 @@ Distance estimate_distance(const Projection& projection, Interrupt& interrupt, R
   BitSet allowed(model.num_errors());
   for (Error error = 0; error < model.num_errors(); ++error) allowed.set(error);
   Labels labels = model.labels;
+  std::vector<Error> region;
   if (!projection.flips_observables()) {
     allowed = closed_region(model);
-    std::vector<Error> errors;
-    allowed.for_each([&](Error error) { errors.push_back(error); });
-    labels = label_modulo_triangles(model, errors, interrupt);
+    allowed.for_each([&](Error error) { region.push_back(error); });
+    labels = label_modulo_triangles(model, region, interrupt);
   }
   // A rival that holds a burst leaves the correction a wide gap, whatever the distance.
   // So does one that holds a rare error.
@@ -348,6 +348,10 @@ Distance estimate_distance(const Projection& projection, Interrupt& interrupt, R
   // With no observables and no other cycle, the triangles themselves may be logical.
   Distance distance(projection.flips_observables() ? kMaxDistance : kTriangle);
   if (!lengths.empty()) distance.errors = static_cast<int>(lengths[0]);
+  if (!lengths.empty() && !region.empty()) {
+    distance.region = std::move(region);
+    distance.labels = std::move(labels);
+  }
   distance.witness = std::move(witness);
   distance.logical_errors = found.rows();
   return distance;

@@ -23,6 +23,11 @@ struct Distance {
   std::vector<Error> witness;  // The fewest found, however many. Empty if there were none.
 
   SparseRows logical_errors;  // The lightest found that flip an observable, lightest first.
+
+  // With no observables: the errors that were searched, and labels whose sum over a cycle of those
+  // is 0 unless it is logical. Empty if none is.
+  std::vector<Error> region;
+  std::vector<uint64_t> labels;
 };
 
 // Searches for few errors that fire no detector and flip an observable.

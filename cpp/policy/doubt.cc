@@ -29,13 +29,13 @@ void Doubt::reweigh() {
   const Traits& traits = basis_.traits;
   const auto typical = static_cast<float>(traits.typical_weight);
   const auto load = static_cast<float>(2 * traits.errors_per_shot / sites.num_slices());
-  const float usual_weight =
-      typical * (static_cast<float>(basis_.distance.errors) / 2 + tuning_.load_weight * load);
+  const float half_logical = typical * static_cast<float>(basis_.distance.errors) / 2;
   const float usual_excess = typical * (1 + tuning_.load_excess * load);
   least_excess_ = typical * tuning_.least_excess;
   const float traps = 1 + tuning_.floor_doubt * trial_.floor_share * trial_.floor_share;
   offset_ = rough_log(tuning_.doubt_scale * traps) -
-            tuning_.weight_power * rough_log(usual_weight) -
+            tuning_.weight_power * rough_log(kWeightPerNat) -
+            tuning_.distance_power * rough_log(half_logical / kWeightPerNat) -
             tuning_.excess_power * rough_log(usual_excess);
   trust_ = -tuning_.trial_power * rough_log(trial_.wrong_share);
 }
@@ -43,23 +43,26 @@ void Doubt::reweigh() {
 // The trial says most of the first solvers, which can be stuck. Later ones are completed by OSD.
 void Doubt::set_doubts(BasisState& state) const {
   const bool is_early =
-      state.num_restarts == 0 && !state.is_informed() && !state.has_run(Solver::kSearch);
-  const float share = state.is_matched() ? tuning_.matching_trust
-                      : is_early         ? tuning_.early_trust
-                                         : 1;
-  const float offset = offset_ - trust_ * share;
+      !state.is_restarted() && !state.is_informed() && !state.has_run(Solver::kSearch);
+  const float offset =
+      offset_ - trust_ * (is_early && !state.is_matched() ? tuning_.early_trust : 1);
   const float root = 1 / tuning_.norm;
   for (uint32_t i = state.slices.begin; i < std::min(state.slices.end, sites.num_sites()); ++i) {
     Site& site = state.sites[i];
     const Site& next = state.sites[i + 1];
     const float weight = site.weight + next.weight;
+    const float excess = least_excess_ + rough_power(site.excess + next.excess, root);
+    const float steps = site.steps + next.steps, hesitation = site.hesitation + next.hesitation;
+    const float struggle = steps + hesitation == 0
+                               ? 0
+                               : tuning_.steps_power * rough_log(1 + steps) +
+                                     rough_log(1 + rough_power(hesitation, root));
+    // Only a leg reports a struggle, so it counts half once a search has looked too.
     const float bits = tuning_.weight_power * rough_log(1 + weight) +
-                       tuning_.excess_power *
-                           rough_log(least_excess_ + rough_power(site.excess + next.excess, root)) +
-                       tuning_.steps_power * rough_log(1 + site.steps + next.steps);
-    const float doubt = (1 + rough_power(site.hesitation + next.hesitation, root)) *
-                        rough_exp(offset - discounts_[i] + bits);
-    site.doubt = weight > 0 ? doubt : 0;
+                       tuning_.excess_power * rough_log(excess) +
+                       tuning_.boundary_power * rough_log(1 + site.boundary + next.boundary) +
+                       (site.is_searched ? struggle / 2 : struggle);
+    site.doubt = weight > 0 ? rough_exp(offset - discounts_[i] + bits) : 0;
   }
 }
 
@@ -79,7 +82,7 @@ void Assessor::assess(BasisState& state, Weights weights, size_t num_lone) {
     return is_tied ? own : weights[error];
   };
   for (Site& site : state.sites_in_hand()) {
-    site.weight = site.excess = 0;
+    site.weight = site.excess = site.boundary = 0;
     site.has_rare_error = site.has_tied_error = false;
   }
   for (size_t i = 0; i < state.correction.size(); ++i) {
@@ -91,6 +94,7 @@ void Assessor::assess(BasisState& state, Weights weights, size_t num_lone) {
     if (weights[error] >= traits.rare_weight || weights[error] - model.weights[error] >= least_rise)
       site.has_rare_error = true;
     site.has_tied_error |= alone_[error] - model.weights[error] >= tuning.telling_rise;
+    clues.boundary += traits.has_boundary && model.detectors[error].size() == 1;
     clues.weight += static_cast<float>(weight);
     clues.excess += excess_of(i < num_lone ? weight : 0, traits.share_of(model, error));
   }

@@ -16,10 +16,10 @@ struct Trial {
 
 // How many independent starts must agree on a correction, at each site. It is a product of clues:
 //
-// - Weight: that of the correction's errors, over what half of a logical error weighs among the
-//   model's usual errors. A wrong correction holds that much.
+// - Weight: that of the correction's errors. A wrong one holds half of a logical error.
 // - Excess: how much its clusters outweigh the shares of their events, over what is usual.
 // - Steps: those of the local search, which needs many where several corrections compete.
+// - Boundary: its errors of one detector, at which a string can end unseen.
 // - Hesitation: how far BP's marginals are from being sure of its errors.
 //
 // Each is measured against this model, and the product is scaled by the model's own trial.

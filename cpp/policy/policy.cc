@@ -79,7 +79,7 @@ Step Policy::first_step(const Shot& shot, size_t basis) const {
                             static_cast<int>(own.graph.num_checks()) * tuning_.peel_percent / 100);
   const bool is_sparse = own.stars && static_cast<int>(state.num_events) <= most;
   // An exact solver is worth more than the time that peeling saves.
-  const bool is_exact = own.is_graph() && !setup_.coupling;
+  const bool is_exact = setup_.is_exact(basis);
   // Peeling reads no weights, so it would pass over an error that the shot's priors announce.
   const bool is_announced = std::ranges::any_of(shot.priors.errors[basis], [&](Error error) {
     return 2 * own.model().weights[error] < own.traits.typical_weight;
@@ -107,15 +107,26 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
       state.correction.size() == 1 && !own.is_rare(state.correction[0]))
     return {};
   if (!is_in_doubt(shot, basis)) return {};
+  if (const Step step = is_last_word ? Step{} : seek_partners(shot, basis); is_some(step))
+    return step;
   if (own.is_matched() && !state.has_run(Solver::kMatching))
     return is_last_word || !state.is_valid ? Step{Solver::kMatching, basis} : Step{};
   if (is_last_word && can_rematch(state)) return {Solver::kRematching, basis};
-  if (!state.has_run(Solver::kSearch) && !state.is_matched()) {
-    if (!state.has_run(Solver::kBp)) return {Solver::kBp, basis};
-    if (is_last_word && state.num_restarts < tuning_.restarts) return {Solver::kMemoryBp, basis};
-  }
+  if (!state.has_run(Solver::kSearch) && !state.is_matched() && !state.has_run(Solver::kBp))
+    return {Solver::kBp, basis};
   if (!is_last_word) return {};
   return state.is_valid ? plan_search(shot, Solver::kSearch, basis) : make_valid(shot, basis);
+}
+
+// True errors often have a half in the other basis, and wrong ones seldom. In a sparse shot that
+// settles most doubts, for far less than a leg.
+Step Policy::seek_partners(const Shot& shot, size_t basis) const {
+  const BasisState &state = shot.states[basis], &other = shot.states[!basis];
+  if (!state.is_valid || state.stage > Stage::kClusters || state.has_run(Solver::kPartners))
+    return {};
+  if (other.solvers_run != 0 || other.num_events == 0) return {Solver::kPartners, basis};
+  const Step first = first_step(shot, !basis);
+  return first.solver == Solver::kPeel ? first : Step{};
 }
 
 Step Policy::next_together(const Shot& shot) const {
@@ -133,11 +144,8 @@ Step Policy::next_together(const Shot& shot) const {
   }
   if (!is_informed) return {};
   for (size_t basis = 0; basis < 2 && shot.needed[basis]; ++basis) {
-    const BasisState& state = shot.states[basis];
-    if (can_rematch(state) && is_in_doubt(shot, basis)) return {Solver::kRematching, basis};
-    if (state.num_restarts < tuning_.restarts && shot.num_rounds == 0 && !state.is_matched() &&
-        is_in_doubt(shot, basis))
-      return {Solver::kCorrelatedBp};
+    if (can_rematch(shot.states[basis]) && is_in_doubt(shot, basis))
+      return {Solver::kRematching, basis};
   }
   if (!is_in_doubt(shot, 0) && !(shot.needed[1] && is_in_doubt(shot, 1))) return {};
   for (size_t basis = 0; basis < 2; ++basis) {
@@ -193,19 +201,30 @@ Step Policy::make_valid(const Shot& shot, size_t basis) const {
     return is_impossible && !shot.is_in_window ? Step{Solver::kPossibleOsd, basis} : Step{};
   }
   if (state.has_run(Solver::kOsd) || state.stage == Stage::kUnsolved) return {};
-  if (state.num_restarts == 0 && state.solvers_run != 0) return {Solver::kMemoryBp, basis};
+  if (!state.is_restarted() && state.solvers_run != 0) return {Solver::kMemoryBp, basis};
   return shot.is_in_window ? Step{} : Step{Solver::kOsd, basis};
 }
 
+// Peeling and matching give a valid correction however hard the shot, so that is little evidence.
 float Policy::worth(Solver solver) const {
-  const bool sees_all = !setup_.coupling || solver == Solver::kCorrelatedBp ||
-                        solver == Solver::kJointSearch || solver == Solver::kCorrelatedMatching ||
-                        solver == Solver::kRematching;
-  // Both give a valid correction however hard the shot, so that is no evidence.
-  const bool is_forced = solver == Solver::kPeel || (solver == Solver::kMatching && !sees_all);
-  const bool is_matching = solver == Solver::kMatching || solver == Solver::kCorrelatedMatching;
-  const float own = is_forced ? tuning_.peel_worth : is_matching ? tuning_.matching_worth : 1;
-  return sees_all ? own : own * tuning_.basis_worth;
+  const float share = setup_.coupling ? tuning_.basis_worth : 1;  // Of one that sees one basis.
+  switch (solver) {
+    case Solver::kPeel:
+    case Solver::kPartners:
+      return share * tuning_.peel_worth;
+    case Solver::kMatching:
+      return setup_.coupling ? share * tuning_.peel_worth : tuning_.matching_worth;
+    case Solver::kCorrelatedMatching:
+      return tuning_.matching_worth;
+    case Solver::kLookUp:
+      return share;
+    case Solver::kBp:
+    case Solver::kMemoryBp:
+    case Solver::kCorrelatedBp:
+      return tuning_.leg_worth;
+    default:
+      return 1;
+  }
 }
 
 // A few usual errors may well do what a rare one does, and only a search would find them.
@@ -248,7 +267,7 @@ uint32_t Policy::margin(size_t basis) const {
 Step Policy::next_window(const Shot& shot) const {
   const uint32_t num_slices = setup_.num_slices(), width = setup_.slice_width;
   if (num_slices <= 2 * kLeastWindow || shot.is_in_window || setup_.options.defer ||
-      shot.phase == Phase::kCompletion || (setup_.bases[0].is_graph() && !setup_.coupling))
+      shot.phase == Phase::kCompletion || setup_.is_exact(0))
     return {};
   const std::span states = std::span(shot.states).first(setup_.bases.size());
   const auto is_unexplained = [&](size_t basis, Range slices) {
@@ -323,13 +342,15 @@ size_t Policy::leg_work(size_t basis, Solver leg) const {
          kLanes;
 }
 
-// Mending is worth no more than the leg that would come next.
+// Mending is worth no more than the leg that would come next, or those of a long shot's windows.
 int Policy::local_search_steps(size_t basis, Range slices, Solver after,
                                uint32_t num_unexplained) const {
   const size_t work = leg_work(basis, after == Solver::kPeel ? Solver::kBp : Solver::kMemoryBp) *
                       slices.size() / setup_.num_slices();
-  const int most =
-      tuning_.least_steps + static_cast<int>(work / static_cast<size_t>(tuning_.work_per_step));
+  const auto num_legs =
+      static_cast<int>(slices.size() > 2 * kLeastWindow ? slices.size() / kLeastWindow : 1);
+  const int most = num_legs * tuning_.least_steps +
+                   static_cast<int>(work / static_cast<size_t>(tuning_.work_per_step));
   const float expected = static_cast<float>(num_unexplained) * tuning_.steps_per_event;
   return expected > static_cast<float>(most) ? 0 : most;
 }
@@ -362,23 +383,28 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
   const std::span sites(shot.states[step.basis].sites);
   for (Site& site : step.stretch.of(sites)) site.is_in_focus = false;
   bool has_focus = false;
+  float doubt = 0;
   for (uint32_t i = step.sites.begin; i < step.sites.end; ++i) {
     // Adding up the classes of a close call takes many corrections, however well the starts agree.
-    const float rounds = strictness_ * strictness_ / 4 * tuning_.rival_doubt * sites[i].rival_odds;
+    const float rounds = strictness_ * strictness_ / 10 * sites[i].rival_odds;
     sites[i].is_in_focus =
         is_troubled(shot, step, i) || (round > 0 && static_cast<float>(round) < rounds);
     has_focus |= sites[i].is_in_focus;
+    doubt = std::max(doubt, strictness_ * sites[i].doubt);
   }
   if (!has_focus) return std::nullopt;
   const int strength = 1 + std::min(round, growing_rounds_);
   // A review must meet rivals that are too far behind to change the correction.
   const bool is_review = shot.phase == Phase::kReview;
+  const int corrections = std::min<int>(kLanes, (strength + is_review) * lanes_per_round_);
   return Search::Round{
       .variant = static_cast<uint32_t>(shot.num_rounds),
       .num_legs = 1 + (strength - 1) / tuning_.rounds_per_leg,
-      .corrections = std::min<int>(kLanes, (strength + is_review) * lanes_per_round_),
+      .corrections = corrections,
       .osd_runs = strength * tuning_.osd_per_round,
-      .handicap = static_cast<Weight>(is_review ? tuning_.close_call : tuning_.handicap)};
+      .handicap = static_cast<Weight>(is_review ? tuning_.close_call : tuning_.handicap),
+      // Lanes can all fall into one trap, which OSD does not share.
+      .least_osd_runs = round > 0 || doubt > static_cast<float>(corrections)};
 }
 
 }  // namespace sinter_peel

@@ -37,6 +37,7 @@ class Policy {
  private:
   Step next_window(const Shot& shot) const;
   Step next_alone(const Shot& shot, size_t basis, bool is_last_word) const;
+  Step seek_partners(const Shot& shot, size_t basis) const;
   Step next_together(const Shot& shot) const;
   Step look_up_together(const Shot& shot, size_t basis) const;
   Step inform(const Shot& shot, size_t basis) const;

@@ -35,7 +35,7 @@ Setup::Setup(std::shared_ptr<const ErrorTable> given, Options own, Interrupt& in
   }
   const auto num_before =
       std::ranges::lower_bound(map->kept(), options.horizon) - map->kept().begin();
-  const Detector horizon = options.horizon == kNone ? kNone : static_cast<Detector>(num_before);
+  if (options.horizon != kNone) horizon = static_cast<Detector>(num_before);
   for (const Basis& basis : bases) doubts.emplace_back(basis, horizon, slice_width, options.tuning);
   if (bases.size() > 1 && !options.is_paper)
     coupling.emplace(*table,

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <deque>
-
 #include <optional>
 #include <string>
 
@@ -31,12 +30,15 @@ struct Setup : Plan {
   Setup(const Setup&) = delete;
 
   void reweigh(std::span<const double> probabilities);
+  // Whether a lightest matching is a lightest correction on the whole model.
+  bool is_exact(size_t basis) const { return bases[basis].is_graph() && !coupling; }
   uint32_t num_slices() const { return doubts[0].sites.num_slices(); }
 
   const Options options;
   const Arithmetic arithmetic;
   std::deque<Basis> bases;
   uint32_t slice_width = 1;          // In detectors.
+  Detector horizon = kNone;          // That of the options, among the detectors that are kept.
   std::deque<Doubt> doubts;          // By basis.
   std::optional<Coupling> coupling;  // If there are two bases, but not for the paper.
   uint64_t edition = 1;              // Changes with the weights.

@@ -42,6 +42,7 @@ enum class Solver : uint8_t {
   kMatching,
   kCorrelatedMatching,
   kRematching,  // With the correction's own edges made heavier.
+  kPartners,    // Weighs the correction again, given what peeling finds in the other basis.
   kWindow,      // Not a solver: the others then work on one window of the shot.
   kNothing,
 };
@@ -49,7 +50,7 @@ enum class Solver : uint8_t {
 // Detectors are cut into slices of about a round. A site is a slice together with the next.
 struct Site {
   // The clues of its first slice alone. policy/doubt.h explains them.
-  float weight, excess, steps, hesitation;
+  float weight, excess, steps, hesitation, boundary;
   float doubt;          // The starts that those call for, at an effort of 1.
   float rival_odds;     // Of the rivals that solvers have met here.
   float agreement;      // The starts that have ended in the correction's class, each by its worth.
@@ -69,6 +70,8 @@ struct BasisState {
     return has_run(Solver::kCorrelatedBp) || has_run(Solver::kJointSearch) ||
            has_run(Solver::kCorrelatedMatching);
   }
+  // Whether a leg has run that OSD completes.
+  bool is_restarted() const { return has_run(Solver::kMemoryBp) || has_run(Solver::kCorrelatedBp); }
   // Whether matching has done the work of peeling and BP.
   bool is_matched() const {
     return is_valid && (has_run(Solver::kMatching) || has_run(Solver::kCorrelatedMatching)) &&
@@ -87,7 +90,6 @@ struct BasisState {
   bool has_small_rival;   // Whether the look-up met corrections in two classes.
   uint64_t swapped_hash;  // Of the latest correction whose swaps were looked up.
   uint32_t solvers_run;
-  int num_restarts;  // Legs of memory BP or correlated BP.
   Stage stage;
   std::vector<Site> sites;  // One for each slice. The last is no site, and has no doubt.
 };
@@ -113,9 +115,8 @@ enum class Phase {
 
 // All that is known of a shot, on its whole way.
 struct Shot {
-  size_t number;      // In its batch.
-  uint64_t key;       // For the memo, or 0.
-  bool may_be_known;  // Whether the memo has yet to be asked.
+  size_t number;  // In its batch.
+  uint64_t key;   // For the memo, or 0.
   std::array<BasisState, 2> states;
   // While the states are those of a window, these have the rest of the shot, but no sites.
   std::array<BasisState, 2> rests;
@@ -144,8 +145,6 @@ struct Shot {
 struct Goal {
   bool corrections;  // A prediction needs only the bases that can change it.
   bool evidence, review;
-
-  bool operator==(const Goal&) const = default;
 };
 
 // What the policy wants done next.

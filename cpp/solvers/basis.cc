@@ -14,8 +14,7 @@ Basis::Basis(const ErrorTable& table, std::span<const uint8_t> labels, const Bas
     peeler.emplace(model());
   }
   if (known_distance == 0 && first && !projection.usually_flips_observables()) {
-    distance = first->distance;
-    distance.witness.clear();
+    distance = Distance(first->distance.errors);
   } else if (known_distance == 0 && stars) {
     distance = estimate_distance(projection, interrupt);
   }

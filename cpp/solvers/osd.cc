@@ -95,17 +95,26 @@ void Osd::sweep(std::span<const Weight> weights, Interrupt& interrupt) {
     return is_changed != is_decided_[error] ? -weights[error] : weights[error];
   };
   changes_.resize(elimination_.num_slots());
+  // Counting bits shows that most cycles cannot pay, by the least that a switch costs or saves.
+  int least_cost = kImpossibleWeight, most_saving = 0;
+  savers_.words.assign(width, 0);
+  const auto note_change = [&](uint32_t slot, int change) {
+    changes_[slot] = change;
+    savers_.words[slot / 64] ^= (savers_[slot] != (change < 0) ? uint64_t{1} : 0) << (slot % 64);
+    least_cost = std::min(least_cost, change < 0 ? least_cost : change);
+    most_saving = std::max(most_saving, -change);
+  };
   for (uint32_t slot = 0; slot < changes_.size(); ++slot) {
     const Error error = elimination_.name_at(slot);
-    if (error != kNone) changes_[slot] = change_of(error, solution_[slot]);
+    if (error != kNone) note_change(slot, change_of(error, solution_[slot]));
   }
   const size_t used = (changes_.size() + 63) / 64;
   const auto own_change = [&](size_t i) { return change_of(dependent_[i], is_forced_[i]); };
   const auto take = [&](size_t column) {
-    for (size_t i = 0; i < used; ++i) {
+    for (uint32_t i = 0; i < used; ++i) {
       solution_.words[i] ^= cycles_[column * width + i];
       for_each_bit(cycles_[column * width + i],
-                   [&](uint32_t bit) { changes_[64 * i + bit] *= -1; });
+                   [&](uint32_t bit) { note_change(64 * i + bit, -changes_[64 * i + bit]); });
     }
     is_forced_[column] ^= 1;
   };
@@ -113,12 +122,18 @@ void Osd::sweep(std::span<const Weight> weights, Interrupt& interrupt) {
   const auto take_if_it_pays = [&](size_t first, size_t second) {
     const bool is_pair = first != second;
     int64_t change = own_change(first) + (is_pair ? own_change(second) : 0);
+    const auto word = [&](size_t i) {
+      return cycles_[first * width + i] ^ (is_pair ? cycles_[second * width + i] : 0);
+    };
+    int64_t least = change;
     for (size_t i = 0; i < used; ++i) {
-      const uint64_t word =
-          cycles_[first * width + i] ^ (is_pair ? cycles_[second * width + i] : 0);
-      for_each_bit(word, [&](uint32_t bit) { change += changes_[64 * i + bit]; });
+      least += int64_t{least_cost} * count_bits(word(i) & ~savers_.words[i]) -
+               int64_t{most_saving} * count_bits(word(i) & savers_.words[i]);
     }
-    interrupt.spend(8 * used);
+    interrupt.spend(4 * used);
+    if (least >= 0) return false;
+    for (size_t i = 0; i < used; ++i)
+      for_each_bit(word(i), [&](uint32_t bit) { change += changes_[64 * i + bit]; });
     if (change >= 0) return false;
     take(first);
     if (is_pair) take(second);

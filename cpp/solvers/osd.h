@@ -46,6 +46,7 @@ class Osd {
   BitSet solution_;
   std::vector<uint64_t> cycles_;  // By dependent error: the pivots that add up to it.
   std::vector<int> changes_;      // By slot: in weight, if its pivot is switched.
+  BitSet savers_;                 // The slots where that is negative.
 };
 
 }  // namespace sinter_peel

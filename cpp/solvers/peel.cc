@@ -2,6 +2,7 @@
 
 #include <cstring>
 
+#include "base/as_vector.h"
 #include "base/prefetch.h"
 #include "base/row_set.h"
 
@@ -57,14 +58,32 @@ Peeler::Pattern Peeler::add_pattern(Detector centre, Error begin, Error end) {
   while (windows_.size() % kWindowsAtOnce != 0) windows_.push_back({0, 0});
   pattern.windows_end = static_cast<uint32_t>(windows_.size());
 
-  overlays_.resize(candidates_.size());
+  overlays_.resize(candidates_.size() / kCandidatesAtOnce);
   for (size_t i = pattern.candidates_begin; i < candidates_end; ++i) {
     for (Detector d : model_.detectors[begin + candidates_[i].error].subspan(1)) {
       const auto place = std::ranges::lower_bound(offsets, d - centre) - offsets.begin();
-      overlays_[i] |= bits[static_cast<size_t>(place)];
+      const uint64_t bit = bits[static_cast<size_t>(place)];
+      Overlays& block = overlays_[i / kCandidatesAtOnce];
+      block.low[i % kCandidatesAtOnce] |= static_cast<uint32_t>(bit);
+      block.high[i % kCandidatesAtOnce] |= static_cast<uint32_t>(bit >> 32);
     }
   }
   return pattern;
+}
+
+uint32_t Peeler::Overlays::fitting(uint64_t fired) const {
+  static constexpr auto kBits = [] {
+    std::array<uint32_t, kCandidatesAtOnce> bits{};
+    for (size_t i = 0; i < bits.size(); ++i) bits[i] = 1u << i;
+    return bits;
+  }();
+  const auto quiet_low = static_cast<uint32_t>(~fired),
+             quiet_high = static_cast<uint32_t>(~fired >> 32);
+  uint32_t all = 0;
+  SINTER_PEEL_AS_VECTOR
+  for (size_t i = 0; i < kCandidatesAtOnce; ++i)
+    all |= kBits[i] & (((low[i] & quiet_low) | (high[i] & quiet_high)) == 0 ? UINT32_MAX : 0);
+  return all;
 }
 
 void Peeler::peel(BitSet& residual, std::vector<Error>& correction) const {
@@ -89,8 +108,7 @@ void Peeler::peel(BitSet& residual, std::vector<Error>& correction) const {
          fitting &= fitting - 1) {
       while (fitting == 0) {
         block += kCandidatesAtOnce;
-        for (size_t i = kCandidatesAtOnce; i-- > 0;)
-          fitting = 2 * fitting + ((overlays_[block + i] & ~fired) == 0);
+        fitting = overlays_[block / kCandidatesAtOnce].fitting(fired);
       }
       const size_t i = block + lowest_bit(fitting);
       const Candidate& candidate = candidates_[i];

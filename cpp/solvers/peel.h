@@ -35,6 +35,12 @@ class Peeler {
     uint32_t error;
     std::array<uint16_t, kUsualSize> detectors;  // Padded with 0. The first is 1 for a large error.
   };
+  // In halves, which any instruction set compares as vectors.
+  struct Overlays {
+    uint32_t fitting(uint64_t fired) const;  // A bit for each candidate.
+
+    std::array<uint32_t, kCandidatesAtOnce> low, high;
+  };
   struct Pattern {
     uint32_t windows_begin, windows_end, candidates_begin;
   };
@@ -49,7 +55,8 @@ class Peeler {
   std::vector<Entry> entries_;  // By detector.
   std::vector<Window> windows_;
   std::vector<Candidate> candidates_;
-  std::vector<uint64_t> overlays_;  // By candidate. Each pattern ends with some that always match.
+  // By block of candidates. Each pattern ends with some that always match.
+  std::vector<Overlays> overlays_;
 };
 
 }  // namespace sinter_peel

@@ -45,7 +45,6 @@ struct Scene {
   void ran(Solver solver) {
     state.note_run(solver);
     state.note_run(Solver::kLookUp);
-    state.num_restarts += solver == Solver::kMemoryBp || solver == Solver::kCorrelatedBp;
   }
   Solver next() const { return policy.next(shot).solver; }
 
@@ -74,9 +73,9 @@ TEST(a_doubt_that_stays_gets_ever_dearer_solvers_and_ends_with_the_budget) {
   for (const bool is_split : {false, true}) {
     Scene scene(200, is_split, 1);
     scene.state.sites[1].doubt = 1e6;
-    const Solver restart = is_split ? Solver::kCorrelatedBp : Solver::kMemoryBp;
-    std::vector<Solver> legs(static_cast<size_t>(1 + Tuning().restarts), restart);
-    legs[0] = Solver::kBp;
+    scene.ran(Solver::kPartners);
+    std::vector legs{Solver::kBp};
+    if (is_split) legs.push_back(Solver::kCorrelatedBp);
     for (Solver leg : legs) {
       CHECK(scene.next() == leg);
       scene.ran(leg);
@@ -90,6 +89,19 @@ TEST(a_doubt_that_stays_gets_ever_dearer_solvers_and_ends_with_the_budget) {
     scene.shot.rounds_left = 0;
     CHECK(scene.next() == Solver::kNothing);
   }
+}
+
+TEST(partners_are_sought_once_and_before_any_leg) {
+  Scene scene(200, true, 1);
+  scene.state.sites[1].doubt = 1e6;
+  scene.shot.states[1].solvers_run = 0;
+  scene.shot.states[1].num_events = 1;
+  const Step first = scene.policy.next(scene.shot);
+  CHECK(first.solver == Solver::kPeel && first.basis == 1);
+  scene.shot.states[1].note_run(Solver::kPeel);
+  CHECK(scene.next() == Solver::kPartners);
+  scene.ran(Solver::kPartners);
+  CHECK(scene.next() == Solver::kBp);
 }
 
 TEST(a_rare_error_stands_only_after_a_search) {

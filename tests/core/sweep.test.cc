@@ -15,7 +15,7 @@ constexpr Tuning kTuning;
 // Events for each lane, whose density rises by `step` from one lane to the next.
 struct Problems {
   Problems(const BpGraph& graph, uint32_t size, double density, double step, Random& random) {
-    for (uint32_t lane = 0; lane < kLanes; ++lane) {
+    for (uint32_t lane = 0; lane < kMostLanes; ++lane) {
       events[lane] = BitSet(size);
       pointers[lane] = &events[lane];
       for (Detector d : graph.detectors) {
@@ -24,8 +24,8 @@ struct Problems {
     }
   }
 
-  std::array<BitSet, kLanes> events;
-  std::array<const BitSet*, kLanes> pointers;
+  std::array<BitSet, kMostLanes> events;
+  std::array<const BitSet*, kMostLanes> pointers;
 };
 
 // Every lane's marginals after a few legs. Large errors make some of them saturate.
@@ -39,16 +39,16 @@ std::vector<Weight> marginals_from(const Kernel& kernel, uint64_t seed) {
   const Arithmetic arithmetic(kernel, kTuning);
   Lanes lanes(arithmetic);
   lanes.attach(graph, projection.model().weights, Lanes::mean_weight(projection.model().weights));
-  const Problems problems(graph, table.num_detectors, 0.01, 0.01, random);
+  const Problems problems(graph, table.num_detectors, 0.01, 0.005, random);
   lanes.pose(problems.pointers, graph.section(), false);
   for (int leg = 0; leg < 3; ++leg) {
     lanes.start(leg == 0 ? Start::kFresh : Start::kRelay, arithmetic.relay_memory(leg));
     for (uint32_t variable = 0; variable < graph.num_variables(); variable += 3)
-      lanes.add_to_prior(variable, random.below(uint64_t{1} << 32), 48);
+      lanes.add_to_prior(variable, scramble(seed + variable), 48);
     lanes.iterate(4, interrupt);
   }
   std::vector<Weight> all, one;
-  for (uint32_t lane = 0; lane < kLanes; ++lane) {
+  for (uint32_t lane = 0; lane < kMostLanes; ++lane) {
     lanes.read_marginals({lane, lane + 1}, one);
     all.insert(all.end(), one.begin(), one.end());
   }
@@ -95,7 +95,7 @@ std::vector<int> first_legs(const Kernel& kernel, uint64_t seed, size_t num_prob
 TEST(a_problem_alone_gets_what_it_gets_in_a_lane) {
   for (uint64_t seed = 0, num_graphs = 0; num_graphs < 30; ++seed) {
     CHECK(seed < 2000);
-    const std::vector<int> expected = first_legs(kPlain, seed, kLanes);
+    const std::vector<int> expected = first_legs(kPlain, seed, kMostLanes);
     if (expected.empty()) continue;
     ++num_graphs;
     CHECK(first_legs(kPlain, seed, 1) == expected);

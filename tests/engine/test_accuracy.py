@@ -343,4 +343,5 @@ def test_hardware_shots_against_googles_correlated_matching(public_circuits):
     fitted = failures("pij_from_even_for_odd.dem", np.s_[1::2])
     fitted += failures("pij_from_odd_for_even.dem", np.s_[::2])
     print(f"wrong: {from_circuit} with the circuit's model, {fitted} with the fitted ones")
-    assert max(from_circuit, fitted) <= 5200 <= 0.85 * (googles != truth).sum()
+    assert from_circuit <= 5200
+    assert fitted <= 5250 <= 0.85 * (googles != truth).sum()

@@ -20,10 +20,13 @@ std::vector<const Kernel*> detect_kernels() {
   __cpuidex(extended, 7, 0);
   const auto saved_registers = (basic[2] >> 27) & 1 ? _xgetbv(0) : 0;
   const bool has_avx2 = (saved_registers & 0x06) == 0x06 && (extended[1] >> 5) & 1;
+  const bool has_avx512 = (saved_registers & 0xe6) == 0xe6 && (extended[1] >> 30) & 1;
 #else
   // This also checks that the operating system saves the wide registers.
   const bool has_avx2 = __builtin_cpu_supports("avx2");
+  const bool has_avx512 = __builtin_cpu_supports("avx512bw");
 #endif
+  if (has_avx2 && has_avx512) kernels.push_back(&kAvx512Kernel);
   if (has_avx2) kernels.push_back(&kAvx2Kernel);
 #endif
   kernels.push_back(&kBaselineKernel);

@@ -2,14 +2,8 @@
 
 // Informing for a slice of kWidth lanes, in loops that a compiler turns into vectors of bytes.
 
+#include "base/as_vector.h"
 #include "solvers/bp/kernel.h"
-
-// GCC would unroll a short loop before it looks for vectors.
-#if defined(__GNUC__) && !defined(__clang__)
-#define SINTER_PEEL_AS_VECTOR _Pragma("GCC unroll 1")
-#else
-#define SINTER_PEEL_AS_VECTOR
-#endif
 
 namespace sinter_peel {
 namespace {

@@ -1,5 +1,7 @@
 #include "solvers/bp/joint_lanes.h"
 
+#include <utility>
+
 namespace sinter_peel {
 
 JointLanes::JointLanes(const Coupling& coupling, std::array<Lanes*, 2> lanes)
@@ -14,13 +16,12 @@ JointLanes::JointLanes(const Coupling& coupling, std::array<Lanes*, 2> lanes)
     Side& side = sides_[basis];
     for (Error error = 0; error < side.alone_levels.size(); ++error) {
       int least = side.alone_levels[error], second = least, ceiling = -max_prior;
-      for (uint32_t number : coupling.links_of[basis][error]) {
-        const Error other = side.link_errors.emplace_back(coupling.links[number].halves[!basis]);
-        const int weight = side.link_weights.emplace_back(level_of(coupling.links[number].weight));
+      coupling.for_each_link(basis, error, [&](Error other, Weight link) {
+        const int weight = side.link_weights.emplace_back(level_of(link));
         second = std::min(second, std::max(least, weight));
         least = std::min(least, weight);
         ceiling = std::max(ceiling, sides_[!basis].alone_levels[other] - weight);
-      }
+      });
       side.floors.push_back(static_cast<Level>(-second));
       side.ceilings.push_back(static_cast<Level>(ceiling));
     }
@@ -28,13 +29,19 @@ JointLanes::JointLanes(const Coupling& coupling, std::array<Lanes*, 2> lanes)
 }
 
 void JointLanes::start() {
+  const Range part = lanes_[0]->part_.variables, other = lanes_[1]->part_.variables;
+  const std::array<size_t, 6> layout{
+      lanes_[0]->width_, lanes_[0]->num_live_lanes(), part.begin, part.end, other.begin, other.end};
+  const bool is_laid_out = std::exchange(layout_, layout) == layout;
   for (size_t basis = 0; basis < 2; ++basis) {
     Side& side = sides_[basis];
     const Lanes& lanes = *lanes_[basis];
-    const size_t size = side.alone_levels.size() * kLanes, width = lanes.width_;
-    for (auto* levels : {&side.alone, &side.wanted, &side.priors}) levels->resize(size);
-    lanes.spread(side.alone_levels, side.alone.data());
-    lanes.spread(side.alone_levels, side.wanted.data());
+    const size_t size = side.alone_levels.size() * lanes.num_live_lanes(), width = lanes.width_;
+    for (auto* levels : {&side.alone, &side.wanted, &side.priors})
+      levels->resize(std::max(size, levels->size()));
+    for (auto* levels : {&side.alone, &side.wanted}) {
+      if (!is_laid_out) lanes.spread(side.alone_levels, levels->data());
+    }
     for (uint32_t lane = 0; lane < lanes.num_live_lanes(); lane += lanes.width_) {
       const Level* first = lanes.slot(lanes.part_.variables.begin, lane);
       std::copy_n(first, lanes.part_.variables.size() * width,
@@ -48,12 +55,13 @@ void JointLanes::keep_prior(size_t basis, Error error, uint32_t lane) {
   const auto place =
       static_cast<size_t>(lanes_[basis]->slot(error, lane) - lanes_[basis]->marginals_);
   side.alone[place] = side.wanted[place] = side.priors[place];
+  layout_ = {};
 }
 
-void JointLanes::iterate(int turns, int iterations, Interrupt& interrupt) {
+void JointLanes::iterate(size_t first_basis, int turns, int iterations, Interrupt& interrupt) {
   for (int turn = 0; turn < turns; ++turn) {
-    for (const size_t basis : {size_t{1}, size_t{0}}) {
-      if (turn > 0 || basis == 0) inform(basis, interrupt);
+    for (const size_t basis : {first_basis, 1 - first_basis}) {
+      if (turn > 0 || basis != first_basis) inform(basis, interrupt);
       lanes_[basis]->iterate(iterations, interrupt, turn + 1 == turns);
     }
   }
@@ -69,13 +77,13 @@ void JointLanes::inform(size_t basis, Interrupt& interrupt) {
                   (lanes.width_ == 1 ? 0 : (starts[partners.end] - starts[partners.begin]) / 4));
   for (size_t lane = 0; lane < lanes.num_live_lanes(); lane += lanes.width_) {
     const size_t first = lane * num_errors, first_partner = lane * num_partners;
-    (lanes.width_ == 1 ? lanes.kernel_.lone_inform : lanes.kernel_.inform)({
+    (lanes.width_ == 1 ? lanes.kernel_->lone_inform : lanes.kernel_->inform)({
         .first_error = errors.begin,
         .end_error = errors.end,
         .first_partner = partners.begin,
         .end_partner = partners.end,
         .link_starts = starts.data(),
-        .link_errors = other.link_errors.data(),
+        .link_errors = coupling_.partners[!basis].items.data(),
         .link_weights = other.link_weights.data(),
         .floors = other.floors.data(),
         .ceilings = other.ceilings.data(),

@@ -14,14 +14,13 @@ class JointLanes {
   // The lanes are attached to their bases, with one mean weight.
   JointLanes(const Coupling& coupling, std::array<Lanes*, 2> lanes);
 
-  void start();  // After the lanes have been started, and before any handicap.
+  void start();  // After the lanes have been started.
   // For a shot with its own priors: the error weighs at most what its prior now says.
   void keep_prior(size_t basis, Error error, uint32_t lane);
-  void iterate(int turns, int iterations, Interrupt& interrupt);
+  void iterate(size_t first_basis, int turns, int iterations, Interrupt& interrupt);
 
  private:
   struct Side {
-    std::vector<uint32_t> link_errors;  // Coupling::links_of, with each link's other half.
     std::vector<Level> link_weights, floors, ceilings, alone_levels;
     std::vector<Level> alone, wanted, priors;  // Laid out as the marginals.
   };
@@ -31,6 +30,8 @@ class JointLanes {
   const Coupling& coupling_;
   const std::array<Lanes*, 2> lanes_;
   std::array<Side, 2> sides_;
+  // The width, lanes and errors for which `alone` and `wanted` are laid out, as a leg leaves them.
+  std::array<size_t, 6> layout_{};
 };
 
 }  // namespace sinter_peel

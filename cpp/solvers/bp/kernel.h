@@ -8,11 +8,12 @@
 
 namespace sinter_peel {
 
-// Belief propagation runs 32 problems on one graph. A narrower instruction set takes them in
-// slices, so the lanes and their arithmetic are the same everywhere.
-inline constexpr uint32_t kLanes = 32;
-using LaneMask = uint32_t;
-inline constexpr LaneMask kAllLanes = UINT32_MAX;
+// Belief propagation runs many problems on one graph: 32 in a search, and up to 64 shots in
+// a leg. A narrower instruction set takes them in slices, so the lanes and their arithmetic
+// are the same everywhere.
+inline constexpr uint32_t kLanes = 32, kMostLanes = 64;
+using LaneMask = uint64_t;
+inline constexpr LaneMask kAllLanes = UINT64_MAX;
 
 // Log-odds inside BP, in 8 bits so that one vector holds all the lanes. Min-sum does not care about
 // the unit, so each graph has its own; see Lanes. Corrections are weighed more finely afterwards.
@@ -50,18 +51,18 @@ struct Sweep {
   const LaneMask* syndrome;      // By check.
   const Level* check_weights;    // By check: the weight of its being wrong, up to max_message.
 
-  // kNumMemoryRows rows of kLanes memory strengths, as fractions of 128. A variable's row is
+  // kNumMemoryRows rows of kMostLanes memory strengths, as fractions of 128. A variable's row is
   // (variable * row_step + first_row) modulo kNumMemoryRows.
   const Level* strengths;
   uint32_t first_row, row_step;
   uint32_t num_remembering;  // The variables after these have no memory.
   Level max_message;
-  const Level* discounts;  // kNumDiscounts of them, repeated to fill kLanes.
+  const Level* discounts;  // kNumDiscounts of them, repeated to fill kMostLanes.
 
   LaneMask live;  // Slices with no live lane are skipped.
   Start start;
 
-  // State, as [slice][variable or edge][lane in slice], aligned to kLanes bytes.
+  // State, as [slice][variable or edge][lane in slice], aligned to kMostLanes bytes.
   Level *marginals, *memories, *messages;
   Decision* decisions;  // Room for one for each variable and slice, and one more. Or null.
 };
@@ -105,11 +106,12 @@ struct Kernel {
   const char* name;
   uint32_t slice_lanes;
   size_t (*sweep)(const Sweep&);  // Returns the number of decisions.
-  size_t (*lone_sweep)(const LoneSweep&);
-  void (*inform)(const Informing&);
-  void (*lone_inform)(const Informing&);
+  size_t (*lone_sweep)(const LoneSweep&) = nullptr;
+  void (*inform)(const Informing&) = nullptr;
+  void (*lone_inform)(const Informing&) = nullptr;
+  const Kernel* narrower = nullptr;  // If there is one, it takes up to kLanes problems.
 };
 
-extern const Kernel kBaselineKernel, kAvx2Kernel;
+extern const Kernel kBaselineKernel, kAvx2Kernel, kAvx512Kernel;
 
 }  // namespace sinter_peel

@@ -46,7 +46,7 @@ struct Avx2Word {
                                              _mm256_setr_epi64x(0, kOnes, 2 * kOnes, 3 * kOnes));
     return _mm256_cmpeq_epi8(bitwise_and(bytes, own_bit), own_bit);
   }
-  static LaneMask sign_bits(Vector a) { return static_cast<LaneMask>(_mm256_movemask_epi8(a)); }
+  static LaneMask sign_bits(Vector a) { return static_cast<uint32_t>(_mm256_movemask_epi8(a)); }
 };
 
 }  // namespace

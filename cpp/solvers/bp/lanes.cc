@@ -18,7 +18,7 @@ void repeat_each(std::span<const Level> levels, Level* to) {
 
 Arithmetic::Arithmetic(const Kernel& chosen, const Tuning& own) : kernel(chosen), tuning(own) {
   steady.fill(static_cast<Level>(tuning.steady_memory));
-  for (uint32_t i = 0; i < kLanes; ++i) {
+  for (uint32_t i = 0; i < kMostLanes; ++i) {
     const auto middle =
         static_cast<int>(i % kNumDiscounts * kLevelsPerDiscount + kLevelsPerDiscount / 2);
     discounts[i] = static_cast<Level>((middle * tuning.discount_percent + 50) / 100);
@@ -71,9 +71,7 @@ void Lanes::pose(const BitSet& events) {
   std::ranges::transform(graph_->detectors, syndrome_.begin(),
                          [&](Detector d) { return events[d] ? kAllLanes : 0; });
   part_ = graph_->section();
-  live_ = kAllLanes;
-  width_ = kernel_.slice_lanes;
-  make_room();
+  make_room(kLanes, false);
 }
 
 void Lanes::pose(std::span<const BitSet* const> events, const Section& part, bool is_alone) {
@@ -83,22 +81,26 @@ void Lanes::pose(std::span<const BitSet* const> events, const Section& part, boo
     events[lane]->for_each(
         [&](Detector d) { syndrome_[graph_->check_of[d]] |= LaneMask{1} << lane; });
   }
-  live_ = kAllLanes >> (kLanes - events.size());
-  width_ = is_alone ? 1 : kernel_.slice_lanes;
-  make_room();
+  make_room(events.size(), is_alone);
 }
 
-void Lanes::make_room() {
-  const size_t num_variables = graph_->num_variables();
-  decisions_.resize(std::max(decisions_.size(), num_variables * kLanes / kernel_.slice_lanes + 1));
+void Lanes::make_room(size_t num_lanes, bool is_alone) {
+  const Kernel& widest = arithmetic_.kernel;
+  kernel_ = widest.narrower && num_lanes <= kLanes ? widest.narrower : &widest;
+  live_ = kAllLanes >> (kMostLanes - num_lanes);
+  width_ = is_alone ? 1 : kernel_->slice_lanes;
+  const size_t num_variables = graph_->num_variables(), lanes = num_live_lanes();
+  decisions_.resize(std::max(decisions_.size(), num_variables * lanes / width_ + 1));
   if (width_ == 1) {
     if (!lone_) lone_.emplace(*graph_);
     marginals_ = lone_->marginals();
     return;
   }
-  state_.resize(std::max(state_.size(), 2 * num_variables + graph_->num_edges() + 1));
+  const size_t size = (2 * num_variables + graph_->num_edges()) * lanes;
+  state_.resize(std::max(state_.size(), size / sizeof(Block) + 1));
   marginals_ = state_[0].lanes;
-  memories_ = state_[num_variables].lanes;
+  memories_ = marginals_ + num_variables * lanes;
+  messages_ = memories_ + num_variables * lanes;
 }
 
 void Lanes::start(Start start, const Memory& memory) {
@@ -125,8 +127,9 @@ void Lanes::hold_others_off() {
 
 void Lanes::spread(std::span<const Level> levels, Level* to) const {
   const auto repeat = width_ == 1        ? repeat_each<1>
+                      : width_ == kGroup ? repeat_each<kGroup>
                       : width_ == kLanes ? repeat_each<kLanes>
-                                         : repeat_each<kLanes / 2>;
+                                         : repeat_each<kMostLanes>;
   for (size_t lane = 0; lane < num_live_lanes(); lane += width_)
     repeat(part_.variables.of(levels), to + lane * levels.size() + part_.variables.begin * width_);
 }
@@ -154,19 +157,21 @@ size_t Lanes::sweep_alone() {
   sweep.max_message = static_cast<Level>(arithmetic_.tuning.max_message);
   sweep.start = start_;
   sweep.decisions = decisions_.data();
-  return kernel_.lone_sweep(sweep);
+  return kernel_->lone_sweep(sweep);
 }
 
 size_t Lanes::sweep_lanes(bool decides) {
   const BpGraph& graph = *graph_;
+  const uint32_t num_errors =
+      std::min(part_.variables.end, static_cast<uint32_t>(graph.errors.size()));
   const bool has_memory = memory_.strengths != nullptr;
-  return kernel_.sweep({
+  return kernel_->sweep({
       .num_variables = graph.num_variables(),
       .num_edges = graph.num_edges(),
       .first_check = part_.checks.begin,
       .end_check = part_.checks.end,
       .first_variable = part_.variables.begin,
-      .end_variable = part_.variables.end,
+      .end_variable = num_errors,
       .check_starts = graph.edges.starts.data(),
       .edge_offsets = graph.edges.items.data(),
       .syndrome = syndrome_.data(),
@@ -174,16 +179,14 @@ size_t Lanes::sweep_lanes(bool decides) {
       .strengths = has_memory ? memory_.strengths : arithmetic_.steady.data(),
       .first_row = memory_.first_row,
       .row_step = memory_.row_step,
-      .num_remembering =
-          has_memory ? std::min(part_.variables.end, static_cast<uint32_t>(graph.errors.size()))
-                     : 0,
+      .num_remembering = has_memory ? num_errors : 0,
       .max_message = static_cast<Level>(arithmetic_.tuning.max_message),
       .discounts = arithmetic_.discounts.data(),
       .live = live_,
       .start = start_,
       .marginals = marginals_,
       .memories = memories_,
-      .messages = state_[2 * size_t{graph.num_variables()}].lanes,
+      .messages = messages_,
       .decisions = decides ? decisions_.data() : nullptr,
   });
 }
@@ -194,7 +197,8 @@ void Lanes::iterate(int count, Interrupt& interrupt, bool decides) {
                       (memory_.strengths ? part_.variables.size() / 2 : 0) +
                       4 * part_.checks.size();
   for (int left = count; left > 0; --left) {
-    interrupt.spend(width_ == 1 ? work / LoneSlots::max_problems(*graph_) : work);
+    interrupt.spend(width_ == 1 ? work / LoneSlots::max_problems(*graph_)
+                                : work * (1 + (live_ >> kLanes != 0)));
     num_decisions_ = width_ == 1 ? sweep_alone() : sweep_lanes(decides && left == 1);
     start_ = Start::kNo;
   }
@@ -220,7 +224,6 @@ void Lanes::read_correction(uint32_t lane, const Section& section,
 }
 
 void Lanes::read_marginals(Range lanes, std::vector<Weight>& marginals) const {
-  constexpr uint32_t kGroup = kLanes / 2;  // It lies in one slice with every kernel.
   marginals.resize(graph_->num_variables());
   const Level* levels = slot(0, lanes.begin);
   const size_t width = width_, begin = part_.variables.begin, end = part_.variables.end;

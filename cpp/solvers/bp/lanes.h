@@ -18,7 +18,7 @@ struct Memory {
 };
 
 // The kernel and its tables, which all the lanes of a decoder share.
-struct alignas(kLanes) Arithmetic {
+struct alignas(kMostLanes) Arithmetic {
   Arithmetic(const Kernel& chosen, const Tuning& own);
 
   // The same strength everywhere.
@@ -26,17 +26,16 @@ struct alignas(kLanes) Arithmetic {
   // Strengths drawn for each variable, lane and number.
   Memory relay_memory(int number) const;
 
-  std::array<Level, kLanes> discounts, steady;
-  std::array<Level, kNumMemoryRows * kLanes> relay;
+  std::array<Level, kMostLanes> discounts, steady;
+  std::array<Level, kNumMemoryRows * kMostLanes> relay;
   const Kernel& kernel;
   const Tuning& tuning;
 };
 
-// Up to 32 BP problems on one graph, which iterate in step.
+// Up to kMostLanes BP problems on one graph, which iterate in step.
 class Lanes {
  public:
-  explicit Lanes(const Arithmetic& arithmetic)
-      : arithmetic_(arithmetic), kernel_(arithmetic.kernel) {}
+  explicit Lanes(const Arithmetic& arithmetic) : arithmetic_(arithmetic) {}
 
   // `graph` must outlive the iterations. `priors` are by variable. An error of `mean_weight` gets
   // a fixed number of levels.
@@ -44,8 +43,9 @@ class Lanes {
   // A rare error has no say, since the least change of unit rounds whole classes the other way.
   static int mean_weight(Weights weights, int rare_weight = kImpossibleWeight);
 
-  // Gives every lane the same events.
+  // Gives kLanes lanes the same events.
   void pose(const BitSet& events);
+  LaneMask live() const { return live_; }
   // Gives each of the first lanes its own, on a whole model's graph, which must be the same at
   // every call. A few problems cost less one at a time, and get the same results.
   // Only the `part` iterates, and the other variables of its checks are held off. A part that is
@@ -69,7 +69,8 @@ class Lanes {
   Level marginal(uint32_t variable, uint32_t lane) const {
     return part_.variables.has(variable) ? *slot(variable, lane) : Level{INT8_MAX};
   }
-  // By variable of the part, for one lane or as the mean over the first or second half of them.
+  static constexpr uint32_t kGroup = 16;  // So many lanes lie in one slice with every kernel.
+  // By variable of the part, for one lane or as the mean over an aligned group of them.
   void read_marginals(Range lanes, std::vector<Weight>& marginals) const;
 
   // By check, once find_unsatisfied() has followed the latest iteration.
@@ -79,11 +80,11 @@ class Lanes {
  private:
   friend class JointLanes;
 
-  struct alignas(kLanes) Block {
-    Level lanes[kLanes];
+  struct alignas(kMostLanes) Block {
+    Level lanes[kMostLanes];
   };
 
-  void make_room();
+  void make_room(size_t num_lanes, bool is_alone);
   void hold_others_off();
   // Those of the slices that have any.
   size_t num_live_lanes() const { return (count_bits(live_) + width_ - 1) / width_ * width_; }
@@ -98,7 +99,7 @@ class Lanes {
   size_t sweep_alone();
 
   const Arithmetic& arithmetic_;
-  const Kernel& kernel_;
+  const Kernel* kernel_ = nullptr;
   const BpGraph* graph_ = nullptr;
   Section part_{};
   LaneMask live_ = 0;
@@ -109,7 +110,7 @@ class Lanes {
   int levels_per_weight_ = 0, weight_per_level_ = 0;  // As fractions of 2^12 and of 2^8.
   std::vector<Level> priors_, check_weights_;
   std::vector<Block> state_;
-  Level *marginals_ = nullptr, *memories_ = nullptr;  // In the state, before the messages.
+  Level *marginals_ = nullptr, *memories_ = nullptr, *messages_ = nullptr;  // In the state.
   std::vector<LaneMask> syndrome_, unsatisfied_;
   std::vector<Decision> decisions_;
   size_t num_decisions_ = 0;

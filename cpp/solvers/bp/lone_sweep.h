@@ -64,7 +64,8 @@ class LoneSweeper {
     for (uint32_t first = 0; first < s_.starts[0]; first += kLoneWidth) {
       const Vector marginals = latest(first);
       W::store(s_.marginals + first, marginals);
-      for (LaneMask on = W::sign_bits(marginals), v = first; on != 0; on >>= 1, ++v) {
+      for (uint32_t on = static_cast<uint32_t>(W::sign_bits(marginals)), v = first; on != 0;
+           on >>= 1, ++v) {
         *out = {v, 1};
         out += on & 1;
       }

@@ -42,7 +42,7 @@ class SliceSweep {
     Level *marginals = marginals_, *memories = memories_;
     const size_t step = s_.row_step, end = s_.num_remembering;
     for (size_t v = s_.first_variable, row = s_.first_row; v < end; ++v, row += step) {
-      remember<W>(kStart, W::load(strengths + row % kNumMemoryRows * kLanes),
+      remember<W>(kStart, W::load(strengths + row % kNumMemoryRows * kMostLanes),
                   marginals + v * kWidth, memories + v * kWidth);
     }
   }
@@ -141,9 +141,9 @@ class SliceSweep {
 
 template <typename W>
 size_t sweep_slices(const Sweep& sweep) {
-  constexpr LaneMask kSlice = kAllLanes >> (kLanes - W::kWidth);
+  constexpr LaneMask kSlice = kAllLanes >> (kMostLanes - W::kWidth);
   Decision* end = sweep.decisions;
-  for (uint32_t lane = 0; lane < kLanes; lane += W::kWidth) {
+  for (uint32_t lane = 0; lane < kMostLanes; lane += W::kWidth) {
     if (((sweep.live >> lane) & kSlice) != 0) end = SliceSweep<W>(sweep, lane).run(end);
   }
   return static_cast<size_t>(end - sweep.decisions);

@@ -59,7 +59,7 @@ struct Ssse3Word {
                                           _mm_set_epi64x(0x0101010101010101, 0));
     return _mm_cmpeq_epi8(bitwise_and(bytes, own_bit), own_bit);
   }
-  static LaneMask sign_bits(Vector a) { return static_cast<LaneMask>(_mm_movemask_epi8(a)); }
+  static LaneMask sign_bits(Vector a) { return static_cast<uint32_t>(_mm_movemask_epi8(a)); }
 };
 
 }  // namespace

@@ -49,7 +49,7 @@ BpGraph& JointGraph::connect(std::array<const BpGraph*, 2> halves) {
     items[size++] = ties_[link.first];
     items[size++] = ties_[link.second];
     checks.starts[++variable] = size;
-    graph_.priors.push_back(coupling_.links[coupling_.links_of[0].items[link.place]].weight);
+    graph_.priors.push_back(coupling_.link_weights[0][link.place]);
   }
   checks.items.resize(size);
   graph_.index();
@@ -62,7 +62,7 @@ void JointGraph::find_links() {
   for (uint32_t v = variable_starts_[1]; v < variable_starts_[2]; ++v) {
     variable_of_[graph_.errors[v]] = v;
   }
-  const SparseRows& partners = coupling_.partners;
+  const SparseRows& partners = coupling_.partners[0];
   size_t count = 0;
   for (uint32_t v = 0; v < variable_starts_[1]; ++v) {
     const uint32_t begin = partners.starts[graph_.errors[v]],

@@ -19,6 +19,7 @@ class Pool {
     double odds_against;  // The probability of all the other classes, over that of this one.
   };
 
+  // Only classes within `close_call` of the lightest are added up.
   Pool(const ErrorModel& model, int close_call)
       : model_(model), close_call_(close_call), cycles_(model) {}
 

@@ -1,5 +1,7 @@
 #include "solvers/search/search.h"
 
+#include <utility>
+
 #include "base/hash.h"
 
 namespace sinter_peel {
@@ -15,7 +17,7 @@ Search::Search(std::array<const Basis*, 2> bases, const Coupling* coupling,
       arithmetic_(arithmetic),
       coupling_(coupling),
       model_(coupling ? coupling->model : bases[0]->model()),
-      pool_(model_, tuning_.close_call),
+      pool_(model_, tuning_.close_call / 2),
       lanes_(arithmetic),
       osd_(tuning_.osd_columns) {
   sides.emplace_back(*bases[0], tuning_);
@@ -44,11 +46,7 @@ void Search::open(size_t least_logical, Interrupt& interrupt) {
 }
 
 void Search::run(const Round& round, Interrupt& interrupt) {
-  rank(interrupt);
   labels_.clear();
-  for (Side& side : sides) {
-    for (const Range errors : side.aside) side.shortlist_.demote(errors, tuning_.aside_score);
-  }
   connect(interrupt);
   for (Side& side : sides) side.unsettled_ = kAllLanes;
   const auto is_enough = [&] { return num_settled() >= round.corrections; };
@@ -61,8 +59,8 @@ void Search::run(const Round& round, Interrupt& interrupt) {
       collect(interrupt);
     }
   }
-  // Lanes can all fall into one trap, which OSD does not share.
-  run_osd(std::clamp(round.corrections - num_settled(), 1, std::max(1, round.osd_runs)), interrupt);
+  const int missing = std::max(round.corrections - num_settled(), round.least_osd_runs);
+  if (missing > 0) run_osd(std::min(missing, round.osd_runs), interrupt);
   adopt(pool_.lightest());
 }
 
@@ -138,18 +136,28 @@ void Search::rank(Interrupt& interrupt) {
     }
     shortlist.rank_by_evidence(side.syndrome);
     interrupt.spend(side.errors.size());
+    for (const Range errors : side.aside) shortlist.demote(errors, tuning_.aside_score);
     if (!coupling_) continue;
     for (Error other : sides[!basis].correction) {
-      for (uint32_t number : coupling_->links_of[!basis][other]) {
-        const Coupling::Link& link = coupling_->links[number];
-        shortlist.promote(link.halves[basis],
-                          std::max(0, coupling_->saving(link)) * tuning_.link_percent / 100);
-      }
+      const int alone = coupling_->weights_alone[!basis][other];
+      coupling_->for_each_link(!basis, other, [&](Error error, int link) {
+        const int saving = alone + coupling_->weights_alone[basis][error] - link;
+        shortlist.promote(error, std::max(0, saving) * tuning_.link_percent / 100);
+      });
     }
   }
 }
 
+// A list of most of a basis saves less than it costs to make.
 void Search::connect(Interrupt& interrupt) {
+  const BpGraph& whole = sides[0].basis.graph;
+  if (!coupling_ && sides[0].errors.size() == whole.num_variables() &&
+      3 * sides[0].list_size >= 2 * size_t{whole.num_variables()}) {
+    if (std::exchange(graph_, &whole) != &whole) attach(model_.weights);
+    sides[0].section_ = whole.section();
+    return;
+  }
+  rank(interrupt);
   std::array<BpGraph*, 2> lists{};
   for (size_t basis = 0; basis < sides.size(); ++basis) {
     lists[basis] = &sides[basis].shortlist_.choose(sides[basis].list_size, sides[basis].syndrome);
@@ -163,7 +171,11 @@ void Search::connect(Interrupt& interrupt) {
     sides[0].section_ = graph_->section();
   }
   interrupt.spend(4 * graph_->num_edges());
-  lanes_.attach(*graph_, graph_->priors, Lanes::mean_weight(graph_->priors));
+  attach(graph_->priors);
+}
+
+void Search::attach(Weights priors) {
+  lanes_.attach(*graph_, priors, Lanes::mean_weight(priors));
   lanes_.pose(syndrome_);
 }
 
@@ -177,7 +189,7 @@ void Search::handicap(const Round& round) {
       const uint64_t draw = scramble(uint64_t{error} << 32 | round.variant);
       lanes_.add_to_prior(
           side.section_.variables.begin + static_cast<uint32_t>(place - listed.begin()),
-          static_cast<LaneMask>(draw) & kEvenLanes, round.handicap);
+          draw & kEvenLanes, round.handicap);
     }
   }
 }
@@ -209,9 +221,9 @@ void Search::collect(Interrupt& interrupt) {
     LaneMask failing = 0;
     for (uint32_t check = side.section_.checks.begin; check < side.section_.checks.end; ++check)
       failing |= focus[graph_->detectors[check]] ? lanes_.unsatisfied()[check] : 0;
-    solved[basis] = ~failing;
+    solved[basis] = ~failing & lanes_.live();
     news |= solved[basis] & side.unsettled_;
-    side.unsettled_ &= failing;
+    side.unsettled_ &= ~solved[basis];
   }
   const LaneMask counted = undecided_before & ~undecided();
   for_each_bit(news, [&](uint32_t lane) {
@@ -228,21 +240,21 @@ void Search::collect(Interrupt& interrupt) {
   if (news != 0) adopt(pool_.lightest());
 }
 
-// By turns on the lane that is nearest to settling, and on the mean of half of the lanes.
+// By turns on the lane that is nearest to settling, and on the mean of a group of lanes.
 void Search::run_osd(int count, Interrupt& interrupt) {
   std::array<uint32_t, kLanes> order;
+  const LaneMask open = unsettled() & lanes_.live();
   for (uint32_t lane = 0; lane < kLanes; ++lane)
-    order[lane] = lane + ((unsettled() >> lane) & 1 ? 0 : 1u << 31);
+    order[lane] = lane + ((open >> lane) & 1 ? 0 : 1u << 31);
   for (const Side& side : sides) {
     for (LaneMask lanes : side.section_.checks.of(lanes_.unsatisfied()))
-      for_each_bit(lanes & unsettled(), [&](uint32_t lane) { order[lane] += kLanes; });
+      for_each_bit(lanes & open, [&](uint32_t lane) { order[lane] += kLanes; });
   }
-  std::ranges::sort(order);
-  for (uint32_t run = 0, next = 0; run < static_cast<uint32_t>(count); ++run) {
+  for (uint32_t run = 0; run < std::min<uint32_t>(kLanes, static_cast<uint32_t>(count)); ++run) {
     if (run == 1 || run == 3) {
-      finish_lanes({run / 2 * kLanes / 2, (run / 2 + 1) * kLanes / 2}, interrupt);
+      finish_lanes({run / 2 * Lanes::kGroup, (run / 2 + 1) * Lanes::kGroup}, interrupt);
     } else {
-      const uint32_t lane = order[next++] % kLanes;
+      const uint32_t lane = std::exchange(*std::ranges::min_element(order), UINT32_MAX) % kLanes;
       finish_lanes({lane, lane + 1}, interrupt);
     }
   }

@@ -15,7 +15,7 @@ namespace sinter_peel {
 // Gathers many corrections to one shot, in one basis or in two that are coupled, and picks the
 // logical class that they make likeliest.
 //
-// Each round runs Relay-BP in 32 lanes, on a shortlist of errors. In many lanes a random
+// Each round runs Relay-BP in 32 lanes, on a shortlist of errors. In half of them a random
 // half of the best correction is made heavier, which drives the lanes to its rivals. A lane that
 // settles gives a correction, and OSD makes one from a lane that does not. What the lanes did picks
 // the next list.
@@ -53,6 +53,7 @@ class Search {
     int corrections;  // So many settled lanes end the round,
     int osd_runs;     // and OSD makes up for at most so many of them.
     Weight handicap;
+    int least_osd_runs = 1;
   };
 
   // The second basis and `coupling` are null for a search in one.
@@ -76,6 +77,7 @@ class Search {
   bool offer_pairs(Interrupt& interrupt);
   void rank(Interrupt& interrupt);
   void connect(Interrupt& interrupt);
+  void attach(Weights priors);
   void handicap(const Round& round);
   void graft(Side& side, uint32_t lane, Interrupt& interrupt);
   void collect(Interrupt& interrupt);
