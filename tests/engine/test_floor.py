@@ -119,3 +119,12 @@ def test_no_pair_of_faults_gets_a_heavier_wrong_answer(circuit, preset):
         answer = decoder.decode_to_errors(events[shot])
         # Weights are rounded to 1/16 nat, and log-odds differ a little from these.
         assert weights[answer].sum() <= weights[[first[shot], second[shot]]].sum() + 0.2
+
+
+def test_a_matrix_without_observables_seldom_needs_bp_at_low_noise():
+    dem = gross_model()
+    table = tables.from_dem(dem)
+    shots = dem.compile_sampler(seed=1).sample(400)[0].astype(np.uint8)
+    peel = PeelDecoder(tables.check_matrix(table), error_channel=table.probabilities)
+    peel.decode_batch(shots)
+    assert sum(peel.stats[stage] for stage in ("peel", "pairs", "clusters")) > 0.8 * len(shots)
