@@ -8,7 +8,7 @@ namespace sinter_peel {
 // again and again. A shot is known by a hash, so two are confused once in 2^64.
 class Memo {
  public:
-  static constexpr double kMostUsualErrors = 6;  // In a busier model, too few shots come twice.
+  static constexpr double kMostUsualErrors = 4;  // In a busier model, too few shots come twice.
 
   // Before each batch. The edition and the row sizes are those of the model.
   void begin(const Request& request, uint64_t edition, size_t prediction_bytes,
