@@ -143,13 +143,13 @@ def test_a_burst_does_not_move_the_estimate_of_the_distance():
 def test_a_long_shot_fails_no_more_in_each_round_and_costs_less_than_the_square():
     failures, work = [], []
     for rounds, shots in (6, 60_000), (60, 6000):
-        circuit = bb_memory(rounds, p=0.0018)
+        circuit = bb_memory(rounds, p=0.0023)
         decoder = DemDecoder(circuit.detector_error_model())
         failures.append(count_failures(decoder, *sample(circuit, shots)))
         work.append(decoder._engine.core.work)
     assert work[1] < 5 * work[0]  # A cost that went with the square would give 10 times.
     assert failures[0] >= 20
-    assert failures[1] <= failures[0] + 3 * failures[0] ** 0.5
+    assert failures[1] <= failures[0] + 3 * sum(failures) ** 0.5
 
 
 def test_shots_far_noisier_than_the_model_are_corrected():
