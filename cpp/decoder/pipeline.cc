@@ -181,8 +181,8 @@ void Pipeline::run_legs(size_t least_waiting) {
     const Step leg{std::get<Solver>(key), std::get<3>(key)};
     while (queue.size() >= least_waiting) {
       std::array<Shot*, kMostLanes> shots;
-      const auto prefers_alone = [&](size_t own) {
-        return Lanes::prefers_alone(setup_.bases[own].graph, queue.size());
+      const auto prefers_alone = [&, size = queue.size()](size_t own) {
+        return Lanes::prefers_alone(setup_.bases[own].graph, size);
       };
       const bool is_alone = !queue[0]->is_in_window && prefers_alone(leg.basis) &&
                             (!is_joint(leg) || prefers_alone(!leg.basis));
