@@ -18,8 +18,10 @@ Interrupt never;
 ErrorTable tiny_table(Random& random) {
   ErrorTable table{kDetectors, 1, {}, {}, {}};
   for (int i = 0; i < 12; ++i) {
-    add_error(table, draw(random, 4, kDetectors), draw(random, 1, 1),
-              0.002 * (1 + random.below(20)));
+    // Compilers evaluate arguments in different orders.
+    const double chance = 0.002 * (1 + random.below(20));
+    const auto flips = draw(random, 1, 1);
+    add_error(table, draw(random, 4, kDetectors), flips, chance);
   }
   return table;
 }
