@@ -29,7 +29,8 @@ void Memo::begin(const Request& request, uint64_t edition, size_t prediction_byt
   }
   // The table grows with its use, so that a decoder for a few shots stays cheap.
   num_seen_ = std::min(kMostSlots, num_seen_ + request.shots.count);
-  const size_t num_slots = std::bit_floor(std::min(2 * num_seen_, kMostBytes / (row_bytes_ + 1)) + 1);
+  const size_t num_slots =
+      std::bit_floor(std::min(2 * num_seen_, kMostBytes / (row_bytes_ + 1)) + 1);
   mask_ = num_slots - 1;
   keys_.resize(std::max(keys_.size(), num_slots));
   rows_.resize(std::max(rows_.size(), num_slots * row_bytes_));
