@@ -180,7 +180,8 @@ void Pairing::choose_links(std::array<Row, 2> corrections) {
     for (size_t i = 0; i < partners.size(); ++i) {
       if (!is_free_[1][partners[i]]) continue;
       const uint32_t number = coupling_.links_of[0][error][i];
-      offers_.emplace_back(-coupling_.saving(coupling_.links[number]), number);
+      offers_.emplace_back(-coupling_.saving(0, error, partners[i], coupling_.links[number].weight),
+                           number);
     }
   }
   std::ranges::sort(offers_);

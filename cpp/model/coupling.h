@@ -25,8 +25,8 @@ struct Coupling {
   void reweigh(Error original, std::span<const double> probabilities, Overlay& overlay);
 
   // How much lighter a link is than its halves happening alone.
-  int saving(const Link& link) const {
-    return weights_alone[0][link.halves[0]] + weights_alone[1][link.halves[1]] - link.weight;
+  int saving(size_t basis, Error error, Error partner, int link) const {
+    return weights_alone[basis][error] + weights_alone[!basis][partner] - link;
   }
 
   // Calls visit(partner, the link's weight) for each link of one basis's error.

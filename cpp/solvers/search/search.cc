@@ -139,9 +139,8 @@ void Search::rank(Interrupt& interrupt) {
     for (const Range errors : side.aside) shortlist.demote(errors, tuning_.aside_score);
     if (!coupling_) continue;
     for (Error other : sides[!basis].correction) {
-      const int alone = coupling_->weights_alone[!basis][other];
       coupling_->for_each_link(!basis, other, [&](Error error, int link) {
-        const int saving = alone + coupling_->weights_alone[basis][error] - link;
+        const int saving = coupling_->saving(basis, error, other, link);
         shortlist.promote(error, std::max(0, saving) * tuning_.link_percent / 100);
       });
     }
