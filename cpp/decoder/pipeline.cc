@@ -48,7 +48,7 @@ void Pipeline::advance(Shot& shot) {
           std::vector<Shot*>& queue =
               waiting_[{state.slices.begin, state.slices.end, step.solver, step.basis}];
           queue.push_back(&shot);
-          has_full_queue_ |= queue.size() >= leg_size_;
+          has_full_queue_ |= queue.size() >= kMostLanes;
           return;  // run_legs() comes back here.
       }
     }
@@ -71,10 +71,7 @@ bool Pipeline::begin_next_phase(Shot& shot) {
   return policy_.goal().review && begin_review(shot);
 }
 
-Pipeline::Pipeline(const Setup& setup)
-    : setup_(setup),
-      policy_(setup),
-      leg_size_(std::max(kLanes, setup.arithmetic.kernel.slice_lanes)) {
+Pipeline::Pipeline(const Setup& setup) : setup_(setup), policy_(setup) {
   for (size_t basis = 0; basis < setup.bases.size(); ++basis)
     decoders_.emplace_back(setup, basis, policy_);
 }
@@ -96,7 +93,7 @@ void Pipeline::take_up(const Shots& shots, size_t number, uint64_t key) {
   shot.number = number;
   shot.key = key;
   start(shots, shot);
-  while (std::exchange(has_full_queue_, false)) run_legs(leg_size_);
+  while (std::exchange(has_full_queue_, false)) run_legs(kMostLanes);
   if (shots_.size() - idle_.size() == kMostWaiting) drain();
 }
 
@@ -175,6 +172,7 @@ void Pipeline::read(const Shots& one, Shot& shot, size_t basis) const {
   if (state.is_valid) std::ranges::fill(state.sites, Site{});
 }
 
+// Legs have the same shots with every instruction set, as budgets rest on the count of work.
 // Runs the queues that are long enough, in the order in which a shot can pass through them.
 void Pipeline::run_legs(size_t least_waiting) {
   for (auto& [key, queue] : waiting_) {
@@ -186,7 +184,7 @@ void Pipeline::run_legs(size_t least_waiting) {
       };
       const bool is_alone = !queue[0]->is_in_window && prefers_alone(leg.basis) &&
                             (!is_joint(leg) || prefers_alone(!leg.basis));
-      const size_t count = is_alone ? 1 : std::min<size_t>(queue.size(), leg_size_);
+      const size_t count = is_alone ? 1 : std::min<size_t>(queue.size(), kMostLanes);
       std::copy(queue.end() - static_cast<ptrdiff_t>(count), queue.end(), shots.begin());
       queue.resize(queue.size() - count);
       run_leg(leg, std::span(shots).first(count), is_alone);

@@ -50,7 +50,6 @@ class Pipeline {
 
   const Setup& setup_;
   Policy policy_;
-  const size_t leg_size_;  // More shots would only take more slices, and crowd the cache.
   std::deque<BasisDecoder> decoders_;
   std::optional<JointDecoder> joint_;
   std::array<std::optional<Search>, 3> searches_;  // In each basis, and in both.

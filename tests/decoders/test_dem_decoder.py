@@ -269,3 +269,15 @@ def test_ctrl_c_stops_a_batch_and_leaves_the_decoder_usable():
             print(np.array_equal(decoder.decode_batch(shots), before))
     """)
     assert output == "True\n"
+
+
+def test_the_count_of_work_is_the_same_with_every_instruction_set(monkeypatch):
+    """The calibration of the confidence ends by that count."""
+    dem = circuits.memory(codes.get(72), rounds=6, p=0.003).detector_error_model()
+    shots, counts = dem.compile_sampler(seed=1).sample(1500)[0], set()
+    for name in _core.instruction_sets():
+        monkeypatch.setenv("SINTER_PEEL_SIMD", name)
+        decoder = DemDecoder(dem)
+        decoder.decode_batch(shots)
+        counts.add(decoder._engine.core.work)
+    assert len(counts) == 1
