@@ -34,13 +34,14 @@ struct BitSet {
     for (uint64_t word : words) all |= word;
     return all != 0;
   }
-  bool any_in(Range bits) const {
+  uint32_t count_in(Range bits) const {
+    uint32_t total = 0;
     for (size_t i = bits.begin / 64; i < words.size() && 64 * i < bits.end; ++i) {
-      uint64_t word =
-          i == bits.begin / 64 ? words[i] >> (bits.begin % 64) << (bits.begin % 64) : words[i];
-      if (word != 0) return 64 * i + lowest_bit(word) < bits.end;
+      const uint64_t below = i == bits.begin / 64 ? (uint64_t{1} << (bits.begin % 64)) - 1 : 0;
+      const uint64_t beyond = i == bits.end / 64 ? UINT64_MAX << (bits.end % 64) : 0;
+      total += count_bits(words[i] & ~(below | beyond));
     }
-    return false;
+    return total;
   }
   uint32_t count() const {
     uint32_t total = 0;

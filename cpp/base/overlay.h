@@ -37,6 +37,7 @@ class Overlay {
     return place;
   }
 
+  bool empty() const { return edits_.empty(); }
   void clear() { edits_.clear(); }  // While it is lifted.
 
  private:

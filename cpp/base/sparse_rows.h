@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstring>
 #include <span>
 #include <vector>
 
@@ -29,6 +30,31 @@ struct SparseRows {
     starts.resize(num_rows + 1);
   }
 
+  // Calls visit(item, place in `rows`) for the items of those rows, in order. A loop over each row
+  // would mispredict its end, so short rows are first copied at a stroke into one flat list.
+  template <typename Visit>
+  void for_each_in(Row rows, Visit visit) const {
+    constexpr uint32_t kShort = 8, kRoom = 256;
+    uint32_t flat[kRoom + kShort], places[kRoom + kShort];
+    const uint32_t *firsts = starts.data(), *all = items.data();
+    const size_t num_items = items.size();
+    const auto is_short = [&](uint32_t row) {
+      return firsts[row + 1] - firsts[row] <= kShort && firsts[row] + kShort <= num_items;
+    };
+    for (uint32_t place = 0; place < rows.size();) {
+      uint32_t count = 0;
+      for (; place < rows.size() && count < kRoom && is_short(rows[place]); ++place) {
+        std::memcpy(flat + count, all + firsts[rows[place]], kShort * sizeof(uint32_t));
+        std::fill_n(places + count, kShort, place);
+        count += firsts[rows[place] + 1] - firsts[rows[place]];
+      }
+      for (uint32_t i = 0; i < count; ++i) visit(flat[i], places[i]);
+      for (; place < rows.size() && !is_short(rows[place]); ++place) {
+        for (uint32_t item : (*this)[rows[place]]) visit(item, place);
+      }
+    }
+  }
+
   // Reuses the storage of `out`.
   void transpose_into(uint32_t num_columns, SparseRows& out) const {
     out.starts.assign(size_t{num_columns} + 2, 0);
@@ -51,6 +77,19 @@ inline SparseRows members_of(Row groups, uint32_t num_groups) {
 }
 
 inline bool same_items(Row a, Row b) { return std::ranges::equal(a, b); }
+
+// Sorts a list that is mostly in order already, as when a few items have been put after the rest.
+inline void sort_appended(std::vector<uint32_t>& items) {
+  constexpr ptrdiff_t kMostInserted = 32;
+  auto next = std::ranges::is_sorted_until(items);
+  if (items.end() - next > kMostInserted) return void(std::ranges::sort(items));
+  for (; next != items.end(); ++next) {
+    const uint32_t item = *next;
+    auto place = next;
+    for (; place != items.begin() && place[-1] > item; --place) *place = place[-1];
+    *place = item;
+  }
+}
 
 // Sorts `items` and cancels equal pairs: {3, 1, 3, 3} becomes {1, 3}.
 inline void cancel_pairs(std::vector<uint32_t>& items) {

@@ -18,9 +18,15 @@ class UnionFind {
     std::iota(parents_.begin(), parents_.end(), 0u);
   }
   uint32_t find(uint32_t item) {
-    while (parents_[item] != item) item = parents_[item] = parents_[parents_[item]];
+    // Two steps nearly always reach it, so the loop's end is foreseen.
+    do {
+      item = parents_[item] = parents_[parents_[item]];
+    } while (parents_[item] != item);
     return item;
   }
+  uint32_t parent(uint32_t item) const {
+    return parents_[item];
+  }  // A lower member, if there is one.
   void join(uint32_t a, uint32_t b) {
     a = find(a);
     b = find(b);

@@ -5,6 +5,11 @@
 #include "base/rough_log.h"
 
 namespace sinter_peel {
+namespace {
+
+constexpr int16_t kNoSaving = -2 * kImpossibleWeight;
+
+}  // namespace
 
 BasisDecoder::BasisDecoder(const Setup& setup, size_t basis, const Policy& policy)
     : setup_(setup),
@@ -13,25 +18,28 @@ BasisDecoder::BasisDecoder(const Setup& setup, size_t basis, const Policy& polic
       basis_(setup.bases[basis]),
       sites_(setup.doubts[basis].sites),
       policy_(policy),
-      lanes_(setup.arithmetic),
+      lanes_(setup.arithmetic, basis_.graph),
       swapper_(basis_.model(), basis_.low_weight, tuning_),
       cycles_(basis_.model()),
-      osd_(tuning_.osd_columns),
+      osd_(setup.arithmetic),
       assessor_(setup.doubts[basis],
                 setup.coupling ? setup.coupling->weights_alone[basis] : basis_.model().weights) {
   if (setup.options.is_paper) paper_.emplace(basis_.model());
+  if (basis_.peeler) peeler_.emplace(basis_.model(), *basis_.peeler, setup.arithmetic.kernel);
+  if (setup.coupling) savings_.resize(setup.bases[!basis].model().num_errors(), kNoSaving);
   if (basis_.stars) local_search_.emplace(basis_.model(), *basis_.stars, tuning_);
   if (basis_.edges) matcher_.emplace(basis_);
 }
 
-void BasisDecoder::begin(Interrupt& interrupt) {
+void BasisDecoder::begin(Interrupt& interrupt, const Shots* shots) {
   interrupt_ = &interrupt;
+  if (peeler_) peeler_->begin(shots);
   if (std::exchange(edition_, setup_.edition) == setup_.edition) return;
   weights_ = basis_.model().weights;
   informed_weights_.resize(setup_.coupling ? weights_.size() : 0);
   for (Error error = 0; error < informed_weights_.size(); ++error)
     informed_weights_[error] = informed_weight(error);
-  is_attached_jointly_.reset();
+  prepared_leg_.reset();
   mean_weights_ = {};
   note_new_weights();
 }
@@ -64,7 +72,7 @@ void BasisDecoder::count_start(BasisState& state, Solver solver) {
   for (Site& site : state.sites_in_hand()) site.agreement += site.dissents ? 0 : worth;
 }
 
-void BasisDecoder::peel(BasisState& state) {
+void BasisDecoder::peel(BasisState& state, size_t shot) {
   if (paper_) {
     const auto outcome = paper_->solve(state.events, state.correction, *interrupt_);
     state.is_valid = outcome != paper::Stages::Outcome::kUnsolved;
@@ -73,10 +81,7 @@ void BasisDecoder::peel(BasisState& state) {
   }
   interrupt_->spend(size_t{state.num_events} * 12 + 4 * sites_.num_slices());
   open(state, false);
-  residual_.words.resize(state.events.words.size() + 1);
-  std::ranges::copy(state.events.words, residual_.words.begin());
-  candidate_.clear();
-  basis_.peeler->peel(residual_, candidate_);
+  peeler_->peel(shot, state.events, state.num_events, residual_, candidate_);
   const bool needs_mending = residual_.any();
   state.is_valid = !needs_mending || mend(state, Solver::kPeel, weights_);
   if (needs_mending)
@@ -91,12 +96,16 @@ void BasisDecoder::peel(BasisState& state) {
   assessor_.assess(state, weights_, num_lone);
 }
 
+bool BasisDecoder::has_rare_errors(const BasisState& state) const {
+  return state.is_valid &&
+         std::ranges::any_of(state.correction, [&](Error error) { return basis_.is_rare(error); });
+}
+
 // BP's priors stop short of such an error's weight, so BP prefers it to three likelier ones.
 void BasisDecoder::replace_rare_errors(BasisState& state, std::span<Weight> weights, Solver after) {
-  const auto is_rare = [&](Error error) { return weights_[error] >= basis_.traits.rare_weight; };
-  if (!state.is_valid || std::ranges::none_of(state.correction, is_rare)) return;
+  if (!has_rare_errors(state)) return;
   candidate_ = state.correction;
-  std::erase_if(candidate_, is_rare);
+  std::erase_if(candidate_, [&](Error error) { return basis_.is_rare(error); });
   find_residual(state);
   if (mend(state, after, weights)) absorb(state, weights, true);
 }
@@ -151,8 +160,8 @@ void BasisDecoder::note_cycles(BasisState& state, std::span<const Cycles::Cycle>
 
 // Takes the pieces of the candidate that pay, and notes the rivals that it shows.
 void BasisDecoder::absorb(BasisState& state, Weights weights, bool is_valid) {
-  std::ranges::sort(state.correction);
-  std::ranges::sort(candidate_);
+  sort_appended(state.correction);
+  sort_appended(candidate_);
   if (state.correction == candidate_) return;
   interrupt_->spend(16 * candidate_.size());
   const auto cycles = cycles_.find(state.correction, candidate_, weights);
@@ -229,14 +238,29 @@ Weight BasisDecoder::informed_weight(Error error) const {
   return static_cast<Weight>(std::min<int>(weight, kImpossibleWeight));
 }
 
-BasisDecoder::Informed::Informed(BasisDecoder& decoder, const Row* others)
+BasisDecoder::Informed::Informed(BasisDecoder& decoder, std::optional<Row> others,
+                                 std::optional<Row> own)
     : weights(others ? decoder.informed_weights_ : decoder.weights_), decoder_(decoder) {
-  if (others) follow(*others);
+  if (others) own ? look_for(*others, *own) : follow(*others);
 }
 
-BasisDecoder::Informed::Informed(BasisDecoder& decoder, const Shot& shot, bool is_informed)
-    : weights(is_informed ? decoder.informed_weights_ : decoder.weights_), decoder_(decoder) {
-  if (is_informed) follow(shot.states[!decoder.number_].correction);
+void BasisDecoder::Informed::look_for(Row others, Row own) {
+  const Coupling& coupling = *decoder_.setup_.coupling;
+  const size_t basis = decoder_.number_;
+  int16_t* savings = decoder_.savings_.data();
+  for (Error other : others) savings[other] = coupling.own_weight(!basis, other);
+  if (decoder_.overwritten_.size() < own.size()) decoder_.overwritten_.resize(2 * own.size());
+  for (Error error : own) {
+    int least = kImpossibleWeight;
+    coupling.for_each_link(basis, error, [&](Error other, int link) {
+      least = std::min(least, link - savings[other]);
+    });
+    decoder_.overwritten_[num_saved_++] = {error, weights[error]};
+    weights[error] = static_cast<Weight>(
+        std::min<int>(weights[error], std::max(0, least) + decoder_.tuning_.partner_weight));
+  }
+  for (Error other : others) savings[other] = kNoSaving;
+  decoder_.interrupt_->spend(16 * own.size());
 }
 
 // Given that the other basis has an error, each error that it is linked to is far likelier.
@@ -264,14 +288,15 @@ BasisDecoder::Informed::~Informed() {
     weights[decoder_.overwritten_[i].first] = decoder_.overwritten_[i].second;
 }
 
-void BasisDecoder::start_leg(Solver leg, std::span<Shot* const> shots, bool is_alone) {
-  const bool is_joint = leg == Solver::kCorrelatedBp;
+void BasisDecoder::start_leg(Solver leg, std::span<Shot* const> shots, bool is_alone,
+                             const BasisDecoder* lender) {
+  const bool is_joint = leg != Solver::kBp;
   int& mean = mean_weights_[is_joint];
   if (mean == 0 && is_joint)
-    mean = Lanes::mean_weight(setup_.coupling->model.weights, setup_.bases[0].traits.rare_weight);
-  if (mean == 0) mean = Lanes::mean_weight(weights_, basis_.traits.rare_weight);
-  if (std::exchange(is_attached_jointly_, is_joint) != is_joint)
-    lanes_.attach(basis_.graph, weights_, mean);
+    mean = Unit::mean_weight(setup_.coupling->model.weights, setup_.bases[0].traits.rare_weight);
+  if (mean == 0) mean = Unit::mean_weight(weights_, basis_.traits.rare_weight);
+  if (std::exchange(prepared_leg_, leg) != leg)
+    lanes_.set_priors(leg == Solver::kInformedBp ? informed_weights_ : weights_, mean);
   std::array<const BitSet*, kMostLanes> events{};
   for (size_t lane = 0; lane < shots.size(); ++lane)
     events[lane] = &shots[lane]->states[number_].events;
@@ -284,23 +309,22 @@ void BasisDecoder::start_leg(Solver leg, std::span<Shot* const> shots, bool is_a
   const Section part{sites_.errors_of(slices),
                      {first_check(slices.begin), first_check(slices.end + 1)}};
   lanes_.pose(std::span(events).first(shots.size()), part, is_alone);
-  lanes_.start(Start::kFresh, leg == Solver::kBp ? Memory{} : setup_.arithmetic.steady_memory());
+  lanes_.start();
   for (uint32_t lane = 0; lane < shots.size(); ++lane) {
     const Overlay::Laid laid(shots[lane]->priors.overlay);
+    const Informed given(
+        *this, lender ? lender->decisions(lane) : others(*shots[lane], leg == Solver::kInformedBp));
     for (Error error : shots[lane]->priors.errors[number_])
-      lanes_.set_prior(error, lane, weights_[error]);
+      lanes_.set_prior(error, lane, given.weights[error]);
+    for (const auto& [error, old] : given.changed())
+      lanes_.set_prior(error, lane, given.weights[error]);
   }
 }
 
-void BasisDecoder::run_leg(Solver leg, std::span<Shot* const> shots, bool is_alone) {
-  start_leg(leg, shots, is_alone);
-  // A random half of the correction is made heavier, so that the restart goes its own way.
-  for (uint32_t lane = 0; lane < shots.size() && leg == Solver::kMemoryBp; ++lane) {
-    for (Error error : shots[lane]->states[number_].correction)
-      lanes_.add_to_prior(error, (scramble(error) & 1) << lane,
-                          static_cast<Weight>(tuning_.handicap));
-  }
-  lanes_.iterate(policy_.iterations(number_, leg), *interrupt_);
+void BasisDecoder::run_leg(Solver leg, std::span<Shot* const> shots, bool is_alone,
+                           const BasisDecoder* lender) {
+  start_leg(leg, shots, is_alone, lender);
+  lanes_.iterate(policy_.iterations(number_, Solver::kBp), *interrupt_);
   read_decisions();
 }
 
@@ -317,13 +341,14 @@ bool BasisDecoder::complete(BasisState& state, Weights weights) {
   const ErrorModel& model = basis_.model();
   const uint32_t width = setup_.slice_width, end = state.slices.end;
   const auto has_events = [&](uint32_t slice) {
-    return residual_.any_in({slice * width, (slice + 1) * width});
+    return residual_.count_in({slice * width, (slice + 1) * width}) > 0;
   };
-  const Weights ranks = marginals();
   for (uint32_t first = state.slices.begin, last = first; first < end; first = ++last) {
     if (!has_events(first)) continue;
     for (uint32_t i = first; i < std::min(end, last + 2 * kReach + 1); ++i) {
-      if (has_events(i)) state.sites[last = i].steps += static_cast<float>(tuning_.move_steps) / 4;
+      if (!has_events(i)) continue;
+      state.sites[last = i].steps += static_cast<float>(tuning_.move_steps) / 4;
+      state.sites[i].is_forced = true;
     }
     const Range slices{std::max(first, state.slices.begin + kReach) - kReach,
                        std::min(end, last + kReach)};
@@ -336,9 +361,8 @@ bool BasisDecoder::complete(BasisState& state, Weights weights) {
     for (const Error& error : candidate_) {
       if (is_inside(error)) model.flip_detectors({&error, 1}, syndrome_);
     }
-    const Osd::Problem problem{
-        weights, errors.of(Row(basis_.graph.errors)), errors.of(ranks),
-        std::min(basis_.graph.num_checks(), (slices.size() + kReach) * width)};
+    const Osd::Problem problem{errors.of(Row(basis_.graph.errors)), errors.of(weights),
+                               errors.of(marginals(errors))};
     if (!osd_.solve(model, problem, syndrome_, merged_, *interrupt_)) continue;
     std::erase_if(candidate_, is_inside);
     candidate_.insert(candidate_.end(), merged_.begin(), merged_.end());
@@ -348,7 +372,8 @@ bool BasisDecoder::complete(BasisState& state, Weights weights) {
 }
 
 // Makes the lane's errors the candidate, and mends it.
-bool BasisDecoder::read_lane(BasisState& state, Solver leg, uint32_t lane, const Row* others) {
+bool BasisDecoder::read_lane(BasisState& state, Solver leg, uint32_t lane,
+                             std::optional<Row> others) {
   lane_ = lane;
   candidate_ = decided_[lane];
   find_residual(state);
@@ -363,9 +388,8 @@ bool BasisDecoder::read_lane(BasisState& state, Solver leg, uint32_t lane, const
     const auto size = static_cast<int>(basis_.model().detectors[error].size());
     const int doubt =
         lanes_.marginal(error, lane) - tuning_.mean_prior + size * tuning_.sure_message;
-    if (doubt > 0)
-      state.sites[sites_.slice_of_error(error)].hesitation += rough_power(
-          static_cast<float>(doubt) / static_cast<float>(tuning_.mean_prior), tuning_.norm);
+    state.sites[sites_.slice_of_error(error)].hesitation +=
+        positive_power(doubt, 1 / static_cast<float>(tuning_.mean_prior), tuning_.norm);
   }
   if (state.solvers_run != 0) return is_valid;
   state.correction = candidate_;
@@ -373,30 +397,29 @@ bool BasisDecoder::read_lane(BasisState& state, Solver leg, uint32_t lane, const
   return state.is_valid = is_valid;
 }
 
-void BasisDecoder::finish_leg(Solver leg, BasisState& state, uint32_t lane, const Row* others) {
+void BasisDecoder::finish_leg(BasisState& state, uint32_t lane, std::optional<Row> others) {
   open(state, true);
   // The other basis's decisions may be wrong, so only the whole model may prefer a heavier
   // correction.
-  absorb(state, weights_, read_lane(state, leg, lane, others));
-  replace_rare_errors(state, weights_, leg);
+  absorb(state, weights_, read_lane(state, Solver::kBp, lane, others));
+  replace_rare_errors(state, weights_, Solver::kBp);
   rematch(state, weights_);
   swap_errors(state);
   state.stage = Stage::kBp;
   state.note_run(Solver::kBp);
-  state.note_run(leg);
-  count_start(state, leg);
-  assessor_.assess(state, Informed(*this, others).weights);
+  count_start(state, Solver::kBp);
+  assessor_.assess(state, Informed(*this, others, state.correction).weights);
 }
 
 Row BasisDecoder::propose(BasisState& state, uint32_t lane, Row others) {
   open(state, state.is_informed());
-  const bool is_valid = read_lane(state, Solver::kCorrelatedBp, lane, &others);
+  const bool is_valid = read_lane(state, Solver::kCorrelatedBp, lane, others);
   if (!state.is_valid) {
     absorb(state, weights_, is_valid);
     candidate_ = state.correction;
   }
-  std::ranges::sort(state.correction);
-  std::ranges::sort(candidate_);
+  sort_appended(state.correction);
+  sort_appended(candidate_);
   if (is_valid || !state.is_valid || candidate_ == state.correction) return candidate_;
   const auto cycles = cycles_.find(state.correction, candidate_, weights_);
   state.residual.words.assign(residual_.words.size(), 0);
@@ -414,16 +437,18 @@ void BasisDecoder::conclude(Shot& shot) {
   state.note_run(Solver::kCorrelatedBp);
   state.stage = std::max(state.stage, Stage::kCorrelated);
   if (!shot.needed[number_]) return;
-  const Informed given(*this, shot);
-  replace_rare_errors(state, given.weights, Solver::kCorrelatedBp);
-  rematch(state, given.weights);
+  if (matcher_ || has_rare_errors(state)) {
+    const Informed given(*this, others(shot));
+    replace_rare_errors(state, given.weights, Solver::kCorrelatedBp);
+    rematch(state, given.weights);
+  }
   count_start(state, Solver::kCorrelatedBp);
-  assessor_.assess(state, given.weights);
+  assess(shot, true);
 }
 
-Weights BasisDecoder::marginals() {
+Weights BasisDecoder::marginals(Range errors) {
   if (lane_ == kNone) return {};
-  lanes_.read_marginals({lane_, lane_ + 1}, marginals_);
+  lanes_.read_marginals(lane_, errors, marginals_);
   return marginals_;
 }
 
@@ -432,7 +457,7 @@ void BasisDecoder::finish_search(Shot& shot) {
   BasisState& state = shot.states[number_];
   const bool is_informed = state.is_informed();
   if (is_informed && !matcher_) return;
-  const Informed given(*this, shot, is_informed);
+  const Informed given(*this, others(shot, is_informed));
   const bool is_rematched = rematch(state, given.weights);
   if ((!is_informed && swap_errors(state)) || is_rematched) assessor_.assess(state, given.weights);
 }
@@ -440,29 +465,33 @@ void BasisDecoder::finish_search(Shot& shot) {
 void BasisDecoder::weigh_with_partners(Shot& shot) {
   count_start(shot.states[number_], Solver::kPartners);
   assess(shot, true);
+  shot.needed[number_] |=
+      std::ranges::any_of(shot.states[number_].sites_in_hand(), &Site::has_rare_error);
 }
 
 void BasisDecoder::assess(Shot& shot, bool is_informed) {
   BasisState& state = shot.states[number_];
   interrupt_->spend(16 * state.correction.size());
-  assessor_.assess(state, Informed(*this, shot, is_informed).weights);
+  assessor_.assess(state, Informed(*this, others(shot, is_informed), state.correction).weights);
 }
 
 // On the whole basis, so that it misses no solution.
 void BasisDecoder::run_osd(BasisState& state, bool only_possible) {
   const ErrorModel& model = basis_.model();
-  if (marginals().empty()) {
+  if (marginals({0, model.num_errors()}).empty()) {
     marginals_ = weights_;
     for (Error error : state.correction)
       marginals_[error] = static_cast<Weight>(-marginals_[error]);
   }
   usable_.clear();
+  std::vector<Weight> usable_weights;
   for (Error error = 0; error < model.num_errors(); ++error) {
     if (only_possible && weights_[error] == kImpossibleWeight) continue;
     marginals_[usable_.size()] = marginals_[error];
     usable_.push_back(error);
+    usable_weights.push_back(weights_[error]);
   }
-  const Osd::Problem problem{weights_, usable_, marginals_, basis_.graph.num_checks()};
+  const Osd::Problem problem{usable_, usable_weights, marginals_};
   const bool is_valid = osd_.solve(model, problem, state.events, candidate_, *interrupt_);
   if (only_possible && !is_valid) return;
   state.correction.swap(candidate_);

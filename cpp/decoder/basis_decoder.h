@@ -2,6 +2,7 @@
 
 #include "paper/stages.h"
 #include "policy/policy.h"
+#include "solvers/block_peeler.h"
 #include "solvers/cycles.h"
 #include "solvers/free_rivals.h"
 #include "solvers/local_search.h"
@@ -16,13 +17,14 @@ class BasisDecoder {
  public:
   BasisDecoder(const Setup& setup, size_t basis, const Policy& policy);
 
-  void begin(Interrupt& interrupt);  // Before each batch.
+  // Before each batch. `shots` are given if the states have their events just as they stand there.
+  void begin(Interrupt& interrupt, const Shots* shots = nullptr);
 
   // For a shot with its own priors: once the basis follows them, and whenever they come or go.
   void reweigh(Row errors, Overlay& overlay);
   void note_new_weights();
 
-  void peel(BasisState& state);
+  void peel(BasisState& state, size_t shot);
   void match(Shot& shot, bool is_informed);
   void match_again(Shot& shot);
   void weigh_with_partners(Shot& shot);
@@ -36,39 +38,51 @@ class BasisDecoder {
 
   // A leg has one of up to kMostLanes shots in each lane. Once it has run, each takes its result in
   // turn.
-  void run_leg(Solver leg, std::span<Shot* const> shots, bool is_alone);
+  // An informed leg reads the other basis's corrections, or the decisions of the lender's leg.
+  void run_leg(Solver leg, std::span<Shot* const> shots, bool is_alone,
+               const BasisDecoder* lender = nullptr);
   Lanes& lanes() { return lanes_; }
-  void start_leg(Solver leg, std::span<Shot* const> shots, bool is_alone);
+  void start_leg(Solver leg, std::span<Shot* const> shots, bool is_alone,
+                 const BasisDecoder* lender = nullptr);
   void read_decisions();
-  void finish_leg(Solver leg, BasisState& state, uint32_t lane, const Row* others = nullptr);
+  void finish_leg(BasisState& state, uint32_t lane, std::optional<Row> others = {});
   // For correlated BP, after which the whole model judges. Gives a correction with the same events
   // as the state's, in which the lane's errors stand wherever they can.
   Row decisions(uint32_t lane) const { return decided_[lane]; }
   Row propose(BasisState& state, uint32_t lane, Row others);
   void conclude(Shot& shot);
   void note_cycles(BasisState& state, std::span<const Cycles::Cycle> cycles) const;
-  // By error, if the shot in hand has just finished a leg, and else empty.
-  Weights marginals();
+  // By error, if the shot in hand has just finished a leg, and else empty. Only those of `errors`
+  // are set.
+  Weights marginals(Range errors);
   void forget_lane() { lane_ = kNone; }
 
   // After a search has changed the correction.
   void assess(Shot& shot, bool is_informed);
   void finish_search(Shot& shot);
 
+  // The other basis's correction, if it is to count.
+  std::optional<Row> others(const Shot& shot, bool is_informed = true) const {
+    return is_informed ? std::optional(shot.corrections()[!number_]) : std::nullopt;
+  }
+
  private:
   // The weights given the other basis's correction, for as long as it lives. Without one they are
   // the model's.
   class Informed {
    public:
-    Informed(BasisDecoder& decoder, const Row* others);
-    Informed(BasisDecoder& decoder, const Shot& shot, bool is_informed = true);
+    // With `own`, only those errors get their weights, which costs less.
+    Informed(BasisDecoder& decoder, std::optional<Row> others, std::optional<Row> own = {});
     ~Informed();
     Informed(const Informed&) = delete;
 
     const std::span<Weight> weights;
+    // The errors whose weights it has set, each with its weight before.
+    auto changed() const { return std::span(decoder_.overwritten_).first(num_saved_); }
 
    private:
     void follow(Row others);
+    void look_for(Row others, Row own);
 
     BasisDecoder& decoder_;
     size_t num_saved_ = 0;
@@ -82,12 +96,13 @@ class BasisDecoder {
   void try_left_out(BasisState& state, std::span<Weight> weights);
   bool complete_strings(const BasisState& state);
   bool complete(BasisState& state, Weights weights);
+  bool has_rare_errors(const BasisState& state) const;
   void replace_rare_errors(BasisState& state, std::span<Weight> weights, Solver after);
   void find_residual(const BasisState& state);  // Of the candidate.
   bool swap_errors(BasisState& state);
   void absorb(BasisState& state, Weights weights, bool is_valid);
   Weight informed_weight(Error error) const;
-  bool read_lane(BasisState& state, Solver leg, uint32_t lane, const Row* others);
+  bool read_lane(BasisState& state, Solver leg, uint32_t lane, std::optional<Row> others);
 
   const Setup& setup_;
   const Tuning& tuning_;
@@ -99,6 +114,7 @@ class BasisDecoder {
   uint64_t edition_ = 0;
 
   std::optional<paper::Stages> paper_;
+  std::optional<BlockPeeler> peeler_;
   std::optional<LocalSearch> local_search_;
   std::optional<BasisMatcher> matcher_;
   std::optional<FreeRivals> free_rivals_;
@@ -112,8 +128,10 @@ class BasisDecoder {
   // The model's weights, and those given that the other basis has no error.
   std::vector<Weight> weights_, informed_weights_;
   std::vector<std::pair<Error, Weight>> overwritten_;  // By Informed.
-  std::optional<bool> is_attached_jointly_;
-  std::array<int, 2> mean_weights_{};  // For a leg alone, and with the other basis; 0 if unknown.
+  std::vector<int16_t>
+      savings_;  // By error of the other basis, for Informed. All kNoSaving between calls.
+  std::optional<Solver> prepared_leg_;  // Whose priors the lanes have.
+  std::array<int, 2> mean_weights_{};   // For a leg alone, and with the other basis; 0 if unknown.
   std::array<std::vector<Error>, kMostLanes> decided_;
   uint32_t lane_ = kNone;
 

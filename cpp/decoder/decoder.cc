@@ -146,13 +146,14 @@ void Decoder::run(Request request, Interrupt& interrupt) {
   const Pipeline::Visit finish = std::cref(write_and_keep);
   const size_t work_before = interrupt.work();
   const bool repeats = setup_.bases[0].traits.errors_per_shot <= Memo::kMostUsualErrors;
-  memo.begin(request, setup_.edition, expected_prediction_.size(), num_errors());
-  scratch->pipeline.begin(request.priors ? &*reweigher_ : nullptr, goal, finish, interrupt);
+  if (repeats) memo.begin(request, setup_.edition, expected_prediction_.size(), num_errors());
+  scratch->pipeline.begin(request.shots, request.priors ? &*reweigher_ : nullptr, goal, finish,
+                          interrupt);
   for (size_t number = 0; number < request.shots.count; ++number) {
     interrupt.spend(request.shots.bytes_per_shot / 8 + 20);
     const bool is_usual = !request.priors || reweigher_->changes[number].errors.empty();
     const uint64_t key = repeats && is_usual ? memo.key_of(request.shots, number) : 0;
-    if (!memo.recall(key, number)) scratch->pipeline.take_up(request.shots, number, key);
+    if (!memo.recall(key, number)) scratch->pipeline.take_up(number, key);
   }
   scratch->pipeline.drain();
   work_ += interrupt.work() - work_before;

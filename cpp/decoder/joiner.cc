@@ -2,7 +2,7 @@
 
 namespace sinter_peel {
 
-Joiner::Joiner(const Setup& setup) : setup_(setup), osd_(setup.options.tuning.osd_columns) {
+Joiner::Joiner(const Setup& setup) : setup_(setup), osd_(setup.arithmetic) {
   if (setup.coupling) pairing_.emplace(*setup.coupling);
 }
 
@@ -18,6 +18,7 @@ bool Joiner::join(const Shot& shot, std::vector<Error>& originals, Interrupt& in
   const auto has_impossible = [&] {
     return std::ranges::any_of(joined_, [&](Error error) { return is_impossible(error); });
   };
+  pairing_->forget();
   pairing_->join(shot.corrections(), joined_);
   if (has_impossible()) replace_impossible(interrupt);
   for (Error error : joined_) originals.push_back(setup_.coupling->originals[error]);
@@ -41,6 +42,7 @@ void Joiner::replace_impossible(Interrupt& interrupt) {
   }
   usable_.clear();
   ranks_.clear();
+  std::vector<Weight> weights;
   interrupt.spend(model.detectors.items.size());
   for (Error error = 0; error < model.num_errors(); ++error) {
     if (setup_.coupling->originals[error] == kNone) continue;
@@ -49,12 +51,13 @@ void Joiner::replace_impossible(Interrupt& interrupt) {
     rank = is_impossible(error) ? INT16_MAX : std::clamp<int>(rank, 0, kImpossibleWeight);
     const bool is_kept = !is_impossible(error) && std::ranges::binary_search(joined_, error);
     usable_.push_back(error);
+    weights.push_back(model.weights[error]);
     ranks_.push_back(static_cast<Weight>(is_kept ? -1 - model.weights[error] : rank));
   }
   events_.clear();
   model.flip_detectors(joined_, events_);
   std::vector<Error> others;
-  const Osd::Problem problem{model.weights, usable_, ranks_, model.num_detectors()};
+  const Osd::Problem problem{usable_, weights, ranks_};
   if (osd_.solve(model, problem, events_, others, interrupt)) joined_.swap(others);
 }
 

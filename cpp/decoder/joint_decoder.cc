@@ -4,15 +4,14 @@
 
 namespace sinter_peel {
 
-JointDecoder::JointDecoder(const Setup& setup, std::deque<BasisDecoder>& decoders)
+JointDecoder::JointDecoder(const Setup& setup, ByBasis<BasisDecoder>& decoders)
     : setup_(setup),
       coupling_(*setup.coupling),
       decoders_(decoders),
       pairing_(coupling_),
       cycles_(coupling_.model) {}
 
-void JointDecoder::run_leg(const Step& leg, std::span<Shot* const> shots, bool is_alone,
-                           Interrupt& interrupt) {
+void JointDecoder::run_leg(std::span<Shot* const> shots, bool is_alone, Interrupt& interrupt) {
   for (BasisDecoder& decoder : decoders_) decoder.start_leg(Solver::kCorrelatedBp, shots, is_alone);
   if (std::exchange(edition_, setup_.edition) != setup_.edition)
     lanes_.emplace(coupling_, std::array{&decoders_[0].lanes(), &decoders_[1].lanes()});
@@ -24,21 +23,17 @@ void JointDecoder::run_leg(const Step& leg, std::span<Shot* const> shots, bool i
     }
   }
   const Tuning& tuning = setup_.options.tuning;
-  const int turns = leg.solver == Solver::kBp ? 1 : tuning.turns;
-  lanes_->iterate(!leg.basis, turns, tuning.turn_iterations, interrupt);
+  lanes_->iterate(tuning.turns, tuning.turn_iterations, interrupt);
   for (BasisDecoder& decoder : decoders_) decoder.read_decisions();
 }
 
-void JointDecoder::finish_leg(const Step& leg, Shot& shot, uint32_t lane, Interrupt& interrupt) {
-  if (leg.solver == Solver::kBp) {
-    const Row others = decoders_[!leg.basis].decisions(lane);
-    return decoders_[leg.basis].finish_leg(leg.solver, shot.states[leg.basis], lane, &others);
-  }
+void JointDecoder::finish_leg(Shot& shot, uint32_t lane, Interrupt& interrupt) {
   std::array<Row, 2> proposals;
   proposals[1] = decoders_[1].propose(shot.states[1], lane, decoders_[0].decisions(lane));
   proposals[0] = decoders_[0].propose(shot.states[0], lane, proposals[1]);
   if (!same_items(proposals[0], shot.corrections()[0]) ||
       !same_items(proposals[1], shot.corrections()[1])) {
+    pairing_.forget();
     pairing_.join(shot.corrections(), held_);
     pairing_.join(proposals, proposed_);
     interrupt.spend(40 * held_.size());

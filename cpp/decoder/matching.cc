@@ -13,7 +13,7 @@ void BasisDecoder::match(Shot& shot, bool is_informed) {
   // Peeling's correction would only mislead it.
   if (!is_informed) state.solvers_run = 0, state.correction.clear();
   const bool is_first = state.solvers_run == 0;
-  const Informed given(*this, shot, is_informed);
+  const Informed given(*this, others(shot, is_informed));
   const std::span<Weight> weights = given.weights;
   if (!is_exact || policy_.goal().evidence) open(state, false);
   matcher_->weigh(weights, state.events, state.correction);
@@ -33,7 +33,7 @@ void BasisDecoder::match(Shot& shot, bool is_informed) {
 // With its own edges made heavier, a correction shows its close rivals.
 void BasisDecoder::match_again(Shot& shot) {
   BasisState& state = shot.states[number_];
-  const Informed given(*this, shot, state.is_informed());
+  const Informed given(*this, others(shot, state.is_informed()));
   const std::span<Weight> weights = given.weights;
   open(state, true);
   matcher_->weigh(weights, state.events, state.correction);
@@ -109,7 +109,7 @@ std::optional<double> BasisDecoder::add_up_gaps(const Shot& shot) {
     return matcher_->add_up_strings(state.correction, *interrupt_);
   };
   if (is_quiet) return quiet_gaps_ ? quiet_gaps_ : quiet_gaps_ = add_up(weights_);
-  return add_up(Informed(*this, shot, setup_.coupling.has_value()).weights);
+  return add_up(Informed(*this, others(shot, setup_.coupling.has_value())).weights);
 }
 
 }  // namespace sinter_peel

@@ -16,7 +16,7 @@ void Pipeline::advance(Shot& shot) {
           enter_window(shot, step);
           break;
         case Solver::kPeel:
-          decoder.peel(state);
+          decoder.peel(state, shot.number);
           break;
         case Solver::kMatching:
         case Solver::kCorrelatedMatching:
@@ -76,9 +76,12 @@ Pipeline::Pipeline(const Setup& setup) : setup_(setup), policy_(setup) {
     decoders_.emplace_back(setup, basis, policy_);
 }
 
-void Pipeline::begin(Reweigher* priors, Goal goal, const Visit& finish, Interrupt& interrupt) {
+void Pipeline::begin(const Shots& shots, Reweigher* priors, Goal goal, const Visit& finish,
+                     Interrupt& interrupt) {
   policy_.begin(goal);
-  for (BasisDecoder& decoder : decoders_) decoder.begin(interrupt);
+  const bool are_as_given = !priors && setup_.map->changes_nothing();
+  for (BasisDecoder& decoder : decoders_) decoder.begin(interrupt, are_as_given ? &shots : nullptr);
+  batch_ = &shots;
   priors_ = priors;
   finish_ = &finish;
   interrupt_ = &interrupt;
@@ -86,13 +89,13 @@ void Pipeline::begin(Reweigher* priors, Goal goal, const Visit& finish, Interrup
   for (size_t i = shots_.size(); i > 0; --i) idle_.push_back(&shots_[i - 1]);
 }
 
-void Pipeline::take_up(const Shots& shots, size_t number, uint64_t key) {
+void Pipeline::take_up(size_t number, uint64_t key) {
   if (idle_.empty()) idle_.push_back(&shots_.emplace_back());
   Shot& shot = *idle_.back();
   idle_.pop_back();
   shot.number = number;
   shot.key = key;
-  start(shots, shot);
+  start(shot);
   while (std::exchange(has_full_queue_, false)) run_legs(kMostLanes);
   if (shots_.size() - idle_.size() == kMostWaiting) drain();
 }
@@ -102,7 +105,7 @@ void Pipeline::drain() {
   note_new_weights();
 }
 
-void Pipeline::start(const Shots& shots, Shot& shot) {
+void Pipeline::start(Shot& shot) {
   shot.is_in_window = false;
   shot.rounds_left = policy_.rounds_per_shot();
   shot.num_rounds = 0;
@@ -114,8 +117,8 @@ void Pipeline::start(const Shots& shots, Shot& shot) {
   shot.priors.clear();
   const Overlay::Laid laid(shot.priors.overlay);
   if (priors_) reweigh(shot);
-  Shots one = shots;
-  one.bytes += shot.number * shots.bytes_per_shot;
+  Shots one = *batch_;
+  one.bytes += shot.number * one.bytes_per_shot;
   shot.is_stray = false;
   if (!setup_.map->changes_nothing()) {
     mapped_.resize(one.bytes_per_shot = (setup_.table->num_detectors + size_t{7}) / 8);
@@ -183,7 +186,7 @@ void Pipeline::run_legs(size_t least_waiting) {
         return Lanes::prefers_alone(setup_.bases[own].graph, size);
       };
       const bool is_alone = !queue[0]->is_in_window && prefers_alone(leg.basis) &&
-                            (!is_joint(leg) || prefers_alone(!leg.basis));
+                            (!takes_both(leg) || prefers_alone(!leg.basis));
       const size_t count = is_alone ? 1 : std::min<size_t>(queue.size(), kMostLanes);
       std::copy(queue.end() - static_cast<ptrdiff_t>(count), queue.end(), shots.begin());
       queue.resize(queue.size() - count);
@@ -193,19 +196,26 @@ void Pipeline::run_legs(size_t least_waiting) {
 }
 
 void Pipeline::run_leg(const Step& leg, std::span<Shot* const> shots, bool is_alone) {
-  BasisDecoder& decoder = decoders_[leg.basis];
-  if (is_joint(leg)) {
+  const bool is_correlated = leg.solver == Solver::kCorrelatedBp;
+  BasisDecoder &decoder = decoders_[leg.basis], *lender = nullptr;
+  if (is_correlated) {
     if (!joint_) joint_.emplace(setup_, decoders_);
-    joint_->run_leg(leg, shots, is_alone, *interrupt_);
+    joint_->run_leg(shots, is_alone, *interrupt_);
   } else {
-    decoder.run_leg(leg.solver, shots, is_alone);
+    if (takes_both(leg)) (lender = &decoders_[!leg.basis])->run_leg(Solver::kBp, shots, is_alone);
+    decoder.run_leg(lender ? Solver::kInformedBp : leg.solver, shots, is_alone, lender);
   }
   for (uint32_t lane = 0; lane < shots.size(); ++lane) {
     Shot& shot = *shots[lane];
     const Overlay::Laid laid(shot.priors.overlay);
     note_new_weights();
-    is_joint(leg) ? joint_->finish_leg(leg, shot, lane, *interrupt_)
-                  : decoder.finish_leg(leg.solver, shot.states[leg.basis], lane);
+    if (is_correlated) {
+      joint_->finish_leg(shot, lane, *interrupt_);
+    } else {
+      decoder.finish_leg(shot.states[leg.basis], lane,
+                         lender ? lender->decisions(lane)
+                                : decoder.others(shot, leg.solver == Solver::kInformedBp));
+    }
     shot.states[leg.basis].note_run(leg.solver);
     advance(shot);
     for (BasisDecoder& each : decoders_) each.forget_lane();

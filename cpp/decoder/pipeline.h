@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <functional>
 #include <map>
 
@@ -19,14 +20,15 @@ class Pipeline {
 
   // A batch is a call of each of these, and of take_up() for each of its shots. `finish` is called
   // once for each shot, in no particular order. `priors` may be null.
-  void begin(Reweigher* priors, Goal goal, const Visit& finish, Interrupt& interrupt);
-  void take_up(const Shots& shots, size_t number, uint64_t key);
+  void begin(const Shots& shots, Reweigher* priors, Goal goal, const Visit& finish,
+             Interrupt& interrupt);
+  void take_up(size_t number, uint64_t key);
   void drain();
 
  private:
   static constexpr size_t kMostWaiting = 1024;  // Bounds the memory of a batch of long shots.
 
-  void start(const Shots& shots, Shot& shot);
+  void start(Shot& shot);
   void reweigh(Shot& shot);
   void note_new_weights();
   void read(const Shots& one, Shot& shot, size_t basis) const;
@@ -38,19 +40,20 @@ class Pipeline {
   bool begin_review(Shot& shot);
   void end_review(Shot& shot);
 
-  bool is_joint(const Step& leg) const {
-    return setup_.coupling && leg.solver != Solver::kMemoryBp;
+  // A first leg has nothing of the other basis only if that is too dense to peel.
+  bool takes_both(const Step& leg) const {
+    return setup_.coupling && leg.solver != Solver::kInformedBp;
   }
   void run_legs(size_t least_waiting);
   void run_leg(const Step& leg, std::span<Shot* const> shots, bool is_alone);
   void search(Shot& shot, const Step& step);
-  void cut_out(const Shot& shot, const Step& step, Search& search) const;
+  void cut_out(const Shot& shot, const Step& step, Search& search);
   void set_focus(const Shot& shot, const Step& step, int round, Search& search) const;
   void put_back(Shot& shot, const Step& step, const Search& search, double rival_odds, bool is_new);
 
   const Setup& setup_;
   Policy policy_;
-  std::deque<BasisDecoder> decoders_;
+  ByBasis<BasisDecoder> decoders_;
   std::optional<JointDecoder> joint_;
   std::array<std::optional<Search>, 3> searches_;  // In each basis, and in both.
   // By first and last slice, leg and basis.
@@ -60,6 +63,7 @@ class Pipeline {
   std::vector<Shot*> idle_;
   std::vector<uint8_t> mapped_;  // The shot being read, on the detectors that are kept.
   std::vector<Error> merged_;
+  const Shots* batch_ = nullptr;
   Reweigher* priors_ = nullptr;
   const Visit* finish_ = nullptr;
 

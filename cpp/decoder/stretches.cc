@@ -18,7 +18,13 @@ void Pipeline::search(Shot& shot, const Step& step) {
   }
   const auto states = std::span(shot.states).subspan(step.basis, search->sides.size());
 
-  for (BasisState& state : states) state.note_run(step.solver);
+  for (BasisState& state : states) {
+    if (state.solvers_run == 0 && !state.is_valid) {
+      state.residual = state.events;
+      std::ranges::fill(state.sites, Site{});
+    }
+    state.note_run(step.solver);
+  }
   cut_out(shot, step, *search);
   search->open(policy_.least_logical(step.basis), *interrupt_);
   const Pool& pool = search->pool();
@@ -29,12 +35,13 @@ void Pipeline::search(Shot& shot, const Step& step) {
     put_back(shot, step, *search, 0, true);
   }
   for (int count = 0; const auto round = policy_.next_round(shot, step, count); ++count) {
-    const std::pair leader(pool.leading_label(), pool.num_leaps());
+    const std::tuple leader(pool.empty(), pool.leading_label(), pool.num_leaps());
     set_focus(shot, step, count, *search);
     search->run(*round, *interrupt_);
     --shot.rounds_left;
     ++shot.num_rounds;
-    const bool is_calm = leader == std::pair(pool.leading_label(), pool.num_leaps());
+    if (pool.empty()) break;
+    const bool is_calm = leader == std::tuple(false, pool.leading_label(), pool.num_leaps());
     for (BasisState& state : states) {
       for (uint32_t i = step.sites.begin; i < step.sites.end; ++i) {
         if (!states[0].sites[i].is_in_focus) continue;
@@ -46,7 +53,7 @@ void Pipeline::search(Shot& shot, const Step& step) {
     }
     put_back(shot, step, *search, pool.rough_odds(), count == 0);
   }
-  put_back(shot, step, *search, search->close(*interrupt_), false);
+  if (!pool.empty()) put_back(shot, step, *search, search->close(*interrupt_), false);
   BasisState& state = states[0];
   for (Site& site : step.sites.of(std::span(state.sites))) site.is_spent = true;
   for (size_t basis = step.basis; basis < step.basis + states.size(); ++basis) {
@@ -55,16 +62,23 @@ void Pipeline::search(Shot& shot, const Step& step) {
   state.stage = std::max(state.stage, is_joint ? Stage::kCorrelated : Stage::kRelay);
 }
 
-void Pipeline::cut_out(const Shot& shot, const Step& step, Search& search) const {
+void Pipeline::cut_out(const Shot& shot, const Step& step, Search& search) {
   for (size_t i = 0; i < search.sides.size(); ++i) {
     Search::Side& side = search.sides[i];
     const BasisState& state = shot.states[step.basis + i];
     const ErrorModel& model = side.basis.model();
     side.errors = setup_.doubts[step.basis + i].sites.errors_of(step.stretch);
+    side.marginals = decoders_[step.basis + i].marginals(side.errors);
     side.correction.clear();
     std::ranges::copy_if(state.correction, std::back_inserter(side.correction),
                          [&](Error error) { return side.errors.has(error); });
     side.syndrome.words.assign(state.events.words.size(), 0);
+    if (!state.is_valid) {
+      state.residual.for_each([&](Detector d) {
+        if (step.stretch.has(d / setup_.slice_width)) side.syndrome.set(d);
+      });
+    }
+    side.residual = side.syndrome;
     model.flip_detectors(side.correction, side.syndrome);
   }
 }
@@ -92,6 +106,7 @@ void Pipeline::set_focus(const Shot& shot, const Step& step, int round, Search& 
       const Row detectors = side.basis.model().detectors[error];
       events[search.focus[detectors[0]]] += static_cast<uint32_t>(detectors.size());
     }
+    events[1] += side.residual.count();
     side.list_size = policy_.list_size(round, doubt, events[1], events[0]);
   }
 }
@@ -105,6 +120,12 @@ void Pipeline::put_back(Shot& shot, const Step& step, const Search& search, doub
     const uint64_t old = hash_of_set(state.correction);
     std::erase_if(state.correction, [&](Error error) { return side.errors.has(error); });
     state.correction.insert(state.correction.end(), side.correction.begin(), side.correction.end());
+    if (!state.is_valid) {
+      state.residual.for_each([&](Detector d) {
+        if (step.stretch.has(d / setup_.slice_width)) state.residual.reset(d);
+      });
+      state.is_valid = !state.residual.any();
+    }
     is_new |= hash_of_set(state.correction) != old;
     for (Site& site : step.sites.of(std::span(state.sites))) site.rival_odds = 0;
     if (i > 0) continue;

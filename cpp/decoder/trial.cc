@@ -70,7 +70,7 @@ Trial run_trial(const Setup& setup, size_t number, Interrupt& interrupt) {
     size_t num_new = 0;
     for (uint32_t lane = 0; lane < kLanes; ++lane) {
       BasisState& state = shots[lane].states[number];
-      decoder.finish_leg(Solver::kBp, state, lane);
+      decoder.finish_leg(state, lane);
       const auto differences = cycles.find(truths[lane], state.correction, model.weights);
       if (!state.is_valid) cycles.count_detectors(nothing, state.residual);
       for (const Cycles::Cycle& cycle : differences) {

@@ -1,5 +1,7 @@
 #include "model/coupling.h"
 
+#include <utility>
+
 #include "base/row_set.h"
 
 namespace sinter_peel {
@@ -142,16 +144,6 @@ void Coupling::weigh(Error error, std::span<const double> probabilities, Overlay
     edit(model.labels[error], overlay) = label_of_observables(table_.observables[original]);
 }
 
-void Coupling::weigh_given(Row others, std::vector<Weight>& weights) const {
-  weights = weights_alone[0];
-  for (Error other : others) {
-    for_each_link(1, other, [&](Error error, int link) {
-      const int extra = std::max(0, link - weights_alone[1][other]);
-      weights[error] = std::min(weights[error], static_cast<Weight>(extra));
-    });
-  }
-}
-
 void Coupling::halve(Row correction, size_t basis, std::vector<Error>& half) const {
   half.clear();
   for (Error error : correction) {
@@ -165,26 +157,58 @@ void Coupling::halve(Row correction, size_t basis, std::vector<Error>& half) con
 }
 
 Pairing::Pairing(const Coupling& coupling) : coupling_(coupling) {
-  for (size_t basis = 0; basis < 2; ++basis)
+  for (size_t basis = 0; basis < 2; ++basis) {
     is_free_[basis].resize(coupling.links_of[basis].size());
+    is_seen_[basis].resize(coupling.links_of[basis].size());
+  }
+}
+
+void Pairing::forget() {
+  for (size_t basis = 0; basis < 2; ++basis) {
+    for (Error error : seen_[basis]) is_seen_[basis][error] = 0;
+    seen_[basis].clear();
+  }
+  known_.clear();
+}
+
+void Pairing::learn(size_t basis, Error error) {
+  is_seen_[basis][seen_[basis].emplace_back(error)] = 1;
+  if (seen_[!basis].empty()) return;
+  const Row partners = coupling_.partners[basis][error];
+  const uint8_t* is_seen = is_seen_[!basis].data();
+  for (size_t i = 0; i < partners.size(); ++i) {
+    if (!is_seen[partners[i]]) continue;
+    const uint32_t place = coupling_.partners[basis].starts[error] + static_cast<uint32_t>(i);
+    const int change =
+        -coupling_.saving(basis, error, partners[i], coupling_.link_weights[basis][place]);
+    Offer offer{change, coupling_.links_of[basis].items[place], {error, partners[i]}};
+    std::swap(offer.halves[0], offer.halves[basis]);
+    if (change < 0) known_.push_back(offer);
+  }
 }
 
 // Leaves the errors that found no partner marked as free.
 void Pairing::choose_links(std::array<Row, 2> corrections) {
+  const ptrdiff_t num_known = std::ssize(known_);
   for (size_t basis = 0; basis < 2; ++basis) {
-    for (Error error : corrections[basis]) is_free_[basis][error] = 1;
-  }
-  offers_.clear();
-  for (Error error : corrections[0]) {
-    const Row partners = coupling_.partners[0][error];
-    for (size_t i = 0; i < partners.size(); ++i) {
-      if (!is_free_[1][partners[i]]) continue;
-      const uint32_t number = coupling_.links_of[0][error][i];
-      offers_.emplace_back(-coupling_.saving(0, error, partners[i], coupling_.links[number].weight),
-                           number);
+    for (Error error : corrections[basis]) {
+      is_free_[basis][error] = 1;
+      if (!is_seen_[basis][error]) learn(basis, error);
     }
   }
-  std::ranges::sort(offers_);
+  const auto key_of = [](const Offer& offer) {
+    return int64_t{offer.change} * (int64_t{1} << 32) + offer.link;
+  };
+  for (auto next = known_.begin() + num_known; next != known_.end(); ++next)
+    std::rotate(std::ranges::upper_bound(known_.begin(), next, key_of(*next), {}, key_of), next,
+                next + 1);
+  offers_.resize(known_.size());
+  size_t size = 0;
+  for (const Offer& offer : known_) {
+    offers_[size] = offer;
+    size += is_free_[0][offer.halves[0]] & is_free_[1][offer.halves[1]];
+  }
+  offers_.resize(size);
   links_.clear();
   const int change = take_offers(0);
   // With two errors in each basis, the best link can stand in the way of two good ones.
@@ -209,9 +233,9 @@ int Pairing::take_offers(size_t first) {
   }
   links_.clear();
   int total = 0;
-  for (const auto& [change, number] : std::span(offers_).subspan(first)) {
-    const auto [one, other] = coupling_.links[number].halves;
-    if (change >= 0 || !is_free_[0][one] || !is_free_[1][other]) continue;
+  for (const auto& [change, number, halves] : std::span(offers_).subspan(first)) {
+    const auto [one, other] = halves;
+    if (!is_free_[0][one] || !is_free_[1][other]) continue;
     is_free_[0][one] = is_free_[1][other] = 0;
     links_.push_back(number);
     total += change;
@@ -226,20 +250,20 @@ void Pairing::pair_within(size_t basis, Row correction) {
   const auto change = [&](uint32_t number) {
     return links[number].weight - coupling_.weights_alone[basis][links[number].halves[basis]];
   };
-  offers_.clear();
+  sharers_.clear();
   for (Error error : correction) {
     const int rise = coupling_.weights_alone[basis][error] - coupling_.own_weight(basis, error);
-    if (!is_free_[basis][error] || rise < 2 * kWeightPerNat) continue;
+    if (rise < 2 * kWeightPerNat || !is_free_[basis][error]) continue;
     for (uint32_t number : coupling_.links_of[basis][error]) {
-      if (change(number) < 0) offers_.emplace_back(links[number].halves[!basis], number);
+      if (change(number) < 0) sharers_.emplace_back(links[number].halves[!basis], number);
     }
   }
-  std::ranges::sort(offers_);
-  for (size_t i = 1; i < offers_.size(); ++i) {
-    const uint32_t first = offers_[i - 1].second, second = offers_[i].second;
+  std::ranges::sort(sharers_);
+  for (size_t i = 1; i < sharers_.size(); ++i) {
+    const uint32_t first = sharers_[i - 1].second, second = sharers_[i].second;
     uint8_t &one = is_free_[basis][links[first].halves[basis]],
             &other = is_free_[basis][links[second].halves[basis]];
-    if (offers_[i - 1].first != offers_[i].first || &one == &other || !one || !other) continue;
+    if (sharers_[i - 1].first != sharers_[i].first || &one == &other || !one || !other) continue;
     one = other = 0;
     links_.insert(links_.end(), {first, second});
   }
@@ -250,13 +274,16 @@ void Pairing::join(std::array<Row, 2> corrections, std::vector<Error>& joined) {
   joined.clear();
   for (size_t basis = 0; basis < 2; ++basis) {
     pair_within(basis, corrections[basis]);
+    size_t size = joined.size();
+    joined.resize(size + corrections[basis].size());
     for (Error error : corrections[basis]) {
-      if (is_free_[basis][error]) joined.push_back(coupling_.first_errors[basis] + error);
-      is_free_[basis][error] = 0;
+      joined[size] = coupling_.first_errors[basis] + error;
+      size += std::exchange(is_free_[basis][error], uint8_t{0});
     }
+    joined.resize(size);
   }
   for (uint32_t number : links_) joined.push_back(coupling_.first_errors[2] + number);
-  std::ranges::sort(joined);
+  sort_appended(joined);
 }
 
 }  // namespace sinter_peel

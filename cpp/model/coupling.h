@@ -39,9 +39,6 @@ struct Coupling {
       visit(others[i], weights[i]);
   }
 
-  // Basis 0's weights when basis 1 is known to have these errors.
-  void weigh_given(Row others, std::vector<Weight>& weights) const;
-
   // One basis's sorted part of a correction in `model`.
   void halve(Row correction, size_t basis, std::vector<Error>& half) const;
 
@@ -84,17 +81,30 @@ class Pairing {
  public:
   explicit Pairing(const Coupling& coupling);
 
+  // It remembers the links among the errors that it has seen, with their weights, until this.
+  void forget();
   // Gives a sorted correction in Coupling::model.
   void join(std::array<Row, 2> corrections, std::vector<Error>& joined);
 
  private:
+  struct Offer {
+    int change;
+    uint32_t link;
+    std::array<Error, 2> halves;
+  };
+
+  void learn(size_t basis, Error error);
   void choose_links(std::array<Row, 2> corrections);
   int take_offers(size_t first);
   void pair_within(size_t basis, Row correction);
 
   const Coupling& coupling_;
   std::array<std::vector<uint8_t>, 2> is_free_;  // All 0 between calls.
-  std::vector<std::pair<int, uint32_t>> offers_;
+  std::array<std::vector<uint8_t>, 2> is_seen_;
+  std::array<std::vector<Error>, 2> seen_;
+  // Among the errors seen, the best first, and among those in hand.
+  std::vector<Offer> known_, offers_;
+  std::vector<std::pair<Error, uint32_t>> sharers_;  // A partner, and a link to it.
   std::vector<uint32_t> links_;
 };
 

@@ -33,9 +33,7 @@ struct ErrorModel {
   std::vector<Error> find_bursts() const;
 
   void flip_detectors(Row correction, BitSet& bits) const {
-    for (Error error : correction) {
-      for (Detector d : detectors[error]) bits.flip(d);
-    }
+    detectors.for_each_in(correction, [&](Detector d, uint32_t) { bits.flip(d); });
   }
   int64_t weight_of(Row correction) const { return total_of(weights, correction); }
 

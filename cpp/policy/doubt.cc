@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "base/as_vector.h"
 #include "base/rough_log.h"
 
 namespace sinter_peel {
@@ -40,29 +41,45 @@ void Doubt::reweigh() {
   trust_ = -tuning_.trial_power * rough_log(trial_.wrong_share);
 }
 
-// The trial says most of the first solvers, which can be stuck. Later ones are completed by OSD.
+// The trial says most of solvers that can be stuck. Matching, OSD and the search never are.
 void Doubt::set_doubts(BasisState& state) const {
-  const bool is_early =
-      !state.is_restarted() && !state.is_informed() && !state.has_run(Solver::kSearch);
-  const float offset =
-      offset_ - trust_ * (is_early && !state.is_matched() ? tuning_.early_trust : 1);
+  const float offset = offset_ - trust_;
+  const float further_trust = state.is_matched() ? 0 : trust_ * (tuning_.early_trust - 1);
   const float root = 1 / tuning_.norm;
-  for (uint32_t i = state.slices.begin; i < std::min(state.slices.end, sites.num_sites()); ++i) {
-    Site& site = state.sites[i];
-    const Site& next = state.sites[i + 1];
-    const float weight = site.weight + next.weight;
-    const float excess = least_excess_ + rough_power(site.excess + next.excess, root);
-    const float steps = site.steps + next.steps, hesitation = site.hesitation + next.hesitation;
-    const float struggle = steps + hesitation == 0
-                               ? 0
-                               : tuning_.steps_power * rough_log(1 + steps) +
-                                     rough_log(1 + rough_power(hesitation, root));
-    // Only a leg reports a struggle, so it counts half once a search has looked too.
-    const float bits = tuning_.weight_power * rough_log(1 + weight) +
-                       tuning_.excess_power * rough_log(excess) +
-                       tuning_.boundary_power * rough_log(1 + site.boundary + next.boundary) +
-                       (site.is_searched ? struggle / 2 : struggle);
-    site.doubt = weight > 0 ? rough_exp(offset - discounts_[i] + bits) : 0;
+  // A few sites at a time, in arrays that a compiler takes as vectors.
+  constexpr uint32_t kAtOnce = 4;
+  const float weight_power = tuning_.weight_power, excess_power = tuning_.excess_power;
+  const float boundary_power = tuning_.boundary_power, steps_power = tuning_.steps_power;
+  const float least_excess = least_excess_;
+  const uint32_t end = std::min(state.slices.end, sites.num_sites());
+  Site* all = state.sites.data();
+  for (uint32_t first = state.slices.begin; first < end; first += kAtOnce) {
+    std::array<float, kAtOnce> weights, excesses, steps, hesitations, boundaries, shares, offsets,
+        doubts;
+    for (uint32_t i = 0; i < kAtOnce; ++i) {
+      const uint32_t number = std::min(first + i, end - 1);
+      const Site &site = all[number], &next = all[number + 1];
+      weights[i] = site.weight + next.weight;
+      excesses[i] = site.excess + next.excess;
+      steps[i] = site.steps + next.steps;
+      hesitations[i] = site.hesitation + next.hesitation;
+      boundaries[i] = site.boundary + next.boundary;
+      // Only a leg reports a struggle, so it counts half once a search has looked too.
+      shares[i] = 1 - 0.5f * site.is_searched;
+      offsets[i] = offset - discounts_[number] -
+                   further_trust * !(site.is_forced | next.is_forced | site.is_searched);
+    }
+    SINTER_PEEL_AS_VECTOR
+    for (uint32_t i = 0; i < kAtOnce; ++i) {
+      const float struggle =
+          steps_power * rough_log(1 + steps[i]) + rough_log(1 + rough_power(hesitations[i], root));
+      const float bits = weight_power * rough_log(1 + weights[i]) +
+                         excess_power * rough_log(least_excess + rough_power(excesses[i], root)) +
+                         boundary_power * rough_log(1 + boundaries[i]) + struggle * shares[i];
+      doubts[i] = std::bit_cast<float>(std::bit_cast<int32_t>(rough_exp(offsets[i] + bits)) &
+                                       -int{weights[i] > 0});
+    }
+    for (uint32_t i = 0; i < kAtOnce; ++i) all[std::min(first + i, end - 1)].doubt = doubts[i];
   }
 }
 
@@ -72,56 +89,59 @@ void Assessor::assess(BasisState& state, Weights weights, size_t num_lone) {
   const Sites& sites = doubt_.sites;
   const Tuning& tuning = doubt_.tuning_;
   const int least_rise = tuning.telling_rise * tuning.rise_percent / 100;
-  const auto excess_of = [&](int weight, int shares) {
-    return weight > shares ? rough_power(static_cast<float>(weight - shares), tuning.norm) : 0;
+  const auto excess_of = [norm = tuning.norm](int weight, int shares) {
+    return positive_power(weight - shares, 1, norm);
   };
   // A half that seldom happens alone is no likelier for the other half, which came with it.
-  const auto weight_of = [&](Error error) {
-    const Weight own = model.weights[error];
-    const bool is_tied = weights[error] < own && alone_[error] - own >= tuning.telling_rise;
-    return is_tied ? own : weights[error];
+  const auto is_tied = [own = model.weights.data(), alone = alone_.data(),
+                        rise = tuning.telling_rise](Error error) {
+    return alone[error] - own[error] >= rise;
+  };
+  const auto weight_of = [&, own = model.weights.data()](Error error) {
+    return std::max<int>(weights[error], own[error] * is_tied(error));
   };
   for (Site& site : state.sites_in_hand()) {
     site.weight = site.excess = site.boundary = 0;
     site.has_rare_error = site.has_tied_error = false;
   }
-  for (size_t i = 0; i < state.correction.size(); ++i) {
-    const Error error = state.correction[i];
-    Site& clues = state.sites[sites.slice_of_error(error)];
+  Site* all = state.sites.data();
+  const int rare_weight = traits.rare_weight;
+  for (size_t i = 0; const Error error : state.correction) {
+    Site& clues = all[sites.slice_of_error(error)];
     const int weight = weight_of(error);
-    Site& site = state.sites[sites.site_of_error(error)];
     // Decoding one basis after the other can settle on halves that fit together badly.
-    if (weights[error] >= traits.rare_weight || weights[error] - model.weights[error] >= least_rise)
-      site.has_rare_error = true;
-    site.has_tied_error |= alone_[error] - model.weights[error] >= tuning.telling_rise;
-    clues.boundary += traits.has_boundary && model.detectors[error].size() == 1;
+    if (weights[error] >= rare_weight || weights[error] - model.weights[error] >= least_rise)
+      all[sites.site_of_error(error)].has_rare_error = true;
+    if (is_tied(error)) all[sites.site_of_error(error)].has_tied_error = true;
+    if (traits.has_boundary)
+      clues.boundary += static_cast<float>(model.detectors[error].size() == 1);
     clues.weight += static_cast<float>(weight);
-    clues.excess += excess_of(i < num_lone ? weight : 0, traits.share_of(model, error));
+    if (i++ < num_lone) clues.excess += excess_of(weight, traits.share_of(model, error));
   }
   if (num_lone == state.correction.size()) return doubt_.set_doubts(state);
 
   // Two errors are in one cluster if they cancel on a detector.
   const Row rest = Row(state.correction).subspan(num_lone);
   const auto size = static_cast<uint32_t>(rest.size());
-  size_t num_quiet = 0;
   sums_.resize(size);
+  size_t num_edges = 0;
   for (uint32_t i = 0; i < size; ++i) {
-    const Row detectors = model.detectors[rest[i]];
     sums_[i] = {weight_of(rest[i]), traits.share_of(model, rest[i])};
-    if (quiet_.size() < num_quiet + detectors.size())
-      quiet_.resize(2 * (num_quiet + detectors.size()));
-    for (Detector d : detectors) {
-      quiet_[num_quiet] = {d, i};
-      num_quiet += !state.events[d];
-    }
+    num_edges += model.detectors[rest[i]].size();
   }
+  auto *const first = quiet_.room_for(num_edges), *end = first;
+  model.detectors.for_each_in(rest,
+                              [&end, events = state.events.words.data()](Detector d, uint32_t i) {
+                                *end = {d, i};
+                                end += ~(events[d / 64] >> (d % 64)) & 1;
+                              });
+  const std::span quiet(first, end);
   clusters_.reset(size);
-  for (const auto& [d, i] : std::span(quiet_).first(num_quiet)) {
+  for (const auto& [d, i] : quiet) {
     sums_[i].shares -= traits.shares[d];
-    if (const uint32_t other = std::exchange(holders_[d], i); other != kNone)
-      clusters_.join(other, i);
+    clusters_.join(std::min(i, std::exchange(holders_[d], i)), i);
   }
-  for (const auto& [d, i] : std::span(quiet_).first(num_quiet)) {
+  for (const auto& [d, i] : quiet) {
     holders_[d] = kNone;
     const Sums own = std::exchange(sums_[i], {});
     Sums& root = sums_[clusters_.find(i)];

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/buffer.h"
 #include "base/tuning.h"
 #include "base/union_find.h"
 #include "policy/shot.h"
@@ -64,7 +65,7 @@ class Assessor {
   const Weights alone_;
   UnionFind clusters_;             // Of places in the correction.
   std::vector<uint32_t> holders_;  // By quiet detector: a place whose error has it, or kNone.
-  std::vector<std::pair<Detector, uint32_t>> quiet_;
+  Buffer<std::pair<Detector, uint32_t>> quiet_;
   std::vector<Sums> sums_;  // By place.
 };
 

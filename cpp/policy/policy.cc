@@ -46,6 +46,7 @@ Step Policy::next(const Shot& shot) const {
     return needs_joining(shot) && shot.states[0].stage != Stage::kDeferred ? Step{Solver::kBp, 0}
                                                                            : Step{};
   if (const Step step = uses_both ? next_together(shot) : Step{}; is_some(step)) return step;
+  if (uses_both && may_lack_partner(shot)) return {Solver::kPartners, 1};
   for (size_t basis = first; basis < 2 && shot.needed[basis]; ++basis) {
     if (const Step step = make_valid(shot, basis); is_some(step)) return step;
   }
@@ -54,17 +55,10 @@ Step Policy::next(const Shot& shot) const {
   return is_some(step) ? step : make_valid(shot, 1);
 }
 
-// A half that stands for errors with different observables, or that never happens alone, says
-// little without the other basis.
 bool Policy::depends_on_other(const Shot& shot, size_t basis) const {
-  const Projection& projection = setup_.bases[basis].projection;
-  const Coupling& coupling = *setup_.coupling;
-  const Weights alone = coupling.weights_alone[basis];
-  return std::ranges::any_of(shot.states[basis].correction, [&](Error error) {
-    return alone[error] >= kImpossibleWeight ||
-           coupling.originals[coupling.first_errors[basis] + error] == kNone ||
-           projection.odds_of_variants(error) > 0;
-  });
+  if (!setup_.has_dependents[basis] && shot.priors.overlay.empty()) return false;
+  return std::ranges::any_of(shot.states[basis].correction,
+                             [&](Error error) { return setup_.is_dependent(basis, error); });
 }
 
 bool Policy::needs_joining(const Shot& shot) const {
@@ -113,9 +107,17 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
     return is_last_word || !state.is_valid ? Step{Solver::kMatching, basis} : Step{};
   if (is_last_word && can_rematch(state)) return {Solver::kRematching, basis};
   if (!state.has_run(Solver::kSearch) && !state.is_matched() && !state.has_run(Solver::kBp))
-    return {Solver::kBp, basis};
+    return is_last_word ? Step{Solver::kBp, basis} : first_leg(shot, basis);
   if (!is_last_word) return {};
-  return state.is_valid ? plan_search(shot, Solver::kSearch, basis) : make_valid(shot, basis);
+  return plan_search(shot, Solver::kSearch, basis);
+}
+
+// Where the other basis can be peeled, that tells a leg as much as BP on it would, for less.
+Step Policy::first_leg(const Shot& shot, size_t basis) const {
+  const BasisState& other = shot.states[!basis];
+  if (other.solvers_run != 0 || other.num_events == 0) return {Solver::kInformedBp, basis};
+  const Step first = first_step(shot, !basis);
+  return first.solver == Solver::kPeel ? first : Step{Solver::kBp, basis};
 }
 
 // True errors often have a half in the other basis, and wrong ones seldom. In a sparse shot that
@@ -127,6 +129,15 @@ Step Policy::seek_partners(const Shot& shot, size_t basis) const {
   if (other.solvers_run != 0 || other.num_events == 0) return {Solver::kPartners, basis};
   const Step first = first_step(shot, !basis);
   return first.solver == Solver::kPeel ? first : Step{};
+}
+
+// A half of basis 1 that has no partner, and seldom happens alone, speaks against basis 0's
+// correction. It makes that basis needed.
+bool Policy::may_lack_partner(const Shot& shot) const {
+  const BasisState& other = shot.states[1];
+  return !shot.needed[1] && other.is_valid && other.solvers_run != 0 &&
+         !other.has_run(Solver::kPartners) && !other.has_run(Solver::kJointSearch) &&
+         std::ranges::any_of(other.sites_in_hand(), &Site::has_tied_error);
 }
 
 Step Policy::next_together(const Shot& shot) const {
@@ -148,10 +159,6 @@ Step Policy::next_together(const Shot& shot) const {
       return {Solver::kRematching, basis};
   }
   if (!is_in_doubt(shot, 0) && !(shot.needed[1] && is_in_doubt(shot, 1))) return {};
-  for (size_t basis = 0; basis < 2; ++basis) {
-    if (const Step step = make_valid(shot, basis); is_some(step)) return step;
-    if (!shot.states[basis].is_valid) return {};
-  }
   return plan_search(shot, Solver::kJointSearch, 0);
 }
 
@@ -201,7 +208,6 @@ Step Policy::make_valid(const Shot& shot, size_t basis) const {
     return is_impossible && !shot.is_in_window ? Step{Solver::kPossibleOsd, basis} : Step{};
   }
   if (state.has_run(Solver::kOsd) || state.stage == Stage::kUnsolved) return {};
-  if (!state.is_restarted() && state.solvers_run != 0) return {Solver::kMemoryBp, basis};
   return shot.is_in_window ? Step{} : Step{Solver::kOsd, basis};
 }
 
@@ -219,7 +225,6 @@ float Policy::worth(Solver solver) const {
     case Solver::kLookUp:
       return share;
     case Solver::kBp:
-    case Solver::kMemoryBp:
     case Solver::kCorrelatedBp:
       return tuning_.leg_worth;
     default:
@@ -230,26 +235,40 @@ float Policy::worth(Solver solver) const {
 // A few usual errors may well do what a rare one does, and only a search would find them.
 bool Policy::is_in_doubt(const Shot& shot, const Site& site) const {
   const float strictness = strictness_ * (shot.phase == Phase::kReview ? tuning_.review_effort : 1);
-  return site.agreement < strictness * (site.doubt + tuning_.rival_doubt * site.rival_odds) ||
-         (site.has_rare_error && !site.is_searched);
+  return (site.agreement < strictness * (site.doubt + tuning_.rival_doubt * site.rival_odds)) |
+         (site.has_rare_error & !site.is_searched);
 }
 
 bool Policy::is_in_doubt(const Shot& shot, size_t basis) const {
   const BasisState& state = shot.states[basis];
   if (state.num_events == 0 || !state.is_valid) return state.num_events > 0;
-  return std::ranges::any_of(state.sites_in_hand(), [&](const Site& site) {
-    return !site.is_spent && is_in_doubt(shot, site);
-  });
+  bool is_any = false;
+  for (const Site& site : state.sites_in_hand()) is_any |= !site.is_spent & is_in_doubt(shot, site);
+  return is_any;
 }
 
 bool Policy::wants_other(const BasisState& state, const Site& site) const {
   return site.has_tied_error && !site.is_spent && !state.is_informed();
 }
 
+bool Policy::is_unexplained(const BasisState& state, Range slices) const {
+  const uint32_t width = setup_.slice_width;
+  return !state.is_valid &&
+         state.unexplained().count_in({slices.begin * width, slices.end * width}) > 0;
+}
+
 bool Policy::is_troubled(const Shot& shot, const Step& search, uint32_t site) const {
-  return is_in_doubt(shot, shot.states[search.basis].sites[site]) ||
-         (is_joint(search.solver) && shot.needed[1] &&
-          is_in_doubt(shot, shot.states[1].sites[site]));
+  const auto has_trouble = [&](const BasisState& state) {
+    return is_in_doubt(shot, state.sites[site]) || is_unexplained(state, {site, site + 2});
+  };
+  return has_trouble(shot.states[search.basis]) ||
+         (is_joint(search.solver) && shot.needed[1] && has_trouble(shot.states[1]));
+}
+
+// A search must explain all the events of its stretch, even in a basis that only lends evidence.
+bool Policy::is_open(const Shot& shot, const Step& search, uint32_t site) const {
+  return is_troubled(shot, search, site) ||
+         (is_joint(search.solver) && is_unexplained(shot.states[1], {site, site + 2}));
 }
 
 // A correction and its rival differ by a logical error, which in surgery runs through as many
@@ -265,19 +284,15 @@ uint32_t Policy::margin(size_t basis) const {
 // The first trouble of a long shot, in the least window whose ends are explained. Windows have few
 // sizes and places, so that many shots' can share the lanes.
 Step Policy::next_window(const Shot& shot) const {
-  const uint32_t num_slices = setup_.num_slices(), width = setup_.slice_width;
+  const uint32_t num_slices = setup_.num_slices();
   if (num_slices <= 2 * kLeastWindow || shot.is_in_window || setup_.options.defer ||
       shot.phase == Phase::kCompletion || setup_.is_exact(0))
     return {};
   const std::span states = std::span(shot.states).first(setup_.bases.size());
-  const auto is_unexplained = [&](size_t basis, Range slices) {
-    return !states[basis].is_valid &&
-           states[basis].residual.any_in({slices.begin * width, slices.end * width});
-  };
   const auto is_troubled_at = [&](uint32_t i, size_t basis) {
     const BasisState& state = states[basis];
     const Site& site = state.sites[i];
-    return !site.is_spent && (is_unexplained(basis, {i, i + 1}) || is_in_doubt(shot, site) ||
+    return !site.is_spent && (is_unexplained(state, {i, i + 1}) || is_in_doubt(shot, site) ||
                               wants_other(state, site));
   };
   uint32_t first = 0;
@@ -303,7 +318,7 @@ Step Policy::next_window(const Shot& shot) const {
     // Events on the two sides of an end could have one cause.
     for (size_t basis = 0; basis < states.size(); ++basis) {
       for (const uint32_t cut : {begin, end})
-        fits &= cut == 0 || cut == num_slices || !is_unexplained(basis, {cut - 1, cut + 1});
+        fits &= cut == 0 || cut == num_slices || !is_unexplained(states[basis], {cut - 1, cut + 1});
     }
     if (fits) return {Solver::kWindow, 0, {begin, end}, sites};
   }
@@ -319,10 +334,17 @@ Step Policy::plan_search(const Shot& shot, Solver search, size_t basis) const {
   for (uint32_t i = slices.begin; i < end && (step.sites.end == 0 || i < step.sites.end + edge);
        ++i) {
     const Site& site = shot.states[basis].sites[i];
-    if (site.is_spent || !is_troubled(shot, step, i)) continue;
+    if (site.is_spent ||
+        !(step.sites.end == 0 ? is_troubled(shot, step, i) : is_open(shot, step, i)))
+      continue;
     step.sites = {std::min(i, step.sites.begin), i + 1};
   }
   if (step.sites.end == 0) return {};
+  for (uint32_t i = step.sites.begin;
+       is_joint(search) && i > slices.begin && i + edge > step.sites.begin;) {
+    --i;
+    if (is_unexplained(shot.states[1], {i, i + 2})) step.sites.begin = i;
+  }
   step.stretch = {std::max(step.sites.begin, slices.begin + edge) - edge,
                   std::min(step.sites.end + edge, end) + 1};
   step.sites = {step.stretch.begin == slices.begin ? slices.begin : step.sites.begin - 1,
@@ -331,10 +353,11 @@ Step Policy::plan_search(const Shot& shot, Solver search, size_t basis) const {
 }
 
 int Policy::iterations(size_t basis, Solver leg) const {
-  if (leg != Solver::kBp) return tuning_.long_leg;
+  const int most = tuning_.turns * tuning_.turn_iterations;
+  if (leg == Solver::kCorrelatedBp) return most;
   const Traits& traits = setup_.bases[basis].traits;
   const double more = tuning_.short_leg_growth * traits.density * traits.error_size;
-  return std::clamp(static_cast<int>(tuning_.short_leg + more), 1, tuning_.long_leg);
+  return std::clamp(static_cast<int>(tuning_.short_leg + more), 1, most);
 }
 
 size_t Policy::leg_work(size_t basis, Solver leg) const {
@@ -345,12 +368,16 @@ size_t Policy::leg_work(size_t basis, Solver leg) const {
 // Mending is worth no more than the leg that would come next, or those of a long shot's windows.
 int Policy::local_search_steps(size_t basis, Range slices, Solver after,
                                uint32_t num_unexplained) const {
-  const size_t work = leg_work(basis, after == Solver::kPeel ? Solver::kBp : Solver::kMemoryBp) *
-                      slices.size() / setup_.num_slices();
+  const size_t work =
+      leg_work(basis, after == Solver::kPeel ? Solver::kBp : Solver::kCorrelatedBp) *
+      slices.size() / setup_.num_slices();
   const auto num_legs =
       static_cast<int>(slices.size() > 2 * kLeastWindow ? slices.size() / kLeastWindow : 1);
-  const int most = num_legs * tuning_.least_steps +
-                   static_cast<int>(work / static_cast<size_t>(tuning_.work_per_step));
+  const BpGraph& graph = setup_.bases[basis].graph;
+  const size_t star_edges = StarIndex::kStarSize * std::max(1u, graph.num_checks());
+  const size_t work_per_step = static_cast<size_t>(tuning_.work_per_step) *
+                               std::max(graph.num_edges(), star_edges) / star_edges;
+  const int most = num_legs * tuning_.least_steps + static_cast<int>(work / work_per_step);
   const float expected = static_cast<float>(num_unexplained) * tuning_.steps_per_event;
   return expected > static_cast<float>(most) ? 0 : most;
 }
@@ -388,7 +415,7 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
     // Adding up the classes of a close call takes many corrections, however well the starts agree.
     const float rounds = strictness_ * strictness_ / 10 * sites[i].rival_odds;
     sites[i].is_in_focus =
-        is_troubled(shot, step, i) || (round > 0 && static_cast<float>(round) < rounds);
+        is_open(shot, step, i) || (round > 0 && static_cast<float>(round) < rounds);
     has_focus |= sites[i].is_in_focus;
     doubt = std::max(doubt, strictness_ * sites[i].doubt);
   }
@@ -396,7 +423,7 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
   const int strength = 1 + std::min(round, growing_rounds_);
   // A review must meet rivals that are too far behind to change the correction.
   const bool is_review = shot.phase == Phase::kReview;
-  const int corrections = std::min<int>(kLanes, (strength + is_review) * lanes_per_round_);
+  const int corrections = std::min<int>(kRelayLanes, (strength + is_review) * lanes_per_round_);
   return Search::Round{
       .variant = static_cast<uint32_t>(shot.num_rounds),
       .num_legs = 1 + (strength - 1) / tuning_.rounds_per_leg,
@@ -404,7 +431,8 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
       .osd_runs = strength * tuning_.osd_per_round,
       .handicap = static_cast<Weight>(is_review ? tuning_.close_call : tuning_.handicap),
       // Lanes can all fall into one trap, which OSD does not share.
-      .least_osd_runs = round > 0 || doubt > static_cast<float>(corrections)};
+      .least_osd_runs =
+          is_joint(step.solver) || round > 0 || doubt > static_cast<float>(corrections)};
 }
 
 }  // namespace sinter_peel

@@ -37,6 +37,7 @@ class Policy {
  private:
   Step next_window(const Shot& shot) const;
   Step next_alone(const Shot& shot, size_t basis, bool is_last_word) const;
+  Step first_leg(const Shot& shot, size_t basis) const;
   Step seek_partners(const Shot& shot, size_t basis) const;
   Step next_together(const Shot& shot) const;
   Step look_up_together(const Shot& shot, size_t basis) const;
@@ -45,10 +46,13 @@ class Policy {
   Step first_step(const Shot& shot, size_t basis) const;
   Step make_valid(const Shot& shot, size_t basis) const;
   Step plan_search(const Shot& shot, Solver search, size_t basis) const;
+  bool may_lack_partner(const Shot& shot) const;
   bool depends_on_other(const Shot& shot, size_t basis) const;
   bool is_in_doubt(const Shot& shot, const Site& site) const;
   bool wants_other(const BasisState& state, const Site& site) const;
   bool is_troubled(const Shot& shot, const Step& search, uint32_t site) const;
+  bool is_unexplained(const BasisState& state, Range slices) const;
+  bool is_open(const Shot& shot, const Step& search, uint32_t site) const;
   uint32_t margin(size_t basis) const;
   size_t leg_work(size_t basis, Solver leg) const;
 

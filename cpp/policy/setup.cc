@@ -41,12 +41,21 @@ Setup::Setup(std::shared_ptr<const ErrorTable> given, Options own, Interrupt& in
     coupling.emplace(*table,
                      std::array<const Projection*, 2>{&bases[0].projection, &bases[1].projection},
                      interrupt);
+  find_dependents();
+}
+
+void Setup::find_dependents() {
+  for (size_t basis = 0; coupling && basis < 2; ++basis) {
+    has_dependents[basis] = std::ranges::any_of(
+        bases[basis].graph.errors, [&](Error error) { return is_dependent(basis, error); });
+  }
 }
 
 void Setup::reweigh(std::span<const double> probabilities) {
   for (Basis& basis : bases) basis.reweigh(probabilities);
   for (Doubt& doubt : doubts) doubt.reweigh();
   if (coupling) coupling->reweigh(probabilities);
+  find_dependents();
   ++edition;
 }
 

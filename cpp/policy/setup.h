@@ -1,9 +1,9 @@
 #pragma once
 
-#include <deque>
 #include <optional>
 #include <string>
 
+#include "base/by_basis.h"
 #include "model/coupling.h"
 #include "model/plan.h"
 #include "policy/doubt.h"
@@ -32,16 +32,28 @@ struct Setup : Plan {
   void reweigh(std::span<const double> probabilities);
   // Whether a lightest matching is a lightest correction on the whole model.
   bool is_exact(size_t basis) const { return bases[basis].is_graph() && !coupling; }
+  // A half that stands for errors with different observables, or that never happens alone.
+  bool is_dependent(size_t basis, Error error) const {
+    return coupling->weights_alone[basis][error] >= kImpossibleWeight ||
+           coupling->originals[coupling->first_errors[basis] + error] == kNone ||
+           bases[basis].projection.odds_of_variants(error) > 0;
+  }
   uint32_t num_slices() const { return doubts[0].sites.num_slices(); }
 
   const Options options;
   const Arithmetic arithmetic;
-  std::deque<Basis> bases;
+  ByBasis<Basis> bases;
   uint32_t slice_width = 1;          // In detectors.
   Detector horizon = kNone;          // That of the options, among the detectors that are kept.
-  std::deque<Doubt> doubts;          // By basis.
+  ByBasis<Doubt> doubts;             // By basis.
   std::optional<Coupling> coupling;  // If there are two bases, but not for the paper.
-  uint64_t edition = 1;              // Changes with the weights.
+  // Whether any half of a basis says little without the other basis, under the decoder's own
+  // priors.
+  std::array<bool, 2> has_dependents{};
+  uint64_t edition = 1;  // Changes with the weights.
+
+ private:
+  void find_dependents();
 };
 
 }  // namespace sinter_peel

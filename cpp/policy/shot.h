@@ -33,8 +33,8 @@ enum class Solver : uint8_t {
   kPeel,
   kLookUp,
   kBp,
-  kMemoryBp,
-  kCorrelatedBp,  // With priors from the other basis's correction.
+  kInformedBp,    // The same leg, with priors from the other basis's correction.
+  kCorrelatedBp,  // The two bases take turns.
   kSearch,
   kJointSearch,
   kOsd,
@@ -57,6 +57,7 @@ struct Site {
   bool dissents;        // Whether the start in hand has not.
   bool has_rare_error;  // Or one that is rare without its other half, which is missing.
   bool has_tied_error;  // A half that is far likelier with another half than alone.
+  bool is_forced;       // Whether OSD has had to explain events here.
   bool is_in_focus;     // Of the round in hand.
   bool is_searched, is_spent;  // Whether a search has been here, and whether all work is done.
 };
@@ -70,13 +71,15 @@ struct BasisState {
     return has_run(Solver::kCorrelatedBp) || has_run(Solver::kJointSearch) ||
            has_run(Solver::kCorrelatedMatching);
   }
-  // Whether a leg has run that OSD completes.
-  bool is_restarted() const { return has_run(Solver::kMemoryBp) || has_run(Solver::kCorrelatedBp); }
   // Whether matching has done the work of peeling and BP.
   bool is_matched() const {
     return is_valid && (has_run(Solver::kMatching) || has_run(Solver::kCorrelatedMatching)) &&
            !has_run(Solver::kBp);
   }
+
+  const BitSet& unexplained() const {
+    return solvers_run == 0 ? events : residual;
+  }  // If not valid.
 
   std::span<Site> sites_in_hand() { return slices.of(std::span(sites)); }
   std::span<const Site> sites_in_hand() const { return slices.of(std::span(sites)); }

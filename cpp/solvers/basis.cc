@@ -6,9 +6,9 @@ Basis::Basis(const ErrorTable& table, std::span<const uint8_t> labels, const Bas
              int known_distance, Interrupt& interrupt)
     : projection(table, labels, first != nullptr, interrupt),
       low_weight(model()),
+      graph(model()),
       distance(std::max(1, known_distance)),
       traits(projection) {
-  graph.connect_all(model());
   if (StarIndex::suits(model())) {
     stars.emplace(model(), interrupt);
     peeler.emplace(model());

@@ -31,35 +31,36 @@ std::span<const Cycles::Cycle> Cycles::find(Row from, Row to, Weights weights) {
   const auto size = static_cast<uint32_t>(difference_.size());
   places_.reset(size);
   size_t num_touches = 0;
-  for (uint32_t i = 0; i < size; ++i) {
-    const Row detectors = model_.detectors[difference_[i]];
-    if (touches_.size() < num_touches + detectors.size())
-      touches_.resize(2 * (num_touches + detectors.size()));
-    for (Detector d : detectors) touches_[num_touches++] = {d, i, std::exchange(holders_[d], i)};
-  }
+  for (Error error : difference_) num_touches += model_.detectors[error].size();
+  const std::span touches(touches_.room_for(num_touches), num_touches);
+  uint32_t* holders = holders_.data();
+  model_.detectors.for_each_in(difference_,
+                               [holders, end = touches.data()](Detector d, uint32_t place) mutable {
+                                 *end++ = {d, place, std::exchange(holders[d], place)};
+                               });
+  for (const Touch& touch : touches) holders[touch.detector] = kNone;
   size_t num_meetings = 0;
-  for (const Touch touch : std::span(touches_).first(num_touches)) {
-    holders_[touch.detector] = kNone;
-    touches_[num_meetings] = touch;
+  for (const Touch touch : touches) {
+    touches[num_meetings] = touch;
     num_meetings += touch.earlier != kNone;
   }
-  for (const Touch& touch : std::span(touches_).first(num_meetings))
-    places_.join(touch.earlier, touch.place);
+  for (const Touch& touch : touches.first(num_meetings)) places_.join(touch.earlier, touch.place);
   cycles_.clear();
   for (uint32_t i = 0; i < size; ++i) {
     const Error error = difference_[i];
-    const bool is_dropped = numbers_[i] != 0;
-    const uint32_t root = places_.find(i);
-    numbers_[i] = root < i ? numbers_[root] : static_cast<uint32_t>(cycles_.size());
-    if (root == i) cycles_.push_back({0, 0, 0, 0, kNone, kNone, 0, 0, 0});
+    const uint32_t is_dropped = numbers_[i];
+    numbers_[i] = static_cast<uint32_t>(cycles_.size());
+    numbers_[i] = numbers_[places_.parent(i)];
+    const Detector first = model_.detectors[error][0];
+    if (numbers_[i] == cycles_.size()) cycles_.push_back({0, 0, 0, 0, kNone, first, first, 0, 0});
     Cycle& cycle = cycles_[numbers_[i]];
-    cycle.change += is_dropped ? -weights[error] : weights[error];
+    cycle.change += weights[error] * (1 - 2 * static_cast<int>(is_dropped));
     cycle.label ^= model_.labels[error];
     cycle.hash += scramble(error);
     ++cycle.size;
-    cycle.lowest = std::min(cycle.lowest, model_.detectors[error][0]);
-    cycle.highest = std::max(cycle.highest, model_.detectors[error][0]);
-    cycle.first_dropped = std::min(cycle.first_dropped, is_dropped ? error : kNone);
+    cycle.lowest = std::min(cycle.lowest, first);
+    cycle.highest = std::max(cycle.highest, first);
+    cycle.first_dropped = std::min(cycle.first_dropped, error | (is_dropped - 1));
   }
   return cycles_;
 }

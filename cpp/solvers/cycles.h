@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "base/buffer.h"
 #include "base/union_find.h"
 #include "model/error_model.h"
 
@@ -53,7 +54,7 @@ class Cycles {
   std::vector<Error> difference_, chosen_;
   std::vector<uint32_t> numbers_;  // By place in the difference: its cycle.
   std::vector<Cycle> cycles_;
-  std::vector<Touch> touches_;
+  Buffer<Touch> touches_;
   UnionFind places_;
   std::vector<uint32_t> holders_;  // By detector: a place in the difference; kNone between calls.
 };

@@ -122,9 +122,11 @@ void LocalSearch::branch(uint32_t node, Detector centre, int max_cost) {
   const int limit = std::min(max_cost - parent.cost, max_step_cost_), event_cost = event_cost_;
   const Weight* weights = job_->weights.data();
   stars_.scan(centre, job_->residual, [&](Row errors, const StarIndex::Balances& balances) {
+    std::array<int16_t, StarIndex::kStarSize> most;
+    for (size_t i = 0; i < most.size(); ++i)
+      most[i] = static_cast<int16_t>(limit - event_cost * std::min<int8_t>(balances[i], kMaxDepth));
     uint64_t cheap = 0;
-    for (size_t i = 0; i < errors.size(); ++i)
-      cheap |= uint64_t{weights[errors[i]] + event_cost * balances[i] <= limit} << i;
+    for (size_t i = errors.size(); i-- > 0;) cheap = 2 * cheap + (weights[errors[i]] <= most[i]);
     for_each_bit(cheap, [&](uint32_t i) {
       if (errors[i] == parent.error || num_nodes_ == kMaxNodes) return;
       prefetch(model_.detectors[errors[i]].data());

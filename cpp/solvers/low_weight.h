@@ -43,7 +43,7 @@ class LowWeight {
     for (Error first : firsts) {
       if (keys_[first] == key) {
         visit(Row(&first, 1));
-      } else if (const Error second = slots_[slot_of(keys_[first] ^ key)]; second != kNone) {
+      } else if (const Error second = find(keys_[first] ^ key); second != kNone) {
         if (are_bursts && second < first && std::ranges::binary_search(bursts_, second)) continue;
         const Error pair[] = {std::min(first, second), std::max(first, second)};
         visit(Row(pair));
@@ -51,6 +51,11 @@ class LowWeight {
     }
   }
 
+  // Most look-ups find nothing, and a sparse filter says so without a branch to mispredict.
+  Error find(uint64_t key) const { return filter_[bit_of(key)] ? slots_[slot_of(key)] : kNone; }
+  uint32_t bit_of(uint64_t key) const {
+    return static_cast<uint32_t>((key >> 32) & (64 * filter_.words.size() - 1));
+  }
   size_t slot_of(uint64_t key) const {
     const size_t mask = slots_.size() - 1;
     auto slot = static_cast<size_t>(key & mask);
@@ -63,6 +68,7 @@ class LowWeight {
   size_t largest_error_ = 0, largest_usual_error_ = 0;
   std::vector<uint64_t> keys_;  // By error.
   std::vector<Error> slots_;
+  BitSet filter_;
 };
 
 }  // namespace sinter_peel

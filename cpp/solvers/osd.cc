@@ -1,151 +1,264 @@
 #include "solvers/osd.h"
 
-#include <array>
 #include <numeric>
 #include <utility>
+
+#include "base/as_vector.h"
+#include "solvers/bp/columns.h"
 
 namespace sinter_peel {
 namespace {
 
-constexpr size_t kMaxCycleWords = size_t{1} << 22;  // Bounds the memory of the sweep.
-constexpr uint32_t kFirstBand = 8 * kWeightPerNat, kMaxRank = 127;
+// These bound the memory at about 256 MiB.
+constexpr size_t kMostPlanes = size_t{1} << 19, kMostSums = size_t{1} << 23;
+constexpr size_t kTableRows = kPlaneRows / 2;
+constexpr int16_t kNumRanks = 64;
+// The sweep's rough weights leave room for ten errors, and for four in a table's entry.
+constexpr int kMeanLevel = 12, kMostLevel = 31;
+
+// An error that is on comes early, since most corrections can be mended only by dropping some.
+// Ranks are a quarter of a nat apart at first, and a nat apart later.
+constexpr auto rank_of = [](Weight marginal) {
+  const auto certainty = std::max<int16_t>(marginal, static_cast<int16_t>(~marginal >> 2));
+  const auto fine = static_cast<int16_t>(certainty >> 2),
+             coarse = static_cast<int16_t>(24 + (certainty >> 4));
+  return static_cast<uint8_t>(std::min<int16_t>(std::min(fine, coarse), kNumRanks - 1));
+};
 
 }  // namespace
 
 bool Osd::solve(const ErrorModel& model, const Problem& problem, const BitSet& syndrome,
                 std::vector<Error>& correction, Interrupt& interrupt) {
-  decided_.clear();
-  for (size_t i = 0; i < problem.errors.size(); ++i) {
-    if (problem.marginals[i] < 0) decided_.push_back(problem.errors[i]);
-  }
+  problem_ = &problem;
+  interrupt.spend(2 * problem.errors.size() + 200);
+  rank();
+  read_taken(correction);
   residual_ = syndrome;
-  is_decided_.words.assign(model.num_errors() / 64 + 1, 0);
-  for (Error error : decided_) {
-    is_decided_.set(error);
-    for (Detector d : model.detectors[error]) residual_.flip(d);
-  }
-  rows_.clear();
-  residual_.for_each([&](Detector d) { rows_.push_back(d); });
-  elimination_.reset(model.num_detectors(),
-                     std::min(problem.num_detectors, Elimination::kMaxSlots));
-  correction.clear();
-  if (!elimination_.reduce(rows_, solution_)) return false;
-  eliminate(model, problem, interrupt);
-  const bool is_solved = elimination_.first_remainder(solution_) == kNone;
-  is_forced_.assign(dependent_.size(), 0);
-  if (is_solved) sweep(problem.weights, interrupt);
-  for (size_t i = 0; i < dependent_.size(); ++i) {
-    if (is_forced_[i]) correction.push_back(dependent_[i]);
-  }
-  solution_.for_each([&](uint32_t slot) {
-    if (elimination_.name_at(slot) != kNone) correction.push_back(elimination_.name_at(slot));
-  });
-  correction.insert(correction.end(), decided_.begin(), decided_.end());
-  cancel_pairs(correction);
+  model.flip_detectors(correction, residual_);
+  const bool is_solved = eliminate(model, interrupt);
+  for_each_pivot([&](uint32_t place) { is_taken_[place] ^= 1; });
+  if (is_solved) sweep(interrupt);
+  read_taken(correction);
   return is_solved;
 }
 
-// A counting sort of the errors whose certainty is in a band, the least first. An error that is on
-// comes early, since most corrections can be mended only by dropping some.
-void Osd::rank(const Problem& problem, Range band) {
-  const auto certainty_of = [](int marginal) { return std::max(marginal, -marginal >> 2); };
-  const Weight* marginals = problem.marginals.data();
-  places_.resize(std::max(places_.size(), problem.errors.size() + 1));
-  uint32_t count = 0, *places = places_.data();
-  for (uint32_t i = 0, end = static_cast<uint32_t>(problem.errors.size()); i < end; ++i) {
-    places[count] = i;
-    count += static_cast<uint32_t>(certainty_of(marginals[i])) - band.begin < band.size();
-  }
-  const auto rank_of = [&](uint32_t place) {
-    const uint32_t above = static_cast<uint32_t>(certainty_of(marginals[place])) - band.begin;
-    return std::min({above / 2, 56 + above / 16, kMaxRank});
-  };
-  std::array<uint32_t, kMaxRank + 2> next{};
-  for (uint32_t place : Row(places, count)) ++next[rank_of(place) + 1];
+// A counting sort, the least certain first.
+void Osd::rank() {
+  const auto size = static_cast<uint32_t>(problem_->errors.size());
+  const Weights marginals = problem_->marginals.first(size);
+  ranks_.resize(size);
+  order_.resize(size);
+  is_taken_.assign((size + 63) / 64 * 64, 0);
+  std::ranges::transform(marginals, ranks_.begin(), rank_of);
+  std::ranges::transform(marginals, is_taken_.begin(),
+                         [](Weight marginal) { return marginal < 0; });
+  std::array<uint32_t, kNumRanks + 1> next{};
+  for (uint8_t own : ranks_) ++next[own + 1u];
   std::partial_sum(next.begin(), next.end(), next.begin());
-  order_.resize(count);
-  for (uint32_t place : Row(places, count)) order_[next[rank_of(place)]++] = problem.errors[place];
+  for (uint32_t place = 0; place < size; ++place) order_[next[ranks_[place]]++] = place;
 }
 
-// Few errors are ever reached, so they are ranked a band at a time.
-void Osd::eliminate(const ErrorModel& model, const Problem& problem, Interrupt& interrupt) {
-  dependent_.clear();
-  cycles_.clear();
-  int extra_columns = 0;
-  for (Range band{0, kFirstBand}; band.begin <= INT16_MAX; band = {band.end, 2 * band.end}) {
-    rank(problem, band);
-    for (Error error : order_) {
-      const auto outcome = elimination_.add_column(model.detectors[error], error, interrupt);
-      if (outcome == Elimination::Outcome::kPivot) elimination_.apply_latest_pivot(solution_);
-      if (outcome == Elimination::Outcome::kDependent && cycles_.size() < kMaxCycleWords) {
-        dependent_.push_back(error);
-        const std::vector<uint64_t>& words = elimination_.reduced().words;
-        cycles_.insert(cycles_.end(), words.begin(), words.end());
-      }
-      if (elimination_.first_remainder(solution_) == kNone && ++extra_columns > extra_columns_)
-        return;
+void Osd::read_taken(std::vector<Error>& errors) const {
+  errors.clear();
+  for_each_flag(is_taken_, [&](uint32_t place) { errors.push_back(problem_->errors[place]); });
+}
+
+// A detector gets a row when it is first touched, so early chunks have few planes.
+void Osd::fill(const ErrorModel& model, Chunk& chunk) {
+  const Row places = places_of(chunk);
+  columns_.resize(places.size());
+  size_t num_entries = 0;
+  for (size_t i = 0; i < places.size(); ++i)
+    num_entries += model.detectors[columns_[i] = problem_->errors[places[i]]].size();
+  const std::span entries(entries_.room_for(num_entries), num_entries);
+  model.detectors.for_each_in(
+      columns_,
+      [end = entries.data()](Detector d, uint32_t column) mutable { *end++ = {d, column}; });
+  touched_.raise(entries, [](const auto& entry) { return entry.first; });
+  auto num_rows = static_cast<uint32_t>(detectors_.size());
+  detectors_.resize(std::min<size_t>(num_rows + num_entries, model.num_detectors()) + 1);
+  uint32_t* rows = rows_.data();
+  touched_.lower_each([&, detectors = detectors_.data()](Detector d) {
+    const uint32_t is_new = rows[d] == kNone;
+    rows[detectors[num_rows] = d] = std::min(rows[d], num_rows);
+    num_rows += is_new;
+  });
+  detectors_.resize(num_rows);
+
+  chunk.first_plane = static_cast<uint32_t>(planes_.size());
+  chunk.num_planes = (num_rows + kPlaneRows - 1) / kPlaneRows;
+  chunk.dependent = (LaneMask{1} << places.size()) - 1;
+  LevelBlock* planes = planes_.room_for(chunk.num_words() * kPlanesPerWord);
+  std::fill_n(planes, chunk.num_words() * kPlanesPerWord, LevelBlock{});
+  const auto set = [planes](uint32_t row, uint32_t column) {
+    Level& own = planes[row / kPlaneRows].levels[column];
+    own = static_cast<Level>(own | 1 << (row % kPlaneRows));
+  };
+  for (const auto& [d, column] : entries) set(rows[d], column);
+  for (uint32_t row = 0; row < num_residual_rows_; ++row) set(row, kErrorsPerChunk);
+}
+
+// Leaves the residual's pivots in `cycle_`, and keeps the chunks for the sweep while there is room.
+bool Osd::eliminate(const ErrorModel& model, Interrupt& interrupt) {
+  for (Detector d : detectors_) rows_[d] = kNone;
+  rows_.resize(model.num_detectors(), kNone);
+  touched_.make_room(model.num_detectors());
+  detectors_.clear();
+  num_residual_rows_ = 0;
+  residual_.for_each([&](Detector d) { rows_[detectors_.emplace_back(d)] = num_residual_rows_++; });
+  pivots_.clear();
+  free_rows_.words.clear();
+  planes_.clear();
+  sums_.clear();
+  chunks_.clear();
+  bool is_solved = false;
+  size_t enough = order_.size();
+  uint32_t first = 0;
+  do {
+    Chunk chunk;
+    chunk.first = first;
+    fill(model, chunk);
+    free_rows_.words.resize(chunk.num_words(), UINT64_MAX);
+    flips_.words.resize(chunk.num_words());
+    cycle_.words.resize(chunk.num_words());
+    pivots_.resize(size_t{chunk.num_planes} * kPlaneRows, static_cast<uint32_t>(order_.size()));
+    std::array<uint32_t, kChunkColumns> pivot_rows;
+    RowSum* sums = sums_.room_for(size_t{kChunkColumns} * chunk.num_planes) - sums_.size();
+    Eliminating job{planes_.room_for(0)->levels,
+                    chunk.num_planes,
+                    free_rows_.words.data(),
+                    flips_.words.data(),
+                    sums,
+                    sums_.size(),
+                    pivot_rows.data(),
+                    0,
+                    false};
+    kernel_.eliminate(job);
+    sums_.end_at(sums + job.num_sums);
+    interrupt.spend(job.num_sums + kChunkColumns * (4 + chunk.num_planes / 4));
+    for_each_bit(job.pivots,
+                 [&](uint32_t column) { pivots_[pivot_rows[column]] = order_[first + column]; });
+    chunk.dependent &= ~job.pivots;
+    if (!is_solved) {
+      cycle_.clear();
+      add_column(chunk, kErrorsPerChunk, cycle_);
     }
+    if (job.spans_last && !std::exchange(is_solved, true)) {
+      uint32_t needed = 0;
+      for_each_bit(job.pivots, [&](uint32_t column) {
+        needed = std::max(needed, column * cycle_[pivot_rows[column]]);
+      });
+      enough = std::min(enough, first + needed + static_cast<size_t>(tuning_.osd_columns));
+    }
+    if (planes_.size() < kMostPlanes) {
+      planes_.end_at(planes_.room_for(0) + chunk.num_words() * kPlanesPerWord);
+      chunks_.push_back(chunk);
+    }
+  } while ((first += kErrorsPerChunk) < enough && sums_.size() < kMostSums);
+  for (size_t i = 0; i < cycle_.words.size(); ++i) cycle_.words[i] &= ~free_rows_.words[i];
+  return is_solved;
+}
+
+void Osd::add_column(const Chunk& chunk, uint32_t column, BitSet& rows) const {
+  const Level* planes = planes_.items().data()[chunk.first_plane].levels;
+  for (size_t i = 0; i < chunk.num_words(); ++i) rows.words[i] ^= word_of_column(planes, i, column);
+}
+
+template <typename Visit>
+void Osd::for_each_pivot(Visit visit) const {
+  for (size_t i = 0; i < cycle_.words.size(); ++i)
+    for_each_bit(cycle_.words[i], [&](uint32_t bit) { visit(pivots_[64 * i + bit]); });
+}
+
+void Osd::fill_table(size_t number) {
+  static constexpr auto kHasRow = [] {
+    std::array<Table, kTableRows> all{};
+    for (size_t row = 0; row < all.size(); ++row) {
+      for (size_t rows = 0; rows < 16; ++rows) all[row].totals[rows] = (rows >> row) & 1 ? -1 : 0;
+    }
+    return all;
+  }();
+  Table table{};
+  for (size_t row = 0; row < kHasRow.size(); ++row) {
+    const Level level = levels_[pivots_[number * kHasRow.size() + row]];
+    SINTER_PEEL_AS_VECTOR
+    for (size_t rows = 0; rows < 16; ++rows)
+      table.totals[rows] =
+          static_cast<Level>(table.totals[rows] + (level & kHasRow[row].totals[rows]));
   }
+  tables_[number] = table;
+}
+
+void Osd::switch_error(uint32_t place) {
+  is_taken_[place] ^= 1;
+  levels_[place] = static_cast<Level>(-levels_[place]);
+}
+
+// Takes the first of these columns whose cycle pays, together with that in `flips_` of any partner.
+bool Osd::take_any(Chunk& chunk, LaneMask columns, uint32_t partner, Interrupt& interrupt) {
+  if (columns == 0) return false;
+  const int base = partner == kNone ? 0 : change_of(partner);
+  interrupt.spend(8 + chunk.num_planes);
+  columns &= kernel_.weigh({planes_.items()[chunk.first_plane].levels, chunk.num_planes,
+                            flips_.words.data(), tables_.data()->totals, chunk.changes.levels,
+                            partner == kNone ? Level{0} : levels_[partner]});
+  for (; columns != 0; columns &= columns - 1) {
+    const uint32_t column = lowest_bit(columns), own = order_[chunk.first + column];
+    std::ranges::copy(flips_.words, cycle_.words.begin());
+    add_column(chunk, column, cycle_);
+    int change = base + change_of(own);
+    for_each_pivot([&](uint32_t place) { change += change_of(place); });
+    interrupt.spend(16 + chunk.num_planes);
+    if (change >= 0) continue;
+    for_each_pivot([&](uint32_t place) { switch_error(place); });
+    cycle_.for_each([&](uint32_t row) { fill_table(row / kTableRows); });
+    switch_error(own);
+    chunk.changes.levels[column] = levels_[own];
+    return true;
+  }
+  return false;
 }
 
 // A dependent error and the pivots that add up to it are a cycle, which any correction can take.
-void Osd::sweep(std::span<const Weight> weights, Interrupt& interrupt) {
-  const size_t width = solution_.words.size();
-  const auto change_of = [&](Error error, bool is_changed) {
-    return is_changed != is_decided_[error] ? -weights[error] : weights[error];
-  };
-  changes_.resize(elimination_.num_slots());
-  // Counting bits shows that most cycles cannot pay, by the least that a switch costs or saves.
-  int least_cost = kImpossibleWeight, most_saving = 0;
-  savers_.words.assign(width, 0);
-  const auto note_change = [&](uint32_t slot, int change) {
-    changes_[slot] = change;
-    savers_.words[slot / 64] ^= (savers_[slot] != (change < 0) ? uint64_t{1} : 0) << (slot % 64);
-    least_cost = std::min(least_cost, change < 0 ? least_cost : change);
-    most_saving = std::max(most_saving, -change);
-  };
-  for (uint32_t slot = 0; slot < changes_.size(); ++slot) {
-    const Error error = elimination_.name_at(slot);
-    if (error != kNone) note_change(slot, change_of(error, solution_[slot]));
+// Rough weights show that most cycles cannot pay.
+void Osd::sweep(Interrupt& interrupt) {
+  if (pivots_.empty()) return;
+  const Weights weights = problem_->weights.first(order_.size());
+  levels_.resize(weights.size() + 1);
+  std::transform(
+      weights.begin(), weights.end(), is_taken_.begin(), levels_.begin(),
+      [unit = Unit(Unit::mean_weight(weights), kMeanLevel)](Weight weight, uint8_t is_taken) {
+        const Level level = unit.level_of(weight, kMostLevel);
+        return is_taken ? static_cast<Level>(-level) : level;
+      });
+  tables_.resize(pivots_.size() / kTableRows);
+  for (size_t i = 0; i < tables_.size(); ++i) fill_table(i);
+  for (Chunk& chunk : chunks_) {
+    chunk.changes = {};
+    std::ranges::transform(places_of(chunk), chunk.changes.levels,
+                           [levels = levels_.data()](uint32_t place) { return levels[place]; });
   }
-  const size_t used = (changes_.size() + 63) / 64;
-  const auto own_change = [&](size_t i) { return change_of(dependent_[i], is_forced_[i]); };
-  const auto take = [&](size_t column) {
-    for (uint32_t i = 0; i < used; ++i) {
-      solution_.words[i] ^= cycles_[column * width + i];
-      for_each_bit(cycles_[column * width + i],
-                   [&](uint32_t bit) { note_change(64 * i + bit, -changes_[64 * i + bit]); });
-    }
-    is_forced_[column] ^= 1;
-  };
-  // `second` is `first` for one column alone.
-  const auto take_if_it_pays = [&](size_t first, size_t second) {
-    const bool is_pair = first != second;
-    int64_t change = own_change(first) + (is_pair ? own_change(second) : 0);
-    const auto word = [&](size_t i) {
-      return cycles_[first * width + i] ^ (is_pair ? cycles_[second * width + i] : 0);
-    };
-    int64_t least = change;
-    for (size_t i = 0; i < used; ++i) {
-      least += int64_t{least_cost} * count_bits(word(i) & ~savers_.words[i]) -
-               int64_t{most_saving} * count_bits(word(i) & savers_.words[i]);
-    }
-    interrupt.spend(4 * used);
-    if (least >= 0) return false;
-    for (size_t i = 0; i < used; ++i)
-      for_each_bit(word(i), [&](uint32_t bit) { change += changes_[64 * i + bit]; });
-    if (change >= 0) return false;
-    take(first);
-    if (is_pair) take(second);
-    return true;
-  };
-  const size_t size = dependent_.size();
-  const size_t num_paired = std::min(size, static_cast<size_t>(extra_columns_) / 4);
   for (bool has_changed = true; std::exchange(has_changed, false);) {
-    for (size_t i = 0, calm = 0; calm < size; i = i + 1 < size ? i + 1 : 0)
-      calm = take_if_it_pays(i, i) ? 1 : calm + 1;
-    for (size_t i = 0; i < num_paired; ++i) {
-      for (size_t j = 0; j < i; ++j) has_changed |= take_if_it_pays(i, j);
+    flips_.clear();
+    for (size_t i = 0, calm = 0; calm < chunks_.size();) {
+      calm = take_any(chunks_[i], chunks_[i].dependent, kNone, interrupt) ? 0 : calm + 1;
+      if (calm > 0) i = i + 1 < chunks_.size() ? i + 1 : 0;
+    }
+    int pairs_left = tuning_.osd_columns / 3;
+    for (auto chunk = chunks_.begin(); chunk != chunks_.end(); ++chunk) {
+      for (LaneMask later = chunk->dependent; later != 0 && pairs_left-- > 0;) {
+        const uint32_t column = lowest_bit(later), place = order_[chunk->first + column];
+        later &= later - 1;
+        flips_.clear();
+        add_column(*chunk, column, flips_);
+        for (auto other = chunk; other != chunks_.end(); ++other) {
+          if (!take_any(*other, other == chunk ? later : other->dependent, place, interrupt))
+            continue;
+          switch_error(place);
+          chunk->changes.levels[column] = levels_[place];
+          has_changed = true;
+        }
+      }
     }
   }
 }

@@ -1,10 +1,12 @@
 #pragma once
 
-#include <span>
+#include <array>
 #include <vector>
 
-#include "base/elimination.h"
-#include "model/error_model.h"
+#include "base/buffer.h"
+#include "base/flags.h"
+#include "base/interrupt.h"
+#include "solvers/bp/levels.h"
 
 namespace sinter_peel {
 
@@ -15,38 +17,73 @@ namespace sinter_peel {
 class Osd {
  public:
   struct Problem {
-    std::span<const Weight> weights;    // By the model's error.
-    Row errors;                         // Those that may be used.
-    std::span<const Weight> marginals;  // For each of those.
-    uint32_t num_detectors;             // That they and the syndrome have between them, or more.
+    Row errors;         // Those that may be used, in ascending order.
+    Weights weights;    // For each of those.
+    Weights marginals;  // Likewise.
   };
 
-  // The sweep tries `extra_columns` errors beyond those that a solution needs, and pairs of a
-  // quarter as many.
-  explicit Osd(int extra_columns) : extra_columns_(extra_columns) {}
+  explicit Osd(const Arithmetic& arithmetic)
+      : kernel_(arithmetic.kernel), tuning_(arithmetic.tuning) {}
 
   // `correction` comes out sorted. Returns false, with a best guess, if no set of those errors
-  // explains the syndrome within the elimination's memory.
+  // explains the syndrome within the bound on the memory.
   bool solve(const ErrorModel& model, const Problem& problem, const BitSet& syndrome,
              std::vector<Error>& correction, Interrupt& interrupt);
 
  private:
-  void rank(const Problem& problem, Range band);
-  void eliminate(const ErrorModel& model, const Problem& problem, Interrupt& interrupt);
-  void sweep(std::span<const Weight> weights, Interrupt& interrupt);
+  // An error is named by its place in the problem. The last column of each chunk is the residual.
+  static constexpr uint32_t kErrorsPerChunk = kChunkColumns - 1;
+  struct Chunk {
+    size_t num_words() const { return (size_t{num_planes} * kPlaneRows + 63) / 64; }
 
-  const int extra_columns_;
-  Elimination elimination_;
-  std::vector<uint32_t> places_;
-  std::vector<Error> order_, decided_;
-  BitSet is_decided_, residual_;
-  std::vector<Error> dependent_;
-  std::vector<uint8_t> is_forced_;  // By dependent error: whether it is changed.
-  std::vector<Detector> rows_;
-  BitSet solution_;
-  std::vector<uint64_t> cycles_;  // By dependent error: the pivots that add up to it.
-  std::vector<int> changes_;      // By slot: in weight, if its pivot is switched.
-  BitSet savers_;                 // The slots where that is negative.
+    uint32_t first;  // In `order_`.
+    uint32_t first_plane, num_planes;
+    LaneMask dependent;
+    LevelBlock changes;  // By column: its error's level.
+  };
+  struct alignas(16) Table {
+    Level totals[16];
+  };
+
+  Row places_of(const Chunk& chunk) const {
+    return Row(order_).subspan(chunk.first,
+                               std::min<size_t>(kErrorsPerChunk, order_.size() - chunk.first));
+  }
+  void rank();
+  void read_taken(std::vector<Error>& errors) const;
+  bool eliminate(const ErrorModel& model, Interrupt& interrupt);
+  void fill(const ErrorModel& model, Chunk& chunk);
+  void add_column(const Chunk& chunk, uint32_t column, BitSet& rows) const;
+  template <typename Visit>
+  void for_each_pivot(Visit visit) const;  // Of `cycle_`.
+  int change_of(uint32_t place) const {
+    return problem_->weights[place] * (1 - 2 * is_taken_[place]);
+  }
+  void sweep(Interrupt& interrupt);
+  void fill_table(size_t number);
+  void switch_error(uint32_t place);
+  bool take_any(Chunk& chunk, LaneMask columns, uint32_t partner, Interrupt& interrupt);
+
+  const Kernel& kernel_;
+  const Tuning& tuning_;
+  const Problem* problem_ = nullptr;
+  std::vector<uint8_t> ranks_;
+  std::vector<uint32_t> order_;
+  std::vector<uint8_t> is_taken_;
+  std::vector<Level> levels_;  // By place: what switching it adds to the weight, roughly.
+  BitSet residual_;
+  Flags touched_;                    // By detector.
+  std::vector<uint32_t> rows_;       // By detector, or kNone.
+  std::vector<Detector> detectors_;  // By row.
+  std::vector<uint32_t> pivots_;     // By row: a place, or the one after the last.
+  std::vector<Error> columns_;
+  Buffer<std::pair<Detector, uint32_t>> entries_;
+  BitSet free_rows_, flips_, cycle_;
+  Buffer<LevelBlock> planes_;
+  Buffer<RowSum> sums_;
+  std::vector<Chunk> chunks_;
+  std::vector<Table> tables_;
+  uint32_t num_residual_rows_ = 0;
 };
 
 }  // namespace sinter_peel

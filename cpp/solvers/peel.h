@@ -19,6 +19,14 @@ class Peeler {
   // Adds to `correction`, and clears what that explains. `residual` needs a word after its last.
   void peel(BitSet& residual, std::vector<Error>& correction) const;
 
+  // The errors that start at a detector, in the order in which they are tried.
+  template <typename Visit>
+  void for_each_candidate(Detector centre, Visit visit) const {
+    const Entry& entry = entries_[centre];
+    for (size_t i = entry.pattern.candidates_begin; candidates_[i].error != kNone; ++i)
+      visit(entry.first_error + candidates_[i].error);
+  }
+
  private:
   static constexpr size_t kUsualSize = 6;  // Larger or longer errors take a slower way.
   static constexpr size_t kMaxSize = 24;

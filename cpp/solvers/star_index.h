@@ -47,6 +47,15 @@ class StarIndex {
  private:
   static constexpr size_t kMaxWords = kStarSize * (kMaxErrorSize - 1);
 
+  // By a byte: a 2 in the byte of a word for each of its bits.
+  static constexpr auto kTwos = [] {
+    std::array<uint64_t, 256> words{};
+    for (size_t bits = 0; bits < words.size(); ++bits) {
+      for (size_t i = 0; i < 8; ++i) words[bits] |= uint64_t{(bits >> i) & 1} << (8 * i + 1);
+    }
+    return words;
+  }();
+
   // The rounds of a circuit repeat, so sharing equal shapes keeps the index in cache.
   struct Star {
     uint32_t first_edge, size;  // In ErrorModel::errors.items.
@@ -76,17 +85,20 @@ class StarIndex {
       hit_words[num_hit_words] = word;
       num_hit_words += hits[num_hit_words] != 0;
     }
-    Balances result = shapes_[star.shape];
+    std::array<uint64_t, kStarSize / 8> result{};
     while (num_hit_words > 0) {
       const NeighbourWord& word = *hit_words[num_hit_words - 1];
       const uint64_t hit = hits[num_hit_words - 1];
       const uint64_t members =
           members_[word.first_member + count_bits(word.neighbours & ~hit & (hit - 1))];
-      for_each_bit(members, [&](uint32_t i) { result[i] = static_cast<int8_t>(result[i] - 2); });
+      for (size_t i = 0; i < result.size(); ++i) result[i] += kTwos[(members >> (8 * i)) & 255];
       hits[num_hit_words - 1] = hit & (hit - 1);
       num_hit_words -= (hit & (hit - 1)) == 0;
     }
-    return result;
+    Balances all = shapes_[star.shape];
+    const auto less = std::bit_cast<Balances>(result);
+    for (size_t i = 0; i < kStarSize; ++i) all[i] = static_cast<int8_t>(all[i] - less[i]);
+    return all;
   }
 
   Star make_star(const ErrorModel& model, Detector centre, Range edges, Seen& seen);

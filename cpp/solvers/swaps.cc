@@ -1,19 +1,25 @@
 #include "solvers/swaps.h"
 
 #include <array>
+#include <utility>
 
 namespace sinter_peel {
 
 // Calls visit(subset, others, change, is_rival).
 template <typename Visit>
 void Swapper::replace(Row subset, Interrupt& interrupt, Visit visit) {
-  events_.clear();
-  for (Error error : subset)
-    std::ranges::copy(model_.detectors[error], std::back_inserter(events_));
-  cancel_pairs(events_);
-  if (events_.empty()) return;
-  const Row firsts = model_.errors[std::ranges::min(
-      events_, {}, [&](Detector d) { return model_.errors[d].size(); })];
+  // Any event of the subset will do.
+  Row firsts;
+  for (Error error : subset) {
+    for (Detector d : model_.detectors[error]) is_odd_[d] ^= 1;
+  }
+  for (Error error : subset) {
+    for (Detector d : model_.detectors[error]) {
+      const Row own = model_.errors[d];
+      if (std::exchange(is_odd_[d], uint8_t{0}) && (firsts.empty() || own.size() < firsts.size()))
+        firsts = own;
+    }
+  }
   interrupt.spend(30 + firsts.size());
   low_weight_.for_each_like(subset, firsts, [&](Row others) {
     visit(subset, others, model_.weight_of(others) - model_.weight_of(subset),

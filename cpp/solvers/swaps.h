@@ -11,7 +11,7 @@ namespace sinter_peel {
 class Swapper {
  public:
   Swapper(const ErrorModel& model, const LowWeight& low_weight, const Tuning& tuning)
-      : model_(model), low_weight_(low_weight), tuning_(tuning) {}
+      : model_(model), low_weight_(low_weight), tuning_(tuning), is_odd_(model.num_detectors()) {}
 
   // Sets of errors that fire nothing. Toggling one makes the correction lighter, or gives a close
   // rival.
@@ -33,7 +33,7 @@ class Swapper {
   const LowWeight& low_weight_;
   const Tuning& tuning_;
   SparseRows swaps_;
-  std::vector<Detector> events_;
+  std::vector<uint8_t> is_odd_;  // By detector. All 0 between calls.
   struct Single {
     uint64_t edition;
     double odds;

@@ -89,28 +89,30 @@ TEST(bp_settles_only_on_corrections_and_osd_finds_one_if_any_exists) {
   const Arithmetic arithmetic(*available_kernels()[0], kTuning);
   int num_settled = 0, num_lightest = 0;
   FOR_EACH_PUZZLE(puzzle) {
-    const BpGraph& graph = puzzle.basis.graph;
-    Lanes lanes(arithmetic);
-    lanes.attach(graph, puzzle.model.weights, Lanes::mean_weight(puzzle.model.weights));
-    lanes.pose(puzzle.syndrome);
-    lanes.start(Start::kFresh, arithmetic.steady_memory());
+    RelayGraph graph({&puzzle.model, nullptr}, nullptr);
+    graph.add(0, puzzle.basis.graph.errors, {}, puzzle.model.covered);
+    graph.pack();
+    Relay relay(arithmetic, graph);
+    BitSet events = puzzle.syndrome;
+    events.words.push_back(0);
+    relay.pose(events);
+    relay.start(Start::kFresh, 0);
     bool has_settled = false;
     for (int i = 0; i < 16 && !has_settled; ++i) {
-      lanes.iterate(1, never);
-      lanes.find_unsatisfied();
-      has_settled = std::ranges::none_of(lanes.unsatisfied(), [](LaneMask m) { return m & 1; });
+      relay.iterate(1, never);
+      has_settled = relay.count_unsatisfied()[0] == 0;
     }
     Correction correction;
-    lanes.read_correction(0, graph.section(), correction);
+    std::ranges::copy_if(graph.errors, std::back_inserter(correction),
+                         [&](Error error) { return relay.decisions()[error] & 1; });
     CHECK(has_settled == puzzle.has(correction));
     num_settled += has_settled;
     num_lightest += has_settled && puzzle.excess(correction) == 0;
     std::vector<Weight> marginals;
-    lanes.read_marginals({0, 1}, marginals);
-    const bool is_solved =
-        Osd(kTuning.osd_columns)
-            .solve(puzzle.model, {puzzle.model.weights, graph.errors, marginals, kDetectors},
-                   puzzle.syndrome, correction, never);
+    relay.read_marginals({0, 1}, marginals);
+    const bool is_solved = Osd(arithmetic)
+                               .solve(puzzle.model, {graph.errors, puzzle.model.weights, marginals},
+                                      puzzle.syndrome, correction, never);
     CHECK(is_solved == !puzzle.corrections.empty() && is_solved == puzzle.has(correction));
   }
   CHECK(num_settled > 25 && 10 * num_lightest >= 9 * num_settled);
@@ -121,6 +123,8 @@ void open(Search& search, const Puzzle& puzzle, const Correction& first) {
   side.errors = {0, puzzle.model.num_errors()};
   side.syndrome = puzzle.syndrome;
   side.correction = first;
+  side.residual = puzzle.syndrome;
+  puzzle.model.flip_detectors(first, side.residual);
   side.list_size = 100;
   search.focus = puzzle.model.covered;
   search.open(1, never);
@@ -133,13 +137,26 @@ TEST(the_search_finds_the_lightest_correction_and_its_starts_agree) {
     if (puzzle.corrections.empty()) continue;
     Search search({&puzzle.basis, nullptr}, nullptr, arithmetic);
     open(search, puzzle, puzzle.corrections.back());
-    for (uint32_t round = 0; round < 3; ++round) search.run({round, 1, 32, 32, 28}, never);
+    for (uint32_t round = 0; round < 3; ++round)
+      search.run({round, 1, kRelayLanes, kRelayLanes, 28}, never);
     const Correction& found = search.sides[0].correction;
     CHECK(puzzle.has(found) && puzzle.excess(found) == 0);
-    num_agreed += search.num_agreeing() > 8;
+    num_agreed += search.num_agreeing() > 4;
     ++num_puzzles;
   }
   CHECK(4 * num_agreed > 3 * num_puzzles);
+}
+
+TEST(a_search_with_no_correction_and_a_short_list_finds_one_if_any_exists) {
+  const Arithmetic arithmetic(*available_kernels()[0], kTuning);
+  FOR_EACH_PUZZLE(puzzle) {
+    Search search({&puzzle.basis, nullptr}, nullptr, arithmetic);
+    open(search, puzzle, {});
+    search.sides[0].list_size = 2;
+    search.run({0, 1, 2, 2, 28}, never);
+    CHECK(search.pool().empty() == puzzle.corrections.empty());
+    CHECK(search.pool().empty() || puzzle.has(search.sides[0].correction));
+  }
 }
 
 int count_nearest_rivals_met(uint32_t first_variant, Weight handicap) {
@@ -154,7 +171,7 @@ int count_nearest_rivals_met(uint32_t first_variant, Weight handicap) {
     Search search({&puzzle.basis, nullptr}, nullptr, arithmetic);
     open(search, puzzle, puzzle.corrections[0]);
     for (uint32_t round = 0; round < 3; ++round)
-      search.run({first_variant + round, 1, 32, 1, handicap}, never);
+      search.run({first_variant + round, 1, kRelayLanes, 1, handicap}, never);
     const Pool& pool = search.pool();
     count += pool.num_classes() == 2 && puzzle.excess(pool.lightest_of(1)) == puzzle.excess(*rival);
   }

@@ -74,11 +74,12 @@ TEST(a_doubt_that_stays_gets_ever_dearer_solvers_and_ends_with_the_budget) {
     Scene scene(200, is_split, 1);
     scene.state.sites[1].doubt = 1e6;
     scene.ran(Solver::kPartners);
-    std::vector legs{Solver::kBp};
+    std::vector legs{is_split ? Solver::kInformedBp : Solver::kBp};
     if (is_split) legs.push_back(Solver::kCorrelatedBp);
     for (Solver leg : legs) {
       CHECK(scene.next() == leg);
       scene.ran(leg);
+      scene.ran(Solver::kBp);
     }
     const Step search = scene.policy.next(scene.shot);
     CHECK(search.solver == (is_split ? Solver::kJointSearch : Solver::kSearch));
@@ -101,6 +102,15 @@ TEST(partners_are_sought_once_and_before_any_leg) {
   scene.shot.states[1].note_run(Solver::kPeel);
   CHECK(scene.next() == Solver::kPartners);
   scene.ran(Solver::kPartners);
+  CHECK(scene.next() == Solver::kInformedBp);
+}
+
+TEST(a_leg_takes_both_bases_only_if_the_other_is_too_dense_to_peel) {
+  Scene scene(200, true, 1);
+  scene.state.is_valid = false;
+  scene.shot.states[1].solvers_run = 0;
+  CHECK(scene.next() == Solver::kPeel);
+  scene.shot.states[1].num_events = 150;
   CHECK(scene.next() == Solver::kBp);
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// The steps of min-sum that both kernels take, over a word type W.
+// The steps of min-sum that the kernels share, over a word type W.
 
 #include "solvers/bp/kernel.h"
 
@@ -14,18 +14,15 @@
 namespace sinter_peel {
 namespace {
 
-// Marginals often saturate. So a memory or a message is stored as what it really added, and taking
-// it off again is exact.
-template <typename W, typename Vector>
-void remember(Start start, Vector strength, Level* marginal_slot, Level* memory_slot) {
-  const Vector marginal = W::load(marginal_slot), own = W::multiply(marginal, strength);
-  if (start == Start::kFresh) return W::store(memory_slot, own);
-  const bool is_relay = start == Start::kRelay;
-  const Vector stored = W::load(memory_slot), old = is_relay ? own : stored;
-  const Vector wanted = is_relay ? W::multiply(stored, strength) : own;
-  const Vector shifted = W::add(marginal, W::subtract(wanted, old));
-  W::store(marginal_slot, shifted);
-  W::store(memory_slot, W::add(old, W::wrapping_subtract(shifted, marginal)));
+// The standard library's code must not be compiled for a wide instruction set; see kernel.h.
+inline uint32_t first_bit(uint64_t word) {
+#if defined(__GNUC__)
+  return static_cast<uint32_t>(__builtin_ctzll(word));
+#else
+  uint32_t place = 0;
+  while (((word >> place) & 1) == 0) ++place;
+  return place;
+#endif
 }
 
 // What one check hears from its variables, and then tells them.
@@ -34,8 +31,9 @@ class Check {
  public:
   using Vector = typename W::Vector;
 
-  Check(Level weight, Vector max_message, Vector fired)
-      : least_(W::broadcast(weight)), second_(max_message), signs_(fired) {}
+  Check() = default;
+  Check(Vector weight, Vector max_message, Vector fired)
+      : least_(weight), second_(max_message), signs_(fired) {}
 
   void hear(Vector belief) {
     const Vector size = W::magnitude(belief);
@@ -60,11 +58,13 @@ class Check {
     // Turning the other bits over keeps a belief of 0 from getting no message.
     signs_ = W::bitwise_xor(W::is_negative(signs_), W::broadcast(INT8_MAX));
   }
-  void tell(Vector belief, Level* message_slot, Level* marginal_slot) const {
+  // Returns the variable's new marginal. That often saturates, so the message is stored as what it
+  // really added, and taking it off again is exact.
+  Vector tell(Vector belief, Level* message_slot) const {
     const Vector size = W::wrapping_subtract(total_, W::min(W::magnitude(belief), cap_));
     const Vector marginal = W::add(belief, W::times_sign(size, W::bitwise_xor(belief, signs_)));
     W::store(message_slot, W::wrapping_subtract(marginal, belief));
-    W::store(marginal_slot, marginal);
+    return marginal;
   }
 
  private:

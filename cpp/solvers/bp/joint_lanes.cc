@@ -7,7 +7,7 @@ namespace sinter_peel {
 JointLanes::JointLanes(const Coupling& coupling, std::array<Lanes*, 2> lanes)
     : coupling_(coupling), lanes_(lanes) {
   const int max_prior = lanes[0]->arithmetic_.tuning.max_prior;
-  const auto level_of = [&](Weight weight) { return lanes[0]->level_of(weight, max_prior); };
+  const auto level_of = [&](Weight weight) { return lanes[0]->unit_.level_of(weight, max_prior); };
   for (size_t basis = 0; basis < 2; ++basis) {
     for (Weight weight : coupling.weights_alone[basis])
       sides_[basis].alone_levels.push_back(level_of(weight));
@@ -58,10 +58,10 @@ void JointLanes::keep_prior(size_t basis, Error error, uint32_t lane) {
   layout_ = {};
 }
 
-void JointLanes::iterate(size_t first_basis, int turns, int iterations, Interrupt& interrupt) {
+void JointLanes::iterate(int turns, int iterations, Interrupt& interrupt) {
   for (int turn = 0; turn < turns; ++turn) {
-    for (const size_t basis : {first_basis, 1 - first_basis}) {
-      if (turn > 0 || basis != first_basis) inform(basis, interrupt);
+    for (const size_t basis : {size_t{1}, size_t{0}}) {
+      if (turn > 0 || basis == 0) inform(basis, interrupt);
       lanes_[basis]->iterate(iterations, interrupt, turn + 1 == turns);
     }
   }

@@ -11,13 +11,13 @@ namespace sinter_peel {
 // links, which outnumber all the others. A link matters only while its partner is suspected.
 class JointLanes {
  public:
-  // The lanes are attached to their bases, with one mean weight.
+  // The lanes have their bases' priors, with one mean weight.
   JointLanes(const Coupling& coupling, std::array<Lanes*, 2> lanes);
 
   void start();  // After the lanes have been started.
   // For a shot with its own priors: the error weighs at most what its prior now says.
   void keep_prior(size_t basis, Error error, uint32_t lane);
-  void iterate(size_t first_basis, int turns, int iterations, Interrupt& interrupt);
+  void iterate(int turns, int iterations, Interrupt& interrupt);
 
  private:
   struct Side {

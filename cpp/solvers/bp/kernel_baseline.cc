@@ -1,6 +1,4 @@
-#include "solvers/bp/informing.h"
-#include "solvers/bp/lone_sweep.h"
-#include "solvers/bp/sweep.h"
+#include "solvers/bp/kernel_of.h"
 
 #if defined(__x86_64__) || defined(_M_X64)
 #include "solvers/bp/word_ssse3.h"
@@ -15,11 +13,6 @@ using BaselineWord = sinter_peel::PlainWord;
 
 namespace sinter_peel {
 
-const Kernel kBaselineKernel{"baseline",
-                             BaselineWord::kWidth,
-                             run_sweep<BaselineWord>,
-                             run_lone_sweep<BaselineWord>,
-                             run_informing<BaselineWord::kWidth>,
-                             run_informing<1>};
+constinit const Kernel kBaselineKernel = kernel_of<BaselineWord>("baseline");
 
 }  // namespace sinter_peel

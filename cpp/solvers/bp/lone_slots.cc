@@ -37,13 +37,13 @@ LoneSlots::LoneSlots(const BpGraph& graph) : starts_{padded(graph.num_variables(
       latest = slot++;
     }
   }
-  additions_.resize(num_slots / kLoneWidth + 1);
-  marginals_.resize(additions_.size());
+  messages_.resize(num_slots / kLoneWidth + 1);
+  marginals_.resize(messages_.size());
   marginals_.back().levels[0] = INT8_MAX;
 }
 
 void LoneSlots::start(std::span<const Level> priors) {
-  std::ranges::fill(additions_, Block{});
+  std::ranges::fill(messages_, Block{});
   std::memcpy(marginals_.data(), priors.data(), priors.size());
 }
 
@@ -52,7 +52,7 @@ void LoneSlots::describe(LoneSweep& sweep) {
   sweep.starts = starts_.data();
   sweep.sources = sources_.data();
   sweep.marginals = reinterpret_cast<Level*>(marginals_.data());
-  sweep.additions = reinterpret_cast<Level*>(additions_.data());
+  sweep.messages = reinterpret_cast<Level*>(messages_.data());
 }
 
 }  // namespace sinter_peel

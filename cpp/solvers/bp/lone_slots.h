@@ -28,7 +28,7 @@ class LoneSlots {
   };
 
   std::vector<uint32_t> starts_, sources_;
-  std::vector<Block> marginals_, additions_;
+  std::vector<Block> marginals_, messages_;
 };
 
 }  // namespace sinter_peel

@@ -21,7 +21,6 @@ class LoneSweeper {
   }
 
   size_t run() const {
-    if (s_.strength != 0) update_memories();
     for (size_t check = 0; check < s_.num_checks; ++check) update_check(check);
     return decide();
   }
@@ -31,18 +30,12 @@ class LoneSweeper {
   static_assert(W::kWidth == kLoneWidth);
   static constexpr uint32_t kFolds = 4;
 
-  void update_memories() const {
-    const Vector strength = W::broadcast(s_.strength);
-    for (size_t v = 0; v < s_.starts[0]; v += kLoneWidth)
-      remember<W>(s_.start, strength, s_.marginals + v, s_.additions + v);
-  }
-
   void update_check(size_t index) const {
     const size_t begin = s_.starts[index], end = s_.starts[index + 1];
-    Check<W> check(s_.max_message, W::broadcast(s_.max_message), W::broadcast(0));
+    Check<W> check(W::broadcast(s_.max_message), W::broadcast(s_.max_message), W::broadcast(0));
     const auto hear = [&](size_t slot, Vector marginals) {
-      const Vector belief = W::subtract(marginals, W::load(s_.additions + slot));
-      W::store(s_.additions + slot, belief);  // Parked here for the second pass.
+      const Vector belief = W::subtract(marginals, W::load(s_.messages + slot));
+      W::store(s_.messages + slot, belief);  // Parked here for the second pass.
       check.hear(belief);
     };
     size_t next = begin, left = s_.edge_starts[index + 1] - s_.edge_starts[index];
@@ -51,11 +44,11 @@ class LoneSweeper {
       hear(next, left <= 4 ? latest<4>(next) : left <= 8 ? latest<8>(next) : latest(next));
     }
     for (const Vector& partners : partners_) check.hear_lanes(partners);
-    const Level weight = s_.check_weights[index];
+    const Level weight = s_.max_message;
     check.hear(W::broadcast(s_.syndrome[index] & 1 ? static_cast<Level>(-weight) : weight));
     check.conclude(W::load(s_.discounts));
     for (size_t slot = begin; slot < end; slot += kLoneWidth) {
-      check.tell(W::load(s_.additions + slot), s_.additions + slot, s_.marginals + slot);
+      W::store(s_.marginals + slot, check.tell(W::load(s_.messages + slot), s_.messages + slot));
     }
   }
 

@@ -1,7 +1,6 @@
 #pragma once
 
-// The BP kernel with a problem in each lane, over a word type W. Each kernel_*.cc defines a word
-// and includes this.
+// The BP kernel with a problem in each lane, over a word type W.
 
 #include <utility>
 
@@ -17,18 +16,10 @@ class SliceSweep {
       : s_(sweep),
         first_lane_(first_lane),
         marginals_(sweep.marginals + first_lane * sweep.num_variables),
-        memories_(sweep.memories + first_lane * sweep.num_variables),
         messages_(sweep.messages + first_lane * sweep.num_edges) {}
 
   Decision* run(Decision* decisions) const {
-    if (s_.start == Start::kNo) {
-      update_memories<Start::kNo>();
-      update_checks<false>();
-    } else {
-      s_.start == Start::kFresh ? update_memories<Start::kFresh>()
-                                : update_memories<Start::kRelay>();
-      update_checks<true>();
-    }
+    s_.is_first ? update_checks<true>() : update_checks<false>();
     return decisions ? decide(decisions) : nullptr;
   }
 
@@ -36,22 +27,10 @@ class SliceSweep {
   using Vector = typename W::Vector;
   static constexpr size_t kWidth = W::kWidth;
 
-  template <Start kStart>
-  void update_memories() const {
-    const Level* strengths = s_.strengths + first_lane_;
-    Level *marginals = marginals_, *memories = memories_;
-    const size_t step = s_.row_step, end = s_.num_remembering;
-    for (size_t v = s_.first_variable, row = s_.first_row; v < end; ++v, row += step) {
-      remember<W>(kStart, W::load(strengths + row % kNumMemoryRows * kMostLanes),
-                  marginals + v * kWidth, memories + v * kWidth);
-    }
-  }
-
   template <bool kIsFirst>
   void update_checks() const {
     const Vector discounts = W::load(s_.discounts), max_message = W::broadcast(s_.max_message);
     const uint32_t *starts = s_.check_starts, *edge_offsets = s_.edge_offsets;
-    const Level* check_weights = s_.check_weights;
     const LaneMask* syndrome = s_.syndrome;
     const uint32_t first_lane = first_lane_;
     Level *marginals = marginals_, *all_messages = messages_;
@@ -60,21 +39,20 @@ class SliceSweep {
       const size_t degree = starts[index + 1] - starts[index];
       const uint32_t* offsets = edge_offsets + starts[index];
       Level* messages = all_messages + starts[index] * kWidth;
-      Check<W> check(check_weights[index], max_message,
-                     W::mask_from_bits(syndrome[index] >> first_lane));
+      Check<W> check(max_message, max_message, W::mask_from_bits(syndrome[index] >> first_lane));
 
       const auto marginal = [&](size_t i) { return marginals + offsets[i] * (kWidth / kEdgeStep); };
       const auto belief = [&](size_t i) {
         const Vector all = W::load(marginal(i));
         return kIsFirst ? all : W::subtract(all, W::load(messages + i * kWidth));
       };
-      // A shortlist's checks are mostly small, and then their beliefs can stay in registers.
+      // A small check's beliefs can stay in registers.
       const auto update_small = [&]<size_t... kEdges>(std::index_sequence<kEdges...>) {
         Level* const slots[] = {marginal(kEdges)...};
         const Vector beliefs[] = {belief(kEdges)...};
         (check.hear(beliefs[kEdges]), ...);
         check.conclude(discounts);
-        (check.tell(beliefs[kEdges], messages + kEdges * kWidth, slots[kEdges]), ...);
+        (W::store(slots[kEdges], check.tell(beliefs[kEdges], messages + kEdges * kWidth)), ...);
       };
       switch (degree) {
         case 1:
@@ -105,7 +83,7 @@ class SliceSweep {
       });
       check.conclude(discounts);
       for_each_edge(degree, [&](size_t i) {
-        check.tell(W::load(messages + i * kWidth), messages + i * kWidth, marginal(i));
+        W::store(marginal(i), check.tell(W::load(messages + i * kWidth), messages + i * kWidth));
       });
     }
   }
@@ -136,7 +114,7 @@ class SliceSweep {
 
   const Sweep& s_;
   const uint32_t first_lane_;
-  Level *const marginals_, *const memories_, *const messages_;
+  Level *const marginals_, *const messages_;
 };
 
 template <typename W>

@@ -21,6 +21,12 @@ struct NeonWord {
       return vld1q_lane_s8(from + places[kCount - 1], gather<kCount - 1>(from, places), kCount - 1);
     }
   }
+  static Vector gather_lanes(const Level* from, const uint32_t* offsets) {
+    return load(from + *offsets);
+  }
+  static void add_lanes(Level* to, const uint32_t* offsets, Vector a) {
+    store(to + *offsets, add(load(to + *offsets), a));
+  }
   static Vector broadcast(Level value) { return vdupq_n_s8(value); }
   static Vector add(Vector a, Vector b) { return vqaddq_s8(a, b); }
   static Vector subtract(Vector a, Vector b) { return vqsubq_s8(a, b); }
@@ -42,6 +48,14 @@ struct NeonWord {
   }
   static Vector bitwise_xor(Vector a, Vector b) { return veorq_s8(a, b); }
   static Vector bitwise_and(Vector a, Vector b) { return vandq_s8(a, b); }
+  template <int kShift>
+  static Vector look_up_half(const Level* table, Vector a) {
+    return vqtbl1q_s8(load(table),
+                      vandq_u8(vshlq_u8(bytes(a), broadcast(-kShift)), vdupq_n_u8(15)));
+  }
+  static Vector where_shared(Vector a, Vector b, Vector value) {
+    return vandq_s8(from_bytes(vtstq_s8(a, b)), value);
+  }
   static Vector times_sign(Vector a, Vector b) {
     return vmulq_s8(a, vmaxq_s8(broadcast(-1), vminq_s8(b, broadcast(1))));
   }
@@ -51,6 +65,7 @@ struct NeonWord {
                                           vdup_n_u8(static_cast<uint8_t>(bits >> 8)));
     return from_bytes(vtstq_u8(halves, own_bits()));
   }
+  static LaneMask nonzero_bits(Vector a) { return sign_bits(from_bytes(vtstq_s8(a, a))); }
   static LaneMask sign_bits(Vector a) {
     const uint8x16_t bits = vandq_u8(bytes(is_negative(a)), own_bits());
     return vaddv_u8(vget_low_u8(bits)) | LaneMask{vaddv_u8(vget_high_u8(bits))} << 8;

@@ -32,6 +32,13 @@ struct PlainWord {
   static Vector gather(const Level* from, const uint32_t* places) {
     return each([&](uint32_t i) { return i < kCount ? from[places[i]] : INT8_MAX; });
   }
+  // A word holds the lanes of kWidth / kRelayLanes variables of a relay. They are added in order.
+  static Vector gather_lanes(const Level* from, const uint32_t* offsets) {
+    return load(from + *offsets);
+  }
+  static void add_lanes(Level* to, const uint32_t* offsets, Vector a) {
+    store(to + *offsets, add(load(to + *offsets), a));
+  }
   static Vector broadcast(Level value) {
     return each([&](uint32_t) { return value; });
   }
@@ -71,6 +78,15 @@ struct PlainWord {
   static Vector bitwise_and(Vector a, Vector b) {
     return each([&](uint32_t i) { return a[i] & b[i]; });
   }
+  // The entry of 16 for the four bits from kShift on.
+  template <int kShift>
+  static Vector look_up_half(const Level* table, Vector a) {
+    return each([&](uint32_t i) { return table[(without_sign(a[i]) >> kShift) & 15]; });
+  }
+  // `value` where the two have a bit in common, and else 0.
+  static Vector where_shared(Vector a, Vector b, Vector value) {
+    return each([&](uint32_t i) { return (a[i] & b[i]) != 0 ? value[i] : 0; });
+  }
   // `a` times -1, 0 or 1.
   static Vector times_sign(Vector a, Vector b) {
     return each([&](uint32_t i) { return a[i] * ((b[i] > 0) - (b[i] < 0)); });
@@ -82,6 +98,7 @@ struct PlainWord {
   static Vector mask_from_bits(LaneMask bits) {
     return each([&](uint32_t i) { return (bits >> i) & 1 ? -1 : 0; });
   }
+  static LaneMask nonzero_bits(Vector a) { return sign_bits(where_shared(a, a, broadcast(-1))); }
   static LaneMask sign_bits(Vector a) {
     LaneMask bits = 0;
     for (uint32_t i = 0; i < kWidth; ++i) bits |= LaneMask{a[i] < 0} << i;

@@ -31,6 +31,12 @@ struct Ssse3Word {
 #endif
     }
   }
+  static Vector gather_lanes(const Level* from, const uint32_t* offsets) {
+    return load(from + *offsets);
+  }
+  static void add_lanes(Level* to, const uint32_t* offsets, Vector a) {
+    store(to + *offsets, add(load(to + *offsets), a));
+  }
   static Vector broadcast(Level value) { return _mm_set1_epi8(value); }
   static Vector add(Vector a, Vector b) { return _mm_adds_epi8(a, b); }
   static Vector subtract(Vector a, Vector b) { return _mm_subs_epi8(a, b); }
@@ -51,6 +57,13 @@ struct Ssse3Word {
   }
   static Vector bitwise_xor(Vector a, Vector b) { return _mm_xor_si128(a, b); }
   static Vector bitwise_and(Vector a, Vector b) { return _mm_and_si128(a, b); }
+  template <int kShift>
+  static Vector look_up_half(const Level* table, Vector a) {
+    return _mm_shuffle_epi8(load(table), bitwise_and(_mm_srli_epi16(a, kShift), broadcast(15)));
+  }
+  static Vector where_shared(Vector a, Vector b, Vector value) {
+    return _mm_andnot_si128(_mm_cmpeq_epi8(bitwise_and(a, b), _mm_setzero_si128()), value);
+  }
   static Vector times_sign(Vector a, Vector b) { return _mm_sign_epi8(a, b); }
   static Vector is_negative(Vector a) { return _mm_cmpgt_epi8(_mm_setzero_si128(), a); }
   static Vector mask_from_bits(LaneMask bits) {
@@ -58,6 +71,9 @@ struct Ssse3Word {
     const Vector bytes = _mm_shuffle_epi8(_mm_cvtsi32_si128(static_cast<int>(bits)),
                                           _mm_set_epi64x(0x0101010101010101, 0));
     return _mm_cmpeq_epi8(bitwise_and(bytes, own_bit), own_bit);
+  }
+  static LaneMask nonzero_bits(Vector a) {
+    return sign_bits(_mm_cmpeq_epi8(a, broadcast(0))) ^ UINT16_MAX;
   }
   static LaneMask sign_bits(Vector a) { return static_cast<uint32_t>(_mm_movemask_epi8(a)); }
 };

@@ -4,47 +4,35 @@
 #include <utility>
 
 namespace sinter_peel {
+namespace {
+
+Weight weight_of_odds(double odds) {
+  return weight_of_probability(std::min(0.5, odds / (1 + odds)));
+}
+
+}  // namespace
 
 BasisMatcher::BasisMatcher(const Basis& basis)
     : basis_(basis),
       model_(basis.model()),
       edges_(*basis.edges),
       matcher_(*basis.edge_graph),
+      plain_weights_(edges_.size()),
+      odds_(edges_.size()),
+      is_stale_(edges_.size()),
       is_free_(edges_.size()) {}
 
 void BasisMatcher::weigh(std::span<Weight> weights, const BitSet& events, Row known) {
   error_weights_ = weights_ = weights;
   if (edges_.cut.empty()) return;
-  odds_.assign(edges_.size(), 0);
-  std::ranges::transform(weights, odds_.begin(), odds_of_weight);
-  // A herald that fires means one of its errors, and a quiet one means none, or two.
-  for (Error herald : edges_.heralds) {
-    const Detector d = model_.detectors[herald][0];
-    if (!events[d]) continue;
-    Weight least = kImpossibleWeight;
-    for (Error error : model_.errors[d]) least = std::min(least, weights[error]);
-    odds_[herald] = 1 / odds_of_weight(least);
-  }
-  const auto is_edge = [&](Error piece) { return !edges_.detectors[piece].empty(); };
-  const auto odds_of_whole = [&](uint32_t place) {
-    const Error last = edges_.pieces[place].back();
-    return odds_of_weight(weights[edges_.cut[place]]) * (is_edge(last) ? 1 : odds_[last]);
-  };
-  for (uint32_t place = 0; place < edges_.cut.size(); ++place) {
-    const double odds = odds_of_whole(place);
-    for (Error piece : edges_.pieces[place]) odds_[piece] += is_edge(piece) ? odds : 0;
-  }
-  const auto weight_of = [](double odds) {
-    return weight_of_probability(std::min(0.5, odds / (1 + odds)));
-  };
-  own_weights_.resize(edges_.size());
-  std::ranges::transform(odds_, own_weights_.begin(), weight_of);
+  follow_changes(weights, events);
+  own_weights_ = plain_weights_;
   weights_ = own_weights_;
 
   cut_up(known, pieces_);
   for (Error piece : pieces_) {
     for (uint32_t place : edges_.wholes[piece]) {
-      const Weight given = weight_of(odds_of_whole(place) / odds_[piece]);
+      const Weight given = weight_of_odds(odds_of_whole(place) / odds_[piece]);
       for (Error other : edges_.pieces[place]) {
         if (other != piece) weights_[other] = std::min(weights_[other], given);
       }
@@ -52,14 +40,52 @@ void BasisMatcher::weigh(std::span<Weight> weights, const BitSet& events, Row kn
   }
 }
 
+double BasisMatcher::odds_of_whole(uint32_t place) const {
+  const Error last = edges_.pieces[place].back();
+  return odds_of_weight(seen_weights_[edges_.cut[place]]) *
+         (edges_.detectors[last].empty() ? odds_[last] : 1);
+}
+
+// Few errors and heralds differ from the latest call's, so only their edges are weighed anew.
+void BasisMatcher::follow_changes(Weights weights, const BitSet& events) {
+  const auto raise_edges = [&](uint32_t place) {
+    is_stale_.raise(edges_.pieces[place], std::identity());
+  };
+  const bool is_first = seen_weights_.empty();
+  seen_weights_.resize(weights.size(), INT16_MIN);
+  for (Error piece = 0; is_first && piece < edges_.size(); ++piece) is_stale_.raise(piece);
+  for (auto own = weights.begin();; ++own) {
+    own = std::mismatch(own, weights.end(), seen_weights_.begin() + (own - weights.begin())).first;
+    if (own == weights.end()) break;
+    const auto error = static_cast<Error>(own - weights.begin());
+    seen_weights_[error] = *own;
+    is_stale_.raise(error);
+    if (const uint32_t place = edges_.place_of(error); place != kNone) raise_edges(place);
+  }
+  // A herald that fires means one of its errors, and a quiet one means none, or two.
+  for (Error herald : edges_.heralds) {
+    const Detector d = model_.detectors[herald][0];
+    Weight least = kImpossibleWeight;
+    for (Error error : events[d] ? model_.errors[d] : Row())
+      least = std::min(least, weights[error]);
+    const double odds = events[d] ? 1 / odds_of_weight(least) : odds_of_weight(weights[herald]);
+    if (std::exchange(odds_[herald], odds) == odds) continue;
+    for (uint32_t place : edges_.wholes[herald]) raise_edges(place);
+  }
+  is_stale_.lower_each([&](Error piece) {
+    if (edges_.detectors[piece].empty()) return;
+    double odds = piece < weights.size() ? odds_of_weight(weights[piece]) : 0;
+    for (uint32_t place : edges_.wholes[piece]) odds += odds_of_whole(place);
+    plain_weights_[piece] = weight_of_odds(odds_[piece] = odds);
+  });
+}
+
 // Its edges, without heralds and without the errors that are left out.
 void BasisMatcher::cut_up(Row correction, std::vector<Error>& pieces) const {
   pieces.clear();
   for (const Error& error : correction) {
-    const auto place = std::ranges::lower_bound(edges_.cut, error);
-    const bool is_cut = place != edges_.cut.end() && *place == error;
-    const Row own =
-        is_cut ? edges_.pieces[static_cast<size_t>(place - edges_.cut.begin())] : Row(&error, 1);
+    const uint32_t place = edges_.place_of(error);
+    const Row own = place != kNone ? edges_.pieces[place] : Row(&error, 1);
     std::ranges::copy_if(own, std::back_inserter(pieces),
                          [&](Error piece) { return !edges_.detectors[piece].empty(); });
   }

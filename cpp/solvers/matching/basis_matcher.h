@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/flags.h"
 #include "solvers/basis.h"
 #include "solvers/matching/sparse_blossom.h"
 
@@ -33,6 +34,8 @@ class BasisMatcher {
   double add_up_strings(Row correction, Interrupt& interrupt);
 
  private:
+  double odds_of_whole(uint32_t place) const;
+  void follow_changes(Weights weights, const BitSet& events);
   void cut_up(Row correction, std::vector<Error>& pieces) const;
   void join_up(const BitSet& events, std::vector<Error>& correction);
   template <typename Visit>
@@ -48,7 +51,10 @@ class BasisMatcher {
   Weights error_weights_;
   std::span<Weight> weights_;  // By piece. They are the errors' own if none is cut.
   std::vector<Weight> own_weights_, side_weights_;
-  std::vector<double> odds_;  // By piece.
+  // The errors' weights in the latest call, and by piece what they and the heralds gave.
+  std::vector<Weight> seen_weights_, plain_weights_;
+  std::vector<double> odds_;
+  Flags is_stale_;
 
   BitSet events_;
   std::vector<uint8_t> is_free_;  // By piece. All 0 between calls.

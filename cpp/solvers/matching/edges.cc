@@ -118,6 +118,8 @@ Edges::Edges(const Projection& projection, Row all_heralds, int distance, const 
     labels.push_back(new_labels[i]);
   }
   std::ranges::copy_if(alone, std::back_inserter(heralds), [](Error e) { return e != kNone; });
+  places.resize(cut.empty() ? 0 : model.num_errors(), kNone);
+  for (uint32_t place = 0; place < cut.size(); ++place) places[cut[place]] = place;
   pieces = std::move(large);
   pieces.transpose_into(size(), wholes);
   errors_left_out.transpose_into(model.num_detectors(), left_out);

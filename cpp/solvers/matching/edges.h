@@ -14,6 +14,8 @@ struct Edges {
 
   uint32_t size() const { return detectors.size(); }
 
+  uint32_t place_of(Error error) const { return places.empty() ? kNone : places[error]; }
+
   SparseRows detectors;          // By piece. Empty unless it is an edge.
   std::vector<uint64_t> labels;  // By piece.
   BitSet usual;                  // By piece.
@@ -21,10 +23,11 @@ struct Edges {
   // Whether nearly all the noise is in edges, or in errors that are cut. If not, the rest is empty.
   bool cover_the_noise = false;
   std::vector<Error> cut;
-  SparseRows pieces;           // By place in `cut`. A herald comes last.
-  SparseRows wholes;           // By piece: the places in `cut` that have it.
-  std::vector<Error> heralds;  // The errors that fire a herald and nothing else.
-  SparseRows left_out;         // By detector: its errors that are neither edges nor cut.
+  std::vector<uint32_t> places;  // By error: its place in `cut`, or kNone. Empty if that is.
+  SparseRows pieces;             // By place in `cut`. A herald comes last.
+  SparseRows wholes;             // By piece: the places in `cut` that have it.
+  std::vector<Error> heralds;    // The errors that fire a herald and nothing else.
+  SparseRows left_out;           // By detector: its errors that are neither edges nor cut.
 };
 
 }  // namespace sinter_peel

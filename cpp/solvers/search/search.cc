@@ -14,31 +14,36 @@ constexpr int kIterationsPerLook = 2;  // A look at the lanes costs a third of a
 Search::Search(std::array<const Basis*, 2> bases, const Coupling* coupling,
                const Arithmetic& arithmetic)
     : tuning_(arithmetic.tuning),
-      arithmetic_(arithmetic),
       coupling_(coupling),
       model_(coupling ? coupling->model : bases[0]->model()),
       pool_(model_, tuning_.close_call / 2),
-      lanes_(arithmetic),
-      osd_(tuning_.osd_columns) {
+      graph_({&bases[0]->model(), coupling ? &bases[1]->model() : nullptr}, coupling),
+      relay_(arithmetic, graph_),
+      osd_(arithmetic) {
   sides.emplace_back(*bases[0], tuning_);
   if (!coupling) return;
   sides.emplace_back(*bases[1], tuning_);
-  joint_graph_.emplace(*coupling);
   pairing_.emplace(*coupling);
 }
 
 void Search::open(size_t least_logical, Interrupt& interrupt) {
   pool_.clear(least_logical);
-  graph_ = nullptr;
-  // The joint graph's ties read one detector past the last.
+  if (pairing_) pairing_->forget();
+  has_run_ = is_small_ = false;
   syndrome_.words.assign(sides[0].syndrome.words.size() + 1, 0);
   for (Side& side : sides) {
     for (size_t i = 0; i < side.syndrome.words.size(); ++i) {
       syndrome_.words[i] |= side.syndrome.words[i];
     }
-    side.nothing_.words.resize(side.syndrome.words.size());
     side.shortlist_.restrict_to(side.errors);
-    std::ranges::sort(side.correction);
+    sort_appended(side.correction);
+  }
+  open_pool(interrupt);
+}
+
+void Search::open_pool(Interrupt& interrupt) {
+  for (Side& side : sides) {
+    if (side.residual.any()) return;
     side.candidate_ = side.correction;
   }
   offer_candidates(false, interrupt);
@@ -46,19 +51,21 @@ void Search::open(size_t least_logical, Interrupt& interrupt) {
 }
 
 void Search::run(const Round& round, Interrupt& interrupt) {
-  labels_.clear();
+  starts_.clear();
   connect(interrupt);
-  for (Side& side : sides) side.unsettled_ = kAllLanes;
+  for (Side& side : sides) side.unsettled_ = Relay::kEveryLane;
   const auto is_enough = [&] { return num_settled() >= round.corrections; };
   for (int leg = 0; leg < round.num_legs && !is_enough(); ++leg) {
-    lanes_.start(leg == 0 ? Start::kFresh : Start::kRelay,
-                 arithmetic_.relay_memory(static_cast<int>(round.variant << 8) | leg));
+    relay_.start(leg == 0 ? Start::kFresh : Start::kRelay,
+                 round.variant << 8 | static_cast<uint32_t>(leg));
     handicap(round);
     for (int done = 0; done < tuning_.search_leg && !is_enough(); done += kIterationsPerLook) {
-      lanes_.iterate(kIterationsPerLook, interrupt);
+      relay_.iterate(kIterationsPerLook, interrupt);
       collect(interrupt);
     }
   }
+  if (pool_.empty()) complete(interrupt);
+  if (pool_.empty()) return;
   const int missing = std::max(round.corrections - num_settled(), round.least_osd_runs);
   if (missing > 0) run_osd(std::min(missing, round.osd_runs), interrupt);
   adopt(pool_.lightest());
@@ -107,19 +114,15 @@ bool Search::offer_pairs(Interrupt& interrupt) {
 }
 
 // The lanes that have yet to explain some basis.
-LaneMask Search::unsettled() const {
-  LaneMask lanes = 0;
-  for (const Side& side : sides) lanes |= side.unsettled_;
-  return lanes;
-}
+Relay::Mask Search::unsettled() const { return sides[0].unsettled_ | sides.back().unsettled_; }
 
 // Those that have yet to explain a basis on which the class depends.
-LaneMask Search::undecided() const {
+Relay::Mask Search::undecided() const {
   const bool needs_last = sides.back().basis.projection.usually_flips_observables();
-  return sides[0].unsettled_ | (needs_last ? sides.back().unsettled_ : 0);
+  return needs_last ? unsettled() : sides[0].unsettled_;
 }
 
-int Search::num_settled() const { return static_cast<int>(count_bits(~unsettled())); }
+int Search::num_settled() const { return int{kRelayLanes} - std::popcount(unsettled()); }
 
 void Search::rank(Interrupt& interrupt) {
   for (size_t basis = 0; basis < sides.size(); ++basis) {
@@ -127,21 +130,30 @@ void Search::rank(Interrupt& interrupt) {
     Shortlist& shortlist = side.shortlist_;
     shortlist.forget_evidence();
     shortlist.note_errors(side.correction);
-    if (graph_) {
+    side.residual.for_each([&](Detector d) { shortlist.note_unsatisfied(d, Relay::kEveryLane); });
+    if (has_run_) {
       for (size_t place = 1; place < pool_.num_classes(); ++place) {
         if (coupling_) coupling_->halve(pool_.lightest_of(place), basis, side.candidate_);
         shortlist.note_errors(coupling_ ? side.candidate_ : pool_.lightest_of(place));
       }
-      shortlist.note_lanes(lanes_, *graph_, side.section_);
+      list_decisions(basis);
+      for (const auto [error, lanes] : side.decisions_.items())
+        shortlist.note_error(error, static_cast<Relay::Mask>(lanes));
+      for (size_t seat = 0; seat < side.seats_.size(); ++seat) {
+        const Relay::Mask lanes = relay_.unsatisfied()[seat] & side.seats_[seat];
+        if (lanes != 0) shortlist.note_unsatisfied(graph_.detectors[seat], lanes);
+      }
     }
     shortlist.rank_by_evidence(side.syndrome);
+    if (!side.marginals.empty()) shortlist.blend(side.marginals);
     interrupt.spend(side.errors.size());
     for (const Range errors : side.aside) shortlist.demote(errors, tuning_.aside_score);
     if (!coupling_) continue;
+    const int factor = tuning_.link_percent * 256 / 100;
     for (Error other : sides[!basis].correction) {
       coupling_->for_each_link(!basis, other, [&](Error error, int link) {
-        const int saving = coupling_->saving(basis, error, other, link);
-        shortlist.promote(error, std::max(0, saving) * tuning_.link_percent / 100);
+        shortlist.promote(error,
+                          std::max(0, coupling_->saving(basis, error, other, link)) * factor >> 8);
       });
     }
   }
@@ -149,61 +161,98 @@ void Search::rank(Interrupt& interrupt) {
 
 // A list of most of a basis saves less than it costs to make.
 void Search::connect(Interrupt& interrupt) {
-  const BpGraph& whole = sides[0].basis.graph;
-  if (!coupling_ && sides[0].errors.size() == whole.num_variables() &&
-      3 * sides[0].list_size >= 2 * size_t{whole.num_variables()}) {
-    if (std::exchange(graph_, &whole) != &whole) attach(model_.weights);
-    sides[0].section_ = whole.section();
-    return;
-  }
-  rank(interrupt);
-  std::array<BpGraph*, 2> lists{};
-  for (size_t basis = 0; basis < sides.size(); ++basis) {
-    lists[basis] = &sides[basis].shortlist_.choose(sides[basis].list_size, sides[basis].syndrome);
-  }
-  if (coupling_) {
-    graph_ = &joint_graph_->connect({lists[0], lists[1]});
-    for (size_t basis = 0; basis < 2; ++basis) sides[basis].section_ = joint_graph_->section(basis);
+  const Basis& first = sides[0].basis;
+  const uint32_t num_errors = first.model().num_errors();
+  const bool is_whole = !coupling_ && sides[0].errors.size() == num_errors &&
+                        3 * sides[0].list_size >= 2 * size_t{num_errors};
+  if (is_whole && has_whole_graph_) {
+    graph_.reweigh();
   } else {
-    lists[0]->index();
-    graph_ = lists[0];
-    sides[0].section_ = graph_->section();
+    if (!is_whole) rank(interrupt);
+    graph_.clear();
+    if (is_whole) graph_.add(0, first.graph.errors, {}, model_.covered);
+    for (size_t basis = 0; basis < sides.size() && !is_whole; ++basis) {
+      Shortlist& shortlist = sides[basis].shortlist_;
+      shortlist.choose(sides[basis].list_size);
+      graph_.add(basis, shortlist.errors(), coupling_ ? shortlist.leaders() : Row(),
+                 sides[basis].syndrome);
+    }
+    graph_.pack();
   }
-  interrupt.spend(4 * graph_->num_edges());
-  attach(graph_->priors);
-}
-
-void Search::attach(Weights priors) {
-  lanes_.attach(*graph_, priors, Lanes::mean_weight(priors));
-  lanes_.pose(syndrome_);
+  has_whole_graph_ = is_whole;
+  has_run_ = true;
+  interrupt.spend((is_whole ? 1 : 3) * graph_.offsets.size());
+  relay_.pose(syndrome_);
+  const Detector no_detector = model_.num_detectors();
+  for (Side& side : sides) {
+    const BitSet& covered = side.basis.model().covered;
+    side.seats_.resize(graph_.detectors.size());
+    side.focus_seats_.resize(graph_.detectors.size());
+    for (size_t seat = 0; seat < graph_.detectors.size(); ++seat) {
+      const Detector d =
+          std::min(graph_.detectors[seat], no_detector - 1);  // An empty seat is never unsatisfied.
+      side.seats_[seat] = static_cast<Relay::Mask>(covered[d] * Relay::kEveryLane);
+      side.focus_seats_[seat] = static_cast<Relay::Mask>(side.seats_[seat] * focus[d]);
+    }
+  }
 }
 
 void Search::handicap(const Round& round) {
-  constexpr LaneMask kEvenLanes = 0x55555555;  // The others can find the true error in peace.
-  for (const Side& side : sides) {
-    const Row listed = side.section_.variables.of(Row(graph_->errors));
-    for (Error error : side.correction) {
-      const auto place = std::ranges::lower_bound(listed, error);
-      if (place == listed.end() || *place != error) continue;
+  constexpr Relay::Mask kEvenLanes = 0x5555;  // The others can find the true error in peace.
+  for (size_t basis = 0; basis < sides.size(); ++basis) {
+    for (Error error : sides[basis].correction) {
+      const uint32_t variable = graph_.variable_of(basis, error);
       const uint64_t draw = scramble(uint64_t{error} << 32 | round.variant);
-      lanes_.add_to_prior(
-          side.section_.variables.begin + static_cast<uint32_t>(place - listed.begin()),
-          draw & kEvenLanes, round.handicap);
+      if (variable != kNone)
+        relay_.add_to_prior(variable, static_cast<Relay::Mask>(draw & kEvenLanes), round.handicap);
     }
   }
+}
+
+// The lanes that explain the side's detectors in focus.
+Relay::Mask Search::find_settled(Side& side) {
+  const std::span unsatisfied = relay_.unsatisfied();
+  Relay::Mask anywhere = 0, in_focus = 0;
+  const Relay::Mask *own = side.seats_.data(), *own_in_focus = side.focus_seats_.data();
+  for (size_t seat = 0; seat < unsatisfied.size(); ++seat) {
+    anywhere = static_cast<Relay::Mask>(anywhere | (unsatisfied[seat] & own[seat]));
+    in_focus = static_cast<Relay::Mask>(in_focus | (unsatisfied[seat] & own_in_focus[seat]));
+  }
+  side.unsatisfied_ = anywhere;
+  return static_cast<Relay::Mask>(~in_focus);
+}
+
+void Search::list_decisions(size_t basis) {
+  const Range variables = graph_.variables(basis);
+  const Relay::Mask* lanes = relay_.decisions().data();
+  const Error* errors = graph_.errors.data();
+  Buffer<Decision>& decisions = sides[basis].decisions_;
+  decisions.clear();
+  Decision* end = decisions.room_for(variables.size());
+  for (uint32_t v = variables.begin; v < variables.end; ++v) {
+    *end = {errors[v], lanes[v]};
+    end += lanes[v] != 0;
+  }
+  decisions.end_at(end);
 }
 
 // Sets the candidate to the correction, with each piece of the lane's that leaves nothing new
 // unexplained. So a lane helps where it has settled, whatever it does elsewhere.
 void Search::graft(Side& side, uint32_t lane, Interrupt& interrupt) {
   const ErrorModel& model = side.basis.model();
-  lanes_.read_correction(lane, side.section_, side.candidate_);
+  side.candidate_.resize(side.decisions_.size() + 1);
+  size_t size = 0;
+  for (const auto [error, lanes] : side.decisions_.items()) {
+    side.candidate_[size] = error;
+    size += (lanes >> lane) & 1;
+  }
+  side.candidate_.resize(size);
+  interrupt.spend(8 * size);
+  if (((side.unsatisfied_ >> lane) & 1) == 0) return;
   side.left_ = side.syndrome;
   model.flip_detectors(side.candidate_, side.left_);
-  interrupt.spend(16 * side.candidate_.size());
-  if (!side.left_.any()) return;
   side.cycles_.find(side.correction, side.candidate_, model.weights);
-  side.cycles_.count_detectors(side.nothing_, side.left_);
+  side.cycles_.count_detectors(side.residual, side.left_);
   side.cycles_.take(
       side.correction, [](const Cycles::Cycle& cycle) { return cycle.broken == 0; },
       side.candidate_);
@@ -211,24 +260,32 @@ void Search::graft(Side& side, uint32_t lane, Interrupt& interrupt) {
 
 // Offers the corrections of the lanes that have newly settled in a basis.
 void Search::collect(Interrupt& interrupt) {
-  std::array<LaneMask, 2> solved{};
-  LaneMask news = 0;
-  const LaneMask undecided_before = undecided();
-  lanes_.find_unsatisfied();
+  std::array<Relay::Mask, 2> settled{};
+  Relay::Mask news = 0;
+  for (size_t basis = 0; basis < sides.size(); ++basis) {
+    settled[basis] = find_settled(sides[basis]);
+    news = static_cast<Relay::Mask>(news | (settled[basis] & sides[basis].unsettled_));
+  }
   for (size_t basis = 0; basis < sides.size(); ++basis) {
     Side& side = sides[basis];
-    LaneMask failing = 0;
-    for (uint32_t check = side.section_.checks.begin; check < side.section_.checks.end; ++check)
-      failing |= focus[graph_->detectors[check]] ? lanes_.unsatisfied()[check] : 0;
-    solved[basis] = ~failing & lanes_.live();
-    news |= solved[basis] & side.unsettled_;
-    side.unsettled_ &= ~solved[basis];
+    if ((settled[basis] & news) == 0) continue;
+    list_decisions(basis);
+    if (!pool_.empty() || !side.residual.any()) continue;
+    graft(side, lowest_bit(settled[basis]), interrupt);
+    side.correction.swap(side.candidate_);
+    side.residual = side.syndrome;
+    side.basis.model().flip_detectors(side.correction, side.residual);
   }
-  const LaneMask counted = undecided_before & ~undecided();
+  if (news != 0 && pool_.empty()) open_pool(interrupt);
+  if (news == 0 || pool_.empty()) return;
+  const Relay::Mask undecided_before = undecided();
+  for (size_t basis = 0; basis < sides.size(); ++basis)
+    sides[basis].unsettled_ &= static_cast<Relay::Mask>(~settled[basis]);
+  const int counted = undecided_before & ~undecided();
   for_each_bit(news, [&](uint32_t lane) {
     for (size_t basis = 0; basis < sides.size(); ++basis) {
       Side& side = sides[basis];
-      if (((solved[basis] >> lane) & 1) == 0) {
+      if (((settled[basis] >> lane) & 1) == 0) {
         side.candidate_ = side.correction;
       } else {
         graft(side, lane, interrupt);
@@ -236,48 +293,75 @@ void Search::collect(Interrupt& interrupt) {
     }
     offer_candidates(((counted >> lane) & 1) != 0, interrupt);
   });
-  if (news != 0) adopt(pool_.lightest());
+  adopt(pool_.lightest());
 }
 
-// By turns on the lane that is nearest to settling, and on the mean of a group of lanes.
-void Search::run_osd(int count, Interrupt& interrupt) {
-  std::array<uint32_t, kLanes> order;
-  const LaneMask open = unsettled() & lanes_.live();
-  for (uint32_t lane = 0; lane < kLanes; ++lane)
-    order[lane] = lane + ((open >> lane) & 1 ? 0 : 1u << 31);
-  for (const Side& side : sides) {
-    for (LaneMask lanes : side.section_.checks.of(lanes_.unsatisfied()))
-      for_each_bit(lanes & open, [&](uint32_t lane) { order[lane] += kLanes; });
+// OSD gives the first valid corrections if no lane has. The list may lack errors that they need.
+void Search::complete(Interrupt& interrupt) {
+  relay_.read_marginals({0, kRelayLanes}, marginals_);
+  for (size_t basis = sides.size(); basis-- > 0;) {
+    Side& side = sides[basis];
+    side.candidate_ = side.correction;
+    if (!side.residual.any()) continue;
+    if (!solve(basis, interrupt)) {
+      if (has_whole_graph_) return;
+      const ErrorModel& model = side.basis.model();
+      const Range variables = graph_.variables(basis);
+      const std::span ranks = side.shortlist_.ranks_beside(variables.of(Row(graph_.errors)),
+                                                           variables.of(Weights(marginals_)));
+      const Osd::Problem problem{side.errors.of(Row(side.basis.graph.errors)),
+                                 side.errors.of(Weights(model.weights)), ranks};
+      if (!osd_.solve(model, problem, side.syndrome, side.candidate_, interrupt)) return;
+    }
+    side.correction = side.candidate_;
+    side.residual.clear();
   }
-  for (uint32_t run = 0; run < std::min<uint32_t>(kLanes, static_cast<uint32_t>(count)); ++run) {
-    if (run == 1 || run == 3) {
-      finish_lanes({run / 2 * Lanes::kGroup, (run / 2 + 1) * Lanes::kGroup}, interrupt);
+  open_pool(interrupt);
+  collect(interrupt);
+}
+
+// The lanes that are nearest to settling go first, but for a second run on the mean of all.
+void Search::run_osd(int count, Interrupt& interrupt) {
+  const std::array counts = relay_.count_unsatisfied();
+  std::array<uint32_t, kRelayLanes> order;
+  for (uint32_t lane = 0; lane < kRelayLanes; ++lane)
+    order[lane] = counts[lane] * kRelayLanes + lane + ((unsettled() >> lane) & 1 ? 0 : 1u << 31);
+  for (int run = 0; run < std::min(count, int{kRelayLanes} + 1); ++run) {
+    if (run == 1) {
+      finish_lanes({0, kRelayLanes}, interrupt);
     } else {
-      const uint32_t lane = std::exchange(*std::ranges::min_element(order), UINT32_MAX) % kLanes;
+      const uint32_t lane =
+          std::exchange(*std::ranges::min_element(order), UINT32_MAX) % kRelayLanes;
       finish_lanes({lane, lane + 1}, interrupt);
     }
   }
 }
 
-// Basis 1 goes first, so that basis 0 can be weighed by what it found.
-void Search::finish_lanes(Range lanes, Interrupt& interrupt) {
-  lanes_.read_marginals(lanes, marginals_);
-  for (size_t basis = sides.size(); basis-- > 0;) {
-    Side& side = sides[basis];
-    Osd::Problem problem{side.basis.model().weights,
-                         side.section_.variables.of(Row(graph_->errors)),
-                         side.section_.variables.of(std::span<const Weight>(marginals_)),
-                         side.section_.checks.size()};
-    if (coupling_ && basis == 0) {
-      coupling_->weigh_given(sides[1].candidate_, weights_);
-      problem.weights = weights_;
-    }
-    if (osd_.solve(side.basis.model(), problem, side.syndrome, side.candidate_, interrupt))
-      continue;
-    if (basis == 0) return;
-    side.candidate_ = side.correction;
+// OSD on one basis's list. Basis 0 is weighed by basis 1's candidate, so an error that gives a half
+// its partner can weigh less than nothing.
+bool Search::solve(size_t basis, Interrupt& interrupt) {
+  const bool is_informed = coupling_ && basis == 0;
+  Side& side = sides[basis];
+  const Range variables = graph_.variables(basis);
+  const Row errors = variables.of(Row(graph_.errors));
+  const Weights own = is_informed ? coupling_->weights_alone[0] : side.basis.model().weights;
+  weights_.resize(errors.size() + 1);  // The last stands for those that are not listed.
+  std::ranges::transform(errors, weights_.begin(), [&](Error error) { return own[error]; });
+  for (Error other : is_informed ? Row(sides[1].candidate_) : Row()) {
+    coupling_->for_each_link(
+        1, other, [&, alone = coupling_->weights_alone[1][other]](Error error, int link) {
+          Weight& weight = weights_[std::min(graph_.variable_of(0, error), variables.end)];
+          weight = std::min(weight, static_cast<Weight>(link - alone));
+        });
   }
-  offer_candidates(true, interrupt);
+  const Osd::Problem problem{errors, weights_, variables.of(Weights(marginals_))};
+  return osd_.solve(side.basis.model(), problem, side.syndrome, side.candidate_, interrupt);
+}
+
+void Search::finish_lanes(Range lanes, Interrupt& interrupt) {
+  relay_.read_marginals(lanes, marginals_);
+  if (coupling_ && !solve(1, interrupt)) sides[1].candidate_ = sides[1].correction;
+  if (solve(0, interrupt)) offer_candidates(true, interrupt);
 }
 
 Row Search::join_candidates() {
@@ -288,12 +372,16 @@ Row Search::join_candidates() {
 
 void Search::offer_candidates(bool is_start, Interrupt& interrupt) {
   const Row correction = join_candidates();
-  if (is_start) labels_.push_back(model_.label_of(correction));
+  if (is_start) starts_.emplace_back(model_.label_of(correction), model_.weight_of(correction));
   pool_.offer(correction, interrupt);
 }
 
+// A start that ties with the lightest shows as well that nothing lighter is near.
 int Search::num_agreeing() const {
-  return static_cast<int>(std::ranges::count(labels_, pool_.leading_label()));
+  return static_cast<int>(std::ranges::count_if(
+      starts_, [&, least = model_.weight_of(pool_.lightest())](const auto& start) {
+        return start.first == pool_.leading_label() || start.second <= least;
+      }));
 }
 
 void Search::adopt(Row correction) {

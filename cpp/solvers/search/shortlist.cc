@@ -1,7 +1,8 @@
 #include "solvers/search/shortlist.h"
 
 #include <array>
-#include <cstring>
+
+#include "base/flags.h"
 
 namespace sinter_peel {
 namespace {
@@ -14,9 +15,10 @@ constexpr uint32_t kBlock = 64;
 
 constexpr int kScoreOfGradeZero = -4 * kWeightPerNat, kGradeBits = 2;
 
-constexpr auto grade_of = [](int score) {
-  const int grade = (score - kScoreOfGradeZero) >> kGradeBits;
-  return static_cast<uint8_t>(std::min<int>(std::max(0, grade), kWorstGrade));
+constexpr auto grade_of = [](int16_t score) {
+  const auto grade =
+      static_cast<int16_t>((score >> kGradeBits) - (kScoreOfGradeZero >> kGradeBits));
+  return static_cast<uint8_t>(std::min<int16_t>(std::max<int16_t>(0, grade), kWorstGrade));
 };
 
 size_t count_up_to(std::span<const uint8_t> grades, uint8_t limit) {
@@ -32,19 +34,26 @@ size_t count_up_to(std::span<const uint8_t> grades, uint8_t limit) {
 uint64_t bits_up_to(const uint8_t* block, uint8_t limit) {
   std::array<uint8_t, kBlock> flags;
   for (size_t i = 0; i < kBlock; ++i) flags[i] = block[i] <= limit;
-  uint64_t bits = 0;
-  for (size_t i = 0; i < kBlock; i += 8) {
-    uint64_t eight;
-    std::memcpy(&eight, &flags[i], 8);
-    bits |= (eight * 0x0102040810204080 >> 56) << i;  // The product has each flag in its top byte.
-  }
-  return bits;
+  return bits_of_flags(flags.data());
 }
 
 }  // namespace
 
+Shortlist::Shortlist(const ErrorModel& model, const Tuning& tuning)
+    : tuning_(tuning),
+      model_(model),
+      scores_(model.num_errors()),
+      switched_(model.num_detectors()),
+      unsatisfied_(model.num_detectors()),
+      is_warm_(model.num_detectors()) {
+  for (Error error = 0; error < model.num_errors(); ++error) {
+    quiet_scores_.push_back(static_cast<int16_t>(static_cast<size_t>(tuning.quiet_score) *
+                                                 model.detectors[error].size()));
+  }
+}
+
 // Each kind of evidence counts for at most as much as an event.
-int Shortlist::warmth(LaneMask switched, LaneMask unsatisfied) const {
+int Shortlist::warmth(Relay::Mask switched, Relay::Mask unsatisfied) const {
   return std::min(tuning_.fired_score, tuning_.switch_score * std::popcount(switched)) +
          std::min(tuning_.quiet_score, tuning_.unsatisfied_score * std::popcount(unsatisfied));
 }
@@ -55,7 +64,7 @@ void Shortlist::forget_evidence() {
   is_warm_.clear();
 }
 
-void Shortlist::note_error(Error error, LaneMask on) {
+void Shortlist::note_error(Error error, Relay::Mask on) {
   noted_.push_back(error);
   for (Detector d : model_.detectors[error]) {
     switched_[d] |= on;
@@ -64,61 +73,80 @@ void Shortlist::note_error(Error error, LaneMask on) {
 }
 
 void Shortlist::note_errors(Row errors) {
-  for (Error error : errors) note_error(error, kAllLanes);
+  noted_.insert(noted_.end(), errors.begin(), errors.end());
+  model_.detectors.for_each_in(errors, [&](Detector d, uint32_t) {
+    switched_[d] = Relay::kEveryLane;
+    is_warm_.set(d);
+  });
 }
 
-void Shortlist::note_lanes(const Lanes& lanes, const BpGraph& graph, const Section& section) {
-  for (const auto [variable, on] : lanes.decisions()) {
-    if (section.variables.has(variable)) note_error(graph.errors[variable], on);
-  }
-  for (uint32_t check = section.checks.begin; check < section.checks.end; ++check) {
-    if (lanes.unsatisfied()[check] == 0) continue;
-    unsatisfied_[graph.detectors[check]] |= lanes.unsatisfied()[check];
-    is_warm_.set(graph.detectors[check]);
-  }
+void Shortlist::note_unsatisfied(Detector d, Relay::Mask lanes) {
+  unsatisfied_[d] |= lanes;
+  is_warm_.set(d);
 }
 
 void Shortlist::rank_by_evidence(const BitSet& syndrome) {
   // Every error starts as if all its detectors were quiet, and few are not.
-  scores_.resize(range_.size());
-  const uint32_t* starts = model_.detectors.starts.data() + range_.begin;
-  const int quiet = tuning_.quiet_score;
-  const Weight* weights = model_.weights.data() + range_.begin;
-  for (size_t i = 0; i < scores_.size(); ++i) {
-    scores_[i] = weights[i] + quiet * static_cast<int>(starts[i + 1] - starts[i]);
-  }
+  std::ranges::transform(range_.of(Weights(model_.weights)), range_.of(std::span(quiet_scores_)),
+                         scores_.begin() + range_.begin, [](Weight weight, int16_t quiet) {
+                           return static_cast<int16_t>(weight + quiet);
+                         });
   for (size_t word = 0; word < syndrome.words.size(); ++word) {
     for_each_bit(syndrome.words[word] | is_warm_.words[word], [&](uint32_t bit) {
       const auto d = static_cast<Detector>(64 * word + bit);
-      const int heat = syndrome[d] ? tuning_.fired_score + warmth(0, unsatisfied_[d])
-                                   : warmth(switched_[d], unsatisfied_[d]);
+      const int heat = warmth(syndrome[d] ? Relay::kEveryLane : switched_[d], unsatisfied_[d]);
       for (Error error : model_.errors[d]) promote(error, heat);
     });
   }
 }
 
-void Shortlist::demote(Range errors, int amount) {
-  for (int& score : std::span(scores_).subspan(errors.begin - range_.begin, errors.size()))
-    score += amount;
+void Shortlist::blend(Weights marginals) {
+  const std::span scores = range_.of(std::span(scores_));
+  const auto share = static_cast<int16_t>(tuning_.marginal_percent * 256 / 100);
+  std::ranges::transform(
+      scores, range_.of(marginals), scores.begin(), [=](int16_t score, Weight marginal) {
+        return static_cast<int16_t>(
+            score + (static_cast<int16_t>(std::max<Weight>(0, marginal) - score) * share >> 8));
+      });
 }
 
-BpGraph& Shortlist::choose(size_t size, const BitSet& syndrome) {
-  for (Error error : noted_) scores_[error - range_.begin] = kBestScore;
-  grades_.assign((scores_.size() + kBlock - 1) / kBlock * kBlock, UINT8_MAX);
-  std::ranges::transform(scores_, grades_.begin(), grade_of);
-  uint8_t limit = 0;  // The least grade that lists enough errors.
+void Shortlist::demote(Range errors, int amount) {
+  for (int16_t& score : errors.of(std::span(scores_))) score = static_cast<int16_t>(score + amount);
+}
+
+void Shortlist::choose(size_t size) {
+  for (Error error : noted_) scores_[error] = kBestScore;
+  grades_.assign((range_.size() + kBlock - 1) / kBlock * kBlock, UINT8_MAX);
+  std::ranges::transform(range_.of(std::span(scores_)), grades_.begin(), grade_of);
+  limit_ = 0;
   for (int step = 128; step > 0; step /= 2) {
-    const auto below = static_cast<uint8_t>(limit + step - 1);
-    if (count_up_to(grades_, below) < size) limit = static_cast<uint8_t>(below + 1);
+    const auto below = static_cast<uint8_t>(limit_ + step - 1);
+    if (count_up_to(grades_, below) < size) limit_ = static_cast<uint8_t>(below + 1);
   }
-  limit = std::min(limit, kWorstGrade);
-  graph_.errors.clear();
+  limit_ = std::min(limit_, kWorstGrade);
+  listed_.clear();
   for (uint32_t first = 0; first < grades_.size(); first += kBlock) {
-    for_each_bit(bits_up_to(&grades_[first], limit),
-                 [&](uint32_t bit) { graph_.errors.push_back(range_.begin + first + bit); });
+    for_each_bit(bits_up_to(&grades_[first], limit_),
+                 [&](uint32_t bit) { listed_.push_back(range_.begin + first + bit); });
   }
-  graph_.connect(model_, model_.weights, syndrome);
-  return graph_;
+}
+
+Weights Shortlist::ranks_beside(Row errors, Weights marginals) {
+  const std::span ranks = range_.of(std::span(scores_));
+  for (int16_t& rank : ranks) rank = std::max<int16_t>(0, rank);
+  for (size_t i = 0; i < errors.size(); ++i) scores_[errors[i]] = marginals[i];
+  return ranks;
+}
+
+Row Shortlist::leaders() {
+  const int limit = std::max(0, limit_ - (tuning_.lead_score >> kGradeBits));
+  leaders_.resize(listed_.size());
+  size_t size = 0;
+  for (Error error : listed_) {
+    leaders_[size] = error;
+    size += grades_[error - range_.begin] <= limit;
+  }
+  return Row(leaders_).first(size);
 }
 
 }  // namespace sinter_peel
