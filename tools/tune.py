@@ -22,7 +22,7 @@ from tools.workloads import FAILURES_PER_RUN, QUIETER, Workload, workloads
 
 FILE = Path(__file__).parents[1] / "cpp/base/tuning.def"
 ROW = re.compile(r"^(NUMBER\((\w+), (\w+), )([^,]+), ([^,]+),", re.MULTILINE)
-PRICE_OF_FAILURES = 1.6  # In the log of the time. It is higher where more of them are avoidable.
+PRICE_OF_FAILURES = 1.0  # In the log of the time. It is higher where more of them are avoidable.
 RATE, PULL, MOST_STEPS = 0.09, 0.004, 4
 
 Floats = NDArray[np.float64]

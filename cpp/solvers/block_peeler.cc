@@ -29,9 +29,9 @@ void BlockPeeler::peel(size_t shot, const BitSet& events, uint32_t num_events, B
     return peeler_.peel(residual, correction);
   }
   const size_t own = shot - first_;
-  const ShotRow* rows = &rows_[own % 64];
+  const ShotRow* rows = &rows_[own / kRowWords];
   for (size_t i = 0, end = events.words.size(); i < end; ++i)
-    residual.words[i] = rows[kRowsPerWord * i].words[own / 64];
+    residual.words[i] = rows[kRowsPerWord * i].words[own % kRowWords];
   correction.assign(corrections_[own].begin(), corrections_[own].end());
 }
 
@@ -86,8 +86,8 @@ void BlockPeeler::list_steps() {
 void BlockPeeler::read_block() {
   const uint64_t *flips = shots_->expected->words.data(), *kept = model_.covered.words.data();
   for (size_t own = 0; own < std::min<size_t>(kBlockShots, shots_->count - first_); ++own) {
-    shots_->for_each_word(first_ + own, [&, rows = &rows_[own % 64]](size_t i, uint64_t word) {
-      rows[kRowsPerWord * i].words[own / 64] = (word ^ flips[i]) & kept[i];
+    shots_->for_each_word(first_ + own, [&, rows = &rows_[own / kRowWords]](size_t i, uint64_t word) {
+      rows[kRowsPerWord * i].words[own % kRowWords] = (word ^ flips[i]) & kept[i];
     });
   }
 }
@@ -122,7 +122,7 @@ void BlockPeeler::peel_block() {
     for (const auto [error, byte, shots] : hits_.items()) {
       uint32_t left = shots;
       do {
-        visit(8u * byte + lowest_bit(left), error);
+        visit((8u * (byte % 8u) + lowest_bit(left)) * kRowWords + byte / 8u, error);
       } while ((left &= left - 1) != 0);
     }
   };

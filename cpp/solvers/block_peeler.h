@@ -36,7 +36,8 @@ class BlockPeeler {
 
   std::vector<uint32_t> step_starts_, taken_;
   std::vector<PeelStep> steps_;
-  // By detector while peeling. Before and after, each 64 of them hold one word of every shot.
+  // By detector while peeling. Before and after, each 64 of them hold one word of every shot,
+  // in order.
   std::vector<ShotRow> rows_;
   std::vector<ShotRow> takers_;
   Buffer<PeelHit> hits_;

@@ -67,7 +67,7 @@ void Search::run(const Round& round, Interrupt& interrupt) {
   if (pool_.empty()) complete(interrupt);
   if (pool_.empty()) return;
   const int missing = std::max(round.corrections - num_settled(), round.least_osd_runs);
-  if (missing > 0) run_osd(std::min(missing, round.osd_runs), interrupt);
+  if (missing > 0) run_osd(std::min(missing, round.osd_runs), round, interrupt);
   adopt(pool_.lightest());
 }
 
@@ -321,18 +321,18 @@ void Search::complete(Interrupt& interrupt) {
 }
 
 // The lanes that are nearest to settling go first, but for a second run on the mean of all.
-void Search::run_osd(int count, Interrupt& interrupt) {
+void Search::run_osd(int count, const Round& round, Interrupt& interrupt) {
   const std::array counts = relay_.count_unsatisfied();
   std::array<uint32_t, kRelayLanes> order;
   for (uint32_t lane = 0; lane < kRelayLanes; ++lane)
     order[lane] = counts[lane] * kRelayLanes + lane + ((unsettled() >> lane) & 1 ? 0 : 1u << 31);
   for (int run = 0; run < std::min(count, int{kRelayLanes} + 1); ++run) {
     if (run == 1) {
-      finish_lanes({0, kRelayLanes}, interrupt);
+      finish_lanes({0, kRelayLanes}, round, interrupt);
     } else {
       const uint32_t lane =
           std::exchange(*std::ranges::min_element(order), UINT32_MAX) % kRelayLanes;
-      finish_lanes({lane, lane + 1}, interrupt);
+      finish_lanes({lane, lane + 1}, round, interrupt);
     }
   }
 }
@@ -358,8 +358,14 @@ bool Search::solve(size_t basis, Interrupt& interrupt) {
   return osd_.solve(side.basis.model(), problem, side.syndrome, side.candidate_, interrupt);
 }
 
-void Search::finish_lanes(Range lanes, Interrupt& interrupt) {
+void Search::finish_lanes(Range lanes, const Round& round, Interrupt& interrupt) {
   relay_.read_marginals(lanes, marginals_);
+  if (round.jitter > 0 && lanes.size() == 1) {
+    const int most = round.jitter * 256 / 100;
+    uint64_t draw = uint64_t{round.variant} << 40 | uint64_t{lanes.begin} << 32;
+    for (Weight& marginal : marginals_)
+      marginal = static_cast<Weight>(marginal - (marginal * most * static_cast<int>(scramble(draw++) >> 58) >> 14));
+  }
   if (coupling_ && !solve(1, interrupt)) sides[1].candidate_ = sides[1].correction;
   if (solve(0, interrupt)) offer_candidates(true, interrupt);
 }

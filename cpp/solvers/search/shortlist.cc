@@ -54,8 +54,8 @@ Shortlist::Shortlist(const ErrorModel& model, const Tuning& tuning)
 
 // Each kind of evidence counts for at most as much as an event.
 int Shortlist::warmth(Relay::Mask switched, Relay::Mask unsatisfied) const {
-  return std::min(tuning_.fired_score, tuning_.switch_score * std::popcount(switched)) +
-         std::min(tuning_.quiet_score, tuning_.unsatisfied_score * std::popcount(unsatisfied));
+  return std::min(tuning_.fired_score, tuning_.lane_score * std::popcount(switched)) +
+         std::min(tuning_.quiet_score, tuning_.lane_score * std::popcount(unsatisfied));
 }
 
 void Shortlist::forget_evidence() {
