@@ -430,7 +430,6 @@ std::optional<Search::Round> Policy::next_round(Shot& shot, const Step& step, in
       .corrections = corrections,
       .osd_runs = strength * tuning_.osd_per_round,
       .handicap = static_cast<Weight>(is_review ? tuning_.close_call : tuning_.handicap),
-      .jitter = std::min(100, round * tuning_.jitter_percent),
       // Lanes can all fall into one trap, which OSD does not share.
       .least_osd_runs =
           is_joint(step.solver) || round > 0 || doubt > static_cast<float>(corrections)};

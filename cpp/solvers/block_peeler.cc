@@ -86,9 +86,10 @@ void BlockPeeler::list_steps() {
 void BlockPeeler::read_block() {
   const uint64_t *flips = shots_->expected->words.data(), *kept = model_.covered.words.data();
   for (size_t own = 0; own < std::min<size_t>(kBlockShots, shots_->count - first_); ++own) {
-    shots_->for_each_word(first_ + own, [&, rows = &rows_[own / kRowWords]](size_t i, uint64_t word) {
-      rows[kRowsPerWord * i].words[own % kRowWords] = (word ^ flips[i]) & kept[i];
-    });
+    shots_->for_each_word(
+        first_ + own, [&, rows = &rows_[own / kRowWords]](size_t i, uint64_t word) {
+          rows[kRowsPerWord * i].words[own % kRowWords] = (word ^ flips[i]) & kept[i];
+        });
   }
 }
 

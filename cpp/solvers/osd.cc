@@ -75,15 +75,16 @@ void Osd::fill(const ErrorModel& model, Chunk& chunk) {
       columns_,
       [end = entries.data()](Detector d, uint32_t column) mutable { *end++ = {d, column}; });
   touched_.raise(entries, [](const auto& entry) { return entry.first; });
-  auto num_rows = static_cast<uint32_t>(detectors_.size());
-  detectors_.resize(std::min<size_t>(num_rows + num_entries, model.num_detectors()) + 1);
+  const auto num_old = static_cast<uint32_t>(detectors_.size());
   uint32_t* rows = rows_.data();
-  touched_.lower_each([&, detectors = detectors_.data()](Detector d) {
-    const uint32_t is_new = rows[d] == kNone;
-    rows[detectors[num_rows] = d] = std::min(rows[d], num_rows);
-    num_rows += is_new;
+  Detector* end = detectors_.room_for(num_entries);
+  touched_.lower_each([&](Detector d) {
+    *end = d;
+    end += rows[d] == kNone;
   });
-  detectors_.resize(num_rows);
+  detectors_.end_at(end);
+  const auto num_rows = static_cast<uint32_t>(detectors_.size());
+  for (uint32_t row = num_old; row < num_rows; ++row) rows[detectors_.items()[row]] = row;
 
   chunk.first_plane = static_cast<uint32_t>(planes_.size());
   chunk.num_planes = (num_rows + kPlaneRows - 1) / kPlaneRows;
@@ -100,12 +101,14 @@ void Osd::fill(const ErrorModel& model, Chunk& chunk) {
 
 // Leaves the residual's pivots in `cycle_`, and keeps the chunks for the sweep while there is room.
 bool Osd::eliminate(const ErrorModel& model, Interrupt& interrupt) {
-  for (Detector d : detectors_) rows_[d] = kNone;
+  for (Detector d : detectors_.items()) rows_[d] = kNone;
   rows_.resize(model.num_detectors(), kNone);
   touched_.make_room(model.num_detectors());
   detectors_.clear();
   num_residual_rows_ = 0;
-  residual_.for_each([&](Detector d) { rows_[detectors_.emplace_back(d)] = num_residual_rows_++; });
+  Detector* fired = detectors_.room_for(residual_.count());
+  residual_.for_each([&](Detector d) { fired[rows_[d] = num_residual_rows_++] = d; });
+  detectors_.end_at(fired + num_residual_rows_);
   pivots_.clear();
   free_rows_.words.clear();
   planes_.clear();
@@ -229,7 +232,7 @@ void Osd::sweep(Interrupt& interrupt) {
       weights.begin(), weights.end(), is_taken_.begin(), levels_.begin(),
       [unit = Unit(Unit::mean_weight(weights), kMeanLevel)](Weight weight, uint8_t is_taken) {
         const Level level = unit.level_of(weight, kMostLevel);
-        return is_taken ? static_cast<Level>(-level) : level;
+        return static_cast<Level>((level ^ -is_taken) + is_taken);
       });
   tables_.resize(pivots_.size() / kTableRows);
   for (size_t i = 0; i < tables_.size(); ++i) fill_table(i);

@@ -72,10 +72,10 @@ class Osd {
   std::vector<uint8_t> is_taken_;
   std::vector<Level> levels_;  // By place: what switching it adds to the weight, roughly.
   BitSet residual_;
-  Flags touched_;                    // By detector.
-  std::vector<uint32_t> rows_;       // By detector, or kNone.
-  std::vector<Detector> detectors_;  // By row.
-  std::vector<uint32_t> pivots_;     // By row: a place, or the one after the last.
+  Flags touched_;                 // By detector.
+  std::vector<uint32_t> rows_;    // By detector, or kNone.
+  Buffer<Detector> detectors_;    // By row.
+  std::vector<uint32_t> pivots_;  // By row: a place, or the one after the last.
   std::vector<Error> columns_;
   Buffer<std::pair<Detector, uint32_t>> entries_;
   BitSet free_rows_, flips_, cycle_;

@@ -36,8 +36,8 @@ class Unit {
   Level level_of(Weight weight, int most) const {
     const auto level =
         static_cast<int16_t>((weight * levels_per_weight_ + (1 << (kBits - 1))) >> kBits);
-    return static_cast<Level>(
-        std::max(static_cast<int16_t>(-most), std::min(static_cast<int16_t>(most), level)));
+    const auto bound = static_cast<int16_t>(most), below = level < bound ? level : bound;
+    return static_cast<Level>(below > -bound ? below : -bound);
   }
   Weight weight_of(int level) const {
     return static_cast<Weight>(level * weight_per_level_ >> kBits);

@@ -67,7 +67,7 @@ void Search::run(const Round& round, Interrupt& interrupt) {
   if (pool_.empty()) complete(interrupt);
   if (pool_.empty()) return;
   const int missing = std::max(round.corrections - num_settled(), round.least_osd_runs);
-  if (missing > 0) run_osd(std::min(missing, round.osd_runs), round, interrupt);
+  if (missing > 0) run_osd(std::min(missing, round.osd_runs), round.variant, interrupt);
   adopt(pool_.lightest());
 }
 
@@ -321,19 +321,21 @@ void Search::complete(Interrupt& interrupt) {
 }
 
 // The lanes that are nearest to settling go first, but for a second run on the mean of all.
-void Search::run_osd(int count, const Round& round, Interrupt& interrupt) {
+void Search::run_osd(int count, uint32_t variant, Interrupt& interrupt) {
   const std::array counts = relay_.count_unsatisfied();
   std::array<uint32_t, kRelayLanes> order;
   for (uint32_t lane = 0; lane < kRelayLanes; ++lane)
     order[lane] = counts[lane] * kRelayLanes + lane + ((unsettled() >> lane) & 1 ? 0 : 1u << 31);
   for (int run = 0; run < std::min(count, int{kRelayLanes} + 1); ++run) {
     if (run == 1) {
-      finish_lanes({0, kRelayLanes}, round, interrupt);
+      relay_.read_marginals({0, kRelayLanes}, marginals_);
     } else {
       const uint32_t lane =
           std::exchange(*std::ranges::min_element(order), UINT32_MAX) % kRelayLanes;
-      finish_lanes({lane, lane + 1}, round, interrupt);
+      relay_.read_marginals({lane, lane + 1}, marginals_);
+      if (((unsettled() >> lane) & 1) == 0 || run % 2 == 1) jitter(uint64_t{variant} << 32 | lane);
     }
+    solve_all(interrupt);
   }
 }
 
@@ -358,14 +360,21 @@ bool Search::solve(size_t basis, Interrupt& interrupt) {
   return osd_.solve(side.basis.model(), problem, side.syndrome, side.candidate_, interrupt);
 }
 
-void Search::finish_lanes(Range lanes, const Round& round, Interrupt& interrupt) {
-  relay_.read_marginals(lanes, marginals_);
-  if (round.jitter > 0 && lanes.size() == 1) {
-    const int most = round.jitter * 256 / 100;
-    uint64_t draw = uint64_t{round.variant} << 40 | uint64_t{lanes.begin} << 32;
-    for (Weight& marginal : marginals_)
-      marginal = static_cast<Weight>(marginal - (marginal * most * static_cast<int>(scramble(draw++) >> 58) >> 14));
+// A settled lane's own order would lead OSD back to the lane's correction, and the others often
+// rank the errors alike. So those and every second of these get a new order.
+void Search::jitter(uint64_t draw) {
+  const auto most = static_cast<uint16_t>(tuning_.jitter_percent * INT16_MAX / 100);
+  // Steps of the golden ratio, squared, are random enough and take a few vector instructions.
+  auto step = static_cast<uint16_t>(scramble(draw));
+  for (Weight& marginal : marginals_) {
+    step = static_cast<uint16_t>(step + 40503);
+    const auto random = static_cast<uint16_t>(uint32_t{step} * step >> 8);
+    const auto share = static_cast<int16_t>(uint32_t{random} * most >> 16);
+    marginal = static_cast<Weight>(marginal - 2 * (marginal * share >> 16));
   }
+}
+
+void Search::solve_all(Interrupt& interrupt) {
   if (coupling_ && !solve(1, interrupt)) sides[1].candidate_ = sides[1].correction;
   if (solve(0, interrupt)) offer_candidates(true, interrupt);
 }

@@ -55,7 +55,6 @@ class Search {
     int corrections;  // So many settled lanes end the round,
     int osd_runs;     // and OSD makes up for at most so many of them.
     Weight handicap;
-    int jitter = 0;  // OSD on one lane takes up to this percentage off each marginal, at random.
     int least_osd_runs = 1;
   };
 
@@ -88,9 +87,10 @@ class Search {
   void graft(Side& side, uint32_t lane, Interrupt& interrupt);
   void collect(Interrupt& interrupt);
   void complete(Interrupt& interrupt);
-  void run_osd(int count, const Round& round, Interrupt& interrupt);
+  void run_osd(int count, uint32_t variant, Interrupt& interrupt);
   bool solve(size_t basis, Interrupt& interrupt);
-  void finish_lanes(Range lanes, const Round& round, Interrupt& interrupt);
+  void jitter(uint64_t draw);
+  void solve_all(Interrupt& interrupt);
   Row join_candidates();
   void offer_candidates(bool is_start, Interrupt& interrupt);
   void adopt(Row correction);

@@ -102,12 +102,13 @@ void Shortlist::rank_by_evidence(const BitSet& syndrome) {
 
 void Shortlist::blend(Weights marginals) {
   const std::span scores = range_.of(std::span(scores_));
-  const auto share = static_cast<int16_t>(tuning_.marginal_percent * 256 / 100);
-  std::ranges::transform(
-      scores, range_.of(marginals), scores.begin(), [=](int16_t score, Weight marginal) {
-        return static_cast<int16_t>(
-            score + (static_cast<int16_t>(std::max<Weight>(0, marginal) - score) * share >> 8));
-      });
+  const auto share =
+      static_cast<int16_t>(std::min(INT16_MAX, (tuning_.marginal_percent << 15) / 100));
+  const Weight* own = range_.of(marginals).data();
+  for (size_t i = 0; i < scores.size(); ++i) {
+    const auto twice = static_cast<int16_t>(2 * ((own[i] > 0 ? own[i] : Weight{0}) - scores[i]));
+    scores[i] = static_cast<int16_t>(scores[i] + (twice * share >> 16));
+  }
 }
 
 void Shortlist::demote(Range errors, int amount) {
