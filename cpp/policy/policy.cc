@@ -135,8 +135,9 @@ Step Policy::seek_partners(const Shot& shot, size_t basis) const {
 // correction. It makes that basis needed.
 bool Policy::may_lack_partner(const Shot& shot) const {
   const BasisState& other = shot.states[1];
-  return !shot.needed[1] && other.is_valid && other.solvers_run != 0 &&
-         !other.has_run(Solver::kPartners) && !other.has_run(Solver::kJointSearch) &&
+  return shot.phase == Phase::kPrediction && !shot.needed[1] && other.is_valid &&
+         other.solvers_run != 0 && !other.has_run(Solver::kPartners) &&
+         !other.has_run(Solver::kJointSearch) &&
          std::ranges::any_of(other.sites_in_hand(), &Site::has_tied_error);
 }
 
@@ -398,7 +399,7 @@ size_t Policy::list_size(int round, float doubt, uint32_t events_in_focus,
                          uint32_t events_aside) const {
   const auto events = static_cast<float>(events_in_focus + events_aside / 4);
   const float spare = static_cast<float>(tuning_.spare_errors) *
-                      (round > 0 ? rough_power(1 + std::min(doubt, 1e9f), tuning_.spare_power) : 1);
+                      rough_power(1 + std::min(doubt, 1e9f), tuning_.spare_power);
   auto size = static_cast<int64_t>(events * tuning_.errors_per_event + spare);
   for (int i = 0; i < std::min(round, growing_rounds_); ++i)
     size += size * tuning_.growth_percent / 100;
