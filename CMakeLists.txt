@@ -52,7 +52,7 @@ if(SINTER_PEEL_X86)
     target_compile_options(core PUBLIC -mpopcnt -mssse3)  # In x86-64-v2, which NumPy needs too.
   endif()
   foreach(name avx2 avx512)
-    set(kernel cpp/solvers/bp/kernel_${name}.cc)
+    set(kernel cpp/solvers/kernels/kernel_${name}.cc)
     target_sources(core PRIVATE ${kernel})
     set_source_files_properties(${kernel} PROPERTIES SKIP_PRECOMPILE_HEADERS ON
                                 COMPILE_OPTIONS "${${name}_flags}")

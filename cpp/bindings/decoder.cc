@@ -3,7 +3,7 @@
 #include <pybind11/stl.h>
 
 #include "bindings/bindings.h"
-#include "solvers/bp/dispatch.h"
+#include "solvers/kernels/dispatch.h"
 
 namespace sinter_peel {
 

@@ -76,6 +76,8 @@ class BasisDecoder {
     ~Informed();
     Informed(const Informed&) = delete;
 
+    static constexpr int16_t kNoSaving = -2 * kImpossibleWeight;
+
     const std::span<Weight> weights;
     // The errors whose weights it has set, each with its weight before.
     auto changed() const { return std::span(decoder_.overwritten_).first(num_saved_); }
@@ -128,8 +130,8 @@ class BasisDecoder {
   // The model's weights, and those given that the other basis has no error.
   std::vector<Weight> weights_, informed_weights_;
   std::vector<std::pair<Error, Weight>> overwritten_;  // By Informed.
-  std::vector<int16_t>
-      savings_;  // By error of the other basis, for Informed. All kNoSaving between calls.
+  // By error of the other basis, for Informed. All kNoSaving between calls.
+  std::vector<int16_t> savings_;
   std::optional<Solver> prepared_leg_;  // Whose priors the lanes have.
   std::array<int, 2> mean_weights_{};   // For a leg alone, and with the other basis; 0 if unknown.
   std::array<std::vector<Error>, kMostLanes> decided_;

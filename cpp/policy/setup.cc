@@ -3,7 +3,7 @@
 #include <stdexcept>
 
 #include "model/usual.h"
-#include "solvers/bp/dispatch.h"
+#include "solvers/kernels/dispatch.h"
 
 namespace sinter_peel {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "base/buffer.h"
 #include "base/packed_shots.h"
-#include "solvers/bp/kernel.h"
+#include "solvers/kernels/kernel.h"
 #include "solvers/peel.h"
 
 namespace sinter_peel {

@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "base/as_vector.h"
-#include "solvers/bp/columns.h"
+#include "solvers/kernels/columns.h"
 
 namespace sinter_peel {
 namespace {
@@ -202,9 +202,10 @@ bool Osd::take_any(Chunk& chunk, LaneMask columns, uint32_t partner, Interrupt& 
   if (columns == 0) return false;
   const int base = partner == kNone ? 0 : change_of(partner);
   interrupt.spend(8 + chunk.num_planes);
-  columns &= kernel_.weigh({planes_.items()[chunk.first_plane].levels, chunk.num_planes,
-                            flips_.words.data(), tables_.data()->totals, chunk.changes.levels,
-                            partner == kNone ? Level{0} : levels_[partner]});
+  columns &=
+      kernel_.weigh({planes_.items()[chunk.first_plane].levels, chunk.num_planes,
+                     flips_.words.data(), tables_.data()->totals, chunk.changes.levels,
+                     static_cast<Level>((partner == kNone ? 0 : levels_[partner]) - slack_)});
   for (; columns != 0; columns &= columns - 1) {
     const uint32_t column = lowest_bit(columns), own = order_[chunk.first + column];
     std::ranges::copy(flips_.words, cycle_.words.begin());
@@ -227,13 +228,19 @@ bool Osd::take_any(Chunk& chunk, LaneMask columns, uint32_t partner, Interrupt& 
 void Osd::sweep(Interrupt& interrupt) {
   if (pivots_.empty()) return;
   const Weights weights = problem_->weights.first(order_.size());
+  const Unit unit(Unit::mean_weight(weights), kMeanLevel);
+  // Dropping a very heavy error saves more than its level says, which the threshold makes up for.
+  int slack = 0;
+  for_each_flag(is_taken_, [&](uint32_t place) {
+    slack += unit.level_of(weights[place], INT8_MAX) - unit.level_of(weights[place], kMostLevel);
+  });
+  slack_ = static_cast<Level>(std::clamp(slack, 0, INT8_MAX - kMostLevel - 1));
   levels_.resize(weights.size() + 1);
-  std::transform(
-      weights.begin(), weights.end(), is_taken_.begin(), levels_.begin(),
-      [unit = Unit(Unit::mean_weight(weights), kMeanLevel)](Weight weight, uint8_t is_taken) {
-        const Level level = unit.level_of(weight, kMostLevel);
-        return static_cast<Level>((level ^ -is_taken) + is_taken);
-      });
+  std::transform(weights.begin(), weights.end(), is_taken_.begin(), levels_.begin(),
+                 [unit](Weight weight, uint8_t is_taken) {
+                   const Level level = unit.level_of(weight, kMostLevel);
+                   return static_cast<Level>((level ^ -is_taken) + is_taken);
+                 });
   tables_.resize(pivots_.size() / kTableRows);
   for (size_t i = 0; i < tables_.size(); ++i) fill_table(i);
   for (Chunk& chunk : chunks_) {

@@ -84,6 +84,7 @@ class Osd {
   std::vector<Chunk> chunks_;
   std::vector<Table> tables_;
   uint32_t num_residual_rows_ = 0;
+  Level slack_ = 0;
 };
 
 }  // namespace sinter_peel

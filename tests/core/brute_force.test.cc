@@ -4,7 +4,7 @@
 
 #include "harness.h"
 #include "model/basis_split.h"
-#include "solvers/bp/dispatch.h"
+#include "solvers/kernels/dispatch.h"
 #include "solvers/search/search.h"
 
 namespace sinter_peel::tests {
@@ -116,6 +116,25 @@ TEST(bp_settles_only_on_corrections_and_osd_finds_one_if_any_exists) {
     CHECK(is_solved == !puzzle.corrections.empty() && is_solved == puzzle.has(correction));
   }
   CHECK(num_settled > 25 && 10 * num_lightest >= 9 * num_settled);
+}
+
+// BP has taken one error that fires all the detectors, and is far heavier than theirs together.
+TEST(osd_trades_a_very_heavy_error_for_many_light_ones) {
+  constexpr uint32_t kSize = 6;
+  ErrorTable table{kSize, 0, {}, {}, {}};
+  add_error(table, {0, 1, 2, 3, 4, 5}, {}, 1e-20);
+  for (Detector d = 0; d < kSize; ++d) add_error(table, {d}, {}, 0.01);
+  const Projection projection(table, std::vector<uint8_t>(kSize), 0, never);
+  const ErrorModel& model = projection.model();
+  std::vector<Weight> marginals;
+  for (Error error = 0; error < model.num_errors(); ++error)
+    marginals.push_back(model.detectors[error].size() == kSize ? -500 : 50);
+  const Arithmetic arithmetic(*available_kernels()[0], kTuning);
+  Correction correction;
+  CHECK(Osd(arithmetic)
+            .solve(model, {BpGraph(model).errors, model.weights, marginals}, model.covered,
+                   correction, never));
+  CHECK(correction.size() == kSize);
 }
 
 void open(Search& search, const Puzzle& puzzle, const Correction& first) {

@@ -7,7 +7,7 @@
 
 #include "decoder/stream.h"
 #include "harness.h"
-#include "solvers/bp/dispatch.h"
+#include "solvers/kernels/dispatch.h"
 
 namespace {
 std::atomic<size_t> num_allocations{0};

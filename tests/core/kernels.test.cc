@@ -1,10 +1,10 @@
 #include "harness.h"
 #include "model/projection.h"
 #include "solvers/block_peeler.h"
-#include "solvers/bp/dispatch.h"
-#include "solvers/bp/kernel_of.h"
 #include "solvers/bp/lanes.h"
-#include "solvers/bp/word_plain.h"
+#include "solvers/kernels/dispatch.h"
+#include "solvers/kernels/kernel_of.h"
+#include "solvers/kernels/word_plain.h"
 #include "solvers/osd.h"
 #include "solvers/search/relay.h"
 

@@ -217,12 +217,12 @@ def test_any_model_and_any_shot_get_a_number(dem, preset):
 
 def test_discarding_a_tenth_of_a_bicycle_codes_shots_removes_most_failures(full_calibration):
     circuit = circuits.memory(codes.get(72), rounds=6, p=0.003)
-    shots, truth = sample(circuit, 30_000)
+    shots, truth = sample(circuit, 120_000)
     decoder = DemDecoder(model_of_circuit(circuit))
     predictions, decibels = decoder.decode_batch(shots, return_confidence=True)
     failed = (predictions != truth).any(axis=1)
-    assert failed.sum() > 50
-    assert failed.sum() > 5 * failed[np.argsort(decibels)[3000:]].sum()
+    assert failed.sum() > 200
+    assert failed.sum() > 5 * failed[np.argsort(decibels)[12_000:]].sum()
 
 
 def test_a_shot_that_nothing_explains_has_even_odds():

@@ -97,7 +97,7 @@ def test_a_circuits_matrix_is_as_accurate_as_ldpc():
         codes.get(72), rounds=2, p=0.007, detectors="basis"
     ).detector_error_model()
     checks, observables, priors = dem_matrices(dem)
-    errors, syndromes = sample(checks, priors, 300)
+    errors, syndromes = sample(checks, priors, 1200)
     ours, theirs = (
         failures(observables, errors, one_by_one(decoder, syndromes))
         for make in (PeelDecoder, ldpc.BpOsdDecoder)

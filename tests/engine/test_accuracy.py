@@ -140,7 +140,7 @@ def test_every_single_fault_of_a_public_circuit_is_corrected(public_circuits, na
 def test_far_fewer_failures_than_ldpc_on_one_basis():
     code = codes.get(72)
     circuit = circuits.memory(code, rounds=4, p=0.005)
-    shots, truth = sample(circuit, 1000)
+    shots, truth = sample(circuit, 8000)
     dem = circuit.detector_error_model()
     fast, correlated = (
         count_failures(DemDecoder(dem, preset), shots, truth) for preset in ("fast", "correlated")
@@ -151,9 +151,9 @@ def test_far_fewer_failures_than_ldpc_on_one_basis():
         checks.T, error_channel=list(priors), bp_method="ms", ms_scaling_factor=0.0,
         schedule="serial", max_iter=10, osd_method="osd_cs", osd_order=2,
     )  # fmt: skip
-    syndromes = shots[:, tables.from_dem(dem).split_bases() == 0].astype(np.uint8)
+    syndromes = shots[:1000, tables.from_dem(dem).split_bases() == 0].astype(np.uint8)
     flips = np.array([peer.decode(syndrome) for syndrome in syndromes]) @ observables % 2
-    assert 10 < correlated <= fast < 0.6 * np.any(flips != truth, axis=1).sum() < 180
+    assert 80 < correlated <= fast < 0.6 * 8 * np.any(flips != truth[:1000], axis=1).sum() < 1440
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@
 
 #include "base/tuning.h"
 #include "model/error_model.h"
-#include "solvers/bp/kernel.h"
+#include "solvers/kernels/kernel.h"
 
 namespace sinter_peel {
 

@@ -7,7 +7,7 @@
 #include "base/flags.h"
 #include "base/range.h"
 #include "model/coupling.h"
-#include "solvers/bp/kernel.h"
+#include "solvers/kernels/kernel.h"
 
 namespace sinter_peel {
 

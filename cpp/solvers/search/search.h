@@ -73,7 +73,7 @@ class Search {
   const Pool& pool() const { return pool_; }
   Detector rival_place() const { return pool_.rival_place(); }
   bool is_small() const { return is_small_; }  // Whether open() has looked it up.
-  // The starts of the latest round that ended in the pool's leading class.
+  // The starts of the latest round that ended in the pool's leading class, or as light as that.
   int num_agreeing() const;
 
  private:
@@ -111,8 +111,8 @@ class Search {
   std::vector<Weight> marginals_, weights_;
   std::vector<Error> joined_;
   std::vector<std::pair<int64_t, uint32_t>> ranked_;
-  std::vector<std::pair<uint64_t, int64_t>>
-      starts_;  // The labels and weights of the corrections that the latest round has found.
+  // The labels and weights of the corrections that the latest round has found.
+  std::vector<std::pair<uint64_t, int64_t>> starts_;
 };
 
 }  // namespace sinter_peel

@@ -2,7 +2,7 @@
 
 // The BP kernel for one problem, with a check's edges in the lanes of a word W.
 
-#include "solvers/bp/arithmetic.h"
+#include "solvers/kernels/min_sum.h"
 
 namespace sinter_peel {
 namespace {

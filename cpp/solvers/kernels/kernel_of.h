@@ -1,11 +1,11 @@
 #pragma once
 
-#include "solvers/bp/informing.h"
-#include "solvers/bp/lone_sweep.h"
-#include "solvers/bp/osd_kernel.h"
-#include "solvers/bp/peel_kernel.h"
-#include "solvers/bp/relay_sweep.h"
-#include "solvers/bp/sweep.h"
+#include "solvers/kernels/eliminating.h"
+#include "solvers/kernels/informing.h"
+#include "solvers/kernels/lone_sweep.h"
+#include "solvers/kernels/peeling.h"
+#include "solvers/kernels/relay_sweep.h"
+#include "solvers/kernels/sweep.h"
 
 namespace sinter_peel {
 namespace {

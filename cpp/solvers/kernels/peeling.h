@@ -3,7 +3,7 @@
 // Peeling's kernels, over a word type W.
 
 #include "base/as_vector.h"
-#include "solvers/bp/arithmetic.h"
+#include "solvers/kernels/common.h"
 
 namespace sinter_peel {
 namespace {

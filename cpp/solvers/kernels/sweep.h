@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "solvers/bp/arithmetic.h"
+#include "solvers/kernels/min_sum.h"
 
 namespace sinter_peel {
 namespace {

@@ -5,7 +5,7 @@
 #include <cstring>
 #include <type_traits>
 
-#include "solvers/bp/arithmetic.h"
+#include "solvers/kernels/min_sum.h"
 
 namespace sinter_peel {
 namespace {

@@ -2,8 +2,8 @@
 
 // OSD's kernels, over a word type W.
 
-#include "solvers/bp/arithmetic.h"
-#include "solvers/bp/columns.h"
+#include "solvers/kernels/columns.h"
+#include "solvers/kernels/common.h"
 
 namespace sinter_peel {
 namespace {

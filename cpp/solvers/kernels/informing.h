@@ -3,7 +3,7 @@
 // Informing for a slice of kWidth lanes, in loops that a compiler turns into vectors of bytes.
 
 #include "base/as_vector.h"
-#include "solvers/bp/kernel.h"
+#include "solvers/kernels/kernel.h"
 
 namespace sinter_peel {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <immintrin.h>
 
-#include "solvers/bp/kernel.h"
+#include "solvers/kernels/kernel.h"
 
 namespace sinter_peel {
 namespace {  // The AVX2 kernel compiles a copy of its own.

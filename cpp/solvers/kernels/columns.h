@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solvers/bp/kernel.h"
+#include "solvers/kernels/kernel.h"
 
 namespace sinter_peel {
 namespace {  // Each instruction set compiles a copy of its own.

@@ -3,7 +3,7 @@
 #include <string_view>
 #include <vector>
 
-#include "solvers/bp/kernel.h"
+#include "solvers/kernels/kernel.h"
 
 namespace sinter_peel {
 

@@ -52,9 +52,9 @@ struct Sweep {
 
 inline constexpr uint32_t kLoneWidth = 16;
 
-// The same iteration, to the bit, for lane 0 alone. Each variable has
-// a slot, then each edge, and each check's slots fill whole vectors. A marginal is not written back
-// to its variable, but read by the next slot that needs it.
+// The same iteration, to the bit, for lane 0 alone. Each variable has a slot, then each edge, and
+// each check's slots fill whole vectors. A marginal is not written back to its variable, but read
+// by the next slot that needs it.
 struct LoneSweep {
   size_t num_checks;
   const uint32_t* edge_starts;  // By check, without the padding.

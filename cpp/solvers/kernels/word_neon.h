@@ -2,7 +2,7 @@
 
 #include <arm_neon.h>
 
-#include "solvers/bp/kernel.h"
+#include "solvers/kernels/kernel.h"
 
 namespace sinter_peel {
 

@@ -1,4 +1,4 @@
-#include "solvers/bp/dispatch.h"
+#include "solvers/kernels/dispatch.h"
 
 #include <stdexcept>
 #include <string>

@@ -4,7 +4,7 @@
 #include <array>
 #include <cstdlib>
 
-#include "solvers/bp/kernel.h"
+#include "solvers/kernels/kernel.h"
 
 namespace sinter_peel {
 

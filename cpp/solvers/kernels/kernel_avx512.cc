@@ -6,8 +6,8 @@
 
 #include <immintrin.h>
 
-#include "solvers/bp/kernel_of.h"
-#include "solvers/bp/word_ssse3.h"
+#include "solvers/kernels/kernel_of.h"
+#include "solvers/kernels/word_ssse3.h"
 
 namespace sinter_peel {
 namespace {
