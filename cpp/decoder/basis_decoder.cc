@@ -269,6 +269,11 @@ void BasisDecoder::run_osd(BasisState& state, bool only_possible) {
   state.correction.swap(candidate_);
   state.is_valid = is_valid;
   state.stage = is_valid ? Stage::kOsd : Stage::kUnsolved;
+  // A search that found no correction at all can now improve this one.
+  for (Site& site : only_possible ? std::span<Site>() : state.sites_in_hand()) {
+    site.is_forced = true;
+    site.is_spent = !is_valid;
+  }
   assessor_.assess(state, weights_);
 }
 

@@ -42,12 +42,12 @@ void Pipeline::search(Shot& shot, const Step& step) {
     ++shot.num_rounds;
     if (pool.empty()) break;
     const bool is_calm = leader == std::tuple(false, pool.leading_label(), pool.num_leaps());
+    const int num_agreeing = search->num_agreeing();
     for (BasisState& state : states) {
       for (uint32_t i = step.sites.begin; i < step.sites.end; ++i) {
         if (!states[0].sites[i].is_in_focus) continue;
         Site& site = state.sites[i];
-        site.agreement = (is_calm ? site.agreement * setup_.options.tuning.calm_factor : 0) +
-                         static_cast<float>(search->num_agreeing());
+        site.agreement = policy_.agreement_after(is_calm ? site.agreement : 0, num_agreeing);
         site.is_searched = true;
       }
     }

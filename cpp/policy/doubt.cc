@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "base/as_vector.h"
 #include "base/rough_log.h"
 
 namespace sinter_peel {
@@ -46,40 +45,21 @@ void Doubt::set_doubts(BasisState& state) const {
   const float offset = offset_ - trust_;
   const float further_trust = state.is_matched() ? 0 : trust_ * (tuning_.early_trust - 1);
   const float root = 1 / tuning_.norm;
-  // A few sites at a time, in arrays that a compiler takes as vectors.
-  constexpr uint32_t kAtOnce = 4;
-  const float weight_power = tuning_.weight_power, excess_power = tuning_.excess_power;
-  const float boundary_power = tuning_.boundary_power, steps_power = tuning_.steps_power;
-  const float least_excess = least_excess_;
-  const uint32_t end = std::min(state.slices.end, sites.num_sites());
-  Site* all = state.sites.data();
-  for (uint32_t first = state.slices.begin; first < end; first += kAtOnce) {
-    std::array<float, kAtOnce> weights, excesses, steps, hesitations, boundaries, shares, offsets,
-        doubts;
-    for (uint32_t i = 0; i < kAtOnce; ++i) {
-      const uint32_t number = std::min(first + i, end - 1);
-      const Site &site = all[number], &next = all[number + 1];
-      weights[i] = site.weight + next.weight;
-      excesses[i] = site.excess + next.excess;
-      steps[i] = site.steps + next.steps;
-      hesitations[i] = site.hesitation + next.hesitation;
-      boundaries[i] = site.boundary + next.boundary;
-      // Only a leg reports a struggle, so it counts half once a search has looked too.
-      shares[i] = 1 - 0.5f * site.is_searched;
-      offsets[i] = offset - discounts_[number] -
-                   further_trust * !(site.is_forced | next.is_forced | site.is_searched);
-    }
-    SINTER_PEEL_AS_VECTOR
-    for (uint32_t i = 0; i < kAtOnce; ++i) {
-      const float struggle =
-          steps_power * rough_log(1 + steps[i]) + rough_log(1 + rough_power(hesitations[i], root));
-      const float bits = weight_power * rough_log(1 + weights[i]) +
-                         excess_power * rough_log(least_excess + rough_power(excesses[i], root)) +
-                         boundary_power * rough_log(1 + boundaries[i]) + struggle * shares[i];
-      doubts[i] = std::bit_cast<float>(std::bit_cast<int32_t>(rough_exp(offsets[i] + bits)) &
-                                       -int{weights[i] > 0});
-    }
-    for (uint32_t i = 0; i < kAtOnce; ++i) all[std::min(first + i, end - 1)].doubt = doubts[i];
+  for (uint32_t i = state.slices.begin, end = std::min(state.slices.end, sites.num_sites());
+       i < end; ++i) {
+    Site& site = state.sites[i];
+    const Site& next = state.sites[i + 1];
+    const float weight = site.weight + next.weight;
+    const float excess = least_excess_ + rough_power(site.excess + next.excess, root);
+    const float struggle = tuning_.steps_power * rough_log(1 + site.steps + next.steps) +
+                           rough_log(1 + rough_power(site.hesitation + next.hesitation, root));
+    // Only a leg reports a struggle, so it counts half once a search has looked too.
+    const float bits = tuning_.weight_power * rough_log(1 + weight) +
+                       tuning_.excess_power * rough_log(excess) +
+                       tuning_.boundary_power * rough_log(1 + site.boundary + next.boundary) +
+                       struggle * (1 - 0.5f * site.is_searched) -
+                       further_trust * !(site.is_forced | next.is_forced | site.is_searched);
+    site.doubt = rough_exp(offset - discounts_[i] + bits) * static_cast<float>(weight > 0);
   }
 }
 

@@ -160,6 +160,14 @@ Step Policy::next_together(const Shot& shot) const {
       return {Solver::kRematching, basis};
   }
   if (!is_in_doubt(shot, 0) && !(shot.needed[1] && is_in_doubt(shot, 1))) return {};
+  // Matching takes one basis after the other. If that has parted tied halves, BP may join them.
+  const auto is_parted = [](const Site& site) {
+    return site.has_tied_error && site.has_rare_error;
+  };
+  const BasisState& first = shot.states[0];
+  if (!first.has_run(Solver::kCorrelatedBp) && !first.has_run(Solver::kJointSearch) &&
+      std::ranges::any_of(first.sites_in_hand(), is_parted))
+    return {Solver::kCorrelatedBp};
   return plan_search(shot, Solver::kJointSearch, 0);
 }
 
@@ -231,6 +239,13 @@ float Policy::worth(Solver solver) const {
     default:
       return 1;
   }
+}
+
+// A round bears out the starts before it only as far as its own starts reach their class.
+float Policy::agreement_after(float agreement, int num_agreeing) const {
+  const auto starts = static_cast<float>(num_agreeing);
+  const float share = std::min(1.0f, starts / static_cast<float>(tuning_.lanes_per_round));
+  return agreement * (1 + (tuning_.calm_factor - 1) * share) + starts;
 }
 
 // A few usual errors may well do what a rare one does, and only a search would find them.

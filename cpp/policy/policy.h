@@ -23,6 +23,8 @@ class Policy {
 
   // What one start of a solver adds to the agreement.
   float worth(Solver solver) const;
+  // After a round in which so many starts agreed, and which left `agreement` standing.
+  float agreement_after(float agreement, int num_agreeing) const;
   int matching_handicap() const { return matching_handicap_; }
   int iterations(size_t basis, Solver leg) const;
   int local_search_steps(size_t basis, Range slices, Solver after, uint32_t num_unexplained) const;

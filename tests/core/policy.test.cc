@@ -1,5 +1,7 @@
 #include "policy/policy.h"
 
+#include <cmath>
+
 #include "harness.h"
 
 namespace sinter_peel::tests {
@@ -112,6 +114,22 @@ TEST(a_leg_takes_both_bases_only_if_the_other_is_too_dense_to_peel) {
   CHECK(scene.next() == Solver::kPeel);
   scene.shot.states[1].num_events = 150;
   CHECK(scene.next() == Solver::kBp);
+}
+
+TEST(a_calm_round_multiplies_the_agreement_only_if_its_own_starts_agree) {
+  const Scene scene(200, false, 1);
+  const Tuning tuning;
+  CHECK(scene.policy.agreement_after(10, 0) == 10);
+  CHECK(scene.policy.agreement_after(0, 2) == 2);
+  CHECK(std::abs(scene.policy.agreement_after(10, 16) - (10 * tuning.calm_factor + 16)) < 1e-3);
+}
+
+TEST(a_tied_half_of_the_other_basis_has_its_partner_sought) {
+  Scene scene(200, true, 1);
+  CHECK(scene.next() == Solver::kNothing);
+  scene.shot.states[1].sites[1].has_tied_error = true;
+  const Step step = scene.policy.next(scene.shot);
+  CHECK(step.solver == Solver::kPartners && step.basis == 1);
 }
 
 TEST(a_rare_error_stands_only_after_a_search) {

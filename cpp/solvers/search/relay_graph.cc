@@ -158,7 +158,12 @@ void RelayGraph::seat(Row checks, std::vector<uint32_t>& seats) {
   for (uint32_t check : checks) ++next[rank_of(check) + 1];
   std::partial_sum(next.begin(), next.end(), next.begin());
   seats.assign((checks.size() + kSeats - 1) / kSeats * kSeats, first_tie_);
-  for (uint32_t check : checks) seats[next[rank_of(check)]++] = check;
+  // Neighbours share variables, so a group takes its checks from parts that lie far apart.
+  const size_t part = seats.size() / kSeats;
+  for (size_t i = 0; i < part; ++i) {
+    for (size_t place = i; place < checks.size(); place += part)
+      seats[next[rank_of(checks[place])]++] = checks[place];
+  }
   for (size_t first = 0; first < checks.size(); first += kSeats) {
     uint32_t rows = 0, slot = row_starts.back() * kSeats;
     for (uint32_t check :
