@@ -5,6 +5,7 @@ import numpy as np
 import pymatching
 import pytest
 import stim
+from tools.corpus import noise
 
 from sinter_peel import DemDecoder, PeelDecoder, circuits, codes
 from sinter_peel._model import tables
@@ -174,3 +175,13 @@ def test_hyperedges_in_the_other_basis_do_not_block_matching():
     peer = pymatching.Matching(circuit.detector_error_model(decompose_errors=True))
     assert count_failures(decoder, shots, truth) <= 1.1 * count_failures(peer, shots, truth)
     assert decoder.stats["matching"] > 0 == decoder.stats["unsolved"]
+
+
+@pytest.mark.parametrize("distance", [3, 5])
+def test_a_surface_code_under_y_bias_fails_about_as_rarely_as_at_high_effort(distance):
+    circuit = noise.biased(generated("surface_code:rotated_memory_z", distance, 0.012), "Y", 30)
+    dem = circuit.detector_error_model(approximate_disjoint_errors=True)
+    shots, truth = sample(circuit, 3000)
+    best = count_failures(DemDecoder(dem, effort=8), shots, truth)
+    assert best >= 20
+    assert count_failures(DemDecoder(dem), shots, truth) <= 1.2 * best
