@@ -89,7 +89,7 @@ def test_a_device_is_learnt_and_decodes_as_with_its_true_noise():
     assert fit.circuit.without_noise() == rough.without_noise()
     assert "REPEAT" in str(fit.circuit)
     events, flips = device.compile_detector_sampler(seed=2).sample(
-        20_000, separate_observables=True
+        60_000, separate_observables=True
     )
     dems = [circuit.detector_error_model() for circuit in (rough, fit.circuit, device)]
     assert dems[0].flattened().num_errors == dems[1].flattened().num_errors
