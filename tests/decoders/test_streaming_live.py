@@ -223,7 +223,7 @@ def test_faults_that_are_announced_are_corrected(code, preset, rounds):
     counts = collections.Counter(keys)
     lone = [fault for fault, key in enumerate(keys) if counts[key] == 1]
     untold = 0
-    for chance in [0.98, 1, 0.98, 1]:
+    for chance in [0.98, 1] * 5:  # Untold, even a guess at one observable is right half the time.
         happened = rng.choice(lone, 12 + rounds, replace=False)
         shot, truth = (rows[happened].sum(axis=0) % 2 for rows in (detectors, observables))
         changes = {}
