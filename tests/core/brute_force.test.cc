@@ -115,7 +115,6 @@ TEST(bp_settles_only_on_corrections_and_osd_finds_one_if_any_exists) {
                                       puzzle.syndrome, correction, never);
     CHECK(is_solved == !puzzle.corrections.empty() && is_solved == puzzle.has(correction));
   }
-  printf("%d %d\n", num_settled, num_lightest);  // T
   // A lane has random memories, so that it sometimes leaves the lightest correction to the others.
   CHECK(num_settled > 25 && 5 * num_lightest >= 4 * num_settled);
 }
