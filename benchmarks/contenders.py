@@ -27,7 +27,7 @@ def relay_bp(solutions: int, checks: Any, priors: Any) -> Any:
     import relay_bp
 
     return relay_bp.RelayDecoderF32(
-        checks,
+        tables.for_ldpc(checks),  # It too refuses sparse arrays.
         error_priors=priors,
         gamma0=0.125,
         pre_iter=80,
