@@ -24,9 +24,8 @@ class UnionFind {
     } while (parents_[item] != item);
     return item;
   }
-  uint32_t parent(uint32_t item) const {
-    return parents_[item];
-  }  // A lower member, if there is one.
+  // A lower member, if there is one.
+  uint32_t parent(uint32_t item) const { return parents_[item]; }
   void join(uint32_t a, uint32_t b) {
     a = find(a);
     b = find(b);

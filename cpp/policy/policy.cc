@@ -112,23 +112,28 @@ Step Policy::next_alone(const Shot& shot, size_t basis, bool is_last_word) const
   return plan_search(shot, Solver::kSearch, basis);
 }
 
+// `step` reads the other basis's correction, so that basis is peeled first. Nothing if it cannot
+// be.
+Step Policy::after_peeling_other(const Shot& shot, const Step& step) const {
+  const BasisState& other = shot.states[!step.basis];
+  if (other.solvers_run != 0 || other.num_events == 0) return step;
+  const Step first = first_step(shot, !step.basis);
+  return first.solver == Solver::kPeel ? first : Step{};
+}
+
 // Where the other basis can be peeled, that tells a leg as much as BP on it would, for less.
 Step Policy::first_leg(const Shot& shot, size_t basis) const {
-  const BasisState& other = shot.states[!basis];
-  if (other.solvers_run != 0 || other.num_events == 0) return {Solver::kInformedBp, basis};
-  const Step first = first_step(shot, !basis);
-  return first.solver == Solver::kPeel ? first : Step{Solver::kBp, basis};
+  const Step step = after_peeling_other(shot, {Solver::kInformedBp, basis});
+  return is_some(step) ? step : Step{Solver::kBp, basis};
 }
 
 // True errors often have a half in the other basis, and wrong ones seldom. In a sparse shot that
 // settles most doubts, for far less than a leg.
 Step Policy::seek_partners(const Shot& shot, size_t basis) const {
-  const BasisState &state = shot.states[basis], &other = shot.states[!basis];
+  const BasisState& state = shot.states[basis];
   if (!state.is_valid || state.stage > Stage::kClusters || state.has_run(Solver::kPartners))
     return {};
-  if (other.solvers_run != 0 || other.num_events == 0) return {Solver::kPartners, basis};
-  const Step first = first_step(shot, !basis);
-  return first.solver == Solver::kPeel ? first : Step{};
+  return after_peeling_other(shot, {Solver::kPartners, basis});
 }
 
 // A half of basis 1 that has no partner, and seldom happens alone, speaks against basis 0's

@@ -39,6 +39,7 @@ class Policy {
  private:
   Step next_window(const Shot& shot) const;
   Step next_alone(const Shot& shot, size_t basis, bool is_last_word) const;
+  Step after_peeling_other(const Shot& shot, const Step& step) const;
   Step first_leg(const Shot& shot, size_t basis) const;
   Step seek_partners(const Shot& shot, size_t basis) const;
   Step next_together(const Shot& shot) const;

@@ -77,9 +77,8 @@ struct BasisState {
            !has_run(Solver::kBp);
   }
 
-  const BitSet& unexplained() const {
-    return solvers_run == 0 ? events : residual;
-  }  // If not valid.
+  // Only if the correction is not valid.
+  const BitSet& unexplained() const { return solvers_run == 0 ? events : residual; }
 
   std::span<Site> sites_in_hand() { return slices.of(std::span(sites)); }
   std::span<const Site> sites_in_hand() const { return slices.of(std::span(sites)); }

@@ -114,9 +114,8 @@ size_t Lanes::sweep_lanes(bool decides) {
 
 void Lanes::iterate(int count, Interrupt& interrupt, bool decides) {
   const std::vector<uint32_t>& starts = graph_.edges.starts;
-  const size_t work = starts[part_.checks.end] - starts[part_.checks.begin] +
-
-                      4 * part_.checks.size();
+  const size_t work =
+      starts[part_.checks.end] - starts[part_.checks.begin] + 4 * part_.checks.size();
   for (int left = count; left > 0; --left) {
     interrupt.spend(width_ == 1 ? work / LoneSlots::max_problems(graph_)
                                 : work * (1 + (live_ >> kLanes != 0)));

@@ -45,8 +45,8 @@ class RelayGraph {
   // The groups of ties come first. RelaySweep has the layout.
   std::vector<uint32_t> row_starts, offsets;
   std::vector<Weight> tie_weights;  // By seat: of the error's happening alone.
-  std::vector<Detector>
-      detectors;  // By seat after those. An empty one has the model's last plus 1.
+  // By seat after those. An empty one has the model's last plus 1.
+  std::vector<Detector> detectors;
 
  private:
   enum class Rank : uint8_t { kOff, kListed, kLeader };
